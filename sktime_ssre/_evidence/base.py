@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,6 +57,18 @@ class Rule(PairState, ABC):
     @abstractmethod
     def growth(self) -> tuple[Array, Array]:
         """Return the mixture's exponents, (pairs, rates), and its weights."""
+
+    def stakes(self) -> Array | None:
+        """Return each pair's largest stake so far, if the rule keeps it."""
+        return None
+
+    def tune(self, pilot: Iterable[Array]) -> None:
+        """Set each pair's learning rates from differences before the test."""
+        raise NotImplementedError("this rule has no learning rate")
+
+    def rates(self) -> tuple[float, ...] | None:
+        """Return the most cautious pair's learning rates, if the rule has any."""
+        return None
 
 
 def running_sum(values: Array, carry: Array) -> Array:

@@ -110,6 +110,10 @@ class Calibrated(Rule):
         plain = top + _log_mix(wealth.copy())
         return np.minimum(plain, top / tau + _log_mix(wealth / tau))
 
+    def stakes(self) -> Array:
+        """Return each pair's largest stake so far."""
+        return self.scale.level
+
     def growth(self) -> tuple[Array, Array]:
         """Return the mixture's exponents, (pairs, rates), and its weights."""
         return self.log_wealth / self.tau[:, None], WEIGHTS

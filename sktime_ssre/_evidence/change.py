@@ -5,8 +5,36 @@ from __future__ import annotations
 import numpy as np
 
 from sktime_ssre._common import Array
-from sktime_ssre._evidence.base import Bets, PairState
-from sktime_ssre._evidence.calibrated import RATES, WEIGHTS, Dependence, Scale
+from sktime_ssre._evidence.base import Bets, PairState, running_sum
+from sktime_ssre._evidence.calibrated import RATES, WEIGHTS, Scale
+
+_LAG = 5
+
+
+class LocalDependence(PairState):
+    """Estimates tau from the squared changes over `_LAG` steps and over one.
+
+    For an autoregression, twice their ratio less one tends to (1 + rho) / (1 - rho) as
+    the lag grows. The race's estimate uses the variance, so it would take the very
+    shift that is being looked for as dependence, and hold the alarm back.
+    """
+
+    def __init__(self, n_pairs: int) -> None:
+        self.recent = np.full((n_pairs, _LAG), np.nan)
+        self.near, self.far = np.zeros(n_pairs), np.zeros(n_pairs)
+
+    def advance(self, difference: Array) -> Array:
+        """Return the estimate, at least 1, after each step."""
+        joined = np.concatenate([self.recent, difference], axis=1)
+        far = (difference - joined[:, :-_LAG]) ** 2
+        near = np.where(np.isnan(far), 0, np.diff(joined[:, _LAG - 1 :]) ** 2)
+        near, far = (
+            running_sum(near, self.near),
+            running_sum(np.nan_to_num(far), self.far),
+        )
+        self.recent, self.near, self.far = joined[:, -_LAG:], near[:, -1], far[:, -1]
+        ratio = np.divide(far, near, out=np.ones_like(far), where=near > 0)
+        return np.clip(2 * ratio - 1, 1, 2 * _LAG**2)
 
 
 class ChangeDetector(PairState):
@@ -19,7 +47,7 @@ class ChangeDetector(PairState):
 
     def __init__(self, n_challengers: int, dependence: bool) -> None:
         self.scale = Scale(n_challengers)
-        self.dependence = Dependence(n_challengers) if dependence else None
+        self.dependence = LocalDependence(n_challengers) if dependence else None
         self.tau = np.ones(n_challengers)
         self.wealth = np.zeros((n_challengers, len(RATES)))
 

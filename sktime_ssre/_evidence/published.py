@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ class ScoreRatio(Rule):
         self.pilot = np.empty((n_pairs, 0)) if automatic else None
         self.delta = np.zeros(n_pairs)
 
-    def tune(self, pilot: Array) -> None:
+    def tune(self, pilot: Iterable[Array]) -> None:
         """Scale each pair's rates to differences from before the test."""
         self.omega = self.omega * np.array([[safe_omega(row)] for row in pilot])
         self.pilot = None
@@ -52,6 +53,10 @@ class ScoreRatio(Rule):
         """Return the mixture's exponents, (pairs, rates), and its weights."""
         n_rates = self.omega.shape[1]
         return self.omega * self.delta[:, None], np.full(n_rates, 1 / n_rates)
+
+    def rates(self) -> tuple[float, ...] | None:
+        """Return the most cautious pair's learning rates, once they are set."""
+        return tuple(self.omega.min(axis=0).tolist()) if self.pilot is None else None
 
     def _log_statistic(self, delta: Array) -> Array:
         """Return the log statistic for each (pair, omega, step)."""

@@ -44,7 +44,9 @@ class DistributionScore(Score):
                 lost = self._normal_losses(q, p, region)
             return np.fmax(np.fmax.reduce(lost, axis=-1), 0)
         pairs = zip(first, second, strict=True)
-        found = [self._general_losses(forecasts[i], forecasts[j], region) for i, j in pairs]
+        found = [
+            self._general_losses(forecasts[i], forecasts[j], region) for i, j in pairs
+        ]
         return np.fmax([np.fmax.reduce(lost, axis=-1) for lost in found], 0)
 
     @abstractmethod

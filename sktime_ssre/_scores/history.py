@@ -57,7 +57,9 @@ class History:
         self.change = change[-1].copy()
         reach = np.fmax(np.fmin(change, surprise[:, None]), 0)
         fields = reach, np.fmax(least / 2, 0)[:, None], count[1:, None]
-        return Known(*(np.broadcast_to(f, earlier.shape).reshape(n, -1) for f in fields))
+        return Known(
+            *(np.broadcast_to(f, earlier.shape).reshape(n, -1) for f in fields)
+        )
 
 
 def _records(values: Array, carry: Array) -> Array:

@@ -100,7 +100,10 @@ class GeneralLaw:
         values, weights = np.zeros((2, self.shape[0] * self.shape[1], width))
         for at, own, mass in found:
             padding = ((0, 0), (0, width - own.shape[1]))
-            values[at], weights[at] = np.pad(own, padding, "edge"), np.pad(mass, padding)
+            values[at], weights[at] = (
+                np.pad(own, padding, "edge"),
+                np.pad(mass, padding),
+            )
         return values.reshape(*self.shape, -1), weights.reshape(*self.shape, -1)
 
     def _apply(self, method: str, x: Array) -> Array:
@@ -122,13 +125,24 @@ class _Column:
 
     def atoms(self) -> tuple[Array, Array]:
         levels, weights = _quadrature(_ATOMS if self._repeats else _FEW_ATOMS)
+        exact = self.whole.get_tag("capabilities:exact", (), raise_error=False)
+        if "ppf" in exact or self.discrete:
+            values = edges = self._quantiles(levels)
+            if not self.discrete:
+                return values, np.broadcast_to(weights, values.shape)
+        else:
+            # skpro finds each such quantile by bisection, so lay a grid between a few.
+            knots = np.array([-5, -3.5, -2.5, -1.5, 0, 1.5, 2.5, 3.5, 5])
+            grid = np.linspace(-5, 5, len(levels) + 1)
+            ends = np.array(
+                [np.interp(grid, knots, q) for q in self._quantiles(ndtr(knots))]
+            )
+            values, edges = (ends[:, 1:] + ends[:, :-1]) / 2, ends[:, 1:]
+        return values, np.diff(self.apply("cdf", edges[:, :-1]), prepend=0, append=1)
+
+    def _quantiles(self, levels: Array) -> Array:
         values = self.apply("ppf", np.tile(levels, (len(self.rows), 1)))
-        values = np.maximum.accumulate(values, axis=1)
-        if self.discrete:
-            below = self.apply("cdf", values)
-            below[:, -1] = 1
-            return values, np.diff(below, axis=1, prepend=0)
-        return values, np.broadcast_to(weights, values.shape)
+        return np.maximum.accumulate(values, axis=1)
 
     def apply(self, method: str, x: Array) -> Array:
         """Evaluate a method at several points for each row."""

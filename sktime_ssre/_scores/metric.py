@@ -10,33 +10,18 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import sklearn.metrics
 from sktime.performance_metrics import forecasting as sktime_metrics
 
 from sktime_ssre._common import Array, warn
 from sktime_ssre._scores.base import Score
 from sktime_ssre._scores.point import CustomScore
-from sktime_ssre._scores.table import HIGHER_IS_BETTER, REFUSED, TABLE, Params
+from sktime_ssre._scores.table import HIGHER_IS_BETTER, REFUSED, TABLE, Params, key_of
 
 _LIBRARIES = ("sktime", "skpro", "sklearn", "sktime_ssre")
 
-_NAMES = {
-    "squared_error": "meansquarederror",
-    "absolute_error": "meanabsoluteerror",
-    "interval_score": "intervalscore",
-    "crps": "crps",
-    "log_score": "logloss",
-}
-_SHORT_NAMES = {
-    "mse": "meansquarederror",
-    "rmse": "rootmeansquarederror",
-    "mae": "meanabsoluteerror",
-    "mape": "meanabsolutepercentageerror",
-    "mase": "meanabsolutescalederror",
-    "r2": "r2score",
-    "brier": "brierscoreloss",
-    "brierscore": "brierscoreloss",
-}
+_NAMES = ("squared_error", "absolute_error", "interval_score", "crps", "log_score")
 
 
 @dataclass(frozen=True)
@@ -92,10 +77,14 @@ class Metric:
         assert self.own is not None
         if self.score.kind == "point":
             forecast = forecast[..., 0]
-        accepted = inspect.signature(self.own).parameters
-        extra = {}
-        if "y_train" in accepted or hasattr(self.own, "get_tag"):
-            extra["y_train"] = train
+        if hasattr(self.own, "get_tag"):  # sktime checks that the training data precede
+            index = pd.RangeIndex(len(train), len(train) + len(y))
+            frames = pd.DataFrame(y, index), pd.DataFrame(forecast, index)
+            return float(np.mean(self.own(*frames, y_train=pd.DataFrame(train))))
+        if self.score.kind == "point" and y.shape[1] == 1:
+            y, forecast, train = y[:, 0], forecast[:, 0], train[:, 0]
+        function = getattr(self.own, "func", self.own)
+        extra = {"y_train": train} if function.__module__.startswith("sktime.") else {}
         return float(np.mean(self.own(y, forecast, **extra)))
 
 
@@ -111,17 +100,13 @@ def resolve(scoring: Any, offered: Sequence[float] = ()) -> Metric:
     named = core if inspect.isroutine(core) else type(core)
     name = getattr(scoring, "name", None) or named.__name__
     library = (getattr(named, "__module__", None) or "").partition(".")[0]
-    key = _key(named.__name__) if library in _LIBRARIES else None
+    key = key_of(named.__name__) if library in _LIBRARIES else None
     if (library, key) == ("sklearn", "logloss"):
         key = None  # scikit-learn's takes probabilities, not distributions
     if key in TABLE or key in REFUSED:
         own = partial(core, **params) if inspect.isroutine(core) else core
         return _from_table(str(key), name, params, own, offered)
     return _from_callable(core, params, sign, name)
-
-
-def _key(name: str) -> str:
-    return name.lower().replace("_", "")
 
 
 def _unwrap(scoring: Any) -> tuple[Any, Params, int]:
@@ -145,8 +130,7 @@ def _unwrap(scoring: Any) -> tuple[Any, Params, int]:
 
 
 def _from_name(name: str, offered: Sequence[float]) -> Metric:
-    key = _NAMES.get(name) or _key(name.removeprefix("neg_"))
-    key = _SHORT_NAMES.get(key, key)
+    key = key_of(name.removeprefix("neg_"))
     if key not in TABLE and key not in REFUSED:
         raise ValueError(
             f"Unknown scoring {name!r}. Use {', '.join(map(repr, _NAMES))}, an sktime "
@@ -154,7 +138,7 @@ def _from_name(name: str, offered: Sequence[float]) -> Metric:
         )
     own = None
     for module in (sktime_metrics, sklearn.metrics):
-        for found in (getattr(module, n) for n in module.__all__ if _key(n) == key):
+        for found in (getattr(module, n) for n in module.__all__ if key_of(n) == key):
             own = own or (found() if inspect.isclass(found) else found)
     return _from_table(key, name, {}, own, offered)
 

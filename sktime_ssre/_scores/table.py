@@ -160,3 +160,23 @@ REFUSED: dict[str, tuple[str, str]] = {
 
 #: Metrics for which a higher value is better.
 HIGHER_IS_BETTER = {"r2score", "d2absoluteerrorscore"}
+
+_OTHER_NAMES = {
+    "squarederror": "meansquarederror",
+    "absoluteerror": "meanabsoluteerror",
+    "logscore": "logloss",
+    "mse": "meansquarederror",
+    "rmse": "rootmeansquarederror",
+    "mae": "meanabsoluteerror",
+    "mape": "meanabsolutepercentageerror",
+    "mase": "meanabsolutescalederror",
+    "r2": "r2score",
+    "brier": "brierscoreloss",
+    "brierscore": "brierscoreloss",
+}
+
+
+def key_of(name: str) -> str:
+    """Return the key under which a metric's name would stand in the tables."""
+    key = name.lower().replace("_", "")
+    return _OTHER_NAMES.get(key, key)

@@ -1,0 +1,1 @@
+"""A forecaster and a series in, out-of-sample forecasts out, lazily."""

@@ -1,0 +1,200 @@
+"""The chosen forecaster, fitted on all the data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sktime.datatypes import mtype_to_scitype
+
+from sktime_ssre._backtest.datasets import Dataset, OneSeries, split_panel
+from sktime_ssre._backtest.models import (
+    conditions_on_update,
+    filled_steps,
+    rows_for,
+    sktime_name,
+    transformers_in,
+    updates_exactly,
+    uses,
+)
+from sktime_ssre._backtest.runner import Policy
+from sktime_ssre._common import Array
+from sktime_ssre._data import show
+
+
+class Winner:
+    """One fitted model for each distinct cutoff, since a model keeps only one.
+
+    Like a runner, it turns to the data's `undated` form if it fails on time stamps.
+    """
+
+    def __init__(self, forecaster: Any, data: Dataset, fh: Any, undated: bool) -> None:
+        self.forecaster, self.fh, self.undated = forecaster, fh, undated
+        self.layout = _layout(forecaster, data)
+        self.models: list[Any] = []
+        try:
+            self._fit(data)
+        except Exception as error:
+            self._retry(data, error, lambda: None)
+
+    def follow(self, data: Dataset, policy: Policy, parameters: bool) -> bool:
+        """Take new rows by `update`, if that is right or trusted; tell whether it was."""
+        exact = updates_exactly(self.forecaster) and policy.strategy != "refit"
+        fixed = not parameters and conditions_on_update(self.forecaster)
+        layout = _layout(self.forecaster, data)
+        same = [group[1:] for group in layout] == [group[1:] for group in self.layout]
+        if not (same and (policy.trust_update or exact or fixed)):
+            return False
+        for model, old, new in zip(self.models, self.layout, layout, strict=True):
+            if new[0] > old[0]:
+                y, X = rows_for(model, self._view(data), old[0] + 1, new[0], new[1])
+                model.update(y, X=X, update_params=parameters)
+        self.layout = layout
+        return True
+
+    def predict(
+        self, data: Dataset, method: str, fh: Any, X: Any, **options: Any
+    ) -> dict[Any, Any]:
+        """Return a forecast for each series, by its key."""
+        found = {}
+        parts = split_panel(X) if X is not None and X.index.nlevels > 1 else {None: X}
+        for group, (_, _, keys) in enumerate(self.layout):
+            series = _series(data, keys[0])
+            steps, future = series.steps(fh), {}
+            if series.X is not None and uses(self.forecaster, "capability:exogenous"):
+                future = {key: parts[key] for key in keys if parts.get(key) is not None}
+            asked = steps if options.get("cov") else self._steps(series, steps, future)
+            rows = {
+                key: _needed_rows(_series(data, key), future.get(key), asked, key)
+                for key in (keys if future else ())
+            }
+            call = partial(self._call, data, group, method, asked, rows, options)
+            try:
+                forecast = call()
+            except Exception as error:
+                forecast = self._retry(data, error, call)
+            each = {None: forecast} if keys == [None] else split_panel(forecast)
+            found.update({key: _pick(each[key], series, asked, steps) for key in keys})
+        return found
+
+    def _view(self, data: Dataset) -> Dataset:
+        return data.undated() if self.undated else data
+
+    def _fit(self, data: Dataset) -> None:
+        view, models = self._view(data), []
+        for cutoff, members, keys in self.layout:
+            y, X = rows_for(self.forecaster, view, 0, cutoff, members)
+            fh = None
+            if self.fh is not None:
+                steps = _series(data, keys[0]).steps(self.fh)
+                tied = uses(self.forecaster, "requires-fh-in-fit")
+                fh = (filled_steps(self.forecaster, steps) if tied else steps).tolist()
+            models.append(self.forecaster.clone().fit(y, X=X, fh=fh))
+        self.models = models
+
+    def _retry(self, data: Dataset, error: Exception, then: Callable[[], Any]) -> Any:
+        """Try again without time stamps. If that is no cure, raise the first error."""
+        if self.undated or not isinstance(data.index, pd.DatetimeIndex):
+            raise error
+        before, self.undated = self.models, True
+        try:
+            self._fit(data)
+            return then()
+        except Exception:
+            self.models, self.undated = before, False
+            raise error from None
+
+    def _call(
+        self,
+        data: Dataset,
+        group: int,
+        method: str,
+        steps: Array,
+        rows: dict[Any, pd.DataFrame],
+        options: dict[str, Any],
+    ) -> Any:
+        _, members, keys = self.layout[group]
+        X = None
+        if rows:
+            times = _series(self._view(data), keys[0]).times(steps)
+            X = rows[keys[0]].set_axis(times)
+        if rows and not isinstance(data, OneSeries):
+            # Series that go on past this cutoff only lend a global model their past.
+            everyone = list(data.series)
+            own = (everyone[place] for place in members)
+            whole = {key: rows.get(key, X).set_axis(times) for key in own}
+            X = pd.concat(whole, names=data.levels)
+        return getattr(self.models[group], method)(fh=steps.tolist(), X=X, **options)
+
+    def _steps(self, series: OneSeries, steps: Array, future: dict[Any, Any]) -> Array:
+        """Return the steps to ask for: without gaps, where X allows it."""
+        filled = filled_steps(self.forecaster, steps)
+        if len(filled) == len(steps) or uses(self.forecaster, "requires-fh-in-fit"):
+            return filled
+        times = series.times(filled[filled > 0])
+        lacking = [times[~times.isin(X.index)] for X in future.values()]
+        if not any(map(len, lacking)):
+            return filled
+        inside = {sktime_name(part) for part in transformers_in(self.forecaster)}
+        if inside & {"Differencer", "Deseasonalizer", "ConditionalDeseasonalizer"}:
+            raise ValueError(
+                f"X has no row for {show(max(lacking, key=len)[0])}. This pipeline is "
+                "only right when it forecasts every step up to the last, so pass X for "
+                "each of them."
+            )
+        return steps
+
+
+def _layout(forecaster: Any, data: Dataset) -> list[tuple[int, Any, list[Any]]]:
+    """Return each cutoff, the series to train on, and the keys of those to forecast."""
+    if isinstance(data, OneSeries):
+        return [(len(data.index) - 1, None, [None])]
+    kinds = mtype_to_scitype(forecaster.get_tag("y_inner_mtype"), coerce_to_list=True)
+    return list(data.cutoffs(pooling=set(kinds) != {"Series"}))
+
+
+def _series(data: Dataset, key: Any) -> OneSeries:
+    return data if isinstance(data, OneSeries) else data.series[key]
+
+
+def _needed_rows(series: OneSeries, X: Any, steps: Array, key: Any) -> pd.DataFrame:
+    """Return the rows of X that the steps need; sktime misreads a longer X."""
+    past, times = series.X, series.times(steps)
+    assert past is not None
+    X = past[:0] if X is None else X
+    if not set(past.columns) <= set(X.columns):
+        raise ValueError(
+            f"X has the columns {list(X.columns)}, but the X given to fit has "
+            f"{list(past.columns)}."
+        )
+    if steps[0] < 1:
+        X = pd.concat([past[~past.index.isin(X.index)], X])
+    lacking = times[~times.isin(X.index)]
+    if len(lacking):
+        whose = "" if key is None else f" of series {key!r}"
+        raise ValueError(
+            f"X has no row for {show(lacking[0])}{whose}. Pass X for each time that is "
+            "forecast."
+        )
+    return X.loc[times, past.columns]
+
+
+def _pick(forecast: Any, series: OneSeries, asked: Array, steps: Array) -> Any:
+    """Return the rows of the wanted steps, dated on the series' own calendar."""
+    if len(asked) > len(steps):
+        forecast = forecast.iloc[np.searchsorted(asked, steps).tolist()]
+    if len(forecast.index) != len(steps) or steps[0] <= -len(series.index):
+        return forecast
+    times = series.times(steps)
+    if isinstance(forecast, pd.Series | pd.DataFrame):
+        return forecast.set_axis(times)
+    if forecast.index.dtype == times.dtype:
+        return forecast
+    plain = {
+        name: value.to_numpy() if isinstance(value, pd.DataFrame) else value
+        for name, value in forecast.get_params(deep=False).items()
+    }
+    return type(forecast)(**{**plain, "index": times, "columns": forecast.columns})

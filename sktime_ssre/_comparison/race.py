@@ -1,0 +1,226 @@
+"""The sequential loop: scores in, evidence gathered, candidates dropped."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sktime_ssre._common import Array
+from sktime_ssre._comparison.options import Options
+from sktime_ssre._comparison.tape import Tape
+from sktime_ssre._evidence import RULES
+from sktime_ssre._evidence.base import WARM_UP, Bets, log_sum, running_sum
+from sktime_ssre._evidence.merging import closure, mean_over_rivals
+
+
+class Steps(NamedTuple):
+    """A chunk of scored steps."""
+
+    #: (racing candidates, steps); NaN where the outcome is missing.
+    scores: Array
+    #: (steps,); zero where there is no bet.
+    weights: Array
+    #: (pairs, steps); None if only scores are known.
+    stakes: Array | None = None
+    #: (steps,); True where a step only sets the scale.
+    idle: Array | None = None
+
+    def bets(self, first: Array, second: Array, tolerance: float) -> Bets:
+        """Return the weighted bets of the steps that have a weight."""
+        scores, weights, stakes, idle = self
+        if not weights.all():
+            live = weights > 0
+            scores, weights = scores[:, live], weights[live]
+            stakes = None if stakes is None else stakes[:, live]
+            idle = None if idle is None else idle[live]
+        if (weights != 1).any():
+            scores = scores * weights
+            stakes = None if stakes is None else stakes * weights
+        plain = scores[first] - scores[second]
+        if tolerance:
+            return Bets(plain + tolerance * scores[second], stakes, idle, plain)
+        return Bets(plain, stakes, idle)
+
+
+@lru_cache(maxsize=8)
+def ordered_pairs(size: int) -> tuple[Array, ...]:
+    """Return each i with each j != i, ordered by i."""
+    return np.nonzero(~np.eye(size, dtype=bool))
+
+
+class Race:
+    """The evidence against each candidate, and who is still in.
+
+    A pair is the case of two candidates, and a stream is the case of one-step chunks.
+    The outcome does not depend on how the steps are cut into chunks.
+    """
+
+    def __init__(
+        self, names: Sequence[Any], options: Options, overlap: int = 1
+    ) -> None:
+        k = len(names)
+        self.names, self.options, self.overlap = tuple(names), options, overlap
+        self.rule = RULES[options.evidence](
+            k * (k - 1), omega=options.omega, dependence=options.dependence == "auto"
+        )
+        self.log_levels = np.log(options.levels(k))
+        #: The candidates still racing, and the last log e-value of each pair of them.
+        self.racing = np.arange(k)
+        self.pair_logs = np.zeros(k * (k - 1))
+        #: Per candidate: the log sum of its e-values against those that have left,
+        self.frozen = np.full(k, -np.inf)
+        #: its evidence before and after the simultaneous adjustment,
+        self.merged, self.shown = np.zeros(k), np.zeros(k)
+        #: its weighted total score, and the number of steps after which it left.
+        self.totals = np.zeros(k)
+        self.exits: dict[int, int] = {}
+        self.failures: dict[int, str] = {}
+        #: The largest stake of each pair during the warm-up, for the interval.
+        self.early_stakes = np.zeros((k, k))
+        self.n_bets = 0
+        #: The learning rates of the most cautious pair, for the paper's rules.
+        self.omega: tuple[float, ...] | None = None
+        self.log_e_values, self.scores, self.weights = Tape(k), Tape(k), Tape(1)
+
+    @property
+    def n_steps(self) -> int:
+        """The number of steps so far."""
+        return self.scores.size
+
+    @property
+    def finished(self) -> bool:
+        """Whether there is nobody left to score."""
+        racing_on = self.options.stop_early and len(self.names) > 1
+        return len(self.racing) <= int(racing_on)
+
+    @property
+    def pairs(self) -> tuple[Array, ...]:
+        """The first and second of each ordered pair, as places in `racing`."""
+        return ordered_pairs(len(self.racing))
+
+    @property
+    def tolerance(self) -> float:
+        """The share by which a candidate must beat the others to stay in."""
+        return self.options.tolerance
+
+    def reserve(self, n_steps: int) -> None:
+        """Make room for steps that are sure to come."""
+        for tape in (self.log_e_values, self.scores, self.weights):
+            tape.reserve(self.n_steps + n_steps)
+
+    def tune(self, scores: Array) -> None:
+        """Set the learning rates from (steps, candidates) scores before the race."""
+        first, second = self.pairs
+        differences = (scores[:, first] - (1 - self.tolerance) * scores[:, second]).T
+        self.rule.tune([row[~np.isnan(row)] for row in differences])
+
+    def advance(self, steps: Steps) -> int:
+        """Take a chunk of steps; return how many were used before the race ended."""
+        trace = self._pair_trace(steps)
+        scores, weights = steps.scores, steps.weights
+        gains = scores * weights
+        if not weights.all():
+            gains[:, weights == 0] = 0
+        totals = running_sum(gains, self.totals[self.racing])
+        start = self.n_steps
+        while len(weights) and not self.finished:
+            merged, shown = self._evidence(trace)
+            used, leaving = self._first_drop(shown, totals)
+            self._record(scores[:, :used], weights[:used], shown[:, :used])
+            self.merged, self.pair_logs = merged[:, used - 1], trace[:, used - 1]
+            self.totals[self.racing] = totals[:, used - 1]
+            if leaving is None:
+                break
+            pairs_kept = self._remove(leaving)
+            scores, totals = scores[~leaving, used:], totals[~leaving, used:]
+            trace, weights = trace[pairs_kept, used:], weights[used:]
+        self.merged, self.pair_logs = self.merged.copy(), self.pair_logs.copy()
+        return self.n_steps - start
+
+    def withdraw(self, candidate: int, reason: str) -> None:
+        """Take out a candidate that failed. That is no evidence for the others."""
+        self.failures[candidate] = reason
+        if candidate in self.racing:
+            self._remove(self.racing == candidate)
+
+    def beaten(self, log_e: Array, totals: Array) -> Array:
+        """Mark where a racing candidate's evidence and total score let it be dropped."""
+        over = log_e >= self.log_levels[self.racing, None]
+        if not over.any():
+            return over
+        if self.tolerance:
+            return over & (np.arange(len(totals))[:, None] != totals.argmin(axis=0))
+        return over & (totals > totals.min(axis=0))
+
+    def _pair_trace(self, steps: Steps) -> Array:
+        """Return each pair's log e-value at each step; it holds where there is no bet."""
+        first, second = self.pairs
+        bets = steps.bets(first, second, self.tolerance)
+        n_live = bets.difference.shape[1]
+        if n_live == 0 or len(first) == 0:
+            return np.repeat(self.pair_logs[:, None], len(steps.weights), axis=1)
+        if self.n_bets < WARM_UP and bets.stake is not None:
+            at = self.racing[first], self.racing[second]
+            largest = bets.stake[:, : WARM_UP - self.n_bets].max(axis=1)
+            self.early_stakes = self.early_stakes.copy()
+            self.early_stakes[at] = np.maximum(self.early_stakes[at], largest)
+        self.n_bets += n_live
+        trace = self.rule.advance(bets, self.overlap)
+        self.omega = self.rule.rates()
+        if n_live == len(steps.weights):
+            return trace
+        held = np.concatenate([self.pair_logs[:, None], trace], axis=1)
+        return held[:, np.cumsum(steps.weights > 0)]
+
+    def _evidence(self, trace: Array) -> tuple[Array, Array]:
+        """Return the evidence against every candidate, plain and as it is acted on."""
+        racing, k, n = self.racing, len(self.names), trace.shape[1]
+        pairs = trace.reshape(len(racing), len(racing) - 1, n)
+        merged = self._with_leavers(
+            mean_over_rivals(pairs, self.frozen[racing], k), self.merged
+        )
+        if not self.options.simultaneous:
+            return merged, merged
+        return merged, self._with_leavers(closure(merged)[racing], self.shown)
+
+    def _with_leavers(self, rows: Array, held: Any) -> Array:
+        """Spread the racing candidates' rows among held values for all the others."""
+        if len(rows) == len(self.names):
+            return rows
+        full = np.empty((len(self.names), rows.shape[1]))
+        full[:] = np.reshape(held, (-1, 1))
+        full[self.racing] = rows
+        return full
+
+    def _first_drop(self, shown: Array, totals: Array) -> tuple[int, Array | None]:
+        """Return the steps up to the first drop and who leaves, or all and None."""
+        if self.options.stop_early:
+            out = self.beaten(shown[self.racing], totals)
+            out[:, : max(self.options.min_steps - self.n_steps - 1, 0)] = False
+            if out.any():
+                step = int(out.any(axis=0).argmax())
+                return step + 1, out[:, step]
+        return shown.shape[1], None
+
+    def _record(self, scores: Array, weights: Array, shown: Array) -> None:
+        self.scores.append(self._with_leavers(scores, np.nan))
+        self.weights.append(weights[None])
+        self.log_e_values.append(shown)
+        self.shown = shown[:, -1].copy()
+
+    def _remove(self, leaving: Array) -> Array:
+        """Freeze the pairs of the leaving candidates; return which pairs go on."""
+        first, second = self.pairs
+        kept = ~(leaving[first] | leaving[second])
+        staying = self.racing[~leaving]
+        if len(staying):
+            ended = self.pair_logs[~leaving[first] & leaving[second]]
+            total = log_sum(ended.reshape(len(staying), -1), axis=1)
+            self.frozen[staying] = np.logaddexp(self.frozen[staying], total)
+        self.exits.update({int(i): self.n_steps for i in self.racing[leaving]})
+        self.racing, self.pair_logs = staying, self.pair_logs[kept]
+        self.rule.keep(kept)
+        return kept

@@ -1,0 +1,186 @@
+"""A result in words, as text or HTML."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_ssre._data import show
+from sktime_ssre._evidence.base import WARM_UP
+from sktime_ssre._evidence.classical import diebold_mariano
+
+if TYPE_CHECKING:
+    from sktime_ssre._comparison.result import SelectionResult
+
+_GUARANTEES = {
+    "exact": "the bound on the risk is proven, at any sample size and stopping time.",
+    "measured": (
+        "the bound on the risk held in simulations, but is not proven, because the "
+        "score is unbounded or the horizons overlap."
+    ),
+    "approximate": (
+        f"no bet was made until {WARM_UP} observations had set the scale, and a rare "
+        "large loss may not have been among them. The true risk can be higher."
+    ),
+    "conditional": (
+        "the paper's bound holds only if omega is at most |h|, which depends on the "
+        "units of y and is zero at a tie. The true risk can be much higher."
+    ),
+}
+_MOST_ROWS = 12
+
+
+def as_text(result: SelectionResult, with_test: bool) -> str:
+    """Return the verdict, its grounds and the table of candidates."""
+    lines = textwrap.wrap(verdict(result), 88)
+    for label, text in _grounds(result, with_test):
+        lines += textwrap.wrap(
+            text, 88, initial_indent=f"{label}:".ljust(11), subsequent_indent=" " * 11
+        )
+    table = _table(result)
+    lines += ["", table.head(_MOST_ROWS).to_string(index=False)]
+    if len(table) > _MOST_ROWS:
+        lines.append(f"... and {len(table) - _MOST_ROWS} more, in .candidates")
+    return "\n".join(lines)
+
+
+def as_html(result: SelectionResult) -> str:
+    """Return the same as `as_text` for a notebook, with users' text escaped."""
+    grounds = "".join(
+        f'<dt style="font-weight:bold">{label}</dt>'
+        f'<dd style="margin:0;float:none;width:auto;padding:0">{escape(text)}</dd>'
+        for label, text in _grounds(result, False)
+    )
+    table = _table(result).to_html(index=False, border=0, escape=True)
+    return (
+        '<div class="tex2jax_ignore mathjax_ignore" style="max-width:48em">'
+        f"<p><strong>{escape(verdict(result))}</strong></p>"
+        '<dl style="display:grid;grid-template-columns:max-content auto;gap:.3em 1em">'
+        f'{grounds}</dl><div style="max-height:24em;overflow:auto">{table}</div></div>'
+    )
+
+
+def verdict(result: SelectionResult) -> str:
+    """Return the outcome in one sentence."""
+    standing, best = result._standing, f"'{result.best_name}'"
+    options, steps = standing.options, _count(result.n_steps, "step")
+    if result.decided:
+        when = f"{steps}, at {show(result.decided_at)}"
+        if options.tolerance:
+            return (
+                f"Decided after {when}: {best} is within tolerance. No rival beats all "
+                f"the others by {_percent(options.tolerance)}."
+            )
+        return f"Decided after {when}: {best} is the better forecast."
+    if len(standing.kept) == 1 and standing.failures:
+        return f"Undecided after {steps}: {best} is used because its last rival failed."
+    if standing.n_bets == 0:
+        return f"Undecided after {steps}: there is no evidence; {best} is the default."
+    if result.best_name == options.benchmark:
+        return f"Undecided after {steps}: {best} stays, as the benchmark is not beaten."
+    if not any(standing.differences(i, standing.best)[1].any() for i in standing.order):
+        return f"Undecided after {steps}: the scores are identical; {best} comes first."
+    return f"Undecided after {steps}: {best} leads, but that could be chance."
+
+
+def _grounds(result: SelectionResult, with_test: bool) -> Iterator[tuple[str, str]]:
+    standing, (score, functional) = result._standing, result._score
+    if not result.decided and len(standing.kept) > 1:
+        yield "Still in", _listed(result.confidence_set)
+        yield "To settle", _outlook(result)
+    yield "Risk", _risk(result)
+    yield "Guarantee", f"{result.guarantee}: {_GUARANTEES[result.guarantee]}"
+    text = score + (f", which rewards the {functional}" if functional else "")
+    text += "; lower is better."
+    if result.n_steps:
+        first, last = result._times[0], result._last_times[result.n_steps - 1]
+        text += f" The evidence is about {show(first)} to {show(last)}, not the future."
+    yield "Score", text
+    for i, reason in standing.failures.items():
+        yield "Failed", f"'{standing.names[i]}' {reason}"
+    for note in result._notes:
+        yield "Note", note
+    if with_test:
+        yield "DM test", _classical_test(result)
+
+
+def _risk(result: SelectionResult) -> str:
+    options, levels = result._standing.options, result.boundaries
+    if levels.nunique() > 1:
+        return " ".join(
+            f"'{name}' is dropped at an e-value of {level:.3g}; if it is truly best, "
+            f"the chance of that is at most {_percent(1 / level)}."
+            for name, level in levels.items()
+        )
+    whom = "any of the truly best" if options.simultaneous else "a truly best one"
+    if options.tolerance:
+        whom = f"one that beats all others by {_percent(options.tolerance)}"
+    return (
+        f"A candidate is dropped when the evidence against it (its e-value) reaches "
+        f"{levels.iloc[0]:.3g}. The chance of dropping {whom} is at most "
+        f"{_percent(1 / levels.iloc[0])}."
+    )
+
+
+def _outlook(result: SelectionResult) -> str:
+    standing = result._standing
+    more = standing.steps_to_settle()
+    if more is not None:
+        rounded = int(float(f"{more:.2g}"))
+        return (
+            f"roughly {_count(rounded, 'more observation')}, if the pace so far holds."
+        )
+    if standing.n_bets < 2 * WARM_UP and result.guarantee == "approximate":
+        return "too few bets so far to say how many more observations are needed."
+    cure = "" if standing.options.tolerance else " A tolerance can end a near tie."
+    return f"at the pace so far, more observations would not settle it.{cure}"
+
+
+def _classical_test(result: SelectionResult) -> str:
+    standing = result._standing
+    first, second = result._pair(None, None)
+    shared, differences = standing.differences(first, second)
+    statistic, p = diebold_mariano(
+        differences * standing.weights[shared], standing.overlap
+    )
+    if np.isnan(statistic):
+        return "Diebold-Mariano needs score differences that vary."
+    return (
+        f"Diebold-Mariano statistic {statistic:.2f}, two-sided p = "
+        f"{2 * min(p, 1 - p):.2g}, for '{standing.names[first]}' against "
+        f"'{standing.names[second]}'. It assumes a window fixed in advance, so it is "
+        "not valid after early stopping, which ends the window when one side is ahead."
+    )
+
+
+def _table(result: SelectionResult) -> pd.DataFrame:
+    table = result.candidates.sort_values("rank")
+    return pd.DataFrame(
+        {
+            "candidate": [str(name) for name in table.index],
+            "status": table["status"].to_numpy(),
+            "steps": table["n_steps"].to_numpy(),
+            "mean score": [f"{value:.5g}" for value in table["mean_score"]],
+            "gap to best": [f"{value:.4g}" for value in table["gap_to_best"]],
+            "e-value": [f"{value:.3g}" for value in table["e_value"]],
+        }
+    )
+
+
+def _listed(names: Sequence[Any]) -> str:
+    text = ", ".join(f"'{name}'" for name in names[:_MOST_ROWS])
+    hidden = len(names) - _MOST_ROWS
+    return text + (f" and {hidden} more" if hidden > 0 else "")
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g}%"

@@ -1,0 +1,1 @@
+"""The sktime estimators, which join the backtest to the comparison."""

@@ -1,0 +1,98 @@
+"""Parallel work through sktime's own layer, and the progress bar."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from sktime.utils.parallel import parallelize
+
+from sktime_ssre._common import check_choice, require, warn
+
+_BACKENDS = (
+    None,
+    "None",
+    "loky",
+    "multiprocessing",
+    "threading",
+    "joblib",
+    "dask",
+    "ray",
+)
+
+
+class _Call:
+    """A call that dask will not look inside, as it does with tuples and dataclasses."""
+
+    def __init__(
+        self, function: Callable[..., Any], arguments: tuple[Any, ...]
+    ) -> None:
+        self.function, self.arguments = function, arguments
+
+
+def _make(call: _Call, meta: Any) -> Any:
+    return call.function(*call.arguments)
+
+
+class Workers:
+    """Runs calls on a backend for the length of one `fit` or `update`."""
+
+    def __init__(
+        self, backend: Any = None, params: Any = None, verbose: int = 0
+    ) -> None:
+        check_choice("backend", backend, _BACKENDS)
+        self.backend = None if backend == "None" else backend
+        self.params, self.verbose = dict(params or {}), verbose
+        self.bar: Any = None
+        # sktime would start and stop ray around every round of fits.
+        self.stop_ray = backend == "ray" and self.params.get("shutdown_ray", True)
+        if backend == "ray":
+            self.params["shutdown_ray"] = False
+
+    def __enter__(self) -> Workers:
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        if self.bar is not None:
+            self.bar.close()
+        if self.stop_ray:
+            import ray
+
+            ray.shutdown()
+
+    def map(self, function: Callable[..., Any], calls: Sequence[tuple]) -> list[Any]:
+        """Return the function's result for each tuple of arguments, in order."""
+        if self.backend is None or len(calls) < 2:
+            return [function(*arguments) for arguments in calls]
+        work = [_Call(function, arguments) for arguments in calls]
+        return list(parallelize(_make, work, None, self.backend, self.params))
+
+    def map_shown(
+        self, function: Callable[..., Any], calls: Sequence[tuple], unit: str
+    ) -> list[Any]:
+        """Like `map`, with progress. sktime reports none, so work goes in waves."""
+        if not self.verbose:
+            return self.map(function, calls)
+        self.begin(len(calls), unit)
+        size = 1 if self.backend is None else max(math.ceil(len(calls) / 20), 16)
+        results = []
+        for start in range(0, len(calls), size):
+            results += self.map(function, calls[start : start + size])
+            self.advance(len(calls[start : start + size]))
+        return results
+
+    def begin(self, total: int, unit: str) -> None:
+        """Open the progress bar, if one is wanted."""
+        if self.verbose and total and self.bar is None:
+            try:
+                progress = require("tqdm.auto", "progress", "The progress bar")
+            except ImportError as error:
+                warn(str(error))
+            else:
+                self.bar = progress.tqdm(total=total, unit=unit, desc="Backtest")
+
+    def advance(self, count: int) -> None:
+        """Move the progress bar on."""
+        if self.bar is not None:
+            self.bar.update(count)

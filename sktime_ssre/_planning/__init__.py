@@ -1,0 +1,1 @@
+"""Diagnostics and design tools; `sktime_ssre.planning` lists the public ones."""

@@ -1,0 +1,1 @@
+"""Displays of results. matplotlib is imported only when something is drawn."""

@@ -1,0 +1,75 @@
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sktime.forecasting.model_evaluation import evaluate
+from sktime.performance_metrics import forecasting as skt
+from sktime.performance_metrics.forecasting import probabilistic as proba
+from sktime.split import ExpandingWindowSplitter
+
+from sktime_ssre import compare_evaluations, compare_scores
+from tests.support import monthly, naive_selector
+
+Y = monthly(n=50)
+CV = ExpandingWindowSplitter(fh=[1, 2, 3], initial_window=36, step_length=2)
+
+
+def tables(scoring, cv=CV, **options):
+    pairs = naive_selector().forecasters
+    return {n: evaluate(f, cv, Y, scoring=scoring, **options) for n, f in pairs}
+
+
+@pytest.mark.parametrize(
+    "scoring",
+    [
+        skt.MeanSquaredError(),
+        skt.MeanSquaredError(square_root=True),
+        proba.PinballLoss(alpha=[0.2, 0.7]),
+        proba.CRPS(),
+    ],
+    ids=range(4),
+)
+def test_tables_with_data_give_the_selectors_result(scoring):
+    result = compare_evaluations(tables(scoring, return_data=True))
+    expected = naive_selector(cv=CV, scoring=scoring).fit(Y).result_
+    pd.testing.assert_frame_equal(result.e_values, expected.e_values)
+    assert result.guarantee == "measured"
+
+
+def test_tables_without_data_give_the_result_of_their_scores():
+    found = tables([skt.MeanSquaredError(), skt.MeanAbsoluteError()])
+    with pytest.raises(ValueError, match="Name one of them"):
+        compare_evaluations(found)
+    scores = {name: table["test_MeanAbsoluteError"] for name, table in found.items()}
+    for scoring in (
+        "absolute_error",
+        skt.MeanAbsoluteError(),
+        "test_MeanAbsoluteError",
+    ):
+        result = compare_evaluations(found, scoring=scoring, horizon=2, bound=20)
+        assert_allclose(
+            result.e_values, compare_scores(scores, horizon=2, bound=20).e_values
+        )
+    assert list(result.scores.index) == list(found["last"]["cutoff"])
+
+
+def test_settings_that_the_tables_do_not_record_are_not_guessed():
+    found = tables(skt.MeanLinexError(a=0.1), return_data=True)
+    with pytest.raises(ValueError, match="Pass the metric as `scoring`"):
+        compare_evaluations(found)
+    result = compare_evaluations(found, scoring=skt.MeanLinexError(a=0.1))
+    assert_allclose(result.scores["last"], found["last"]["test_MeanLinexError"])
+
+
+def test_bad_tables():
+    found = tables(skt.MeanAbsoluteError())
+    with pytest.raises(ValueError, match="cutoffs differ"):
+        compare_evaluations({**found, "short": found["last"][1:]})
+    failed = found["last"].assign(
+        cutoff=pd.NaT
+    )  # evaluate may have copied a score here
+    with pytest.raises(ValueError, match="'broken' failed in fold 0"):
+        compare_evaluations({**found, "broken": failed})
+    with pytest.raises(TypeError, match="not a table from"):
+        compare_evaluations({"a": Y, "b": Y})
+    with pytest.raises(ValueError, match="not a proper score"):
+        compare_evaluations(tables(proba.EmpiricalCoverage()))

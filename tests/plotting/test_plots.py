@@ -1,0 +1,93 @@
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from sktime_ssre import (
+    SequentialComparison,
+    compare_forecasts,
+    compare_scores,
+    planning,
+)
+from tests.support import make_panel, monthly, naive_selector, noisy_forecasts
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+KINDS = ["e_values", "difference", "race"]
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def legend(ax):
+    ax.figure.canvas.draw()
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_the_trace_has_dates_a_boundary_and_the_stopping_point():
+    selector = naive_selector().fit(monthly())
+    _, given = plt.subplots()
+    ax = selector.plot(ax=given)
+    assert ax is given and ax.get_yscale() == "log"
+    assert_allclose(ax.lines[1].get_ydata(), selector.e_values_["last"])
+    assert ax.lines[0].get_xdata()[0] == np.datetime64("2003-01-01")
+    assert legend(ax)[2:] == ["boundary, 9", "undecided region", "decision"]
+
+
+def test_the_difference_is_cumulative():
+    result = naive_selector(stop_early=False).fit(monthly()).result_
+    ax = result.plot("difference")
+    assert_allclose(
+        ax.lines[0].get_ydata(),
+        (result.scores["last"] - result.scores["season"]).cumsum(),
+    )
+    assert "asymptotic" in legend(ax)[1]
+
+
+def test_fifty_candidates():
+    _, y, f = noisy_forecasts(0, 300, np.linspace(0, 3, 50))
+    result = compare_forecasts(y, f, scoring="absolute_error")
+    assert "45 others" in legend(result.plot())
+    names = [tick.get_text() for tick in result.plot("race").get_yticklabels()]
+    assert names == list(result.candidates.sort_values("rank").index)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("n", [1, 4000])
+def test_huge_e_values_and_awkward_names(kind, n):
+    scores = {r"$\bad{$": np.ones(n), "_hidden": np.zeros(n)}
+    ax = compare_scores(scores, bound=1, stop_early=False).plot(kind)
+    texts = legend(ax)
+    if kind == "e_values" and n > 1:
+        assert texts[0].startswith("_hidden") and texts[1].endswith("e1159")
+        assert ax.get_ylim()[1] < 1e8
+
+
+def test_the_panel_overview_counts_every_series():
+    ax = naive_selector(scoring="mae").fit(make_panel([72, 8, 61])).plot()
+    assert sum(bar.get_width() for bar in ax.patches) == 3
+    assert ax.get_title("left") == "2 of 3 series decided"
+
+
+def test_the_omega_plot():
+    ax = planning.compare_omegas([1, 1, -1] * 50).plot()
+    assert [text.split(", ")[1] for text in legend(ax)] == [
+        "supported",
+        "supported",
+        "too large",
+    ]
+
+
+def test_clear_errors(monkeypatch):
+    result = compare_scores({"a": [1], "b": [2]})
+    with pytest.raises(ValueError, match="kind must be one of"):
+        result.plot("pie")
+    with pytest.raises(ValueError, match="nothing to plot"):
+        SequentialComparison(["a", "b"]).result.plot()
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    with pytest.raises(ImportError, match="pip install matplotlib"):
+        result.plot()

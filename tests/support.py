@@ -1,0 +1,104 @@
+"""Data, small forecasters and plain-loop references that the tests share."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from hypothesis import strategies as st
+from sktime.forecasting.base import BaseForecaster
+from sktime.forecasting.naive import NaiveForecaster
+
+from sktime_ssre import SequentialForecastSelector
+
+seeds = st.integers(0, 2**32 - 1)
+
+RATES = [0.95, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 64, 1 / 128, 1 / 256]
+WEIGHTS = [0.3, 0.3, 0.2, 0.1, 0.05, 0.025, 0.0125, 0.00625, 0.00625]
+
+
+def loop_calibrated(D, stakes, overlap=1, dependence=True, idle=0):
+    c, logs, trace = 0.0, [0.0] * len(RATES), []
+    for n in range(1, len(D) + 1):
+        c = max(c, stakes[n - 1], -D[n - 1])
+        z = D[n - 1] / c if c > 0 and n > idle else 0.0
+        logs = [log + math.log1p(f * z) for log, f in zip(logs, RATES, strict=True)]
+        seen = np.asarray(D[:n])
+        v, q = ((seen - seen.mean()) ** 2).sum(), (np.diff(seen) ** 2).sum()
+        tau = max(1, overlap, 4 * v / q - 1 if dependence and v and q else 1)
+        trace.append(min(np.dot(WEIGHTS, np.exp(np.divide(logs, t))) for t in (1, tau)))
+    return np.array(trace)
+
+
+def loop_reach(past, h=1):
+    changes = [abs(past[i] - past[i - h]) for i in range(h, len(past))]
+    surprises = [abs(past[i] - np.mean(past[:i])) for i in range(1, len(past))]
+    return min(max(changes, default=math.inf), max(surprises, default=0.0))
+
+
+def noisy_forecasts(seed, n=80, biases=(0.0, 0.8)):
+    """Return a history, outcomes, and a forecast with each bias."""
+    rng = np.random.default_rng(seed)
+    y = rng.normal(size=n + 40)
+    forecasts = {f"f{i}": b + 0.3 * rng.normal(size=n) for i, b in enumerate(biases)}
+    return y[:40], y[40:], forecasts
+
+
+def monthly(seed=0, n=72):
+    """A positive series with a trend, a season of four and autocorrelated noise."""
+    rng, t = np.random.default_rng(seed), np.arange(n)
+    noise = np.convolve(rng.normal(size=n + 3), [1, 0.6, 0.3, 0.1], "valid")
+    values = 50 + 0.3 * t + 4 * np.sin(t * np.pi / 2 + 0.4) + noise
+    return pd.Series(values, pd.period_range("2000-01", periods=n, freq="M"), name="y")
+
+
+def exogenous(y, seed=1):
+    values = np.random.default_rng(seed).normal(size=(len(y), 2))
+    return pd.DataFrame(values, y.index, ["u", "v"])
+
+
+def make_panel(lengths, names=("shop", "time")):
+    parts = {f"s{i}": monthly(i, n).to_frame() for i, n in enumerate(lengths)}
+    return pd.concat(parts, names=list(names))
+
+
+def naive_selector(**options):
+    pair = [("last", NaiveForecaster()), ("season", NaiveForecaster(sp=4))]
+    return SequentialForecastSelector(pair, **options)
+
+
+class Constant(BaseForecaster):
+    """Forecasts `value`. It can fail from some training length on, and counts fits."""
+
+    _tags = {"requires-fh-in-fit": False, "capability:missing_values": True}
+    fits = []
+
+    def __init__(self, value=0.0, fails_from=None, how="raise"):
+        self.value = value
+        self.fails_from = fails_from
+        self.how = how
+        super().__init__()
+
+    def _fit(self, y, X, fh):
+        Constant.fits.append((self.value, len(y)))
+        self.broken_ = self.fails_from is not None and len(y) >= self.fails_from
+        self.name_ = y.name
+        if self.broken_ and self.how == "raise":
+            raise ZeroDivisionError("out of order")
+        return self
+
+    def _predict(self, fh, X):
+        value = np.nan if self.broken_ else float(self.value)
+        return pd.Series(value, fh.to_absolute_index(self.cutoff), name=self.name_)
+
+
+def constants(*values, **options):
+    pairs = [
+        (f"c{i}", v if isinstance(v, Constant) else Constant(v))
+        for i, v in enumerate(values)
+    ]
+    return SequentialForecastSelector(pairs, **{"scoring": "absolute_error", **options})
+
+
+def noise(seed=0, n=100):
+    values = np.random.default_rng(seed).normal(size=n)
+    return pd.Series(values, pd.period_range("2020-01-01", periods=n, freq="D"))
