@@ -154,5 +154,7 @@ def _date_range(index: pd.DatetimeIndex, freq: Any) -> pd.DatetimeIndex | None:
             options.append(pd.offsets.Week(weekday=index[0].weekday()))
         if (index[-1] - index[0]) / shortest < 4 * len(index):
             options.append(shortest)
+    elif str(options[0]).startswith("Q") and freq is None:
+        options = ["QS", "QE", *options]  # pandas infers an unusual name for these
     spans = [_dates(index, option, end=index[-1]) for option in options]
     return min((s for s in spans if index.isin(s).all()), key=len, default=None)

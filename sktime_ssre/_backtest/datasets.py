@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktime_ssre._backtest.stamps import without_stamps
 from sktime_ssre._common import Array
 from sktime_ssre._data import evenly_spaced, extend, full_range, in_order, show
 
@@ -80,12 +81,8 @@ class OneSeries:
         return OneSeries(*self.rows(0, size - 1))
 
     def undated(self, index: pd.Index | None = None) -> OneSeries:
-        """Return the series on periods or, failing that, on row numbers.
-
-        Many sktime forecasters fail on time stamps: seasonal naive on month starts,
-        Theta on weeks and business days, and others at a change of the clocks.
-        """
-        index = _without_stamps(self.index) if index is None else index
+        """Return the series on periods or, failing that, on row numbers."""
+        index = without_stamps(self.index) if index is None else index
         X = None if self.X is None else self.X.set_axis(index)
         return OneSeries(self.y.set_axis(index), X)
 
@@ -186,7 +183,7 @@ class Pool:
 
     def undated(self) -> Pool:
         """Return the pool with `OneSeries.undated` series."""
-        index = _without_stamps(self.index)
+        index = without_stamps(self.index)
         spans = zip(self.series.items(), self.first, self.last + 1, strict=True)
         series = {key: one.undated(index[a:b]) for (key, one), a, b in spans}
         return Pool(series, self.levels, self.least)
@@ -277,16 +274,6 @@ class Pool:
 
 
 Dataset = OneSeries | Pool
-
-
-def _without_stamps(index: pd.DatetimeIndex) -> pd.Index:
-    for unit in ("D", "W", "M", "Q", "Y", "h", "min", "s"):
-        # Local clock times repeat when the clocks go back, so they make no periods.
-        if index.tz is None or unit not in ("h", "min", "s"):
-            ahead = extend(index[:1], 30).tz_localize(None).to_period(unit)
-            if (np.diff(ahead.asi8) == 1).all():
-                return pd.period_range(ahead[0], periods=len(index), name=index.name)
-    return pd.RangeIndex(len(index), name=index.name)
 
 
 def _time_kind(index: pd.Index) -> Any:

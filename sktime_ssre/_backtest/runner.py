@@ -21,6 +21,7 @@ from sktime_ssre._backtest.models import (
     updates_exactly,
     uses,
 )
+from sktime_ssre._backtest.stamps import misreads_stamps
 from sktime_ssre._common import Array
 
 STRATEGIES = ("update", "refit", "no-update_params")
@@ -60,15 +61,15 @@ class Runner:
     forecasts that precede it, so looking ahead cannot change the outcome.
     """
 
-    def __init__(self, forecaster: Any) -> None:
+    def __init__(self, forecaster: Any, index: pd.Index) -> None:
         self.forecaster = forecaster
         self.n_fits, self.fit_time, self.predict_time = 0, 0.0, 0.0
         #: The ways in which forecasts were made, in order of first use.
         self.ways: dict[str, None] = {}
         #: Whether it had to be refitted where its parameters should have been fixed.
         self.refitted_instead = False
-        #: Whether it failed on time stamps, and works without them.
-        self.undated = False
+        #: Whether it works on the data's `undated` form.
+        self.undated = misreads_stamps(forecaster, index)
         self.seek(0)
 
     def seek(self, fold: int) -> None:

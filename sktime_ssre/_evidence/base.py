@@ -13,6 +13,8 @@ from sktime_ssre._common import Array
 #: Observations needed before a scale that is learnt from data is relied on.
 WARM_UP = 20
 
+_TRIANGLE = np.triu(np.ones((16, 16)))
+
 
 class Bets(NamedTuple):
     """A chunk of steps, for every ordered pair."""
@@ -78,6 +80,22 @@ def running_sum(values: Array, carry: Array) -> Array:
     """
     values[..., 0] += carry
     return np.cumsum(values, axis=-1, out=values)
+
+
+def quick_running_sum(values: Array, carry: Array) -> Array:
+    """Return `running_sum` up to rounding, several times faster on long rows.
+
+    NumPy adds one term at a time. A product with a triangular matrix sums each block
+    of a row at once, which leaves only the blocks' totals to add in turn.
+    """
+    n, width = values.shape[-1], len(_TRIANGLE)
+    if n % width or n < 2 * width:
+        return running_sum(values, carry)
+    blocks = values.reshape(-1, width)
+    totals = (blocks @ _TRIANGLE[:, -1]).reshape(*values.shape[:-1], -1)
+    before = np.concatenate([carry[..., None], totals[..., :-1]], axis=-1)
+    blocks[:, 0] += np.cumsum(before, axis=-1, out=before).ravel()
+    return (blocks @ _TRIANGLE).reshape(values.shape)
 
 
 def running_max(values: Array, carry: Array) -> Array:

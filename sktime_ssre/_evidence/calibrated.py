@@ -7,13 +7,21 @@ from typing import Any
 import numpy as np
 
 from sktime_ssre._common import Array
-from sktime_ssre._evidence.base import Bets, PairState, Rule, running_max, running_sum
+from sktime_ssre._evidence.base import (
+    Bets,
+    PairState,
+    Rule,
+    running_max,
+    quick_running_sum,
+)
 
 RATES = np.array([0.95, *(0.5**power for power in range(1, 9))])
 WEIGHTS = np.array([0.3, 0.3, 0.2, 0.1, 0.05, 0.025, 0.0125, 0.00625, 0.00625])
 
 #: Variation below this share of a difference's squared size is rounding.
 _ROUNDING = 1e-20
+#: Differences and gains are capped here, so that their squares stay finite.
+_HUGE = 1e140
 
 
 class Scale(PairState):
@@ -35,7 +43,7 @@ class Scale(PairState):
         self.level = level[:, -1].copy()
         empty = level == 0
         level = np.where(empty, np.inf, level)
-        units = difference / level
+        units = np.minimum(difference, _HUGE * np.minimum(level, _HUGE)) / level
         if bets.plain is not None:
             # A tolerance earns at most one stake a step, or one chance agreement of
             # two forecasts would end the race. Equal forecasts earn exactly that.
@@ -59,18 +67,18 @@ class Dependence(PairState):
 
     def advance(self, difference: Array) -> Array:
         """Return max(1, 4 v / q - 1) after each step."""
-        n = difference.shape[1]
+        n, difference = difference.shape[1], np.clip(difference, -_HUGE, _HUGE)
         if self.count == 0:
             self.first = self.last = difference[:, 0].copy()
         counts = np.arange(self.count + 1.0, self.count + n + 1.0)
         jumps = np.empty_like(difference)
         jumps[:, 0] = difference[:, 0] - self.last
         np.subtract(difference[:, 1:], difference[:, :-1], out=jumps[:, 1:])
-        jumps = running_sum(np.square(jumps, out=jumps), self.jumps)
+        jumps = quick_running_sum(np.square(jumps, out=jumps), self.jumps)
         # Measuring from the first value keeps the variance free of cancellation.
         shifted = difference - self.first[:, None]
-        squares = running_sum(shifted * shifted, self.squares)
-        total = running_sum(shifted, self.total)
+        squares = quick_running_sum(shifted * shifted, self.squares)
+        total = quick_running_sum(shifted, self.total)
         self.count += n
         self.last, self.jumps = difference[:, -1].copy(), jumps[:, -1].copy()
         self.total, self.squares = total[:, -1].copy(), squares[:, -1].copy()
@@ -103,12 +111,22 @@ class Calibrated(Rule):
         self.tau = tau[:, -1].copy()
 
         wealth = RATES[:, None, None] * units
-        wealth = running_sum(np.log1p(wealth, out=wealth), self.log_wealth.T)
+        wealth = quick_running_sum(np.log1p(wealth, out=wealth), self.log_wealth.T)
         self.log_wealth = wealth[..., -1].T.copy()
         top = wealth.max(axis=0)
         wealth -= top
-        plain = top + _log_mix(wealth.copy())
-        return np.minimum(plain, top / tau + _log_mix(wealth / tau))
+
+        # The lower of the two mixtures is the plain one if no rate has gained, and by
+        # Jensen's inequality the tempered one if that is above 1. Most rows need one.
+        trace = np.full(units.shape, np.inf)
+        rows = _which((top > 0) & (tau > 1))
+        if rows is not None:
+            power = 1 / tau[rows]
+            trace[rows] = top[rows] * power + _log_mix(wealth[:, rows] * power)
+        rows = _which((trace < 0) | np.isinf(trace))
+        if rows is not None:
+            trace[rows] = np.minimum(trace[rows], top[rows] + _log_mix(wealth[:, rows]))
+        return trace
 
     def stakes(self) -> Array:
         """Return each pair's largest stake so far."""
@@ -119,5 +137,16 @@ class Calibrated(Rule):
         return self.log_wealth / self.tau[:, None], WEIGHTS
 
 
+def _which(marks: Array) -> slice | Array | None:
+    """Return the rows that have a mark, as a slice if possible, which copies nothing."""
+    rows = np.flatnonzero(marks.any(axis=1))
+    if len(rows) and rows[-1] - rows[0] < len(rows):
+        return slice(rows[0], rows[-1] + 1)
+    return rows if len(rows) else None
+
+
 def _log_mix(exponents: Array) -> Array:
-    return np.log(np.einsum("f,fpn->pn", WEIGHTS, np.exp(exponents, out=exponents)))
+    """Return the log of the mixture, overwriting exponents whose largest is zero."""
+    np.maximum(exponents, -700, out=exponents)  # underflow is slow
+    terms = np.exp(exponents, out=exponents)
+    return np.log(np.matmul(WEIGHTS, terms.transpose(1, 0, 2)))

@@ -18,18 +18,18 @@ def confidence_sequence(
     """Return the running weighted mean and the radius of an interval around it.
 
     This is the asymptotic confidence sequence of Waudby-Smith, Arbour, Sinha, Kennedy
-    and Ramdas, with three safeguards for short samples. It opens after the warm-up.
-    The variance is widened for dependence. And it counts one extra loss of the size
-    of `stake`, since a rare large loss may not have been seen yet.
+    and Ramdas, with safeguards for short samples. It opens after the warm-up. It counts
+    tau dependent steps as one. And since a rare large loss may not have been seen yet,
+    it adds one of the size of `stake` to the variance, and Bernstein's term for skew.
     """
     count = np.arange(1, len(differences) + 1)
     mass = np.cumsum(weights)
     mean = np.cumsum(weights * differences) / mass
     surprise = weights * (differences - np.concatenate([differences[:1], mean[:-1]]))
-    tau = Dependence(1).advance((weights * differences)[None])[0]
-    variation = (np.cumsum(surprise**2) + stake**2) * np.maximum(tau, overlap)
-    time = _TUNING * count
+    tau = np.maximum(Dependence(1).advance((weights * differences)[None])[0], overlap)
+    variation = (np.cumsum(surprise**2) + stake**2) * tau
+    time = _TUNING * count / tau
     spread = (1 + 1 / time) * np.log((1 + time) / (1 - coverage) ** 2)
-    radius = np.sqrt(variation * spread) / mass
+    radius = (np.sqrt(variation * spread) + stake * spread / 6) / mass
     radius[: WARM_UP - 1] = np.inf
     return mean, radius

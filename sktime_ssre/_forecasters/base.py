@@ -61,6 +61,7 @@ class BaseSelector(Versioned, BaseForecaster):
         "requires-fh-in-fit": False,
         "X-y-must-have-same-index": False,
     }
+    _config = {"remember_data": False}
 
     @abstractmethod
     def _make_setup(self) -> Setup:

@@ -50,7 +50,7 @@ class Contest:
             setup.metric.score, setup.options, np.tile(weights, len(folds.horizons))
         )
         self.race = Race(setup.names, setup.options, overlap)
-        self.runners = [Runner(forecaster) for forecaster in setup.forecasters]
+        self.runners = [Runner(each, data.index) for each in setup.forecasters]
         self.own_metric = OwnMetric(len(setup.names))
         self.watch: Watch | None = None
         #: The fold at which the watch began.

@@ -41,8 +41,10 @@ class History:
         """Take in (steps, variables) outcomes; return what is known after each."""
         n, depth = len(y), len(self.recent)
         missing = np.isnan(y)
-        count = np.cumsum(np.concatenate([self.count[None], ~missing]), axis=0)
-        filled = np.where(missing, 0, y)
+        filled, count = y, self.count + np.arange(n + 1.0)[:, None]
+        if missing.any():
+            filled = np.where(missing, 0, y)
+            count[1:] -= np.cumsum(missing, axis=0)
         total = np.cumsum(np.concatenate([self.total[None], filled]), axis=0)
         with np.errstate(invalid="ignore", divide="ignore"):
             surprise = _records(np.abs(y - total[:-1] / count[:-1]), self.surprise)

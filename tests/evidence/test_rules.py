@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from sktime_ssre import compare_forecasts
+from sktime_ssre import compare_forecasts, compare_scores
 from sktime_ssre._evidence import RULES
 from sktime_ssre._evidence.base import Bets
 from tests.support import loop_calibrated, loop_reach, noisy_forecasts, seeds
@@ -118,3 +118,10 @@ def test_no_overflow_at_any_scale(evidence, seed, power):
         )
         frames = result.log_e_values, result.e_values, result.p_values
     assert all(np.isfinite(frame.to_numpy()).all() for frame in frames)
+
+
+def test_scores_near_the_limits_of_a_float_give_finite_evidence():
+    scores = {"a": np.tile([1e-300, 1e300, 1.0], 40), "b": np.zeros(120)}
+    result = compare_scores(scores, min_steps=100)
+    assert np.isfinite(result.log_e_values.to_numpy()).all()
+    assert result.best_name == "b"

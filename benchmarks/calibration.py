@@ -1,0 +1,157 @@
+"""How often a tied forecast is dropped, and how soon a worse one is."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.signal import lfilter
+from skpro.distributions import Normal
+from sktime.performance_metrics.forecasting.probabilistic import PinballLoss
+
+from benchmarks.common import arguments, heading, row
+from sktime_ssre import compare_forecasts
+
+HISTORY, STEPS = 100, 500
+SIZE = HISTORY + STEPS
+
+
+class Case(NamedTuple):
+    """Outcomes and two constant forecasts of them."""
+
+    draw: Any
+    forecasts: tuple = (0.5, -0.5)
+    scoring: Any = "squared_error"
+    horizon: int = 1
+
+    def run(self, rng, **options):
+        """Compare the forecasts on a fresh draw."""
+        y = self.draw(rng)
+        return compare_forecasts(
+            y[HISTORY:],
+            dict(zip("QP", self.forecasts, strict=True)),
+            y_train=y[:HISTORY],
+            scoring=self.scoring,
+            horizon=self.horizon,
+            **options,
+        )
+
+
+def normal(rng):
+    return rng.normal(size=SIZE)
+
+
+def student(df):
+    return lambda rng: rng.standard_t(df, SIZE) / np.sqrt(df / (df - 2))
+
+
+def garch(rng):
+    y, variance = normal(rng), 1.0
+    for t in range(SIZE):
+        y[t] *= np.sqrt(variance)
+        variance = 0.05 + 0.1 * y[t] ** 2 + 0.85 * variance
+    return y
+
+
+def overlapping(h):
+    """Errors of h-step forecasts: each shares shocks with its h - 1 neighbours."""
+    return lambda rng: (
+        np.convolve(rng.normal(size=SIZE + h - 1), np.ones(h), "valid") / h**0.5
+    )
+
+
+def autoregressive(rho):
+    return lambda rng: lfilter([np.sqrt(1 - rho**2)], [1, -rho], normal(rng))
+
+
+def normals(*parameters):
+    return tuple(Normal(np.full((STEPS, 1), mean), sd) for mean, sd in parameters)
+
+
+def uniform(rng):
+    return rng.random(SIZE)
+
+
+def tied_spread(expected_score, narrow):
+    """Return a narrow normal, and the wide one with the same expected score."""
+    wide = brentq(lambda sd: expected_score(sd) - expected_score(narrow), 1, 10)
+    return normals((0.0, narrow), (0.0, wide))
+
+
+LOG_TIE = tied_spread(lambda sd: np.log(sd) + 1 / (2 * sd**2), 0.7)
+CRPS_TIE = tied_spread(lambda sd: np.sqrt(2 * (1 + sd**2)) - sd, 0.5)
+
+TIES = {
+    "squared error, normal": Case(normal),
+    "squared error, t(3)": Case(student(3)),
+    "squared error, GARCH": Case(garch),
+    "squared error, centred lognormal": Case(lambda r: np.exp(normal(r)) - np.exp(0.5)),
+    "squared error, scale growing 20-fold": Case(
+        lambda r: normal(r) * np.geomspace(1, 20, SIZE)
+    ),
+    "squared error, y is 1 with chance 0.05": Case(
+        lambda r: uniform(r) < 0.05, (0.03, 0.07)
+    ),
+    "absolute error, normal": Case(normal, scoring="absolute_error"),
+    "pinball at 0.9, uniform": Case(uniform, (0.85, 0.95), PinballLoss(alpha=0.9)),
+    "pinball at 0.99, uniform": Case(uniform, (0.985, 0.995), PinballLoss(alpha=0.99)),
+    "log score, too narrow or too wide, normal": Case(normal, LOG_TIE, "log_score"),
+    "log score, too narrow or too wide, t(5)": Case(student(5), LOG_TIE, "log_score"),
+    "CRPS, opposite biases, normal": Case(
+        normal, normals((0.5, 1.0), (-0.5, 1.0)), "crps"
+    ),
+    "CRPS, too narrow or too wide, normal": Case(normal, CRPS_TIE, "crps"),
+    "squared error, 6 overlapping horizons": Case(overlapping(6), horizon=6),
+    "absolute error, 12 overlapping horizons": Case(
+        overlapping(12), scoring="absolute_error", horizon=12
+    ),
+}
+#: These tie in the long run only, not given the past, so no guarantee covers them.
+OUTSIDE = {
+    f"outside the guarantee: absolute error, AR(1) errors, rho {rho}": Case(
+        autoregressive(rho), scoring="absolute_error"
+    )
+    for rho in (0.3, 0.6)
+}
+WORSE = {
+    **{
+        f"biased by {b} standard deviations, squared error": Case(normal, (b, 0.0))
+        for b in (0.5, 1, 3)
+    },
+    "four times the variance, log score": Case(
+        normal, normals((0.0, 2.0), (0.0, 1.0)), "log_score"
+    ),
+}
+
+
+def error_rates(case, runs, seed=0):
+    """Return how often the evidence ever reaches 9, and the 90% interval excludes 0."""
+    rng, crossed, missed = np.random.default_rng(seed), np.zeros(2), 0
+    for _ in range(runs):
+        result = case.run(rng, stop_early=False)
+        crossed += result.e_values.to_numpy().max(axis=0) >= 9
+        interval = result.interval("Q", "P")
+        missed += ((interval["lower"] > 0) | (interval["upper"] < 0)).any()
+    return crossed.max() / runs, missed / runs
+
+
+def median_steps(case, runs, seed=0):
+    """Return the median step at which the first forecast is dropped."""
+    rng = np.random.default_rng(seed)
+    results = (case.run(rng) for _ in range(runs))
+    return np.median(
+        [r.n_steps if r.confidence_set == ["P"] else np.inf for r in results]
+    )
+
+
+def main():
+    runs = arguments(__doc__, runs=2000).runs
+    heading("Tie", "Wrongly dropped (bound 0.111)", "90% interval misses")
+    for name, case in {**TIES, **OUTSIDE}.items():
+        row(name, *(f"{rate:.3f}" for rate in error_rates(case, runs)))
+    heading("Worse forecast", "Median steps to drop it")
+    for name, case in WORSE.items():
+        row(name, f"{median_steps(case, runs):g}")
+
+
+if __name__ == "__main__":
+    main()
