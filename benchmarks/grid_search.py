@@ -22,7 +22,7 @@ TOLERANCES = (0.05, 0.0)
 
 
 def measure(y, sp):
-    """Return (fits, seconds, excess score, decided) of sktime's search, then of ours."""
+    """Return (fits, seconds, excess score, decided) for sktime's search and ours."""
     forecaster = ExponentialSmoothing(
         sp=sp,
         smoothing_trend=0.02,

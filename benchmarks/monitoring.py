@@ -40,7 +40,7 @@ def mean_run(scoring, runs, rho=0.0, steps=50_000, seed=0):
 
 
 def median_delay(scoring, runs, seed=0):
-    """Return the delay once, after a tie, the champion is off by a standard deviation."""
+    """Return the delay once, after a tie, the champion is biased by one sigma."""
     rng, delays = np.random.default_rng(seed), []
     for _ in range(runs):
         switches = watched(

@@ -159,7 +159,7 @@ def arrays():
 def streaming():
     def started(steps):
         live = SequentialComparison(
-            "a b".split(), y_train=RNG.normal(size=100), stop_early=False
+            ["a", "b"], y_train=RNG.normal(size=100), stop_early=False
         )
         for y in RNG.normal(size=steps):
             live.update(y, (0.5, -0.5))

@@ -76,8 +76,9 @@ def in_order(data: Any, what: str) -> Any:
         raise ValueError(f"{what} has a row without a date. Drop it or give it one.")
     if not index.is_unique:
         raise ValueError(
-            f"{what} has duplicate dates, such as {show(index[index.duplicated()][0])}. "
-            "Keep one row for each, for instance with .groupby(level=0).mean()."
+            f"{what} has duplicate dates, such as "
+            f"{show(index[index.duplicated()][0])}. Keep one row for each, for "
+            "instance with .groupby(level=0).mean()."
         )
     return data.sort_index()
 

@@ -33,14 +33,14 @@ class OneSeries:
         self.index = self.y.index
         self.values = self.y.to_numpy(dtype=float).reshape(len(self.index), -1)
         self.variables = list(y.columns) if y.ndim == 2 else [y.name]
-        self.X = None
+        self.X: Any = None
         if X is not None:
             X = in_order(X, "X")
             lacking = ~self.index.isin(X.index) & ~np.isnan(self.values).all(axis=1)
             if lacking.any():
                 raise ValueError(
-                    f"X has no row for {show(self.index[lacking][0])}. It needs one for "
-                    "each observation of y."
+                    f"X has no row for {show(self.index[lacking][0])}. It needs one "
+                    "for each observation of y."
                 )
             self.X = X.reindex(self.index).set_axis(self.index)
 
@@ -74,7 +74,7 @@ class OneSeries:
         new = OneSeries(joined, X, self.index.freq if dated else None)
         size = len(self.index)
         same = np.array_equal(new.values[:size], self.values, equal_nan=True)
-        return new, not (same and (X is None or new.X[:size].equals(self.X)))
+        return new, not (same and (X is None or new.X.iloc[:size].equals(self.X)))
 
     def head(self, size: int) -> OneSeries:
         """Return the first rows."""
@@ -87,29 +87,30 @@ class OneSeries:
         return OneSeries(self.y.set_axis(index), X)
 
     def rows(self, start: int, origin: int, members: Any = None) -> tuple[Any, Any]:
-        """Return copies of y and X from `start` to `origin`, for a forecaster to keep."""
+        """Return copies of y and X from `start` to `origin`."""
         rows = slice(start, origin + 1)
-        return self.y.iloc[rows].copy(), None if self.X is None else self.X[rows].copy()
+        return self.y.iloc[rows].copy(), None if self.X is None else self.X.iloc[
+            rows
+        ].copy()
 
     def members(self, origin: int, longest: int) -> Any:
         """Return the series that take part in a fold."""
         return (0,)
 
-    def future(self, origin: int, steps: Array, members: Any) -> pd.DataFrame | None:
-        """Return the rows of X that a forecast needs, and no others."""
+    def future(self, origin: int, steps: Array, last: int, members: Any = None) -> Any:
+        """Return a row of X per step. Steps past `last` are not used, and repeat it."""
         if self.X is None:
             return None
-        if len(steps) == steps[-1]:
-            return self.X.iloc[origin + 1 : origin + 1 + len(steps)].copy()
-        return self.X.iloc[origin + steps]
+        times = _ahead(self.index[origin : origin + 1], steps)
+        return self.X.iloc[origin + np.minimum(steps, last)].set_axis(times)
 
     def arrange(
-        self, values: Array, labels: pd.Index, origin: int, steps: Array
+        self, values: Array, labels: pd.Index, origin: int, steps: Array, wanted: Array
     ) -> Array:
-        """Return (rows, variables, values) forecasts as (steps, columns, values)."""
+        """Return (rows, variables, values) forecasts as (wanted, columns, values)."""
         if len(values) != len(steps):
             raise ValueError(f"it gave {len(values)} rows for {len(steps)} horizons")
-        return values
+        return values[np.searchsorted(steps, wanted)]
 
     def taking_part(self, origins: Array, longest: int) -> Array:
         """Mark the (origins, columns) that are forecast."""
@@ -124,8 +125,7 @@ class OneSeries:
         """Return the times that lie some steps after the end; 0 is the last one."""
         if steps[0] < 1:
             return extend(self.index, max(steps[-1], 0))[len(self.index) - 1 + steps]
-        ahead = extend(self.index[-1:], int(steps[-1]))[1:]
-        return ahead if len(steps) == len(ahead) else ahead[steps - 1]
+        return _ahead(self.index[-1:], steps)
 
     def steps(self, fh: Any) -> Array:
         """Return an sktime horizon as steps after the end."""
@@ -197,21 +197,26 @@ class Pool:
         times = np.arange(start, origin + 1)
         return self._take(self._y, times, members), self._take(self._X, times, members)
 
-    def future(self, origin: int, steps: Array, members: Any) -> pd.DataFrame | None:
-        """Return the rows of X that a forecast needs, and no others."""
-        return self._take(self._X, origin + steps, members)
+    def future(self, origin: int, steps: Array, last: int, members: Any) -> Any:
+        """Return the members' `OneSeries.future`."""
+        if self._X is None:
+            return None
+        parts = list(zip(self.series.items(), self.first, strict=True))
+        own = (parts[place] for place in members)
+        rows = {key: one.future(origin - at, steps, last) for (key, one), at in own}
+        return pd.concat(rows, names=self.levels)
 
     def arrange(
-        self, values: Array, labels: pd.Index, origin: int, steps: Array
+        self, values: Array, labels: pd.Index, origin: int, steps: Array, wanted: Array
     ) -> Array:
-        """Return (rows, variables, values) forecasts as (steps, columns, values)."""
-        shape = len(steps), len(self.series), *values.shape[1:]
+        """Return (rows, variables, values) forecasts as (wanted, columns, values)."""
+        shape = len(wanted), len(self.series), *values.shape[1:]
         full = np.full(shape, None if values.dtype == object else np.nan)
-        step = self.index[origin + steps].get_indexer(labels.get_level_values(-1))
+        step = self.index[origin + wanted].get_indexer(labels.get_level_values(-1))
         place = self._keys.get_indexer(labels.droplevel(-1))
         known = (step >= 0) & (place >= 0)  # a reconciler may add totals
         full[step[known], place[known]] = values[known]
-        return full.reshape(len(steps), -1, values.shape[-1])
+        return full.reshape(len(wanted), -1, values.shape[-1])
 
     def taking_part(self, origins: Array, longest: int) -> Array:
         """Mark the (origins, columns) that are forecast."""
@@ -226,7 +231,7 @@ class Pool:
     def cutoffs(
         self, pooling: bool
     ) -> Iterator[tuple[int, tuple[int, ...], list[Any]]]:
-        """Yield each distinct cutoff, the series to train on, and those that end there."""
+        """Yield each distinct cutoff, the series to train on, and those it ends."""
         keys = list(self.series)
         for cutoff in np.unique(self.last):
             ending = self.last == cutoff
@@ -274,6 +279,12 @@ class Pool:
 
 
 Dataset = OneSeries | Pool
+
+
+def _ahead(cutoff: pd.Index, steps: Array) -> pd.Index:
+    """Return the times at positive steps; without gaps, they keep their frequency."""
+    times = extend(cutoff, int(steps[-1]))[1:]
+    return times if len(steps) == len(times) else times[steps - 1]
 
 
 def _time_kind(index: pd.Index) -> Any:

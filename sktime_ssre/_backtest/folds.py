@@ -17,7 +17,7 @@ _LEAST_TRAINING = 3
 
 @dataclass(frozen=True)
 class Folds:
-    """Fold i trains on rows starts[i]..origins[i] and forecasts origins[i] + horizons."""
+    """Fold i trains on rows starts[i]..origins[i], for origins[i] + horizons."""
 
     starts: Array
     origins: Array
@@ -46,7 +46,8 @@ def check_splitting(cv: Any, test_size: Any) -> None:
     """Refuse a splitter or a test size that is not one."""
     if cv is not None and not hasattr(cv, "split_loc"):
         raise TypeError(
-            f"cv must be an sktime splitter, such as ExpandingWindowSplitter; got {cv!r}."
+            "cv must be an sktime splitter, such as ExpandingWindowSplitter; got "
+            f"{cv!r}."
         )
     if not (is_count(test_size) or (is_number(test_size) and 0 < test_size < 1)):
         raise ValueError(

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from sktime.forecasting.compose import TransformedTargetForecaster
 from sktime.transformations.base import BaseTransformer
+from sktime.transformations.difference import Differencer
 
-from sktime_ssre._backtest.datasets import Dataset
 from sktime_ssre._common import Array
 
 #: Classes whose update(update_params=False) conditions the forecast on the new data.
@@ -62,35 +63,47 @@ def uses(forecaster: Any, tag: str) -> bool:
 
 
 def rows_for(
-    forecaster: Any, data: Dataset, start: int, end: int, members: Any
+    forecaster: Any, data: Any, start: int, end: int, members: Any
 ) -> tuple[Any, Any]:
     """Return some rows of y, and of X if the forecaster uses it."""
     y, X = data.rows(start, end, members)
     return y, X if uses(forecaster, "capability:exogenous") else None
 
 
-def transformers_in(forecaster: Any) -> list[Any]:
-    """Return the transformers anywhere inside a forecaster."""
-    parts = forecaster.get_params(deep=True).values()
-    return [part for part in parts if isinstance(part, BaseTransformer)]
+def parts_of(estimator: Any) -> list[Any]:
+    """Return an estimator and everything inside it."""
+    return [estimator, *estimator.get_params(deep=True).values()]
+
+
+def target_transformers(forecaster: Any) -> list[Any]:
+    """Return the transformers, anywhere inside a forecaster, that it has to invert."""
+    return [
+        part
+        for pipeline in parts_of(forecaster)
+        if isinstance(pipeline, TransformedTargetForecaster)
+        for _, step in pipeline.transformers_pre_
+        for part in parts_of(step)
+        if isinstance(part, BaseTransformer)
+    ]
 
 
 def filled_steps(forecaster: Any, steps: Array) -> Array:
     """Return the steps to ask for: all up to the last, unless that changes the model.
 
-    sktime's Differencer and Deseasonalizer invert a gapped horizon wrongly.
+    sktime's Differencer and Deseasonalizer invert a gapped horizon wrongly, and the
+    Differencer also loses the level on a horizon that is shorter than its lag.
     """
-    filled = np.r_[steps[steps < 1], np.arange(1, steps[-1] + 1)]
-    if len(filled) == len(steps):
+    inverted = target_transformers(forecaster)
+    if steps[-1] < 1 or (uses(forecaster, "requires-fh-in-fit") and not inverted):
         return steps
-    tied = uses(forecaster, "requires-fh-in-fit") and not transformers_in(forecaster)
-    return steps if tied else filled
+    lags = [np.max(part.lags) for part in inverted if isinstance(part, Differencer)]
+    return np.r_[steps[steps < 1], np.arange(1, max([steps[-1], *lags]) + 1)]
 
 
 def ask(
     model: Any, request: Request, steps: Array, X: Any, variables: list[Any]
 ) -> tuple[Array, pd.Index]:
-    """Return a fitted model's forecast as (rows, variables, values), with row labels."""
+    """Return a model's forecast as (rows, variables, values), with row labels."""
     given = {"fh": steps.tolist(), "X": X}
     if request.kind == "quantiles":
         frame = model.predict_quantiles(**given, alpha=list(request.levels))

@@ -61,8 +61,8 @@ class Runner:
     forecasts that precede it, so looking ahead cannot change the outcome.
     """
 
-    def __init__(self, forecaster: Any, index: pd.Index) -> None:
-        self.forecaster = forecaster
+    def __init__(self, forecaster: Any, index: pd.Index, horizons: Array) -> None:
+        self.forecaster, self.steps = forecaster, filled_steps(forecaster, horizons)
         self.n_fits, self.fit_time, self.predict_time = 0, 0.0, 0.0
         #: The ways in which forecasts were made, in order of first use.
         self.ways: dict[str, None] = {}
@@ -181,10 +181,9 @@ class Runner:
         self.start, self.end = int(folds.starts[fold]), int(folds.origins[fold])
         self.fitted_to, self.members = self.end, members
         y, X = rows_for(self.forecaster, task.data, self.start, self.end, self.members)
-        steps = filled_steps(self.forecaster, folds.horizons)
         began, self.model = perf_counter(), None
         self.n_fits += 1
-        self.model = self.forecaster.clone().fit(y, X=X, fh=steps.tolist())
+        self.model = self.forecaster.clone().fit(y, X=X, fh=self.steps.tolist())
         self.fit_time += perf_counter() - began
         own = self._forecast(task)
 
@@ -207,12 +206,12 @@ class Runner:
 
     def _forecast(self, task: Task) -> Array:
         data, horizons = task.data, task.folds.horizons
-        steps, X = filled_steps(self.forecaster, horizons), None
+        X = None
         if uses(self.forecaster, "capability:exogenous"):
-            X = data.future(self.end, steps, self.members)
-        values, labels = ask(self.model, task.request, steps, X, data.variables)
-        values = data.arrange(values, labels, self.end, steps)
-        return values[np.searchsorted(steps, horizons)].reshape(1, -1, values.shape[-1])
+            X = data.future(self.end, self.steps, horizons[-1], self.members)
+        values, labels = ask(self.model, task.request, self.steps, X, data.variables)
+        values = data.arrange(values, labels, self.end, self.steps, horizons)
+        return values.reshape(1, -1, values.shape[-1])
 
     def _replayed(
         self, task: Task, stop: int, own: Array | None = None

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from sktime.base import BaseEstimator
 
+from sktime_ssre._backtest.models import parts_of
 from sktime_ssre._data import extend
 
 _DESEASONALISERS = {"Deseasonalizer", "ConditionalDeseasonalizer", "ThetaForecaster"}
@@ -60,7 +61,7 @@ def misreads_stamps(forecaster: Any, index: pd.Index) -> bool:
     """Tell whether a forecaster is known to go wrong, without an error, on an index."""
     if not isinstance(index, pd.DatetimeIndex):
         return False
-    parts = [forecaster, *forecaster.get_params(deep=True).values()]
+    parts = parts_of(forecaster)
     # A subclass has its parent's faults, but may read the calendar where that does not.
     families = {kind.__name__ for part in parts for kind in type(part).__mro__}
     if _clocks_change(index):

@@ -16,7 +16,7 @@ from sktime_ssre._backtest.models import (
     filled_steps,
     rows_for,
     sktime_name,
-    transformers_in,
+    target_transformers,
     updates_exactly,
     uses,
 )
@@ -41,7 +41,7 @@ class Winner:
             self._retry(data, error, lambda: None)
 
     def follow(self, data: Dataset, policy: Policy, parameters: bool) -> bool:
-        """Take new rows by `update`, if that is right or trusted; tell whether it was."""
+        """Take new rows by `update`, if that is right or trusted; tell if it was."""
         exact = updates_exactly(self.forecaster) and policy.strategy != "refit"
         fixed = not parameters and conditions_on_update(self.forecaster)
         layout = _layout(self.forecaster, data)
@@ -67,8 +67,9 @@ class Winner:
             if series.X is not None and uses(self.forecaster, "capability:exogenous"):
                 future = {key: parts[key] for key in keys if parts.get(key) is not None}
             asked = steps if options.get("cov") else self._steps(series, steps, future)
+            used = np.minimum(asked, steps[-1])  # later steps only serve a Differencer
             rows = {
-                key: _needed_rows(_series(data, key), future.get(key), asked, key)
+                key: _needed_rows(_series(data, key), future.get(key), used, key)
                 for key in (keys if future else ())
             }
             call = partial(self._call, data, group, method, asked, rows, options)
@@ -117,7 +118,7 @@ class Winner:
         options: dict[str, Any],
     ) -> Any:
         _, members, keys = self.layout[group]
-        X = None
+        X: Any = None
         if rows:
             times = _series(self._view(data), keys[0]).times(steps)
             X = rows[keys[0]].set_axis(times)
@@ -134,11 +135,11 @@ class Winner:
         filled = filled_steps(self.forecaster, steps)
         if len(filled) == len(steps) or uses(self.forecaster, "requires-fh-in-fit"):
             return filled
-        times = series.times(filled[filled > 0])
+        times = series.times(filled[(filled > 0) & (filled <= steps[-1])])
         lacking = [times[~times.isin(X.index)] for X in future.values()]
         if not any(map(len, lacking)):
             return filled
-        inside = {sktime_name(part) for part in transformers_in(self.forecaster)}
+        inside = {sktime_name(part) for part in target_transformers(self.forecaster)}
         if inside & {"Differencer", "Deseasonalizer", "ConditionalDeseasonalizer"}:
             raise ValueError(
                 f"X has no row for {show(max(lacking, key=len)[0])}. This pipeline is "
@@ -162,7 +163,8 @@ def _series(data: Dataset, key: Any) -> OneSeries:
 
 def _needed_rows(series: OneSeries, X: Any, steps: Array, key: Any) -> pd.DataFrame:
     """Return the rows of X that the steps need; sktime misreads a longer X."""
-    past, times = series.X, series.times(steps)
+    unique, places = np.unique(steps, return_inverse=True)
+    past, times = series.X, series.times(unique)
     assert past is not None
     X = past[:0] if X is None else X
     if not set(past.columns) <= set(X.columns):
@@ -179,7 +181,7 @@ def _needed_rows(series: OneSeries, X: Any, steps: Array, key: Any) -> pd.DataFr
             f"X has no row for {show(lacking[0])}{whose}. Pass X for each time that is "
             "forecast."
         )
-    return X.loc[times, past.columns]
+    return X.loc[times[places], past.columns]
 
 
 def _pick(forecast: Any, series: OneSeries, asked: Array, steps: Array) -> Any:

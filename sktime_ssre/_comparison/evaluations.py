@@ -105,7 +105,8 @@ def compare_evaluations(
                 f"and the forecasts are judged by {metric.score.name}."
             )
         warn(
-            f"{name} is not the mean of a proper score, so it may favour a bad forecast."
+            f"{name} is not the mean of a proper score, so it may favour a bad "
+            "forecast."
         )
     for candidate, table in tables.items():
         if column not in table:
@@ -126,7 +127,8 @@ def _checked_tables(evaluations: Any) -> dict[Any, pd.DataFrame]:
         failed = np.flatnonzero(table["cutoff"].isna())
         if len(failed):
             raise ValueError(
-                f"Candidate {name!r} failed in fold {failed[0]} of evaluate. Run it with "
+                f"Candidate {name!r} failed in fold {failed[0]} of evaluate. Run it "
+                "with "
                 'error_score="raise" to see why.'
             )
         tables[name] = table.sort_values("cutoff")
@@ -245,7 +247,7 @@ def _forecasts(
 def _reproduces(
     table: pd.DataFrame, column: str, metric: Metric, y: Array, forecast: Array
 ) -> bool:
-    """Tell whether the metric, at its defaults, gives a table's scores or their roots."""
+    """Tell whether the metric's defaults give a table's scores, or their squares."""
     if metric.own is not None or metric.score.kind == "distribution":
         return True
     with np.errstate(all="ignore"):

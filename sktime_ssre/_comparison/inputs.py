@@ -112,7 +112,8 @@ class Outcomes:
             bad = ~np.isfinite(values).all(axis=2) & ~np.isnan(self.values)
             if bad.any():
                 raise ValueError(
-                    f"{what} is NaN or infinite at {show(self.index[bad.any(axis=1)][0])}."
+                    f"{what} is NaN or infinite at "
+                    f"{show(self.index[bad.any(axis=1)][0])}."
                     " Fill it in, or set y to NaN there to skip the step."
                 )
         return values
@@ -208,7 +209,7 @@ def _by_variable(
 
 
 def _quantile_columns(frame: pd.DataFrame) -> dict[tuple[Any, float], int]:
-    """Return where a frame holds each (variable, level); nothing if it is no such frame."""
+    """Return where a frame holds each (variable, level), if it holds quantiles."""
     found = {}
     for place, label in enumerate(frame.columns):
         label = label if isinstance(label, tuple) else (label,)

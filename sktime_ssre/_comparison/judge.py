@@ -128,7 +128,8 @@ class Judge:
             own = [forecast[:step] for forecast in forecasts]
             return self._steps(race, y[:step], own, past, weights[:step])
 
-        region, idle = Region(self.support), None
+        region = Region(self.support)
+        idle: Any = None
         if known is not None:
             region = Region(self.support, known.reach, known.floor)
             if known.seen.min() < WARM_UP:

@@ -68,7 +68,7 @@ class Race:
         )
         self.log_levels = np.log(options.levels(k))
         #: The candidates still racing, and the last log e-value of each pair of them.
-        self.racing = np.arange(k)
+        self.racing: Array = np.arange(k)
         self.pair_logs = np.zeros(k * (k - 1))
         #: Per candidate: the log sum of its e-values against those that have left,
         self.frozen = np.full(k, -np.inf)
@@ -147,7 +147,7 @@ class Race:
             self._remove(self.racing == candidate)
 
     def beaten(self, log_e: Array, totals: Array) -> Array:
-        """Mark where a racing candidate's evidence and total score let it be dropped."""
+        """Mark where a racing candidate's evidence and total let it be dropped."""
         over = log_e >= self.log_levels[self.racing, None]
         if not over.any():
             return over
@@ -156,7 +156,7 @@ class Race:
         return over & (totals > totals.min(axis=0))
 
     def _pair_trace(self, steps: Steps) -> Array:
-        """Return each pair's log e-value at each step; it holds where there is no bet."""
+        """Return each pair's log e-value at each step; without a bet it holds."""
         first, second = self.pairs
         bets = steps.bets(first, second, self.tolerance)
         n_live = bets.difference.shape[1]

@@ -73,8 +73,8 @@ def verdict(result: SelectionResult) -> str:
         when = f"{steps}, at {show(result.decided_at)}"
         if options.tolerance:
             return (
-                f"Decided after {when}: {best} is within tolerance. No rival beats all "
-                f"the others by {_percent(options.tolerance)}."
+                f"Decided after {when}: {best} is within tolerance. The evidence is "
+                f"that no rival beats all the others by {_percent(options.tolerance)}."
             )
         return f"Decided after {when}: {best} is the better forecast."
     if len(standing.kept) == 1 and standing.failures:

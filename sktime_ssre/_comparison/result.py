@@ -225,7 +225,7 @@ class SelectionResult(Versioned):
         return report.as_html(self)
 
     def _pair(self, first: Any, second: Any) -> tuple[int, int]:
-        """Return the places of two candidates; by default the runner-up and the best."""
+        """Return two candidates' places; by default the runner-up and the best."""
         names, order = self._standing.names, self._standing.order
         for name in (first, second):
             if name is not None and name not in names:

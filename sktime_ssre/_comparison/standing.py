@@ -93,7 +93,7 @@ class Standing:
         return None
 
     def omega_warning(self) -> str | None:
-        """Return why the paper's rule is not to be trusted on these data, if it is not."""
+        """Return any reason to distrust the paper's rule on these data."""
         if self.omega is None:
             return None
         omega, faults = max(self.omega), []
@@ -113,6 +113,7 @@ class Standing:
             return None
         return (
             f'The stated risk of evidence="{self.options.evidence}" may not hold: '
-            f"{', and '.join(faults)}. omega depends on the units of y. Use the default "
+            f"{', and '.join(faults)}. omega depends on the units of y. Use the "
+            "default "
             'evidence="calibrated", or a smaller omega.'
         )

@@ -32,7 +32,7 @@ class Watch:
         self, ranking: list[int], level: float, overlap: int, dependence: bool
     ) -> None:
         #: The champion, then the challengers.
-        self.racing = np.array(ranking)
+        self.racing: Array = np.array(ranking)
         self.level, self.overlap, self.dependence = level, overlap, dependence
         self.n_steps = 0
         self.switches: list[Switch] = []

@@ -11,8 +11,8 @@ from sktime_ssre._evidence.base import (
     Bets,
     PairState,
     Rule,
-    running_max,
     quick_running_sum,
+    running_max,
 )
 
 RATES = np.array([0.95, *(0.5**power for power in range(1, 9))])
@@ -138,7 +138,7 @@ class Calibrated(Rule):
 
 
 def _which(marks: Array) -> slice | Array | None:
-    """Return the rows that have a mark, as a slice if possible, which copies nothing."""
+    """Return the rows that have a mark, if possible as a slice, to save a copy."""
     rows = np.flatnonzero(marks.any(axis=1))
     if len(rows) and rows[-1] - rows[0] < len(rows):
         return slice(rows[0], rows[-1] + 1)

@@ -113,15 +113,17 @@ class BaseSelector(Versioned, BaseForecaster):
         self
         """
         self.check_is_fitted()
-        before = {k: dict(v) if type(v) is dict else v for k, v in vars(self).items()}
+        before = {
+            k: dict(v) if type(v) is dict else v for k, v in self.__dict__.items()
+        }
         try:
             if y is not None and len(y):
                 y, X = _tidy(y, X)
                 self._check_complete(y)
             return super().update(y, X=X, update_params=update_params)
         except BaseException:
-            vars(self).clear()
-            vars(self).update(before)
+            self.__dict__.clear()
+            self.__dict__.update(before)
             raise
 
     def update_predict_single(
@@ -137,8 +139,8 @@ class BaseSelector(Versioned, BaseForecaster):
                 and y.index.max() < end[0]
             ):
                 raise ValueError(
-                    f"y ends at {show(y.index.max())}, but the selector has seen data to "
-                    f"{show(end[0])} and cannot forecast from an earlier cutoff."
+                    f"y ends at {show(y.index.max())}, but the selector has seen data "
+                    f"to {show(end[0])} and cannot forecast from an earlier cutoff."
                 )
         return self.update(y, X=X, update_params=update_params).predict(fh=fh, X=X)
 
@@ -268,7 +270,7 @@ class BaseSelector(Versioned, BaseForecaster):
         }
         each = {key: self._attributes(one) for key, one in found.items()}
         if None in found:
-            vars(self).update(each[None])
+            self.__dict__.update(each[None])
             return
         levels = self._levels or []
         index = panel.series_index(list(self._outcomes), levels)
@@ -311,7 +313,7 @@ class BaseSelector(Versioned, BaseForecaster):
 
     def _series(self) -> dict[Any, OneSeries]:
         """Return the data so far of each series."""
-        series = {}
+        series: dict[Any, OneSeries] = {}
         for key, one in self._outcomes.items():
             data = one.contest.data if isinstance(one, Outcome) else one.data
             if data is not None:

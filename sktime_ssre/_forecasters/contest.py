@@ -50,7 +50,9 @@ class Contest:
             setup.metric.score, setup.options, np.tile(weights, len(folds.horizons))
         )
         self.race = Race(setup.names, setup.options, overlap)
-        self.runners = [Runner(each, data.index) for each in setup.forecasters]
+        self.runners = [
+            Runner(each, data.index, folds.horizons) for each in setup.forecasters
+        ]
         self.own_metric = OwnMetric(len(setup.names))
         self.watch: Watch | None = None
         #: The fold at which the watch began.
@@ -219,7 +221,8 @@ class Contest:
         if gap is not None:
             able = uses(setup.forecasters[candidate], "capability:missing_values")
             reason += (
-                f" y has no value at {show(gap)}{'' if able else ', which it cannot handle'}"
+                f" y has no value at {show(gap)}"
+                f"{'' if able else ', which it cannot handle'}"
                 "; put sktime's Imputer in front of it, as in Imputer() * forecaster."
             )
         name, others = (
@@ -229,8 +232,8 @@ class Contest:
         others -= {*self.race.failures, *race.failures}
         if setup.error_score is None:
             raise CandidateError(
-                f"Candidate {name!r} {reason} Fix or remove it, or set error_score=np.nan "
-                "to withdraw candidates that fail."
+                f"Candidate {name!r} {reason} Fix or remove it, or set "
+                "error_score=np.nan to withdraw candidates that fail."
             ) from error
         if not others:
             raise CandidateError(

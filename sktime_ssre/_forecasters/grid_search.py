@@ -84,8 +84,8 @@ class SequentialGridSearchCV(BaseSelector):
         The mean, over the folds used, of the winner's metric.
     cv_results_ : DataFrame
         The selector's columns, with ``params``, ``mean_test_<metric>`` and
-        ``rank_test_<metric>``. A mean covers a setting's own ``n_steps`` folds, so ranks
-        go by who stayed longest, then by the folds that they share.
+        ``rank_test_<metric>``. A mean covers a setting's own ``n_steps`` folds, so
+        ranks go by who stayed longest, then by the folds that they share.
     n_best_forecasters_ : list of (str, forecaster)
         The best forecasters, each with its rank.
     n_best_scores_ : list of float

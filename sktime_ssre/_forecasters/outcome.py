@@ -113,9 +113,9 @@ def _notices(
     pairs = zip(setup.names, contest.runners, strict=True)
     for name in (name for name, runner in pairs if runner.refitted_instead):
         yield (
-            f"Candidate {name!r} is not known to follow new data with fixed parameters, "
-            "so it is refitted at each step. Pass trust_update=True to call its own "
-            "update instead.",
+            f"Candidate {name!r} is not known to follow new data with fixed "
+            "parameters, so it is refitted at each step. Pass trust_update=True to "
+            "call its own update instead.",
             UserWarning,
         )
     if doubt:

@@ -107,7 +107,7 @@ def series_index(keys: list[Any], levels: list[Any]) -> pd.Index:
 
 def selection(setup: Setup, outcomes: dict[Any, Any], index: pd.Index) -> pd.DataFrame:
     """Return a row per series, with false discovery control across them."""
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for outcome in outcomes.values():
         if isinstance(outcome, Lost):
             rows.append((None, False, 0, None, np.nan, [], None, 0.0, outcome.reason))
@@ -144,8 +144,8 @@ def join_forecasts(forecasts: dict[Any, Any], levels: list[Any]) -> Any:
         return pd.concat(frames, names=levels)
     if any(encode(law).dtype == object for law in forecasts.values()):
         raise NotImplementedError(
-            "Only normal distributions can be joined across a panel. Call predict_proba "
-            "on each series' best_forecaster_, or use predict_quantiles."
+            "Only normal distributions can be joined across a panel. Call "
+            "predict_proba on each series' best_forecaster_, or use predict_quantiles."
         )
     parts = [
         {k: getattr(law, m)() for k, law in forecasts.items()} for m in ("mean", "var")

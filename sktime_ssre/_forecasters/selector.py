@@ -82,8 +82,9 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
     error_score : "raise" or float, default="raise"
         With a number, a candidate that fails is withdrawn with a warning and shown with
         this score, and a series that fails does not stop a panel.
-    backend : {"loky", "multiprocessing", "threading", "joblib", "dask", "ray"}, optional
-        sktime's parallel backend: over series on a panel, else over candidates.
+    backend : str, optional
+        sktime's parallel backend, such as "loky", "threading", "dask" or "ray". It
+        works over series on a panel, else over candidates.
     backend_params : dict, optional
         Passed to the backend.
     verbose : int, default=0
@@ -234,8 +235,8 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
                 )
             if not isinstance(name, str) or "__" in name or name in reserved:
                 raise ValueError(
-                    f"{name!r} cannot name a candidate. Use a string that has no double "
-                    "underscore and is not a parameter of the selector."
+                    f"{name!r} cannot name a candidate. Use a string that has no "
+                    "double underscore and is not a parameter of the selector."
                 )
         check_names([name for name, _ in named])
         return checked_setup(self, dict(named), resolve(self.scoring), Options.of(self))

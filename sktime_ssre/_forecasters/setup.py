@@ -79,8 +79,9 @@ def checked_setup(
         if unable:
             raise ValueError(
                 f"{metric.score.name} needs probabilistic forecasts, which "
-                f"{', '.join(map(repr, unable[:5]))} cannot give. Wrap such a candidate "
-                "in sktime's ConformalIntervals, or use a score of point forecasts."
+                f"{', '.join(map(repr, unable[:5]))} cannot give. Wrap such a "
+                "candidate in sktime's ConformalIntervals, or use a score of point "
+                "forecasts."
             )
     return Setup(
         names=tuple(candidates),

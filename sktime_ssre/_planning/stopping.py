@@ -50,8 +50,9 @@ class StoppingPlan:
 
     def __repr__(self) -> str:
         return (
-            f"StoppingPlan(median={self.quantile(0.5):g}, undecided={self.undecided:.3g}, "
-            f"wrong={self.wrong:.3g}, n_steps={self.n_steps})"
+            f"StoppingPlan(median={self.quantile(0.5):g}, "
+            f"undecided={self.undecided:.3g}, wrong={self.wrong:.3g}, "
+            f"n_steps={self.n_steps})"
         )
 
 
@@ -115,7 +116,11 @@ def plan_stopping(
         pair, standing = pilot._pair(None, None), pilot._standing
         draw, overlap = _resampled(standing, pair), standing.overlap
         stakes = np.array([standing.stake(*pair), standing.stake(*pair[::-1])])
-        own = {**asdict(standing.options), "benchmark": None, "stop_early": True}
+        own: dict[str, Any] = {
+            **asdict(standing.options),
+            "benchmark": None,
+            "stop_early": True,
+        }
         own["beta"] = own["beta"] if pair[0] < pair[1] else own["beta"][::-1]
         options = {**own, **options}
     chosen = Options.from_keywords(options).checked(["worse", "better"])
@@ -138,7 +143,8 @@ def _assumed(effect: Any, stake: Any, options: dict[str, Any]) -> Draw:
         is_number(effect) and is_number(stake) and 0 <= effect < np.inf > stake > 0
     ):
         raise ValueError(
-            f"effect must be at least 0 and stake positive; got {effect!r} and {stake!r}."
+            f"effect must be at least 0 and stake positive; got {effect!r} and "
+            f"{stake!r}."
         )
     if options.get("tolerance"):
         raise ValueError("A tolerance is a share of the scores, so it needs a pilot.")

@@ -51,7 +51,7 @@ def run(
     folds = Folds(0 * ORIGINS + starts, ORIGINS, np.array(fh))
     request = Request(kind, LEVELS if kind == "quantiles" else (), encode)
     task = Task(OneSeries(y, X), folds, request, Policy(strategy, 1, False), whole=True)
-    runner = Runner(forecaster, y.index).fill(task)
+    runner = Runner(forecaster, y.index, folds.horizons).fill(task)
     if runner.failure:
         raise runner.failure
     return runner

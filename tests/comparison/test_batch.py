@@ -55,7 +55,7 @@ def test_the_callers_data_are_not_changed():
             "'last' is not aligned.*no row for 2002-07",
         ),
         ({"forecasts": {"a": [1, 2], "b": [1, 2]}}, "'a' is not aligned.*length is 2"),
-        ({"forecasts": F.mask(F == F["season"].iloc[-1])}, "'last' is NaN.*2005-09"),
+        ({"forecasts": F.mask(F["season"].iloc[-1] == F)}, "'last' is NaN.*2005-09"),
         ({"y": pd.concat([TEST, TEST[:1]])}, "duplicate dates, such as 2002-07"),
         ({"y": TEST.astype(str) + " kg"}, "must be numeric"),
         ({"y": TEST[:0]}, "at least one step"),

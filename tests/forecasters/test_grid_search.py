@@ -1,20 +1,12 @@
-import inspect
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import randint
-from sklearn.metrics import mean_absolute_error
 from sklearn.model_selection import ParameterSampler
 from sktime.exceptions import FitFailedWarning
-from sktime.forecasting.compose import TransformedTargetForecaster
 from sktime.forecasting.model_selection import ForecastingGridSearchCV
 from sktime.forecasting.naive import NaiveForecaster
-from sktime.forecasting.theta import ThetaForecaster
-from sktime.performance_metrics import forecasting as skt
-from sktime.performance_metrics.forecasting.probabilistic import PinballLoss
 from sktime.split import ExpandingWindowSplitter
-from sktime.transformations.boxcox import LogTransformer
 
 from sktime_ssre import SequentialGridSearchCV
 from tests.support import Constant, make_panel, monthly, noise

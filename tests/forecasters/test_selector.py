@@ -124,6 +124,28 @@ def test_a_long_X_is_read_from_the_right_rows(forecaster):
         selector.predict([1, 2], X=X[72:73])
 
 
+@pytest.mark.parametrize("strategy", ["refit", "no-update_params"])
+@pytest.mark.parametrize(
+    "inner",
+    [NaiveForecaster(), make_reduction(LinearRegression(), "recursive", 2)],
+    ids=["naive", "with X"],
+)
+def test_a_horizon_shorter_than_a_differencers_lag_keeps_the_level(inner, strategy):
+    pipeline = Differencer(4) * inner
+    selector = only(pipeline, strategy=strategy).fit(Y, X, fh=1)
+    first, last = (
+        Y.iloc[n - 4]
+        + inner.clone()
+        .fit(Y[:n].diff(4).fillna(0), X[:n])
+        .predict(1, X[n : n + 1])
+        .iloc[0]
+        for n in (68, 72)
+    )
+    assert selector.scores_["it"].iloc[0] == pytest.approx((Y.iloc[68] - first) ** 2)
+    assert selector.predict(X=X[72:73]).tolist() == pytest.approx([last])
+    assert selector.cv_results_["n_fits"][0] == (4 if strategy == "refit" else 1)
+
+
 def test_inside_a_target_pipeline():
     pipeline = (
         (LogTransformer() * naive_selector()).fit(Y[:60], fh=[1, 2]).update(Y[60:])

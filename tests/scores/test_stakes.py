@@ -1,4 +1,4 @@
-"""No outcome may lose more than an exact stake, and some outcome loses about as much."""
+"""No outcome may lose more than an exact stake, and one loses about as much."""
 
 import numpy as np
 import pandas as pd

@@ -42,7 +42,7 @@ ROUTES: dict[str | None, type[Route]] = {
 
 
 def find(forecaster: Any, refits: bool) -> Route | None:
-    """Return the route for a forecaster. `refits` asks for one that equals refitting."""
+    """Return a forecaster's route. `refits` asks for one that equals refitting."""
     name = sktime_name(forecaster)
     route: Route | None = ROUTES[name]() if name in ROUTES else None
     try:
@@ -78,6 +78,7 @@ def replay(
     if len(missing):
         n = int(np.searchsorted(origins, start + missing[0]))
     steps = filled_steps(model, folds.horizons)
+    steps = steps[steps <= folds.horizons[-1]]
     X = data.X if uses(model, "capability:exogenous") else None
     while n:
         rows = slice(start, origins[n - 1] + steps[-1] + 1)

@@ -21,7 +21,7 @@ class Window(NamedTuple):
     #: The observations up to the last origin, without gaps.
     y: Array
     #: The times, and the exogenous data, up to the last target.
-    index: Any  # type: ignore[assignment]
+    index: Any
     X: Any
     origins: Array
     steps: Array

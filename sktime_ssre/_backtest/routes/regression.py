@@ -70,5 +70,6 @@ class Direct(_Reduction):
     def paths(self, model: Any, window: Window, levels: Levels) -> Array:
         """Return the (origins, steps, levels) forecasts."""
         features = self._windows(model, window, 0).reshape(len(window.origins), -1)
-        mean = np.column_stack([each.predict(features) for each in model.estimators_])
+        estimators = model.estimators_[: len(window.steps)]
+        mean = np.column_stack([each.predict(features) for each in estimators])
         return normal_paths(mean, None, levels)

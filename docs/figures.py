@@ -1,0 +1,42 @@
+"""Draw the docs' figures: `python docs/figures.py`. Needs the dev extra."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+from sktime.datasets import load_airline
+from sktime.forecasting.naive import NaiveForecaster
+from sktime.split import ExpandingWindowSplitter
+from statsmodels.datasets import co2
+
+from sktime_ssre import SequentialGridSearchCV, planning
+
+DOCS = Path(__file__).parent
+
+
+def example(name):
+    """Run an example and return its selector."""
+    return runpy.run_path(str(DOCS.parent / "examples" / f"{name}.py"))["selector"]
+
+
+def save(ax, name):
+    """Write a plot into the docs."""
+    ax.figure.savefig(DOCS / "images" / f"{name}.png", dpi=110)
+
+
+selector = example("quickstart")
+save(selector.plot(), "e_values")
+whole = selector.set_params(stop_early=False).fit(load_airline())
+save(whole.result_.plot("difference"), "difference")
+save(example("panel").plot(), "panel")
+
+y = co2.load_pandas().data["co2"].interpolate().to_period("W-SAT")
+grid = {"strategy": ["drift", "mean"], "window_length": [2, 3, 4, 6, 8, 13, 26, 52]}
+cv = ExpandingWindowSplitter(initial_window=len(y) - 600)
+search = SequentialGridSearchCV(
+    NaiveForecaster(), cv, grid, scoring="mae", backend=None
+)
+save(search.fit(y).result_.plot("race"), "race")
+
+differences = np.random.default_rng(0).normal(0.3, 1, size=200)
+save(planning.compare_omegas(differences).plot(), "omegas")

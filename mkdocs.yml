@@ -1,0 +1,45 @@
+site_name: sktime-ssre
+site_description: Sequential forecast selection with e-values
+exclude_docs: figures.py
+theme:
+  name: material
+  font: false
+  features: [content.code.copy]
+nav:
+  - index.md
+  - guide.md
+  - results.md
+  - scores.md
+  - updating.md
+  - many.md
+  - live.md
+  - panels.md
+  - method.md
+  - paper.md
+  - benchmarks.md
+  - api.md
+  - architecture.md
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - tables
+  - toc:
+      permalink: true
+validation:
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            heading_level: 3
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+            filters: ["!^_", "!^get_test_params$"]

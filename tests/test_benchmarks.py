@@ -1,0 +1,49 @@
+"""Small seeded versions of the statistical benchmarks."""
+
+import numpy as np
+import pytest
+
+from benchmarks import calibration, confidence_set, monitoring, paper_table
+
+
+def ceiling(rate, runs):
+    """The most that a true rate shows, short of a three-sigma accident."""
+    return rate + 3 * np.sqrt(rate * (1 - rate) / runs)
+
+
+@pytest.mark.parametrize("name", calibration.TIES)
+def test_ties_are_rarely_decided_and_the_interval_rarely_misses(name):
+    dropped, missed = calibration.error_rates(calibration.TIES[name], 200)
+    assert dropped <= ceiling(1 / 9, 200)
+    assert missed <= ceiling(0.1, 200)
+
+
+@pytest.mark.parametrize(
+    ("name", "steps"), list(zip(calibration.WORSE, [81, 29, 10, 34], strict=True))
+)
+def test_worse_forecasts_are_dropped_as_soon_as_the_method_promises(name, steps):
+    assert calibration.median_steps(calibration.WORSE[name], 300) <= 1.15 * steps
+
+
+@pytest.mark.parametrize("simultaneous", [False, True])
+def test_a_best_candidate_rarely_leaves_the_set(simultaneous):
+    rate = confidence_set.leaving_rate(np.full(6, 0.5), 200, simultaneous=simultaneous)
+    assert rate <= 1 / 9
+
+
+def test_the_monitor_is_calm_at_a_tie_and_quick_after_a_change():
+    assert monitoring.mean_run("absolute_error", 4)[0] >= 1000
+    assert monitoring.median_delay("squared_error", 30) <= 60
+
+
+@pytest.mark.parametrize("design", paper_table.DESIGNS, ids=str)
+def test_the_papers_examples(design):
+    for carried, _, classical, calibrated in paper_table.rejection_rates(
+        design, 20
+    ).values():
+        if design in [(1, "H_P"), (3, "H_P")]:
+            assert min(carried, classical) >= 0.7
+        elif design[0] < 3:
+            assert calibrated <= ceiling(1 / 9, 20)
+        else:
+            assert classical <= ceiling(0.1, 20)

@@ -1,0 +1,49 @@
+"""The examples run, and the code in the README and the docs prints what they show."""
+
+import re
+import runpy
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [page for page in PAGES if "```python" in page.read_text(encoding="utf-8")]
+BLOCK = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
+
+EXPECTED = {
+    "quickstart": ["Decided after", "'regression' is the better", "1961-03"],
+    "in_a_pipeline": ["'last year, grown' leads", "1961-03"],
+    "grid_search": ["within tolerance", "fits instead of 3000"],
+    "beside_evaluate": ["fold by fold: True", "'drift' is the better"],
+    "probabilistic": ["crps: SelectionResult(best_name='AR(2)', decided=True"],
+    "panel": ["of them discoveries"],
+    "monitoring": ["has become worse than"],
+    "paper_examples": [
+        "AR(1): SelectionResult(best_name='P', decided=True",
+        "AR(2): SelectionResult(best_name='Q'",
+        "weights: SelectionResult(best_name='P', decided=True",
+    ],
+}
+
+
+@pytest.mark.filterwarnings("ignore:The stated risk")
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem
+)
+def test_example(path, capsys):
+    runpy.run_path(str(path), run_name="__main__")
+    printed = " ".join(capsys.readouterr().out.split())
+    for words in EXPECTED[path.stem]:
+        assert words in printed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_page(page, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for code, shown in BLOCK.findall(page.read_text(encoding="utf-8")):
+        exec(code, names)
+        assert capsys.readouterr().out.split() == shown.split()
+    plt.close("all")
