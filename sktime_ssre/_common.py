@@ -49,15 +49,14 @@ def check_share(name: str, value: Any) -> None:
         raise ValueError(f"{name} must be a number between 0 and 1; got {value!r}.")
 
 
-def require(module: str, extra: str, purpose: str) -> ModuleType:
+def require(module: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
         package = module.partition(".")[0]
         raise ImportError(
-            f"{purpose} needs {package}. Install it with `pip install {package}`, or "
-            f'with `pip install ".[{extra}]"` in a checkout of sktime-ssre.'
+            f"{purpose} needs {package}. Install it with `pip install {package}`."
         ) from error
 
 

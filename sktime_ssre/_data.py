@@ -121,9 +121,10 @@ def full_range(index: pd.Index, what: str, freq: Any = None) -> pd.Index:
         )
     if full is None or (freq is None and len(full) >= 2 * len(index) > 4):
         raise ValueError(
-            f"The times of {what} are not evenly spaced, or half of them are missing. "
-            "Set a frequency with .asfreq() or .resample(), or count observations "
-            "with .reset_index(drop=True)."
+            f"The times of {what} are not evenly spaced at a known frequency (for "
+            "integers, a step of 1), or half of them are missing. Set one with "
+            '.to_period("M"), .asfreq() or .resample(), or count observations with '
+            ".reset_index(drop=True)."
         )
     return full
 

@@ -91,6 +91,9 @@ class Winner:
             fh = None
             if self.fh is not None:
                 steps = _series(data, keys[0]).steps(self.fh)
+                if not uses(self.forecaster, "capability:insample"):
+                    # New data may have overtaken an absolute horizon.
+                    steps = steps[steps > 0] if steps[-1] > 0 else np.array([1])
                 tied = uses(self.forecaster, "requires-fh-in-fit")
                 fh = (filled_steps(self.forecaster, steps) if tied else steps).tolist()
             models.append(self.forecaster.clone().fit(y, X=X, fh=fh))

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import inspect
 import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sktime.performance_metrics.forecasting import make_forecasting_scorer
 
 from sktime_ssre._common import Array, warn
 from sktime_ssre._comparison.batch import race_scores
@@ -25,7 +27,7 @@ from sktime_ssre._comparison.result import SelectionResult
 from sktime_ssre._comparison.windows import known_at, overlap_of, targets
 from sktime_ssre._data import as_floats, evenly_spaced, show
 from sktime_ssre._scores.metric import Metric, resolve
-from sktime_ssre._scores.table import HIGHER_IS_BETTER, REFUSED, TABLE, key_of
+from sktime_ssre._scores.table import REFUSED, TABLE, key_of
 
 _FORECAST_COLUMNS = {
     "point": "y_pred$",
@@ -94,27 +96,40 @@ def compare_evaluations(
             return result
     column = _score_column(first, scoring)
     name = column.removeprefix("test_")
-    key = key_of(re.sub(r"_[\d\[].*", "", name))
-    if key in REFUSED:
-        resolve(key)
-    if key in TABLE and resolve(key).caveat:
-        metric = resolve(key)
-        if metric.sign == 0 or key in HIGHER_IS_BETTER:
-            raise ValueError(
-                f"{name} is not a proper score. Run evaluate with return_data=True, "
-                f"and the forecasts are judged by {metric.score.name}."
-            )
-        warn(
-            f"{name} is not the mean of a proper score, so it may favour a bad "
-            "forecast."
-        )
+    sign = _direction(name, scoring)
     for candidate, table in tables.items():
         if column not in table:
             raise ValueError(f"The table of {candidate!r} has no column {column!r}.")
     index = pd.Index(first["cutoff"])
-    scores = {candidate: t[column].set_axis(index) for candidate, t in tables.items()}
+    scores = {
+        candidate: sign * t[column].set_axis(index) for candidate, t in tables.items()
+    }
     folds = 1 if horizon is None else horizon
-    return race_scores(scores, name, bound, folds, weights, options)
+    label = name if sign > 0 else f"minus {name}"
+    return race_scores(scores, label, bound, folds, weights, options)
+
+
+def _direction(name: str, scoring: Any) -> int:
+    """Return 1 if lower values of a table's metric are better, and -1 if higher."""
+    if scoring is None or isinstance(scoring, str):
+        scoring = key_of(re.sub(r"_[\d\[].*", "", name))
+        if scoring not in TABLE and scoring not in REFUSED:
+            warn(
+                f"The tables do not say whether lower values of {name} are better; "
+                "that is assumed. Pass the metric itself as `scoring` to be sure."
+            )
+            return 1
+    metric = resolve(scoring)
+    if metric.sign == 0:
+        raise ValueError(
+            f"{name} is not a proper score. Run evaluate with return_data=True, and "
+            f"the forecasts are judged by {metric.score.name}."
+        )
+    if metric.caveat:
+        warn(
+            f"{name} is not the mean of a proper score, and may favour a bad forecast."
+        )
+    return metric.sign
 
 
 def _checked_tables(evaluations: Any) -> dict[Any, pd.DataFrame]:
@@ -148,7 +163,10 @@ def _score_column(table: pd.DataFrame, scoring: Any) -> str:
     if isinstance(scoring, str) and {scoring, f"test_{scoring}"} & set(columns):
         wanted = ["test_" + scoring.removeprefix("test_")]
     elif scoring is not None:
-        key = key_of(resolve(scoring).name)
+        wrapped = inspect.isroutine(scoring)  # evaluate names these after its wrapper
+        key = key_of(
+            resolve(make_forecasting_scorer(scoring) if wrapped else scoring).name
+        )
         wanted = [c for c in columns if key_of(c.removeprefix("test_")) == key]
     if len(wanted) != 1:
         raise ValueError(

@@ -15,6 +15,7 @@ from sktime_ssre._comparison.race import Race
 from sktime_ssre._comparison.result import SelectionResult
 from sktime_ssre._comparison.standing import Standing
 from sktime_ssre._data import show
+from sktime_ssre._evidence.base import WARM_UP
 from sktime_ssre._scores.history import History, Known
 from sktime_ssre._scores.metric import Metric
 
@@ -47,6 +48,8 @@ class Feed:
         self.pending = Known(*np.zeros((3, horizon, n_variables)))
         if train is not None:
             self._learn(train)
+        if self.judge.needs_history and self.pending.seen.max() < WARM_UP:
+            self.judge.blind = True
 
     def widened(self, n_variables: int) -> Feed:
         """Return a feed like this unused one, for equally weighted variables."""

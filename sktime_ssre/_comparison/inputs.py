@@ -48,7 +48,7 @@ class Outcomes:
                 f"per variable; its shape is {values.shape}."
             )
         # Data without labels of its own takes those of the first data that has some.
-        labels = (d.index for d in (y, *others) if _index(d) is not None)
+        labels = (d.index for d in (y, *others) if labels_of(d) is not None)
         given = next(labels, pd.RangeIndex(len(values)))
         if len(given) != len(values):
             given = pd.RangeIndex(len(values))
@@ -93,12 +93,16 @@ class Outcomes:
             raise ValueError(
                 f"{what} must hold one number per step, not {values.shape}."
             )
-        return self.align(values.ravel(), _index(data), what)
+        return self.align(values.ravel(), labels_of(data), what)
 
     def weights(self, weights: Any) -> Array:
         """Return each step's weight."""
         if weights is None:
             return np.ones(len(self.index))
+        if callable(weights):
+            raise TypeError(
+                "Here weights must be numbers, one per step, not a function."
+            )
         if isinstance(weights, pd.Series) and self.index.isin(weights.index).all():
             weights = weights[weights.index.isin(self.index)]
         return check_weights(self.per_step(weights, "weights"), self.index)
@@ -107,7 +111,7 @@ class Outcomes:
         """Return one candidate's forecasts as (steps, variables, values)."""
         what = f"The forecast of {name!r}"
         values = read_forecast(forecast, score, self.columns, self.values.shape, what)
-        values = self.align(values, _index(forecast), what)
+        values = self.align(values, labels_of(forecast), what)
         if values.dtype != object and not np.isfinite(values).all():
             bad = ~np.isfinite(values).all(axis=2) & ~np.isnan(self.values)
             if bad.any():
@@ -171,7 +175,16 @@ def read_forecast(
         )
     values, width = as_floats(forecast, what), max(len(score.levels), 1)
     labels = forecast.columns if isinstance(forecast, pd.DataFrame) else None
-    found = _quantile_columns(forecast) if labels is not None and score.levels else {}
+    found = {}
+    if labels is not None and (score.levels or labels.nlevels > 1):
+        found = _quantile_columns(forecast)
+    if found and not score.levels:
+        if {level for _, level in found} != {0.5}:
+            raise ValueError(
+                f"{what} holds quantiles, but {score.name} judges point forecasts. "
+                "Use scoring=PinballLoss(), or IntervalScore(coverage)."
+            )
+        found, labels = {}, forecast.columns.get_level_values(0)
     if found:
         labels = pd.Index(list(dict.fromkeys(variable for variable, _ in found)))
         lacking = [a for v in labels for a in score.levels if (v, a) not in found]
@@ -228,7 +241,7 @@ def _tabular(distribution: Any, shape: tuple[int, ...]) -> Any:
     return distribution.clone().set_params(index=index, columns=columns)
 
 
-def _index(data: Any) -> pd.Index | None:
+def labels_of(data: Any) -> pd.Index | None:
     """Return the labels of data that has any. A distribution's 0, 1, 2... are none."""
     if isinstance(data, _PANDAS):
         return data.index

@@ -172,4 +172,6 @@ class Judge:
                 )
         if np.isfinite(loss):
             return f"its score is {loss:g}, but tolerance needs nonnegative scores"
-        return f"its forecast scores {loss:g} under {name}"
+        return (
+            f"{name} gives {loss:g} for its forecast, applied to that one observation"
+        )

@@ -77,7 +77,9 @@ class Race:
         #: its weighted total score, and the number of steps after which it left.
         self.totals = np.zeros(k)
         self.exits: dict[int, int] = {}
+        #: Why each failed candidate did, and who led when each other one was dropped.
         self.failures: dict[int, str] = {}
+        self.beaten_by: dict[int, int] = {}
         #: The largest stake of each pair during the warm-up, for the interval.
         self.early_stakes = np.zeros((k, k))
         self.n_bets = 0
@@ -134,6 +136,8 @@ class Race:
             self.totals[self.racing] = totals[:, used - 1]
             if leaving is None:
                 break
+            leader = int(self.racing[totals[:, used - 1].argmin()])
+            self.beaten_by.update({int(i): leader for i in self.racing[leaving]})
             pairs_kept = self._remove(leaving)
             scores, totals = scores[~leaving, used:], totals[~leaving, used:]
             trace, weights = trace[pairs_kept, used:], weights[used:]
@@ -141,10 +145,13 @@ class Race:
         return self.n_steps - start
 
     def withdraw(self, candidate: int, reason: str) -> None:
-        """Take out a candidate that failed. That is no evidence for the others."""
+        """Take out a candidate that failed. Losing to it then counts against nobody."""
         self.failures[candidate] = reason
         if candidate in self.racing:
-            self._remove(self.racing == candidate)
+            leaving = self.racing == candidate
+            capped = np.minimum(self.pair_logs, 0)
+            self.pair_logs = np.where(leaving[self.pairs[1]], capped, self.pair_logs)
+            self._remove(leaving)
 
     def beaten(self, log_e: Array, totals: Array) -> Array:
         """Mark where a racing candidate's evidence and total let it be dropped."""

@@ -77,12 +77,18 @@ def verdict(result: SelectionResult) -> str:
                 f"that no rival beats all the others by {_percent(options.tolerance)}."
             )
         return f"Decided after {when}: {best} is the better forecast."
-    if len(standing.kept) == 1 and standing.failures:
+    if len(standing.racing) <= 1 and standing.failures:
         return f"Undecided after {steps}: {best} is used because its last rival failed."
     if standing.n_bets == 0:
         return f"Undecided after {steps}: there is no evidence; {best} is the default."
     if result.best_name == options.benchmark:
         return f"Undecided after {steps}: {best} stays, as the benchmark is not beaten."
+    if standing.leader is not None and standing.leader != standing.best:
+        return (
+            f"Undecided after {steps}: {best} is used because it is best by your "
+            "metric, but the evidence below favours "
+            f"'{standing.names[standing.leader]}'."
+        )
     if not any(standing.differences(i, standing.best)[1].any() for i in standing.order):
         return f"Undecided after {steps}: the scores are identical; {best} comes first."
     return f"Undecided after {steps}: {best} leads, but that could be chance."
@@ -92,7 +98,8 @@ def _grounds(result: SelectionResult, with_test: bool) -> Iterator[tuple[str, st
     standing, (score, functional) = result._standing, result._score
     if not result.decided and len(standing.kept) > 1:
         yield "Still in", _listed(result.confidence_set)
-        yield "To settle", _outlook(result)
+        if set(standing.kept) <= set(standing.racing):
+            yield "To settle", _outlook(result)
     yield "Risk", _risk(result)
     yield "Guarantee", f"{result.guarantee}: {_GUARANTEES[result.guarantee]}"
     text = score + (f", which rewards the {functional}" if functional else "")
@@ -101,6 +108,12 @@ def _grounds(result: SelectionResult, with_test: bool) -> Iterator[tuple[str, st
         first, last = result._times[0], result._last_times[result.n_steps - 1]
         text += f" The evidence is about {show(first)} to {show(last)}, not the future."
     yield "Score", text
+    weights = standing.weights[~np.isnan(standing.scores).all(axis=1)]
+    if (weights != 1).any():
+        counted = (
+            f"{np.count_nonzero(weights):,} of the {len(weights):,} observed steps"
+        )
+        yield "Weights", f"this holds under the weights given, which count {counted}."
     for i, reason in standing.failures.items():
         yield "Failed", f"'{standing.names[i]}' {reason}"
     for note in result._notes:
@@ -135,7 +148,8 @@ def _outlook(result: SelectionResult) -> str:
         return (
             f"roughly {_count(rounded, 'more observation')}, if the pace so far holds."
         )
-    if standing.n_bets < 2 * WARM_UP and result.guarantee == "approximate":
+    idle = WARM_UP if result.guarantee == "approximate" else 0
+    if standing.n_bets < idle + WARM_UP // 2:
         return "too few bets so far to say how many more observations are needed."
     cure = "" if standing.options.tolerance else " A tolerance can end a near tie."
     return f"at the pace so far, more observations would not settle it.{cure}"

@@ -118,7 +118,8 @@ class SelectionResult(Versioned):
         """
         standing, rows = self._standing, []
         for i in range(len(standing.names)):
-            left = None if i in standing.kept else standing.exits.get(i, self.n_steps)
+            n_steps = standing.exits.get(i, self.n_steps)
+            left = None if i in standing.kept else n_steps
             status = "dropped" if left is not None else "in set"
             shared, gaps = standing.differences(i, standing.best)
             own, _ = standing.differences(i, i)
@@ -127,7 +128,7 @@ class SelectionResult(Versioned):
                 {
                     "rank": standing.order.index(i) + 1,
                     "status": "failed" if i in standing.failures else status,
-                    "n_steps": self.n_steps if left is None else left,
+                    "n_steps": n_steps,
                     "left_at": self._last_times[left - 1] if left else None,
                     "mean_score": _mean(standing.scores[own, i], standing.weights[own]),
                     "gap_to_best": _mean(gaps, standing.weights[shared]),

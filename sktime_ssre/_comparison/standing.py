@@ -36,7 +36,10 @@ class Standing:
         self.leader = int(racing[totals[racing].argmin()]) if len(racing) else None
         self.order = self._rank(totals if merit is None else merit)
         self.best = self.order[0]
-        self.kept = sorted({*map(int, racing[~out]), self.best} - set(self.failures))
+        # Whoever lost to a candidate that then failed may be the best of the rest.
+        reprieved = {i for i, j in race.beaten_by.items() if j in self.failures}
+        kept = {*map(int, racing[~out]), self.best, *reprieved}
+        self.kept = sorted(kept - set(self.failures))
         # Outlasting a rival that failed is not beating it.
         last_exit = max(self.exits.values(), default=0)
         last_beaten = any(

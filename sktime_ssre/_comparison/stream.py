@@ -11,7 +11,12 @@ import pandas as pd
 from sktime_ssre._common import Array
 from sktime_ssre._comparison import codec
 from sktime_ssre._comparison.feed import Feed
-from sktime_ssre._comparison.inputs import Outcomes, check_weights, read_forecast
+from sktime_ssre._comparison.inputs import (
+    Outcomes,
+    check_weights,
+    labels_of,
+    read_forecast,
+)
 from sktime_ssre._comparison.options import Options, check_names
 from sktime_ssre._comparison.result import SelectionResult
 from sktime_ssre._data import as_floats, show
@@ -103,7 +108,8 @@ class SequentialComparison(Versioned):
             number, the quantiles in rising order, one row of sktime's frames, or an
             skpro distribution. A candidate that was dropped may be left out.
         time : optional
-            The step's label, later than the last one. By default, steps count from 0.
+            The step's label, later than the last one. By default, the date that `y` or
+            the forecasts carry, or else a count from 0.
         weight : float, default=1.0
             The step's weight, which must have been known when the forecasts were made.
 
@@ -113,7 +119,8 @@ class SequentialComparison(Versioned):
         """
         if self._feed.race.finished:
             return self._feed.result(self._times, check_omega=False)
-        time = self._next_time(time)
+        forecasts = self._by_name(forecasts)
+        time = self._next_time(_common_date(time, y, forecasts))
         feed, columns, outcome = self._outcome(y)
         arrays = self._forecasts(forecasts, columns, outcome.shape)
         weights = check_weights(as_floats(weight, "weight").reshape(1), [time])
@@ -203,8 +210,8 @@ class SequentialComparison(Versioned):
             feed = feed.widened(outcome.size)
         return feed, columns, outcome
 
-    def _forecasts(self, forecasts: Any, columns: Any, shape: Any) -> dict[int, Array]:
-        race, score = self._feed.race, self._feed.judge.score
+    def _by_name(self, forecasts: Any) -> Mapping[Any, Any]:
+        race = self._feed.race
         if isinstance(forecasts, pd.Series):
             forecasts = forecasts.to_dict()
         elif not isinstance(forecasts, Mapping):
@@ -215,6 +222,10 @@ class SequentialComparison(Versioned):
             raise ValueError(
                 f"{name!r} is not one of the candidates {list(race.names)}."
             )
+        return forecasts
+
+    def _forecasts(self, forecasts: Any, columns: Any, shape: Any) -> dict[int, Array]:
+        race, score = self._feed.race, self._feed.judge.score
         arrays = {}
         for i in race.racing:
             name = race.names[i]
@@ -231,3 +242,25 @@ class SequentialComparison(Versioned):
             if len(arrays[i]) != 1:
                 raise ValueError(f"{what} has {len(arrays[i])} rows; pass one step.")
         return arrays
+
+
+def _common_date(time: Any, y: Any, forecasts: Mapping[Any, Any]) -> Any:
+    """Return the step's label, and refuse one-row inputs that are dated differently."""
+    dates = {}
+    for what, data in [
+        ("y", y),
+        *((f"the forecast of {n!r}", f) for n, f in forecasts.items()),
+    ]:
+        index = labels_of(data)
+        if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex) and len(index) == 1:
+            dates[what] = index[0]
+    first, date = next(iter(dates.items()), (None, None))
+    if type(time) is type(date):
+        first, date = "time", time
+    for what, own in dates.items():
+        if own != date:
+            raise ValueError(
+                f"This step is not aligned: {first} is for {show(date)}, but {what} "
+                f"for {show(own)}. Pass the forecasts that were made for this outcome."
+            )
+    return date if time is None else time

@@ -14,9 +14,7 @@ def diebold_mariano(differences: Array, overlap: int = 1) -> tuple[float, float]
     The variance is statsmodels' HAC estimate, with as many lags as the cube root of
     the sample size or as the overlap needs.
     """
-    linear = require(
-        "statsmodels.regression.linear_model", "stats", "The Diebold-Mariano test"
-    )
+    linear = require("statsmodels.regression.linear_model", "The Diebold-Mariano test")
     n = len(differences)
     if n < 3 or np.ptp(differences) == 0:
         return np.nan, np.nan

@@ -15,13 +15,11 @@ from sktime_ssre._backtest.models import uses
 from sktime_ssre._common import warn
 from sktime_ssre._data import (
     evenly_spaced,
-    in_order,
-    numeric,
-    numeric_where_possible,
     show,
 )
 from sktime_ssre._forecasters import panel
 from sktime_ssre._forecasters.contest import CandidateError
+from sktime_ssre._forecasters.inputs import by_series, is_array, is_table, tidy
 from sktime_ssre._forecasters.outcome import Outcome
 from sktime_ssre._forecasters.setup import Setup
 from sktime_ssre._forecasters.workers import Workers
@@ -83,8 +81,8 @@ class BaseSelector(Versioned, BaseForecaster):
         -------
         self
         """
-        y, X = _tidy(y, X)
-        if _is_table(y) and y.index.nlevels == 1:
+        y, X = tidy(y, X)
+        if is_table(y) and y.index.nlevels == 1:
             # sktime takes its cutoff, with the frequency, before `_fit` sees the data.
             y = evenly_spaced(y, "y")
         self._check_complete(y)
@@ -118,7 +116,7 @@ class BaseSelector(Versioned, BaseForecaster):
         }
         try:
             if y is not None and len(y):
-                y, X = _tidy(y, X)
+                y, X = tidy(y, X)
                 self._check_complete(y)
             return super().update(y, X=X, update_params=update_params)
         except BaseException:
@@ -131,7 +129,7 @@ class BaseSelector(Versioned, BaseForecaster):
     ) -> Any:
         """Call `update`, then `predict`. `X` holds the rows that both need."""
         self.check_is_fitted()
-        if _is_table(y) and y.index.nlevels == 1 and len(y):
+        if is_table(y) and y.index.nlevels == 1 and len(y):
             end = self._end()
             if (
                 end is not None
@@ -162,7 +160,7 @@ class BaseSelector(Versioned, BaseForecaster):
         return self.result_.plot(ax=ax)
 
     def _check_X(self, X: Any = None) -> Any:
-        return super()._check_X(X=_tidy(None, X)[1])
+        return super()._check_X(X=tidy(None, X)[1])
 
     def _adopt_tags(self, forecasters: Iterable[Any]) -> None:
         """Promise what all candidates can do, and require what any of them requires."""
@@ -178,7 +176,7 @@ class BaseSelector(Versioned, BaseForecaster):
 
     def _check_complete(self, y: Any) -> None:
         """Name the date and the candidate, where sktime would refuse missing values."""
-        if not _is_table(y) or uses(self, "capability:missing_values"):
+        if not is_table(y) or uses(self, "capability:missing_values"):
             return
         missing = np.isnan(y.to_numpy()).reshape(len(y), -1).any(axis=1)
         if missing.any():
@@ -199,7 +197,7 @@ class BaseSelector(Versioned, BaseForecaster):
         self._pooled = bool(self.pool) and self._levels is not None
         self._outcomes: dict[Any, Any] = {}
         self._warned: frozenset[str] = frozenset()
-        self._from_array = _is_array(self._y_mtype_last_seen)
+        self._from_array = is_array(self._y_mtype_last_seen)
         self._advance(y, X, panel.Move(self._setup, fh))
         return self
 
@@ -208,7 +206,7 @@ class BaseSelector(Versioned, BaseForecaster):
             raise ValueError(
                 "The new y must have the index levels of the y given to fit."
             )
-        if _is_array(self._y_mtype_last_seen):
+        if is_array(self._y_mtype_last_seen):
             y, X = self._dated(y), self._dated(X)
         self._advance(y, X, self._move(update_params))
         return self
@@ -229,7 +227,7 @@ class BaseSelector(Versioned, BaseForecaster):
                     data, revised = panel.joined(known, y, X)
                 new = {None: panel.run(move, before, data, revised, None, workers)}
             else:
-                calls = [(move, old.get(k), *d, k) for k, d in _by_series(y, X).items()]
+                calls = [(move, old.get(k), *d, k) for k, d in by_series(y, X).items()]
                 found = workers.map_shown(panel.run_series, calls, "series")
                 new = {call[-1]: one for call, one in zip(calls, found, strict=True)}
         self._outcomes = {**old, **new}
@@ -242,7 +240,7 @@ class BaseSelector(Versioned, BaseForecaster):
 
     def _pool(self, known: Pool | None, y: Any, X: Any) -> tuple[Any, bool]:
         series, revised = dict(known.series) if known else {}, False
-        for key, (own_y, own_X) in _by_series(y, X).items():
+        for key, (own_y, own_X) in by_series(y, X).items():
             try:
                 if known and key not in series:
                     raise ValueError(
@@ -390,36 +388,3 @@ class BaseSelector(Versioned, BaseForecaster):
             # sktime has no distribution for a vectorised winner, but has its moments.
             return panel.normal_law(self._predict(fh, X), self._predict_var(fh, X))
         return self._forecast("predict_proba", fh, X, marginal=marginal)
-
-
-def _tidy(y: Any, X: Any) -> tuple[Any, Any]:
-    """Return copies that are numeric and in order. Other containers are sktime's."""
-    if _is_table(y):
-        y = _sorted(numeric(y, "y"), "y")
-        y = y.to_frame() if y.ndim == 1 and y.index.nlevels > 1 else y
-    elif isinstance(y, np.ndarray) and y.dtype.kind in "biuf":
-        y = y.astype(float)
-    if _is_table(X):
-        X = _sorted(numeric_where_possible(X), "X")
-    return y, X
-
-
-def _is_table(data: Any) -> bool:
-    """Tell whether data are in pandas, other than as sktime's nested frame."""
-    if isinstance(data, pd.DataFrame):
-        return data.size == 0 or not isinstance(data.iloc[0, 0], pd.Series)
-    return isinstance(data, pd.Series)
-
-
-def _sorted(data: Any, what: str) -> Any:
-    return data.sort_index() if data.index.nlevels > 1 else in_order(data, what)
-
-
-def _by_series(y: pd.DataFrame, X: Any) -> dict[Any, tuple[Any, Any]]:
-    parts = {} if X is None else split_panel(X)
-    empty = None if X is None else X.droplevel(list(range(X.index.nlevels - 1)))[:0]
-    return {key: (own, parts.get(key, empty)) for key, own in split_panel(y).items()}
-
-
-def _is_array(mtype: str) -> bool:
-    return mtype in ("np.ndarray", "numpy3D")

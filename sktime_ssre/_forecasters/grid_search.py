@@ -31,7 +31,8 @@ class SequentialGridSearchCV(BaseSelector):
 
     It has the same arguments, defaults and fitted attributes, and adds those of
     `SequentialForecastSelector`. With ``stop_early=False`` its winner and mean scores
-    equal ``ForecastingGridSearchCV``'s. Neighbouring settings often nearly tie, so a
+    equal ``ForecastingGridSearchCV``'s, except on panels of unequal length, whose folds
+    go by the calendar here. Neighbouring settings often nearly tie, so a
     `tolerance` such as 0.05 saves many more fits.
 
     Parameters
@@ -309,4 +310,5 @@ def _names(settings: Iterable[Mapping[str, Any]]) -> list[str]:
 
 
 def _brief(value: Any) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else " ".join(str(value).split())
+    text = f"{value:.6g}" if isinstance(value, float) else " ".join(str(value).split())
+    return text if len(text) <= 80 else f"{text[:77]}..."

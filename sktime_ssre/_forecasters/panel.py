@@ -155,6 +155,6 @@ def join_forecasts(forecasts: dict[Any, Any], levels: list[Any]) -> Any:
 
 def normal_law(mean: pd.DataFrame, variance: pd.DataFrame) -> Any:
     """Return skpro's normal distribution with these moments."""
-    skpro = require("skpro.distributions", "proba", "This predictive distribution")
+    skpro = require("skpro.distributions", "This predictive distribution")
     sigma = np.sqrt(variance.to_numpy(dtype=float))
     return skpro.Normal(mean.to_numpy(), sigma, index=mean.index, columns=mean.columns)

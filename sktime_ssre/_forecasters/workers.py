@@ -45,6 +45,8 @@ class Workers:
         self.backend = None if backend == "None" else backend
         self.params, self.verbose = dict(params or {}), verbose
         self.bar: Any = None
+        if backend in ("dask", "ray"):
+            self.library = require(backend, f"backend={backend!r}")
         # sktime would start and stop ray around every round of fits.
         self.stop_ray = backend == "ray" and self.params.get("shutdown_ray", True)
         if backend == "ray":
@@ -57,9 +59,7 @@ class Workers:
         if self.bar is not None:
             self.bar.close()
         if self.stop_ray:
-            import ray
-
-            ray.shutdown()
+            self.library.shutdown()
 
     def map(self, function: Callable[..., Any], calls: Sequence[tuple]) -> list[Any]:
         """Return the function's result for each tuple of arguments, in order."""
@@ -86,7 +86,7 @@ class Workers:
         """Open the progress bar, if one is wanted."""
         if self.verbose and total and self.bar is None:
             try:
-                progress = require("tqdm.auto", "progress", "The progress bar")
+                progress = require("tqdm.auto", "The progress bar")
             except ImportError as error:
                 warn(str(error))
             else:

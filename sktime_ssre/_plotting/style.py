@@ -16,7 +16,7 @@ GREY = "#9A9A9A"
 
 def axes(ax: Any, height: float = 4.2) -> Any:
     """Return the given axes or new ones."""
-    pyplot = require("matplotlib.pyplot", "plot", "Plotting")
+    pyplot = require("matplotlib.pyplot", "Plotting")
     if ax is None:
         _, ax = pyplot.subplots(figsize=(8.5, height), layout="constrained")
     ax.spines[["top", "right"]].set_visible(False)

@@ -95,6 +95,8 @@ def outside(values: Array, domain: str) -> Array:
         return bad | (values == 0)
     if domain == "positive":
         return bad | (values <= 0)
+    if domain == "0-to-1":
+        return (values < 0) | (values > 1)
     if domain == "nonnegative":
         return bad | (values < 0)
     return bad

@@ -102,7 +102,7 @@ def resolve(scoring: Any, offered: Sequence[float] = ()) -> Metric:
     library = (getattr(named, "__module__", None) or "").partition(".")[0]
     key = key_of(named.__name__) if library in _LIBRARIES else None
     if (library, key) == ("sklearn", "logloss"):
-        key = None  # scikit-learn's takes probabilities, not distributions
+        key = "binarylogloss"  # scikit-learn's takes probabilities, not distributions
     if key in TABLE or key in REFUSED:
         own = partial(core, **params) if inspect.isroutine(core) else core
         return _from_table(str(key), name, params, own, offered)
@@ -130,7 +130,7 @@ def _unwrap(scoring: Any) -> tuple[Any, Params, int]:
 
 
 def _from_name(name: str, offered: Sequence[float]) -> Metric:
-    key = key_of(name.removeprefix("neg_"))
+    key = key_of(name if name == "neg_log_loss" else name.removeprefix("neg_"))
     if key not in TABLE and key not in REFUSED:
         raise ValueError(
             f"Unknown scoring {name!r}. Use {', '.join(map(repr, _NAMES))}, an sktime "

@@ -134,6 +134,26 @@ class SquaredLogError(PointScore):
         return np.square(np.log1p(y) - np.log1p(np.maximum(forecast, 0)))
 
 
+class BinaryLogLoss(PointScore):
+    """Minus the log of the probability given to what happened."""
+
+    name, functional = "binary log loss", "probability"
+    outcome_domain = forecast_domain = "0-to-1"
+
+    def loss(self, y: Any, forecast: Array) -> Array:
+        """Return the score, element by element."""
+        return -xlogy(y, forecast) - xlogy(1 - y, 1 - forecast)
+
+    def is_exact(self, region: Region) -> bool:
+        """Tell that it is, since the score itself bounds the outcome."""
+        return True
+
+    def stake(self, q: Array, p: Array, region: Region) -> Array:
+        """Return the largest S(p, y) - S(q, y), which lies at 0 or 1."""
+        p, q = (np.clip(f, 1e-300, 1 - 1e-16) for f in (p, q))
+        return np.maximum(np.log(q / p), np.log((1 - q) / (1 - p)))
+
+
 class Linex(PointScore):
     """b (exp(a e) - a e - 1), where e = y - forecast."""
 

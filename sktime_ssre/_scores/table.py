@@ -115,6 +115,7 @@ TABLE: dict[str, Callable[[Params], Entry]] = {
     "meangammadeviance": lambda p: _tweedie(2),
     "meantweediedeviance": lambda p: _tweedie(p.get("power", 0)),
     "brierscoreloss": lambda p: _squared(None, "same"),
+    "binarylogloss": lambda p: Entry(point.BinaryLogLoss()),
     "pinballloss": _quantiles,
     "meanpinballloss": lambda p: Entry(pinball(p.get("alpha", 0.5))),
     "intervalscore": lambda p: _intervals(p, "same"),
@@ -171,6 +172,7 @@ _OTHER_NAMES = {
     "mape": "meanabsolutepercentageerror",
     "mase": "meanabsolutescalederror",
     "r2": "r2score",
+    "neglogloss": "binarylogloss",
     "brier": "brierscoreloss",
     "brierscore": "brierscoreloss",
 }

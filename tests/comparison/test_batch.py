@@ -80,10 +80,20 @@ def test_the_callers_data_are_not_changed():
         ({"horizon": 1.5}, "horizon"),
         ({"tolerance": 5}, "0.05 for 5%"),
         ({"weights": -1}, "nonnegative"),
+        ({"weights": len}, "not a function"),
+        (
+            {
+                "forecasts": pd.concat(
+                    {0.9: pd.concat({"y": F}, axis=1)}, axis=1
+                ).reorder_levels([2, 1, 0], axis=1)
+            },
+            "holds quantiles",
+        ),
+        ({"scoring": lambda y, p: np.nan}, "gives nan.*one observation"),
         ({"scoring": "crps"}, "'last' is not a distribution"),
         ({"scoring": "interval_score"}, "needs quantiles"),
     ],
-    ids=range(29),
+    ids=range(32),
 )
 def test_bad_input(changes, message):
     with pytest.raises((ValueError, TypeError), match=message):

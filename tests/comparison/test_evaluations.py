@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -73,3 +74,15 @@ def test_bad_tables():
         compare_evaluations({"a": Y, "b": Y})
     with pytest.raises(ValueError, match="not a proper score"):
         compare_evaluations(tables(proba.EmpiricalCoverage()))
+
+
+def test_a_metric_for_which_higher_is_better():
+    def skill(y_true, y_pred):
+        return -abs(np.asarray(y_true) - np.asarray(y_pred)).mean()
+
+    scorer = skt.make_forecasting_scorer(skill, "skill", greater_is_better=True)
+    for return_data in (False, True):
+        found = tables(scorer, return_data=return_data)
+        assert compare_evaluations(found, scoring=scorer).best_name == "season"
+        with pytest.warns(UserWarning, match="whether lower values of skill"):
+            compare_evaluations(found)

@@ -81,3 +81,8 @@ def test_names_stay_text_in_html():
     html = compare_scores(dict(zip(names, [[1, 2], [2, 3]], strict=True)))._repr_html_()
     assert "<script>" not in html
     assert html.count("&lt;script&gt;alert(1)&lt;/script&gt;") == 3
+
+
+def test_a_weighted_summary_says_so():
+    result = compare_scores({"a": [1, 2, 3], "b": [2, 1, 1]}, weights=[1, 0, 1])
+    assert "which count 2 of the 3 observed steps" in words(result)

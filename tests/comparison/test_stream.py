@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from sktime_ssre import IntervalScore, SequentialComparison, compare_forecasts
-from tests.support import noisy_forecasts, seeds
+from tests.support import monthly, noisy_forecasts, seeds
 
 pytestmark = pytest.mark.filterwarnings("ignore:The stated risk")
 
@@ -146,3 +146,11 @@ def test_json_may_be_reformatted_and_recoded(encoding):
     )
     loaded = SequentialComparison.from_json(text.encode(encoding))
     assert loaded.result.scores.equals(live.result.scores)
+
+
+def test_one_row_inputs_bring_their_date_and_must_agree_on_it():
+    y, live = monthly(), SequentialComparison(["a", "b"])
+    assert "too few bets" in live.result.summary()
+    with pytest.raises(ValueError, match="y is for 2000-02, but the forecast of 'b'"):
+        live.update(y[1:2], {"a": y[1:2], "b": y[:1]})
+    assert live.update(y[1:2], {"a": y[1:2], "b": 3}).scores.index.equals(y.index[1:2])

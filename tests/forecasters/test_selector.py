@@ -310,3 +310,11 @@ def test_outlasting_a_failed_rival_is_no_decision(fails_from):
 def test_every_candidate_failing_is_an_error():
     with pytest.raises(ValueError, match="Every candidate failed"):
         constants(Constant(0.0, 1), Constant(1.0, 1), error_score=0).fit(Y)
+
+
+def test_whoever_lost_to_a_candidate_that_then_fails_is_not_ruled_out():
+    selector = constants(Constant(0.0, 100), 2.0, 4.0, error_score=np.nan)
+    with pytest.warns(FitFailedWarning, match="when fitted on all of y"):
+        selector.fit(noise())
+    assert (selector.best_name_, selector.decided_) == ("c1", False)
+    assert selector.confidence_set_ == ["c1", "c2"]

@@ -177,3 +177,15 @@ def test_the_monitor_replaces_a_champion_that_fails():
         selector.update(noise(n=140)[120:])
     assert selector.best_name_ == "c1"
     assert "out of order" in selector.switches_["reason"][0]
+
+
+def test_new_data_may_overtake_an_absolute_horizon():
+    pair = [make_reduction(LinearRegression(), window_length=4), Constant(-99.0)]
+    selector = SequentialForecastSelector(pair, test_size=2).fit(Y[:60])
+    selector.predict(Y.index[60:62])
+    assert_allclose(
+        selector.update(Y[60:]).predict(1), pair[0].clone().fit(Y).predict(1)
+    )
+    direct = make_reduction(LinearRegression(), "direct", 4)
+    selector.set_params(forecasters=[direct, pair[1]], test_size=4)
+    assert selector.fit(Y[:60], fh=Y.index[60:63]).update(Y[60:62]).best_index_ == 0

@@ -76,6 +76,12 @@ def test_quantile_scores(score, seed, support, share):
     check(score, list(forecasts), support, share, tight=width == 1)
 
 
+@given(seeds)
+def test_binary_log_loss(seed):
+    forecasts = np.random.default_rng(seed).uniform(size=(2, 1, 1, 1))
+    check(point.BinaryLogLoss(), list(forecasts), (0.0, 1.0))
+
+
 @given(seeds, st.sampled_from(["crps", "bounded crps", "bounded log"]), st.booleans())
 def test_normal_distributions(seed, case, equal_spread):
     forecasts = np.random.default_rng(seed).uniform(0.3, 3, size=(2, 1, 1, 2))

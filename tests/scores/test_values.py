@@ -162,3 +162,11 @@ def test_an_impossible_outcome_counts_against_the_forecast():
     laws = {"narrow": skd.Uniform(0.0, 2.0), "wide": skd.Uniform(0.0, 6.0)}
     result = compare_forecasts(Y, laws, y_train=np.tile(Y, 5), scoring="log_score")
     assert (result.best_name, result.decided) == ("wide", True)
+
+
+@pytest.mark.parametrize(
+    "scoring", [sk.log_loss, "neg_log_loss"], ids=["function", "name"]
+)
+def test_binary_log_loss(scoring):
+    y, p = (Y > 3).astype(int), POINT / 5
+    assert scores(p, scoring, y).mean() == pytest.approx(sk.log_loss(y, p))
