@@ -6,7 +6,7 @@ theme:
   font: false
   features: [content.code.copy]
 nav:
-  - index.md
+  - Overview: index.md
   - guide.md
   - results.md
   - scores.md

@@ -103,6 +103,7 @@ def test_untidy_exogenous_data_and_unsorted_dates():
     expected = selector.fit(Y, X, fh=1).predict(X=X)
     untidy = X.astype({"u": object, "v": "Float64", "k": "Int64"})[::-1]
     assert selector.fit(Y[::-1], untidy, fh=1).predict(X=untidy).equals(expected)
+    assert selector.fit_predict(Y[::-1], untidy, fh=1).equals(expected)
     arrays = selector.fit(Y.to_numpy(), X[:50].to_numpy(), fh=1).predict(
         X=X[50:].to_numpy()
     )

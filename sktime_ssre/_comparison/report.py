@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from html import escape
@@ -32,15 +33,18 @@ _GUARANTEES = {
         "units of y and is zero at a tie. The true risk can be much higher."
     ),
 }
-_MOST_ROWS = 12
+_MOST_ROWS, _WIDTH = 12, 76
 
 
 def as_text(result: SelectionResult, with_test: bool) -> str:
     """Return the verdict, its grounds and the table of candidates."""
-    lines = textwrap.wrap(verdict(result), 88)
+    lines = textwrap.wrap(verdict(result), _WIDTH)
     for label, text in _grounds(result, with_test):
         lines += textwrap.wrap(
-            text, 88, initial_indent=f"{label}:".ljust(11), subsequent_indent=" " * 11
+            text,
+            _WIDTH,
+            initial_indent=f"{label}:".ljust(11),
+            subsequent_indent=" " * 11,
         )
     table = _table(result)
     lines += ["", table.head(_MOST_ROWS).to_string(index=False)]
@@ -57,6 +61,9 @@ def as_html(result: SelectionResult) -> str:
         for label, text in _grounds(result, False)
     )
     table = _table(result).to_html(index=False, border=0, escape=True)
+    table = re.sub(
+        "<(t[hd])>", r'<\1 style="padding:.2em .7em;text-align:right">', table
+    )
     return (
         '<div class="tex2jax_ignore mathjax_ignore" style="max-width:48em">'
         f"<p><strong>{escape(verdict(result))}</strong></p>"

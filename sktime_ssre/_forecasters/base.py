@@ -88,6 +88,12 @@ class BaseSelector(Versioned, BaseForecaster):
         self._check_complete(y)
         return super().fit(y, X=X, fh=fh)
 
+    def fit_predict(
+        self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None
+    ) -> Any:
+        """Call `fit`, then `predict` with `X_pred`, or else with `X`."""
+        return self.fit(y, X=X, fh=fh).predict(X=X if X_pred is None else X_pred)
+
     def update(self, y: Any, X: Any = None, update_params: bool = True) -> Any:
         """Take new observations.
 

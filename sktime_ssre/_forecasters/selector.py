@@ -135,6 +135,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
     [432.0]
     """
 
+    _tags = {"visual_block_kind": "parallel"}
     _steps_attr = "_named_forecasters"
 
     def __init__(

@@ -318,3 +318,8 @@ def test_whoever_lost_to_a_candidate_that_then_fails_is_not_ruled_out():
         selector.fit(noise())
     assert (selector.best_name_, selector.decided_) == ("c1", False)
     assert selector.confidence_set_ == ["c1", "c2"]
+
+
+def test_names_stay_text_in_the_estimators_html():
+    html = SequentialForecastSelector([("<marquee>", BAD), ("b", BAD)])._repr_html_()
+    assert "<marquee>" not in html and "&lt;marquee&gt;" in html
