@@ -22,6 +22,8 @@ WEIGHTS = np.array([0.3, 0.3, 0.2, 0.1, 0.05, 0.025, 0.0125, 0.00625, 0.00625])
 _ROUNDING = 1e-20
 #: Differences and gains are capped here, so that their squares stay finite.
 _HUGE = 1e140
+#: Pairs times steps whose wealth at every rate still fits the processor's cache.
+_BLOCK = 8192
 
 
 class Scale(PairState):
@@ -110,23 +112,11 @@ class Calibrated(Rule):
             tau = np.maximum(self.dependence.advance(bets.difference), overlap)
         self.tau = tau[:, -1].copy()
 
-        wealth = RATES[:, None, None] * units
-        wealth = quick_running_sum(np.log1p(wealth, out=wealth), self.log_wealth.T)
-        self.log_wealth = wealth[..., -1].T.copy()
-        top = wealth.max(axis=0)
-        wealth -= top
-
-        # The lower of the two mixtures is the plain one if no rate has gained, and by
-        # Jensen's inequality the tempered one if that is above 1. Most rows need one.
-        trace = np.full(units.shape, np.inf)
-        rows = _which((top > 0) & (tau > 1))
-        if rows is not None:
-            power = 1 / tau[rows]
-            trace[rows] = top[rows] * power + _log_mix(wealth[:, rows] * power)
-        rows = _which((trace < 0) | np.isinf(trace))
-        if rows is not None:
-            trace[rows] = np.minimum(trace[rows], top[rows] + _log_mix(wealth[:, rows]))
-        return trace
+        size = max(_BLOCK // units.shape[1], 1)
+        blocks = (slice(start, start + size) for start in range(0, len(units), size))
+        return np.concatenate(
+            [_mixture(units[b], tau[b], self.log_wealth[b]) for b in blocks]
+        )
 
     def stakes(self) -> Array:
         """Return each pair's largest stake so far."""
@@ -135,6 +125,27 @@ class Calibrated(Rule):
     def growth(self) -> tuple[Array, Array]:
         """Return the mixture's exponents, (pairs, rates), and its weights."""
         return self.log_wealth / self.tau[:, None], WEIGHTS
+
+
+def _mixture(units: Array, tau: Array, log_wealth: Array) -> Array:
+    """Return some pairs' log e-values, and move their `log_wealth` on in place."""
+    wealth = RATES[:, None, None] * units
+    wealth = quick_running_sum(np.log1p(wealth, out=wealth), log_wealth.T)
+    log_wealth[:] = wealth[..., -1].T
+    top = wealth.max(axis=0)
+    wealth -= top
+
+    # The lower of the two mixtures is the plain one if no rate has gained, and by
+    # Jensen's inequality the tempered one if that is above 1. Most rows need one.
+    trace = np.full(units.shape, np.inf)
+    rows = _which((top > 0) & (tau > 1))
+    if rows is not None:
+        power = 1 / tau[rows]
+        trace[rows] = top[rows] * power + _log_mix(wealth[:, rows] * power)
+    rows = _which((trace < 0) | np.isinf(trace))
+    if rows is not None:
+        trace[rows] = np.minimum(trace[rows], top[rows] + _log_mix(wealth[:, rows]))
+    return trace
 
 
 def _which(marks: Array) -> slice | Array | None:

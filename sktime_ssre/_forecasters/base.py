@@ -59,7 +59,6 @@ class BaseSelector(Versioned, BaseForecaster):
         "requires-fh-in-fit": False,
         "X-y-must-have-same-index": False,
     }
-    _config = {"remember_data": False}
 
     @abstractmethod
     def _make_setup(self) -> Setup:
@@ -124,6 +123,10 @@ class BaseSelector(Versioned, BaseForecaster):
             if y is not None and len(y):
                 y, X = tidy(y, X)
                 self._check_complete(y)
+                if is_table(y) and y.size != len(y) * len(self._get_varnames()):
+                    raise ValueError(
+                        "The new y must have the columns of the y given to fit."
+                    )
             return super().update(y, X=X, update_params=update_params)
         except BaseException:
             self.__dict__.clear()

@@ -70,7 +70,6 @@ class RecursiveScoreForecaster(Versioned, BaseForecaster):
         "capability:pred_int:insample": False,
         "capability:update": True,
     }
-    _config = {"remember_data": False}
     #: Tells the selector that `update` is right. Subclasses do not inherit the claim.
     _exact_update = True
 

@@ -101,7 +101,9 @@ def test_forecasts_and_variances_equal_statsmodels():
 @pytest.mark.parametrize("window", WINDOWS[:3], ids=str)
 def test_the_state_does_not_grow(window):
     y = series(0, 3000)
-    model = RecursiveScoreForecaster(2, **window).fit(y[:100]).update(y[100:300])
+    model = RecursiveScoreForecaster(2, **window)
+    model.set_config(remember_data=False)  # the default from sktime 1.3
+    model.fit(y[:100]).update(y[100:300])
     size = len(pickle.dumps(model))
     assert len(pickle.dumps(model.update(y[300:2990]).update(y[2990:]))) < 1.05 * size
 
