@@ -3,7 +3,6 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-import sktime
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -187,8 +186,7 @@ def test_new_data_may_overtake_an_absolute_horizon():
     assert_allclose(
         selector.update(Y[60:]).predict(1), pair[0].clone().fit(Y).predict(1)
     )
-    if not sktime.__version__.startswith("1.0"):  # which cannot fit a reduction so
-        direct = make_reduction(LinearRegression(), "direct", 4)
-        selector.set_params(forecasters=[direct, pair[1]], test_size=4)
-        selector.fit(Y[:60], fh=Y.index[60:63]).update(Y[60:62])
-        assert selector.best_index_ == 0
+    direct = make_reduction(LinearRegression(), "direct", 4)
+    selector.set_params(forecasters=[direct, pair[1]], test_size=4)
+    selector.fit(Y[:60], fh=Y.index[60:63]).update(Y[60:62])
+    assert selector.best_index_ == 0
