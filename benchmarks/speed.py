@@ -82,7 +82,7 @@ def replay():
 
 
 def refitting():
-    pair, first = [ThetaForecaster(sp=7), StatsModelsARIMA((1, 0, 0))], 850
+    pair, first = [ThetaForecaster(sp=7), StatsModelsARIMA((1, 0, 0))], 900
     cv = ExpandingWindowSplitter(initial_window=first)
 
     def bare():
@@ -93,9 +93,9 @@ def refitting():
         ]
 
     ours, loop, theirs = timed(
-        selecting(pair, cv, "refit"), bare, evaluating(pair, cv, "refit"), repeats=3
+        selecting(pair, cv, "refit"), bare, evaluating(pair, cv, "refit"), repeats=7
     )
-    work = "Theta with ARIMA, refitted at 150 origins"
+    work = "Theta with ARIMA, refitted at 100 origins"
     row(
         work,
         "a bare loop",

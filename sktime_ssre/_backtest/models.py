@@ -101,10 +101,10 @@ def filled_steps(forecaster: Any, steps: Array) -> Array:
 
 
 def ask(
-    model: Any, request: Request, steps: Array, X: Any, variables: list[Any]
+    model: Any, request: Request, fh: list[int] | None, X: Any, variables: list[Any]
 ) -> tuple[Array, pd.Index]:
     """Return a model's forecast as (rows, variables, values), with row labels."""
-    given = {"fh": steps.tolist(), "X": X}
+    given = {"fh": fh, "X": X}
     if request.kind == "quantiles":
         frame = model.predict_quantiles(**given, alpha=list(request.levels))
         return _by_variable(frame, variables), frame.index
@@ -112,9 +112,7 @@ def ask(
         try:
             law = model.predict_proba(**given)
         except NotImplementedError:  # sktime has none for vectorised forecasters
-            mean, labels = ask(
-                model, request._replace(kind="point"), steps, X, variables
-            )
+            mean, labels = ask(model, request._replace(kind="point"), fh, X, variables)
             variance = _by_variable(model.predict_var(**given), variables)
             return np.concatenate([mean, np.sqrt(variance)], axis=-1), labels
         order = _order(law.columns, variables)

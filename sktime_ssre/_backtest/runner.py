@@ -209,7 +209,9 @@ class Runner:
         X = None
         if uses(self.forecaster, "capability:exogenous"):
             X = data.future(self.end, self.steps, horizons[-1], self.members)
-        values, labels = ask(self.model, task.request, self.steps, X, data.variables)
+        # A model that was just fitted has the horizon, and checking it again is slow.
+        fh = None if self.end == self.fitted_to else self.steps.tolist()
+        values, labels = ask(self.model, task.request, fh, X, data.variables)
         values = data.arrange(values, labels, self.end, self.steps, horizons)
         return values.reshape(1, -1, values.shape[-1])
 

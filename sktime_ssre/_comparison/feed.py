@@ -19,7 +19,7 @@ from sktime_ssre._evidence.base import WARM_UP
 from sktime_ssre._scores.history import History, Known
 from sktime_ssre._scores.metric import Metric
 
-_FIRST_CHUNK, _LAST_CHUNK = 256, 8192
+_FIRST_CHUNK, _LAST_CHUNK = 256, 16384
 
 
 class Feed:

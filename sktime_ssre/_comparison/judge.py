@@ -29,7 +29,7 @@ class UnscorableForecast(Exception):
 def chunk_size(n_pairs: int, values_per_step: int = 1) -> int:
     """Return a number of steps whose arrays fit the cache, or at least the memory."""
     load = max(n_pairs, 1)
-    return max(min(max(2**14 // load, 32), 2**19 // (load * values_per_step)), 1)
+    return max(min(max(2**15 // load, 32), 2**19 // (load * values_per_step)), 1)
 
 
 def guarantee(options: Options, overlap: int, exact: bool, blind: bool) -> str:

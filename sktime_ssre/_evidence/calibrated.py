@@ -23,7 +23,7 @@ _ROUNDING = 1e-20
 #: Differences and gains are capped here, so that their squares stay finite.
 _HUGE = 1e140
 #: Pairs times steps whose wealth at every rate still fits the processor's cache.
-_BLOCK = 8192
+_BLOCK = 16384
 
 
 class Scale(PairState):
