@@ -52,25 +52,33 @@ def backends():
         )
 
 
+def fitting(n_series):
+    selector = SequentialForecastSelector(CANDIDATES, strategy="no-update_params")
+    y = make_panel(n_series)
+    return lambda: selector.clone().fit(y)
+
+
 def scaling():
-    heading("Series, fixed parameters", "Time per series", "Peak memory per series")
+    # Small runs before and after the large one see the same machine for as long.
+    small, large = [fitting(200)] * 5, fitting(2000)
+    seconds = timed(*small, large, *small)
+    heading("Series, fixed parameters", "Time per series")
+    row("200", f"{1e3 * (sum(seconds) - seconds[5]) / 2000:.1f} ms")
+    row("2,000", f"{1e3 * seconds[5] / 2000:.1f} ms")
+
+
+def memory():
+    heading("Series, fixed parameters", "Peak memory per series")
     for n_series in (200, 2000):
-        y = make_panel(n_series)
-
-        def fit(y=y):
-            SequentialForecastSelector(CANDIDATES, strategy="no-update_params").fit(y)
-
-        (seconds,) = timed(fit)
         row(
             f"{n_series:,}",
-            f"{1e3 * seconds / n_series:.1f} ms",
-            f"{1e3 * peak_megabytes(fit) / n_series:.0f} kB",
+            f"{1e3 * peak_megabytes(fitting(n_series)) / n_series:.0f} kB",
         )
 
 
 def main():
     only = arguments(__doc__, only="").only
-    for part in (backends, scaling):
+    for part in (backends, scaling, memory):
         if only in part.__name__:
             part()
 

@@ -82,7 +82,7 @@ def replay():
 
 
 def refitting():
-    pair, first = [ThetaForecaster(sp=7), StatsModelsARIMA((1, 0, 0))], 900
+    pair, first = [ThetaForecaster(sp=7), StatsModelsARIMA((1, 0, 0))], 950
     cv = ExpandingWindowSplitter(initial_window=first)
 
     def bare():
@@ -92,24 +92,15 @@ def refitting():
             for f in pair
         ]
 
-    ours, loop, theirs = timed(
-        selecting(pair, cv, "refit"), bare, evaluating(pair, cv, "refit"), repeats=7
-    )
-    work = "Theta with ARIMA, refitted at 100 origins"
-    row(
-        work,
-        "a bare loop",
-        f"{ours:.1f} s, {loop:.1f} s",
-        f"{ours / loop:.2f} times the time",
-        "1.05",
-    )
-    row(
-        work,
-        "`evaluate`",
-        f"{ours:.1f} s, {theirs:.1f} s",
-        f"{theirs / ours:.2f} times faster",
-        "1",
-    )
+    # These times are close, so noise would decide between best times. Pairs cancel it.
+    calls = selecting(pair, cv, "refit"), bare, evaluating(pair, cv, "refit")
+    ours, *peers = np.transpose([timed(*calls) for _ in range(15)])
+    for name, peer, target in zip(
+        ["a bare loop", "`evaluate`"], peers, ["1.05", "1"], strict=True
+    ):
+        times = f"{np.median(ours):.1f} s, {np.median(peer):.1f} s"
+        ratio = f"{np.median(ours / peer):.2f} times the time"
+        row("Theta with ARIMA, refitted at 50 origins", name, times, ratio, target)
 
 
 def comparing(steps, k=2, **options):
