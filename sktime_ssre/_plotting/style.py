@@ -84,4 +84,8 @@ def legend(ax: Any, entries: list[tuple[Any, str]], title: str | None = None) ->
     handles, texts = zip(*entries, strict=True)
     where = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "alignment": "left"}
     sizes = {"fontsize": "small", "title_fontsize": "small"}
-    ax.legend(handles, texts, title=title, frameon=False, **where, **sizes)
+    # Older matplotlib drops an entry whose text starts with an underscore.
+    blanks = [" "] * len(texts)
+    box = ax.legend(handles, blanks, title=title, frameon=False, **where, **sizes)
+    for slot, text in zip(box.get_texts(), texts, strict=True):
+        slot.set_text(text)
