@@ -1,18 +1,22 @@
 """Sequential forecast selection with e-values, for sktime and scikit-learn."""
 
 from sktime_ssre import planning
-from sktime_ssre._comparison.batch import compare_forecasts, compare_scores
-from sktime_ssre._comparison.evaluations import compare_evaluations
-from sktime_ssre._comparison.result import SelectionResult
-from sktime_ssre._comparison.stream import SequentialComparison
-from sktime_ssre._forecasters.grid_search import SequentialGridSearchCV
-from sktime_ssre._forecasters.recursive import RecursiveScoreForecaster
-from sktime_ssre._forecasters.selector import SequentialForecastSelector
-from sktime_ssre._scores.quantile import IntervalScore
+from sktime_ssre._core.compare.evaluations import compare_evaluations
+from sktime_ssre._core.compare.forecasts import compare_forecasts
+from sktime_ssre._core.compare.scores import compare_scores
+from sktime_ssre._core.compare.stream import SequentialComparison
+from sktime_ssre._core.forecasters.grid_search import SequentialGridSearchCV
+from sktime_ssre._core.forecasters.recursive import RecursiveScoreForecaster
+from sktime_ssre._core.forecasters.selector import SequentialForecastSelector
+from sktime_ssre._core.results.result import SelectionResult
+from sktime_ssre._core.scores.quantile import IntervalScore
+from sktime_ssre._core.selection.failures import CandidateError
+from sktime_ssre._core.storage import pickle_by_public_name as _pickle_by_public_name
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "CandidateError",
     "IntervalScore",
     "RecursiveScoreForecaster",
     "SelectionResult",
@@ -24,3 +28,5 @@ __all__ = [
     "compare_scores",
     "planning",
 ]
+
+_pickle_by_public_name(__name__)

@@ -5,14 +5,15 @@ for Forecast Method Selection". Q is the first candidate and P the second, and a
 difference is Q's score less P's.
 """
 
-from sktime_ssre._planning.omega import (
+from sktime_ssre._core.planning.omega import (
     OmegaComparison,
     RootEstimate,
     compare_omegas,
     estimate_h,
 )
-from sktime_ssre._planning.risk import boundaries, markov_window, risks
-from sktime_ssre._planning.stopping import StoppingPlan, plan_stopping
+from sktime_ssre._core.planning.risk import boundaries, markov_window, risks
+from sktime_ssre._core.planning.stopping import StoppingPlan, plan_stopping
+from sktime_ssre._core.storage import pickle_by_public_name as _pickle_by_public_name
 
 __all__ = [
     "OmegaComparison",
@@ -25,3 +26,5 @@ __all__ = [
     "plan_stopping",
     "risks",
 ]
+
+_pickle_by_public_name(__name__)

@@ -4,44 +4,87 @@ import ast
 import inspect
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
-
-import pytest
 
 import sktime_ssre
 
 PACKAGE = Path(sktime_ssre.__file__).parent
-SHARED = {"_common", "_data", "_persistence"}
+CORE = PACKAGE / "_core"
+#: Each room, and those that it may import besides `common`.
 MAY_IMPORT = {
-    "_evidence": set(),
-    "_scores": set(),
-    "_backtest": set(),
-    "_recursive": set(),
-    "_comparison": {"_evidence", "_scores"},
-    "_plotting": {"_evidence"},
-    "_planning": {"_evidence", "_comparison"},
-    "_forecasters": {
-        "_backtest",
-        "_comparison",
-        "_evidence",
-        "_scores",
-        "_recursive",
-        "_plotting",
+    "scores": set(),
+    "evidence": set(),
+    "recursive": set(),
+    "input": {"scores"},
+    "decision": {"scores", "evidence"},
+    "backtest": {"input"},
+    "selection": {"input", "scores", "decision", "backtest"},
+    "storage": {"scores", "evidence", "recursive", "decision", "backtest", "selection"},
+    "results": {"evidence", "decision", "storage"},
+    "compare": {"input", "scores", "decision", "storage", "results"},
+    "planning": {"input", "evidence", "decision", "results"},
+    "forecasters": {
+        *("input", "scores", "recursive", "decision"),
+        *("backtest", "selection", "storage", "results"),
     },
 }
 
 
-@pytest.mark.parametrize("room", MAY_IMPORT)
-def test_imports_point_one_way(room):
-    """Only `plot` methods and type hints reach further, from inside a block."""
-    imported = {
-        node.module.split(".")[1]
-        for path in (PACKAGE / room).rglob("*.py")
-        for node in ast.parse(path.read_text(encoding="utf-8")).body
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("sktime_ssre.")
+def imports_of(source):
+    """Return every name imported from the package, in any block or function."""
+    found = set()
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "imports are absolute"
+            found |= {f"{node.module}.{alias.name}" for alias in node.names}
+        elif isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+    own = (name for name in found if name.split(".")[0] == "sktime_ssre")
+    return {name.removeprefix("sktime_ssre._core.") for name in own}
+
+
+def module_of(path):
+    return ".".join(path.relative_to(CORE).with_suffix("").parts).removesuffix(
+        ".__init__"
+    )
+
+
+SOURCES = {module_of(p): p.read_text(encoding="utf-8") for p in CORE.rglob("*.py")}
+GRAPH = {
+    module: {
+        name if name in SOURCES else name.rpartition(".")[0]
+        for name in imports_of(source)
     }
-    assert room in imported or room == "_planning"
-    assert imported <= {room, *SHARED, *MAY_IMPORT[room]}
+    for module, source in SOURCES.items()
+}
+
+
+def test_an_import_inside_a_function_is_seen():
+    source = "def plot():\n    from sktime_ssre._core.planning import omega"
+    assert imports_of(source) == {"planning.omega"}
+
+
+def test_imports_point_one_way():
+    TopologicalSorter(MAY_IMPORT).prepare()
+    for module, imported in GRAPH.items():
+        room = module.partition(".")[0]
+        allowed = set() if room in ("common", "__init__") else MAY_IMPORT[room]
+        rooms = {name.partition(".")[0] for name in imported}
+        assert rooms <= {"common", room, *allowed}, module
+
+
+def test_no_modules_import_each_other():
+    order = list(TopologicalSorter(GRAPH).static_order())
+    assert order.index("results.plots.evidence") < order.index("results.result")
+
+
+def test_version_1_has_a_corner_of_its_own():
+    inside = {module for module in GRAPH if module.startswith("storage.v1")}
+    users = {module for module in GRAPH.keys() - inside if GRAPH[module] & inside}
+    assert users == {"storage.pickles", "storage.text"}
+    used = set().union(*(GRAPH[module] for module in inside)) - inside
+    assert used == {"storage.reader", "storage.tags"}
 
 
 def test_every_public_name_is_in_the_api_page():

@@ -27,12 +27,12 @@ from sktime.transformations.exponent import ExponentTransformer, SqrtTransformer
 from statsmodels.tsa import holtwinters
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
-from sktime_ssre._backtest import routes
-from sktime_ssre._backtest.datasets import OneSeries
-from sktime_ssre._backtest.folds import Folds
-from sktime_ssre._backtest.models import Request
-from sktime_ssre._backtest.runner import Policy, Runner, Task
-from sktime_ssre._scores.laws import encode
+from sktime_ssre._core.backtest import routes
+from sktime_ssre._core.backtest.datasets import OneSeries
+from sktime_ssre._core.backtest.folds import Folds
+from sktime_ssre._core.backtest.models import Request
+from sktime_ssre._core.backtest.runner import Backtest, Policy, Runner
+from sktime_ssre._core.scores.laws import encode
 from tests.support import exogenous, monthly
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -50,7 +50,9 @@ def run(
 ):
     folds = Folds(0 * ORIGINS + starts, ORIGINS, np.array(fh))
     request = Request(kind, LEVELS if kind == "quantiles" else (), encode)
-    task = Task(OneSeries(y, X), folds, request, Policy(strategy, 1, False), whole=True)
+    task = Backtest(
+        OneSeries(y, X), folds, request, Policy(strategy, 1, False), whole=True
+    )
     runner = Runner(forecaster, y.index, folds.horizons).fill(task)
     if runner.failure:
         raise runner.failure

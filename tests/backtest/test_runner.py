@@ -145,7 +145,7 @@ def test_the_size_of_replayed_blocks_does_not_matter(monkeypatch, block):
         candidates, scoring="absolute_error", refit_every=40
     )
     expected = selector.clone().fit(monthly(n=200))
-    monkeypatch.setattr("sktime_ssre._backtest.runner._FIRST_BLOCK", block)
+    monkeypatch.setattr("sktime_ssre._core.backtest.runner._FIRST_BLOCK", block)
     selector.fit(monthly(n=200))
     assert_allclose(selector.e_values_, expected.e_values_)
     assert selector.cv_results_["n_fits"].equals(expected.cv_results_["n_fits"])

@@ -120,11 +120,11 @@ def test_a_custom_loss_is_passed_again():
         (lambda text: "[]", "not from SequentialComparison"),
         (lambda text: text.replace('"n_bets": 1', '"n_bets": 7'), "checksum"),
         (
-            lambda text: text.replace('"format_version": 1', '"format_version": 2'),
+            lambda text: text.replace('"format_version": 2', '"format_version": 3'),
             "newer",
         ),
         (
-            lambda text: text.replace('"format_version": 1, ', ""),
+            lambda text: text.replace('"format_version": 2, ', ""),
             "no valid format version",
         ),
     ],

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from sktime_ssre._evidence.base import Bets
-from sktime_ssre._evidence.change import ChangeDetector
+from sktime_ssre._core.evidence.base import Bets
+from sktime_ssre._core.evidence.change import ChangeDetector
 from tests.support import RATES, WEIGHTS
 
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from sktime_ssre._evidence.merging import closure, q_values
+from sktime_ssre._core.evidence.merging import closure, q_values
 
 e_values = st.lists(
     st.sampled_from([0.1, 1.0, 9.0]) | st.floats(1e-3, 1e3), min_size=2, max_size=7

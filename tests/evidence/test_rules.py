@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from sktime_ssre import compare_forecasts, compare_scores
-from sktime_ssre._evidence import RULES
-from sktime_ssre._evidence.base import Bets
+from sktime_ssre._core.evidence import RULES
+from sktime_ssre._core.evidence.base import Bets
 from tests.support import loop_calibrated, loop_reach, noisy_forecasts, seeds
 
 pytestmark = pytest.mark.filterwarnings("ignore:The stated risk")

@@ -3,7 +3,7 @@ from unittest.mock import Mock
 
 import pytest
 
-from sktime_ssre._forecasters import workers
+from sktime_ssre._core.backtest import workers
 from tests.support import constants, monthly, naive_selector, noise
 
 

@@ -8,8 +8,8 @@ from sktime.performance_metrics import forecasting as skt
 from sktime.registry import all_estimators
 
 from sktime_ssre import compare_forecasts
-from sktime_ssre._scores.metric import resolve
-from sktime_ssre._scores.table import REFUSED, TABLE, key_of
+from sktime_ssre._core.scores.metric import resolve
+from sktime_ssre._core.scores.table import REFUSED, TABLE, key_of
 from tests.support import monthly, naive_selector, noisy_forecasts
 
 METRICS = [kind for _, kind in all_estimators(estimator_types="metric")]

@@ -7,11 +7,11 @@ import skpro.distributions as skd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sktime_ssre._scores import point
-from sktime_ssre._scores.base import UNBOUNDED, Region
-from sktime_ssre._scores.distribution import CRPS, LogScore
-from sktime_ssre._scores.laws import encode
-from sktime_ssre._scores.quantile import interval_score, pinball
+from sktime_ssre._core.scores import point
+from sktime_ssre._core.scores.base import UNBOUNDED, Region
+from sktime_ssre._core.scores.distribution import CRPS, LogScore
+from sktime_ssre._core.scores.laws import encode
+from sktime_ssre._core.scores.quantile import interval_score, pinball
 from tests.support import seeds
 
 FIRST, SECOND = np.array([0, 1]), np.array([1, 0])

@@ -41,7 +41,7 @@ def signatures():
             for p in inspect.signature(value).parameters.values()
         ]
         for name, value in sorted(found.items())
-        if callable(value)
+        if callable(value) and not hasattr(value, "with_traceback")
     }
 
 

@@ -1,1 +1,0 @@
-"""The one sequential loop, its result, and the ways into it without forecasters."""

@@ -1,0 +1,1 @@
+"""The rooms behind the public names; docs/architecture.md walks through them."""

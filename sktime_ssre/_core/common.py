@@ -1,0 +1,85 @@
+"""Small helpers that every room may use."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+import warnings
+from numbers import Integral, Real
+from pathlib import Path
+from types import FrameType, ModuleType
+from typing import Any
+
+import pandas as pd
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+_PACKAGE = str(Path(__file__).parents[1])
+
+#: Memory and time grow with the square of the number of candidates.
+MAX_CANDIDATES = 1000
+#: The largest log whose exponential is a float.
+LARGEST_LOG = 709.0
+
+
+def is_count(value: object, least: int = 1) -> bool:
+    """Tell whether `value` is a whole number, not a bool, of at least `least`."""
+    whole = isinstance(value, Integral) and not isinstance(value, bool)
+    return whole and int(value) >= least  # type: ignore[call-overload]
+
+
+def is_number(value: object) -> bool:
+    """Tell whether `value` is a real number and not a bool."""
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def check_count(name: str, value: object, least: int = 1) -> None:
+    """Refuse an option that is not a whole number of at least `least`."""
+    if not is_count(value, least):
+        raise ValueError(
+            f"{name} must be a whole number of at least {least}; got {value!r}."
+        )
+
+
+def check_choice(name: str, value: object, choices: Any) -> None:
+    """Refuse an option that is not one of `choices`."""
+    if not any(value is c or (isinstance(value, str) and value == c) for c in choices):
+        listed = ", ".join(map(repr, choices))
+        raise ValueError(f"{name} must be one of {listed}; got {value!r}.")
+
+
+def check_share(name: str, value: Any) -> None:
+    """Refuse an option that is not strictly between 0 and 1."""
+    if not (is_number(value) and 0 < value < 1):
+        raise ValueError(f"{name} must be a number between 0 and 1; got {value!r}.")
+
+
+def show(time: Any) -> str:
+    """Write a time stamp as briefly as it can be read."""
+    if isinstance(time, pd.Timestamp) and time == time.normalize():
+        return time.strftime("%Y-%m-%d")
+    return str(time)
+
+
+def require(module: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise ImportError(
+            f"{purpose} needs {package}. Install it with `pip install {package}`."
+        ) from error
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn, pointing at the user's line that called into this package."""
+    frame: FrameType | None = sys._getframe()
+    depth = level = 1
+    while frame is not None:
+        depth += 1
+        if frame.f_code.co_filename.startswith(_PACKAGE):
+            level = depth
+        frame = frame.f_back
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,1 @@
+"""The entry points for forecasts or scores that are already made."""

@@ -1,0 +1,141 @@
+"""Comparisons of finished runs of sktime's `evaluate`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from sktime_ssre._core.compare.scores import race_scores
+from sktime_ssre._core.decision.comparison import Comparison, overlap_of
+from sktime_ssre._core.decision.options import Options
+from sktime_ssre._core.input.evaluations import (
+    checked_tables,
+    direction,
+    reproduces,
+    score_column,
+    stored_forecasts,
+    stored_levels,
+    stored_series,
+)
+from sktime_ssre._core.input.numbers import as_floats
+from sktime_ssre._core.input.rows import Rows
+from sktime_ssre._core.results.result import SelectionResult, checked_result
+from sktime_ssre._core.scores.metric import resolve
+from sktime_ssre._core.scores.table import TABLE, key_of
+
+
+def compare_evaluations(
+    evaluations: Mapping[Any, pd.DataFrame],
+    *,
+    scoring: Any = None,
+    horizon: int | None = None,
+    weights: Any = None,
+    **options: Any,
+) -> SelectionResult:
+    """Judge finished runs of sktime's ``evaluate``, without refitting.
+
+    Run ``evaluate`` with ``return_data=True`` if you can. The forecasts are then scored
+    as in the selector, with its guarantee. Otherwise only the scores are known, as in
+    `compare_scores`. Use ``error_score="raise"`` too: when one of several metrics
+    fails, ``evaluate`` otherwise copies another's score.
+
+    Parameters
+    ----------
+    evaluations : dict of DataFrame
+        The table of each candidate, all from the same data and splitter.
+    scoring : str, metric or callable, optional
+        What to judge by. By default, the tables' only metric.
+    horizon : int, optional
+        For tables without data, how many folds overlap: the longest horizon over the
+        step length, rounded up. The default is 1. Tables with data tell it themselves.
+    weights : array-like or Series, optional
+        A nonnegative weight per fold, known at its cutoff.
+    **options
+        The decision options of `compare_forecasts`, from `evidence` to `support`, and
+        for tables without data the `bound` of `compare_scores`.
+
+    Returns
+    -------
+    SelectionResult
+        Indexed by first target time, or by cutoff for tables without data.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_airline
+    >>> from sktime.forecasting.model_evaluation import evaluate
+    >>> from sktime.forecasting.naive import NaiveForecaster
+    >>> from sktime.split import ExpandingWindowSplitter
+    >>> from sktime_ssre import compare_evaluations
+    >>> y, cv = load_airline(), ExpandingWindowSplitter(initial_window=120)
+    >>> tables = {
+    ...     strategy: evaluate(NaiveForecaster(strategy), cv, y, return_data=True)
+    ...     for strategy in ["mean", "last"]
+    ... }
+    >>> result = compare_evaluations(tables, scoring="absolute_error")
+    >>> result.best_name, result.decided, result.guarantee
+    ('last', True, 'exact')
+    """
+    tables = checked_tables(evaluations)
+    first = next(iter(tables.values()))
+    bound = options.pop("bound", None)
+    if bound is None and all("y_test" in table for table in tables.values()):
+        result = _from_forecasts(tables, scoring, weights, options)
+        if result is not None:
+            return result
+    column = score_column(first, scoring)
+    name = column.removeprefix("test_")
+    sign = direction(name, scoring)
+    for candidate, table in tables.items():
+        if column not in table:
+            raise ValueError(f"The table of {candidate!r} has no column {column!r}.")
+    index = pd.Index(first["cutoff"])
+    scores = {
+        candidate: sign * t[column].set_axis(index) for candidate, t in tables.items()
+    }
+    folds = 1 if horizon is None else horizon
+    label = name if sign > 0 else f"minus {name}"
+    return race_scores(scores, label, bound, folds, weights, options)
+
+
+def _from_forecasts(
+    tables: dict[Any, pd.DataFrame], scoring: Any, weights: Any, options: dict[str, Any]
+) -> SelectionResult | None:
+    """Score the stored forecasts; None if the tables' metric cannot be rebuilt."""
+    first = next(iter(tables.values()))
+    if isinstance(first["y_test"].iloc[0].index, pd.MultiIndex):
+        return None
+    y, origins, horizons = stored_series(tables)
+    values = as_floats(y, "y")
+    column = None
+    if scoring is None or (isinstance(scoring, str) and scoring in first):
+        column = score_column(first, scoring)
+        scoring = column.removeprefix("test_")
+        if key_of(scoring) not in TABLE:
+            return None
+    metric = resolve(scoring, stored_levels(first))
+    forecasts = [stored_forecasts(t, name, metric, y) for name, t in tables.items()]
+    targets = values[origins[:, None] + horizons].reshape(len(origins), -1)
+    if column is not None and not reproduces(
+        first, column, metric, targets, forecasts[0]
+    ):
+        raise ValueError(
+            f"{column} was computed with settings other than the metric's defaults, "
+            "which the tables do not record. Pass the metric as `scoring`."
+        )
+
+    comparison = Comparison.of_folds(
+        list(tables),
+        metric.announce(),
+        Options.from_keywords(options),
+        values[: origins[0] + 1],
+        y.shape[1],
+        horizons,
+        overlap_of(origins, horizons[-1]),
+    )
+    times, last_times = y.index[origins + horizons[0]], y.index[origins + horizons[-1]]
+    outcomes = comparison.outcomes(values, y.index, origins)
+    step_weights = Rows(pd.Series(0.0, index=times)).weights(weights)
+    comparison.take(outcomes, forecasts, step_weights, times)
+    return checked_result(comparison.findings(times, last_times))

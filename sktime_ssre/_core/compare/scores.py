@@ -1,0 +1,78 @@
+"""Comparisons from scores alone."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sktime_ssre._core.common import check_count
+from sktime_ssre._core.decision.comparison import race_on_scores
+from sktime_ssre._core.decision.options import Options
+from sktime_ssre._core.decision.race import Race
+from sktime_ssre._core.input.candidates import by_candidate
+from sktime_ssre._core.input.scores import checked_bound, read_scores
+from sktime_ssre._core.results.result import SelectionResult, checked_result
+
+
+def compare_scores(
+    scores: Any,
+    *,
+    bound: Any = None,
+    horizon: int = 1,
+    weights: Any = None,
+    **options: Any,
+) -> SelectionResult:
+    """Find the best of several candidates from their scores alone.
+
+    Prefer `compare_forecasts` where the forecasts are at hand. Scores do not tell how
+    large a loss could have been, so without `bound` the guarantee is approximate, and
+    fails for losses that are rare and large.
+
+    Parameters
+    ----------
+    scores : DataFrame or dict
+        An entry per candidate and a row per step; lower is better. A row that is all
+        NaN is a step with no bet.
+    bound : float or array-like, optional
+        The most by which two scores of a step could differ, known before its outcome.
+        It makes the guarantee exact. Without it, the first 20 steps only set the scale.
+    horizon : int, default=1
+        How many rows ahead each forecast was made.
+    weights : array-like or Series, optional
+        A nonnegative weight per step, known when the forecast was made.
+    **options
+        The decision options of `compare_forecasts`, from `evidence` to `dependence`.
+
+    Returns
+    -------
+    SelectionResult
+
+    Examples
+    --------
+    >>> from sktime_ssre import compare_scores
+    >>> result = compare_scores({"a": [0.9, 0.7] * 10, "b": [0.1, 0.2] * 10}, bound=1)
+    >>> result.best_name, result.decided, result.guarantee
+    ('b', True, 'exact')
+    """
+    return race_scores(scores, "the scores given", bound, horizon, weights, options)
+
+
+def race_scores(
+    scores: Any,
+    label: str,
+    bound: Any,
+    horizon: int,
+    weights: Any,
+    options: dict[str, Any],
+) -> SelectionResult:
+    """Run `compare_scores`, calling the score by `label`."""
+    if options.get("support") is not None:
+        raise ValueError("support limits outcomes. With scores alone, pass `bound`.")
+    check_count("horizon", horizon)
+    entries = by_candidate(scores, "scores")
+    race = Race(list(entries), Options.from_keywords(options), int(horizon))
+    rows, table = read_scores(entries, nonnegative=bool(race.tolerance))
+    limit = None if bound is None else checked_bound(bound, table, rows)
+    weight = np.where(np.isnan(table).all(axis=0), 0, rows.weights(weights))
+    return checked_result(race_on_scores(race, table, weight, limit, label, rows.index))

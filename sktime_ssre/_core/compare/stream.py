@@ -1,0 +1,176 @@
+"""A comparison that takes one observation at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from sktime_ssre._core.decision.comparison import Comparison
+from sktime_ssre._core.decision.options import Options
+from sktime_ssre._core.decision.stream import Stream
+from sktime_ssre._core.input.candidates import check_names
+from sktime_ssre._core.input.numbers import as_floats
+from sktime_ssre._core.input.rows import Rows, check_weights
+from sktime_ssre._core.input.stream import (
+    by_name,
+    common_date,
+    next_time,
+    read_outcome,
+    read_step,
+)
+from sktime_ssre._core.results.result import SelectionResult, checked_result
+from sktime_ssre._core.scores.metric import resolve
+from sktime_ssre._core.storage import Saved, stream_from_json, stream_to_json
+
+
+class SequentialComparison(Saved):
+    """Compare forecasts live, one observation at a time.
+
+    It gives the same numbers as `compare_forecasts`. The work per step is constant,
+    except under ``evidence="rank_average"``, where it grows logarithmically.
+
+    Parameters
+    ----------
+    names : sequence of str
+        The candidates.
+    y_train : array-like, optional
+        The observations before the first update. Scores such as squared error take
+        their scale from them; without them, the first 20 steps only set the scale.
+    horizon : int, default=1
+        How many updates ahead each forecast is made.
+    scoring : str, metric or callable, default="squared_error"
+        As in `compare_forecasts`.
+    **options
+        The decision options of `compare_forecasts`, from `evidence` to `support`.
+
+    Examples
+    --------
+    >>> from sktime_ssre import SequentialComparison
+    >>> live = SequentialComparison(["old", "new"], scoring="absolute_error")
+    >>> for y in [10, 12, 11]:
+    ...     result = live.update(y, {"old": 7.0, "new": 10.0})
+    >>> live = SequentialComparison.from_json(live.to_json())
+    >>> for y in [14, 13, 15]:
+    ...     result = live.update(y, {"old": 7.0, "new": 10.0})
+    >>> result.best_name, result.decided, result.n_steps
+    ('new', True, 5)
+    """
+
+    _content: Stream
+
+    def __init__(
+        self,
+        names: Sequence[Any],
+        *,
+        y_train: Any = None,
+        horizon: int = 1,
+        scoring: Any = None,
+        **options: Any,
+    ) -> None:
+        if isinstance(names, str):
+            raise TypeError(f"names must be a list of names; got the string {names!r}.")
+        names = check_names(list(names))
+        chosen = Options.from_keywords(options)
+        metric = resolve(scoring).announce()
+        train, width, columns = None, 1, None
+        if y_train is not None and len(y_train):
+            train = Rows(y_train, what="y_train").values
+            width = train.shape[1]
+            if isinstance(y_train, pd.DataFrame):
+                columns = list(y_train.columns)
+        elif metric.multioutput is not None:
+            width = len(metric.multioutput)
+        any_width = train is None and metric.multioutput is None and not metric.scale
+        comparison = Comparison.of_rows(names, metric, chosen, train, width, horizon)
+        self._content = Stream(comparison, [], columns, any_width)
+
+    @property
+    def result(self) -> SelectionResult:
+        """The result so far."""
+        comparison = self._content.comparison
+        findings = comparison.findings(self._content.times)
+        if comparison.race.finished:
+            return checked_result(findings)
+        return SelectionResult(findings)
+
+    def update(
+        self, y: Any, forecasts: Any, *, time: Any = None, weight: float = 1.0
+    ) -> SelectionResult:
+        """Score the forecasts of one outcome.
+
+        Once the comparison has stopped, further updates change nothing. An update that
+        raises an error changes nothing either.
+
+        Parameters
+        ----------
+        y : float or array-like
+            The outcome, or one per variable. NaN is a step with no bet.
+        forecasts : dict, Series or sequence
+            Each candidate's forecast of `y`, by name or in the order of the names: a
+            number, the quantiles in rising order, one row of sktime's frames, or an
+            skpro distribution. A candidate that was dropped may be left out.
+        time : optional
+            The step's label, later than the last one. By default, the date that `y` or
+            the forecasts carry, or else a count from 0.
+        weight : float, default=1.0
+            The step's weight, which must have been known when the forecasts were made.
+
+        Returns
+        -------
+        SelectionResult
+        """
+        stream = self._content
+        race, score = stream.comparison.race, stream.comparison.scorer.score
+        if race.finished:
+            return SelectionResult(stream.comparison.findings(stream.times))
+        forecasts = by_name(forecasts, race.names)
+        time = next_time(common_date(time, y, forecasts), stream.times)
+        outcome, columns = read_outcome(y, stream.columns)
+        comparison = stream.fork(outcome.size)
+        arrays = {
+            i: read_step(forecasts, race.names[i], score, columns, outcome.shape)
+            for i in race.racing
+        }
+        weights = check_weights(as_floats(weight, "weight").reshape(1), [time])
+        comparison.take_rows(outcome, arrays, weights, [time])
+        stream.times.append(time)
+        self._content = Stream(comparison, stream.times, columns, any_width=False)
+        return self.result
+
+    def to_json(self) -> str:
+        """Return the whole state as JSON, with a format version and a checksum.
+
+        Returns
+        -------
+        str
+        """
+        return stream_to_json(self._content)
+
+    @classmethod
+    def from_json(
+        cls, text: str | bytes, *, scoring: Callable[..., Any] | None = None
+    ) -> SequentialComparison:
+        """Continue a comparison from `to_json`'s text.
+
+        Parameters
+        ----------
+        text : str or bytes
+            What `to_json` returned.
+        scoring : callable, optional
+            The comparison's loss function, if it was your own. JSON holds no code,
+            but it holds the loss of some trial values, and another loss is refused.
+
+        Returns
+        -------
+        SequentialComparison
+        """
+        score = None if scoring is None else resolve(scoring).score
+        comparison = cls.__new__(cls)
+        comparison._content = stream_from_json(text, score)
+        return comparison
+
+    def __repr__(self) -> str:
+        race = self._content.comparison.race
+        return f"SequentialComparison({list(race.names)}, n_steps={race.n_steps})"

@@ -1,0 +1,1 @@
+"""Outcomes and forecasts in, a standing out: options, the race and the monitor."""

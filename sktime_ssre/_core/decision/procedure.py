@@ -1,0 +1,42 @@
+"""What the race and the monitor have in common."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+from sktime_ssre._core.common import Array
+from sktime_ssre._core.decision.weights import Steps
+
+
+class Procedure(Protocol):
+    """A sequential procedure: it says which scores it needs, and acts on them."""
+
+    #: The candidates that are to be scored, as places among all of them.
+    racing: Array
+    #: Why each failed candidate did.
+    failures: dict[int, str]
+
+    @property
+    def n_steps(self) -> int:
+        """The number of steps so far."""
+
+    @property
+    def finished(self) -> bool:
+        """Whether there is nobody left to score."""
+
+    @property
+    def pairs(self) -> tuple[Array, ...]:
+        """The first and second of each pair that bets, as places in `racing`."""
+
+    @property
+    def tolerance(self) -> float:
+        """The share by which a candidate must beat the others to stay in."""
+
+    def advance(self, steps: Steps) -> int:
+        """Take a chunk of steps; return how many were used."""
+
+    def withdraw(self, candidate: int, reason: str) -> None:
+        """Take out a candidate that failed."""
+
+    def copy(self) -> Procedure:
+        """Return a twin that goes on apart, in time that the steps do not lengthen."""

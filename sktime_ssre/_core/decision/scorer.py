@@ -1,0 +1,152 @@
+"""Outcomes and forecasts in; scores and stakes out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sktime_ssre._core.common import Array, show
+from sktime_ssre._core.decision.options import Options
+from sktime_ssre._core.decision.procedure import Procedure
+from sktime_ssre._core.decision.weights import Steps
+from sktime_ssre._core.evidence.base import WARM_UP
+from sktime_ssre._core.scores.base import Region, Score, outside
+from sktime_ssre._core.scores.history import Extremes
+
+
+class UnscorableForecast(Exception):
+    """A candidate's forecast for the next step has no score."""
+
+    def __init__(self, candidate: int, reason: str) -> None:
+        super().__init__(candidate, reason)
+        self.candidate, self.reason = candidate, reason
+
+
+class Outcomes(NamedTuple):
+    """The outcomes of some steps, and the past as it stood at their origins."""
+
+    #: (steps, parts); NaN where missing.
+    y: Array
+    #: None if the stake does not depend on the past.
+    past: Extremes | None
+
+    def rows(self, which: slice) -> Outcomes:
+        """Return some of the steps."""
+        return Outcomes(self.y[which], self.past and self.past.rows(which))
+
+
+class Scorer:
+    """Scores each step as a weighted mean of its observed parts."""
+
+    def __init__(self, score: Score, options: Options, part_weights: Array) -> None:
+        if options.tolerance and not score.nonnegative:
+            raise ValueError(
+                f"tolerance is a share of the score, but the {score.name} can be "
+                'negative. Use scoring="crps", or tolerance=0.'
+            )
+        self.score, self.support = score, options.support
+        self.part_weights = part_weights / part_weights.sum()
+        #: Whether every stake so far was a true bound.
+        self.exact = score.is_exact(Region(self.support))
+        self.needs_history = not self.exact
+        #: Whether a warm-up has had to set the scale.
+        self.warmed_up = False
+
+    def check_outcomes(self, y: Array, time: Callable[[int], Any]) -> None:
+        """Refuse (times, columns) outcomes that the score or the support rules out."""
+        low, high = self.support
+        domain = self.score.outcome_domain
+        for bad, rule in (
+            (np.isinf(y), "y must be finite. Use NaN for a missing outcome"),
+            (
+                outside(y, domain),
+                f"{self.score.name} needs {domain} outcomes. Choose another score, "
+                'such as scoring="absolute_error"',
+            ),
+            (
+                (y < low) | (y > high),
+                f"support is ({low:g}, {high:g}). Widen it or leave it out",
+            ),
+        ):
+            if bad.any():
+                row, column = np.argwhere(bad)[0]
+                raise ValueError(
+                    f"y is {y[row, column]:g} at {show(time(row))}, but {rule}."
+                )
+
+    def steps(
+        self,
+        procedure: Procedure,
+        outcomes: Outcomes,
+        forecasts: list[Array],
+        weights: Array,
+    ) -> Steps:
+        """Score the steps before the first that cannot be scored."""
+        y, past = outcomes
+        score, (first, second) = self.score, procedure.pairs
+        missing = np.isnan(y)
+        with np.errstate(all="ignore"):
+            prepared = score.prepare(forecasts)
+            losses = score.losses(y, prepared)
+        bad = ~(np.isfinite(losses) | missing)
+        if procedure.tolerance:
+            bad |= losses < -1e-9 * np.abs(y)
+        if bad.any():
+            step, place, part = np.argwhere(bad.transpose(1, 0, 2))[0]
+            if step == 0:
+                reason = self._fault(forecasts[place][0, part], losses[place, 0, part])
+                raise UnscorableForecast(int(procedure.racing[place]), reason)
+            own = [forecast[:step] for forecast in forecasts]
+            return self.steps(
+                procedure, outcomes.rows(slice(step)), own, weights[:step]
+            )
+
+        region = Region(self.support)
+        idle: Any = None
+        if past is not None:
+            region = Region(self.support, past.reach, past.floor)
+            if past.seen.min() < WARM_UP:
+                idle = ((past.seen < WARM_UP) & ~missing).any(axis=1)
+                self.warmed_up |= bool(idle.any())
+        if isinstance(prepared, list) and not score.always_exact:
+            self.exact = False  # the stake of a general density comes from a grid
+        stakes = np.zeros((0, *y.shape))
+        if len(first):
+            with np.errstate(all="ignore"):
+                stakes = score.stakes(prepared, first, second, region)
+        if procedure.tolerance:
+            stakes = score.tolerant_stakes(
+                stakes, prepared, first, second, procedure.tolerance
+            )
+
+        if not missing.any():
+            return Steps(self._mean(losses), weights, self._mean(stakes), idle)
+        share = ~missing @ self.part_weights
+        with np.errstate(invalid="ignore"):
+            losses, stakes = (
+                self._mean(np.where(missing, 0, values)) / share
+                for values in (losses, stakes)
+            )
+        return Steps(losses, np.where(share > 0, weights, 0), stakes, idle)
+
+    def _mean(self, values: Array) -> Array:
+        if values.shape[-1] == 1:
+            return values[..., 0]
+        return (values * self.part_weights).sum(axis=-1)
+
+    def _fault(self, forecast: Array, loss: float) -> str:
+        name, domain = self.score.name, self.score.forecast_domain
+        if forecast.dtype != object:
+            if not np.isfinite(forecast).all():
+                return f"its forecast is {'NaN' if np.isnan(forecast).any() else 'inf'}"
+            if outside(forecast, domain).any():
+                return (
+                    f"it forecast {forecast[0]:g}, but {name} needs {domain} forecasts"
+                )
+        if np.isfinite(loss):
+            return f"its score is {loss:g}, but tolerance needs nonnegative scores"
+        return (
+            f"{name} gives {loss:g} for its forecast, applied to that one observation"
+        )

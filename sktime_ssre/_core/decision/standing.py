@@ -1,0 +1,214 @@
+"""The decision that a race supports at one moment."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sktime_ssre._core.common import Array
+from sktime_ssre._core.decision.options import Options
+from sktime_ssre._core.decision.race import Race
+from sktime_ssre._core.decision.weights import Sample
+from sktime_ssre._core.evidence.base import Growth
+from sktime_ssre._core.evidence.merging import closure, mean_over_rivals
+from sktime_ssre._core.evidence.root import find_root
+
+GUARANTEES = ("exact", "measured", "approximate", "conditional")
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """A snapshot of a race. Fields without a comment are as in `Race`."""
+
+    names: tuple[Any, ...]
+    options: Options
+    overlap: int
+    n_bets: int
+    omega: tuple[float, ...] | None
+    log_e_values: Array
+    scores: Array
+    weights: Array
+    early_stakes: Array
+    exits: dict[int, int]
+    failures: dict[int, str]
+    racing: Array
+    #: Of the racing candidates only.
+    frozen: Array
+    merged: Array
+    #: Of each racing pair: its evidence's pace, and its largest stake if known.
+    growth: Growth
+    stakes: Array | None
+    #: The racing candidate with the lowest total score.
+    leader: int | None
+    #: The candidates from best to worst, and those in the confidence set.
+    order: list[int]
+    kept: list[int]
+    decided: bool
+
+    @classmethod
+    def of(cls, race: Race, merit: Array | None = None) -> Standing:
+        """Return a race's standing, in time that does not grow with its length.
+
+        `merit` ranks the racing candidates in place of their totals; lower is better.
+        """
+        racing, totals, options = race.racing, race.totals, race.options
+        out = np.zeros(len(racing), dtype=bool)
+        if not options.stop_early and race.n_steps >= options.min_steps:
+            out = race.beaten(race.shown[racing, None], totals[racing, None])[:, 0]
+        exits = race.exits | {int(i): race.n_steps for i in racing[out]}
+        order = _rank(race, exits, totals if merit is None else merit)
+        # Whoever lost to a candidate that then failed may be the best of the rest.
+        reprieved = {i for i, j in race.beaten_by.items() if j in race.failures}
+        kept = {*map(int, racing[~out]), order[0], *reprieved} - set(race.failures)
+        # Outlasting a rival that failed is not beating it.
+        last_exit = max(exits.values(), default=0)
+        last_beaten = any(
+            step == last_exit and i not in race.failures for i, step in exits.items()
+        )
+        return cls(
+            names=race.names,
+            options=options,
+            overlap=race.overlap,
+            n_bets=race.n_bets,
+            omega=race.omega,
+            log_e_values=race.log_e_values.view(),
+            scores=race.scores.view(),
+            weights=race.weights.view()[:, 0],
+            early_stakes=race.early_stakes,
+            exits=exits,
+            failures=dict(race.failures),
+            racing=racing,
+            frozen=race.frozen[racing],
+            merged=race.merged,
+            growth=race.rule.growth(),
+            stakes=race.rule.stakes(),
+            leader=int(racing[totals[racing].argmin()]) if len(racing) else None,
+            order=order,
+            kept=sorted(kept),
+            decided=bool(kept == {order[0]} and last_beaten and order[0] in racing),
+        )
+
+    @property
+    def best(self) -> int:
+        """The candidate to use."""
+        return self.order[0]
+
+    @property
+    def n_steps(self) -> int:
+        """The number of steps so far."""
+        return len(self.scores)
+
+    @property
+    def last_log_e(self) -> Array:
+        """The log of the evidence against each candidate, as it stands."""
+        return self.log_e_values[-1] if self.n_steps else np.zeros(len(self.names))
+
+    def scores_of(self, candidate: int) -> Sample:
+        """Return a candidate's scores on the steps that count."""
+        return Sample.of(self.scores[:, candidate], self.weights)
+
+    def differences(self, first: int, second: int) -> Sample:
+        """Return two candidates' score differences on the steps where they bet."""
+        return Sample.of(self.scores[:, first] - self.scores[:, second], self.weights)
+
+    def pair(self, first: Any = None, second: Any = None) -> tuple[int, int]:
+        """Return two candidates' places; by default the runner-up and the best."""
+        names, order = self.names, self.order
+        for name in (first, second):
+            if name is not None and name not in names:
+                raise ValueError(
+                    f"{name!r} is not one of the candidates {list(names)}."
+                )
+        free = [names[i] for i in order if names[i] not in (first, second)]
+        if second is None and free:
+            second = free.pop(0)
+        if first is None and free:
+            first = free.pop(0)
+        if first is None or first == second:
+            raise ValueError("A difference needs two different candidates.")
+        return names.index(first), names.index(second)
+
+    def stake(self, first: int, second: int) -> float:
+        """Return the largest stake known of a bet against `first`."""
+        if self.stakes is not None and {first, second} <= set(self.racing):
+            i, j = np.searchsorted(self.racing, [first, second])
+            return float(self.stakes[i * (len(self.racing) - 1) + j - (j > i)])
+        seen = np.abs(self.differences(first, second).weighted).max(initial=0)
+        return float(max(self.early_stakes[first, second], seen))
+
+    def steps_to_settle(self) -> int | None:
+        """Return the further steps needed if the evidence goes on growing as it has."""
+        size, k = len(self.racing), len(self.names)
+        if self.leader is None or size < 2 or self.n_bets == 0:
+            return None
+        rivals = self.racing[self.racing != self.leader]
+        log_levels = np.log(self.options.levels(k))[rivals]
+        for factor in np.geomspace(1, 1000, 140):
+            pairs = self.growth.after(factor)
+            log_e = self.merged[:, None].copy()
+            log_e[self.racing] = mean_over_rivals(
+                pairs.reshape(size, size - 1, 1), self.frozen, k
+            )
+            log_e = closure(log_e) if self.options.simultaneous else log_e
+            if (log_e[rivals, 0] >= log_levels).all():
+                steps = max(factor * self.n_steps, self.options.min_steps)
+                return max(int(np.ceil(steps)) - self.n_steps, 1)
+        return None
+
+    @cached_property
+    def omega_warning(self) -> str | None:
+        """Any reason to distrust the paper's rule on these data."""
+        if self.omega is None:
+            return None
+        omega, faults = max(self.omega), []
+        log_level = np.log(self.options.levels(len(self.names)).min())
+        root, jump = np.inf, 0.0
+        for rival in self.order[1:]:
+            difference = self.differences(rival, self.best).weighted
+            if difference.any():
+                root = min(root, abs(find_root(difference)[0]))
+                jump = max(jump, omega * np.abs(difference).max())
+        if omega > root:
+            faults.append(f"omega={omega:.3g} exceeds the estimated |h|={root:.3g}")
+        if jump >= log_level:
+            faults.append(f"at omega={omega:.3g} one step alone crosses the boundary")
+        if not faults:
+            return None
+        return (
+            f'The stated risk of evidence="{self.options.evidence}" may not hold: '
+            f"{', and '.join(faults)}. omega depends on the units of y. Use the "
+            'default evidence="calibrated", or a smaller omega.'
+        )
+
+
+class Findings(NamedTuple):
+    """A standing with what it is about: all that a result is made from."""
+
+    standing: Standing
+    guarantee: str
+    #: The score's name, and the feature of the distribution that it rewards.
+    score: str
+    functional: str | None
+    #: Each step's first and last target time. Both may run on past the steps taken.
+    times: Any
+    last_times: Any
+    notes: tuple[str, ...]
+
+    def noting(self, *notes: str | None) -> Findings:
+        """Return the findings with those of the notes that are not None."""
+        return self._replace(notes=(*self.notes, *filter(None, notes)))
+
+
+def _rank(race: Race, exits: dict[int, int], merit: Array) -> list[int]:
+    """Order by who stayed longest, then by score on the steps that they share."""
+
+    def place(i: int) -> tuple[bool, bool, int, bool, float]:
+        protected = race.names[i] == race.options.benchmark and i not in exits
+        left = exits.get(i, race.n_steps)
+        gone = race.options.stop_early and i in exits
+        return i in race.failures, not protected, -left, gone, merit[i]
+
+    return sorted(range(len(race.names)), key=place)

@@ -1,0 +1,276 @@
+"""What the selector and the grid search have in common."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import BaseForecaster
+
+from sktime_ssre._core.backtest.models import uses
+from sktime_ssre._core.backtest.workers import Workers
+from sktime_ssre._core.common import show, warn
+from sktime_ssre._core.decision.options import WorkerOptions
+from sktime_ssre._core.forecasters.attributes import FittedAttribute, kept_reports
+from sktime_ssre._core.forecasters.report import warnings_of
+from sktime_ssre._core.input.series import is_array, is_table, tidy
+from sktime_ssre._core.input.times import evenly_spaced
+from sktime_ssre._core.results.plots.overview import plot_selection
+from sktime_ssre._core.selection.panel import Panel
+from sktime_ssre._core.selection.setup import Setup
+from sktime_ssre._core.storage import Saved
+
+_FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+_TRUE_IF_ALL = (
+    "capability:pred_int",
+    "capability:pred_int:insample",
+    "capability:insample",
+    "capability:missing_values",
+    "capability:categorical_in_X",
+    "capability:non_contiguous_X",
+)
+_TRUE_IF_ANY = ("requires-fh-in-fit", "capability:exogenous")
+#: Warnings of one kind beyond this number are counted, not listed.
+_MOST_WARNINGS = 10
+
+
+class BaseSelector(Saved, BaseForecaster):
+    """Selects on the data, and then acts as the winners."""
+
+    _content: Panel
+
+    best_forecaster_ = FittedAttribute()
+    best_name_ = FittedAttribute()
+    best_index_ = FittedAttribute()
+    best_score_ = FittedAttribute()
+    decided_ = FittedAttribute()
+    n_steps_ = FittedAttribute()
+    confidence_set_ = FittedAttribute()
+    e_values_ = FittedAttribute()
+    scores_ = FittedAttribute()
+    cv_results_ = FittedAttribute()
+    result_ = FittedAttribute()
+    switches_ = FittedAttribute()
+    selection_ = FittedAttribute()
+
+    _tags = {
+        "authors": "sktime-ssre developers",
+        "maintainers": "sktime-ssre developers",
+        "y_inner_mtype": ["pd.Series", *_FRAMES],
+        "X_inner_mtype": _FRAMES,
+        "capability:multivariate": True,
+        "capability:pred_int": True,
+        "capability:update": True,
+        "requires-fh-in-fit": False,
+        "X-y-must-have-same-index": False,
+    }
+
+    def __init__(self) -> None:
+        self._cache = {}
+        super().__init__()
+
+    @abstractmethod
+    def _make_setup(self) -> Setup:
+        """Return the checked parameters."""
+
+    def fit(self, y: Any, X: Any = None, fh: Any = None) -> Any:
+        """Race the candidates over the test window, then fit the winner on all of `y`.
+
+        Parameters
+        ----------
+        y : Series, DataFrame or array
+            One series, a panel or a hierarchy, with one or more variables.
+        X : DataFrame, optional
+            Exogenous data, for the candidates that use it.
+        fh : int, sequence or ForecastingHorizon, optional
+            The horizon. Without `cv`, it is also the one that is backtested.
+
+        Returns
+        -------
+        self
+        """
+        y, X = tidy(y, X)
+        if is_table(y) and y.index.nlevels == 1:
+            # sktime takes its cutoff, with the frequency, before `_fit` sees the data.
+            y = evenly_spaced(y, "y")
+        self._check_complete(y)
+        return super().fit(y, X=X, fh=fh)
+
+    def fit_predict(
+        self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None
+    ) -> Any:
+        """Call `fit`, then `predict` with `X_pred`, or else with `X`."""
+        return self.fit(y, X=X, fh=fh).predict(X=X if X_pred is None else X_pred)
+
+    def update(self, y: Any, X: Any = None, update_params: bool = True) -> Any:
+        """Take new observations.
+
+        While undecided, the test goes on and may change the winner. Once decided, only
+        the winner moves on, unless `monitor` is set. If the update fails, nothing
+        changes.
+
+        Parameters
+        ----------
+        y : Series, DataFrame or array
+            New observations, of all series or some. Values for known dates replace the
+            old ones, but evidence that is already gathered stands.
+        X : DataFrame, optional
+            The exogenous data of the new observations.
+        update_params : bool, default=True
+            If False, the winner keeps its parameters where its own ``update`` is known
+            to be right. Otherwise it is refitted, so forecasts always use the new data.
+
+        Returns
+        -------
+        self
+        """
+        self.check_is_fitted()
+        before = _attributes(self)
+        if self._is_vectorized:  # sktime updates its copies in place, one by one
+            self.forecasters_: pd.DataFrame = self.forecasters_.map(_twin)
+        try:
+            if y is not None and len(y):
+                y, X = tidy(y, X)
+                self._check_complete(y)
+                if is_table(y) and y.size != len(y) * len(self._get_varnames()):
+                    raise ValueError(
+                        "The new y must have the columns of the y given to fit."
+                    )
+            return super().update(y, X=X, update_params=update_params)
+        except BaseException:
+            self.__dict__.clear()
+            self.__dict__.update(before)
+            raise
+
+    def update_predict_single(
+        self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
+    ) -> Any:
+        """Call `update`, then `predict`. `X` holds the rows that both need."""
+        self.check_is_fitted()
+        if is_table(y) and y.index.nlevels == 1 and len(y):
+            end = None if self._is_vectorized else self._content.end
+            if (
+                end is not None
+                and y.index.dtype == end.dtype
+                and y.index.max() < end[0]
+            ):
+                raise ValueError(
+                    f"y ends at {show(y.index.max())}, but the selector has seen data "
+                    f"to {show(end[0])} and cannot forecast from an earlier cutoff."
+                )
+        return self.update(y, X=X, update_params=update_params).predict(fh=fh, X=X)
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """Draw the evidence or, on a panel, how many series each candidate won.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        self.check_is_fitted()
+        if hasattr(self, "selection_"):
+            return plot_selection(self.selection_, ax)
+        return self.result_.plot(ax=ax)
+
+    def _check_X(self, X: Any = None) -> Any:
+        return super()._check_X(X=tidy(None, X)[1])
+
+    def _adopt_tags(self, forecasters: Iterable[Any]) -> None:
+        """Promise what all candidates can do, and require what any of them requires."""
+        able = [f for f in forecasters if isinstance(f, BaseForecaster)]
+        tags = {tag: any(uses(f, tag) for f in able) for tag in _TRUE_IF_ANY}
+        tags.update({tag: all(uses(f, tag) for f in able) for tag in _TRUE_IF_ALL})
+        readers = [f for f in able if uses(f, "capability:exogenous")]
+        tag = "capability:categorical_in_X"  # a candidate that ignores X cannot object
+        tags[tag] = all(uses(f, tag) for f in readers)
+        if not isinstance(self.error_score, str):
+            tags["capability:missing_values"] = True
+        self.set_tags(**tags)
+
+    def _check_complete(self, y: Any) -> None:
+        """Name the date and the candidate, where sktime would refuse missing values."""
+        if not is_table(y) or uses(self, "capability:missing_values"):
+            return
+        missing = np.isnan(y.to_numpy()).reshape(len(y), -1).any(axis=1)
+        if missing.any():
+            setup = self._make_setup()
+            pairs = zip(setup.names, setup.forecasters, strict=True)
+            unable = [
+                name for name, f in pairs if not uses(f, "capability:missing_values")
+            ]
+            raise ValueError(
+                f"y has a gap or a missing value at {show(y.index[missing][0])}, and "
+                f"{', '.join(map(repr, unable[:5]))} cannot handle missing data. Put "
+                "sktime's Imputer in front, as in Imputer() * forecaster, or fill y."
+            )
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return self.is_fitted
+
+    def _fit(self, y: Any, X: Any, fh: Any) -> Any:
+        levels = list(y.index.names) if y.index.nlevels > 1 else None
+        panel = Panel(self._make_setup(), levels, is_array(self._y_mtype_last_seen))
+        return self._advance(panel, y, X, fh, update_params=True)
+
+    def _update(self, y: Any, X: Any = None, update_params: bool = True) -> Any:
+        panel = self._content
+        if y.index.nlevels != len(panel.levels or [None]):
+            raise ValueError(
+                "The new y must have the index levels of the y given to fit."
+            )
+        if is_array(self._y_mtype_last_seen):
+            y, X = panel.dated(y), panel.dated(X)
+        return self._advance(panel, y, X, self._fh, update_params)
+
+    def _advance(
+        self, panel: Panel, y: Any, X: Any, fh: Any, update_params: bool
+    ) -> Any:
+        """Take the panel on through new data, and give any new warnings."""
+        where = WorkerOptions.among(vars(self))
+        with Workers(where.backend, where.backend_params, where.verbose) as workers:
+            panel, changed = panel.advanced(y, X, fh, update_params, workers)
+        due = dict(each for entry in changed.items() for each in warnings_of(*entry))
+        fresh = [message for message in due if message not in panel.warned]
+        self._content = replace(panel, warned=panel.warned.union(fresh))
+        self._cache = kept_reports(self._cache, changed)
+        self._set_cutoff(panel.end)
+        for message in fresh[:_MOST_WARNINGS]:
+            warn(message, due[message])
+        if len(fresh) > _MOST_WARNINGS:
+            warn(f"{len(fresh) - _MOST_WARNINGS} more such warnings; see cv_results_.")
+        return self
+
+    def _predict(self, fh: Any, X: Any) -> Any:
+        return self._content.forecast("predict", fh, X)
+
+    def _predict_quantiles(self, fh: Any, X: Any, alpha: Any) -> Any:
+        return self._content.forecast("predict_quantiles", fh, X, alpha=alpha)
+
+    def _predict_interval(self, fh: Any, X: Any, coverage: Any) -> Any:
+        return self._content.forecast("predict_interval", fh, X, coverage=coverage)
+
+    def _predict_var(self, fh: Any, X: Any = None, cov: bool = False) -> Any:
+        return self._content.forecast("predict_var", fh, X, cov=cov)
+
+    def _predict_proba(self, fh: Any, X: Any, marginal: bool = True) -> Any:
+        return self._content.distribution(fh, X, marginal)
+
+
+def _attributes(selector: BaseSelector) -> dict[str, Any]:
+    """Return a snapshot of a selector. An update changes only its dicts in place."""
+    return {k: dict(v) if type(v) is dict else v for k, v in vars(selector).items()}
+
+
+def _twin(selector: BaseSelector) -> BaseSelector:
+    twin = object.__new__(type(selector))
+    twin.__dict__.update(_attributes(selector))
+    return twin

@@ -1,0 +1,273 @@
+"""A grid search that stops fitting the settings that have lost."""
+
+from __future__ import annotations
+
+import inspect
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import ParameterGrid, ParameterSampler
+from sktime.forecasting.base import BaseForecaster
+from sktime.performance_metrics.forecasting import (
+    MeanAbsolutePercentageError,
+    make_forecasting_scorer,
+)
+
+from sktime_ssre._core.common import MAX_CANDIDATES, warn
+from sktime_ssre._core.forecasters.attributes import FittedAttribute
+from sktime_ssre._core.forecasters.base import BaseSelector
+from sktime_ssre._core.input.candidates import check_size
+from sktime_ssre._core.scores.metric import resolve
+from sktime_ssre._core.selection.setup import Setup
+
+
+class SequentialGridSearchCV(BaseSelector):
+    """sktime's ``ForecastingGridSearchCV``, except that losing settings are dropped.
+
+    It has the same arguments, defaults and fitted attributes, and adds those of
+    `SequentialForecastSelector`. With ``stop_early=False`` its winner and mean scores
+    equal ``ForecastingGridSearchCV``'s, except on panels of unequal length, whose folds
+    go by the calendar here. Neighbouring settings often nearly tie, so a
+    `tolerance` such as 0.05 saves many more fits.
+
+    Parameters
+    ----------
+    forecaster : forecaster
+        The forecaster to tune.
+    cv : sktime splitter or None
+        The folds. If None, an expanding window over `test_size`.
+    param_grid : dict, list of dicts, ParameterGrid or ParameterSampler
+        The settings to try, up to 1,000.
+    scoring : str, metric or callable, default=MeanAbsolutePercentageError()
+        As in `SequentialForecastSelector`.
+    strategy : {"refit", "update", "no-update_params"}, default="refit"
+        As in `SequentialForecastSelector`.
+    update_behaviour : {"full_refit", "inner_only", "no_update"}, default="full_refit"
+        What `update` does: go on with an undecided search and update the winner; only
+        update the winner; or only move the winner on, with ``update_params=False``.
+    refit : bool, default=True
+        Whether to fit the winner on all of y, which forecasts need.
+    tune_by_instance, tune_by_variable : bool, default=False
+        Search separately for each series, or each variable, in ``forecasters_``.
+    verbose : int, default=0
+        If positive, show a progress bar.
+    return_n_best_forecasters : int, default=1
+        How many forecasters ``n_best_forecasters_`` holds; -1 for all.
+    error_score : "raise" or float, default=nan
+        With a number, a setting is withdrawn at its first failure, with a warning.
+    backend : str or None, default="loky"
+        sktime's parallel backend. Work is handed out a step at a time, so None is
+        faster for forecasters that fit in a few milliseconds.
+    backend_params : dict, optional
+        Passed to the backend.
+    n_jobs : optional
+        Ignored, as in sktime. Use ``backend_params={"n_jobs": ...}``.
+    benchmark : dict or str, optional
+        The setting, or its name, that is chosen unless it is dropped.
+    pool : bool, default=True
+        On a panel, choose one setting for all series. If False, choose one for each,
+        and list them in ``selection_``.
+    test_size, refit_every, trust_update, evidence, omega, beta, min_steps
+        As in `SequentialForecastSelector`.
+    stop_early, tolerance, simultaneous, dependence, support, weights, monitor
+        As in `SequentialForecastSelector`.
+
+    Attributes
+    ----------
+    best_params_ : dict
+        The winning setting.
+    best_score_ : float
+        The mean, over the folds used, of the winner's metric.
+    cv_results_ : DataFrame
+        The selector's columns, with ``params``, ``mean_test_<metric>`` and
+        ``rank_test_<metric>``. A mean covers a setting's own ``n_steps`` folds, so
+        ranks go by who stayed longest, then by the folds that they share.
+    n_best_forecasters_ : list of (str, forecaster)
+        The best forecasters, each with its rank.
+    n_best_scores_ : list of float
+        Their mean scores.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_airline
+    >>> from sktime.forecasting.naive import NaiveForecaster
+    >>> from sktime.split import ExpandingWindowSplitter
+    >>> from sktime_ssre import SequentialGridSearchCV
+    >>> search = SequentialGridSearchCV(
+    ...     NaiveForecaster("mean"),
+    ...     cv=ExpandingWindowSplitter(initial_window=48),
+    ...     param_grid={"window_length": [1, 24, 48]},
+    ...     backend=None,
+    ... ).fit(load_airline())
+    >>> search.best_params_
+    {'window_length': 1}
+    """
+
+    best_params_ = FittedAttribute()
+    n_best_forecasters_ = FittedAttribute()
+    n_best_scores_ = FittedAttribute()
+
+    def __init__(
+        self,
+        forecaster: Any,
+        cv: Any,
+        param_grid: Any,
+        scoring: Any = None,
+        strategy: str = "refit",
+        update_behaviour: str = "full_refit",
+        refit: bool = True,
+        tune_by_instance: bool = False,
+        tune_by_variable: bool = False,
+        verbose: int = 0,
+        return_n_best_forecasters: int = 1,
+        error_score: str | float = np.nan,
+        backend: str | None = "loky",
+        backend_params: dict[str, Any] | None = None,
+        n_jobs: Any = "deprecated",
+        test_size: float = 0.5,
+        refit_every: int = 1,
+        trust_update: bool = False,
+        evidence: str = "calibrated",
+        omega: float | Sequence[float] | str | None = None,
+        beta: float | tuple[float, float] = 0.1,
+        benchmark: dict[str, Any] | str | None = None,
+        min_steps: int = 1,
+        stop_early: bool = True,
+        tolerance: float = 0.0,
+        simultaneous: bool = False,
+        dependence: str = "auto",
+        support: tuple[float, float] | None = None,
+        weights: Any = None,
+        pool: bool = True,
+        monitor: float | None = None,
+    ) -> None:
+        self.forecaster = forecaster
+        self.cv = cv
+        self.param_grid = param_grid
+        self.scoring = scoring
+        self.strategy = strategy
+        self.update_behaviour = update_behaviour
+        self.refit = refit
+        self.tune_by_instance = tune_by_instance
+        self.tune_by_variable = tune_by_variable
+        self.verbose = verbose
+        self.return_n_best_forecasters = return_n_best_forecasters
+        self.error_score = error_score
+        self.backend = backend
+        self.backend_params = backend_params
+        self.n_jobs = n_jobs
+        self.test_size = test_size
+        self.refit_every = refit_every
+        self.trust_update = trust_update
+        self.evidence = evidence
+        self.omega = omega
+        self.beta = beta
+        self.benchmark = benchmark
+        self.min_steps = min_steps
+        self.stop_early = stop_early
+        self.tolerance = tolerance
+        self.simultaneous = simultaneous
+        self.dependence = dependence
+        self.support = support
+        self.weights = weights
+        self.pool = pool
+        self.monitor = monitor
+        super().__init__()
+
+    def __dynamic_tags__(self) -> None:
+        # A grid may swap in whole forecasters, whose needs count too.
+        grids = getattr(self.param_grid, "param_grid", self.param_grid)
+        grids = getattr(grids, "param_distributions", grids)
+        grids = grids if isinstance(grids, list | tuple) else [grids]
+        lists = [
+            v for grid in grids if isinstance(grid, Mapping) for v in grid.values()
+        ]
+        values = [value for v in lists if isinstance(v, list | tuple) for value in v]
+        self._adopt_tags([self.forecaster, *values])
+        if self.tune_by_variable:
+            self.set_tags(**{"capability:multivariate": False})
+        if self.tune_by_instance:
+            self.set_tags(
+                y_inner_mtype=["pd.Series", "pd.DataFrame"],
+                X_inner_mtype="pd.DataFrame",
+            )
+
+    def _make_setup(self) -> Setup:
+        if not isinstance(self.forecaster, BaseForecaster):
+            raise TypeError(f"forecaster must be sktime's; got {self.forecaster!r}.")
+        if self.n_jobs != "deprecated":
+            warn('n_jobs is ignored. Use backend_params={"n_jobs": ...}.')
+        settings = _settings(self.param_grid)
+        names, candidates = _names(settings), {}
+        for name, setting in zip(names, settings, strict=True):
+            # The second clone keeps a nested setting from changing the grid's objects.
+            flat = {k: v for k, v in setting.items() if isinstance(v, BaseForecaster)}
+            candidate = self.forecaster.clone().set_params(**flat).clone()
+            rest = {k: v for k, v in setting.items() if k not in flat}
+            candidates[name] = candidate.set_params(**rest).clone()
+        parameters = dict(vars(self))
+        if isinstance(self.benchmark, Mapping) and self.benchmark in settings:
+            parameters["benchmark"] = names[settings.index(self.benchmark)]
+        scoring = (
+            MeanAbsolutePercentageError() if self.scoring is None else self.scoring
+        )
+        metric = resolve(scoring)
+        if inspect.isroutine(scoring):  # sktime's columns carry its wrapper's name
+            metric = replace(metric, name=make_forecasting_scorer(scoring).name)
+        return Setup.of(parameters, candidates, metric, settings)
+
+    def _get_fitted_params(self) -> dict[str, Any]:
+        """Offer the winner's setting and fitted parameters by name, as sktime does."""
+        own = super()._get_fitted_params()
+        if None not in self._content.entries:
+            return own
+        winner = self.best_forecaster_.get_fitted_params() if self.refit else {}
+        return {**winner, **self.best_params_, **own}
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return parameters for sktime's ``check_estimator``."""
+        from sktime.forecasting.naive import NaiveForecaster
+        from sktime.forecasting.trend import PolynomialTrendForecaster
+        from sktime.split import SingleWindowSplitter
+
+        common = {"cv": SingleWindowSplitter(fh=1), "backend": None}
+        naive = {"forecaster": NaiveForecaster("mean"), "scoring": "absolute_error"}
+        trend = {"forecaster": PolynomialTrendForecaster(), "scoring": "squared_error"}
+        return [
+            {**common, **naive, "param_grid": {"window_length": [2, 5]}},
+            {**common, **trend, "param_grid": {"degree": [1, 2]}, "pool": False},
+        ]
+
+
+def _settings(param_grid: Any) -> list[Any]:
+    """Return the settings, refusing a grid that is too large before building it."""
+    if not isinstance(param_grid, ParameterGrid | ParameterSampler):
+        if not isinstance(param_grid, Mapping | list | tuple):
+            raise TypeError(
+                "param_grid must be a dict of lists, a list of such dicts, or a "
+                f"ParameterSampler; got {type(param_grid).__name__}."
+            )
+        param_grid = ParameterGrid(param_grid)
+    check_size(param_grid.__len__(), least=1)
+    return list(islice(param_grid, MAX_CANDIDATES))
+
+
+def _names(settings: Iterable[Mapping[str, Any]]) -> list[str]:
+    """Return a readable, unique name for each setting."""
+    names, seen = [], Counter[str]()
+    for setting in settings:
+        parts = (f"{key}={_brief(value)}" for key, value in setting.items())
+        name = ", ".join(parts) or "defaults"
+        seen[name] += 1
+        names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return names
+
+
+def _brief(value: Any) -> str:
+    text = f"{value:.6g}" if isinstance(value, float) else " ".join(str(value).split())
+    return text if len(text) <= 80 else f"{text[:77]}..."

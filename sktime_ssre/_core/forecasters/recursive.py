@@ -1,0 +1,245 @@
+"""An autoregression that follows the data by one Newton step per observation."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import BaseForecaster
+
+from sktime_ssre._core.backtest.datasets import OneSeries
+from sktime_ssre._core.common import (
+    Array,
+    check_choice,
+    check_count,
+    check_share,
+    is_number,
+    show,
+)
+from sktime_ssre._core.input.numbers import as_floats
+from sktime_ssre._core.recursive.autoregression import Autoregression
+from sktime_ssre._core.recursive.losses import Expectile, GaussianLogScore
+from sktime_ssre._core.storage import Saved
+
+
+class RecursiveScoreForecaster(Saved, BaseForecaster):
+    """An autoregression fitted to a chosen score, and updated at constant cost.
+
+    The forecast is ``intercept + coef @ (y[t-1], ..., y[t-lags], X[t])``. `fit`
+    minimises the weighted score. `update` takes one Newton step per observation, with
+    the Hessian damped where needed, as in section 2.2 of Frazier and Poskitt. Under
+    squared error that equals a new fit; under the other scores it tracks one.
+    `SequentialForecastSelector` uses this `update` instead of refitting.
+
+    Parameters
+    ----------
+    lags : int, default=1
+        The order of the autoregression; may be 0.
+    scoring : {"squared_error", "expectile", "log_score"}, default="squared_error"
+        What to minimise. "log_score" is Gaussian, and gives probabilistic forecasts.
+    expectile : float, default=0.5
+        The level of the expectile score. Forecasts beyond one step iterate the
+        one-step expectile, so they are not expectiles of that horizon.
+    window_length : int, optional
+        Use only this many of the latest observations. By default the window expands.
+    discount : float, default=1.0
+        Weigh an observation that is ``k`` steps old by ``discount ** k``.
+
+    Attributes
+    ----------
+    intercept_ : float
+    coef_ : ndarray
+        The coefficients of the lags, most recent first, and then of X's columns.
+    sigma_ : float
+        Under the log score, the standard deviation of a one-step forecast.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_airline
+    >>> from sktime_ssre import RecursiveScoreForecaster
+    >>> y = load_airline()
+    >>> stepwise = RecursiveScoreForecaster(lags=13).fit(y[:60]).update(y[60:])
+    >>> at_once = RecursiveScoreForecaster(lags=13).fit(y)
+    >>> bool(abs(stepwise.predict(1) - at_once.predict(1)).max() < 1e-8)
+    True
+    """
+
+    _content: Autoregression
+
+    _tags = {
+        "authors": "sktime-ssre developers",
+        "maintainers": "sktime-ssre developers",
+        "requires-fh-in-fit": False,
+        "capability:exogenous": True,
+        "capability:categorical_in_X": False,
+        "capability:non_contiguous_X": False,
+        "capability:insample": False,
+        "capability:pred_int": True,
+        "capability:pred_int:insample": False,
+        "capability:update": True,
+    }
+    #: Tells the selector that `update` is right. Subclasses do not inherit the claim.
+    _exact_update = True
+
+    def __init__(
+        self,
+        lags: int = 1,
+        scoring: str = "squared_error",
+        expectile: float = 0.5,
+        window_length: int | None = None,
+        discount: float = 1.0,
+    ) -> None:
+        self.lags = lags
+        self.scoring = scoring
+        self.expectile = expectile
+        self.window_length = window_length
+        self.discount = discount
+        super().__init__()
+
+    def __dynamic_tags__(self) -> None:
+        self.set_tags(**{"capability:pred_int": self.scoring == "log_score"})
+
+    def update(self, y: Any, X: Any = None, update_params: bool = True) -> Any:
+        """Take the observations that follow the cutoff; earlier ones are ignored.
+
+        Parameters
+        ----------
+        y : Series or DataFrame
+            New observations, without a gap after the cutoff.
+        X : DataFrame, optional
+            Their exogenous data, if `fit` had any.
+        update_params : bool, default=True
+            If False, the observations serve as lags only, now and later.
+
+        Returns
+        -------
+        self
+        """
+        cutoff = self.cutoff
+        try:
+            return super().update(y, X=X, update_params=update_params)
+        except Exception:
+            self._cutoff = cutoff
+            raise
+
+    def _fit(self, y: pd.Series, X: Any, fh: Any) -> Any:
+        loss = self._checked_loss()
+        data = OneSeries(y, X)
+        values, columns = data.values[:, 0], [] if X is None else list(X.columns)
+        if not np.isfinite(values).all():
+            time = data.index[~np.isfinite(values)][0]
+            raise ValueError(f"y has no finite value for {show(time)}. Fill it in.")
+        needed = 1 + self.lags + len(columns) + (self.scoring == "log_score")
+        if min(len(values) - self.lags, self.window_length or needed) < needed:
+            raise ValueError(
+                f"y or window_length is too short for {needed} parameters: that takes "
+                f"{needed} observations, and {self.lags} more as the first lags."
+            )
+        table = np.column_stack([values, _exogenous(data.X, data.index, columns)])
+        self._content = Autoregression.fitted(
+            table,
+            self.lags,
+            loss,
+            float(self.discount),
+            self.window_length,
+            columns,
+            data.y.iloc[-1:].copy(),
+        )
+        self._publish()
+        return self
+
+    def _update(self, y: pd.Series, X: Any = None, update_params: bool = True) -> Any:
+        last = self._last_row()
+        new = y[y.index > last.index[-1]]
+        if len(new):
+            times = last.times(np.arange(1, len(new) + 1))
+            wrong = (new.index != times) | ~np.isfinite(new.to_numpy(dtype=float))
+            if wrong.any():
+                raise ValueError(
+                    f"y has no finite value for {show(times[wrong][0])}. The recursion "
+                    "needs every observation after the cutoff."
+                )
+            regressors = _exogenous(X, times, self._content.columns)
+            table = np.column_stack([new.to_numpy(dtype=float), regressors])
+            self._content.take(table, new.set_axis(times).iloc[-1:], update_params)
+        self._publish()
+        return self
+
+    def _predict(self, fh: Any, X: Any) -> pd.Series:
+        last = self._last_row()
+        steps = last.steps(fh)
+        times = last.times(np.arange(1, steps[-1] + 1))
+        fixed = (
+            self.intercept_
+            + _exogenous(X, times, self._content.columns) @ self.coef_[self.lags :]
+        )
+        path = self._iterate(self._content.recent, fixed)
+        return pd.Series(path[steps - 1], last.times(steps), name=last.y.name)
+
+    def _predict_var(self, fh: Any, X: Any = None, cov: bool = False) -> pd.DataFrame:
+        last = self._last_row()
+        steps = last.steps(fh)
+        times, shock = last.times(steps), np.eye(1, steps[-1])[0]
+        response = self.sigma_ * self._iterate(np.zeros(self.lags), shock)
+        if not cov:
+            variance = np.cumsum(response**2)[steps - 1]
+            return pd.DataFrame(variance, times, self._get_varnames())
+        age = steps[:, None] - 1 - np.arange(steps[-1])
+        loadings = np.where(age >= 0, response[age], 0)
+        return pd.DataFrame(loadings @ loadings.T, times, times)
+
+    def _checked_loss(self) -> Expectile | GaussianLogScore:
+        check_count("lags", self.lags, least=0)
+        check_choice(
+            "scoring", self.scoring, ("squared_error", "expectile", "log_score")
+        )
+        check_share("expectile", self.expectile)
+        if self.expectile != 0.5 and self.scoring != "expectile":
+            raise ValueError('expectile has no effect unless scoring="expectile".')
+        if self.window_length is not None:
+            check_count("window_length", self.window_length)
+        if not (is_number(self.discount) and 0 < self.discount <= 1):
+            raise ValueError(f"discount must be in (0, 1]; got {self.discount!r}.")
+        if self.scoring == "log_score":
+            return GaussianLogScore()
+        return Expectile(float(self.expectile))
+
+    def _iterate(self, recent: Array, fixed: Array) -> Array:
+        path, slopes = np.r_[recent, fixed], self.coef_[: self.lags][::-1]
+        for step in range(len(fixed)):
+            path[self.lags + step] += path[step : self.lags + step] @ slopes
+        return path[self.lags :]
+
+    def _publish(self) -> None:
+        """Set the parameters in the data's own units, and the cutoff."""
+        self.intercept_, self.coef_ = self._content.coefficients()
+        if self.scoring == "log_score":
+            self.sigma_ = self._content.sigma()
+        self._set_cutoff(self._content.last.index)
+
+    def _last_row(self) -> OneSeries:
+        return OneSeries(self._content.last, None)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return parameters for sktime's ``check_estimator``."""
+        return [
+            {"lags": 2, "window_length": 12},
+            {"scoring": "log_score", "discount": 0.95},
+            {"scoring": "expectile", "expectile": 0.8},
+        ]
+
+
+def _exogenous(X: Any, times: pd.Index, columns: list[Any]) -> Array:
+    if not columns:
+        return np.empty((len(times), 0))
+    X = pd.DataFrame() if X is None else X
+    values = as_floats(X.reindex(index=times, columns=columns), "X")
+    lacking = ~np.isfinite(values).all(axis=1)
+    if lacking.any():
+        raise ValueError(
+            f"X has no finite value for {show(times[lacking][0])}. It needs the "
+            f"columns {columns} for every step."
+        )
+    return values

@@ -1,0 +1,192 @@
+"""What one selection has found, as fitted attributes and warnings."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sktime.exceptions import FitFailedWarning
+
+from sktime_ssre._core.common import show
+from sktime_ssre._core.results.groups import Verdict
+from sktime_ssre._core.results.result import SelectionResult
+from sktime_ssre._core.selection.failures import FailedSeries
+from sktime_ssre._core.selection.selection import Selection
+
+_SWITCH_COLUMNS = ["time", "from", "to", "statistic", "reason"]
+
+
+class Report:
+    """One selection's fitted attributes. Each is made when it is first read."""
+
+    def __init__(self, selection: Selection) -> None:
+        self.selection, self.setup = selection, selection.setup
+        self.best_index_ = selection.best
+        self.best_name_ = self.setup.names[selection.best]
+        self.decided_ = selection.standing.decided
+        self.n_steps_ = selection.standing.n_steps
+
+    @cached_property
+    def result_(self) -> SelectionResult:
+        """The race's result."""
+        one = self.selection
+        findings = one.comparison.findings(one.times(0), one.times(-1), one.standing)
+        switch = self._switches and (
+            f"Monitoring has since switched to '{self.best_name_}', at "
+            f"{show(self._switches[-1][0])}; see switches_."
+        )
+        return SelectionResult(
+            findings.noting(one.standing.omega_warning, switch or None)
+        )
+
+    @property
+    def confidence_set_(self) -> list[str]:
+        """The candidates that are not ruled out."""
+        return self.result_.confidence_set
+
+    @property
+    def e_values_(self) -> pd.DataFrame:
+        """The evidence against each candidate."""
+        return self.result_.e_values
+
+    @property
+    def scores_(self) -> pd.DataFrame:
+        """Each candidate's proper score."""
+        return self.result_.scores
+
+    @property
+    def best_score_(self) -> float:
+        """The winner's score in the user's metric."""
+        return self.selection.best_score
+
+    @cached_property
+    def best_forecaster_(self) -> Any:
+        """The winner, fitted unless that was turned off."""
+        winner, best = self.selection.winner, self.selection.best
+        return winner.models[-1] if winner else self.setup.forecasters[best].clone()
+
+    @cached_property
+    def switches_(self) -> pd.DataFrame:
+        """The monitor's changes of champion."""
+        return pd.DataFrame(self._switches, columns=_SWITCH_COLUMNS)
+
+    @cached_property
+    def cv_results_(self) -> pd.DataFrame:
+        """A row per candidate; in a grid search, with sktime's columns first."""
+        one, setup, base = self.selection, self.setup, self.result_.candidates
+        runners, failures, monitor = one.runners, one.failures, one.comparison.monitor
+        everyone = range(len(runners))
+        scores = {"mean_score": base["mean_score"].to_numpy(copy=True)}
+        mean_test = f"mean_test_{setup.metric.name}"
+        if setup.by_fold:
+            scores[mean_test] = np.array([one.score(i) for i in everyone])
+        for values in scores.values() if one.standing.failures else ():
+            values[list(one.standing.failures)] = setup.options.error_score
+        folds = np.maximum(base["n_steps"].to_numpy(), 1)
+        folds += monitor.n_steps if monitor else 0
+        columns = {
+            "name": list(setup.names),
+            **{column: base[column].array for column in base},
+            "status": np.where(
+                [i in failures for i in everyone], "failed", base["status"]
+            ),
+            **scores,
+            "route": [runner.route_taken for runner in runners],
+            "n_fits": [runner.n_fits for runner in runners],
+            "mean_fit_time": [runner.fit_time for runner in runners] / folds,
+            "mean_pred_time": [runner.predict_time for runner in runners] / folds,
+            "error": pd.Series([failures.get(i) for i in everyone], dtype=object),
+        }
+        if setup.by_fold:
+            first = {
+                c: columns[c] for c in (mean_test, "mean_fit_time", "mean_pred_time")
+            }
+            first["params"] = setup.settings
+            first[f"rank_test_{setup.metric.name}"] = base["rank"].to_numpy(dtype=float)
+            columns = first | columns
+        return pd.DataFrame(columns)
+
+    @property
+    def best_params_(self) -> Any:
+        """The winning setting of a grid search."""
+        assert self.setup.settings is not None
+        return self.setup.settings[self.selection.best]
+
+    @cached_property
+    def n_best_forecasters_(self) -> list[tuple[str, Any]]:
+        """A grid search's best forecasters, each with its rank."""
+        one, found = self.selection, []
+        for rank, i in one.returned().items():
+            own = self.best_forecaster_ if i == one.best else one.runners_up.get(rank)
+            found.append(
+                (str(rank), self.setup.forecasters[i].clone() if own is None else own)
+            )
+        return found
+
+    @cached_property
+    def n_best_scores_(self) -> list[float]:
+        """Their mean scores."""
+        return [self.selection.score(i) for i in self.selection.returned().values()]
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """The series' row in a panel's table."""
+        result, standing = self.result_, self.selection.standing
+        rivals = [i for i in standing.order[1:] if i not in standing.failures]
+        holds = rivals and self.best_index_ == standing.best
+        return Verdict(
+            self.best_name_,
+            result.decided,
+            result.n_steps,
+            result.decided_at,
+            self.best_score_,
+            result.confidence_set,
+            result.guarantee,
+            standing.last_log_e[rivals].min() if holds else 0.0,
+        )
+
+    @cached_property
+    def _switches(self) -> list[tuple[Any, ...]]:
+        one, names, rows = self.selection, self.setup.names, []
+        monitor, level = one.comparison.monitor, self.setup.options.monitor
+        for step, old, new, statistic in monitor.switches if monitor else ():
+            reason = f"'{names[old]}' " + (
+                one.failures[old]
+                if np.isnan(statistic)
+                else f"has become worse than '{names[new]}': the change statistic "
+                f"reached {statistic:.4g}, against monitor={level:g}."
+            )
+            time = one.times(-1)[one.monitored_from + step - 1]
+            rows.append((time, names[old], names[new], statistic, reason))
+        return rows
+
+
+def warnings_of(
+    key: Any, one: Selection | FailedSeries
+) -> Iterator[tuple[str, type[Warning]]]:
+    """Yield what the user should hear about one series."""
+    if isinstance(one, FailedSeries):
+        yield (
+            f"Series {key!r} has no winner, and no forecast: {one.reason}",
+            FitFailedWarning,
+        )
+        return
+    names, whose = one.setup.names, "" if key is None else f"Series {key!r}: "
+    for i, reason in one.failures.items():
+        yield (
+            f"{whose}Candidate {names[i]!r} is withdrawn. It {reason}",
+            FitFailedWarning,
+        )
+    for name, runner in zip(names, one.runners, strict=True):
+        if runner.refitted_instead:
+            yield (
+                f"Candidate {name!r} is not known to follow new data with fixed "
+                "parameters, so it is refitted at each step. Pass trust_update=True to "
+                "call its own update instead.",
+                UserWarning,
+            )
+    if one.standing.omega_warning:
+        yield whose + one.standing.omega_warning, UserWarning

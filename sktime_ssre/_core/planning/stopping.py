@@ -1,0 +1,173 @@
+"""The distribution of the stopping time, by running the race on simulated scores."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sktime_ssre._core.common import Array, check_count, check_share, is_number
+from sktime_ssre._core.decision.options import Options
+from sktime_ssre._core.decision.race import Race
+from sktime_ssre._core.decision.standing import Standing
+from sktime_ssre._core.decision.weights import Steps, weigh
+from sktime_ssre._core.results.result import SelectionResult
+
+#: Draws the next (2, steps) scores of a worse and a better candidate.
+Draw = Callable[[np.random.Generator, int], Array]
+
+_CHUNK = 256
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StoppingPlan:
+    """Simulated stopping times, from `plan_stopping`.
+
+    Attributes
+    ----------
+    stopping_times : ndarray
+        The step at which each run was decided; infinite if it never was.
+    n_steps : int
+        The length of the window.
+    undecided : float
+        The chance that the window ends without a decision.
+    wrong : float
+        The chance of a decision for the worse candidate.
+    """
+
+    stopping_times: Array
+    n_steps: int
+    undecided: float
+    wrong: float
+
+    def quantile(self, probability: float) -> float:
+        """Return the steps that give this chance of a decision; inf past the window."""
+        check_share("probability", probability)
+        return float(
+            np.quantile(self.stopping_times, probability, method="inverted_cdf")
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"StoppingPlan(median={self.quantile(0.5):g}, "
+            f"undecided={self.undecided:.3g}, wrong={self.wrong:.3g}, "
+            f"n_steps={self.n_steps})"
+        )
+
+
+def plan_stopping(
+    pilot: SelectionResult | None = None,
+    *,
+    n_steps: int,
+    effect: float | None = None,
+    stake: float = 3.0,
+    n_runs: int = 1000,
+    random_state: Any = None,
+    **options: Any,
+) -> StoppingPlan:
+    """Simulate how long a new test of two candidates would take.
+
+    Parameters
+    ----------
+    pilot : SelectionResult, optional
+        An earlier comparison. The scores of its runner-up and winner are resampled in
+        blocks, with its stakes and options. Its lead is taken as true, which flatters
+        a short pilot, above all one that stopped early; run it with
+        ``stop_early=False``.
+    n_steps : int
+        The length of the planned window.
+    effect : float, optional
+        Instead of a pilot: the mean of normal score differences whose standard
+        deviation is 1.
+    stake : float, default=3.0
+        With `effect`, the stake in the same units. It is near 1.2 for absolute error
+        and near 3 for squared error.
+    n_runs : int, default=1000
+    random_state : int or numpy.random.Generator, optional
+    **options
+        Decision options such as `beta`, as in `compare_forecasts`. The worse candidate
+        is the first of a pair of risks.
+
+    Returns
+    -------
+    StoppingPlan
+
+    Examples
+    --------
+    >>> from sktime_ssre.planning import plan_stopping
+    >>> plan = plan_stopping(effect=0.5, n_steps=200, n_runs=200, random_state=0)
+    >>> plan.undecided < 0.05, 20 < plan.quantile(0.5) < 40
+    (True, True)
+    """
+    check_count("n_steps", n_steps)
+    check_count("n_runs", n_runs)
+    if (pilot is None) == (effect is None):
+        raise ValueError("Pass either a pilot or an effect.")
+    for unused in {"benchmark", "support", "stop_early"} & options.keys():
+        raise ValueError(f"{unused} has no place in a plan; leave it out.")
+    if pilot is None:
+        draw, stakes, overlap = _assumed(effect, stake, options), np.full(2, stake), 1
+    else:
+        if not isinstance(pilot, SelectionResult):
+            raise TypeError(
+                "pilot must be a SelectionResult, such as selector.result_."
+            )
+        standing = pilot._standing
+        pair = standing.pair()
+        draw, overlap = _resampled(standing, pair), standing.overlap
+        stakes = np.array([standing.stake(*pair), standing.stake(*pair[::-1])])
+        own: dict[str, Any] = {
+            **standing.options.by_name(),
+            "benchmark": None,
+            "stop_early": True,
+        }
+        own["beta"] = own["beta"] if pair[0] < pair[1] else own["beta"][::-1]
+        options = {**own, **options}
+    chosen = Options.from_keywords(options)
+
+    generator = np.random.default_rng(random_state)
+    times, wrong = np.full(n_runs, np.inf), 0
+    for run in range(n_runs):
+        race = Race(["worse", "better"], chosen, overlap)
+        while race.n_steps < n_steps and not race.finished:
+            size = min(_CHUNK, n_steps - race.n_steps)
+            known = np.repeat(stakes[:, None], size, axis=1)
+            race.advance(Steps(draw(generator, size), np.ones(size), known))
+        if race.finished:
+            times[run], wrong = race.n_steps, wrong + int(race.racing[0] == 0)
+    return StoppingPlan(times, n_steps, float(np.isinf(times).mean()), wrong / n_runs)
+
+
+def _assumed(effect: Any, stake: Any, options: dict[str, Any]) -> Draw:
+    if not (
+        is_number(effect) and is_number(stake) and 0 <= effect < np.inf > stake > 0
+    ):
+        raise ValueError(
+            f"effect must be at least 0 and stake positive; got {effect!r} and "
+            f"{stake!r}."
+        )
+    if options.get("tolerance"):
+        raise ValueError("A tolerance is a share of the scores, so it needs a pilot.")
+    return lambda rng, size: np.stack([rng.normal(effect, 1, size), np.zeros(size)])
+
+
+def _resampled(standing: Standing, pair: tuple[int, int]) -> Draw:
+    """Return a circular block bootstrap of a pair's weighted scores."""
+    shared = standing.differences(*pair).steps
+    if len(shared) < 10:
+        raise ValueError(
+            f"The pilot has {len(shared)} steps, too few to plan from. Run it on at "
+            "least 10, with stop_early=False."
+        )
+    scores = weigh(standing.scores[:, pair].T, standing.weights)
+    scores = scores[:, : shared[-1] + 1]
+    n = scores.shape[1]
+    block = max(round(n ** (1 / 3)), 2 * standing.overlap)
+
+    def draw(rng: np.random.Generator, size: int) -> Array:
+        starts = rng.integers(n, size=size // block + 1)
+        return scores[:, (starts[:, None] + np.arange(block)).ravel()[:size] % n]
+
+    return draw

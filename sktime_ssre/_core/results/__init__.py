@@ -1,0 +1,1 @@
+"""A standing as frames, words and plots."""

@@ -1,0 +1,114 @@
+"""Plots of evidence over time."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_ssre._core.evidence.base import WARM_UP
+from sktime_ssre._core.results.plots import style
+from sktime_ssre._core.results.plots.style import COLOURS, GREY, label
+
+_DASHES = ("-", "--", "-.", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), ":")
+
+
+def headline(candidates: pd.DataFrame, n_steps: int, decided: bool) -> str:
+    """Return the outcome as a title."""
+    best = label(candidates["rank"].idxmin(), 44)
+    if decided:
+        return f"Decided for {best} after {n_steps:,} steps"
+    return f"Undecided after {n_steps:,} steps; using {best}"
+
+
+def plot_e_values(
+    candidates: pd.DataFrame,
+    logs: pd.DataFrame,
+    levels: pd.Series,
+    decided: bool,
+    ax: Any,
+) -> Any:
+    """Draw the evidence against each candidate, from its logs and the boundaries."""
+    ax = style.axes(ax)
+    x = style.time_axis(ax, logs.index)
+    values = style.log_axis(ax, logs.to_numpy(), (0.5, levels.max()))
+    band = ax.axhspan(
+        ax.get_ylim()[0], levels.min(), color="0.94", linewidth=0, zorder=0
+    )
+    table, entries = candidates.reset_index().sort_values("rank"), []
+    n_named = len(table) if len(table) <= len(COLOURS) else len(COLOURS) - 1
+    for place, row in enumerate(table.itertuples()):
+        i, end = row.Index, row.n_steps
+        look: dict[str, Any] = {"color": GREY, "linewidth": 0.7, "alpha": 0.6}
+        if place < n_named:
+            look = {"color": COLOURS[place], "linestyle": _DASHES[place], "zorder": 3}
+        (line,) = ax.plot(
+            x[:end], values[:end, i], marker="." if end == 1 else "", **look
+        )
+        if row.status == "dropped":
+            size = 6 if place < n_named else 3
+            ax.plot(x[end - 1], values[end - 1, i], "o", color=look["color"], ms=size)
+        if place < n_named:
+            last = style.power(logs.iloc[-1, i])
+            entries.append((line, f"{label(row.name)}: {last}"))
+        elif place == n_named:
+            entries.append((line, f"{len(table) - n_named} others"))
+    for name, level in levels.drop_duplicates().items():
+        whose = f" for {label(name, 20)}" if levels.nunique() > 1 else ""
+        dashes = "-" if level == levels.min() else "--"
+        line = ax.axhline(level, color="black", linewidth=1, linestyle=dashes)
+        entries.append((line, f"boundary{whose}, {level:.3g}"))
+    entries.append((band, "undecided region"))
+    if decided:
+        entries.append((ax.axvline(x[-1], color="black", linestyle=":"), "decision"))
+    ax.set_ylabel("evidence against (e-value)")
+    ax.set_title(headline(candidates, len(logs), decided), loc="left")
+    style.legend(ax, entries, "last e-value")
+    return ax
+
+
+def plot_difference(
+    totals: pd.DataFrame, pair: list[Any], coverage: float, ax: Any
+) -> Any:
+    """Draw a pair's cumulative score difference with its time-uniform interval."""
+    first, second = map(label, pair)
+    ax = style.axes(ax)
+    x = style.time_axis(ax, totals.index)
+    (line,) = ax.plot(x, totals["mean"], color=COLOURS[0])
+    known = np.isfinite(totals["lower"]).to_numpy()
+    lower, upper = (totals[end].to_numpy()[known] for end in ("lower", "upper"))
+    band = ax.fill_between(
+        x[known], lower, upper, color=COLOURS[0], alpha=0.2, linewidth=0
+    )
+    ax.axhline(0, color="black", linewidth=1)
+    text = (
+        f"{100 * coverage:g}% time-uniform interval\n(asymptotic, from step {WARM_UP})"
+    )
+    ax.set_ylabel("cumulative score difference")
+    ax.set_title(f"{first} less {second}\nAbove zero, {second} is better", loc="left")
+    style.legend(ax, [(line, "observed"), (band, text)])
+    return ax
+
+
+def plot_omegas(
+    logs: pd.DataFrame, table: pd.DataFrame, h: float, error: float, ax: Any
+) -> Any:
+    """Draw the in-sample statistic for each learning rate."""
+    ax = style.axes(ax)
+    x = style.time_axis(ax, logs.index)
+    entries = []
+    for place, row in enumerate(table.itertuples()):
+        look = {
+            "color": COLOURS[place % len(COLOURS)],
+            "ls": "-" if row.supported else "--",
+        }
+        (line,) = ax.plot(x, logs.iloc[:, place], **look)
+        verdict = "supported" if row.supported else "too large"
+        entries.append((line, f"{row.Index:.3g}: {row.mean_factor:.3g}, {verdict}"))
+    ax.axhline(0, color="black", linewidth=1)
+    ax.set_ylabel("log of the in-sample statistic")
+    spread = f"standard error {error:.2g}"
+    ax.set_title(f"omega must be at most |h| = {abs(h):.3g} ({spread})", loc="left")
+    style.legend(ax, entries, "omega: mean one-step factor")
+    return ax

@@ -1,0 +1,80 @@
+"""Plots of who lasted, and of who won where."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_ssre._core.results.plots import style
+from sktime_ssre._core.results.plots.evidence import headline
+from sktime_ssre._core.results.plots.style import COLOURS, GREY, label
+
+#: Beyond this many candidates, only the best-ranked get a row.
+_MOST_ROWS = 60
+_STATUS = {
+    "in set": (COLOURS[0], ">", "still in the set"),
+    "dropped": (COLOURS[1], "o", "dropped"),
+    "failed": ("black", "x", "failed"),
+}
+
+
+def plot_race(candidates: pd.DataFrame, times: pd.Index, decided: bool, ax: Any) -> Any:
+    """Draw a line per candidate for as long as it was in the confidence set."""
+    table = candidates.sort_values("rank")
+    shown = table.head(_MOST_ROWS)
+    ax = style.axes(ax, _height(len(shown)))
+    x, entries = style.time_axis(ax, times), []
+    for status, (colour, marker, text) in _STATUS.items():
+        rows = np.flatnonzero(shown["status"] == status)
+        ends = x[np.maximum(shown["n_steps"].to_numpy()[rows] - 1, 0)]
+        if len(rows):
+            ax.hlines(rows, x[0], ends, color=colour, linewidth=2)
+            entries.append((ax.plot(ends, rows, marker, color=colour, ms=5)[0], text))
+    _name_rows(ax, shown.index)
+    if len(table) > len(shown):
+        ax.set_ylabel(f"the best {len(shown)} of {len(table)}")
+    ax.set_title(headline(candidates, len(times), decided), loc="left")
+    style.legend(ax, entries)
+    return ax
+
+
+def plot_selection(selection: pd.DataFrame, ax: Any) -> Any:
+    """Draw how many series each candidate won, by the strength of the evidence."""
+    won = selection[selection["best_name"].notna()]
+    names = won["best_name"].value_counts().index[:_MOST_ROWS]
+    ax = style.axes(ax, _height(len(names)))
+    groups = [
+        (won["discovery"], COLOURS[0], "decided, and passes false\ndiscovery control"),
+        (won["decided"] & ~won["discovery"], COLOURS[5], "decided"),
+        (~won["decided"], GREY, "leads, undecided"),
+    ]
+    left, entries = np.zeros(len(names)), []
+    for chosen, colour, text in groups:
+        counts = won["best_name"][chosen].value_counts().reindex(names, fill_value=0)
+        bars = ax.barh(
+            range(len(names)), counts, 0.7, left, color=colour, edgecolor="white"
+        )
+        entries.append((bars, text))
+        left = left + counts.to_numpy()
+    ax.bar_label(bars, [f"{count:g}" for count in left], padding=3, fontsize="small")
+    ax.set_xlim(0, 1.08 * left.max())
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    _name_rows(ax, names)
+    ax.set_xlabel("series won")
+    title = f"{int(won['decided'].sum()):,} of {len(selection):,} series decided"
+    lost = len(selection) - len(won)
+    ax.set_title(title + (f", {lost:,} failed" if lost else ""), loc="left")
+    style.legend(ax, entries)
+    return ax
+
+
+def _height(n_rows: int) -> float:
+    return max(2.4, 1.2 + 0.17 * n_rows)
+
+
+def _name_rows(ax: Any, names: pd.Index) -> None:
+    size = "small" if len(names) <= 20 else "x-small"
+    ax.set_yticks(range(len(names)), [label(name, 44) for name in names], fontsize=size)
+    ax.set_ylim(len(names) - 0.4, -0.6)

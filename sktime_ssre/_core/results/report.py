@@ -1,0 +1,205 @@
+"""A result in words, as text or HTML."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from collections.abc import Iterator, Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_ssre._core.common import show
+from sktime_ssre._core.decision.standing import Findings, Standing
+from sktime_ssre._core.evidence.base import WARM_UP
+from sktime_ssre._core.evidence.classical import diebold_mariano
+
+_GUARANTEES = {
+    "exact": "the bound on the risk is proven, at any sample size and stopping time.",
+    "measured": (
+        "the bound on the risk held in simulations, but is not proven, because the "
+        "score is unbounded or the horizons overlap."
+    ),
+    "approximate": (
+        f"no bet was made until {WARM_UP} observations had set the scale, and a rare "
+        "large loss may not have been among them. The true risk can be higher."
+    ),
+    "conditional": (
+        "the paper's bound holds only if omega is at most |h|, which depends on the "
+        "units of y and is zero at a tie. The true risk can be much higher."
+    ),
+}
+_MOST_ROWS, _WIDTH = 12, 76
+
+
+def as_text(findings: Findings, candidates: pd.DataFrame, with_test: bool) -> str:
+    """Return the verdict, its grounds and the table of candidates."""
+    lines = textwrap.wrap(verdict(findings), _WIDTH)
+    for label, text in _grounds(findings, with_test):
+        lines += textwrap.wrap(
+            text,
+            _WIDTH,
+            initial_indent=f"{label}:".ljust(11),
+            subsequent_indent=" " * 11,
+        )
+    table = _table(candidates)
+    lines += ["", table.head(_MOST_ROWS).to_string(index=False)]
+    if len(table) > _MOST_ROWS:
+        lines.append(f"... and {len(table) - _MOST_ROWS} more, in .candidates")
+    return "\n".join(lines)
+
+
+def as_html(findings: Findings, candidates: pd.DataFrame) -> str:
+    """Return the same as `as_text` for a notebook, with users' text escaped."""
+    grounds = "".join(
+        f'<dt style="font-weight:bold">{label}</dt>'
+        f'<dd style="margin:0;float:none;width:auto;padding:0">{escape(text)}</dd>'
+        for label, text in _grounds(findings, False)
+    )
+    table = _table(candidates).to_html(index=False, border=0, escape=True)
+    table = re.sub(
+        "<(t[hd])>", r'<\1 style="padding:.2em .7em;text-align:right">', table
+    )
+    return (
+        '<div class="tex2jax_ignore mathjax_ignore" style="max-width:48em">'
+        f"<p><strong>{escape(verdict(findings))}</strong></p>"
+        '<dl style="display:grid;grid-template-columns:max-content auto;gap:.3em 1em">'
+        f'{grounds}</dl><div style="max-height:24em;overflow:auto">{table}</div></div>'
+    )
+
+
+def verdict(findings: Findings) -> str:
+    """Return the outcome in one sentence."""
+    standing = findings.standing
+    best = f"'{standing.names[standing.best]}'"
+    options, steps = standing.options, _count(standing.n_steps, "step")
+    if standing.decided:
+        when = f"{steps}, at {show(findings.last_times[standing.n_steps - 1])}"
+        if options.tolerance:
+            return (
+                f"Decided after {when}: {best} is within tolerance. The evidence is "
+                f"that no rival beats all the others by {_percent(options.tolerance)}."
+            )
+        return f"Decided after {when}: {best} is the better forecast."
+    if len(standing.racing) <= 1 and standing.failures:
+        return f"Undecided after {steps}: {best} is used because its last rival failed."
+    if standing.n_bets == 0:
+        return f"Undecided after {steps}: there is no evidence; {best} is the default."
+    if standing.names[standing.best] == options.benchmark:
+        return f"Undecided after {steps}: {best} stays, as the benchmark is not beaten."
+    if standing.leader is not None and standing.leader != standing.best:
+        return (
+            f"Undecided after {steps}: {best} is used because it is best by your "
+            "metric, but the evidence below favours "
+            f"'{standing.names[standing.leader]}'."
+        )
+    if not any(
+        standing.differences(i, standing.best).values.any() for i in standing.order
+    ):
+        return f"Undecided after {steps}: the scores are identical; {best} comes first."
+    return f"Undecided after {steps}: {best} leads, but that could be chance."
+
+
+def _grounds(findings: Findings, with_test: bool) -> Iterator[tuple[str, str]]:
+    standing, score, functional = findings.standing, findings.score, findings.functional
+    if not standing.decided and len(standing.kept) > 1:
+        yield "Still in", _listed([standing.names[i] for i in standing.kept])
+        if set(standing.kept) <= set(standing.racing):
+            yield "To settle", _outlook(findings)
+    yield "Risk", _risk(standing)
+    yield "Guarantee", f"{findings.guarantee}: {_GUARANTEES[findings.guarantee]}"
+    text = score + (f", which rewards the {functional}" if functional else "")
+    text += "; lower is better."
+    if standing.n_steps:
+        first, last = findings.times[0], findings.last_times[standing.n_steps - 1]
+        text += f" The evidence is about {show(first)} to {show(last)}, not the future."
+    yield "Score", text
+    weights = standing.weights[~np.isnan(standing.scores).all(axis=1)]
+    if (weights != 1).any():
+        counted = (
+            f"{np.count_nonzero(weights):,} of the {len(weights):,} observed steps"
+        )
+        yield "Weights", f"this holds under the weights given, which count {counted}."
+    for i, reason in standing.failures.items():
+        yield "Failed", f"'{standing.names[i]}' {reason}"
+    for note in findings.notes:
+        yield "Note", note
+    if with_test:
+        yield "DM test", _classical_test(standing)
+
+
+def _risk(standing: Standing) -> str:
+    options, levels = standing.options, standing.options.levels(len(standing.names))
+    if np.ptp(levels):
+        return " ".join(
+            f"'{name}' is dropped at an e-value of {level:.3g}; if it is truly best, "
+            f"the chance of that is at most {_percent(1 / level)}."
+            for name, level in zip(standing.names, levels, strict=True)
+        )
+    whom = "any of the truly best" if options.simultaneous else "a truly best one"
+    if options.tolerance:
+        whom = f"one that beats all others by {_percent(options.tolerance)}"
+    return (
+        f"A candidate is dropped when the evidence against it (its e-value) reaches "
+        f"{levels[0]:.3g}. The chance of dropping {whom} is at most "
+        f"{_percent(1 / levels[0])}."
+    )
+
+
+def _outlook(findings: Findings) -> str:
+    standing = findings.standing
+    more = standing.steps_to_settle()
+    if more is not None:
+        rounded = int(float(f"{more:.2g}"))
+        return (
+            f"roughly {_count(rounded, 'more observation')}, if the pace so far holds."
+        )
+    idle = WARM_UP if findings.guarantee == "approximate" else 0
+    if standing.n_bets < idle + WARM_UP // 2:
+        return "too few bets so far to say how many more observations are needed."
+    cure = "" if standing.options.tolerance else " A tolerance can end a near tie."
+    return f"at the pace so far, more observations would not settle it.{cure}"
+
+
+def _classical_test(standing: Standing) -> str:
+    first, second = standing.pair()
+    differences = standing.differences(first, second).weighted
+    statistic, p = diebold_mariano(differences, standing.overlap)
+    if np.isnan(statistic):
+        return "Diebold-Mariano needs score differences that vary."
+    return (
+        f"Diebold-Mariano statistic {statistic:.2f}, two-sided p = "
+        f"{2 * min(p, 1 - p):.2g}, for '{standing.names[first]}' against "
+        f"'{standing.names[second]}'. It assumes a window fixed in advance, so it is "
+        "not valid after early stopping, which ends the window when one side is ahead."
+    )
+
+
+def _table(candidates: pd.DataFrame) -> pd.DataFrame:
+    table = candidates.sort_values("rank")
+    return pd.DataFrame(
+        {
+            "candidate": [str(name) for name in table.index],
+            "status": table["status"].to_numpy(),
+            "steps": table["n_steps"].to_numpy(),
+            "mean score": [f"{value:.5g}" for value in table["mean_score"]],
+            "gap to best": [f"{value:.4g}" for value in table["gap_to_best"]],
+            "e-value": [f"{value:.3g}" for value in table["e_value"]],
+        }
+    )
+
+
+def _listed(names: Sequence[Any]) -> str:
+    text = ", ".join(f"'{name}'" for name in names[:_MOST_ROWS])
+    hidden = len(names) - _MOST_ROWS
+    return text + (f" and {hidden} more" if hidden > 0 else "")
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g}%"

@@ -1,0 +1,267 @@
+"""The outcome of a comparison."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_ssre._core.common import LARGEST_LOG, Array, check_choice, check_share, warn
+from sktime_ssre._core.decision.standing import Findings, Standing
+from sktime_ssre._core.evidence.interval import confidence_sequence
+from sktime_ssre._core.results import report
+from sktime_ssre._core.results.plots import evidence, overview
+from sktime_ssre._core.storage import Saved
+
+
+class SelectionResult(Saved):
+    """Who won a comparison, how sure that is, and the evidence step by step.
+
+    The ``compare_*`` functions, ``SequentialComparison`` and the selectors' ``result_``
+    give one; it is not built by hand. Its frames have a row per step, indexed by the
+    step's first target time, and a column per candidate.
+
+    Attributes
+    ----------
+    best_name : str
+        The winner if `decided`. Otherwise the benchmark, while it stands, or else the
+        candidate with the lowest total score among those left.
+    decided : bool
+        Whether the evidence ruled out every other candidate.
+    n_steps : int
+        The steps used, counting those with a missing outcome.
+    confidence_set : list of str
+        The candidates that are not ruled out.
+    guarantee : {"exact", "measured", "approximate", "conditional"}
+        What backs the stated risk: a proof; simulation; a scale learnt in a warm-up;
+        or, for the paper's rules, the condition ``omega <= |h|``.
+    omega : tuple of float or None
+        The learning rates of the paper's rules. With ``omega="auto"`` each pair has
+        its own, and these are the smallest.
+
+    Examples
+    --------
+    >>> from sktime_ssre import compare_forecasts
+    >>> y = [10, 12, 11, 14, 13, 15]
+    >>> forecasts = {"Q": [9, 10, 12, 11, 14, 13], "P": [10.5, 11.5, 11, 13, 13.5, 14]}
+    >>> result = compare_forecasts(y, forecasts, scoring="absolute_error")
+    >>> result.best_name, result.decided, result.guarantee
+    ('P', False, 'exact')
+    >>> result.e_values["Q"].round(2).tolist()
+    [1.17, 1.79, 2.51, 3.1, 4.9, 6.7]
+    """
+
+    _content: Findings
+
+    def __init__(self, findings: Findings) -> None:
+        self._content = findings
+
+    @cached_property
+    def best_name(self) -> Any:
+        """The candidate to use."""
+        return self._standing.names[self._standing.best]
+
+    @cached_property
+    def decided(self) -> bool:
+        """Whether the evidence ruled out every other candidate."""
+        return self._standing.decided
+
+    @cached_property
+    def n_steps(self) -> int:
+        """The steps used, counting those with a missing outcome."""
+        return self._standing.n_steps
+
+    @cached_property
+    def confidence_set(self) -> list[Any]:
+        """The candidates that are not ruled out."""
+        return [self._standing.names[i] for i in self._standing.kept]
+
+    @cached_property
+    def guarantee(self) -> str:
+        """What backs the stated risk."""
+        return self._content.guarantee
+
+    @cached_property
+    def omega(self) -> tuple[float, ...] | None:
+        """The learning rates of the paper's rules."""
+        return self._standing.omega
+
+    @cached_property
+    def log_e_values(self) -> pd.DataFrame:
+        """The natural log of `e_values`, which has no upper limit."""
+        return self._frame(self._standing.log_e_values.copy(order="K"))
+
+    @cached_property
+    def e_values(self) -> pd.DataFrame:
+        """The evidence *against* each candidate. It holds once a candidate has left."""
+        logs = np.minimum(self._standing.log_e_values, LARGEST_LOG)
+        return self._frame(np.exp(logs, out=logs))
+
+    @cached_property
+    def p_values(self) -> pd.DataFrame:
+        """Anytime-valid p-values: one over the largest e-value so far, at most 1."""
+        peak = np.maximum.accumulate(self._standing.log_e_values, axis=0)
+        return self._frame(np.exp(-np.maximum(peak, 0)))
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        """The proper score; NaN for a missing outcome, or once a candidate has left."""
+        return self._frame(self._standing.scores.copy(order="K"))
+
+    @property
+    def boundaries(self) -> pd.Series:
+        """The e-value at which each candidate is dropped."""
+        names = self._standing.names
+        return pd.Series(self._standing.options.levels(len(names)), index=self._columns)
+
+    @property
+    def decided_at(self) -> Any:
+        """The time of the outcome that settled it; None while undecided."""
+        return self._content.last_times[self.n_steps - 1] if self.decided else None
+
+    @cached_property
+    def candidates(self) -> pd.DataFrame:
+        """A row per candidate: its rank and status, when it left, and its scores.
+
+        Candidates rank by how long they stayed, then by their score on the steps that
+        they share. ``mean_score`` covers a candidate's own ``n_steps``, so compare by
+        ``gap_to_best``: its mean score less the winner's, on the same steps.
+        """
+        standing, rows = self._standing, []
+        for i in range(len(standing.names)):
+            n_steps = standing.exits.get(i, self.n_steps)
+            left = None if i in standing.kept else n_steps
+            status = "dropped" if left is not None else "in set"
+            rows.append(
+                {
+                    "rank": standing.order.index(i) + 1,
+                    "status": "failed" if i in standing.failures else status,
+                    "n_steps": n_steps,
+                    "left_at": self._content.last_times[left - 1] if left else None,
+                    "mean_score": standing.scores_of(i).mean,
+                    "gap_to_best": standing.differences(i, standing.best).mean,
+                    "e_value": np.exp(min(standing.last_log_e[i], LARGEST_LOG)),
+                }
+            )
+        return pd.DataFrame(rows, index=self._columns.rename("name"))
+
+    def interval(
+        self, first: Any = None, second: Any = None, *, coverage: float = 0.9
+    ) -> pd.DataFrame:
+        """Estimate how much worse one candidate scores than another.
+
+        The interval is for the running mean of the expected score differences. It is
+        time-uniform, so it holds at all steps at once and after early stopping. It is
+        asymptotic, not exact, and is infinite before the pair's 20th step.
+
+        Parameters
+        ----------
+        first, second : str, optional
+            The difference is first's score less second's. The defaults are the
+            runner-up and the winner.
+        coverage : float, default=0.9
+            The chance that the interval never misses.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns ``mean``, ``lower`` and ``upper``, for the steps that both share.
+        """
+        check_share("coverage", coverage)
+        standing = self._standing
+        i, j = standing.pair(first, second)
+        shared = standing.differences(i, j)
+        mean = radius = np.empty(0)
+        if len(shared.steps):
+            stake = max(standing.early_stakes[i, j], standing.early_stakes[j, i])
+            mean, radius = confidence_sequence(
+                shared.weighted, shared.weights, stake, standing.overlap, coverage
+            )
+        columns = {"mean": mean, "lower": mean - radius, "upper": mean + radius}
+        return pd.DataFrame(columns, index=self._index[shared.steps])
+
+    def summary(self, *, diebold_mariano: bool = False) -> str:
+        """Say in plain words who won, how sure that is, and why.
+
+        Parameters
+        ----------
+        diebold_mariano : bool, default=False
+            Add the Diebold-Mariano test of the runner-up against the winner. It needs
+            statsmodels, and is not valid after early stopping.
+
+        Returns
+        -------
+        str
+        """
+        return report.as_text(self._content, self.candidates, diebold_mariano)
+
+    def plot(self, kind: str = "e_values", *, ax: Any = None, **options: Any) -> Any:
+        """Draw the result with matplotlib.
+
+        Parameters
+        ----------
+        kind : {"e_values", "difference", "race"}, default="e_values"
+            The evidence against each candidate; a pair's cumulative score difference
+            with its interval; or who left the confidence set when.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+        **options
+            For "difference", the arguments of `interval`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        check_choice("kind", kind, ("e_values", "difference", "race"))
+        if self.n_steps == 0:
+            raise ValueError("There is nothing to plot before the first step.")
+        if kind == "difference":
+            return self._plot_difference(ax, **options)
+        table, decided = self.candidates, self.decided
+        if kind == "race":
+            return overview.plot_race(table, self._index, decided, ax, **options)
+        logs, levels = self.log_e_values, self.boundaries
+        return evidence.plot_e_values(table, logs, levels, decided, ax, **options)
+
+    def __repr__(self) -> str:
+        return (
+            f"SelectionResult(best_name={self.best_name!r}, decided={self.decided}, "
+            f"n_steps={self.n_steps}, guarantee={self.guarantee!r})"
+        )
+
+    def _repr_html_(self) -> str:
+        return report.as_html(self._content, self.candidates)
+
+    def _plot_difference(
+        self, ax: Any, first: Any = None, second: Any = None, coverage: float = 0.9
+    ) -> Any:
+        pair = self._standing.pair(first, second)
+        mass = np.cumsum(self._standing.differences(*pair).weights)
+        totals = self.interval(first, second, coverage=coverage).mul(mass, axis=0)
+        names = [self._standing.names[i] for i in pair]
+        return evidence.plot_difference(totals, names, coverage, ax)
+
+    @property
+    def _standing(self) -> Standing:
+        return self._content.standing
+
+    @cached_property
+    def _index(self) -> pd.Index:
+        return pd.Index(self._content.times[: self.n_steps])
+
+    @property
+    def _columns(self) -> pd.Index:
+        return pd.Index(self._standing.names, tupleize_cols=False)
+
+    def _frame(self, values: Array) -> pd.DataFrame:
+        return pd.DataFrame(values, self._index, self._columns, copy=False)
+
+
+def checked_result(findings: Findings) -> SelectionResult:
+    """Return a result, with a warning if its learning rate is not to be trusted."""
+    doubt = findings.standing.omega_warning
+    if doubt:
+        warn(doubt)
+    return SelectionResult(findings.noting(doubt))

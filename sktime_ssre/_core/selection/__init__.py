@@ -1,0 +1,1 @@
+"""One selection among forecasters, over a series, a pool or a panel."""

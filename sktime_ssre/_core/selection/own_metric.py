@@ -1,0 +1,34 @@
+"""The user's own metric, where it is not the mean of the proper score."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sktime_ssre._core.backtest.datasets import Dataset
+from sktime_ssre._core.backtest.folds import Folds
+from sktime_ssre._core.common import Array
+from sktime_ssre._core.scores.metric import Metric
+
+
+def metric_on(
+    metric: Metric, data: Dataset, folds: Folds, which: Array, forecasts: Array
+) -> float:
+    """Return the metric on some folds together, averaged over the series.
+
+    `forecasts` has a row for each of those folds.
+    """
+    width = len(data.variables)
+    n_series = data.values.shape[1] // width
+    rows = (folds.origins[which, None] + folds.horizons).ravel()
+    y = data.values[rows].reshape(len(rows), n_series, width)
+    forecasts = forecasts.reshape(*y.shape, -1)
+    train = data.values[folds.starts[which[0]] : folds.origins[which[0]] + 1]
+    train = train.reshape(len(train), n_series, width)
+    values = []
+    for series in range(n_series):
+        own, past = forecasts[:, series], train[:, series]
+        seen = ~np.isnan(y[:, series] + own[..., 0]).any(axis=1)
+        past = past[~np.isnan(past).any(axis=1)]
+        if seen.any() and len(past):
+            values.append(metric.value(y[seen, series], own[seen], past))
+    return float(np.mean(values)) if values else np.nan

@@ -1,1 +1,0 @@
-"""The sktime estimators, which join the backtest to the comparison."""
