@@ -18,6 +18,7 @@ nav:
   - paper.md
   - benchmarks.md
   - api.md
+  - format.md
   - architecture.md
 markdown_extensions:
   - pymdownx.highlight

@@ -15,7 +15,6 @@ from sktime.forecasting.naive import NaiveForecaster
 from sktime.forecasting.theta import ThetaForecaster
 from sktime.performance_metrics.forecasting import MeanSquaredError
 from sktime.split import ExpandingWindowSplitter
-from statsmodels.tsa.stattools import diebold_mariano_test
 
 from benchmarks.common import arguments, heading, peak_megabytes, row, timed
 from sktime_ssre import (
@@ -112,17 +111,6 @@ def comparing(steps, k=2, **options):
 
 
 def arrays():
-    long, data = comparing(10**6), RNG.normal(size=(3, 10**6))
-    ours, theirs = timed(long, lambda: diebold_mariano_test(*data), repeats=5)
-    ratio = f"{ours / theirs:.1f} times the time; {peak_megabytes(long):.0f} MB"
-    row(
-        "`compare_forecasts`, 10^6 steps",
-        "one Diebold-Mariano test",
-        f"{ours:.3f} s, {theirs:.3f} s",
-        ratio,
-        "2; 500 MB",
-    )
-
     large, small = timed(
         *(comparing(n, evidence="rank_average") for n in (10**5, 10**4)), repeats=3
     )

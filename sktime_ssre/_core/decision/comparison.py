@@ -216,4 +216,4 @@ def _guarantee(race: Race, exact: bool, warmed_up: bool) -> str:
 def _chunk_size(n_pairs: int, values_per_step: int = 1) -> int:
     """Return a number of steps whose arrays fit the cache, or at least the memory."""
     load = max(n_pairs, 1)
-    return max(min(max(2**13 // load, 32), 2**19 // (load * values_per_step)), 1)
+    return max(min(max(2**15 // load, 32), 2**19 // (load * values_per_step)), 1)

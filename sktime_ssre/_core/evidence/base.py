@@ -117,7 +117,8 @@ def lagged(values: Array, last: Array) -> Array:
 def log_mixture(logs: Array, weights: Array) -> Array:
     """Return the log of the weighted sum of exp(logs) over the first axis."""
     top = logs.max(axis=0)
-    return top + np.log(np.einsum("f,f...->...", weights, np.exp(logs - top)))
+    terms = logs - top
+    return top + np.log(np.tensordot(weights, np.exp(terms, out=terms), axes=1))
 
 
 def log_sum(logs: Array, axis: int) -> Array:
