@@ -5,14 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 from scipy.signal import lfilter
+from scipy.stats import foldnorm
 from skpro.distributions import Normal
 from sktime.performance_metrics.forecasting.probabilistic import PinballLoss
 
-from benchmarks.common import arguments, heading, row
+from benchmarks.common import arguments, heading, in_parallel, row
 from sktime_ssre import compare_forecasts
 
 HISTORY, STEPS = 100, 500
 SIZE = HISTORY + STEPS
+RULES = ("guarded", "calibrated")
 
 
 class Case(NamedTuple):
@@ -22,6 +24,7 @@ class Case(NamedTuple):
     forecasts: tuple = (0.5, -0.5)
     scoring: Any = "squared_error"
     horizon: int = 1
+    tolerance: float = 0.0
 
     def run(self, rng, **options):
         """Compare the forecasts on a fresh draw."""
@@ -32,6 +35,7 @@ class Case(NamedTuple):
             y_train=y[:HISTORY],
             scoring=self.scoring,
             horizon=self.horizon,
+            tolerance=self.tolerance,
             **options,
         )
 
@@ -77,6 +81,14 @@ def tied_spread(expected_score, narrow):
     return normals((0.0, narrow), (0.0, wide))
 
 
+def _squared_bias(share):
+    return np.sqrt(1 / (1 - share) - 1)
+
+
+def _absolute_bias(share):
+    return brentq(lambda b: (1 - share) * foldnorm.mean(b) - foldnorm.mean(0), 0, 5)
+
+
 LOG_TIE = tied_spread(lambda sd: np.log(sd) + 1 / (2 * sd**2), 0.7)
 CRPS_TIE = tied_spread(lambda sd: np.sqrt(2 * (1 + sd**2)) - sd, 0.5)
 
@@ -105,12 +117,20 @@ TIES = {
         overlapping(12), scoring="absolute_error", horizon=12
     ),
 }
+#: Q beats P by exactly the tolerance, so Q is protected and P is not.
+AT_TOLERANCE = {
+    f"{name} error, {share:.0%} better at `tolerance={share}`": Case(
+        normal, (0.0, bias(share)), f"{name}_error", tolerance=share
+    )
+    for name, bias in [("squared", _squared_bias), ("absolute", _absolute_bias)]
+    for share in (0.05, 0.2)
+}
 #: These tie in the long run only, not given the past, so no guarantee covers them.
 OUTSIDE = {
     f"outside the guarantee: absolute error, AR(1) errors, rho {rho}": Case(
         autoregressive(rho), scoring="absolute_error"
     )
-    for rho in (0.3, 0.6)
+    for rho in (0.3, 0.6, 0.9)
 }
 WORSE = {
     **{
@@ -123,34 +143,47 @@ WORSE = {
 }
 
 
-def error_rates(case, runs, seed=0):
-    """Return how often the evidence ever reaches 9, and the 90% interval excludes 0."""
+def error_rates(case, runs, evidence="guarded", seed=0):
+    """Return how often the evidence ever reaches 9, and the 90% interval misses."""
     rng, crossed, missed = np.random.default_rng(seed), np.zeros(2), 0
     for _ in range(runs):
-        result = case.run(rng, stop_early=False)
+        result = case.run(rng, stop_early=False, evidence=evidence)
         crossed += result.e_values.to_numpy().max(axis=0) >= 9
         interval = result.interval("Q", "P")
         missed += ((interval["lower"] > 0) | (interval["upper"] < 0)).any()
+    if getattr(case, "tolerance", 0):  # the true difference is not zero
+        return crossed[0] / runs, np.nan
     return crossed.max() / runs, missed / runs
 
 
-def median_steps(case, runs, seed=0):
+def median_steps(case, runs, evidence="guarded", seed=0):
     """Return the median step at which the first forecast is dropped."""
     rng = np.random.default_rng(seed)
-    results = (case.run(rng) for _ in range(runs))
+    results = (case.run(rng, evidence=evidence) for _ in range(runs))
     return np.median(
         [r.n_steps if r.confidence_set == ["P"] else np.inf for r in results]
     )
 
 
+def tabulate(cases, runs, rules=RULES):
+    """Print the error rates of some ties under each rule."""
+    heading("Tie", *(f"{what}, {r}" for what in ("Dropped", "Missed") for r in rules))
+    for name, rates in zip(
+        cases,
+        in_parallel(
+            lambda case: [error_rates(case, runs, r) for r in rules], cases.values()
+        ),
+        strict=True,
+    ):
+        row(name, *(f"{rate:.3f}".replace("nan", "") for rate in np.ravel(rates, "F")))
+
+
 def main():
     runs = arguments(__doc__, runs=2000).runs
-    heading("Tie", "Wrongly dropped (bound 0.111)", "90% interval misses")
-    for name, case in {**TIES, **OUTSIDE}.items():
-        row(name, *(f"{rate:.3f}" for rate in error_rates(case, runs)))
-    heading("Worse forecast", "Median steps to drop it")
+    tabulate({**TIES, **AT_TOLERANCE, **OUTSIDE}, runs)
+    heading("Median steps to drop a forecast", *RULES)
     for name, case in WORSE.items():
-        row(name, f"{median_steps(case, runs):g}")
+        row(name, *(f"{median_steps(case, runs, rule):g}" for rule in RULES))
 
 
 if __name__ == "__main__":

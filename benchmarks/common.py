@@ -5,6 +5,8 @@ import time
 import tracemalloc
 import warnings
 
+from joblib import Parallel, delayed
+
 
 def arguments(description, **defaults):
     """Parse a flag for each default, and silence the forecasters' warnings."""
@@ -13,6 +15,18 @@ def arguments(description, **defaults):
     for name, default in defaults.items():
         parser.add_argument(f"--{name}", type=type(default), default=default)
     return parser.parse_args()
+
+
+def in_parallel(function, items):
+    """Yield the function of each item, in order, from all cores."""
+
+    def quietly(item):
+        warnings.simplefilter("ignore")
+        return function(item)
+
+    return Parallel(n_jobs=-1, return_as="generator")(
+        delayed(quietly)(i) for i in items
+    )
 
 
 def timed(*calls, repeats=1):

@@ -1,12 +1,14 @@
 """How often a best candidate leaves the confidence set."""
 
+from functools import partial
+
 import numpy as np
 
-from benchmarks.common import arguments, heading, row
+from benchmarks.common import arguments, heading, in_parallel, row
 from sktime_ssre import compare_forecasts
 
 
-def leaving_rate(sizes, runs, *, simultaneous=False, steps=500, seed=0):
+def leaving_rate(sizes, runs, simultaneous=False, *, steps=500, seed=0):
     """Return how often the first candidate leaves or, if simultaneous, any best one.
 
     Outcomes are standard normal. Each candidate forecasts plus or minus its size, at
@@ -27,7 +29,7 @@ def leaving_rate(sizes, runs, *, simultaneous=False, steps=500, seed=0):
 
 
 def main():
-    runs = arguments(__doc__, runs=1000).runs
+    runs = arguments(__doc__, runs=500).runs
     heading(
         "Candidates",
         "Field",
@@ -36,12 +38,10 @@ def main():
     )
     for k in (2, 10, 50):
         near = np.r_[np.full(k // 2, 0.5), np.linspace(0.52, 0.7, k // 2)]
-        for name, sizes in {
-            "all tied": np.full(k, 0.5),
-            "half tied, half near": near,
-        }.items():
-            rates = (leaving_rate(sizes, runs, simultaneous=s) for s in (False, True))
-            row(k, name, *(f"{rate:.3f}" for rate in rates))
+        fields = {"all tied": np.full(k, 0.5), "half tied, half near": near}
+        for name, sizes in fields.items():
+            rate = partial(leaving_rate, sizes, runs)
+            row(k, name, *(f"{r:.3f}" for r in in_parallel(rate, (False, True))))
 
 
 if __name__ == "__main__":

@@ -100,7 +100,12 @@ def decisions(y, q, p, score):
         }
         scoring = "log_score"
     result = compare_forecasts(
-        y[test], forecasts, y_train=y[train], scoring=scoring, stop_early=False
+        y[test],
+        forecasts,
+        y_train=y[train],
+        scoring=scoring,
+        stop_early=False,
+        evidence="calibrated",
     )
     D = (result.scores["Q"] - result.scores["P"]).to_numpy()
     carried = np.r_[D[: -N + 1].sum(), D[-N + 1 :]]

@@ -29,6 +29,53 @@ def loop_calibrated(D, stakes, overlap=1, dependence=True, idle=0):
     return np.array(trace)
 
 
+def loop_guarded(
+    first, second, stakes, H=1.0, root=1, dependence=True, idle=0, tolerance=0
+):
+    """Return E, W and G against the first, from scores and stakes by target time."""
+    rates = [8, 4, 2, 1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 64]
+    wealth = [0.15, 0.15, 0.2, 0.2, 0.15, 0.08, 0.04, 0.02, 0.01]
+    c, D, trace = 0.0, [], []
+    for t, (q, p, stake) in enumerate(zip(first, second, stakes, strict=True)):
+        d = q - (1 - tolerance) * p
+        b = max(stake, -d)
+        c = max(c, b)
+        if t < idle:
+            trace.append((1.0, 1.0, 1.0))
+            continue
+        z = d / c if c else 0.0
+        if tolerance:
+            z = min(z, 1 + max(q - p, 0) / c) if c else 1.0
+        most = 0.95 * c / b if b else math.inf
+        wealth = [
+            w * (1 + min(f, most) * z) for w, f in zip(wealth, rates, strict=True)
+        ]
+        D.append(d)
+        n, G = len(D), loop_guard(np.array(D), H)
+        own, rival = sum(first[idle : t + 1]), sum(second[idle : t + 1])
+        boost = 0
+        if root and own > 0:
+            ratio = (own / rival) ** (1 / root) if rival else math.inf
+            boost = 0.2 * n / math.sqrt(H) * min(max(math.log(ratio / 2), 0), 1)
+        guard = G * math.exp(boost) if dependence else math.inf
+        trace.append((min(sum(wealth), guard, math.exp(0.8 * n / H)), sum(wealth), G))
+    return np.array(trace).T
+
+
+def loop_guard(D, H):
+    if not D.any():
+        return 1.0
+    n, D, mean, noise = len(D), D / np.sqrt(np.sum(D**2)), 0.0, 0.0
+    for r in (0, 0.3, 0.55, 0.75, 0.87, 0.94):
+        k = math.sqrt(1 - r**2)
+        e, x = np.r_[D[0], (D[1:] - r * D[:-1]) / k], np.r_[1, [(1 - r) / k] * (n - 1)]
+        A, B, C = e @ e + np.mean(D**2), e @ x, 1 + x @ x
+        p = min(1, (1 + r) / ((1 - r) * H)) * k ** -(n - 1)
+        mean += p * (A - B**2 / C) ** (-n / 2) * C**-0.5
+        noise += p * A ** (-n / 2)
+    return 3.5 * mean / noise if D.sum() > 0 else min(3.5 * mean / noise, 1)
+
+
 def loop_reach(past, h=1):
     changes = [abs(past[i] - past[i - h]) for i in range(h, len(past))]
     surprises = [abs(past[i] - np.mean(past[:i])) for i in range(1, len(past))]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import calibration, confidence_set, monitoring, paper_table
+from benchmarks import calibration, confidence_set, monitoring, multi_step, paper_table
 
 
 def ceiling(rate, runs):
@@ -11,18 +11,38 @@ def ceiling(rate, runs):
     return rate + 3 * np.sqrt(rate * (1 - rate) / runs)
 
 
+@pytest.mark.parametrize("rule", calibration.RULES)
 @pytest.mark.parametrize("name", calibration.TIES)
-def test_ties_are_rarely_decided_and_the_interval_rarely_misses(name):
-    dropped, missed = calibration.error_rates(calibration.TIES[name], 200)
+def test_ties_are_rarely_decided_and_the_interval_rarely_misses(name, rule):
+    dropped, missed = calibration.error_rates(calibration.TIES[name], 200, rule)
     assert dropped <= ceiling(1 / 9, 200)
     assert missed <= ceiling(0.1, 200)
 
 
+@pytest.mark.parametrize("name", calibration.AT_TOLERANCE)
+def test_a_candidate_that_wins_by_the_tolerance_is_rarely_dropped(name):
+    assert calibration.error_rates(calibration.AT_TOLERANCE[name], 200)[0] <= 1 / 9
+
+
+@pytest.mark.parametrize("step", [1, 12])
+def test_a_tie_at_many_horizons_is_rarely_decided(step):
+    tie = multi_step.Tie(1, step, "absolute_error")
+    assert calibration.error_rates(tie, 60)[0] <= ceiling(1 / 9, 60)
+
+
 @pytest.mark.parametrize(
-    ("name", "steps"), list(zip(calibration.WORSE, [81, 29, 10, 34], strict=True))
+    ("rule", "name", "steps"),
+    [
+        (rule, name, steps)
+        for rule, medians in [
+            ("calibrated", [81, 29, 10, 34]),
+            ("guarded", [86, 30, 8]),
+        ]
+        for name, steps in zip(calibration.WORSE, medians, strict=False)
+    ],
 )
-def test_worse_forecasts_are_dropped_as_soon_as_the_method_promises(name, steps):
-    assert calibration.median_steps(calibration.WORSE[name], 300) <= 1.15 * steps
+def test_worse_forecasts_are_dropped_as_soon_as_the_method_promises(rule, name, steps):
+    assert calibration.median_steps(calibration.WORSE[name], 300, rule) <= 1.15 * steps
 
 
 @pytest.mark.parametrize("simultaneous", [False, True])

@@ -14,7 +14,7 @@ BLOCK = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
 
 EXPECTED = {
     "quickstart": ["Decided after", "'regression' is the better", "1961-03"],
-    "in_a_pipeline": ["'last year, grown' leads", "1961-03"],
+    "in_a_pipeline": ["Decided after", "'last year, grown' is the better", "1961-03"],
     "grid_search": ["within tolerance", "fits instead of 3000"],
     "beside_evaluate": ["fold by fold: True", "'drift' is the better"],
     "probabilistic": ["crps: SelectionResult(best_name='AR(2)', decided=True"],

@@ -116,7 +116,7 @@ def test_scores_with_a_bound_equal_forecasts_with_that_stake():
 def test_scores_alone_take_their_scale_from_the_past():
     scores = F.sub(TEST, axis=0) ** 2
     D = (scores["last"] - scores["season"]).to_numpy()
-    result = compare_scores(scores, stop_early=False)
+    result = compare_scores(scores, stop_early=False, evidence="calibrated")
     assert_allclose(
         result.e_values["last"], loop_calibrated(D, abs(np.r_[0, D]), idle=20)
     )

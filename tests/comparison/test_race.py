@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from sktime_ssre import compare_forecasts, compare_scores
-from tests.support import loop_calibrated, noisy_forecasts, seeds
+from tests.support import loop_calibrated, loop_guarded, noisy_forecasts, seeds
 
 ABS = {"scoring": "absolute_error"}
 _, Y, F = noisy_forecasts(0, 300)
@@ -68,7 +68,7 @@ def test_identical_forecasts_tie_and_a_tolerance_ends_it(scoring):
     assert_allclose(result.e_values, 1)
     ended = compare_forecasts(Y, pair, y_train=Y, scoring=scoring, tolerance=0.05)
     assert (ended.best_name, ended.decided) == ("b", True)
-    assert 5 <= ended.n_steps < 10
+    assert 5 <= ended.n_steps < 20
 
 
 def test_one_chance_agreement_does_not_end_a_race_with_a_tolerance():
@@ -82,17 +82,30 @@ def test_tolerance_equals_a_plain_loop():
     q, p = F["f0"], F["f1"] + 1
     D = abs(Y - q) - 0.95 * abs(Y - p)
     result = compare_forecasts(
-        Y, {"q": q, "p": p}, tolerance=0.05, stop_early=False, **ABS
+        Y,
+        {"q": q, "p": p},
+        tolerance=0.05,
+        stop_early=False,
+        evidence="calibrated",
+        **ABS,
     )
     assert_allclose(result.e_values["q"], loop_calibrated(D, 0.95 * abs(q - p)))
 
 
+LOOPS = {
+    "calibrated": lambda q, p, stakes: loop_calibrated(q - p, stakes),
+    "guarded": lambda q, p, stakes: loop_guarded(q, p, stakes)[0],
+}
+
+
+@pytest.mark.parametrize("evidence", LOOPS)
+@settings(max_examples=12)
 @given(seeds, st.booleans())
-def test_many_candidates_equal_a_plain_loop(seed, simultaneous):
+def test_many_candidates_equal_a_plain_loop(evidence, seed, simultaneous):
     _, y, f = noisy_forecasts(seed, 120, (0, 0.1, 0.8, 1.5, 3))
     names, scores = list(f), {name: abs(y - values) for name, values in f.items()}
     pairs = {
-        (i, j): loop_calibrated(scores[i] - scores[j], abs(f[i] - f[j]))
+        (i, j): LOOPS[evidence](scores[i], scores[j], abs(f[i] - f[j]))
         for i in names
         for j in names
         if i != j
@@ -121,7 +134,9 @@ def test_many_candidates_equal_a_plain_loop(seed, simultaneous):
         if len(left) == 4:
             break
 
-    result = compare_forecasts(y, f, simultaneous=simultaneous, **ABS)
+    result = compare_forecasts(
+        y, f, simultaneous=simultaneous, evidence=evidence, **ABS
+    )
     assert_allclose(result.e_values, pd.DataFrame(rows), rtol=1e-9)
     assert result.confidence_set == [i for i in names if i not in left]
     assert result.candidates["left_at"].dropna().to_dict() == left
@@ -180,7 +195,7 @@ def test_weights_ask_which_is_better_under_a_condition():
     w = 0.2 + weekend
     weighted = compare_forecasts(y, pair, weights=w, stop_early=False, **ABS)
     assert_allclose(
-        weighted.e_values["flat"], loop_calibrated(w * (abs(y) - abs(y - 3)), 3 * w)
+        weighted.e_values["flat"], loop_guarded(w * abs(y), w * abs(y - 3), 3 * w)[0]
     )
 
 

@@ -36,12 +36,15 @@ def test_a_tolerance_is_not_called_better():
     assert "better forecast" not in text
 
 
-def test_the_steps_to_settle_are_about_right():
+@pytest.mark.parametrize("evidence", ["guarded", "calibrated"])
+def test_the_steps_to_settle_are_about_right(evidence):
     scores = {"a": np.tile([0.6, 0.0], 2000), "b": np.tile([0.0, 0.5], 2000)}
-    needed = compare_scores(scores, bound=1).n_steps - 100
-    early = compare_scores({name: s[:100] for name, s in scores.items()}, bound=1)
-    said = re.search(r"roughly (\d+) more observations", words(early)).group(1)
-    assert int(said) == pytest.approx(needed, rel=0.1)
+    needed = compare_scores(scores, bound=1, evidence=evidence).n_steps - 100
+    early = compare_scores(
+        {name: s[:100] for name, s in scores.items()}, bound=1, evidence=evidence
+    )
+    said = re.search(r"roughly ([\d,]+) more observations", words(early)).group(1)
+    assert int(said.replace(",", "")) == pytest.approx(needed, rel=0.1)
     assert words(early).startswith("Undecided after 100 steps: 'b' leads")
 
 

@@ -15,6 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:The stated risk")
 
 OPTIONS = [
     {},
+    {"evidence": "calibrated", "horizon": 2},
     {"horizon": 3, "simultaneous": True},
     {"scoring": "absolute_error", "tolerance": 0.05, "benchmark": "f1"},
     {"scoring": "neg_mean_absolute_error", "stop_early": False, "dependence": "none"},

@@ -51,7 +51,13 @@ def test_calibrated_squared_error_equals_a_plain_loop(seed, h, dependence, histo
     stakes = 2 * gap * np.maximum([loop_reach(k, h) for k in known], gap / 2)
     D = (y - f["f0"]) ** 2 - (y - f["f1"]) ** 2
     result = compare_forecasts(
-        y, f, y_train=past, horizon=h, dependence=dependence, stop_early=False
+        y,
+        f,
+        y_train=past,
+        horizon=h,
+        dependence=dependence,
+        stop_early=False,
+        evidence="calibrated",
     )
     idle = 0 if history else 19 + h
     for name, sign in [("f0", 1), ("f1", -1)]:
@@ -64,7 +70,7 @@ def test_calibrated_squared_error_equals_a_plain_loop(seed, h, dependence, histo
 def test_calibrated_equals_a_plain_loop_on_a_long_run(bias):
     _, y, f = noisy_forecasts(3, 2500, (0.0, bias))
     D, stakes = abs(y - f["f0"]) - abs(y - f["f1"]), abs(f["f0"] - f["f1"])
-    logs = compare_forecasts(y, f, **WHOLE).log_e_values
+    logs = compare_forecasts(y, f, evidence="calibrated", **WHOLE).log_e_values
     assert_allclose(logs["f0"], np.log(loop_calibrated(D, stakes)), atol=1e-9)
     assert_allclose(logs["f1"], np.log(loop_calibrated(-D, stakes)), atol=1e-9)
 
@@ -96,7 +102,7 @@ def test_chunks_do_not_matter(name, seed, cuts):
     D = np.random.default_rng(seed).normal(0.1, 1, size=(2, 300))
 
     def trace(chunks):
-        omega = None if name == "calibrated" else "auto"
+        omega = None if RULES[name].uses_stakes else "auto"
         rule = RULES[name](2, omega=omega, dependence=True)
         return np.hstack([rule.advance(Bets(chunk), 1) for chunk in chunks])
 

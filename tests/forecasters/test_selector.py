@@ -51,7 +51,11 @@ def test_a_decision_is_dated_by_its_last_outcome():
     apart = constants(0.0, 5.0, cv=ExpandingWindowSplitter([1, 2, 3], 30, 3)).fit(
         noise()
     )
-    assert apart.result_.guarantee == "exact"
+    assert apart.result_.guarantee == "measured"
+    assert (
+        apart.set_params(evidence="calibrated").fit(noise()).result_.guarantee
+        == "exact"
+    )
 
 
 def test_every_forecast_is_the_winners():

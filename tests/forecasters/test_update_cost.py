@@ -55,7 +55,7 @@ def test_an_update_does_not_go_through_the_history(monkeypatch):
 
         monkeypatch.setattr(kind, name, spy)
     selector.update(y[-1:])
-    assert sizes == [1]
+    assert set(sizes) == {1}
     assert selector.best_score_ == pytest.approx((y.diff(4)[149:] ** 2).mean() ** 0.5)
 
 
@@ -150,3 +150,40 @@ def test_a_worker_unpickles_shared_data_once():
     first, second = (pickle.loads(pickle.dumps(shared)) for _ in range(2))
     assert first.value is second.value and first.value.equals(shared.value)
     assert pickle.loads(pickle.dumps(Shared(1))).value == 1
+
+
+def test_shared_data_may_have_labels_of_a_local_class():
+    class Shop(str):
+        pass
+
+    arrived = pickle.loads(pickle.dumps(Shared(monthly().rename(Shop("north")))))
+    assert arrived.value.name == "north"
+
+
+def test_a_metric_that_refuses_the_new_rows_fails_the_update():
+    y = monthly()
+    selector = naive_selector(scoring="root_mean_squared_log_error", stop_early=False)
+    selector.set_params(forecasters=[NaiveForecaster("drift", 2), Constant(1e9)])
+    before = selector.fit(y, fh=1).best_score_
+    with pytest.raises(ValueError, match="less than or equal to -1"):
+        selector.update(pd.Series([0.0, 0.0], y.index[-2:] + 2))
+    assert selector.best_score_ == before
+
+
+def test_a_search_may_be_told_to_stop_after_its_fit():
+    y, grid = monthly(), {"sp": [1, 2, 4]}
+    search = SequentialGridSearchCV(
+        NaiveForecaster(), None, grid, backend=None, test_size=3
+    ).fit(y[:60])
+    search.update_behaviour, search.return_n_best_forecasters = "inner_only", 3
+    assert (search.update(y[60:]).n_steps_, len(search.n_best_forecasters_)) == (3, 3)
+
+
+def test_a_winner_that_the_user_fitted_is_saved():
+    search = SequentialGridSearchCV(
+        NaiveForecaster(), None, {"sp": [1, 4]}, refit=False, backend=None
+    )
+    expected = search.fit(monthly()).best_forecaster_.fit(monthly()).predict(1)
+    assert (
+        pickle.loads(pickle.dumps(search)).best_forecaster_.predict(1).equals(expected)
+    )

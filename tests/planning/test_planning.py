@@ -72,9 +72,9 @@ def test_a_plan_from_a_pilot_agrees_with_fresh_data():
         )
 
     plan = planning.plan_stopping(
-        run(0, 20000, stop_early=False), n_steps=120, random_state=0
+        run(0, 20000, stop_early=False), n_steps=180, random_state=0
     )
-    fresh = [run(seed, 120) for seed in range(1, 401)]
+    fresh = [run(seed, 180) for seed in range(1, 401)]
     assert plan.undecided == pytest.approx(
         np.mean([not r.decided for r in fresh]), abs=0.07
     )

@@ -160,7 +160,9 @@ def test_zero_variance_gives_sensible_evidence(scoring):
 
 def test_an_impossible_outcome_counts_against_the_forecast():
     laws = {"narrow": skd.Uniform(0.0, 2.0), "wide": skd.Uniform(0.0, 6.0)}
-    result = compare_forecasts(Y, laws, y_train=np.tile(Y, 5), scoring="log_score")
+    options = {"y_train": np.tile(Y, 5), "scoring": "log_score"}
+    assert compare_forecasts(Y, laws, **options).best_name == "wide"
+    result = compare_forecasts(Y, laws, evidence="calibrated", **options)
     assert (result.best_name, result.decided) == ("wide", True)
 
 

@@ -59,7 +59,9 @@ def versions():
 
 def result_numbers(result):
     table = result.candidates
-    settle = re.search(r"roughly ([\d,]+) more", " ".join(result.summary().split()))
+    settle = re.search(
+        r"roughly (?:\S+ more \w+ \()?([\d,]+)", " ".join(result.summary().split())
+    )
     numbers = {
         "verdict": [result.best_name, result.decided, result.guarantee],
         "confidence_set": result.confidence_set,

@@ -143,7 +143,7 @@ def test_deep_nesting(version, depth):
 
 def huge_horizon(state):
     race(state)["overlap"] = 10**12
-    state["comparison"]["horizons"][3] = base64.b64encode(np.int64(10**12)).decode()
+    race(state)["horizons"][3] = base64.b64encode(np.int64(10**12)).decode()
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,7 @@ def keys_in(data):
     elif isinstance(data, dict):
         for key, value in data.items():
             yield key
-            if key not in ("options", "selector_options", "settings", "attributes"):
+            if key not in ("options", "selector_options", "parameters", "attributes"):
                 yield from keys_in(value)
 
 

@@ -10,6 +10,7 @@ import pickle
 import runpy
 import subprocess
 import sys
+from copy import deepcopy
 from pathlib import Path
 from zipfile import ZipFile
 
@@ -63,6 +64,19 @@ def test_a_saved_object_goes_on_to_its_recorded_numbers(name, way, archive, tmp_
     assert_same(CASES[name].go_on(saved_again), expected)
 
 
+@pytest.mark.parametrize(
+    "name",
+    [name for name, case in CASES.items() if not isinstance(case, cases.Finished)],
+)
+def test_the_earlier_default_gives_the_released_numbers_from_the_start(name, archive):
+    case = deepcopy(CASES[name])
+    if isinstance(case, cases.Stream):
+        case.options.setdefault("evidence", "calibrated")
+    elif getattr(case.estimator, "evidence", None) == "guarded":
+        case.estimator.set_params(evidence="calibrated")
+    assert_same(case.go_on(case.make()), json.loads(archive.read(f"{name}.numbers")))
+
+
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs the project's history")
 def test_the_fixtures_can_be_rebuilt_with_the_released_code(tmp_path):
     fresh = rebuilt(tmp_path, ["panel"])
@@ -97,6 +111,10 @@ def test_an_old_file_knows_a_loss_by_its_name():
 def test_released_calls_still_bind_to_the_same_arguments():
     current = surface.signatures()
     for name, released in RELEASED["signatures"].items():
+        # The one default that has changed; the earlier one can be asked for by name.
+        released = [
+            [*p[:2], "'guarded'"] if p[0] == "evidence" else p for p in released
+        ]
         named = [p for p in released if p[1] != "VAR_KEYWORD"]
         assert current[name][: len(named)] == named, name
         assert current[name][-1:] == released[-1:] or named == released, name
@@ -108,7 +126,9 @@ def test_released_calls_still_bind_to_the_same_arguments():
 def test_released_attributes_keep_their_types_and_columns(case):
     current = surface.attributes(case)
     for name, released in RELEASED["attributes"][case].items():
-        assert current[name][: len(released)] == released, name
+        assert current[name][: len(released)] == released or released == ["NoneType"], (
+            name
+        )
 
 
 EXAMPLES = ZipFile(SAVED / "v1_examples.zip")

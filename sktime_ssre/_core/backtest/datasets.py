@@ -61,7 +61,8 @@ class OneSeries:
         y = _with_columns(y, old, "y")
         X = None if self.X is None else _with_columns(in_order(X, "X"), self.X, "X")
         ahead = self.times(np.arange(1, len(y) + 1))
-        if y.index.equals(ahead) and (X is None or X.index.equals(ahead)):
+        follows = y.index.dtype == ahead.dtype and y.index.equals(ahead)
+        if follows and (X is None or X.index.equals(ahead)):
             return self._followed_by(y, X, ahead), False
         X = None if X is None else _overlay(self.X, X, "X")
         joined = self._shaped(_overlay(old, y, "y"))

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 from uuid import uuid4
 
+from joblib import wrap_non_picklable_objects
 from sktime.utils.parallel import parallelize
 
 from sktime_ssre._core.common import require, warn
@@ -25,7 +26,8 @@ class Shared:
 
     @cached_property
     def _bytes(self) -> bytes:
-        return pickle.dumps(self.value)
+        # Labels may be of a class from the user's script, which workers cannot import.
+        return pickle.dumps(wrap_non_picklable_objects(self.value, keep_wrapper=False))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _arrived, (self.token, self._bytes)

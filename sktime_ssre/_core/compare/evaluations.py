@@ -7,9 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from sktime_ssre._core.common import check_count
 from sktime_ssre._core.compare.scores import race_scores
-from sktime_ssre._core.decision.comparison import Comparison, overlap_of
+from sktime_ssre._core.decision.comparison import Comparison
 from sktime_ssre._core.decision.options import Options
+from sktime_ssre._core.decision.schedule import Schedule
 from sktime_ssre._core.input.evaluations import (
     checked_tables,
     direction,
@@ -94,7 +96,8 @@ def compare_evaluations(
     scores = {
         candidate: sign * t[column].set_axis(index) for candidate, t in tables.items()
     }
-    folds = 1 if horizon is None else horizon
+    check_count("horizon", 1 if horizon is None else horizon)
+    folds = Schedule.unknown(int(horizon or 1))
     label = name if sign > 0 else f"minus {name}"
     return race_scores(scores, label, bound, folds, weights, options)
 
@@ -125,14 +128,14 @@ def _from_forecasts(
             "which the tables do not record. Pass the metric as `scoring`."
         )
 
+    step = origins[-1] - origins[-2] if len(origins) > 1 else horizons[-1]
     comparison = Comparison.of_folds(
         list(tables),
         metric.announce(),
         Options.from_keywords(options),
         values[: origins[0] + 1],
         y.shape[1],
-        horizons,
-        overlap_of(origins, horizons[-1]),
+        Schedule.of_folds(origins, horizons, int(step)),
     )
     times, last_times = y.index[origins + horizons[0]], y.index[origins + horizons[-1]]
     outcomes = comparison.outcomes(values, y.index, origins)

@@ -22,7 +22,7 @@ def compare_forecasts(
     horizon: int = 1,
     scoring: Any = None,
     weights: Any = None,
-    evidence: str = "calibrated",
+    evidence: str = "guarded",
     omega: float | Sequence[float] | str | None = None,
     beta: float | tuple[float, float] = 0.1,
     benchmark: Any = None,
@@ -56,9 +56,11 @@ def compare_forecasts(
     weights : array-like or Series, optional
         A nonnegative weight per step, which must have been known when the forecast was
         made. Ones and zeros ask which forecast is better under a condition.
-    evidence : {"calibrated", "score_ratio", "rank_average"}, default="calibrated"
-        The rule that turns score differences into e-values. The last two are the
-        paper's, whose validity depends on the units of `y`.
+    evidence : {"guarded", "calibrated", "score_ratio", "rank_average"}
+        The rule that turns score differences into e-values; "guarded" by default.
+        "calibrated" decides less often, but also protects a candidate that is no worse
+        only on running average. The last two are the paper's, whose validity depends
+        on the units of y.
     omega : float, sequence of float or "auto", optional
         The learning rates of the paper's rules: by default 1 for "score_ratio" and
         (1/4, 1/2, 1) for "rank_average". With "auto", the first 20 steps set them and
@@ -80,7 +82,7 @@ def compare_forecasts(
     simultaneous : bool, default=False
         Make the risk cover all tied-best candidates at once, not each alone.
     dependence : {"auto", "none"}, default="auto"
-        Whether to temper the evidence when score differences are autocorrelated.
+        Whether to hold the evidence back when score differences are autocorrelated.
     support : pair of float, optional
         Known limits of `y`, such as ``(0, 1)``. They make the guarantee exact.
 

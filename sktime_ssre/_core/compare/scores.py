@@ -10,6 +10,7 @@ from sktime_ssre._core.common import check_count
 from sktime_ssre._core.decision.comparison import race_on_scores
 from sktime_ssre._core.decision.options import Options
 from sktime_ssre._core.decision.race import Race
+from sktime_ssre._core.decision.schedule import Schedule
 from sktime_ssre._core.input.candidates import by_candidate
 from sktime_ssre._core.input.scores import checked_bound, read_scores
 from sktime_ssre._core.results.result import SelectionResult, checked_result
@@ -55,23 +56,24 @@ def compare_scores(
     >>> result.best_name, result.decided, result.guarantee
     ('b', True, 'exact')
     """
-    return race_scores(scores, "the scores given", bound, horizon, weights, options)
+    check_count("horizon", horizon)
+    schedule = Schedule.of_rows(int(horizon))
+    return race_scores(scores, "the scores given", bound, schedule, weights, options)
 
 
 def race_scores(
     scores: Any,
     label: str,
     bound: Any,
-    horizon: int,
+    schedule: Schedule,
     weights: Any,
     options: dict[str, Any],
 ) -> SelectionResult:
     """Run `compare_scores`, calling the score by `label`."""
     if options.get("support") is not None:
         raise ValueError("support limits outcomes. With scores alone, pass `bound`.")
-    check_count("horizon", horizon)
     entries = by_candidate(scores, "scores")
-    race = Race(list(entries), Options.from_keywords(options), int(horizon))
+    race = Race(list(entries), Options.from_keywords(options), schedule, root=2)
     rows, table = read_scores(entries, nonnegative=bool(race.tolerance))
     limit = None if bound is None else checked_bound(bound, table, rows)
     weight = np.where(np.isnan(table).all(axis=0), 0, rows.weights(weights))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -89,11 +90,7 @@ class SequentialComparison(Saved):
     @property
     def result(self) -> SelectionResult:
         """The result so far."""
-        comparison = self._content.comparison
-        findings = comparison.findings(self._content.times)
-        if comparison.race.finished:
-            return checked_result(findings)
-        return SelectionResult(findings)
+        return checked_result(self._content.comparison.findings(self._content.times))
 
     def update(
         self, y: Any, forecasts: Any, *, time: Any = None, weight: float = 1.0
@@ -136,8 +133,12 @@ class SequentialComparison(Saved):
         weights = check_weights(as_floats(weight, "weight").reshape(1), [time])
         comparison.take_rows(outcome, arrays, weights, [time])
         stream.times.append(time)
-        self._content = Stream(comparison, stream.times, columns, any_width=False)
-        return self.result
+        self._content = Stream(comparison, stream.times, columns, False, stream.warned)
+        findings = comparison.findings(stream.times)
+        if self._content.omega_is_due and findings.standing.omega_warning:
+            self._content = replace(self._content, warned=True)
+            return checked_result(findings)
+        return SelectionResult(findings)
 
     def to_json(self) -> str:
         """Return the whole state as JSON, with a format version and a checksum.

@@ -14,10 +14,10 @@ from sktime_ssre._core.decision.monitor import Monitor
 from sktime_ssre._core.decision.options import Options
 from sktime_ssre._core.decision.procedure import Procedure
 from sktime_ssre._core.decision.race import Race
+from sktime_ssre._core.decision.schedule import Schedule
 from sktime_ssre._core.decision.scorer import Outcomes, Scorer, UnscorableForecast
 from sktime_ssre._core.decision.standing import Findings, Standing
 from sktime_ssre._core.decision.weights import Steps
-from sktime_ssre._core.evidence import RULES
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.scores.history import History
 from sktime_ssre._core.scores.metric import Metric
@@ -33,11 +33,8 @@ class Comparison:
     then by column.
     """
 
-    def __init__(
-        self, scorer: Scorer, race: Race, horizons: Array, caveat: str | None
-    ) -> None:
-        self.scorer, self.race = scorer, race
-        self.horizons, self.caveat = horizons, caveat
+    def __init__(self, scorer: Scorer, race: Race, caveat: str | None) -> None:
+        self.scorer, self.race, self.caveat = scorer, race, caveat
         self.monitor: Monitor | None = None
         #: The running extremes of the series, once the stakes have needed them.
         self.history: History | None = None
@@ -50,13 +47,13 @@ class Comparison:
         options: Options,
         train: Array | None,
         n_variables: int,
-        horizons: Array,
-        overlap: int,
+        schedule: Schedule,
     ) -> Comparison:
         """Start a comparison. `train` gives a scaled metric its scales."""
-        weights = np.tile(metric.variable_weights(train, n_variables), len(horizons))
-        scorer = Scorer(metric.score, options, weights)
-        return cls(scorer, Race(names, options, overlap), horizons, metric.caveat)
+        score, n_horizons = metric.score, len(schedule.horizons)
+        weights = np.tile(metric.variable_weights(train, n_variables), n_horizons)
+        scorer = Scorer(score, options, weights, n_horizons)
+        return cls(scorer, Race(names, options, schedule, score.root), metric.caveat)
 
     @classmethod
     def of_rows(
@@ -74,15 +71,8 @@ class Comparison:
             raise ValueError(
                 f"y has {n_variables} variable(s), but y_train has {train.shape[1]}."
             )
-        new = cls.of_folds(
-            names,
-            metric,
-            options,
-            train,
-            n_variables,
-            np.array([horizon]),
-            int(horizon),
-        )
+        schedule = Schedule.of_rows(int(horizon))
+        new = cls.of_folds(names, metric, options, train, n_variables, schedule)
         if new.scorer.needs_history:
             new.history = History([horizon], n_variables)
             if train is not None:
@@ -107,21 +97,27 @@ class Comparison:
 
         Rows that an earlier call saw must be the same, or else `history` None.
         """
-        targets = origins[:, None] + self.horizons
+        schedule = self.race.schedule
+        targets = origins[:, None] + np.array(schedule.horizons)
         rows = np.unique(targets)
         self.scorer.check_outcomes(values[rows], lambda row: index[rows[row]])
         past = None
         if self.scorer.needs_history:
             if self.history is None or origins[0] < self.history.first_pending:
-                self.history = History(list(self.horizons), values.shape[1])
+                self.history = History(schedule.horizons, values.shape[1])
             places = origins - self.history.first_pending
             new = values[self.history.n_rows : origins[-1] + 1]
             past = self.history.extend(new).rows(places)
-        return Outcomes(values[targets].reshape(len(origins), -1), past)
+        outcomes = Outcomes(values[targets].reshape(len(origins), -1), past)
+        if self.race.open_times is None or self.monitor:
+            return outcomes
+        following = np.append(origins[1:], origins[-1] + schedule.step)
+        return outcomes._replace(origins=np.column_stack([origins, following]))
 
     def advance(self, outcomes: Outcomes, forecasts: Forecasts, weights: Array) -> None:
         """Take steps until they or the race end, or a forecast has no score."""
         procedure, (n, parts), start = self.procedure, outcomes.y.shape, 0
+        margin = procedure is self.race and self.race.rule.by_target_time
         while start < n and not procedure.finished:
             own = [forecasts[i] for i in procedure.racing]
             cells = any(forecast.dtype == object for forecast in own)
@@ -129,7 +125,11 @@ class Comparison:
             size = _chunk_size(len(procedure.pairs[0]), values)
             rows = slice(start, min(start + size, n))
             steps = self.scorer.steps(
-                procedure, outcomes.rows(rows), [f[rows] for f in own], weights[rows]
+                procedure,
+                outcomes.rows(rows),
+                [f[rows] for f in own],
+                weights[rows],
+                margin,
             )
             start += procedure.advance(steps)
 
@@ -159,7 +159,7 @@ class Comparison:
         """Send the next steps to a monitor of the winner."""
         ranking = [i for i in standing.order if i not in standing.failures]
         tempered = self.race.options.dependence == "auto"
-        self.monitor = Monitor(ranking, level, self.race.overlap, tempered)
+        self.monitor = Monitor(ranking, level, self.race.schedule.overlap, tempered)
 
     def findings(
         self, times: Any, last_times: Any = None, standing: Standing | None = None
@@ -199,18 +199,13 @@ def race_on_scores(
     return Findings(Standing.of(race), guarantee, label, None, times, times, ())
 
 
-def overlap_of(origins: Array, longest: int) -> int:
-    """Return the most forecasts that are ever waiting for their last outcome."""
-    later = np.searchsorted(origins, origins + longest)
-    return int((later - np.arange(len(origins))).max())
-
-
 def _guarantee(race: Race, exact: bool, warmed_up: bool) -> str:
-    if not RULES[race.options.evidence].uses_stakes:
+    if not race.rule.uses_stakes:
         return "conditional"
     if warmed_up:
         return "approximate"
-    return "exact" if exact and race.overlap == 1 else "measured"
+    apart = race.schedule.overlap == 1 and race.open_times is None
+    return "exact" if exact and apart else "measured"
 
 
 def _chunk_size(n_pairs: int, values_per_step: int = 1) -> int:

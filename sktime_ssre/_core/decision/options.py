@@ -61,7 +61,7 @@ class OptionGroup:
 class Options(OptionGroup):
     """How evidence is gathered and acted on, which is the same everywhere."""
 
-    evidence: str = option("calibrated", must.one_of(*RULES))
+    evidence: str = option("guarded", must.one_of(*RULES))
     omega: Any = option(None, must.learning_rates)
     beta: Any = option(0.1, must.risks)
     benchmark: Any = option(None, must.anything)
@@ -100,10 +100,12 @@ class Options(OptionGroup):
             )
         return self
 
-    def rule(self, n_pairs: int) -> Rule:
-        """Return the evidence rule, before any step."""
+    def rule(self, n_pairs: int, root: int | None) -> Rule:
+        """Return the evidence rule, before any step. `root` is the score's."""
         tempered = self.dependence == "auto"
-        return RULES[self.evidence](n_pairs, omega=self.omega, dependence=tempered)
+        return RULES[self.evidence](
+            n_pairs, omega=self.omega, dependence=tempered, root=root
+        )
 
     def levels(self, n_candidates: int) -> Array:
         """Return the e-value at which each candidate is dropped."""
@@ -156,6 +158,7 @@ class SelectorOptions(OptionGroup):
             'must be "raise" or a number',
         ),
     )
+    combine: bool = option(False, must.flag)
     update_behaviour: str = option(
         "full_refit", must.one_of("full_refit", "inner_only", "no_update")
     )
@@ -202,7 +205,7 @@ class WorkerOptions(OptionGroup):
     backend_params: Any = option(
         None,
         must.such_that(
-            lambda params: params is None or isinstance(params, Mapping),
+            lambda params: not params or isinstance(params, Mapping),
             "must be a dict",
             TypeError,
         ),

@@ -12,7 +12,9 @@ import numpy as np
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.growing import GrowingArray
 from sktime_ssre._core.decision.options import Options
-from sktime_ssre._core.decision.weights import Steps
+from sktime_ssre._core.decision.schedule import Schedule
+from sktime_ssre._core.decision.target_times import OpenTimes
+from sktime_ssre._core.decision.weights import Steps, weigh
 from sktime_ssre._core.evidence.base import WARM_UP, Rule, log_sum, running_sum
 from sktime_ssre._core.evidence.merging import closure, mean_over_rivals
 
@@ -34,12 +36,13 @@ class Race:
         self,
         names: Sequence[Any],
         options: Options,
-        overlap: int = 1,
+        schedule: Schedule,
+        root: int | None,
         rule: Rule | None = None,
     ) -> None:
-        k, options = len(names), options.for_candidates(names)
-        self.names, self.options, self.overlap = tuple(names), options, overlap
-        self.rule = rule or options.rule(k * (k - 1))
+        k, self.options = len(names), options.for_candidates(names)
+        self.names, self.schedule, self.root = tuple(names), schedule, root
+        self.rule = rule or options.rule(k * (k - 1), root)
         self.log_levels = np.log(options.levels(k))
         #: The candidates still racing, and the last log e-value of each pair of them.
         self.racing: Array = np.arange(k)
@@ -61,6 +64,11 @@ class Race:
         self.omega: tuple[float, ...] | None = None
         self.log_e_values = self.scores = GrowingArray.empty(k)
         self.weights = GrowingArray.empty(1)
+        #: Where the rule's steps are target times and folds have several: the times
+        #: that are not settled yet, and the weighted scores of those that are.
+        regrouped = self.rule.by_target_time and len(schedule.horizons) > 1
+        self.open_times = OpenTimes.none(k) if regrouped else None
+        self.time_scores = GrowingArray.empty(k)
 
     @property
     def n_steps(self) -> int:
@@ -99,7 +107,15 @@ class Race:
 
     def advance(self, steps: Steps) -> int:
         """Take a chunk of steps; return how many were used before the race ended."""
-        trace = self._pair_trace(steps)
+        self._note_stakes(steps)
+        betting, ends = steps, np.arange(1, len(steps.weights) + 1)
+        if self.open_times is not None:
+            assert steps.by_horizon is not None
+            horizons = np.array(self.schedule.horizons)
+            self.open_times, betting, ends = self.open_times.after(
+                steps.by_horizon, horizons
+            )
+        trace, racing = self._pair_trace(betting)[:, ends], self.racing
         scores, weights = steps.scores, steps.weights
         totals = running_sum(steps.weighted, self.totals[self.racing])
         start = self.n_steps
@@ -117,6 +133,8 @@ class Race:
             scores, totals = scores[~leaving, used:], totals[~leaving, used:]
             trace, weights = trace[pairs_kept, used:], weights[used:]
         self.merged, self.pair_logs = self.merged.copy(), self.pair_logs.copy()
+        if self.open_times is not None and self.n_steps > start:
+            self._record_times(betting, racing, ends[: self.n_steps - start])
         return self.n_steps - start
 
     def withdraw(self, candidate: int, reason: str) -> None:
@@ -137,23 +155,46 @@ class Race:
             return over & (np.arange(len(totals))[:, None] != totals.argmin(axis=0))
         return over & (totals > totals.min(axis=0))
 
+    def _note_stakes(self, steps: Steps) -> None:
+        """Count the steps with a bet, and keep the largest stakes of the first ones."""
+        live, (first, second) = np.flatnonzero(steps.weights), self.pairs
+        if len(live) and len(first):
+            if self.n_bets < WARM_UP and steps.stakes is not None:
+                early, at = (
+                    live[: WARM_UP - self.n_bets],
+                    (self.racing[first], self.racing[second]),
+                )
+                largest = weigh(steps.stakes[:, early], steps.weights[early]).max(
+                    axis=1
+                )
+                self.early_stakes = self.early_stakes.copy()
+                self.early_stakes[at] = np.maximum(self.early_stakes[at], largest)
+            self.n_bets += len(live)
+
     def _pair_trace(self, steps: Steps) -> Array:
-        """Return each pair's log e-value at each step; without a bet it holds."""
-        first, second = self.pairs
-        bets = steps.bets(first, second, self.tolerance)
-        n_live = bets.difference.shape[1]
-        if n_live == 0 or len(first) == 0:
-            return np.repeat(self.pair_logs[:, None], len(steps.weights), axis=1)
-        if self.n_bets < WARM_UP and bets.stake is not None:
-            at = self.racing[first], self.racing[second]
-            largest = bets.stake[:, : WARM_UP - self.n_bets].max(axis=1)
-            self.early_stakes = self.early_stakes.copy()
-            self.early_stakes[at] = np.maximum(self.early_stakes[at], largest)
-        self.n_bets += n_live
-        trace = self.rule.advance(bets, self.overlap)
-        self.omega = self.rule.rates()
-        held = np.concatenate([self.pair_logs[:, None], trace], axis=1)
-        return held[:, np.cumsum(steps.weights > 0)]
+        """Return each pair's log e-value before the steps, and after each of them."""
+        trace, live, schedule = (
+            self.pair_logs[:, None],
+            steps.weights > 0,
+            self.schedule,
+        )
+        if live.any() and len(trace):
+            by_time = self.rule.by_target_time
+            overlap = schedule.target_overlap if by_time else schedule.overlap
+            first, second = self.pairs
+            bets = steps.bets(first, second, self.tolerance)
+            trace = np.hstack([trace, self.rule.advance(bets, overlap)])
+            self.omega = self.rule.rates()
+        # Without a bet the value holds.
+        return trace[:, np.minimum(np.r_[0, np.cumsum(live)], trace.shape[1] - 1)]
+
+    def _record_times(self, times: Steps, racing: Array, ends: Array) -> None:
+        """Keep the scores of the times that the last `len(ends)` folds settled."""
+        scores = np.full((ends[-1], len(self.names)), np.nan)
+        for own, i in zip(times.scores, racing, strict=True):
+            stayed = len(ends) - (self.n_steps - self.exits.get(i, self.n_steps))
+            scores[: ends[stayed - 1], i] = own[: ends[stayed - 1]]
+        self.time_scores = self.time_scores.appended(scores)
 
     def _evidence(self, trace: Array) -> tuple[Array, Array]:
         """Return the evidence against every candidate, plain and as it is acted on."""
@@ -203,4 +244,6 @@ class Race:
         self.exits.update({int(i): self.n_steps for i in self.racing[leaving]})
         self.racing, self.pair_logs = staying, self.pair_logs[kept]
         self.rule = self.rule.of_pairs(kept)
+        if self.open_times is not None:
+            self.open_times = self.open_times.without(leaving, kept)
         return kept

@@ -10,7 +10,7 @@ import numpy as np
 from sktime_ssre._core.common import Array, show
 from sktime_ssre._core.decision.options import Options
 from sktime_ssre._core.decision.procedure import Procedure
-from sktime_ssre._core.decision.weights import Steps
+from sktime_ssre._core.decision.weights import ByHorizon, Steps
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.scores.base import Region, Score, outside
 from sktime_ssre._core.scores.history import Extremes
@@ -32,21 +32,27 @@ class Outcomes(NamedTuple):
     #: None if the stake does not depend on the past.
     past: Extremes | None
 
+    #: For folds of several horizons: each one's origin and the next, (steps, 2).
+    origins: Array | None = None
+
     def rows(self, which: slice) -> Outcomes:
         """Return some of the steps."""
-        return Outcomes(self.y[which], self.past and self.past.rows(which))
+        origins = None if self.origins is None else self.origins[which]
+        return Outcomes(self.y[which], self.past and self.past.rows(which), origins)
 
 
 class Scorer:
     """Scores each step as a weighted mean of its observed parts."""
 
-    def __init__(self, score: Score, options: Options, part_weights: Array) -> None:
+    def __init__(
+        self, score: Score, options: Options, part_weights: Array, n_horizons: int
+    ) -> None:
         if options.tolerance and not score.nonnegative:
             raise ValueError(
                 f"tolerance is a share of the score, but the {score.name} can be "
                 'negative. Use scoring="crps", or tolerance=0.'
             )
-        self.score, self.support = score, options.support
+        self.score, self.support, self.n_horizons = score, options.support, n_horizons
         self.part_weights = part_weights / part_weights.sum()
         #: Whether every stake so far was a true bound.
         self.exact = score.is_exact(Region(self.support))
@@ -82,9 +88,10 @@ class Scorer:
         outcomes: Outcomes,
         forecasts: list[Array],
         weights: Array,
+        with_margin: bool,
     ) -> Steps:
         """Score the steps before the first that cannot be scored."""
-        y, past = outcomes
+        y, past, _ = outcomes
         score, (first, second) = self.score, procedure.pairs
         missing = np.isnan(y)
         with np.errstate(all="ignore"):
@@ -100,41 +107,46 @@ class Scorer:
                 raise UnscorableForecast(int(procedure.racing[place]), reason)
             own = [forecast[:step] for forecast in forecasts]
             return self.steps(
-                procedure, outcomes.rows(slice(step)), own, weights[:step]
+                procedure, outcomes.rows(slice(step)), own, weights[:step], with_margin
             )
 
         region = Region(self.support)
-        idle: Any = None
+        early: Any = np.zeros(y.shape, dtype=bool)
         if past is not None:
             region = Region(self.support, past.reach, past.floor)
-            if past.seen.min() < WARM_UP:
-                idle = ((past.seen < WARM_UP) & ~missing).any(axis=1)
-                self.warmed_up |= bool(idle.any())
+            early = (past.seen < WARM_UP) & ~missing
+            self.warmed_up |= bool(early.any())
         if isinstance(prepared, list) and not score.always_exact:
             self.exact = False  # the stake of a general density comes from a grid
         stakes = np.zeros((0, *y.shape))
         if len(first):
             with np.errstate(all="ignore"):
                 stakes = score.stakes(prepared, first, second, region)
+        if with_margin and self.needs_history:
+            stakes = stakes * score.margin
         if procedure.tolerance:
             stakes = score.tolerant_stakes(
                 stakes, prepared, first, second, procedure.tolerance
             )
 
-        if not missing.any():
-            return Steps(self._mean(losses), weights, self._mean(stakes), idle)
-        share = ~missing @ self.part_weights
-        with np.errstate(invalid="ignore"):
-            losses, stakes = (
-                self._mean(np.where(missing, 0, values)) / share
-                for values in (losses, stakes)
-            )
-        return Steps(losses, np.where(share > 0, weights, 0), stakes, idle)
+        found = Steps(
+            *_means(losses, weights, stakes, missing, self.part_weights),
+            early.any(axis=1),
+        )
+        if outcomes.origins is None:
+            return found
 
-    def _mean(self, values: Array) -> Array:
-        if values.shape[-1] == 1:
-            return values[..., 0]
-        return (values * self.part_weights).sum(axis=-1)
+        def split(values: Array) -> Any:
+            return values.reshape(
+                *values.shape[:-1], self.n_horizons, values.shape[-1] // self.n_horizons
+            )
+
+        shares = split(self.part_weights)[0] * self.n_horizons
+        each = _means(
+            split(losses), weights[:, None], split(stakes), split(missing), shares
+        )
+        detail = ByHorizon(*each, split(early).any(axis=-1), *outcomes.origins.T)
+        return found._replace(by_horizon=detail)
 
     def _fault(self, forecast: Array, loss: float) -> str:
         name, domain = self.score.name, self.score.forecast_domain
@@ -150,3 +162,18 @@ class Scorer:
         return (
             f"{name} gives {loss:g} for its forecast, applied to that one observation"
         )
+
+
+def _means(
+    losses: Array, weights: Array, stakes: Array, missing: Array, shares: Array
+) -> tuple[Array, Array, Array]:
+    """Average over the last axis where y is observed; no weight if it never is."""
+    observed: Any = 1.0
+    if missing.any():
+        observed = ~missing @ shares
+        losses, stakes = np.where(missing, 0, losses), np.where(missing, 0, stakes)
+    with np.errstate(invalid="ignore"):
+        losses, stakes = (
+            (v * shares).sum(axis=-1) / observed for v in (losses, stakes)
+        )
+    return losses, np.where(missing.all(axis=-1) | (observed == 0), 0, weights), stakes

@@ -11,12 +11,15 @@ import numpy as np
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.options import Options
 from sktime_ssre._core.decision.race import Race
+from sktime_ssre._core.decision.schedule import Schedule
 from sktime_ssre._core.decision.weights import Sample
 from sktime_ssre._core.evidence.base import Growth
 from sktime_ssre._core.evidence.merging import closure, mean_over_rivals
 from sktime_ssre._core.evidence.root import find_root
 
 GUARANTEES = ("exact", "measured", "approximate", "conditional")
+#: A combination's weights fall with this power of the size of the errors.
+_SHARPNESS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +28,14 @@ class Standing:
 
     names: tuple[Any, ...]
     options: Options
-    overlap: int
+    schedule: Schedule
+    root: int | None
     n_bets: int
     omega: tuple[float, ...] | None
     log_e_values: Array
     scores: Array
     weights: Array
+    time_scores: Array
     early_stakes: Array
     exits: dict[int, int]
     failures: dict[int, str]
@@ -38,7 +43,7 @@ class Standing:
     #: Of the racing candidates only.
     frozen: Array
     merged: Array
-    #: Of each racing pair: its evidence's pace, and its largest stake if known.
+    #: Of each racing pair: its evidence's pace, and the stake that sizes its bets.
     growth: Growth
     stakes: Array | None
     #: The racing candidate with the lowest total score.
@@ -71,12 +76,14 @@ class Standing:
         return cls(
             names=race.names,
             options=options,
-            overlap=race.overlap,
+            schedule=race.schedule,
+            root=race.root,
             n_bets=race.n_bets,
             omega=race.omega,
             log_e_values=race.log_e_values.view(),
             scores=race.scores.view(),
             weights=race.weights.view()[:, 0],
+            time_scores=race.time_scores.view(),
             early_stakes=race.early_stakes,
             exits=exits,
             failures=dict(race.failures),
@@ -132,12 +139,52 @@ class Standing:
         return names.index(first), names.index(second)
 
     def stake(self, first: int, second: int) -> float:
-        """Return the largest stake known of a bet against `first`."""
+        """Return the stake that sizes bets against `first`, or the largest known."""
         if self.stakes is not None and {first, second} <= set(self.racing):
             i, j = np.searchsorted(self.racing, [first, second])
             return float(self.stakes[i * (len(self.racing) - 1) + j - (j > i)])
         seen = np.abs(self.differences(first, second).weighted).max(initial=0)
         return float(max(self.early_stakes[first, second], seen))
+
+    def identical(self, by_scores: bool) -> list[list[int]]:
+        """Return the groups of candidates that have forecast alike throughout.
+
+        Equal forecasts have equal scores and nothing at stake. `by_scores` asks only
+        for the first.
+        """
+        groups: dict[Any, list[list[int]]] = {}
+        for i in self.order if self.n_bets else ():
+            own = self.scores_of(i)
+            if len(own.steps) and i not in self.failures:
+                alike = groups.setdefault(own.values.tobytes(), [])
+                for group in alike:
+                    if by_scores or self.stake(i, group[0]) == 0 == self.stake(
+                        group[0], i
+                    ):
+                        group.append(i)
+                        break
+                else:
+                    alike.append([i])
+        return [group for alike in groups.values() for group in alike if len(group) > 1]
+
+    def combination(self) -> dict[int, float]:
+        """Return the confidence set's weights, as size^-8 on the shared steps."""
+        scores = self.scores[:, self.kept]
+        shared = np.where(np.isnan(scores).any(axis=1), 0, self.weights)
+        means = np.nan_to_num([Sample.of(own, shared).mean for own in scores.T])
+        if self.root is None:
+            ratios = np.exp(means.min() - means)
+        elif means.min() < 0 and len(means) > 1:
+            raise ValueError(
+                "combine=True weighs candidates by the ratios of their mean scores, "
+                f"but one is {means.min():g}. Use a score that is never negative."
+            )
+        else:
+            worse = means > means.min()
+            ratios = np.divide(means.min(), means, out=np.ones(len(means)), where=worse)
+            ratios **= 1 / self.root
+        weights = ratios**_SHARPNESS
+        return dict(zip(self.kept, (weights / weights.sum()).tolist(), strict=True))
 
     def steps_to_settle(self) -> int | None:
         """Return the further steps needed if the evidence goes on growing as it has."""
@@ -180,7 +227,7 @@ class Standing:
         return (
             f'The stated risk of evidence="{self.options.evidence}" may not hold: '
             f"{', and '.join(faults)}. omega depends on the units of y. Use the "
-            'default evidence="calibrated", or a smaller omega.'
+            'default evidence="guarded", or a smaller omega.'
         )
 
 
@@ -196,6 +243,8 @@ class Findings(NamedTuple):
     times: Any
     last_times: Any
     notes: tuple[str, ...]
+    #: Whether forecasts come from the combination, and not the winner alone.
+    combined: bool = False
 
     def noting(self, *notes: str | None) -> Findings:
         """Return the findings with those of the notes that are not None."""

@@ -19,6 +19,19 @@ class Stream:
     columns: list[Any] | None
     #: Whether the first outcome may still set the number of variables.
     any_width: bool
+    #: Whether an update has warned of the learning rate.
+    warned: bool = False
+
+    @property
+    def omega_is_due(self) -> bool:
+        """Whether to check the learning rate, which reads every step.
+
+        That is done when the race ends, at each of the first 256 steps, and then 128
+        times for each doubling, so that the mean cost per step stays constant.
+        """
+        race = self.comparison.race
+        stride = 2 ** max(race.n_steps.bit_length() - 8, 0)
+        return race.finished or (not self.warned and race.n_steps % stride == 0)
 
     def fork(self, n_variables: int) -> Comparison:
         """Return a copy of the comparison for the next outcome, if its size fits."""
@@ -33,5 +46,5 @@ class Stream:
             )
         race, metric = old.race, Metric(old.scorer.score, "", old.caveat)
         return Comparison.of_rows(
-            race.names, metric, race.options, None, n_variables, race.overlap
+            race.names, metric, race.options, None, n_variables, race.schedule.overlap
         )

@@ -16,6 +16,18 @@ def weigh(values: Array, weights: Array) -> Array:
         return np.where(weights > 0, values * weights, 0.0)
 
 
+class ByHorizon(NamedTuple):
+    """A chunk of folds as in `Steps`, with a last axis for their horizons."""
+
+    scores: Array
+    weights: Array
+    stakes: Array
+    idle: Array
+    #: The row that each fold forecasts from, and that which the next one will.
+    origins: Array
+    next_origins: Array
+
+
 class Steps(NamedTuple):
     """A chunk of scored steps."""
 
@@ -27,6 +39,8 @@ class Steps(NamedTuple):
     stakes: Array | None = None
     #: (steps,); True where a step only sets the scale.
     idle: Array | None = None
+    #: The same steps in detail, if they have several horizons.
+    by_horizon: ByHorizon | None = None
 
     @property
     def weighted(self) -> Array:
@@ -39,10 +53,11 @@ class Steps(NamedTuple):
         scores, stakes = self.weighted[:, live], self.stakes
         stakes = None if stakes is None else weigh(stakes, self.weights)[:, live]
         idle = None if self.idle is None else self.idle[live]
-        plain = scores[first] - scores[second]
+        sides = scores[np.stack([first, second])]
+        plain = sides[0] - sides[1]
         if tolerance:
-            return Bets(plain + tolerance * scores[second], stakes, idle, plain)
-        return Bets(plain, stakes, idle)
+            return Bets(plain + tolerance * sides[1], stakes, idle, plain, sides)
+        return Bets(plain, stakes, idle, None, sides)
 
 
 class Sample(NamedTuple):

@@ -6,9 +6,11 @@ difference is evidence against the first of the pair. E-values are kept in logs.
 
 from sktime_ssre._core.evidence.base import Rule
 from sktime_ssre._core.evidence.calibrated import Calibrated
+from sktime_ssre._core.evidence.guarded import Guarded
 from sktime_ssre._core.evidence.published import RankAverage, ScoreRatio
 
 RULES: dict[str, type[Rule]] = {
+    "guarded": Guarded,
     "calibrated": Calibrated,
     "score_ratio": ScoreRatio,
     "rank_average": RankAverage,

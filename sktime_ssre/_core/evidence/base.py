@@ -18,6 +18,8 @@ ALL = slice(None)
 
 #: Observations needed before a scale that is learnt from data is relied on.
 WARM_UP = 20
+#: Differences and gains are capped here, so that their squares stay finite.
+HUGE = 1e140
 
 
 class Bets(NamedTuple):
@@ -31,6 +33,8 @@ class Bets(NamedTuple):
     idle: Array | None = None
     #: With a tolerance, the difference without it.
     plain: Array | None = None
+    #: The scores of the first and of the second of each pair, (2, pairs, steps).
+    sides: Array | None = None
 
 
 class Growth(NamedTuple):
@@ -39,10 +43,15 @@ class Growth(NamedTuple):
     #: (pairs, rates).
     exponents: Array
     weights: Array
+    #: The guarded rule's limit on the mixture, which has an `after` of its own.
+    limit: Any = None
 
     def after(self, factor: float) -> Array:
         """Return each pair's log e-value after `factor` times the steps so far."""
-        return log_sum(factor * self.exponents + np.log(self.weights), axis=1)
+        log_e = log_sum(factor * self.exponents + np.log(self.weights), axis=1)
+        return (
+            log_e if self.limit is None else np.minimum(log_e, self.limit.after(factor))
+        )
 
 
 class PairState:
@@ -69,12 +78,16 @@ class Rule(PairState, ABC):
 
     #: Whether the rule sizes its bets by the stakes.
     uses_stakes = False
+    #: Whether its steps are target times. Otherwise they are folds.
+    by_target_time = False
 
     @abstractmethod
-    def __init__(self, n_pairs: int, *, omega: Any, dependence: bool) -> None: ...
+    def __init__(
+        self, n_pairs: int, *, omega: Any, dependence: bool, root: int | None = None
+    ) -> None: ...
 
     @abstractmethod
-    def advance(self, bets: Bets, overlap: int) -> Array:
+    def advance(self, bets: Bets, overlap: float) -> Array:
         """Return the log e-value of each pair after each step of the chunk."""
 
     @abstractmethod
@@ -82,7 +95,7 @@ class Rule(PairState, ABC):
         """Return the pace at which the evidence has grown."""
 
     def stakes(self) -> Array | None:
-        """Return each pair's largest stake so far, if the rule keeps it."""
+        """Return the stake that sizes each pair's bets, if the rule keeps one."""
         return None
 
     def tune(self, pilot: Iterable[Array]) -> None:
@@ -111,7 +124,7 @@ def running_max(values: Array, carry: Array) -> Array:
 
 def lagged(values: Array, last: Array) -> Array:
     """Return each step's predecessor; `last` comes before the first."""
-    return np.concatenate([last[:, None], values[:, :-1]], axis=1)
+    return np.column_stack([last, values])[:, :-1]
 
 
 def log_mixture(logs: Array, weights: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.evidence.base import (
+    HUGE,
     Bets,
     Growth,
     PairState,
@@ -23,8 +24,6 @@ WEIGHTS = np.array([0.3, 0.3, 0.2, 0.1, 0.05, 0.025, 0.0125, 0.00625, 0.00625])
 
 #: Variation below this share of a difference's squared size is rounding.
 _ROUNDING = 1e-20
-#: Differences and gains are capped here, so that their squares stay finite.
-_HUGE = 1e140
 
 
 class Scale(PairState):
@@ -34,18 +33,19 @@ class Scale(PairState):
         self.level = np.zeros(n_pairs)
         self.last_size = np.zeros(n_pairs)
 
-    def units(self, bets: Bets) -> Array:
-        """Return Z = D / c, which is never below -1."""
+    def units(self, bets: Bets) -> tuple[Array, Array]:
+        """Return Z = D / c, which is never below -1, and each step's stake b / c."""
         difference, stake = bets.difference, bets.stake
         if stake is None:
             # The running maximum makes this the largest earlier |D|.
             size = np.abs(difference)
             stake, self.last_size = lagged(size, self.last_size), size[:, -1].copy()
-        level = running_max(np.maximum(stake, -difference), self.level)
+        stake = np.maximum(stake, -difference)
+        level = running_max(stake, self.level)
         self.level = level[:, -1].copy()
         empty = level == 0
         level = np.where(empty, np.inf, level)
-        units = np.minimum(difference, _HUGE * np.minimum(level, _HUGE)) / level
+        units = np.minimum(difference, HUGE * np.minimum(level, HUGE)) / level
         if bets.plain is not None:
             # A tolerance earns at most one stake a step, or one chance agreement of
             # two forecasts would end the race. Equal forecasts earn exactly that.
@@ -53,7 +53,9 @@ class Scale(PairState):
             units = np.where(empty, 1.0, np.minimum(units, most))
         if bets.idle is not None:
             units[:, bets.idle] = 0
-        return units
+        if bets.stake is None:  # any step may lose the most that one has
+            return units, np.ones(units.shape)
+        return units, np.minimum(stake, np.finfo(float).max) / level
 
 
 class Dependence(PairState):
@@ -69,7 +71,7 @@ class Dependence(PairState):
 
     def advance(self, difference: Array) -> Array:
         """Return max(1, 4 v / q - 1) after each step."""
-        n, difference = difference.shape[1], np.clip(difference, -_HUGE, _HUGE)
+        n, difference = difference.shape[1], np.clip(difference, -HUGE, HUGE)
         if self.count == 0:
             self.first = self.last = difference[:, 0].copy()
         counts = self.count + np.arange(1.0, n + 1)
@@ -94,15 +96,17 @@ class Calibrated(Rule):
 
     uses_stakes = True
 
-    def __init__(self, n_pairs: int, *, omega: Any, dependence: bool) -> None:
+    def __init__(
+        self, n_pairs: int, *, omega: Any, dependence: bool, root: int | None = None
+    ) -> None:
         self.scale = Scale(n_pairs)
         self.dependence = Dependence(n_pairs) if dependence else None
         self.log_wealth = np.zeros((n_pairs, len(RATES)))
         self.tau = np.ones(n_pairs)
 
-    def advance(self, bets: Bets, overlap: int) -> Array:
+    def advance(self, bets: Bets, overlap: float) -> Array:
         """Return the log e-value of each pair after each step of the chunk."""
-        units = self.scale.units(bets)
+        units, _ = self.scale.units(bets)
         if self.dependence is None:
             tau = np.full(units.shape, float(overlap))
         else:

@@ -58,7 +58,7 @@ class ChangeDetector(PairState):
 
         After an alarm the detector is spent; start a new one.
         """
-        units = self.scale.units(bets)
+        units, _ = self.scale.units(bets)
         tau = np.ones(units.shape)
         if self.dependence is not None:
             after = self.dependence.advance(bets.difference)

@@ -8,12 +8,18 @@ from sktime_ssre._core.common import Array
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.evidence.calibrated import Dependence
 
-#: The mixing variance, per step, that makes the interval tightest near step 100.
-_TUNING = 0.07
+#: The mixing variance per step. These make the interval tightest near 14 and near 100
+#: independent steps.
+_EARLY, _LATE = 0.5, 0.07
 
 
 def confidence_sequence(
-    weighted: Array, weights: Array, stake: float, overlap: int, coverage: float
+    weighted: Array,
+    weights: Array,
+    stake: float,
+    overlap: int,
+    coverage: float,
+    narrow: bool,
 ) -> tuple[Array, Array]:
     """Return the running mean of weighted differences, and an interval's radius.
 
@@ -21,15 +27,19 @@ def confidence_sequence(
     and Ramdas, with safeguards for short samples. It opens after the warm-up. It counts
     tau dependent steps as one. And since a rare large loss may not have been seen yet,
     it adds one of the size of `stake` to the variance, and Bernstein's term for skew.
+    `narrow` makes those safeguards as small as the calibration battery allows.
     """
     count = np.arange(1, len(weighted) + 1)
     mass = np.cumsum(weights)
     mean = np.cumsum(weighted) / mass
     surprise = weighted - weights * np.concatenate([mean[:1], mean[:-1]])
     tau = np.maximum(Dependence(1).advance(weighted[None])[0], overlap)
-    variation = (np.cumsum(surprise**2) + stake**2) * tau
-    time = _TUNING * count / tau
+    unseen, skew, tuning = stake**2 * tau, stake / 6, _LATE
+    if narrow:
+        unseen, skew = stake**2 * overlap, stake * min(overlap / 24, 1 / 6)
+        tuning = max(_EARLY / overlap, _LATE)
+    variation, time = np.cumsum(surprise**2) * tau + unseen, tuning * count / tau
     spread = (1 + 1 / time) * np.log((1 + time) / (1 - coverage) ** 2)
-    radius = (np.sqrt(variation * spread) + stake * spread / 6) / mass
+    radius = (np.sqrt(variation * spread) + skew * spread) / mass
     radius[: WARM_UP - 1] = np.inf
     return mean, radius

@@ -30,7 +30,9 @@ class ScoreRatio(Rule):
 
     default_omega: tuple[float, ...] = (1.0,)
 
-    def __init__(self, n_pairs: int, *, omega: Any, dependence: bool) -> None:
+    def __init__(
+        self, n_pairs: int, *, omega: Any, dependence: bool, root: int | None = None
+    ) -> None:
         automatic = isinstance(omega, str)
         rates = self.default_omega if automatic or omega is None else omega
         self.omega = np.tile(np.asarray(rates, dtype=float), (n_pairs, 1))
@@ -42,7 +44,7 @@ class ScoreRatio(Rule):
         self.omega = self.omega * np.array([[safe_omega(row)] for row in pilot])
         self.pilot = None
 
-    def advance(self, bets: Bets, overlap: int) -> Array:
+    def advance(self, bets: Bets, overlap: float) -> Array:
         """Return the log e-value of each pair after each step of the chunk."""
         difference = bets.difference
         trace = np.zeros(difference.shape)
@@ -84,7 +86,9 @@ class RankAverage(ScoreRatio):
 
     default_omega = (0.25, 0.5, 1.0)
 
-    def __init__(self, n_pairs: int, *, omega: Any, dependence: bool) -> None:
+    def __init__(
+        self, n_pairs: int, *, omega: Any, dependence: bool, root: int | None = None
+    ) -> None:
         super().__init__(n_pairs, omega=omega, dependence=dependence)
         self.count = 0
         self.log_total = np.full(self.omega.shape, -np.inf)

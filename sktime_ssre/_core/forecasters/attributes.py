@@ -15,26 +15,25 @@ from sktime_ssre._core.results.groups import Verdict, verdict_table
 from sktime_ssre._core.selection.failures import FailedSeries
 from sktime_ssre._core.selection.panel import Panel
 
+_OF_EVERY_SELECTOR = (
+    *("best_forecaster_", "best_name_", "best_index_", "best_score_", "decided_"),
+    *("n_steps_", "confidence_set_", "e_values_", "scores_", "cv_results_", "result_"),
+)
+_OF_A_SEARCH = ("best_params_", "n_best_forecasters_", "n_best_scores_")
 
-class FittedAttribute:
-    """Declares a fitted attribute. It is missing until `fit` gives it a meaning."""
 
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
-
-    def __get__(self, selector: Any, owner: type | None = None) -> Any:
-        if selector is None:
-            return self
-        panel = getattr(selector, "_content", None)
-        if self.name not in selector._cache:
-            if panel is None or not _has(panel, self.name):
-                kind = type(selector).__name__
-                raise AttributeError(f"{kind!r} object has no attribute {self.name!r}")
-            selector._cache[self.name] = _value(panel, self.name, selector._cache)
-        return selector._cache[self.name]
-
-    def __set__(self, selector: Any, value: Any) -> None:
-        selector._cache[self.name] = value
+def fitted_names(panel: Panel | None) -> list[str]:
+    """Return the fitted attributes that have a meaning; none before `fit`."""
+    if panel is None:
+        return []
+    options = panel.setup.options
+    return [
+        *_OF_EVERY_SELECTOR,
+        *_OF_A_SEARCH * panel.setup.by_fold,
+        *["switches_"] * (options.monitor is not None),
+        *["combination_"] * options.combine,
+        *["selection_"] * (None not in panel.entries),
+    ]
 
 
 def kept_reports(cache: dict[str, Any], changed: Any) -> dict[str, Any]:
@@ -45,13 +44,7 @@ def kept_reports(cache: dict[str, Any], changed: Any) -> dict[str, Any]:
     return {"reports": reports}
 
 
-def _has(panel: Panel, name: str) -> bool:
-    if name == "switches_":
-        return panel.setup.options.monitor is not None
-    return name != "selection_" or None not in panel.entries
-
-
-def _value(panel: Panel, name: str, cache: dict[str, Any]) -> Any:
+def fitted_value(panel: Panel, name: str, cache: dict[str, Any]) -> Any:
     """Return an attribute's one value or, on a panel, its value for each series."""
     made = cache.setdefault("reports", {})
     reports = {
@@ -78,6 +71,8 @@ def _value(panel: Panel, name: str, cache: dict[str, Any]) -> Any:
         table = verdict_table(rows, index, rate)
         return table if name == "selection_" else table[name[:-1]]
     values = {key: getattr(report, name) for key, report in reports.items()}
+    if name == "combination_":
+        return pd.concat(values, names=[*levels[:-1], "name"])
     if isinstance(next(iter(values.values())), pd.DataFrame):
         last = levels[-1] if name in ("e_values_", "scores_") else None
         return pd.concat(values, names=[*levels[:-1], last])

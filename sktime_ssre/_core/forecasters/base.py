@@ -15,7 +15,11 @@ from sktime_ssre._core.backtest.models import uses
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import show, warn
 from sktime_ssre._core.decision.options import WorkerOptions
-from sktime_ssre._core.forecasters.attributes import FittedAttribute, kept_reports
+from sktime_ssre._core.forecasters.attributes import (
+    fitted_names,
+    fitted_value,
+    kept_reports,
+)
 from sktime_ssre._core.forecasters.report import warnings_of
 from sktime_ssre._core.input.series import is_array, is_table, tidy
 from sktime_ssre._core.input.times import evenly_spaced
@@ -42,20 +46,6 @@ class BaseSelector(Saved, BaseForecaster):
     """Selects on the data, and then acts as the winners."""
 
     _content: Panel
-
-    best_forecaster_ = FittedAttribute()
-    best_name_ = FittedAttribute()
-    best_index_ = FittedAttribute()
-    best_score_ = FittedAttribute()
-    decided_ = FittedAttribute()
-    n_steps_ = FittedAttribute()
-    confidence_set_ = FittedAttribute()
-    e_values_ = FittedAttribute()
-    scores_ = FittedAttribute()
-    cv_results_ = FittedAttribute()
-    result_ = FittedAttribute()
-    switches_ = FittedAttribute()
-    selection_ = FittedAttribute()
 
     _tags = {
         "authors": "sktime-ssre developers",
@@ -213,6 +203,25 @@ class BaseSelector(Saved, BaseForecaster):
                 "sktime's Imputer in front, as in Imputer() * forecaster, or fill y."
             )
 
+    def __getattr__(self, name: str) -> Any:
+        """Make a fitted attribute when it is first read."""
+        if name not in self._fitted_names():
+            return object.__getattribute__(self, name)
+        if name not in self._cache:
+            self._cache[name] = fitted_value(self._content, name, self._cache)
+        return self._cache[name]
+
+    def __dir__(self) -> list[str]:
+        return [*{*super().__dir__(), *self._fitted_names()}]
+
+    def __delattr__(self, name: str) -> None:
+        # sktime's reset deletes whatever `dir` listed, in any order.
+        if name in vars(self) or not name.endswith("_"):
+            super().__delattr__(name)
+
+    def _fitted_names(self) -> list[str]:
+        return fitted_names(vars(self).get("_content"))
+
     def __sklearn_is_fitted__(self) -> bool:
         return self.is_fitted
 
@@ -229,7 +238,11 @@ class BaseSelector(Saved, BaseForecaster):
             )
         if is_array(self._y_mtype_last_seen):
             y, X = panel.dated(y), panel.dated(X)
-        return self._advance(panel, y, X, self._fh, update_params)
+        return self._advance(self._as_now_set(panel), y, X, self._fh, update_params)
+
+    def _as_now_set(self, panel: Panel) -> Panel:
+        """Return the panel under any options that may change after `fit`."""
+        return panel
 
     def _advance(
         self, panel: Panel, y: Any, X: Any, fh: Any, update_params: bool
@@ -242,6 +255,8 @@ class BaseSelector(Saved, BaseForecaster):
         fresh = [message for message in due if message not in panel.warned]
         self._content = replace(panel, warned=panel.warned.union(fresh))
         self._cache = kept_reports(self._cache, changed)
+        for name in vars(self).keys() & self._fitted_names():  # set by hand, now stale
+            delattr(self, name)
         self._set_cutoff(panel.end)
         for message in fresh[:_MOST_WARNINGS]:
             warn(message, due[message])

@@ -3,26 +3,23 @@
 from __future__ import annotations
 
 import inspect
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import islice
 from typing import Any
 
 import numpy as np
-from sklearn.model_selection import ParameterGrid, ParameterSampler
 from sktime.forecasting.base import BaseForecaster
 from sktime.performance_metrics.forecasting import (
     MeanAbsolutePercentageError,
     make_forecasting_scorer,
 )
 
-from sktime_ssre._core.common import MAX_CANDIDATES, warn
-from sktime_ssre._core.forecasters.attributes import FittedAttribute
+from sktime_ssre._core.common import warn
 from sktime_ssre._core.forecasters.base import BaseSelector
-from sktime_ssre._core.input.candidates import check_size
+from sktime_ssre._core.input.grids import effect_of, names_of, settings_of, with_setting
 from sktime_ssre._core.scores.metric import resolve
-from sktime_ssre._core.selection.setup import Setup
+from sktime_ssre._core.selection.panel import Panel
+from sktime_ssre._core.selection.setup import Setting, Setup
 
 
 class SequentialGridSearchCV(BaseSelector):
@@ -73,7 +70,7 @@ class SequentialGridSearchCV(BaseSelector):
         and list them in ``selection_``.
     test_size, refit_every, trust_update, evidence, omega, beta, min_steps
         As in `SequentialForecastSelector`.
-    stop_early, tolerance, simultaneous, dependence, support, weights, monitor
+    stop_early, tolerance, simultaneous, dependence, support, weights, monitor, combine
         As in `SequentialForecastSelector`.
 
     Attributes
@@ -85,7 +82,9 @@ class SequentialGridSearchCV(BaseSelector):
     cv_results_ : DataFrame
         The selector's columns, with ``params``, ``mean_test_<metric>`` and
         ``rank_test_<metric>``. A mean covers a setting's own ``n_steps`` folds, so
-        ranks go by who stayed longest, then by the folds that they share.
+        ranks go by who stayed longest, then by the folds that they share. Settings
+        that differ only in a branch that a multiplexer does not take are one
+        candidate, and the later ones name the first in ``copy_of``.
     n_best_forecasters_ : list of (str, forecaster)
         The best forecasters, each with its rank.
     n_best_scores_ : list of float
@@ -107,10 +106,6 @@ class SequentialGridSearchCV(BaseSelector):
     {'window_length': 1}
     """
 
-    best_params_ = FittedAttribute()
-    n_best_forecasters_ = FittedAttribute()
-    n_best_scores_ = FittedAttribute()
-
     def __init__(
         self,
         forecaster: Any,
@@ -131,7 +126,7 @@ class SequentialGridSearchCV(BaseSelector):
         test_size: float = 0.5,
         refit_every: int = 1,
         trust_update: bool = False,
-        evidence: str = "calibrated",
+        evidence: str = "guarded",
         omega: float | Sequence[float] | str | None = None,
         beta: float | tuple[float, float] = 0.1,
         benchmark: dict[str, Any] | str | None = None,
@@ -144,6 +139,7 @@ class SequentialGridSearchCV(BaseSelector):
         weights: Any = None,
         pool: bool = True,
         monitor: float | None = None,
+        combine: bool = False,
     ) -> None:
         self.forecaster = forecaster
         self.cv = cv
@@ -176,6 +172,7 @@ class SequentialGridSearchCV(BaseSelector):
         self.weights = weights
         self.pool = pool
         self.monitor = monitor
+        self.combine = combine
         super().__init__()
 
     def __dynamic_tags__(self) -> None:
@@ -201,24 +198,33 @@ class SequentialGridSearchCV(BaseSelector):
             raise TypeError(f"forecaster must be sktime's; got {self.forecaster!r}.")
         if self.n_jobs != "deprecated":
             warn('n_jobs is ignored. Use backend_params={"n_jobs": ...}.')
-        settings = _settings(self.param_grid)
-        names, candidates = _names(settings), {}
-        for name, setting in zip(names, settings, strict=True):
-            # The second clone keeps a nested setting from changing the grid's objects.
-            flat = {k: v for k, v in setting.items() if isinstance(v, BaseForecaster)}
-            candidate = self.forecaster.clone().set_params(**flat).clone()
-            rest = {k: v for k, v in setting.items() if k not in flat}
-            candidates[name] = candidate.set_params(**rest).clone()
-        parameters = dict(vars(self))
-        if isinstance(self.benchmark, Mapping) and self.benchmark in settings:
-            parameters["benchmark"] = names[settings.index(self.benchmark)]
+        settings, parameters = settings_of(self.param_grid), dict(vars(self))
+        candidates: dict[str, Any] = {}
+        places: dict[Any, int] = {}
+        grid = []
+        for name, setting in zip(names_of(settings), settings, strict=True):
+            model = with_setting(self.forecaster, setting)
+            place = places.setdefault(effect_of(setting, model), len(places))
+            if place == len(candidates):
+                candidates[name] = model
+            grid.append(Setting(name, setting, place))
+            if parameters["benchmark"] in (name, setting):
+                parameters["benchmark"] = list(candidates)[place]
         scoring = (
             MeanAbsolutePercentageError() if self.scoring is None else self.scoring
         )
         metric = resolve(scoring)
         if inspect.isroutine(scoring):  # sktime's columns carry its wrapper's name
             metric = replace(metric, name=make_forecasting_scorer(scoring).name)
-        return Setup.of(parameters, candidates, metric, settings)
+        return Setup.of(parameters, candidates, metric, grid)
+
+    def _as_now_set(self, panel: Panel) -> Panel:
+        options = replace(
+            panel.setup.options,
+            update_behaviour=self.update_behaviour,
+            return_n_best_forecasters=self.return_n_best_forecasters,
+        )
+        return replace(panel, setup=replace(panel.setup, options=options))
 
     def _get_fitted_params(self) -> dict[str, Any]:
         """Offer the winner's setting and fitted parameters by name, as sktime does."""
@@ -242,32 +248,3 @@ class SequentialGridSearchCV(BaseSelector):
             {**common, **naive, "param_grid": {"window_length": [2, 5]}},
             {**common, **trend, "param_grid": {"degree": [1, 2]}, "pool": False},
         ]
-
-
-def _settings(param_grid: Any) -> list[Any]:
-    """Return the settings, refusing a grid that is too large before building it."""
-    if not isinstance(param_grid, ParameterGrid | ParameterSampler):
-        if not isinstance(param_grid, Mapping | list | tuple):
-            raise TypeError(
-                "param_grid must be a dict of lists, a list of such dicts, or a "
-                f"ParameterSampler; got {type(param_grid).__name__}."
-            )
-        param_grid = ParameterGrid(param_grid)
-    check_size(param_grid.__len__(), least=1)
-    return list(islice(param_grid, MAX_CANDIDATES))
-
-
-def _names(settings: Iterable[Mapping[str, Any]]) -> list[str]:
-    """Return a readable, unique name for each setting."""
-    names, seen = [], Counter[str]()
-    for setting in settings:
-        parts = (f"{key}={_brief(value)}" for key, value in setting.items())
-        name = ", ".join(parts) or "defaults"
-        seen[name] += 1
-        names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
-    return names
-
-
-def _brief(value: Any) -> str:
-    text = f"{value:.6g}" if isinstance(value, float) else " ".join(str(value).split())
-    return text if len(text) <= 80 else f"{text[:77]}..."

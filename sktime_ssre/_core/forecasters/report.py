@@ -15,6 +15,7 @@ from sktime_ssre._core.results.groups import Verdict
 from sktime_ssre._core.results.result import SelectionResult
 from sktime_ssre._core.selection.failures import FailedSeries
 from sktime_ssre._core.selection.selection import Selection
+from sktime_ssre._core.selection.setup import Setting, Setup
 
 _SWITCH_COLUMNS = ["time", "from", "to", "statistic", "reason"]
 
@@ -24,7 +25,8 @@ class Report:
 
     def __init__(self, selection: Selection) -> None:
         self.selection, self.setup = selection, selection.setup
-        self.best_index_ = selection.best
+        places = [setting.candidate for setting in self.setup.grid or ()]
+        self.best_index_ = places.index(selection.best) if places else selection.best
         self.best_name_ = self.setup.names[selection.best]
         self.decided_ = selection.standing.decided
         self.n_steps_ = selection.standing.n_steps
@@ -34,13 +36,23 @@ class Report:
         """The race's result."""
         one = self.selection
         findings = one.comparison.findings(one.times(0), one.times(-1), one.standing)
-        switch = self._switches and (
-            f"Monitoring has since switched to '{self.best_name_}', at "
-            f"{show(self._switches[-1][0])}; see switches_."
-        )
+        switch = None
+        if self._switches:
+            switch = (
+                f"Monitoring has since switched to '{self.best_name_}', at "
+                f"{show(self._switches[-1][0])}; see switches_."
+            )
+        findings = findings._replace(combined=len(one.combination) > 1)
         return SelectionResult(
-            findings.noting(one.standing.omega_warning, switch or None)
+            findings.noting(_untested(one), _copies(self.setup), switch)
         )
+
+    @cached_property
+    def combination_(self) -> pd.Series:
+        """The weight of each member of the combination."""
+        weights = self.selection.combination
+        names = pd.Index([self.setup.names[i] for i in weights], name="name")
+        return pd.Series(list(weights.values()), names, name="weight")
 
     @property
     def confidence_set_(self) -> list[str]:
@@ -65,8 +77,7 @@ class Report:
     @cached_property
     def best_forecaster_(self) -> Any:
         """The winner, fitted unless that was turned off."""
-        winner, best = self.selection.winner, self.selection.best
-        return winner.models[-1] if winner else self.setup.forecasters[best].clone()
+        return self.selection.forecaster(self.selection.best)
 
     @cached_property
     def switches_(self) -> pd.DataFrame:
@@ -80,9 +91,10 @@ class Report:
         runners, failures, monitor = one.runners, one.failures, one.comparison.monitor
         everyone = range(len(runners))
         scores = {"mean_score": base["mean_score"].to_numpy(copy=True)}
-        mean_test = f"mean_test_{setup.metric.name}"
         if setup.by_fold:
-            scores[mean_test] = np.array([one.score(i) for i in everyone])
+            scores[f"mean_test_{setup.metric.name}"] = np.array(
+                [one.score(i) for i in everyone]
+            )
         for values in scores.values() if one.standing.failures else ():
             values[list(one.standing.failures)] = setup.options.error_score
         folds = np.maximum(base["n_steps"].to_numpy(), 1)
@@ -100,43 +112,35 @@ class Report:
             "mean_pred_time": [runner.predict_time for runner in runners] / folds,
             "error": pd.Series([failures.get(i) for i in everyone], dtype=object),
         }
-        if setup.by_fold:
-            first = {
-                c: columns[c] for c in (mean_test, "mean_fit_time", "mean_pred_time")
-            }
-            first["params"] = setup.settings
-            first[f"rank_test_{setup.metric.name}"] = base["rank"].to_numpy(dtype=float)
-            columns = first | columns
-        return pd.DataFrame(columns)
+        table = pd.DataFrame(columns)
+        return (
+            table
+            if setup.grid is None
+            else _by_setting(table, setup.grid, setup.metric.name)
+        )
 
     @property
     def best_params_(self) -> Any:
         """The winning setting of a grid search."""
-        assert self.setup.settings is not None
-        return self.setup.settings[self.selection.best]
+        assert self.setup.grid is not None
+        return self.setup.grid[self.best_index_].parameters
 
     @cached_property
     def n_best_forecasters_(self) -> list[tuple[str, Any]]:
         """A grid search's best forecasters, each with its rank."""
-        one, found = self.selection, []
-        for rank, i in one.returned().items():
-            own = self.best_forecaster_ if i == one.best else one.runners_up.get(rank)
-            found.append(
-                (str(rank), self.setup.forecasters[i].clone() if own is None else own)
-            )
-        return found
+        return [(str(rank), self.selection.forecaster(i)) for rank, i in self._returned]
 
     @cached_property
     def n_best_scores_(self) -> list[float]:
         """Their mean scores."""
-        return [self.selection.score(i) for i in self.selection.returned().values()]
+        return [self.selection.score(i) for _, i in self._returned]
 
     @cached_property
     def verdict(self) -> Verdict:
         """The series' row in a panel's table."""
         result, standing = self.result_, self.selection.standing
         rivals = [i for i in standing.order[1:] if i not in standing.failures]
-        holds = rivals and self.best_index_ == standing.best
+        holds = rivals and self.selection.best == standing.best
         return Verdict(
             self.best_name_,
             result.decided,
@@ -147,6 +151,12 @@ class Report:
             result.guarantee,
             standing.last_log_e[rivals].min() if holds else 0.0,
         )
+
+    @property
+    def _returned(self) -> list[tuple[int, int]]:
+        one = self.selection
+        offered = {*one.fitted, *one.others}
+        return [(rank, i) for rank, i in one.returned().items() if i in offered]
 
     @cached_property
     def _switches(self) -> list[tuple[Any, ...]]:
@@ -188,5 +198,40 @@ def warnings_of(
                 "call its own update instead.",
                 UserWarning,
             )
+    if untested := _untested(one):
+        yield untested, UserWarning
     if one.standing.omega_warning:
         yield whose + one.standing.omega_warning, UserWarning
+
+
+def _by_setting(table: pd.DataFrame, grid: list[Setting], metric: str) -> pd.DataFrame:
+    """Return a row per setting, with sktime's columns first. A copy costs nothing."""
+    table = table.iloc[[setting.candidate for setting in grid]].reset_index(drop=True)
+    originals, table["name"] = table["name"], [setting.name for setting in grid]
+    copies = originals != table["name"]
+    table.loc[copies, ["n_fits", "mean_fit_time", "mean_pred_time"]] = 0
+    table["params"] = [setting.parameters for setting in grid]
+    table[f"rank_test_{metric}"] = table["rank"].astype(float)
+    table["copy_of"] = originals.astype(object).where(copies, None)
+    first = [f"mean_test_{metric}", "mean_fit_time", "mean_pred_time", "params"]
+    first.append(f"rank_test_{metric}")
+    return table[first + [column for column in table if column not in first]]
+
+
+def _copies(setup: Setup) -> str | None:
+    if setup.grid is None or len(setup.grid) == len(setup.names):
+        return None
+    return (
+        f"The grid's {len(setup.grid)} settings give {len(setup.names)} different "
+        'models, and each counts once; see cv_results_["copy_of"].'
+    )
+
+
+def _untested(one: Selection) -> str | None:
+    if one.furthest_asked is None:
+        return None
+    return (
+        f"fit's fh reaches {one.furthest_asked} steps ahead, but cv tests only to "
+        f"horizon {one.folds.horizons[-1]}, and another candidate may be better beyond "
+        "that. Give the splitter the same fh."
+    )

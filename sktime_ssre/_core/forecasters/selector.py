@@ -13,6 +13,9 @@ from sktime_ssre._core.input.candidates import check_names
 from sktime_ssre._core.scores.metric import resolve
 from sktime_ssre._core.selection.setup import Setup
 
+#: These came after the first release, whose programs may have candidates so named.
+_LATER_PARAMETERS = {"combine"}
+
 
 class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
     """Backtest forecasters until the evidence picks one, then forecast with it.
@@ -45,9 +48,11 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
     trust_update : bool, default=False
         Call each candidate's own ``update``, as sktime's ``evaluate`` does. For most
         forecasters that gives stale forecasts.
-    evidence : {"calibrated", "score_ratio", "rank_average"}, default="calibrated"
-        The rule that turns score differences into e-values. The last two are the
-        paper's, whose validity depends on the units of y.
+    evidence : {"guarded", "calibrated", "score_ratio", "rank_average"}
+        The rule that turns score differences into e-values; "guarded" by default.
+        "calibrated" decides less often, but also protects a candidate that is no worse
+        only on running average. The last two are the paper's, whose validity depends
+        on the units of y.
     omega : float, sequence of float or "auto", optional
         The learning rates of the paper's rules. "auto" sets them from a pilot backtest
         inside the first training window.
@@ -67,7 +72,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
     simultaneous : bool, default=False
         Make the risk cover all tied-best candidates at once, not each alone.
     dependence : {"auto", "none"}, default="auto"
-        Whether to temper the evidence when score differences are autocorrelated.
+        Whether to hold the evidence back when score differences are autocorrelated.
     support : pair of float, optional
         Known limits of y, such as ``(0, 1)``. They make the guarantee exact.
     weights : Series or callable, optional
@@ -89,6 +94,9 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         Passed to the backend.
     verbose : int, default=0
         If positive, show a progress bar.
+    combine : bool, default=False
+        Forecast with the weighted mean of the confidence set, not with the leader
+        alone. Quantiles and intervals are the weighted means of the members'.
 
     Attributes
     ----------
@@ -115,6 +123,8 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         by which it was backtested, ``n_fits``, its times per step, and any ``error``.
     result_ : SelectionResult
         The result, with ``summary()`` and ``plot()``.
+    combination_ : Series
+        With `combine`: each member's weight, by name.
     switches_ : DataFrame
         With `monitor`: the time and the reason of each switch.
     selection_ : DataFrame
@@ -147,7 +157,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         strategy: str = "update",
         refit_every: int = 1,
         trust_update: bool = False,
-        evidence: str = "calibrated",
+        evidence: str = "guarded",
         omega: float | Sequence[float] | str | None = None,
         beta: float | tuple[float, float] = 0.1,
         benchmark: str | None = None,
@@ -164,6 +174,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         backend: str | None = None,
         backend_params: dict[str, Any] | None = None,
         verbose: int = 0,
+        combine: bool = False,
     ) -> None:
         self.forecasters = forecasters
         self.cv = cv
@@ -189,6 +200,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         self.backend = backend
         self.backend_params = backend_params
         self.verbose = verbose
+        self.combine = combine
         super().__init__()
 
     def __dynamic_tags__(self) -> None:
@@ -198,7 +210,10 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         """Set parameters, a candidate by its name, or its ``name__parameter``."""
         self.forecasters = params.pop("forecasters", self.forecasters)
         for place, (name, old) in enumerate(self._named_forecasters):
-            new = params.pop(name, old) if name not in self.get_params(False) else old
+            shadowed = name in self.get_params(False) and not isinstance(
+                params.get(name), BaseForecaster
+            )
+            new = old if shadowed else params.pop(name, old)
             if new is not old:
                 self.forecasters = self._named_forecasters
                 self.forecasters[place] = name, new
@@ -227,7 +242,8 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
                 "forecasters must be a list of at least two forecasters or (name, "
                 f"forecaster) pairs; got {type(self.forecasters).__name__}."
             )
-        named, reserved = self._named_forecasters, self.get_params(deep=False)
+        named = self._named_forecasters
+        reserved = self.get_params(deep=False).keys() - _LATER_PARAMETERS
         for name, forecaster in named:
             if not isinstance(forecaster, BaseForecaster):
                 raise TypeError(
@@ -252,5 +268,10 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         mixed = [NaiveForecaster("drift"), TrendForecaster()]
         return [
             {"forecasters": naive},
-            {"forecasters": mixed, "scoring": "absolute_error", "test_size": 6},
+            {
+                "forecasters": mixed,
+                "scoring": "absolute_error",
+                "test_size": 6,
+                "combine": True,
+            },
         ]

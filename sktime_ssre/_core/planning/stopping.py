@@ -2,21 +2,33 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sktime_ssre._core.common import Array, check_count, check_share, is_number
 from sktime_ssre._core.decision.options import Options
 from sktime_ssre._core.decision.race import Race
+from sktime_ssre._core.decision.schedule import Schedule
 from sktime_ssre._core.decision.standing import Standing
 from sktime_ssre._core.decision.weights import Steps, weigh
+from sktime_ssre._core.evidence import RULES
 from sktime_ssre._core.results.result import SelectionResult
 
-#: Draws the next (2, steps) scores of a worse and a better candidate.
-Draw = Callable[[np.random.Generator, int], Array]
+
+class _Model(NamedTuple):
+    """The steps of a worse and a better candidate, as the rule would meet them."""
+
+    #: Draws the next (2, steps) scores, and their stakes.
+    draw: Callable[[np.random.Generator, int], tuple[Array, Array]]
+    schedule: Schedule
+    root: int | None
+    #: The rule's steps in each fold.
+    per_fold: int = 1
+
 
 _CHUNK = 256
 
@@ -77,7 +89,7 @@ def plan_stopping(
         a short pilot, above all one that stopped early; run it with
         ``stop_early=False``.
     n_steps : int
-        The length of the planned window.
+        The length of the planned window, in folds like the pilot's.
     effect : float, optional
         Instead of a pilot: the mean of normal score differences whose standard
         deviation is 1.
@@ -108,39 +120,37 @@ def plan_stopping(
     for unused in {"benchmark", "support", "stop_early"} & options.keys():
         raise ValueError(f"{unused} has no place in a plan; leave it out.")
     if pilot is None:
-        draw, stakes, overlap = _assumed(effect, stake, options), np.full(2, stake), 1
-    else:
-        if not isinstance(pilot, SelectionResult):
-            raise TypeError(
-                "pilot must be a SelectionResult, such as selector.result_."
-            )
+        chosen = Options.from_keywords(options)
+        model = _assumed(effect, stake, chosen)
+    elif isinstance(pilot, SelectionResult):
         standing = pilot._standing
         pair = standing.pair()
-        draw, overlap = _resampled(standing, pair), standing.overlap
-        stakes = np.array([standing.stake(*pair), standing.stake(*pair[::-1])])
         own: dict[str, Any] = {
             **standing.options.by_name(),
             "benchmark": None,
             "stop_early": True,
         }
         own["beta"] = own["beta"] if pair[0] < pair[1] else own["beta"][::-1]
-        options = {**own, **options}
-    chosen = Options.from_keywords(options)
+        chosen = Options.from_keywords({**own, **options})
+        model = _resampled(standing, pair, chosen)
+    else:
+        raise TypeError("pilot must be a SelectionResult, such as selector.result_.")
 
     generator = np.random.default_rng(random_state)
-    times, wrong = np.full(n_runs, np.inf), 0
+    times, wrong, n = np.full(n_runs, np.inf), 0, n_steps * model.per_fold
+    chosen = replace(chosen, min_steps=chosen.min_steps * model.per_fold)
     for run in range(n_runs):
-        race = Race(["worse", "better"], chosen, overlap)
-        while race.n_steps < n_steps and not race.finished:
-            size = min(_CHUNK, n_steps - race.n_steps)
-            known = np.repeat(stakes[:, None], size, axis=1)
-            race.advance(Steps(draw(generator, size), np.ones(size), known))
+        race = Race(["worse", "better"], chosen, model.schedule, model.root)
+        while race.n_steps < n and not race.finished:
+            scores, stakes = model.draw(generator, min(_CHUNK, n - race.n_steps))
+            race.advance(Steps(scores, np.ones(scores.shape[1]), stakes))
         if race.finished:
-            times[run], wrong = race.n_steps, wrong + int(race.racing[0] == 0)
+            times[run] = -(-race.n_steps // model.per_fold)
+            wrong += int(race.racing[0] == 0)
     return StoppingPlan(times, n_steps, float(np.isinf(times).mean()), wrong / n_runs)
 
 
-def _assumed(effect: Any, stake: Any, options: dict[str, Any]) -> Draw:
+def _assumed(effect: Any, stake: Any, options: Options) -> _Model:
     if not (
         is_number(effect) and is_number(stake) and 0 <= effect < np.inf > stake > 0
     ):
@@ -148,26 +158,50 @@ def _assumed(effect: Any, stake: Any, options: dict[str, Any]) -> Draw:
             f"effect must be at least 0 and stake positive; got {effect!r} and "
             f"{stake!r}."
         )
-    if options.get("tolerance"):
+    if options.tolerance:
         raise ValueError("A tolerance is a share of the scores, so it needs a pilot.")
-    return lambda rng, size: np.stack([rng.normal(effect, 1, size), np.zeros(size)])
+
+    def draw(rng: np.random.Generator, size: int) -> tuple[Array, Array]:
+        scores = np.stack([rng.normal(effect, 1, size), np.zeros(size)])
+        return scores, np.full((2, size), stake)
+
+    return _Model(draw, Schedule.of_rows(1), None)
 
 
-def _resampled(standing: Standing, pair: tuple[int, int]) -> Draw:
+def _resampled(standing: Standing, pair: tuple[int, int], options: Options) -> _Model:
     """Return a circular block bootstrap of a pair's weighted scores."""
-    shared = standing.differences(*pair).steps
+    shared, schedule = standing.differences(*pair).steps, standing.schedule
+    by_time = RULES[options.evidence].by_target_time
     if len(shared) < 10:
         raise ValueError(
             f"The pilot has {len(shared)} steps, too few to plan from. Run it on at "
             "least 10, with stop_early=False."
         )
-    scores = weigh(standing.scores[:, pair].T, standing.weights)
-    scores = scores[:, : shared[-1] + 1]
+    scores = weigh(standing.scores[:, pair].T, standing.weights)[:, : shared[-1] + 1]
+    overlap, per_fold = schedule.overlap, 1
+    if by_time and len(schedule.horizons) > 1:
+        if len(standing.time_scores) == 0:
+            raise ValueError(
+                f'A plan for evidence="{options.evidence}" needs the scores by target '
+                "time, which only a pilot under that rule keeps. Run the pilot with it."
+            )
+        scores = standing.time_scores[:, pair].T
+        scores = scores[:, ~np.isnan(scores).any(axis=0)]
+        overlap, per_fold = (
+            math.ceil(schedule.target_overlap),
+            round(schedule.times_per_fold),
+        )
     n = scores.shape[1]
-    block = max(round(n ** (1 / 3)), 2 * standing.overlap)
+    block = max(round(n ** (1 / 3)), 2 * overlap)
+    usual = np.array([[standing.stake(*pair)], [standing.stake(*pair[::-1])]])
 
-    def draw(rng: np.random.Generator, size: int) -> Array:
+    def draw(rng: np.random.Generator, size: int) -> tuple[Array, Array]:
         starts = rng.integers(n, size=size // block + 1)
-        return scores[:, (starts[:, None] + np.arange(block)).ravel()[:size] % n]
+        drawn = scores[:, (starts[:, None] + np.arange(block)).ravel()[:size] % n]
+        # That rule's usual stake is a mean, and a large difference had a larger one.
+        least = np.abs(drawn[0] - drawn[1]) if by_time else np.zeros(size)
+        return drawn, np.maximum(usual, least)
 
-    return draw
+    return _Model(
+        draw, schedule._replace(horizons=(), step=None), standing.root, per_fold
+    )

@@ -20,7 +20,7 @@ _GUARANTEES = {
     "exact": "the bound on the risk is proven, at any sample size and stopping time.",
     "measured": (
         "the bound on the risk held in simulations, but is not proven, because the "
-        "score is unbounded or the horizons overlap."
+        "score is unbounded, or the horizons are several or overlap."
     ),
     "approximate": (
         f"no bet was made until {WARM_UP} observations had set the scale, and a rare "
@@ -31,6 +31,10 @@ _GUARANTEES = {
         "units of y and is zero at a tie. The true risk can be much higher."
     ),
 }
+_COMBINE = (
+    "a weighted mean of those still in usually forecasts better than the leader. The "
+    "selectors give it with combine=True."
+)
 _MOST_ROWS, _WIDTH = 12, 76
 
 
@@ -95,10 +99,8 @@ def verdict(findings: Findings) -> str:
             "metric, but the evidence below favours "
             f"'{standing.names[standing.leader]}'."
         )
-    if not any(
-        standing.differences(i, standing.best).values.any() for i in standing.order
-    ):
-        return f"Undecided after {steps}: the scores are identical; {best} comes first."
+    if _all_identical(findings):
+        return f"Undecided after {steps}: those left are identical; {best} comes first."
     return f"Undecided after {steps}: {best} leads, but that could be chance."
 
 
@@ -108,6 +110,18 @@ def _grounds(findings: Findings, with_test: bool) -> Iterator[tuple[str, str]]:
         yield "Still in", _listed([standing.names[i] for i in standing.kept])
         if set(standing.kept) <= set(standing.racing):
             yield "To settle", _outlook(findings)
+        if findings.combined:
+            yield "Combined", _combination(standing)
+        elif not _all_identical(findings):
+            yield "Meanwhile", _COMBINE
+    for group in standing.identical(by_scores=functional is None):
+        alike = (
+            "have forecast identically" if functional else "have had identical scores"
+        )
+        yield (
+            "Identical",
+            f"{_listed([standing.names[i] for i in group])} {alike} throughout.",
+        )
     yield "Risk", _risk(standing)
     yield "Guarantee", f"{findings.guarantee}: {_GUARANTEES[findings.guarantee]}"
     text = score + (f", which rewards the {functional}" if functional else "")
@@ -116,15 +130,17 @@ def _grounds(findings: Findings, with_test: bool) -> Iterator[tuple[str, str]]:
         first, last = findings.times[0], findings.last_times[standing.n_steps - 1]
         text += f" The evidence is about {show(first)} to {show(last)}, not the future."
     yield "Score", text
+    if standing.schedule.horizons:
+        yield "Tested", _horizons(standing.schedule.horizons)
     weights = standing.weights[~np.isnan(standing.scores).all(axis=1)]
     if (weights != 1).any():
         counted = (
             f"{np.count_nonzero(weights):,} of the {len(weights):,} observed steps"
         )
         yield "Weights", f"this holds under the weights given, which count {counted}."
-    for i, reason in standing.failures.items():
-        yield "Failed", f"'{standing.names[i]}' {reason}"
-    for note in findings.notes:
+    for i in sorted(standing.failures, key=lambda i: (standing.exits[i], i)):
+        yield "Failed", f"'{standing.names[i]}' {standing.failures[i]}"
+    for note in filter(None, (*findings.notes, standing.omega_warning)):
         yield "Note", note
     if with_test:
         yield "DM test", _classical_test(standing)
@@ -150,12 +166,14 @@ def _risk(standing: Standing) -> str:
 
 def _outlook(findings: Findings) -> str:
     standing = findings.standing
-    more = standing.steps_to_settle()
+    if _all_identical(findings):
+        return "nothing can while they forecast alike. Remove the copies."
+    more, step = standing.steps_to_settle(), standing.schedule.step
     if more is not None:
-        rounded = int(float(f"{more:.2g}"))
-        return (
-            f"roughly {_count(rounded, 'more observation')}, if the pace so far holds."
-        )
+        more = int(float(f"{more:.2g}"))
+        needed = _count(more * (step or 1), "more observation" if step else "more step")
+        folds = f" ({_count(more, 'fold')} of {step})" if (step or 1) > 1 else ""
+        return f"roughly {needed}{folds}, if the pace so far holds."
     idle = WARM_UP if findings.guarantee == "approximate" else 0
     if standing.n_bets < idle + WARM_UP // 2:
         return "too few bets so far to say how many more observations are needed."
@@ -163,10 +181,34 @@ def _outlook(findings: Findings) -> str:
     return f"at the pace so far, more observations would not settle it.{cure}"
 
 
+def _all_identical(findings: Findings) -> bool:
+    """Tell whether the confidence set holds copies of the leader, and nothing else."""
+    standing = findings.standing
+    groups = standing.identical(by_scores=findings.functional is None)
+    return len(standing.kept) > 1 and any(set(standing.kept) <= set(g) for g in groups)
+
+
+def _combination(standing: Standing) -> str:
+    members = sorted(standing.combination().items(), key=lambda member: -member[1])
+    shown = [f"'{standing.names[i]}' ({_percent(w)})" for i, w in members[:_MOST_ROWS]]
+    hidden = (
+        f" and {len(members) - len(shown)} more" if len(members) > len(shown) else ""
+    )
+    return f"forecasts are the weighted mean of {', '.join(shown)}{hidden}."
+
+
+def _horizons(horizons: tuple[int, ...]) -> str:
+    if len(horizons) == 1:
+        return f"horizon {horizons[0]} only."
+    if horizons[-1] - horizons[0] + 1 == len(horizons):
+        return f"horizons {horizons[0]} to {horizons[-1]}, weighted equally."
+    return f"horizons {', '.join(map(str, horizons))}, weighted equally."
+
+
 def _classical_test(standing: Standing) -> str:
     first, second = standing.pair()
     differences = standing.differences(first, second).weighted
-    statistic, p = diebold_mariano(differences, standing.overlap)
+    statistic, p = diebold_mariano(differences, standing.schedule.overlap)
     if np.isnan(statistic):
         return "Diebold-Mariano needs score differences that vary."
     return (

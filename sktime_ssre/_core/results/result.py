@@ -50,7 +50,7 @@ class SelectionResult(Saved):
     >>> result.best_name, result.decided, result.guarantee
     ('P', False, 'exact')
     >>> result.e_values["Q"].round(2).tolist()
-    [1.17, 1.79, 2.51, 3.1, 4.9, 6.7]
+    [1.26, 2.25, 3.92, 5.32, 5.44, 6.34]
     """
 
     _content: Findings
@@ -177,7 +177,12 @@ class SelectionResult(Saved):
         if len(shared.steps):
             stake = max(standing.early_stakes[i, j], standing.early_stakes[j, i])
             mean, radius = confidence_sequence(
-                shared.weighted, shared.weights, stake, standing.overlap, coverage
+                shared.weighted,
+                shared.weights,
+                stake,
+                standing.schedule.overlap,
+                coverage,
+                narrow=standing.options.evidence == "guarded",
             )
         columns = {"mean": mean, "lower": mean - radius, "upper": mean + radius}
         return pd.DataFrame(columns, index=self._index[shared.steps])
@@ -261,7 +266,6 @@ class SelectionResult(Saved):
 
 def checked_result(findings: Findings) -> SelectionResult:
     """Return a result, with a warning if its learning rate is not to be trusted."""
-    doubt = findings.standing.omega_warning
-    if doubt:
-        warn(doubt)
-    return SelectionResult(findings.noting(doubt))
+    if findings.standing.omega_warning:
+        warn(findings.standing.omega_warning)
+    return SelectionResult(findings)

@@ -55,9 +55,15 @@ class Score(ABC):
     levels: tuple[float, ...] = ()
     #: Whether its stake holds for every real outcome.
     always_exact = False
+    #: Where the stake is only an estimate, the guarded rule raises it by this factor.
+    #: That rule risks most of its wealth at every step, not only at the largest stakes.
+    margin = 1.15
     #: Whether its stake needs `Region.floor`.
     has_pole = False
     nonnegative = True
+    #: The root that makes its mean the size of an error: 1 if it is in the units of y,
+    #: else 2, and None if it can be negative.
+    root: int | None = 2
     #: What outcomes and forecasts must be, in words.
     outcome_domain = forecast_domain = "finite"
 

@@ -69,7 +69,7 @@ class CRPS(DistributionScore):
     stake lies where they cross, or at an end.
     """
 
-    name, always_exact = "CRPS", True
+    name, always_exact, root = "CRPS", True, 1
 
     def losses(self, y: Array, forecasts: Any) -> Array:
         """Return the score of each (candidate, step, part)."""
@@ -107,7 +107,8 @@ class CRPS(DistributionScore):
 class LogScore(DistributionScore):
     """Minus the log density, or log mass, at the outcome."""
 
-    name, nonnegative = "log score", False
+    name, nonnegative, root = "log score", False, None
+    margin = 1.75  # the stake leaves out the tails, where a narrow forecast loses most
 
     def losses(self, y: Array, forecasts: Any) -> Array:
         """Return the score of each (candidate, step, part)."""

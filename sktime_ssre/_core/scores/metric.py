@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -81,8 +82,32 @@ class Metric:
         typical = np.median(scale[usable]) if usable.any() else 1.0
         return weights / np.where(usable, scale, typical)
 
-    def value(self, y: Array, forecast: Array, train: Array) -> float:
-        """Return the user's own metric for (rows, variables) outcomes."""
+    def value(self, y: Array, forecast: Array, train: Array, weights: Array) -> float:
+        """Return the user's own metric for (rows, variables) outcomes.
+
+        A row of weight 2 counts as that row twice. The metric's `sample_weight` serves
+        if a trial shows that it means the same; otherwise the rows are repeated.
+        """
+        if np.ptp(weights) == 0:
+            return self._own_value(y, forecast, train)
+        if isinstance(self.own, str):
+            each = _describe_intervals(y, forecast, self.own).mean(axis=(1, 2))
+            return float(np.average(each, weights=weights))
+
+        def repeated(counts: Array) -> float:
+            rows = np.repeat(np.arange(len(y)), counts)
+            return self._own_value(y[rows], forecast[rows], train)
+
+        trial = 1 + np.arange(len(y)) ** 2 % 5
+        with suppress(TypeError, ValueError, NotImplementedError):
+            weighted = self._own_value(y, forecast, train, sample_weight=trial)
+            if np.isclose(weighted, repeated(trial), rtol=1e-10, atol=0):
+                return self._own_value(y, forecast, train, sample_weight=weights)
+        return repeated(_counts(weights))
+
+    def _own_value(
+        self, y: Array, forecast: Array, train: Array, **extra: Any
+    ) -> float:
         assert self.own is not None
         if isinstance(self.own, str):
             return float(np.mean(_describe_intervals(y, forecast, self.own)))
@@ -91,12 +116,27 @@ class Metric:
         if hasattr(self.own, "get_tag"):  # sktime checks that the training data precede
             index = pd.RangeIndex(len(train), len(train) + len(y))
             frames = pd.DataFrame(y, index), pd.DataFrame(forecast, index)
-            return float(np.mean(self.own(*frames, y_train=pd.DataFrame(train))))
+            return float(
+                np.mean(self.own(*frames, y_train=pd.DataFrame(train), **extra))
+            )
         if self.score.kind == "point" and y.shape[1] == 1:
             y, forecast, train = y[:, 0], forecast[:, 0], train[:, 0]
         function = getattr(self.own, "func", self.own)
-        extra = {"y_train": train} if function.__module__.startswith("sktime.") else {}
+        if function.__module__.startswith("sktime."):
+            extra["y_train"] = train
         return float(np.mean(self.own(y, forecast, **extra)))
+
+
+def _counts(weights: Array) -> Array:
+    """Return whole numbers in proportion to weights; rounded if they would be huge."""
+    ratios, most = weights / weights.min(), max(2**18, 16 * len(weights))
+    for multiple in range(1, min(int(most / ratios.sum()), 1000) + 1):
+        counts = np.round(multiple * ratios)
+        if np.allclose(counts, multiple * ratios, rtol=1e-12, atol=0):
+            return counts.astype(int)
+    return np.diff(
+        np.round(most * np.cumsum(weights) / weights.sum()), prepend=0
+    ).astype(int)
 
 
 def resolve(scoring: Any, offered: Sequence[float] = ()) -> Metric:

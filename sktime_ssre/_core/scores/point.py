@@ -88,6 +88,7 @@ class AbsoluteError(PointScore):
     """|y - forecast|."""
 
     name, functional, always_exact = "absolute error", "median", True
+    root = 1
 
     def loss(self, y: Any, forecast: Array) -> Array:
         """Return the score, element by element."""
@@ -219,6 +220,7 @@ class Asymmetric(SearchedScore):
         plain = {(1, 1): "quantile", (2, 2): "expectile"} if threshold == 0 else {}
         self.functional = plain.get(powers, "value with the lowest expected loss")
         self.always_exact = self.functional == "quantile"
+        self.root = max(powers)
 
     def loss(self, y: Any, forecast: Array) -> Array:
         """Return the score, element by element."""

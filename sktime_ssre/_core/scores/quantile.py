@@ -43,7 +43,7 @@ class IntervalScore:
 class QuantileScore(Score):
     """A weighted sum of pinball losses."""
 
-    kind, always_exact = "quantiles", True
+    kind, always_exact, root = "quantiles", True, 1
 
     def __init__(self, name: str, levels: Array, weights: Array) -> None:
         order = np.argsort(levels)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.common import require
 from sktime_ssre._core.scores.laws import encode
 
 
@@ -31,7 +32,9 @@ def join_forecasts(forecasts: dict[Any, Any], levels: list[Any]) -> Any:
 
 
 def normal_law(mean: pd.DataFrame, variance: pd.DataFrame) -> Any:
-    """Return skpro's normal distribution with these moments."""
-    skpro = require("skpro.distributions", "This predictive distribution")
+    """Return the normal distribution with these moments: skpro's, or else sktime's."""
+    home = "skpro.distributions" if find_spec("skpro") else "sktime.base._proba._normal"
     sigma = np.sqrt(variance.to_numpy(dtype=float))
-    return skpro.Normal(mean.to_numpy(), sigma, index=mean.index, columns=mean.columns)
+    return import_module(home).Normal(
+        mean.to_numpy(), sigma, index=mean.index, columns=mean.columns
+    )

@@ -11,11 +11,16 @@ from sktime_ssre._core.scores.metric import Metric
 
 
 def metric_on(
-    metric: Metric, data: Dataset, folds: Folds, which: Array, forecasts: Array
+    metric: Metric,
+    data: Dataset,
+    folds: Folds,
+    which: Array,
+    forecasts: Array,
+    weights: Array | None = None,
 ) -> float:
     """Return the metric on some folds together, averaged over the series.
 
-    `forecasts` has a row for each of those folds.
+    `forecasts` and `weights` have a row for each of those folds.
     """
     width = len(data.variables)
     n_series = data.values.shape[1] // width
@@ -24,11 +29,14 @@ def metric_on(
     forecasts = forecasts.reshape(*y.shape, -1)
     train = data.values[folds.starts[which[0]] : folds.origins[which[0]] + 1]
     train = train.reshape(len(train), n_series, width)
+    weights = np.repeat(
+        np.ones(len(which)) if weights is None else weights, len(folds.horizons)
+    )
     values = []
     for series in range(n_series):
         own, past = forecasts[:, series], train[:, series]
         seen = ~np.isnan(y[:, series] + own[..., 0]).any(axis=1)
         past = past[~np.isnan(past).any(axis=1)]
         if seen.any() and len(past):
-            values.append(metric.value(y[seen, series], own[seen], past))
+            values.append(metric.value(y[seen, series], own[seen], past, weights[seen]))
     return float(np.mean(values)) if values else np.nan

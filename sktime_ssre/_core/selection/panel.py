@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,17 +15,9 @@ from sktime_ssre._core.input.series import by_series, split_panel
 from sktime_ssre._core.selection.failures import CandidateError, FailedSeries, in_series
 from sktime_ssre._core.selection.joining import join_forecasts, normal_law
 from sktime_ssre._core.selection.selection import Selection
-from sktime_ssre._core.selection.setup import Setup
+from sktime_ssre._core.selection.setup import Call, Setup
 
 Entry = Selection | FailedSeries
-
-
-class Call(NamedTuple):
-    """What a call of `fit` or `update` asks of every series."""
-
-    setup: Setup
-    fh: Any
-    update_params: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,11 +98,7 @@ class Panel:
         found: dict[Any, Any] = {}
         for key, one in self.entries.items():
             if isinstance(one, Selection):
-                if one.winner is None:
-                    raise RuntimeError("refit=False, so there is no fitted forecaster.")
-                own = one.winner.predict(
-                    one.data, method, fh, parts.get(key), **options
-                )
+                own = one.predict(method, fh, parts.get(key), **options)
                 found.update(own if key is None else {key: own[None]})
         if self.levels is None:
             return found[None]
@@ -167,7 +155,7 @@ def _select(
 ) -> Selection:
     """Start a selection on the data, or go on from an earlier one."""
     if before is not None:
-        return before.updated(data, revised, call.fh, call.update_params, workers)
+        return before.updated(call, data, revised, workers)
     last = (
         data
         if isinstance(data, OneSeries)

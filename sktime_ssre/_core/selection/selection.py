@@ -16,15 +16,17 @@ from sktime_ssre._core.backtest.runner import Backtest, Runner
 from sktime_ssre._core.backtest.winner import Winner
 from sktime_ssre._core.backtest.workers import Shared, Workers
 from sktime_ssre._core.common import Array, show
-from sktime_ssre._core.decision.comparison import Comparison, overlap_of
+from sktime_ssre._core.decision.comparison import Comparison
 from sktime_ssre._core.decision.growing import GrowingArray
+from sktime_ssre._core.decision.schedule import Schedule
 from sktime_ssre._core.decision.scorer import UnscorableForecast
 from sktime_ssre._core.decision.standing import Standing
 from sktime_ssre._core.decision.weights import Sample
 from sktime_ssre._core.input.weights import fold_weights
+from sktime_ssre._core.selection.combining import combined
 from sktime_ssre._core.selection.failures import withdrawal
 from sktime_ssre._core.selection.own_metric import metric_on
-from sktime_ssre._core.selection.setup import Setup
+from sktime_ssre._core.selection.setup import Call, Setup
 
 
 @dataclass(eq=False)
@@ -48,9 +50,12 @@ class Selection:
     #: The fold at which the monitor began.
     monitored_from: int = 0
     best: int = 0
-    winner: Winner | None = None
-    #: The other fitted forecasters that a grid search returns, by rank.
-    runners_up: dict[int, Any] = field(default_factory=dict)
+    #: The best candidate and the rest of any combination, fitted on all the data.
+    fitted: dict[int, Winner] = field(default_factory=dict)
+    #: The longest horizon given to `fit`, if the folds do not reach it.
+    furthest_asked: int | None = None
+    #: The other forecasters that a grid search offers; unfitted under refit=False.
+    others: dict[int, Any] = field(default_factory=dict)
 
     @classmethod
     def start(cls, setup: Setup, key: Any, data: Dataset, horizons: Array) -> Selection:
@@ -63,18 +68,21 @@ class Selection:
             folds = folding.from_splitter(setup.options.cv, data.index)
         if isinstance(data, Pool):
             data.least = max((folds.origins[0] + 1 - folds.starts[0]) // 2, 1)
-        longest = int(folds.horizons[-1])
+        schedule = Schedule.of_folds(folds.origins, folds.horizons, folds.step)
+        to_come = -(-schedule.horizons[-1] // folds.step)
         comparison = Comparison.of_folds(
             setup.names,
             setup.metric,
             setup.decision,
             data.values[: folds.origins[0] + 1],
             len(data.variables),
-            folds.horizons,
-            max(overlap_of(folds.origins, longest), -(-longest // folds.step)),
+            schedule._replace(overlap=max(schedule.overlap, to_come)),
         )
         runners = [Runner(f, data.index, folds.horizons) for f in setup.forecasters]
-        return cls(setup, key, data, folds, comparison, runners)
+        untested = int(horizons[-1]) if horizons[-1] > folds.horizons[-1] else None
+        return cls(
+            setup, key, data, folds, comparison, runners, furthest_asked=untested
+        )
 
     def run(self, fh: Any, workers: Workers) -> Selection:
         """Race on the data given to `fit`, and fit the winner."""
@@ -86,17 +94,13 @@ class Selection:
         return self
 
     def updated(
-        self,
-        data: Dataset,
-        revised: bool,
-        fh: Any,
-        update_params: bool,
-        workers: Workers,
+        self, call: Call, data: Dataset, revised: bool, workers: Workers
     ) -> Selection:
         """Return the selection after new data. `revised` says that old ones changed."""
-        options = self.setup.options
+        options = call.setup.options
         new = replace(
             self,
+            setup=call.setup,
             data=data,
             folds=self.folds.continued(len(self.data.index), len(data.index)),
             comparison=self.comparison.copy(),
@@ -113,8 +117,10 @@ class Selection:
                 new._walk(workers)
             if options.monitor:
                 new._monitor(len(self.folds), options.monitor, workers)
-        update_params = update_params and options.update_behaviour != "no_update"
-        new._fit_best(fh, None if revised else update_params)
+        update_params = call.update_params and options.update_behaviour != "no_update"
+        new._fit_best(call.fh, None if revised else update_params)
+        alike = new.best == self.best and not revised
+        new._try_metric(self.comparison.race.n_steps if alike else 0)
         return new
 
     @cached_property
@@ -134,6 +140,24 @@ class Selection:
         return self.score(self.best)
 
     @property
+    def combination(self) -> dict[int, float]:
+        """The weight of each candidate in the forecast."""
+        if not self.setup.options.combine or self.comparison.monitor:
+            return {self.best: 1.0}
+        return self._weights_of_the_set
+
+    @cached_property
+    def _weights_of_the_set(self) -> dict[int, float]:
+        return self.standing.combination()
+
+    def predict(self, method: str, fh: Any, X: Any, **options: Any) -> dict[Any, Any]:
+        """Return a forecast for each series, by its key."""
+        if not self.fitted:
+            raise RuntimeError("refit=False, so there is no fitted forecaster.")
+        members = [(self.fitted[i], weight) for i, weight in self.combination.items()]
+        return combined(members, self.data, method, fh, X, **options)
+
+    @property
     def failures(self) -> dict[int, str]:
         """Why each failed candidate did, in the race or after it."""
         return self.comparison.race.failures | self.comparison.procedure.failures
@@ -148,7 +172,9 @@ class Selection:
             values = self.fold_values[candidate].view()[scores.steps, 0]
             return scores._replace(values=values).mean
         forecasts = self.forecasts[candidate].view()[scores.steps]
-        return metric_on(metric, self.data, self.folds, scores.steps, forecasts)
+        return metric_on(
+            metric, self.data, self.folds, scores.steps, forecasts, scores.weights
+        )
 
     def times(self, horizon: int) -> pd.Index:
         """Return each fold's first (0) or last (-1) target time."""
@@ -250,7 +276,8 @@ class Selection:
 
     def _forget_standing(self) -> None:
         if self.comparison.monitor is None:
-            vars(self).pop("standing", None)
+            for name in ("standing", "_weights_of_the_set"):
+                vars(self).pop(name, None)
 
     def _monitor(self, first_new: int, level: float, workers: Workers) -> None:
         """Once the race is decided, give the monitor the new folds that it left."""
@@ -263,32 +290,54 @@ class Selection:
             self._walk(workers)
 
     def _fit_best(self, fh: Any, update_params: bool | None) -> None:
-        """Bring the best candidate that can be fitted up to the end of the data.
+        """Bring the best that can be fitted, and any combination, up to date.
 
-        With `update_params` of None, the last winner may not be updated.
+        With `update_params` of None, their last models may not be updated.
         """
-        last, monitor, policy = self.winner, self.comparison.monitor, self.setup.policy
+        last, monitor, self.fitted = self.fitted, self.comparison.monitor, {}
         while True:
-            best = self.standing.best if monitor is None else monitor.champion
-            last, self.best, self.winner = (
-                last if best == self.best else None,
-                best,
-                None,
-            )
-            if not self.setup.options.refit:
+            self.best = self.standing.best if monitor is None else monitor.champion
+            wanted = [self.best, *self.combination] if self.setup.options.refit else []
+            i = next((i for i in wanted if i not in self.fitted), None)
+            if i is None:
                 break
             try:
-                if last is not None and update_params is not None:
-                    self.winner = last.updated(self.data, policy, update_params)
-                self.winner = self.winner or self._fitted(best, fh)
-                break
+                moved = None
+                if i in last and update_params is not None:
+                    moved = last[i].updated(self.data, self.setup.policy, update_params)
+                self.fitted[i] = moved or self._fitted(i, fh)
             except Exception as error:
-                self._fail(best, None, error)
-        self.runners_up = {
-            rank: self._fitted(i, fh).models[-1]
-            for rank, i in self.returned().items()
-            if i != self.best and self.setup.options.refit
+                self._fail(i, None, error)
+        self.fitted = {i: self.fitted[i] for i in wanted}
+        others = {self.best, *self.returned().values()} - set(self.fitted)
+        self.others = {
+            i: self._fitted(i, fh).models[-1]
+            if self.setup.options.refit
+            else self.setup.forecasters[i].clone()
+            for i in others
         }
+
+    def forecaster(self, candidate: int) -> Any:
+        """Return the model on offer for the best candidate, or a returned one."""
+        winner = self.fitted.get(candidate)
+        return self.others[candidate] if winner is None else winner.models[-1]
+
+    def _try_metric(self, first_new: int) -> None:
+        """Let the user's metric fail now, on the new folds, and not when it is read."""
+        race, metric = self.comparison.race, self.setup.metric
+        scores = Sample.of(
+            race.scores.view()[first_new:, self.best],
+            race.weights.view()[first_new:, 0],
+        )
+        if metric.own is not None and len(scores.steps) and not self.setup.by_fold:
+            new = first_new + scores.steps
+            metric_on(
+                metric,
+                self.data,
+                self.folds,
+                new,
+                self.forecasts[self.best].view()[new],
+            )
 
     def returned(self) -> dict[int, int]:
         """Return the candidates that a grid search returns, by rank."""
@@ -307,7 +356,7 @@ class Selection:
             self.setup,
             decision=replace(self.setup.decision, omega=None, stop_early=False),
             options=replace(self.setup.options, cv=None, test_size=0.5, weights=None),
-            settings=None,
+            grid=None,
         )
         try:
             past = self.data.head(int(self.folds.origins[0]) + 1)

@@ -4,12 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from sktime_ssre._core.backtest.models import Policy, Request, uses
 from sktime_ssre._core.decision.options import Options, SelectorOptions
 from sktime_ssre._core.scores.laws import encode
 from sktime_ssre._core.scores.metric import Metric
+
+
+class Setting(NamedTuple):
+    """A point of a grid. Copies of one model share a candidate."""
+
+    name: str
+    parameters: Any
+    candidate: int
 
 
 @dataclass(frozen=True)
@@ -21,8 +29,7 @@ class Setup:
     metric: Metric
     decision: Options
     options: SelectorOptions
-    #: In a grid search, each candidate's parameters.
-    settings: list[Any] | None = None
+    grid: list[Setting] | None = None
 
     @classmethod
     def of(
@@ -30,7 +37,7 @@ class Setup:
         parameters: Mapping[str, Any],
         candidates: dict[str, Any],
         metric: Metric,
-        settings: list[Any] | None = None,
+        grid: list[Setting] | None = None,
     ) -> Setup:
         """Return an estimator's setup, or say which parameter is wrong."""
         options = SelectorOptions.among(parameters)
@@ -47,13 +54,13 @@ class Setup:
             )
         clones = tuple(forecaster.clone() for forecaster in candidates.values())
         return cls(
-            tuple(candidates), clones, metric.announce(), decision, options, settings
+            tuple(candidates), clones, metric.announce(), decision, options, grid
         )
 
     @property
     def by_fold(self) -> bool:
         """Whether the user's metric is a mean over folds, as in sktime's searches."""
-        return self.settings is not None
+        return self.grid is not None
 
     @property
     def policy(self) -> Policy:
@@ -65,3 +72,11 @@ class Setup:
     def request(self) -> Request:
         """The kind of forecast that the score needs."""
         return Request(self.metric.score.kind, self.metric.score.levels, encode)
+
+
+class Call(NamedTuple):
+    """What a call of `fit` or `update` asks of every series."""
+
+    setup: Setup
+    fh: Any
+    update_params: bool

@@ -8,15 +8,17 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.common import MAX_CANDIDATES, Array
+from sktime_ssre._core.common import MAX_CANDIDATES
 from sktime_ssre._core.decision.comparison import Comparison
 from sktime_ssre._core.decision.growing import GrowingArray
 from sktime_ssre._core.decision.monitor import Monitor, Switch
 from sktime_ssre._core.decision.options import OptionGroup, Options
 from sktime_ssre._core.decision.race import Race
+from sktime_ssre._core.decision.schedule import Schedule
 from sktime_ssre._core.decision.scorer import Scorer
 from sktime_ssre._core.decision.standing import GUARANTEES, Findings, Standing
 from sktime_ssre._core.decision.stream import Stream
+from sktime_ssre._core.decision.target_times import OpenTimes
 from sktime_ssre._core.decision.weights import weigh
 from sktime_ssre._core.scores.base import Score
 from sktime_ssre._core.storage import evidence, scores
@@ -61,6 +63,7 @@ def write_stream(stream: Stream, with_code: bool = True) -> Data:
         "times": list(stream.times),
         "variables": stream.columns,
         "any_width": stream.any_width,
+        "warned": stream.warned,
     }
 
 
@@ -72,7 +75,7 @@ def read_stream(saved: Reader, given: Score | None = None) -> Stream:
     found = saved.part("comparison", read_comparison, names, options, score, caveat)
     race, any_width = found.race, saved.flag("any_width")
     of_rows = (
-        found.horizons.tolist() == [race.overlap]
+        race.schedule == Schedule.of_rows(race.schedule.overlap)
         and found.scorer.needs_history == (found.history is not None)
         and len(names) > 1
         and len(race.racing) > 0
@@ -80,14 +83,14 @@ def read_stream(saved: Reader, given: Score | None = None) -> Stream:
     )
     saved.require(of_rows, "comparison", "is not that of a stream")
     columns = saved.optional("variables", saved.labels, len(found.scorer.part_weights))
-    return Stream(found, saved.labels("times", race.n_steps), columns, any_width)
+    times = saved.labels("times", race.n_steps)
+    return Stream(found, times, columns, any_width, saved.flag("warned"))
 
 
 def write_comparison(comparison: Comparison) -> Data:
     """Return what a comparison holds besides its terms and its score."""
     scorer, k = comparison.scorer, len(comparison.race.names)
     return {
-        "horizons": comparison.horizons,
         "part_weights": scorer.part_weights,
         "exact": bool(scorer.exact),
         "warmed_up": bool(scorer.warmed_up),
@@ -101,20 +104,20 @@ def read_comparison(
     saved: Reader, names: Names, options: Options, score: Score, caveat: str | None
 ) -> Comparison:
     """Return what `write_comparison` saved."""
-    horizons = saved.places("horizons", 2**53, ordered=True)
-    saved.require(len(horizons) and horizons[0] > 0, "horizons", "must lie ahead")
+    race = saved.part("race", _read_race, names, options, score.root)
+    horizons = race.schedule.horizons
+    saved.require(horizons, "race", "has no horizons")
     shares = saved.array("part_weights", (None,), 0, 1)
     width, rest = divmod(len(shares), len(horizons))
     saved.require(
         np.isclose(shares.sum(), 1) and not rest, "part_weights", "do not add up"
     )
     with saved.checked_elsewhere("part_weights"):
-        scorer = Scorer(score, options, shares)
+        scorer = Scorer(score, options, shares, len(horizons))
     saved.require(scorer.exact or not saved.flag("exact"), "exact", "is not so")
     scorer.part_weights, scorer.exact = shares, saved.flag("exact")
     scorer.warmed_up = saved.flag("warmed_up")
-    race = saved.part("race", _read_race, names, options)
-    found = Comparison(scorer, race, horizons, caveat)
+    found = Comparison(scorer, race, caveat)
     found.history = saved.optional(
         "history", saved.part, scores.read_history, horizons, width
     )
@@ -122,12 +125,19 @@ def read_comparison(
     return found
 
 
-def _write_record(source: Race | Standing, *frames: Array) -> Data:
+def _write_record(source: Standing) -> Data:
     """Return what a race and its standing share."""
-    k = len(source.names)
+    k, schedule = len(source.names), source.schedule
     return {
-        **dict(zip(("log_e_values", "scores", "weights"), frames, strict=True)),
-        "overlap": source.overlap,
+        "log_e_values": source.log_e_values,
+        "scores": source.scores,
+        "weights": source.weights,
+        "time_scores": source.time_scores,
+        "horizons": np.array(schedule.horizons, dtype=int),
+        "step": schedule.step,
+        "overlap": schedule.overlap,
+        "target_overlap": schedule.target_overlap,
+        "times_per_fold": schedule.times_per_fold,
         "n_bets": source.n_bets,
         "omega": optional(np.array, source.omega),
         "racing": source.racing,
@@ -147,7 +157,8 @@ def _read_record(saved: Reader, k: int) -> Data:
         "weights": weights,
         "log_e_values": saved.array("log_e_values", (n, k)),
         "scores": saved.array("scores", (n, k), -_LARGEST, _LARGEST, nan=True),
-        "overlap": saved.count("overlap", 1),
+        "time_scores": saved.array("time_scores", (None, k), nan=True),
+        "schedule": _read_schedule(saved),
         "n_bets": saved.count("n_bets"),
         "omega": None if omega is None else tuple(omega.tolist()),
         "racing": saved.places("racing", k, ordered=True),
@@ -161,10 +172,38 @@ def _read_record(saved: Reader, k: int) -> Data:
     return record
 
 
-def _write_race(race: Race) -> Data:
-    frames = race.log_e_values.view(), race.scores.view(), race.weights.view()[:, 0]
+def _read_schedule(saved: Reader) -> Schedule:
+    horizons = saved.places("horizons", 2**53, ordered=True).tolist()
+    saved.require(0 not in horizons, "horizons", "must lie ahead")
+    step = saved.count("step", 1) if horizons else saved.value("step", type(None))
+    overlaps = saved.count("overlap", 1), saved.number("target_overlap", 1)
+    return Schedule(tuple(horizons), step, *overlaps, saved.number("times_per_fold", 1))
+
+
+def _write_open_times(found: OpenTimes) -> Data:
     return {
-        **_write_record(race, *frames),
+        "times": found.times,
+        "scores": found.scores,
+        "stakes": found.stakes,
+        "counts": found.counts,
+    }
+
+
+def _read_open_times(saved: Reader, n_racing: int) -> OpenTimes:
+    times = saved.places("times", 2**53, ordered=True)
+    return OpenTimes(
+        times,
+        saved.array("scores", (n_racing, len(times))),
+        saved.array("stakes", (n_racing * (n_racing - 1), len(times))),
+        saved.array("counts", (2, len(times)), 0),
+    )
+
+
+def _write_race(race: Race) -> Data:
+    return {
+        **_write_record(Standing.of(race)),
+        "exits": by_place(race.exits, len(race.names)),
+        "open_times": optional(_write_open_times, race.open_times),
         "rule": evidence.write_rule(race.rule),
         "pair_log_e": race.pair_logs,
         "frozen_log_e": race.frozen,
@@ -173,13 +212,18 @@ def _write_race(race: Race) -> Data:
     }
 
 
-def _read_race(saved: Reader, names: Names, options: Options) -> Race:
+def _read_race(saved: Reader, names: Names, options: Options, root: int | None) -> Race:
     k = len(names)
     record = _read_record(saved, k)
     racing = record["racing"]
     n_pairs = len(racing) * (len(racing) - 1)
-    rule = saved.part("rule", evidence.read_rule, options, n_pairs)
-    race = Race(names, options, record["overlap"], rule)
+    rule = saved.part("rule", evidence.read_rule, options, root, n_pairs)
+    race = Race(names, options, record["schedule"], root, rule)
+    if race.open_times is None:
+        saved.value("open_times", type(None))
+    else:
+        race.open_times = saved.part("open_times", _read_open_times, len(racing))
+    race.time_scores = GrowingArray(record["time_scores"])
     race.racing, race.exits, race.failures = racing, record["exits"], record["failures"]
     race.n_bets, race.omega = record["n_bets"], record["omega"]
     race.merged, race.early_stakes = record["merged"], record["early_stakes"]
@@ -224,7 +268,9 @@ def _read_monitor(saved: Reader, race: Race) -> Monitor:
     racing = saved.places("racing", k).tolist()
     saved.require(racing, "racing", "is empty")
     level = saved.number("level", 1, finite=False)
-    monitor = Monitor(racing, level, race.overlap, options.dependence == "auto")
+    monitor = Monitor(
+        racing, level, race.schedule.overlap, options.dependence == "auto"
+    )
     monitor.n_steps = saved.count("n_steps")
     monitor.failures = saved.by_place("failures", k)
     monitor.switches = saved.parts("switches", _read_switch, monitor.n_steps, k)
@@ -245,12 +291,12 @@ def write_findings(findings: Findings) -> Data:
     standing = findings.standing
     return {
         **write_terms(standing.names, standing.options),
-        **_write_record(
-            standing, standing.log_e_values, standing.scores, standing.weights
-        ),
+        **_write_record(standing),
+        "root": standing.root,
+        "combined": findings.combined,
         "frozen_log_e": standing.frozen,
         "growth": evidence.write_growth(standing.growth),
-        "largest_stake": standing.stakes,
+        "stakes": standing.stakes,
         "leader": standing.leader,
         "ranking": np.array(standing.order),
         "confidence_set": np.array(standing.kept, dtype=int),
@@ -268,14 +314,17 @@ def read_findings(saved: Reader) -> Findings:
     """Return what `write_findings` saved."""
     names, options = read_terms(saved)
     k, record = len(names), _read_record(saved, len(names))
-    size = len(record["racing"])
+    size, root = len(record["racing"]), saved.optional("root", saved.count, 1, 2)
     standing = Standing(
         names=names,
         options=options,
+        root=root,
         **record,
         frozen=saved.array("frozen_log_e", (size,)),
-        growth=saved.part("growth", evidence.read_growth, size * (size - 1)),
-        stakes=saved.optional("largest_stake", saved.array, (size * (size - 1),), 0),
+        growth=saved.part(
+            "growth", evidence.read_growth, options, root, size * (size - 1)
+        ),
+        stakes=saved.optional("stakes", saved.array, (size * (size - 1),), 0),
         leader=saved.optional("leader", saved.count, 0, k - 1),
         order=saved.places("ranking", k).tolist(),
         kept=saved.places("confidence_set", k, ordered=True).tolist(),
@@ -292,4 +341,5 @@ def read_findings(saved: Reader) -> Findings:
         times,
         last,
         tuple(saved.listed("notes", kind=str)),
+        saved.flag("combined"),
     )

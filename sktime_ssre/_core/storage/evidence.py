@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from sktime_ssre._core.decision.options import Options
-from sktime_ssre._core.evidence import calibrated, change
-from sktime_ssre._core.evidence.base import WARM_UP, Growth, Rule
+from sktime_ssre._core.evidence import calibrated, change, guarded
+from sktime_ssre._core.evidence.base import HUGE, WARM_UP, Growth, Rule
 from sktime_ssre._core.evidence.published import RankAverage, ScoreRatio, sorted_run
 from sktime_ssre._core.storage.reader import Data, Reader, optional
 
@@ -17,6 +17,14 @@ _N_RATES = len(calibrated.RATES)
 
 def write_rule(rule: Any) -> Data:
     """Return a rule's running sums. The options say which rule it is."""
+    if isinstance(rule, guarded.Guarded):
+        return {
+            **_write_scale(rule.scale),
+            "log_wealth": rule.log_wealth,
+            "count": rule.count,
+            "staked": rule.staked,
+            "guard": _write_guard(rule.guard),
+        }
     if isinstance(rule, calibrated.Calibrated):
         return {
             **_write_scale(rule.scale),
@@ -34,9 +42,17 @@ def write_rule(rule: Any) -> Data:
     return data
 
 
-def read_rule(saved: Reader, options: Options, n_pairs: int) -> Rule:
+def read_rule(saved: Reader, options: Options, root: int | None, n_pairs: int) -> Rule:
     """Return what `write_rule` saved."""
-    rule = options.rule(0)  # the file's arrays give it its size
+    rule = options.rule(0, root)  # the file's arrays give it its size
+    if isinstance(rule, guarded.Guarded):
+        rule.scale = _read_scale(saved, n_pairs)
+        rule.log_wealth = saved.array("log_wealth", (n_pairs, len(guarded.RATES)))
+        rule.count, rule.staked = (
+            saved.count("count"),
+            saved.array("staked", (n_pairs,)),
+        )
+        rule.guard = saved.part("guard", _read_guard, options, root, n_pairs)
     if isinstance(rule, calibrated.Calibrated):
         rule.scale = _read_scale(saved, n_pairs)
         rule.log_wealth = saved.array("log_wealth", (n_pairs, _N_RATES))
@@ -72,13 +88,17 @@ def read_rule(saved: Reader, options: Options, n_pairs: int) -> Rule:
 
 def write_growth(growth: Growth) -> Data:
     """Return the pace of the evidence."""
-    return {"exponents": growth.exponents, "weights": growth.weights}
+    guard = optional(_write_guard, growth.limit)
+    return {"exponents": growth.exponents, "weights": growth.weights, "guard": guard}
 
 
-def read_growth(saved: Reader, n_pairs: int) -> Growth:
+def read_growth(
+    saved: Reader, options: Options, root: int | None, n_pairs: int
+) -> Growth:
     """Return what `write_growth` saved."""
     weights = saved.array("weights", (None,), 0, 1)
-    return Growth(saved.array("exponents", (n_pairs, len(weights))), weights)
+    guard = saved.optional("guard", saved.part, _read_guard, options, root, n_pairs)
+    return Growth(saved.array("exponents", (n_pairs, len(weights))), weights, guard)
 
 
 def write_detector(detector: change.ChangeDetector) -> Data:
@@ -118,6 +138,28 @@ def _read_scale(saved: Reader, n_pairs: int) -> calibrated.Scale:
     scale.level = saved.array("largest_stake", (n_pairs,), 0)
     scale.last_size = saved.array("last_size", (n_pairs,), 0)
     return scale
+
+
+def _write_guard(guard: guarded.Guard) -> Data:
+    return {
+        "count": guard.count,
+        "overlap": float(guard.overlap),
+        "first": guard.first,
+        "last": guard.last,
+        "sums": guard.sums,
+    }
+
+
+def _read_guard(
+    saved: Reader, options: Options, root: int | None, n_pairs: int
+) -> guarded.Guard:
+    guard = guarded.Guard(0, options.dependence == "auto", root)
+    guard.count, guard.overlap = saved.count("count"), saved.number("overlap", 1)
+    guard.first, guard.last = (
+        saved.array(k, (n_pairs,), -HUGE, HUGE) for k in ("first", "last")
+    )
+    guard.sums = saved.array("sums", (n_pairs, guard.sums.shape[1]))
+    return guard
 
 
 def _write_dependence(sums: calibrated.Dependence) -> Data:

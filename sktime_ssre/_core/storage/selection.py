@@ -17,7 +17,7 @@ from sktime_ssre._core.decision.options import SelectorOptions
 from sktime_ssre._core.selection.failures import FailedSeries
 from sktime_ssre._core.selection.panel import Entry, Panel, latest
 from sktime_ssre._core.selection.selection import Selection
-from sktime_ssre._core.selection.setup import Setup
+from sktime_ssre._core.selection.setup import Setting, Setup
 from sktime_ssre._core.storage import decision, scores
 from sktime_ssre._core.storage.reader import Data, Reader, by_place, optional
 
@@ -29,7 +29,7 @@ def write_panel(panel: Panel) -> Data:
         **decision.write_terms(setup.names, setup.decision),
         "selector_options": setup.options.by_name(),
         "forecasters": list(setup.forecasters),
-        "settings": setup.settings,
+        "grid": optional(_write_grid, setup.grid),
         "metric": scores.write_metric(setup.metric),
         "index_names": panel.levels,
         "from_array": panel.from_array,
@@ -47,7 +47,7 @@ def read_panel(saved: Reader) -> Panel:
         saved.part("metric", scores.read_metric),
         options,
         saved.part("selector_options", decision.read_options, SelectorOptions),
-        saved.optional("settings", saved.listed, len(names)),
+        saved.optional("grid", saved.parts, _read_setting, len(names)),
     )
     levels = saved.optional("index_names", saved.labels)
     entries = dict(saved.parts("selections", _read_entry, setup, levels))
@@ -56,6 +56,18 @@ def read_panel(saved: Reader) -> Panel:
     warned = frozenset(saved.listed("warnings", kind=str))
     return Panel(
         setup, levels, saved.flag("from_array"), entries, latest(entries), warned
+    )
+
+
+def _write_grid(grid: list[Setting]) -> list[Data]:
+    return [{"name": name, "parameters": own, "candidate": i} for name, own, i in grid]
+
+
+def _read_setting(saved: Reader, k: int) -> Setting:
+    return Setting(
+        saved.text("name"),
+        saved.value("parameters"),
+        saved.count("candidate", 0, k - 1),
     )
 
 
@@ -71,7 +83,6 @@ def _write_entry(key: Any, one: Entry) -> Data:
         }
         for i, runner in enumerate(one.runners)
     ]
-    by_rank = {rank - 1: model for rank, model in one.runners_up.items()}
     return {
         **head,
         "error": None,
@@ -80,8 +91,9 @@ def _write_entry(key: Any, one: Entry) -> Data:
         "backtests": runners,
         "monitored_from": one.monitored_from,
         "best": one.best,
-        "winner": optional(_write_winner, one.winner),
-        "runners_up": by_place(by_rank, len(runners)),
+        "fitted": [_write_winner(*each) for each in one.fitted.items()],
+        "furthest_asked": one.furthest_asked,
+        "others": by_place(one.others, len(runners)),
     }
 
 
@@ -93,7 +105,7 @@ def _read_entry(saved: Reader, setup: Setup, levels: Any) -> tuple[Any, Entry]:
     data = saved.part("data", _read_data, levels if key is None else None)
     terms = setup.names, setup.decision, metric.score, metric.caveat
     comparison = saved.part("comparison", decision.read_comparison, *terms)
-    folds = saved.part("folds", _read_folds, len(data.index), comparison.horizons)
+    folds = saved.part("folds", _read_folds, len(data.index), comparison.race.schedule)
     fits = (
         comparison.race.n_steps <= len(folds)
         and len(comparison.scorer.part_weights)
@@ -105,9 +117,11 @@ def _read_entry(saved: Reader, setup: Setup, levels: Any) -> tuple[Any, Entry]:
     saved.parts("backtests", _add_runner, one)
     one.monitored_from = saved.count("monitored_from", 0, len(folds))
     one.best = saved.count("best", 0, k - 1)
-    one.winner = saved.optional("winner", saved.part, _read_winner, one)
-    models = enumerate(saved.listed("runners_up", k, BaseForecaster | None), 1)
-    one.runners_up = {rank: model for rank, model in models if model is not None}
+    one.fitted = dict(saved.parts("fitted", _read_winner, one))
+    one.furthest_asked = saved.optional("furthest_asked", saved.count)
+    models = enumerate(saved.listed("others", k, BaseForecaster | None))
+    one.others = {i: model for i, model in models if model is not None}
+    saved.require(one.best in {*one.fitted, *one.others}, "best", "has no forecaster")
     return key, one
 
 
@@ -139,17 +153,17 @@ def _write_folds(folds: Folds) -> Data:
     return {
         "starts": folds.starts,
         "origins": folds.origins,
-        "step": folds.step,
         "window": float(folds.window),
     }
 
 
-def _read_folds(saved: Reader, size: int, horizons: Any) -> Folds:
+def _read_folds(saved: Reader, size: int, schedule: Any) -> Folds:
+    horizons = np.array(schedule.horizons)
     origins = saved.places("origins", size - horizons[-1], ordered=True)
     starts = saved.array("starts", origins.shape, 0, whole=True)
     saved.require(len(origins) and (starts <= origins).all(), "starts", "leave no rows")
     window = saved.number("window", 1, finite=False)
-    return Folds(starts, origins, horizons, saved.count("step", 1), window)
+    return Folds(starts, origins, horizons, schedule.step, window)
 
 
 def _write_runner(runner: Runner) -> Data:
@@ -200,12 +214,14 @@ def _add_runner(saved: Reader, one: Selection) -> None:
             kept[place] = GrowingArray(saved.array(key, (None, None), nan=True))
 
 
-def _write_winner(winner: Winner) -> Data:
-    return {"models": list(winner.models), "fh": winner.fh, "undated": winner.undated}
+def _write_winner(candidate: int, winner: Winner) -> Data:
+    own = {"models": list(winner.models), "fh": winner.fh, "undated": winner.undated}
+    return {"candidate": candidate, **own}
 
 
-def _read_winner(saved: Reader, one: Selection) -> Winner:
-    forecaster = one.setup.forecasters[one.best]
+def _read_winner(saved: Reader, one: Selection) -> tuple[int, Winner]:
+    candidate = saved.count("candidate", 0, len(one.runners) - 1)
+    forecaster = one.setup.forecasters[candidate]
     winner = Winner(forecaster, one.data, saved.value("fh"), saved.flag("undated"))
     winner.models = saved.listed("models", len(winner.layout), BaseForecaster)
-    return winner
+    return candidate, winner

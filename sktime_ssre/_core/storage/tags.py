@@ -76,7 +76,10 @@ def _array(dtype: str, shape: list[int], data: str) -> Array:
 
 
 def _timestamp(text: str, zone: str | None) -> pd.Timestamp:
-    if not (text == "NaT" or text.lstrip("-")[0].isdigit()):  # pandas reads "now" too
+    # pandas also reads "now", and a number as a zone.
+    if not (text == "NaT" or text.lstrip("-")[0].isdigit()) or not isinstance(
+        zone, str | None
+    ):
         raise ValueError
     return pd.Timestamp(text).tz_convert(zone) if zone else pd.Timestamp(text)
 

@@ -36,7 +36,7 @@ def terms(old: Any) -> Data:
 def stream(old: Data) -> Data:
     """Migrate a SequentialComparison."""
     feed = old["_feed"]
-    found = comparison(feed.judge, feed.race, np.array([feed.race.overlap]))
+    found = comparison(feed.judge, feed.race, [feed.race.overlap], 1)
     if feed.judge.needs_history:
         found["history"] = {
             "n_rows": len(old["_times"]),
@@ -53,6 +53,7 @@ def stream(old: Data) -> Data:
         "times": old["_times"],
         "variables": old["_columns"],
         "any_width": old["_open"],
+        "warned": False,
     }
 
 
@@ -61,10 +62,16 @@ def result(old: Data) -> Data:
     standing = old["_standing"]
     return {
         **terms(standing),
-        **_record(standing),
+        **_record(standing, [], None),
+        "root": None,
+        "combined": False,
         **taken(standing, "log_e_values scores weights leader decided"),
-        "growth": dict(zip(("exponents", "weights"), standing.growth, strict=True)),
-        "largest_stake": standing.stakes,
+        "growth": dict(
+            zip(
+                ("exponents", "weights", "guard"), (*standing.growth, None), strict=True
+            )
+        ),
+        "stakes": standing.stakes,
         "ranking": np.array(standing.order),
         "confidence_set": np.array(standing.kept, dtype=int),
         "guarantee": old["guarantee"],
@@ -72,7 +79,8 @@ def result(old: Data) -> Data:
         "functional": old["_score"][1],
         "times": old["_times"][: standing.n_steps],
         "last_times": old["_last_times"][: standing.n_steps],
-        "notes": list(old["_notes"]),
+        # The warning about omega is now made from the scores.
+        "notes": [n for n in old["_notes"] if not n.startswith("The stated risk")],
     }
 
 
@@ -96,15 +104,17 @@ def score(old: Any) -> Data:
     return {"kind": kind, **taken(old, parameters)}
 
 
-def comparison(judge: Any, race: Any, horizons: Any, watch: Any = None) -> Data:
+def comparison(
+    judge: Any, race: Any, horizons: Any, step: int, watch: Any = None
+) -> Data:
     """Migrate a Judge with its Race and any Watch."""
     k = len(race.names)
     return {
-        "horizons": horizons,
         **taken(judge, "part_weights exact", warmed_up="blind"),
         "history": None,
         "race": {
-            **_record(race),
+            **_record(race, horizons, step),
+            "open_times": None,
             "log_e_values": _tape(race.log_e_values),
             "scores": _tape(race.scores),
             "weights": _tape(race.weights)[:, 0],
@@ -116,8 +126,14 @@ def comparison(judge: Any, race: Any, horizons: Any, watch: Any = None) -> Data:
     }
 
 
-def _record(old: Any) -> Data:
+def _record(old: Any, horizons: Any, step: int | None) -> Data:
     return {
+        "horizons": np.array(horizons, dtype=int),
+        "step": step,
+        # No rule of version 1 has target times as its steps.
+        "target_overlap": old.overlap,
+        "times_per_fold": 1,
+        "time_scores": np.empty((0, len(old.names))),
         **taken(old, "overlap n_bets racing early_stakes"),
         **taken(old, merged_log_e="merged", frozen_log_e="frozen"),
         "omega": optional(np.array, old.omega),

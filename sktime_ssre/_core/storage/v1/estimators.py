@@ -31,7 +31,7 @@ def selector(old: Data) -> Data:
             "error_score": "raise" if setup.error_score is None else setup.error_score,
         },
         "forecasters": list(setup.forecasters),
-        "settings": old.get("_settings"),
+        "grid": _grid(setup.names, old["_settings"]) if setup.by_fold else None,
         "metric": _metric(setup.metric),
         "index_names": old["_levels"],
         "from_array": old["_from_array"],
@@ -59,6 +59,13 @@ def recursive(old: Data) -> Data:
     }
 
 
+def _grid(names: Any, settings: list[Any]) -> list[Data]:
+    return [
+        {"name": name, "parameters": setting, "candidate": place}
+        for place, (name, setting) in enumerate(zip(names, settings, strict=True))
+    ]
+
+
 def _metric(old: Any) -> Data:
     own, scale = old.own, old.scale
     if getattr(own, "func", None) is stand_in("_describe_intervals"):
@@ -75,24 +82,27 @@ def _metric(old: Any) -> Data:
 def _selection(outcome: Any, returned: list[tuple[str, Any]]) -> Data:
     if type(outcome).__name__ == "Lost":
         return {"data": optional(_data, outcome.data), "error": outcome.reason}
-    old, others = outcome.contest, {}
-    if old.winner is not None:
-        others = {
-            int(r) - 1: f for r, f in returned if f is not outcome.best_forecaster
-        }
+    old, ranks = outcome.contest, outcome.table["rank"].tolist()
+    others = {ranks.index(int(rank)): model for rank, model in returned}
+    others[old.best] = None if old.winner else outcome.best_forecaster
     own = old.own_metric.forecasts, old.own_metric.fold_values
     return {
         "data": _data(old.data),
         "error": None,
         "folds": {
-            **taken(old.folds, "starts origins step"),
+            **taken(old.folds, "starts origins"),
             "window": float(old.folds.window),
         },
-        "comparison": comparison(old.judge, old.race, old.folds.horizons, old.watch),
+        "comparison": comparison(
+            old.judge, old.race, old.folds.horizons, old.folds.step, old.watch
+        ),
         "backtests": [_backtest(*each) for each in zip(old.runners, *own, strict=True)],
         **taken(old, "best", monitored_from="watched_from"),
-        "winner": old.winner and taken(old.winner, "models fh undated"),
-        "runners_up": by_place(others, len(old.runners)),
+        "fitted": [{"candidate": old.best, **taken(old.winner, "models fh undated")}]
+        if old.winner
+        else [],
+        "furthest_asked": None,
+        "others": by_place(others, len(old.runners)),
     }
 
 
