@@ -18,6 +18,7 @@ EXPECTED = {
     "grid_search": ["within tolerance", "fits instead of 3000"],
     "beside_evaluate": ["fold by fold: True", "'drift' is the better"],
     "probabilistic": ["crps: SelectionResult(best_name='AR(2)', decided=True"],
+    "panel_search": ["would be within 1% of the best", "of 1,098 cells"],
     "panel": ["of them discoveries"],
     "monitoring": ["has become worse than"],
     "paper_examples": [

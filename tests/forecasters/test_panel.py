@@ -132,6 +132,33 @@ def cluster():
         yield client
 
 
+@pytest.mark.parametrize("backend", ["loky", "dask"])
+def test_backends_give_the_serial_result_in_random_order(backend, request):
+    params = (
+        {"scheduler": request.getfixturevalue("cluster")}
+        if backend == "dask"
+        else {"n_jobs": 2}
+    )
+    pooled = make_reduction(LinearRegression(), window_length=4, pooling="global")
+    serial = SequentialForecastSelector(
+        [TrendForecaster(), NaiveForecaster(sp=4), pooled],
+        test_size=6,
+        pool=True,
+        order="random",
+        random_state=0,
+    )
+    parallel = serial.clone().set_params(backend=backend, backend_params=params)
+    for selector in (serial, parallel):
+        selector.fit(make_panel([30, 30, 31, 30, 31, 30]), fh=1)
+    pd.testing.assert_frame_equal(
+        parallel.e_values_, serial.e_values_, check_exact=True
+    )
+    pd.testing.assert_frame_equal(
+        parallel.predict(), serial.predict(), check_exact=True
+    )
+    assert parallel.result_.summary() == serial.result_.summary()
+
+
 @pytest.mark.parametrize("backend", ["loky", "threading", "dask"])
 def test_backends_give_the_serial_result(backend, request):
     params = (

@@ -60,9 +60,25 @@ def keys_in(data):
                 yield from keys_in(value)
 
 
-@pytest.mark.parametrize("name", CASES)
+RANDOM = {"order": "random", "random_state": 0}
+#: The cases of version 1, and those of what came after it.
+ALL_CASES = {
+    **CASES,
+    "target_times": cases.Estimator(cases.selector(test_size=12), fh=[1, 2, 4]),
+    "combined": cases.Estimator(cases.selector(combine=True), cases.PANEL),
+    "random": cases.Estimator(cases.selector(test_size=30, scoring="rmse", **RANDOM)),
+    "random_pool": cases.Estimator(
+        cases.search(return_n_best_forecasters=2, **RANDOM), cases.PANEL
+    ),
+    "random_no_refit": cases.Estimator(
+        cases.search(refit=False, pool=False, **RANDOM), cases.PANEL
+    ),
+}
+
+
+@pytest.mark.parametrize("name", ALL_CASES)
 def test_a_saved_object_is_plain_documented_data_and_goes_on_exactly(name, tmp_path):
-    case = CASES[name]
+    case = ALL_CASES[name]
     original = case.make()
     assert names_in(pickle.dumps(original)) <= PUBLIC | OPENERS
     if hasattr(original, "_content"):

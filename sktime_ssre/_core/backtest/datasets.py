@@ -285,6 +285,27 @@ class Pool:
 Dataset = OneSeries | Pool
 
 
+class Calendars:
+    """Series that share one winner, in as few pools as their calendars allow."""
+
+    def __init__(self, series: dict[Any, OneSeries], levels: list[Any]) -> None:
+        self.series, self.levels = series, levels
+        try:
+            self.pools = [Pool(series, levels)]
+        except ValueError:
+            groups: dict[Any, dict[Any, OneSeries]] = {}
+            for key, one in series.items():
+                calendar = getattr(one.index, "freq", None), one.index[-1]
+                groups.setdefault(calendar, {})[key] = one
+            self.pools = [Pool(group, levels) for group in groups.values()]
+        self.pools.sort(key=lambda pool: pool.index[-1])
+
+    @property
+    def index(self) -> pd.Index:
+        """The calendar that ends last."""
+        return self.pools[-1].index
+
+
 def _ahead(cutoff: pd.Index, steps: Array) -> pd.Index:
     """Return the times at positive steps; without gaps, they keep their frequency."""
     times = extend(cutoff, int(steps[-1]))[1:]

@@ -29,6 +29,12 @@ class Folds:
     def __len__(self) -> int:
         return len(self.origins)
 
+    def part(self, first: int, stop: int) -> Folds:
+        """Return some consecutive folds."""
+        return replace(
+            self, starts=self.starts[first:stop], origins=self.origins[first:stop]
+        )
+
     def continued(self, old_size: int, size: int) -> Folds:
         """Add the folds that rows `old_size` to `size` complete."""
         longest = self.horizons[-1]
@@ -40,6 +46,15 @@ class Folds:
             starts=np.r_[self.starts, starts],
             origins=np.r_[self.origins, origins],
         )
+
+
+def folds_of(index: pd.Index, cv: Any, test_size: float, horizons: Array) -> Folds:
+    """Return a splitter's folds, or else an expanding window's at `horizons`."""
+    return (
+        expanding(len(index), test_size, horizons)
+        if cv is None
+        else from_splitter(cv, index)
+    )
 
 
 def expanding(size: int, test_size: float, horizons: Array) -> Folds:

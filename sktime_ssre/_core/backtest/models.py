@@ -35,6 +35,11 @@ class Policy(NamedTuple):
     refit_every: int
     trust_update: bool
 
+    @property
+    def fixes_parameters(self) -> bool:
+        """Whether some folds are to be forecast with parameters from an earlier one."""
+        return self.strategy == "no-update_params" or self.refit_every > 1
+
 
 class Request(NamedTuple):
     """The kind of forecast that a score needs."""

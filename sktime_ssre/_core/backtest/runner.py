@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from copy import copy, deepcopy
+from dataclasses import dataclass, field
 from functools import cached_property
 from time import perf_counter
 from typing import Any
@@ -46,7 +47,36 @@ class Backtest:
         return Backtest(data, self.folds, self.request, self.policy, self.whole)
 
 
-class Runner:
+@dataclass(eq=False)
+class Effort:
+    """How a candidate's forecasts were made, and at what cost."""
+
+    n_fits: int = 0
+    fit_time: float = 0.0
+    predict_time: float = 0.0
+    #: The ways in which forecasts were made, in order of first use.
+    ways: dict[str, None] = field(default_factory=dict)
+    #: Whether it had to be refitted where its parameters should have been fixed.
+    refitted_instead: bool = False
+    #: Whether it works on the data's `undated` form.
+    undated: bool = False
+
+    @property
+    def route_taken(self) -> str:
+        """How the forecasts were made, in words."""
+        return ", then ".join(self.ways) + (", without time stamps" * self.undated)
+
+    def add(self, other: Effort) -> None:
+        """Count in some further work."""
+        self.n_fits += other.n_fits
+        self.fit_time += other.fit_time
+        self.predict_time += other.predict_time
+        self.ways |= other.ways
+        self.refitted_instead |= other.refitted_instead
+        self.undated |= other.undated
+
+
+class Runner(Effort):
     """Makes a candidate's forecasts on demand, and never fits ahead of need.
 
     Forecasts that need no fit come in growing blocks. A failure waits behind the
@@ -55,12 +85,7 @@ class Runner:
 
     def __init__(self, forecaster: Any, index: pd.Index, horizons: Array) -> None:
         self.forecaster, self.steps = forecaster, filled_steps(forecaster, horizons)
-        self.n_fits, self.fit_time, self.predict_time = 0, 0.0, 0.0
-        #: The ways in which forecasts were made, in order of first use.
-        self.ways: dict[str, None] = {}
-        #: Whether it had to be refitted where its parameters should have been fixed.
-        self.refitted_instead = False
-        #: Whether it works on the data's `undated` form.
+        super().__init__()
         self.undated = misreads_stamps(forecaster, index)
         self.seek(0)
 
@@ -94,11 +119,6 @@ class Runner:
         """The next forecasts, (folds, parts, values); None if none is made yet."""
         return self.blocks[0] if self.blocks else None
 
-    @property
-    def route_taken(self) -> str:
-        """How the forecasts were made, in words."""
-        return ", then ".join(self.ways) + (", without time stamps" * self.undated)
-
     def consume(self, n_folds: int) -> None:
         """Drop forecasts that were used."""
         self.blocks[0] = self.blocks[0][n_folds:]
@@ -127,8 +147,7 @@ class Runner:
         return self
 
     def _always_refits(self, policy: Policy) -> bool:
-        each_step = policy.strategy != "no-update_params" and policy.refit_every == 1
-        return each_step and not self._updates_itself(policy)
+        return not (policy.fixes_parameters or self._updates_itself(policy))
 
     def _updates_itself(self, policy: Policy) -> bool:
         exact = updates_exactly(self.forecaster) and policy.refit_every == 1

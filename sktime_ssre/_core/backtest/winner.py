@@ -23,6 +23,7 @@ from sktime_ssre._core.backtest.models import (
     uses,
 )
 from sktime_ssre._core.backtest.stamps import retried_undated
+from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array, show
 from sktime_ssre._core.input.series import split_panel
 
@@ -39,9 +40,9 @@ class Winner:
         #: A model for each entry of the layout, once it is fitted.
         self.models: list[Any] = []
 
-    def fit(self, data: Dataset) -> Winner:
-        """Fit the models."""
-        attempt = partial(self._fitted, data)
+    def fit(self, data: Dataset, workers: Workers | None = None) -> Winner:
+        """Fit the models, on the workers if there are any."""
+        attempt = partial(self._fitted, data, workers=workers)
         self.models, self.undated = retried_undated(attempt, data.index, self.undated)
         return self
 
@@ -86,8 +87,10 @@ class Winner:
             found.update({key: _pick(each[key], series, asked, steps) for key in keys})
         return found
 
-    def _fitted(self, data: Dataset, undated: bool) -> list[Any]:
-        view, models = _view(data, undated), []
+    def _fitted(
+        self, data: Dataset, undated: bool, workers: Workers | None = None
+    ) -> list[Any]:
+        view, calls = _view(data, undated), []
         for cutoff, members, keys in self.layout:
             y, X = rows_for(self.forecaster, view, 0, cutoff, members)
             fh = None
@@ -98,8 +101,8 @@ class Winner:
                     steps = out_of_sample(steps)
                 tied = uses(self.forecaster, "requires-fh-in-fit")
                 fh = (filled_steps(self.forecaster, steps) if tied else steps).tolist()
-            models.append(self.forecaster.clone().fit(y, X=X, fh=fh))
-        return models
+            calls.append((self.forecaster, y, X, fh))
+        return (workers or Workers()).map(_fit, calls)
 
     def _call(
         self,
@@ -145,6 +148,10 @@ class Winner:
                 "each of them."
             )
         return steps
+
+
+def _fit(forecaster: Any, y: Any, X: Any, fh: Any) -> Any:
+    return forecaster.clone().fit(y, X=X, fh=fh)
 
 
 def _view(data: Dataset, undated: bool) -> Dataset:

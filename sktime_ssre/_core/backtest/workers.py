@@ -111,7 +111,8 @@ class Workers:
             else:
                 self.bar = progress.tqdm(total=total, unit=unit, desc="Backtest")
 
-    def advance(self, count: int) -> None:
+    def advance(self, count: int, remark: str = "") -> None:
         """Move the progress bar on."""
         if self.bar is not None:
+            self.bar.set_postfix_str(remark, refresh=False)
             self.bar.update(count)

@@ -158,6 +158,18 @@ class SelectorOptions(OptionGroup):
             'must be "raise" or a number',
         ),
     )
+    order: str = option("time", must.one_of("time", "random"))
+    random_state: Any = option(
+        None,
+        must.such_that(
+            lambda seed: (
+                seed is None
+                or is_count(seed, 0)
+                or isinstance(seed, np.random.Generator | np.random.RandomState)
+            ),
+            "must be a whole number of at least 0, or a NumPy generator",
+        ),
+    )
     combine: bool = option(False, must.flag)
     update_behaviour: str = option(
         "full_refit", must.one_of("full_refit", "inner_only", "no_update")

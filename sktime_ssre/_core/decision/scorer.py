@@ -19,7 +19,7 @@ from sktime_ssre._core.scores.history import Extremes
 class UnscorableForecast(Exception):
     """A candidate's forecast for the next step has no score."""
 
-    def __init__(self, candidate: int, reason: str) -> None:
+    def __init__(self, candidate: int, reason: str | Exception) -> None:
         super().__init__(candidate, reason)
         self.candidate, self.reason = candidate, reason
 

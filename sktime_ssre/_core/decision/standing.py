@@ -11,6 +11,7 @@ import numpy as np
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.options import Options
 from sktime_ssre._core.decision.race import Race
+from sktime_ssre._core.decision.random_race import Draws, RandomRace
 from sktime_ssre._core.decision.schedule import Schedule
 from sktime_ssre._core.decision.weights import Sample
 from sktime_ssre._core.evidence.base import Growth
@@ -52,6 +53,8 @@ class Standing:
     order: list[int]
     kept: list[int]
     decided: bool
+    #: In random order, where a step is a cell: the sample.
+    draws: Draws | None = None
 
     @classmethod
     def of(cls, race: Race, merit: Array | None = None) -> Standing:
@@ -98,6 +101,47 @@ class Standing:
             decided=bool(kept == {order[0]} and last_beaten and order[0] in racing),
         )
 
+    @classmethod
+    def of_random(cls, race: RandomRace, scores: Array, schedule: Schedule) -> Standing:
+        """Return the standing of a finished race in random order.
+
+        `scores` are the proper scores of its cells. When the cells run out, the lowest
+        total wins outright.
+        """
+        k, n, draws = len(race.names), race.n_steps, race.draws()
+        merit = np.nan_to_num(draws.projected, nan=np.inf)
+        order = sorted(range(k), key=lambda i: (i not in race.racing, merit[i]))
+        tied = [int(i) for i in race.racing if merit[i] == merit[order[0]]]
+        kept = order[:1] if race.tolerance else tied
+        return cls(
+            names=race.names,
+            options=race.options,
+            schedule=schedule,
+            root=None,
+            n_bets=n,
+            omega=None,
+            log_e_values=np.reshape(race.log_e_values, (n, k)),
+            scores=scores,
+            weights=race.weights[:n].copy(),
+            time_scores=np.empty((0, k)),
+            early_stakes=np.zeros((k, k)),
+            exits={
+                i: min(int(draws.n_scored[i]), n) for i in range(k) if i not in kept
+            },
+            failures=dict(race.failures),
+            racing=np.array(order[:1]),
+            frozen=np.zeros(1),
+            merged=race.log_e,
+            growth=Growth(np.empty((0, 1)), np.ones(1)),
+            stakes=None,
+            leader=order[0],
+            order=order,
+            kept=kept,
+            # Outlasting rivals that failed is not beating them.
+            decided=len(kept) == 1 < k - len(race.failures),
+            draws=draws,
+        )
+
     @property
     def best(self) -> int:
         """The candidate to use."""
@@ -113,13 +157,26 @@ class Standing:
         """The log of the evidence against each candidate, as it stands."""
         return self.log_e_values[-1] if self.n_steps else np.zeros(len(self.names))
 
+    def mean_scores(self) -> tuple[Array, Array]:
+        """Return each one's mean score, and its gap to the best on shared steps."""
+        if self.draws is not None:
+            return self.draws.projected, self.draws.projected - self.draws.projected[
+                self.best
+            ]
+        everyone = range(len(self.names))
+        means = [self.scores_of(i).mean for i in everyone]
+        return np.array(means), np.array(
+            [self.differences(i, self.best).mean for i in everyone]
+        )
+
     def scores_of(self, candidate: int) -> Sample:
         """Return a candidate's scores on the steps that count."""
         return Sample.of(self.scores[:, candidate], self.weights)
 
     def differences(self, first: int, second: int) -> Sample:
         """Return two candidates' score differences on the steps where they bet."""
-        return Sample.of(self.scores[:, first] - self.scores[:, second], self.weights)
+        scores = self.scores if self.draws is None else self.draws.values
+        return Sample.of(scores[:, first] - scores[:, second], self.weights)
 
     def pair(self, first: Any = None, second: Any = None) -> tuple[int, int]:
         """Return two candidates' places; by default the runner-up and the best."""

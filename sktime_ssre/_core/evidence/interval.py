@@ -43,3 +43,18 @@ def confidence_sequence(
     radius = (np.sqrt(variation * spread) + skew * spread) / mass
     radius[: WARM_UP - 1] = np.inf
     return mean, radius
+
+
+def sample_interval(
+    estimates: Array, n_cells: int, coverage: float
+) -> tuple[Array, Array]:
+    """Return the running mean of unbiased estimates, and an interval's radius.
+
+    The range of the first estimates stands in for a large cell not yet drawn. The
+    estimate from the last of all cells is exact.
+    """
+    stake, ones = np.ptp(estimates[:WARM_UP]), np.ones(len(estimates))
+    mean, radius = confidence_sequence(estimates, ones, stake, 1, coverage, narrow=True)
+    if len(estimates) == n_cells:
+        mean[-1], radius[-1] = estimates[-1], 0
+    return mean, radius

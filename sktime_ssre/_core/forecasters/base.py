@@ -55,6 +55,7 @@ class BaseSelector(Saved, BaseForecaster):
         "capability:multivariate": True,
         "capability:pred_int": True,
         "capability:update": True,
+        "capability:random_state": True,
         "requires-fh-in-fit": False,
         "X-y-must-have-same-index": False,
     }

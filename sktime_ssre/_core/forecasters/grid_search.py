@@ -57,8 +57,8 @@ class SequentialGridSearchCV(BaseSelector):
     error_score : "raise" or float, default=nan
         With a number, a setting is withdrawn at its first failure, with a warning.
     backend : str or None, default="loky"
-        sktime's parallel backend. Work is handed out a step at a time, so None is
-        faster for forecasters that fit in a few milliseconds.
+        sktime's parallel backend. In time order, work is handed out a step at a time,
+        so None is faster for forecasters that fit in a few milliseconds.
     backend_params : dict, optional
         Passed to the backend.
     n_jobs : optional
@@ -72,6 +72,12 @@ class SequentialGridSearchCV(BaseSelector):
         As in `SequentialForecastSelector`.
     stop_early, tolerance, simultaneous, dependence, support, weights, monitor, combine
         As in `SequentialForecastSelector`.
+    order : {"time", "random"}, default="time"
+        "time" asks whether a lead is real. "random" asks who would win the full
+        backtest, and finds out from a random sample of its cells: the folds of a
+        series or, in a pool, each series' own folds. It saves most on large panels.
+    random_state : int or numpy generator, optional
+        Sets the random order.
 
     Attributes
     ----------
@@ -82,7 +88,8 @@ class SequentialGridSearchCV(BaseSelector):
     cv_results_ : DataFrame
         The selector's columns, with ``params``, ``mean_test_<metric>`` and
         ``rank_test_<metric>``. A mean covers a setting's own ``n_steps`` folds, so
-        ranks go by who stayed longest, then by the folds that they share. Settings
+        ranks go by who stayed longest, then by the folds that they share. In
+        random order it is projected to the full backtest instead. Settings
         that differ only in a branch that a multiplexer does not take are one
         candidate, and the later ones name the first in ``copy_of``.
     n_best_forecasters_ : list of (str, forecaster)
@@ -140,6 +147,8 @@ class SequentialGridSearchCV(BaseSelector):
         pool: bool = True,
         monitor: float | None = None,
         combine: bool = False,
+        order: str = "time",
+        random_state: Any = None,
     ) -> None:
         self.forecaster = forecaster
         self.cv = cv
@@ -173,6 +182,8 @@ class SequentialGridSearchCV(BaseSelector):
         self.pool = pool
         self.monitor = monitor
         self.combine = combine
+        self.order = order
+        self.random_state = random_state
         super().__init__()
 
     def __dynamic_tags__(self) -> None:

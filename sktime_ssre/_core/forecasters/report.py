@@ -14,6 +14,7 @@ from sktime_ssre._core.common import show
 from sktime_ssre._core.results.groups import Verdict
 from sktime_ssre._core.results.result import SelectionResult
 from sktime_ssre._core.selection.failures import FailedSeries
+from sktime_ssre._core.selection.panel import Entry, Selected
 from sktime_ssre._core.selection.selection import Selection
 from sktime_ssre._core.selection.setup import Setting, Setup
 
@@ -23,7 +24,7 @@ _SWITCH_COLUMNS = ["time", "from", "to", "statistic", "reason"]
 class Report:
     """One selection's fitted attributes. Each is made when it is first read."""
 
-    def __init__(self, selection: Selection) -> None:
+    def __init__(self, selection: Selected) -> None:
         self.selection, self.setup = selection, selection.setup
         places = [setting.candidate for setting in self.setup.grid or ()]
         self.best_index_ = places.index(selection.best) if places else selection.best
@@ -35,21 +36,20 @@ class Report:
     def result_(self) -> SelectionResult:
         """The race's result."""
         one = self.selection
-        findings = one.comparison.findings(one.times(0), one.times(-1), one.standing)
         switch = None
         if self._switches:
             switch = (
                 f"Monitoring has since switched to '{self.best_name_}', at "
                 f"{show(self._switches[-1][0])}; see switches_."
             )
-        findings = findings._replace(combined=len(one.combination) > 1)
         return SelectionResult(
-            findings.noting(_untested(one), _copies(self.setup), switch)
+            one.findings().noting(_untested(one), _copies(self.setup), switch)
         )
 
     @cached_property
     def combination_(self) -> pd.Series:
         """The weight of each member of the combination."""
+        assert isinstance(self.selection, Selection)
         weights = self.selection.combination
         names = pd.Index([self.setup.names[i] for i in weights], name="name")
         return pd.Series(list(weights.values()), names, name="weight")
@@ -77,7 +77,7 @@ class Report:
     @cached_property
     def best_forecaster_(self) -> Any:
         """The winner, fitted unless that was turned off."""
-        return self.selection.forecaster(self.selection.best)
+        return self.selection.offered[self.selection.best]
 
     @cached_property
     def switches_(self) -> pd.DataFrame:
@@ -88,7 +88,7 @@ class Report:
     def cv_results_(self) -> pd.DataFrame:
         """A row per candidate; in a grid search, with sktime's columns first."""
         one, setup, base = self.selection, self.setup, self.result_.candidates
-        runners, failures, monitor = one.runners, one.failures, one.comparison.monitor
+        runners, failures, monitor = one.efforts, one.failures, one.monitor
         everyone = range(len(runners))
         scores = {"mean_score": base["mean_score"].to_numpy(copy=True)}
         if setup.by_fold:
@@ -128,7 +128,7 @@ class Report:
     @cached_property
     def n_best_forecasters_(self) -> list[tuple[str, Any]]:
         """A grid search's best forecasters, each with its rank."""
-        return [(str(rank), self.selection.forecaster(i)) for rank, i in self._returned]
+        return [(str(rank), self.selection.offered[i]) for rank, i in self._returned]
 
     @cached_property
     def n_best_scores_(self) -> list[float]:
@@ -140,7 +140,7 @@ class Report:
         """The series' row in a panel's table."""
         result, standing = self.result_, self.selection.standing
         rivals = [i for i in standing.order[1:] if i not in standing.failures]
-        holds = rivals and self.selection.best == standing.best
+        holds = rivals and not standing.draws and self.selection.best == standing.best
         return Verdict(
             self.best_name_,
             result.decided,
@@ -155,14 +155,19 @@ class Report:
     @property
     def _returned(self) -> list[tuple[int, int]]:
         one = self.selection
-        offered = {*one.fitted, *one.others}
-        return [(rank, i) for rank, i in one.returned().items() if i in offered]
+        returned, offered = (
+            self.setup.returned(one.standing.order, one.failures),
+            one.offered,
+        )
+        return [(rank, i) for rank, i in returned.items() if i in offered]
 
     @cached_property
     def _switches(self) -> list[tuple[Any, ...]]:
         one, names, rows = self.selection, self.setup.names, []
-        monitor, level = one.comparison.monitor, self.setup.options.monitor
-        for step, old, new, statistic in monitor.switches if monitor else ():
+        if not (isinstance(one, Selection) and one.monitor):
+            return []
+        level = self.setup.options.monitor
+        for step, old, new, statistic in one.monitor.switches:
             reason = f"'{names[old]}' " + (
                 one.failures[old]
                 if np.isnan(statistic)
@@ -174,9 +179,7 @@ class Report:
         return rows
 
 
-def warnings_of(
-    key: Any, one: Selection | FailedSeries
-) -> Iterator[tuple[str, type[Warning]]]:
+def warnings_of(key: Any, one: Entry) -> Iterator[tuple[str, type[Warning]]]:
     """Yield what the user should hear about one series."""
     if isinstance(one, FailedSeries):
         yield (
@@ -190,7 +193,7 @@ def warnings_of(
             f"{whose}Candidate {names[i]!r} is withdrawn. It {reason}",
             FitFailedWarning,
         )
-    for name, runner in zip(names, one.runners, strict=True):
+    for name, runner in zip(names, one.efforts, strict=True):
         if runner.refitted_instead:
             yield (
                 f"Candidate {name!r} is not known to follow new data with fixed "
@@ -198,6 +201,8 @@ def warnings_of(
                 "call its own update instead.",
                 UserWarning,
             )
+    if not isinstance(one, Selection) and one.left_out:
+        yield one.left_out, UserWarning
     if untested := _untested(one):
         yield untested, UserWarning
     if one.standing.omega_warning:
@@ -227,11 +232,12 @@ def _copies(setup: Setup) -> str | None:
     )
 
 
-def _untested(one: Selection) -> str | None:
+def _untested(one: Selected) -> str | None:
     if one.furthest_asked is None:
         return None
+    longest = one.standing.schedule.horizons[-1]
     return (
         f"fit's fh reaches {one.furthest_asked} steps ahead, but cv tests only to "
-        f"horizon {one.folds.horizons[-1]}, and another candidate may be better beyond "
-        "that. Give the splitter the same fh."
+        f"horizon {longest}, and another candidate may be better beyond that. Give the "
+        "splitter the same fh."
     )

@@ -14,7 +14,7 @@ from sktime_ssre._core.scores.metric import resolve
 from sktime_ssre._core.selection.setup import Setup
 
 #: These came after the first release, whose programs may have candidates so named.
-_LATER_PARAMETERS = {"combine"}
+_LATER_PARAMETERS = {"combine", "order", "random_state"}
 
 
 class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
@@ -97,6 +97,12 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
     combine : bool, default=False
         Forecast with the weighted mean of the confidence set, not with the leader
         alone. Quantiles and intervals are the weighted means of the members'.
+    order : {"time", "random"}, default="time"
+        "time" asks whether a lead is real. "random" asks who would win the full
+        backtest, and finds out from a random sample of its cells: the folds of a
+        series or, in a pool, each series' own folds. It saves most on large panels.
+    random_state : int or numpy generator, optional
+        Sets the random order.
 
     Attributes
     ----------
@@ -175,6 +181,8 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         backend_params: dict[str, Any] | None = None,
         verbose: int = 0,
         combine: bool = False,
+        order: str = "time",
+        random_state: Any = None,
     ) -> None:
         self.forecasters = forecasters
         self.cv = cv
@@ -201,6 +209,8 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         self.backend_params = backend_params
         self.verbose = verbose
         self.combine = combine
+        self.order = order
+        self.random_state = random_state
         super().__init__()
 
     def __dynamic_tags__(self) -> None:

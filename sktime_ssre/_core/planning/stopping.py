@@ -124,6 +124,8 @@ def plan_stopping(
         model = _assumed(effect, stake, chosen)
     elif isinstance(pilot, SelectionResult):
         standing = pilot._standing
+        if standing.draws:
+            raise ValueError('A plan is for a test in time order. Use order="time".')
         pair = standing.pair()
         own: dict[str, Any] = {
             **standing.options.by_name(),

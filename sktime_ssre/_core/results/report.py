@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import re
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from html import escape
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,8 @@ from sktime_ssre._core.common import show
 from sktime_ssre._core.decision.standing import Findings, Standing
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.evidence.classical import diebold_mariano
+from sktime_ssre._core.results import sample_report
+from sktime_ssre._core.results.words import MOST_ROWS, counted, listed, percent
 
 _GUARANTEES = {
     "exact": "the bound on the risk is proven, at any sample size and stopping time.",
@@ -35,7 +36,7 @@ _COMBINE = (
     "a weighted mean of those still in usually forecasts better than the leader. The "
     "selectors give it with combine=True."
 )
-_MOST_ROWS, _WIDTH = 12, 76
+_WIDTH = 76
 
 
 def as_text(findings: Findings, candidates: pd.DataFrame, with_test: bool) -> str:
@@ -48,10 +49,10 @@ def as_text(findings: Findings, candidates: pd.DataFrame, with_test: bool) -> st
             initial_indent=f"{label}:".ljust(11),
             subsequent_indent=" " * 11,
         )
-    table = _table(candidates)
-    lines += ["", table.head(_MOST_ROWS).to_string(index=False)]
-    if len(table) > _MOST_ROWS:
-        lines.append(f"... and {len(table) - _MOST_ROWS} more, in .candidates")
+    table = _table(candidates, findings)
+    lines += ["", table.head(MOST_ROWS).to_string(index=False)]
+    if len(table) > MOST_ROWS:
+        lines.append(f"... and {len(table) - MOST_ROWS} more, in .candidates")
     return "\n".join(lines)
 
 
@@ -62,7 +63,7 @@ def as_html(findings: Findings, candidates: pd.DataFrame) -> str:
         f'<dd style="margin:0;float:none;width:auto;padding:0">{escape(text)}</dd>'
         for label, text in _grounds(findings, False)
     )
-    table = _table(candidates).to_html(index=False, border=0, escape=True)
+    table = _table(candidates, findings).to_html(index=False, border=0, escape=True)
     table = re.sub(
         "<(t[hd])>", r'<\1 style="padding:.2em .7em;text-align:right">', table
     )
@@ -77,14 +78,16 @@ def as_html(findings: Findings, candidates: pd.DataFrame) -> str:
 def verdict(findings: Findings) -> str:
     """Return the outcome in one sentence."""
     standing = findings.standing
+    if standing.draws:
+        return sample_report.verdict(standing, standing.draws)
     best = f"'{standing.names[standing.best]}'"
-    options, steps = standing.options, _count(standing.n_steps, "step")
+    options, steps = standing.options, counted(standing.n_steps, "step")
     if standing.decided:
         when = f"{steps}, at {show(findings.last_times[standing.n_steps - 1])}"
         if options.tolerance:
             return (
                 f"Decided after {when}: {best} is within tolerance. The evidence is "
-                f"that no rival beats all the others by {_percent(options.tolerance)}."
+                f"that no rival beats all the others by {percent(options.tolerance)}."
             )
         return f"Decided after {when}: {best} is the better forecast."
     if len(standing.racing) <= 1 and standing.failures:
@@ -105,9 +108,29 @@ def verdict(findings: Findings) -> str:
 
 
 def _grounds(findings: Findings, with_test: bool) -> Iterator[tuple[str, str]]:
+    standing = findings.standing
+    if standing.draws:
+        yield from sample_report.grounds(findings, standing.draws)
+    else:
+        yield from _grounds_in_time_order(findings)
+    if standing.schedule.horizons:
+        yield "Tested", _horizons(standing.schedule.horizons)
+    weights = standing.weights[~np.isnan(standing.scores).all(axis=1)]
+    if (weights != 1).any():
+        which = f"{np.count_nonzero(weights):,} of the {len(weights):,} observed steps"
+        yield "Weights", f"this holds under the weights given, which count {which}."
+    for i in sorted(standing.failures, key=lambda i: (standing.exits[i], i)):
+        yield "Failed", f"'{standing.names[i]}' {standing.failures[i]}"
+    for note in filter(None, (*findings.notes, standing.omega_warning)):
+        yield "Note", note
+    if with_test:
+        yield "DM test", _classical_test(standing)
+
+
+def _grounds_in_time_order(findings: Findings) -> Iterator[tuple[str, str]]:
     standing, score, functional = findings.standing, findings.score, findings.functional
     if not standing.decided and len(standing.kept) > 1:
-        yield "Still in", _listed([standing.names[i] for i in standing.kept])
+        yield "Still in", listed([standing.names[i] for i in standing.kept])
         if set(standing.kept) <= set(standing.racing):
             yield "To settle", _outlook(findings)
         if findings.combined:
@@ -120,7 +143,7 @@ def _grounds(findings: Findings, with_test: bool) -> Iterator[tuple[str, str]]:
         )
         yield (
             "Identical",
-            f"{_listed([standing.names[i] for i in group])} {alike} throughout.",
+            f"{listed([standing.names[i] for i in group])} {alike} throughout.",
         )
     yield "Risk", _risk(standing)
     yield "Guarantee", f"{findings.guarantee}: {_GUARANTEES[findings.guarantee]}"
@@ -130,20 +153,6 @@ def _grounds(findings: Findings, with_test: bool) -> Iterator[tuple[str, str]]:
         first, last = findings.times[0], findings.last_times[standing.n_steps - 1]
         text += f" The evidence is about {show(first)} to {show(last)}, not the future."
     yield "Score", text
-    if standing.schedule.horizons:
-        yield "Tested", _horizons(standing.schedule.horizons)
-    weights = standing.weights[~np.isnan(standing.scores).all(axis=1)]
-    if (weights != 1).any():
-        counted = (
-            f"{np.count_nonzero(weights):,} of the {len(weights):,} observed steps"
-        )
-        yield "Weights", f"this holds under the weights given, which count {counted}."
-    for i in sorted(standing.failures, key=lambda i: (standing.exits[i], i)):
-        yield "Failed", f"'{standing.names[i]}' {standing.failures[i]}"
-    for note in filter(None, (*findings.notes, standing.omega_warning)):
-        yield "Note", note
-    if with_test:
-        yield "DM test", _classical_test(standing)
 
 
 def _risk(standing: Standing) -> str:
@@ -151,16 +160,16 @@ def _risk(standing: Standing) -> str:
     if np.ptp(levels):
         return " ".join(
             f"'{name}' is dropped at an e-value of {level:.3g}; if it is truly best, "
-            f"the chance of that is at most {_percent(1 / level)}."
+            f"the chance of that is at most {percent(1 / level)}."
             for name, level in zip(standing.names, levels, strict=True)
         )
     whom = "any of the truly best" if options.simultaneous else "a truly best one"
     if options.tolerance:
-        whom = f"one that beats all others by {_percent(options.tolerance)}"
+        whom = f"one that beats all others by {percent(options.tolerance)}"
     return (
         f"A candidate is dropped when the evidence against it (its e-value) reaches "
         f"{levels[0]:.3g}. The chance of dropping {whom} is at most "
-        f"{_percent(1 / levels[0])}."
+        f"{percent(1 / levels[0])}."
     )
 
 
@@ -171,8 +180,10 @@ def _outlook(findings: Findings) -> str:
     more, step = standing.steps_to_settle(), standing.schedule.step
     if more is not None:
         more = int(float(f"{more:.2g}"))
-        needed = _count(more * (step or 1), "more observation" if step else "more step")
-        folds = f" ({_count(more, 'fold')} of {step})" if (step or 1) > 1 else ""
+        needed = counted(
+            more * (step or 1), "more observation" if step else "more step"
+        )
+        folds = f" ({counted(more, 'fold')} of {step})" if (step or 1) > 1 else ""
         return f"roughly {needed}{folds}, if the pace so far holds."
     idle = WARM_UP if findings.guarantee == "approximate" else 0
     if standing.n_bets < idle + WARM_UP // 2:
@@ -190,7 +201,7 @@ def _all_identical(findings: Findings) -> bool:
 
 def _combination(standing: Standing) -> str:
     members = sorted(standing.combination().items(), key=lambda member: -member[1])
-    shown = [f"'{standing.names[i]}' ({_percent(w)})" for i, w in members[:_MOST_ROWS]]
+    shown = [f"'{standing.names[i]}' ({percent(w)})" for i, w in members[:MOST_ROWS]]
     hidden = (
         f" and {len(members) - len(shown)} more" if len(members) > len(shown) else ""
     )
@@ -206,6 +217,8 @@ def _horizons(horizons: tuple[int, ...]) -> str:
 
 
 def _classical_test(standing: Standing) -> str:
+    if standing.draws:
+        return "Diebold-Mariano needs the steps in time order."
     first, second = standing.pair()
     differences = standing.differences(first, second).weighted
     statistic, p = diebold_mariano(differences, standing.schedule.overlap)
@@ -219,29 +232,17 @@ def _classical_test(standing: Standing) -> str:
     )
 
 
-def _table(candidates: pd.DataFrame) -> pd.DataFrame:
-    table = candidates.sort_values("rank")
+def _table(candidates: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    table, drawn = candidates.sort_values("rank"), findings.standing.draws
     return pd.DataFrame(
         {
             "candidate": [str(name) for name in table.index],
             "status": table["status"].to_numpy(),
-            "steps": table["n_steps"].to_numpy(),
-            "mean score": [f"{value:.5g}" for value in table["mean_score"]],
+            "cells" if drawn else "steps": table["n_steps"].to_numpy(),
+            "projected" if drawn else "mean score": [
+                f"{value:.5g}" for value in table["mean_score"]
+            ],
             "gap to best": [f"{value:.4g}" for value in table["gap_to_best"]],
             "e-value": [f"{value:.3g}" for value in table["e_value"]],
         }
     )
-
-
-def _listed(names: Sequence[Any]) -> str:
-    text = ", ".join(f"'{name}'" for name in names[:_MOST_ROWS])
-    hidden = len(names) - _MOST_ROWS
-    return text + (f" and {hidden} more" if hidden > 0 else "")
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.3g}%"

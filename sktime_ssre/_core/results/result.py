@@ -10,9 +10,9 @@ import pandas as pd
 
 from sktime_ssre._core.common import LARGEST_LOG, Array, check_choice, check_share, warn
 from sktime_ssre._core.decision.standing import Findings, Standing
-from sktime_ssre._core.evidence.interval import confidence_sequence
+from sktime_ssre._core.evidence.interval import confidence_sequence, sample_interval
 from sktime_ssre._core.results import report
-from sktime_ssre._core.results.plots import evidence, overview
+from sktime_ssre._core.results.plots import evidence, overview, style
 from sktime_ssre._core.storage import Saved
 
 
@@ -21,7 +21,8 @@ class SelectionResult(Saved):
 
     The ``compare_*`` functions, ``SequentialComparison`` and the selectors' ``result_``
     give one; it is not built by hand. Its frames have a row per step, indexed by the
-    step's first target time, and a column per candidate.
+    step's first target time, and a column per candidate. In random order a step is a
+    cell, and the rows are in the order of the draws.
 
     Attributes
     ----------
@@ -118,8 +119,8 @@ class SelectionResult(Saved):
 
     @property
     def decided_at(self) -> Any:
-        """The time of the outcome that settled it; None while undecided."""
-        return self._content.last_times[self.n_steps - 1] if self.decided else None
+        """The time of the deciding outcome; None if undecided, or in random order."""
+        return self._time_of(self.n_steps) if self.decided else None
 
     @cached_property
     def candidates(self) -> pd.DataFrame:
@@ -127,9 +128,11 @@ class SelectionResult(Saved):
 
         Candidates rank by how long they stayed, then by their score on the steps that
         they share. ``mean_score`` covers a candidate's own ``n_steps``, so compare by
-        ``gap_to_best``: its mean score less the winner's, on the same steps.
+        ``gap_to_best``: its mean score less the winner's, on the same steps. In
+        random order, both are projected to the full backtest.
         """
         standing, rows = self._standing, []
+        means, gaps = standing.mean_scores()
         for i in range(len(standing.names)):
             n_steps = standing.exits.get(i, self.n_steps)
             left = None if i in standing.kept else n_steps
@@ -139,9 +142,9 @@ class SelectionResult(Saved):
                     "rank": standing.order.index(i) + 1,
                     "status": "failed" if i in standing.failures else status,
                     "n_steps": n_steps,
-                    "left_at": self._content.last_times[left - 1] if left else None,
-                    "mean_score": standing.scores_of(i).mean,
-                    "gap_to_best": standing.differences(i, standing.best).mean,
+                    "left_at": self._time_of(left) if left else None,
+                    "mean_score": means[i],
+                    "gap_to_best": gaps[i],
                     "e_value": np.exp(min(standing.last_log_e[i], LARGEST_LOG)),
                 }
             )
@@ -154,7 +157,8 @@ class SelectionResult(Saved):
 
         The interval is for the running mean of the expected score differences. It is
         time-uniform, so it holds at all steps at once and after early stopping. It is
-        asymptotic, not exact, and is infinite before the pair's 20th step.
+        asymptotic, not exact, and is infinite before the pair's 20th step. In random
+        order it is for the mean difference over the full backtest.
 
         Parameters
         ----------
@@ -174,7 +178,10 @@ class SelectionResult(Saved):
         i, j = standing.pair(first, second)
         shared = standing.differences(i, j)
         mean = radius = np.empty(0)
-        if len(shared.steps):
+        if len(shared.steps) and standing.draws:
+            estimates = standing.draws.estimates(shared.values, shared.weights)
+            mean, radius = sample_interval(estimates, standing.draws.n_cells, coverage)
+        elif len(shared.steps):
             stake = max(standing.early_stakes[i, j], standing.early_stakes[j, i])
             mean, radius = confidence_sequence(
                 shared.weighted,
@@ -226,8 +233,8 @@ class SelectionResult(Saved):
             return self._plot_difference(ax, **options)
         table, decided = self.candidates, self.decided
         if kind == "race":
-            return overview.plot_race(table, self._index, decided, ax, **options)
-        logs, levels = self.log_e_values, self.boundaries
+            return overview.plot_race(table, self._axis, decided, ax, **options)
+        logs, levels = self.log_e_values.set_axis(self._axis), self.boundaries
         return evidence.plot_e_values(table, logs, levels, decided, ax, **options)
 
     def __repr__(self) -> str:
@@ -243,10 +250,24 @@ class SelectionResult(Saved):
         self, ax: Any, first: Any = None, second: Any = None, coverage: float = 0.9
     ) -> Any:
         pair = self._standing.pair(first, second)
-        mass = np.cumsum(self._standing.differences(*pair).weights)
-        totals = self.interval(first, second, coverage=coverage).mul(mass, axis=0)
+        found = self.interval(first, second, coverage=coverage)
+        if self._standing.draws:
+            found = found.set_axis(self._axis[: len(found)])
+        else:
+            found = found.mul(
+                np.cumsum(self._standing.differences(*pair).weights), axis=0
+            )
         names = [self._standing.names[i] for i in pair]
-        return evidence.plot_difference(totals, names, coverage, ax)
+        return evidence.plot_difference(found, names, coverage, ax)
+
+    def _time_of(self, step: int) -> Any:
+        return None if self._standing.draws else self._content.last_times[step - 1]
+
+    @property
+    def _axis(self) -> pd.Index:
+        """What the plots run along."""
+        drawn = pd.RangeIndex(1, self.n_steps + 1, name=style.CELLS)
+        return drawn if self._standing.draws else self._index
 
     @property
     def _standing(self) -> Standing:
@@ -254,7 +275,8 @@ class SelectionResult(Saved):
 
     @cached_property
     def _index(self) -> pd.Index:
-        return pd.Index(self._content.times[: self.n_steps])
+        times = self._content.times[: self.n_steps]
+        return times if isinstance(times, pd.Index) else pd.Index(times)
 
     @property
     def _columns(self) -> pd.Index:

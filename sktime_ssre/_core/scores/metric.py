@@ -49,6 +49,8 @@ class Metric:
     sign: int = 1
     scale: MetricScale | None = None
     multioutput: Any = None
+    #: As in the table's entries. It only spares calls of `own`, so it is not saved.
+    exponent: float | None = None
 
     def announce(self) -> Metric:
         """Give the metric's warning, if it has one."""
@@ -58,7 +60,11 @@ class Metric:
 
     def variable_weights(self, train: Array | None, n_variables: int) -> Array:
         """Return the weight of each column, for one series or several side by side."""
-        n_columns = n_variables if train is None else train.shape[1]
+        return self.pooled_weights([train], n_variables)
+
+    def pooled_weights(self, trains: Sequence[Array | None], n_variables: int) -> Array:
+        """Return the weights of the columns of several training windows, in turn."""
+        n_columns = sum(n_variables if t is None else t.shape[1] for t in trains)
         weights = np.ones(n_columns)
         if self.multioutput is not None:
             given = np.asarray(self.multioutput, dtype=float)
@@ -70,17 +76,29 @@ class Metric:
             weights = np.resize(given, n_columns)
         if self.scale is None or n_columns == 1:
             return weights
-        if train is None:
+        known = [train for train in trains if train is not None]
+        if len(known) < len(trains):
             raise ValueError(
                 f"{self.name} scales each variable by its training data. Pass y_train."
             )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)
-            scale = self.scale(train)
+            scale = np.concatenate([self.scale(train) for train in known])
         usable = scale > 0
         # A constant or unseen column has no scale; it counts like a typical one.
         typical = np.median(scale[usable]) if usable.any() else 1.0
         return weights / np.where(usable, scale, typical)
+
+    def from_mean(self, mean_score: float, train: Array) -> float | None:
+        """Return the user's own metric from the mean score, if a formula is known."""
+        if self.exponent is None or train.shape[1] > 1 or np.isnan(train).any():
+            return None
+        if self.scale is not None:
+            scale = self.scale(train)[0] if len(train) > self.scale.sp else 0
+            if not scale > 1e-8:  # sktime puts a floor under it
+                return None
+            mean_score /= scale
+        return mean_score**self.exponent
 
     def value(self, y: Array, forecast: Array, train: Array, weights: Array) -> float:
         """Return the user's own metric for (rows, variables) outcomes.
@@ -206,7 +224,7 @@ def _from_table(
     for unsupported in ("sample_weight", "horizon_weight"):
         if params.get(unsupported) is not None:
             raise ValueError(f"A metric's {unsupported} is not used. Pass `weights`.")
-    score, match, scale = TABLE[key]({**params, "offered": tuple(offered)})
+    score, match, scale, exponent = TABLE[key]({**params, "offered": tuple(offered)})
     sign = -1 if key in HIGHER_IS_BETTER else 1
     if key == "meansquaredlogerror":  # sktime's class ignores square_root
         own = partial(sktime_metrics.mean_squared_log_error, square_root=True)
@@ -225,7 +243,7 @@ def _from_table(
     multioutput = params.get("multioutput")
     if isinstance(multioutput, str):
         multioutput = None
-    return Metric(score, name, caveat, own, sign, scale, multioutput)
+    return Metric(score, name, caveat, own, sign, scale, multioutput, exponent)
 
 
 def _describe_intervals(y: Array, quantiles: Array, what: str) -> Array:

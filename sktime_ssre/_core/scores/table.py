@@ -28,10 +28,14 @@ class Entry(NamedTuple):
     match: str = "same"
     #: The metric's scale for each variable, from training data.
     scale: MetricScale | None = None
+    #: For one variable, the metric is (mean score / scale) to this power, if any.
+    exponent: float | None = None
 
 
 def _rooted(score: Score, params: Params) -> Entry:
-    return Entry(score, "order" if params.get("square_root") else "same")
+    return (
+        Entry(score, "order", None, 0.5) if params.get("square_root") else Entry(score)
+    )
 
 
 def _squared(scale: MetricScale | None, match: str = "order") -> Entry:
@@ -51,7 +55,7 @@ def _percentage(params: Params, power: int, median: bool = False) -> Entry:
         nearest = _absolute if power == 1 else _squared
         return nearest(MetricScale("level", power), "nearest")
     entry = _rooted(point.PercentageError(power), params)
-    return entry._replace(match="nearest") if median else entry
+    return entry._replace(match="nearest", exponent=None) if median else entry
 
 
 def _asymmetric(params: Params) -> Entry:
@@ -95,14 +99,20 @@ _LEVEL, _SQUARED_LEVEL = MetricScale("level", 1), MetricScale("level", 2)
 
 TABLE: dict[str, Callable[[Params], Entry]] = {
     "meansquarederror": lambda p: _rooted(point.SquaredError(), p),
-    "rootmeansquarederror": lambda p: _squared(None),
-    "meansquaredscalederror": lambda p: _squared(_naive(p, 2)),
+    "rootmeansquarederror": lambda p: _rooted(
+        point.SquaredError(), {"square_root": True}
+    ),
+    "meansquaredscalederror": lambda p: Entry(
+        point.SquaredError(), "order", _naive(p, 2), 0.5 if p.get("square_root") else 1
+    ),
     "theilu2": lambda p: _squared(_naive(p, 2)),
     "meansquarederrorpercentage": lambda p: _squared(_SQUARED_LEVEL),
     "msenormalizedbysd": lambda p: _squared(MetricScale("variance")),
     "rmsenormalizedbyiqr": lambda p: _squared(MetricScale("squared_iqr")),
     "meanabsoluteerror": lambda p: _absolute(None, "same"),
-    "meanabsolutescalederror": lambda p: _absolute(_naive(p, 1)),
+    "meanabsolutescalederror": lambda p: Entry(
+        point.AbsoluteError(), "order", _naive(p, 1), 1
+    ),
     "meanabsoluteerrorpercentage": lambda p: _absolute(_LEVEL),
     "meanabsolutepercentageerror": lambda p: _percentage(p, 1),
     "meansquaredpercentageerror": lambda p: _percentage(p, 2),

@@ -17,17 +17,20 @@ def metric_on(
     which: Array,
     forecasts: Array,
     weights: Array | None = None,
+    trained: int | None = None,
 ) -> float:
     """Return the metric on some folds together, averaged over the series.
 
-    `forecasts` and `weights` have a row for each of those folds.
+    `forecasts` and `weights` have a row for each of those folds. Scales come from the
+    training window of the fold `trained`, by default the first of them.
     """
     width = len(data.variables)
     n_series = data.values.shape[1] // width
     rows = (folds.origins[which, None] + folds.horizons).ravel()
     y = data.values[rows].reshape(len(rows), n_series, width)
     forecasts = forecasts.reshape(*y.shape, -1)
-    train = data.values[folds.starts[which[0]] : folds.origins[which[0]] + 1]
+    first = which[0] if trained is None else trained
+    train = data.values[folds.starts[first] : folds.origins[first] + 1]
     train = train.reshape(len(train), n_series, width)
     weights = np.repeat(
         np.ones(len(which)) if weights is None else weights, len(folds.horizons)

@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.backtest.datasets import Dataset, OneSeries, Pool
+from sktime_ssre._core.backtest.datasets import Calendars, OneSeries, Pool
 from sktime_ssre._core.backtest.models import out_of_sample
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.input.series import by_series, split_panel
 from sktime_ssre._core.selection.failures import CandidateError, FailedSeries, in_series
 from sktime_ssre._core.selection.joining import join_forecasts, normal_law
+from sktime_ssre._core.selection.sampled import SampledSelection
 from sktime_ssre._core.selection.selection import Selection
 from sktime_ssre._core.selection.setup import Call, Setup
 
-Entry = Selection | FailedSeries
+Selected = Selection | SampledSelection
+Entry = Selected | FailedSeries
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +63,11 @@ class Panel:
             found = workers.map_shown(_select_series, calls, "series")
             new = dict(zip(parts, found, strict=True))
         for one in new.values():
-            if isinstance(one, Selection):
+            if isinstance(one, Selected):
                 one.setup = self.setup  # a worker sends back a copy of its own
         entries = old | new
         key, first = next(iter(entries.items()))
-        none_left = not any(isinstance(one, Selection) for one in entries.values())
+        none_left = not any(isinstance(one, Selected) for one in entries.values())
         if none_left and isinstance(first, FailedSeries):
             raise CandidateError(f"Every series failed. Series {key!r}: {first.reason}")
         return replace(self, entries=entries, end=latest(new, self.end)), new
@@ -75,7 +77,9 @@ class Panel:
         series: dict[Any, OneSeries] = {}
         for key, one in self.entries.items():
             if (data := one.data) is not None:
-                series.update(data.series if isinstance(data, Pool) else {key: data})
+                series.update(
+                    {key: data} if isinstance(data, OneSeries) else data.series
+                )
         return series
 
     def dated(self, data: Any) -> Any:
@@ -97,7 +101,7 @@ class Panel:
         parts = {None: X} if X is None or None in self.entries else split_panel(X)
         found: dict[Any, Any] = {}
         for key, one in self.entries.items():
-            if isinstance(one, Selection):
+            if isinstance(one, Selected):
                 own = one.predict(method, fh, parts.get(key), **options)
                 found.update(own if key is None else {key: own[None]})
         if self.levels is None:
@@ -119,7 +123,7 @@ class Panel:
             return normal_law(mean, self.forecast("predict_var", fh, X, cov=False))
         return self.forecast("predict_proba", fh, X, marginal=marginal)
 
-    def _pooled_with(self, old: Pool | None, y: Any, X: Any) -> tuple[Pool, bool]:
+    def _pooled_with(self, old: Any, y: Any, X: Any) -> tuple[Pool | Calendars, bool]:
         series, revised = dict(old.series) if old else {}, False
         for key, (own_y, own_X) in by_series(y, X).items():
             try:
@@ -131,6 +135,8 @@ class Panel:
             except (ValueError, TypeError) as error:
                 raise in_series(key, error) from error
             revised |= changed
+        if self.setup.options.order == "random":
+            return Calendars(series, self.levels or []), revised
         return Pool(series, self.levels or [], old.least if old else 1), revised
 
 
@@ -147,27 +153,26 @@ def _joined(old: Any, y: Any, X: Any) -> tuple[OneSeries, bool]:
 
 def _select(
     call: Call,
-    before: Selection | None,
-    data: Dataset,
+    before: Selected | None,
+    data: Any,
     revised: bool,
     key: Any,
     workers: Workers,
-) -> Selection:
+) -> Selected:
     """Start a selection on the data, or go on from an earlier one."""
     if before is not None:
         return before.updated(call, data, revised, workers)
-    last = (
-        data
-        if isinstance(data, OneSeries)
-        else list(data.series.values())[data.last.argmax()]
-    )
+    each = [data] if isinstance(data, OneSeries) else data.series.values()
+    last = max(each, key=lambda one: one.index[-1])
     steps = np.array([1]) if call.fh is None else out_of_sample(last.steps(call.fh))
+    if call.setup.options.order == "random":
+        return SampledSelection.run(call, key, data, steps, workers)
     return Selection.start(call.setup, key, data, steps).run(call.fh, workers)
 
 
 def _select_series(call: Call, before: Entry | None, y: Any, X: Any, key: Any) -> Entry:
     """Run one series of a panel. One that had failed gets a new try on all its data."""
-    earlier, data = before if isinstance(before, Selection) else None, None
+    earlier, data = before if isinstance(before, Selected) else None, None
     try:
         data, revised = _joined(before and before.data, y, X)
         return _select(call, earlier, data, revised, key, Workers())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -9,24 +10,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.backtest import folds as folding
 from sktime_ssre._core.backtest.datasets import Dataset, Pool
-from sktime_ssre._core.backtest.folds import Folds
-from sktime_ssre._core.backtest.runner import Backtest, Runner
+from sktime_ssre._core.backtest.folds import Folds, folds_of
+from sktime_ssre._core.backtest.runner import Backtest, Effort, Runner
 from sktime_ssre._core.backtest.winner import Winner
 from sktime_ssre._core.backtest.workers import Shared, Workers
 from sktime_ssre._core.common import Array, show
 from sktime_ssre._core.decision.comparison import Comparison
 from sktime_ssre._core.decision.growing import GrowingArray
+from sktime_ssre._core.decision.monitor import Monitor
 from sktime_ssre._core.decision.schedule import Schedule
 from sktime_ssre._core.decision.scorer import UnscorableForecast
-from sktime_ssre._core.decision.standing import Standing
+from sktime_ssre._core.decision.standing import Findings, Standing
 from sktime_ssre._core.decision.weights import Sample
 from sktime_ssre._core.input.weights import fold_weights
 from sktime_ssre._core.selection.combining import combined
 from sktime_ssre._core.selection.failures import withdrawal
 from sktime_ssre._core.selection.own_metric import metric_on
 from sktime_ssre._core.selection.setup import Call, Setup
+
+#: A pool with fewer independent steps is told of the other order.
+_FEW = 20
+_FEW_STEPS = (
+    "In time order a pool has one step per fold, however many series it holds, and so "
+    'few can rarely settle anything. order="random" races over every series and fold, '
+    "and finds the full backtest's winner."
+)
 
 
 @dataclass(eq=False)
@@ -60,12 +69,9 @@ class Selection:
     @classmethod
     def start(cls, setup: Setup, key: Any, data: Dataset, horizons: Array) -> Selection:
         """Lay out the folds. `horizons` serve where there is no splitter."""
-        if setup.options.cv is None:
-            folds = folding.expanding(
-                len(data.index), setup.options.test_size, horizons
-            )
-        else:
-            folds = folding.from_splitter(setup.options.cv, data.index)
+        folds = folds_of(
+            data.index, setup.options.cv, setup.options.test_size, horizons
+        )
         if isinstance(data, Pool):
             data.least = max((folds.origins[0] + 1 - folds.starts[0]) // 2, 1)
         schedule = Schedule.of_folds(folds.origins, folds.horizons, folds.step)
@@ -158,6 +164,21 @@ class Selection:
         return combined(members, self.data, method, fh, X, **options)
 
     @property
+    def efforts(self) -> Sequence[Effort]:
+        """How each candidate was backtested."""
+        return self.runners
+
+    @property
+    def monitor(self) -> Monitor | None:
+        """The monitor, once it has begun."""
+        return self.comparison.monitor
+
+    @property
+    def offered(self) -> dict[int, Any]:
+        """The models on offer: the best one's, and those that a search returns."""
+        return self.others | {i: winner.models[-1] for i, winner in self.fitted.items()}
+
+    @property
     def failures(self) -> dict[int, str]:
         """Why each failed candidate did, in the race or after it."""
         return self.comparison.race.failures | self.comparison.procedure.failures
@@ -174,6 +195,17 @@ class Selection:
         forecasts = self.forecasts[candidate].view()[scores.steps]
         return metric_on(
             metric, self.data, self.folds, scores.steps, forecasts, scores.weights
+        )
+
+    def findings(self) -> Findings:
+        """Return the race's standing, with what it is about."""
+        findings = self.comparison.findings(
+            self.times(0), self.times(-1), self.standing
+        )
+        few = self.standing.n_steps < _FEW * self.standing.schedule.overlap
+        hint = isinstance(self.data, Pool) and few and not self.standing.decided
+        return findings._replace(combined=len(self.combination) > 1).noting(
+            _FEW_STEPS if hint else None
         )
 
     def times(self, horizon: int) -> pd.Index:
@@ -309,18 +341,16 @@ class Selection:
             except Exception as error:
                 self._fail(i, None, error)
         self.fitted = {i: self.fitted[i] for i in wanted}
-        others = {self.best, *self.returned().values()} - set(self.fitted)
+        others = {
+            self.best,
+            *self.setup.returned(self.standing.order, self.failures).values(),
+        } - set(self.fitted)
         self.others = {
             i: self._fitted(i, fh).models[-1]
             if self.setup.options.refit
             else self.setup.forecasters[i].clone()
             for i in others
         }
-
-    def forecaster(self, candidate: int) -> Any:
-        """Return the model on offer for the best candidate, or a returned one."""
-        winner = self.fitted.get(candidate)
-        return self.others[candidate] if winner is None else winner.models[-1]
 
     def _try_metric(self, first_new: int) -> None:
         """Let the user's metric fail now, on the new folds, and not when it is read."""
@@ -338,13 +368,6 @@ class Selection:
                 new,
                 self.forecasts[self.best].view()[new],
             )
-
-    def returned(self) -> dict[int, int]:
-        """Return the candidates that a grid search returns, by rank."""
-        order, failures = self.standing.order, self.failures
-        ranked = [(rank, i) for rank, i in enumerate(order, 1) if i not in failures]
-        n = self.setup.options.return_n_best_forecasters if self.setup.by_fold else 0
-        return dict(ranked if n < 0 else ranked[:n])
 
     def _fitted(self, candidate: int, fh: Any) -> Winner:
         runner = self.runners[candidate]

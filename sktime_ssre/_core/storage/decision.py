@@ -14,6 +14,7 @@ from sktime_ssre._core.decision.growing import GrowingArray
 from sktime_ssre._core.decision.monitor import Monitor, Switch
 from sktime_ssre._core.decision.options import OptionGroup, Options
 from sktime_ssre._core.decision.race import Race
+from sktime_ssre._core.decision.random_race import Draws
 from sktime_ssre._core.decision.schedule import Schedule
 from sktime_ssre._core.decision.scorer import Scorer
 from sktime_ssre._core.decision.standing import GUARANTEES, Findings, Standing
@@ -294,6 +295,7 @@ def write_findings(findings: Findings) -> Data:
         **_write_record(standing),
         "root": standing.root,
         "combined": findings.combined,
+        "draws": optional(_write_draws, standing.draws),
         "frozen_log_e": standing.frozen,
         "growth": evidence.write_growth(standing.growth),
         "stakes": standing.stakes,
@@ -329,6 +331,7 @@ def read_findings(saved: Reader) -> Findings:
         order=saved.places("ranking", k).tolist(),
         kept=saved.places("confidence_set", k, ordered=True).tolist(),
         decided=saved.flag("decided"),
+        draws=saved.optional("draws", saved.part, _read_draws, *record["scores"].shape),
     )
     saved.require(len(standing.order) == k, "ranking", "leaves out a candidate")
     times, last = (saved.value(key, list | pd.Index) for key in ("times", "last_times"))
@@ -342,4 +345,29 @@ def read_findings(saved: Reader) -> Findings:
         last,
         tuple(saved.listed("notes", kind=str)),
         saved.flag("combined"),
+    )
+
+
+def _write_draws(draws: Draws) -> Data:
+    return {
+        "n_cells": draws.n_cells,
+        "total_weight": draws.total_weight,
+        "sizes": draws.sizes,
+        "remaining": draws.remaining,
+        "values": draws.values,
+        "projected": draws.projected,
+        "n_scored": draws.n_scored,
+    }
+
+
+def _read_draws(saved: Reader, n: int, k: int) -> Draws:
+    n_cells = saved.count("n_cells", max(n, 1))
+    return Draws(
+        n_cells,
+        saved.number("total_weight", 0),
+        saved.array("sizes", (n,), 0),
+        saved.array("remaining", (n,), 0),
+        saved.array("values", (n, k), nan=True),
+        saved.array("projected", (k,), nan=True),
+        saved.array("n_scored", (k,), 0, n_cells, whole=True),
     )

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
-from sktime_ssre._core.backtest.datasets import Dataset, OneSeries, Pool
+from sktime_ssre._core.backtest.datasets import Calendars, Dataset, OneSeries, Pool
 from sktime_ssre._core.backtest.folds import Folds
-from sktime_ssre._core.backtest.runner import Runner
+from sktime_ssre._core.backtest.runner import Effort, Runner
 from sktime_ssre._core.backtest.winner import Winner
 from sktime_ssre._core.decision.growing import GrowingArray
 from sktime_ssre._core.decision.options import SelectorOptions
 from sktime_ssre._core.selection.failures import FailedSeries
 from sktime_ssre._core.selection.panel import Entry, Panel, latest
+from sktime_ssre._core.selection.sampled import SampledSelection
 from sktime_ssre._core.selection.selection import Selection
 from sktime_ssre._core.selection.setup import Setting, Setup
 from sktime_ssre._core.storage import decision, scores
@@ -51,7 +54,7 @@ def read_panel(saved: Reader) -> Panel:
     )
     levels = saved.optional("index_names", saved.labels)
     entries = dict(saved.parts("selections", _read_entry, setup, levels))
-    selected = any(isinstance(one, Selection) for one in entries.values())
+    selected = any(not isinstance(one, FailedSeries) for one in entries.values())
     saved.require(selected, "selections", "hold no winner")
     warned = frozenset(saved.listed("warnings", kind=str))
     return Panel(
@@ -75,6 +78,8 @@ def _write_entry(key: Any, one: Entry) -> Data:
     head = {"key": key, "data": optional(_write_data, one.data)}
     if isinstance(one, FailedSeries):
         return {**head, "error": one.reason}
+    if isinstance(one, SampledSelection):
+        return {**head, "error": None, **_write_sampled(one)}
     runners = [
         {
             **_write_runner(runner),
@@ -102,7 +107,10 @@ def _read_entry(saved: Reader, setup: Setup, levels: Any) -> tuple[Any, Entry]:
     if saved.value("error") is not None:
         own: Any = saved.optional("data", saved.part, _read_data, None)
         return key, FailedSeries(own, saved.text("error"))
-    data = saved.part("data", _read_data, levels if key is None else None)
+    sampled = setup.options.order == "random"
+    data = saved.part("data", _read_data, levels if key is None else None, sampled)
+    if sampled:
+        return key, _read_sampled(saved, setup, key, data)
     terms = setup.names, setup.decision, metric.score, metric.caveat
     comparison = saved.part("comparison", decision.read_comparison, *terms)
     folds = saved.part("folds", _read_folds, len(data.index), comparison.race.schedule)
@@ -117,29 +125,70 @@ def _read_entry(saved: Reader, setup: Setup, levels: Any) -> tuple[Any, Entry]:
     saved.parts("backtests", _add_runner, one)
     one.monitored_from = saved.count("monitored_from", 0, len(folds))
     one.best = saved.count("best", 0, k - 1)
-    one.fitted = dict(saved.parts("fitted", _read_winner, one))
+    one.fitted = dict(saved.parts("fitted", _read_winner, setup, repeat(data)))
     one.furthest_asked = saved.optional("furthest_asked", saved.count)
-    models = enumerate(saved.listed("others", k, BaseForecaster | None))
-    one.others = {i: model for i, model in models if model is not None}
-    saved.require(one.best in {*one.fitted, *one.others}, "best", "has no forecaster")
+    _add_others(saved, one)
     return key, one
 
 
-def _write_data(data: Dataset) -> Data:
-    each = data.series if isinstance(data, Pool) else {None: data}
+def _write_sampled(one: SampledSelection) -> Data:
+    return {
+        "result": decision.write_findings(one.found),
+        "backtests": list(map(_write_effort, one.efforts)),
+        "best_score": one.best_score,
+        "furthest_asked": one.furthest_asked,
+        "left_out": one.left_out,
+        "fitted": [_write_winner(one.best, winner) for winner in one.winners],
+        "others": by_place(one.others, len(one.efforts)),
+    }
+
+
+def _read_sampled(saved: Reader, setup: Setup, key: Any, data: Any) -> SampledSelection:
+    found = saved.part("result", decision.read_findings)
+    fits = found.standing.draws and found.standing.names == setup.names
+    saved.require(fits, "result", "is not that of these candidates in random order")
+    saved.listed("backtests", len(setup.names))
+    one = SampledSelection(
+        setup,
+        key,
+        data,
+        found,
+        saved.parts("backtests", _read_effort),
+        saved.number("best_score", finite=False),
+        saved.optional("furthest_asked", saved.count),
+        saved.optional("left_out", saved.text),
+    )
+    saved.listed("fitted", len(one.parts) * setup.options.refit)
+    fitted = saved.parts("fitted", _read_winner, setup, iter(one.parts))
+    one.winners = [winner for _, winner in fitted]
+    _add_others(saved, one)
+    return one
+
+
+def _add_others(saved: Reader, one: Selection | SampledSelection) -> None:
+    models = saved.listed("others", len(one.setup.names), BaseForecaster | None)
+    one.others = {i: model for i, model in enumerate(models) if model is not None}
+    saved.require(one.best in one.offered, "others", "lack the best candidate")
+
+
+def _write_data(data: Dataset | Calendars) -> Data:
+    each = {None: data} if isinstance(data, OneSeries) else data.series
     return {
         "series": [{"key": key, "y": one.y, "X": one.X} for key, one in each.items()],
         "least_history": int(data.least) if isinstance(data, Pool) else None,
     }
 
 
-def _read_data(saved: Reader, pooled_levels: Any) -> Dataset:
+def _read_data(saved: Reader, pooled_levels: Any, sampled: bool = False) -> Any:
     series = dict(saved.parts("series", _read_series))
     if pooled_levels is None:
         saved.value("least_history", type(None))
         saved.require(list(series) == [None], "series", "are not one")
         return series[None]
     with saved.checked_elsewhere("series"):
+        if sampled:
+            saved.value("least_history", type(None))
+            return Calendars(series, pooled_levels)
         return Pool(series, pooled_levels, saved.count("least_history", 1))
 
 
@@ -166,16 +215,33 @@ def _read_folds(saved: Reader, size: int, schedule: Any) -> Folds:
     return Folds(starts, origins, horizons, schedule.step, window)
 
 
+def _write_effort(effort: Effort) -> Data:
+    return {
+        "n_fits": effort.n_fits,
+        "fit_time": effort.fit_time,
+        "predict_time": effort.predict_time,
+        "routes": list(effort.ways),
+        "refitted_instead": effort.refitted_instead,
+        "undated": effort.undated,
+    }
+
+
+def _read_effort(saved: Reader) -> Effort:
+    return Effort(
+        saved.count("n_fits"),
+        saved.number("fit_time"),
+        saved.number("predict_time"),
+        dict.fromkeys(saved.listed("routes", kind=str)),
+        saved.flag("refitted_instead"),
+        saved.flag("undated"),
+    )
+
+
 def _write_runner(runner: Runner) -> Data:
     """Between calls a runner holds no forecasts, and no failure."""
     return {
         "steps": runner.steps,
-        "n_fits": runner.n_fits,
-        "fit_time": runner.fit_time,
-        "predict_time": runner.predict_time,
-        "routes": list(runner.ways),
-        "refitted_instead": runner.refitted_instead,
-        "undated": runner.undated,
+        **_write_effort(runner),
         "first_fold": runner.first,
         "next_fold": runner.position,
         "model": runner.model,
@@ -191,12 +257,8 @@ def _add_runner(saved: Reader, one: Selection) -> None:
     place, data, n_folds = len(one.runners), one.data, len(one.folds)
     runner = Runner(one.setup.forecasters[place], data.index, one.folds.horizons)
     runner.steps = saved.places("steps", 2**53, ordered=True)
-    runner.n_fits = saved.count("n_fits")
-    runner.fit_time = saved.number("fit_time")
-    runner.predict_time = saved.number("predict_time")
-    runner.ways = dict.fromkeys(saved.listed("routes", kind=str))
-    runner.refitted_instead = saved.flag("refitted_instead")
-    runner.undated = saved.flag("undated")
+    runner.undated = False
+    runner.add(_read_effort(saved))
     runner.first = saved.count("first_fold", 0, n_folds)
     runner.position = saved.count("next_fold", runner.first, n_folds)
     runner.model = saved.value("model", BaseForecaster | None)
@@ -219,9 +281,11 @@ def _write_winner(candidate: int, winner: Winner) -> Data:
     return {"candidate": candidate, **own}
 
 
-def _read_winner(saved: Reader, one: Selection) -> tuple[int, Winner]:
-    candidate = saved.count("candidate", 0, len(one.runners) - 1)
-    forecaster = one.setup.forecasters[candidate]
-    winner = Winner(forecaster, one.data, saved.value("fh"), saved.flag("undated"))
+def _read_winner(
+    saved: Reader, setup: Setup, data: Iterator[Dataset]
+) -> tuple[int, Winner]:
+    candidate = saved.count("candidate", 0, len(setup.names) - 1)
+    forecaster = setup.forecasters[candidate]
+    winner = Winner(forecaster, next(data), saved.value("fh"), saved.flag("undated"))
     winner.models = saved.listed("models", len(winner.layout), BaseForecaster)
     return candidate, winner

@@ -14,12 +14,13 @@ from sktime_ssre._core.results.plots.style import COLOURS, GREY, label
 _DASHES = ("-", "--", "-.", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), ":")
 
 
-def headline(candidates: pd.DataFrame, n_steps: int, decided: bool) -> str:
+def headline(candidates: pd.DataFrame, steps: pd.Index, decided: bool) -> str:
     """Return the outcome as a title."""
     best = label(candidates["rank"].idxmin(), 44)
+    taken = f"{len(steps):,} {'cells' if steps.name == style.CELLS else 'steps'}"
     if decided:
-        return f"Decided for {best} after {n_steps:,} steps"
-    return f"Undecided after {n_steps:,} steps; using {best}"
+        return f"Decided for {best} after {taken}"
+    return f"Undecided after {taken}; using {best}"
 
 
 def plot_e_values(
@@ -63,7 +64,7 @@ def plot_e_values(
     if decided:
         entries.append((ax.axvline(x[-1], color="black", linestyle=":"), "decision"))
     ax.set_ylabel("evidence against (e-value)")
-    ax.set_title(headline(candidates, len(logs), decided), loc="left")
+    ax.set_title(headline(candidates, logs.index, decided), loc="left")
     style.legend(ax, entries, "last e-value")
     return ax
 
@@ -85,9 +86,12 @@ def plot_difference(
     text = (
         f"{100 * coverage:g}% time-uniform interval\n(asymptotic, from step {WARM_UP})"
     )
-    ax.set_ylabel("cumulative score difference")
+    sampled = totals.index.name == style.CELLS
+    ax.set_ylabel(
+        "mean difference over all cells" if sampled else "cumulative score difference"
+    )
     ax.set_title(f"{first} less {second}\nAbove zero, {second} is better", loc="left")
-    style.legend(ax, [(line, "observed"), (band, text)])
+    style.legend(ax, [(line, "estimated" if sampled else "observed"), (band, text)])
     return ax
 
 

@@ -65,6 +65,7 @@ def result(old: Data) -> Data:
         **_record(standing, [], None),
         "root": None,
         "combined": False,
+        "draws": None,
         **taken(standing, "log_e_values scores weights leader decided"),
         "growth": dict(
             zip(

@@ -1,0 +1,59 @@
+"""A race in random order, in words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from sktime_ssre._core.decision.random_race import Draws
+from sktime_ssre._core.decision.standing import Findings, Standing
+from sktime_ssre._core.results.words import counted, listed, percent
+
+
+def verdict(standing: Standing, draws: Draws) -> str:
+    """Return the outcome in one sentence."""
+    best, tolerance = f"'{standing.names[standing.best]}'", standing.options.tolerance
+    cells = f"{standing.n_steps:,} of {counted(draws.n_cells, 'cell')}"
+    if len(standing.kept) > 1:
+        tied = listed([standing.names[i] for i in standing.kept])
+        return f"Undecided after {cells}: {tied} tie exactly; {best} comes first."
+    if not standing.decided:
+        return f"Undecided after {cells}: {best} is used because no rival is left."
+    if draws.is_complete:
+        return f"Decided after {cells}: {best} wins the full backtest."
+    if tolerance:
+        within = f"would be within {percent(tolerance)} of the best"
+        return f"Decided after {cells}: in the full backtest, {best} {within}."
+    return f"Decided after {cells}: {best} would win the full backtest."
+
+
+def grounds(findings: Findings, draws: Draws) -> Iterator[tuple[str, str]]:
+    """Yield what was settled, at what cost, and how surely."""
+    standing = findings.standing
+    yield (
+        "Settled",
+        "who has the best mean score over all cells. That does not show that its lead "
+        'is significant, or that it will last; order="time" tests the lead.',
+    )
+    used, full = int(draws.n_scored.sum()), draws.n_cells * len(standing.names)
+    yield (
+        "Fits",
+        f"{percent(used / full)} of the full backtest's: {used:,} of {full:,}, "
+        "counting one for each candidate and cell.",
+    )
+    if draws.is_complete:
+        yield "Guarantee", "exact: nobody was dropped before the last cell."
+    else:
+        level = standing.options.levels(len(standing.names)).min()
+        whom = "the full backtest's winner"
+        if standing.options.tolerance:
+            whom = f"one that beats all others by {percent(standing.options.tolerance)}"
+        yield (
+            "Guarantee",
+            f"approximate: the chance of dropping {whom} is meant to be at most "
+            f"{percent(1 / level)}. It is higher if the outcome turns on a few extreme "
+            "cells, which a sample can miss.",
+        )
+    yield (
+        "Score",
+        f"{findings.score}; lower is better. Means are projected to all cells.",
+    )
