@@ -1,4 +1,4 @@
-"""A grid search in random order on a real panel, beside sktime's and two other races."""
+"""A grid search in random order on a real panel, beside sktime's and other races."""
 
 import numpy as np
 import optuna
@@ -104,7 +104,7 @@ def overhead(y):
     )
     (total,) = timed(lambda: search.fit(y, fh=YEAR))
     print(
-        f"In serial: {total:.0f} s, {1 - inside[0] / total:.1%} of it outside fit and predict."
+        f"In serial: {total:.0f} s, {1 - inside[0] / total:.1%} outside the forecasters."
     )
 
 

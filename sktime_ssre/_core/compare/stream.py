@@ -53,10 +53,10 @@ class SequentialComparison(Saved):
     >>> for y in [10, 12, 11]:
     ...     result = live.update(y, {"old": 7.0, "new": 10.0})
     >>> live = SequentialComparison.from_json(live.to_json())
-    >>> for y in [14, 13, 15]:
+    >>> for y in [14, 13, 15, 12]:
     ...     result = live.update(y, {"old": 7.0, "new": 10.0})
     >>> result.best_name, result.decided, result.n_steps
-    ('new', True, 5)
+    ('new', True, 7)
     """
 
     _content: Stream

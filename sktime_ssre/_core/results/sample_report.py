@@ -29,10 +29,11 @@ def verdict(standing: Standing, draws: Draws) -> str:
 def grounds(findings: Findings, draws: Draws) -> Iterator[tuple[str, str]]:
     """Yield what was settled, at what cost, and how surely."""
     standing = findings.standing
+    nearly = ", up to the tolerance" if standing.options.tolerance else ""
     yield (
         "Settled",
-        "who has the best mean score over all cells. That does not show that its lead "
-        'is significant, or that it will last; order="time" tests the lead.',
+        f"who has the best mean score over all cells{nearly}. That does not show that "
+        'its lead is significant, or that it will last; order="time" tests the lead.',
     )
     used, full = int(draws.n_scored.sum()), draws.n_cells * len(standing.names)
     yield (
