@@ -103,9 +103,7 @@ def overhead(y):
         **RANDOM,
     )
     (total,) = timed(lambda: search.fit(y, fh=YEAR))
-    print(
-        f"In serial: {total:.0f} s, {1 - inside[0] / total:.1%} outside the forecasters."
-    )
+    print(f"In serial: {total:.0f} s, {1 - inside[0] / total:.1%} outside forecasters.")
 
 
 def this_race(scores, sizes, rng, tolerance=0.0):

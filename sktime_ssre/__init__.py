@@ -1,6 +1,7 @@
 """Sequential forecast selection with e-values, for sktime and scikit-learn."""
 
 from sktime_ssre import planning
+from sktime_ssre._core.compare.backtests import compare_backtests
 from sktime_ssre._core.compare.evaluations import compare_evaluations
 from sktime_ssre._core.compare.forecasts import compare_forecasts
 from sktime_ssre._core.compare.scores import compare_scores
@@ -8,6 +9,7 @@ from sktime_ssre._core.compare.stream import SequentialComparison
 from sktime_ssre._core.forecasters.grid_search import SequentialGridSearchCV
 from sktime_ssre._core.forecasters.recursive import RecursiveScoreForecaster
 from sktime_ssre._core.forecasters.selector import SequentialForecastSelector
+from sktime_ssre._core.results.grouped import GroupedResult
 from sktime_ssre._core.results.result import SelectionResult
 from sktime_ssre._core.scores.quantile import IntervalScore
 from sktime_ssre._core.selection.failures import CandidateError
@@ -17,12 +19,14 @@ __version__ = "0.1.0"
 
 __all__ = [
     "CandidateError",
+    "GroupedResult",
     "IntervalScore",
     "RecursiveScoreForecaster",
     "SelectionResult",
     "SequentialComparison",
     "SequentialForecastSelector",
     "SequentialGridSearchCV",
+    "compare_backtests",
     "compare_evaluations",
     "compare_forecasts",
     "compare_scores",

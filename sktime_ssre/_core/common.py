@@ -5,11 +5,13 @@ from __future__ import annotations
 import importlib
 import sys
 import warnings
+from collections.abc import Iterator
 from numbers import Integral, Real
 from pathlib import Path
 from types import FrameType, ModuleType
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
@@ -83,3 +85,19 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
             level = depth
         frame = frame.f_back
     warnings.warn(message, category, stacklevel=level)
+
+
+def spans(starts: Array, stops: Array) -> tuple[Array, Array]:
+    """Return all the places in some ranges, and which range each is in."""
+    sizes = stops - starts
+    which = np.repeat(np.arange(len(sizes)), sizes)
+    return np.arange(sizes.sum()) + (starts - sizes.cumsum() + sizes)[which], which
+
+
+def batches(sizes: Array, most: int) -> Iterator[Array]:
+    """Yield places, grouped so that padding each to its group's largest fits `most`."""
+    order, start = np.argsort(-sizes, kind="stable"), 0
+    while start < len(order):
+        stop = start + max(most // sizes[order[start]], 1)
+        yield np.sort(order[start:stop])
+        start = stop

@@ -19,6 +19,7 @@ from sktime_ssre._core.input.evaluations import (
     score_column,
     stored_forecasts,
     stored_levels,
+    stored_overlap,
     stored_series,
 )
 from sktime_ssre._core.input.numbers import as_floats
@@ -26,6 +27,11 @@ from sktime_ssre._core.input.rows import Rows
 from sktime_ssre._core.results.result import SelectionResult, checked_result
 from sktime_ssre._core.scores.metric import resolve
 from sktime_ssre._core.scores.table import TABLE, key_of
+
+_NO_HORIZON = (
+    "The tables hold no data, so their folds were taken not to overlap. If the horizon "
+    "reaches beyond the next cutoff, pass `horizon`."
+)
 
 
 def compare_evaluations(
@@ -96,10 +102,15 @@ def compare_evaluations(
     scores = {
         candidate: sign * t[column].set_axis(index) for candidate, t in tables.items()
     }
-    check_count("horizon", 1 if horizon is None else horizon)
-    folds = Schedule.unknown(int(horizon or 1))
+    note = None
+    if horizon is None and "y_test" in first:
+        horizon = stored_overlap(first)
+    elif horizon is None:
+        horizon, note = 1, _NO_HORIZON
+    check_count("horizon", horizon)
+    folds = Schedule.unknown(int(horizon))
     label = name if sign > 0 else f"minus {name}"
-    return race_scores(scores, label, bound, folds, weights, options)
+    return race_scores(scores, label, bound, folds, weights, options, note)
 
 
 def _from_forecasts(

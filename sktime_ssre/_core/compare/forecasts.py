@@ -35,6 +35,9 @@ def compare_forecasts(
 ) -> SelectionResult:
     """Find the best of several forecasts of the same outcomes.
 
+    The rows must be one series. For several series or cutoffs in one table, use
+    `compare_backtests`; stacked columns without dates cannot be told from one series.
+
     Parameters
     ----------
     y : array-like, Series or DataFrame
@@ -42,17 +45,18 @@ def compare_forecasts(
         step with no bet.
     forecasts : DataFrame or dict
         An entry per candidate, with the rows of `y`. An entry holds point forecasts,
-        one of sktime's quantile or interval frames, or an skpro distribution. Under a
-        one-level pinball score, a plain column is that quantile.
+        one of sktime's quantile or interval frames, or an skpro distribution. Quantile
+        columns are read by their labels, such as 0.1, "0.1" or "model-lo-80"; without
+        labels, in rising order. For the CRPS, columns may be ensemble members.
     y_train : array-like, optional
         The observations just before `y`. Scores such as squared error take their scale
         from them; without them, the first 20 steps only set the scale.
     horizon : int, default=1
         How many rows ahead each forecast was made.
     scoring : str, metric or callable, default="squared_error"
-        "squared_error", "absolute_error", "interval_score", "crps" or "log_score"; an
-        sktime, skpro or scikit-learn metric, or its name; an `IntervalScore`; or a
-        loss function of ``(y_true, y_pred)``.
+        "squared_error", "absolute_error", "interval_score", "wis", "crps", "log_score"
+        or "qlike"; an sktime, skpro or scikit-learn metric, or its name; an
+        `IntervalScore`; or a loss function of ``(y_true, y_pred)``.
     weights : array-like or Series, optional
         A nonnegative weight per step, which must have been known when the forecast was
         made. Ones and zeros ask which forecast is better under a condition.
@@ -112,4 +116,4 @@ def compare_forecasts(
         list(entries), metric, options, train, values.shape[1], horizon
     )
     comparison.take_rows(values, arrays, outcomes.weights(weights), outcomes.index)
-    return checked_result(comparison.findings(outcomes.index))
+    return checked_result(comparison.findings(outcomes.index).noting(outcomes.notice))

@@ -11,8 +11,7 @@ from sktime_ssre._core.decision.comparison import race_on_scores
 from sktime_ssre._core.decision.options import Options
 from sktime_ssre._core.decision.race import Race
 from sktime_ssre._core.decision.schedule import Schedule
-from sktime_ssre._core.input.candidates import by_candidate
-from sktime_ssre._core.input.scores import checked_bound, read_scores
+from sktime_ssre._core.input.scores import checked_bound, read_scores, score_entries
 from sktime_ssre._core.results.result import SelectionResult, checked_result
 
 
@@ -26,15 +25,17 @@ def compare_scores(
 ) -> SelectionResult:
     """Find the best of several candidates from their scores alone.
 
+    The rows must be one series; for several in one table, use `compare_backtests`.
     Prefer `compare_forecasts` where the forecasts are at hand. Scores do not tell how
     large a loss could have been, so without `bound` the guarantee is approximate, and
     fails for losses that are rare and large.
 
     Parameters
     ----------
-    scores : DataFrame or dict
+    scores : DataFrame, dict or array
         An entry per candidate and a row per step; lower is better. A row that is all
-        NaN is a step with no bet.
+        NaN is a step with no bet. An array's columns are named from 0. A single series
+        is the score of "first" less that of "second".
     bound : float or array-like, optional
         The most by which two scores of a step could differ, known before its outcome.
         It makes the guarantee exact. Without it, the first 20 steps only set the scale.
@@ -68,13 +69,24 @@ def race_scores(
     schedule: Schedule,
     weights: Any,
     options: dict[str, Any],
+    note: str | None = None,
 ) -> SelectionResult:
     """Run `compare_scores`, calling the score by `label`."""
     if options.get("support") is not None:
         raise ValueError("support limits outcomes. With scores alone, pass `bound`.")
-    entries = by_candidate(scores, "scores")
-    race = Race(list(entries), Options.from_keywords(options), schedule, root=2)
+    entries, differences = score_entries(scores)
+    if differences and options.get("tolerance"):
+        raise ValueError(
+            "tolerance is a share of the scores. Pass both, not their difference."
+        )
+    race = Race(
+        list(entries),
+        Options.from_keywords(options),
+        schedule,
+        root=None if differences else 2,
+    )
     rows, table = read_scores(entries, nonnegative=bool(race.tolerance))
     limit = None if bound is None else checked_bound(bound, table, rows)
     weight = np.where(np.isnan(table).all(axis=0), 0, rows.weights(weights))
-    return checked_result(race_on_scores(race, table, weight, limit, label, rows.index))
+    findings = race_on_scores(race, table, weight, limit, label, rows.index)
+    return checked_result(findings.noting(note or rows.notice))

@@ -8,12 +8,15 @@ from typing import Any
 
 import pandas as pd
 
+from sktime_ssre._core.common import is_number
 from sktime_ssre._core.decision.comparison import Comparison
 from sktime_ssre._core.decision.options import Options
+from sktime_ssre._core.decision.standing import Findings
 from sktime_ssre._core.decision.stream import Stream
 from sktime_ssre._core.input.candidates import check_names
+from sktime_ssre._core.input.frames import as_pandas
 from sktime_ssre._core.input.numbers import as_floats
-from sktime_ssre._core.input.rows import Rows, check_weights
+from sktime_ssre._core.input.rows import UNDATED, Rows, check_weights
 from sktime_ssre._core.input.stream import (
     by_name,
     common_date,
@@ -77,6 +80,7 @@ class SequentialComparison(Saved):
         metric = resolve(scoring).announce()
         train, width, columns = None, 1, None
         if y_train is not None and len(y_train):
+            y_train = as_pandas(y_train)
             train = Rows(y_train, what="y_train").values
             width = train.shape[1]
             if isinstance(y_train, pd.DataFrame):
@@ -90,7 +94,7 @@ class SequentialComparison(Saved):
     @property
     def result(self) -> SelectionResult:
         """The result so far."""
-        return checked_result(self._content.comparison.findings(self._content.times))
+        return checked_result(self._findings())
 
     def update(
         self, y: Any, forecasts: Any, *, time: Any = None, weight: float = 1.0
@@ -121,20 +125,26 @@ class SequentialComparison(Saved):
         stream = self._content
         race, score = stream.comparison.race, stream.comparison.scorer.score
         if race.finished:
-            return SelectionResult(stream.comparison.findings(stream.times))
+            return SelectionResult(self._findings())
         forecasts = by_name(forecasts, race.names)
         time = next_time(common_date(time, y, forecasts), stream.times)
         outcome, columns = read_outcome(y, stream.columns)
         comparison = stream.fork(outcome.size)
         arrays = {
-            i: read_step(forecasts, race.names[i], score, columns, outcome.shape)
+            i: read_step(
+                forecasts,
+                race.names[i],
+                score,
+                pd.Index(columns) if columns else None,
+                outcome.shape,
+            )
             for i in race.racing
         }
         weights = check_weights(as_floats(weight, "weight").reshape(1), [time])
         comparison.take_rows(outcome, arrays, weights, [time])
         stream.times.append(time)
         self._content = Stream(comparison, stream.times, columns, False, stream.warned)
-        findings = comparison.findings(stream.times)
+        findings = self._findings()
         if self._content.omega_is_due and findings.standing.omega_warning:
             self._content = replace(self._content, warned=True)
             return checked_result(findings)
@@ -171,6 +181,13 @@ class SequentialComparison(Saved):
         comparison = cls.__new__(cls)
         comparison._content = stream_from_json(text, score)
         return comparison
+
+    def _findings(self) -> Findings:
+        times = self._content.times
+        counted = bool(times) and is_number(times[-1])
+        return self._content.comparison.findings(times).noting(
+            UNDATED if counted else None
+        )
 
     def __repr__(self) -> str:
         race = self._content.comparison.race

@@ -18,7 +18,7 @@ from sktime_ssre._core.decision.schedule import Schedule
 from sktime_ssre._core.decision.scorer import Outcomes, Scorer, UnscorableForecast
 from sktime_ssre._core.decision.standing import Findings, Standing
 from sktime_ssre._core.decision.weights import Steps
-from sktime_ssre._core.evidence.base import WARM_UP
+from sktime_ssre._core.evidence.base import WARM_UP, Rule
 from sktime_ssre._core.scores.history import History
 from sktime_ssre._core.scores.metric import Metric
 
@@ -120,7 +120,7 @@ class Comparison:
         margin = procedure is self.race and self.race.rule.by_target_time
         while start < n and not procedure.finished:
             own = [forecasts[i] for i in procedure.racing]
-            cells = any(forecast.dtype == object for forecast in own)
+            cells = any(f.dtype == object or f.shape[2] != own[0].shape[2] for f in own)
             values = parts * (4096 if cells else own[0].shape[2])
             size = _chunk_size(len(procedure.pairs[0]), values)
             rows = slice(start, min(start + size, n))
@@ -168,7 +168,9 @@ class Comparison:
         scorer = self.scorer
         return Findings(
             standing or Standing.of(self.race),
-            _guarantee(self.race, scorer.exact, scorer.warmed_up),
+            guarantee_of(
+                type(self.race.rule), self.race.schedule, scorer.exact, scorer.warmed_up
+            ),
             scorer.score.name,
             scorer.score.functional,
             times,
@@ -195,17 +197,20 @@ def race_on_scores(
             stakes = np.tile((1 - race.tolerance) * bound[chunk], (n_pairs, 1))
             steps = steps._replace(stakes=stakes, idle=None)
         race.advance(steps)
-    guarantee = _guarantee(race, exact=True, warmed_up=bound is None)
+    guarantee = guarantee_of(type(race.rule), race.schedule, True, bound is None)
     return Findings(Standing.of(race), guarantee, label, None, times, times, ())
 
 
-def _guarantee(race: Race, exact: bool, warmed_up: bool) -> str:
-    if not race.rule.uses_stakes:
+def guarantee_of(
+    rule: type[Rule], schedule: Schedule, exact: bool, warmed_up: bool
+) -> str:
+    """Name what backs the risk, given whether the stakes are exact or had a warm-up."""
+    if not rule.uses_stakes:
         return "conditional"
     if warmed_up:
         return "approximate"
-    apart = race.schedule.overlap == 1 and race.open_times is None
-    return "exact" if exact and apart else "measured"
+    regrouped = rule.by_target_time and len(schedule.horizons) > 1
+    return "exact" if exact and schedule.overlap == 1 and not regrouped else "measured"
 
 
 def _chunk_size(n_pairs: int, values_per_step: int = 1) -> int:

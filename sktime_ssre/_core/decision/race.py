@@ -60,6 +60,8 @@ class Race:
         #: The largest stake of each pair during the warm-up, for the interval.
         self.early_stakes = np.zeros((k, k))
         self.n_bets = 0
+        #: The log e-value of any benchmark's pair with each candidate.
+        self.against_benchmark = np.zeros(k)
         #: The learning rates of the most cautious pair, for the paper's rules.
         self.omega: tuple[float, ...] | None = None
         self.log_e_values = self.scores = GrowingArray.empty(k)
@@ -125,6 +127,7 @@ class Race:
             self._record(scores[:, :used], weights[:used], shown[:, :used])
             self.merged, self.pair_logs = merged[:, used - 1], trace[:, used - 1]
             self.totals[self.racing] = totals[:, used - 1]
+            self._note_benchmark()
             if leaving is None:
                 break
             leader = int(self.racing[totals[:, used - 1].argmin()])
@@ -154,6 +157,13 @@ class Race:
         if self.tolerance:
             return over & (np.arange(len(totals))[:, None] != totals.argmin(axis=0))
         return over & (totals > totals.min(axis=0))
+
+    def _note_benchmark(self) -> None:
+        if self.options.benchmark is not None:
+            first, second = (self.racing[places] for places in self.pairs)
+            own = first == self.names.index(self.options.benchmark)
+            self.against_benchmark = self.against_benchmark.copy()
+            self.against_benchmark[second[own]] = self.pair_logs[own]
 
     def _note_stakes(self, steps: Steps) -> None:
         """Count the steps with a bet, and keep the largest stakes of the first ones."""

@@ -35,6 +35,12 @@ class Schedule(NamedTuple):
         return cls((), None, overlap, float(overlap))
 
     @classmethod
+    def going_on(cls, origins: Array, horizons: Array, step: int) -> Schedule:
+        """Return `of_folds`, with the overlap that further folds would reach."""
+        own = cls.of_folds(origins, horizons, step)
+        return own._replace(overlap=max(own.overlap, -(-own.horizons[-1] // step)))
+
+    @classmethod
     def of_folds(cls, origins: Array, horizons: Array, step: int) -> Schedule:
         """Return the schedule of folds that would go on at `step` after the last."""
         waiting = np.searchsorted(origins, origins + horizons[-1]) - np.arange(

@@ -97,9 +97,7 @@ class Scorer:
         with np.errstate(all="ignore"):
             prepared = score.prepare(forecasts)
             losses = score.losses(y, prepared)
-        bad = ~(np.isfinite(losses) | missing)
-        if procedure.tolerance:
-            bad |= losses < -1e-9 * np.abs(y)
+        bad = _unscorable(y, losses, procedure.tolerance)
         if bad.any():
             step, place, part = np.argwhere(bad.transpose(1, 0, 2))[0]
             if step == 0:
@@ -110,23 +108,16 @@ class Scorer:
                 procedure, outcomes.rows(slice(step)), own, weights[:step], with_margin
             )
 
-        region = Region(self.support)
         early: Any = np.zeros(y.shape, dtype=bool)
         if past is not None:
-            region = Region(self.support, past.reach, past.floor)
             early = (past.seen < WARM_UP) & ~missing
             self.warmed_up |= bool(early.any())
         if isinstance(prepared, list) and not score.always_exact:
             self.exact = False  # the stake of a general density comes from a grid
         stakes = np.zeros((0, *y.shape))
         if len(first):
-            with np.errstate(all="ignore"):
-                stakes = score.stakes(prepared, first, second, region)
-        if with_margin and self.needs_history:
-            stakes = stakes * score.margin
-        if procedure.tolerance:
-            stakes = score.tolerant_stakes(
-                stakes, prepared, first, second, procedure.tolerance
+            stakes = self._stakes(
+                prepared, first, second, past, procedure.tolerance, with_margin
             )
 
         found = Steps(
@@ -148,6 +139,50 @@ class Scorer:
         detail = ByHorizon(*each, split(early).any(axis=-1), *outcomes.origins.T)
         return found._replace(by_horizon=detail)
 
+    def of_rows(
+        self,
+        y: Array,
+        forecasts: list[Array],
+        past: Extremes | None,
+        tolerance: float,
+        with_margin: bool,
+    ) -> tuple[Array, Array]:
+        """Return single outcomes' scores and every pair's stakes; NaN where lacking."""
+        first, second = np.nonzero(~np.eye(len(forecasts), dtype=bool))
+        with np.errstate(all="ignore"):
+            prepared = self.score.prepare(forecasts)
+            losses = self.score.losses(y, prepared)
+        stakes = self._stakes(prepared, first, second, past, tolerance, with_margin)
+        return losses[..., 0], stakes[..., 0]
+
+    def first_fault(
+        self, y: Array, forecast: Array, tolerance: float
+    ) -> tuple[int, str] | None:
+        """Return the first row at which a forecast has no score, and why."""
+        with np.errstate(all="ignore"):
+            losses = self.score.losses(y, self.score.prepare([forecast]))[0]
+        for row, part in np.argwhere(_unscorable(y, losses, tolerance))[:1]:
+            return row, self._fault(forecast[row, part], losses[row, part])
+        return None
+
+    def _stakes(
+        self,
+        prepared: Any,
+        first: Array,
+        second: Array,
+        past: Extremes | None,
+        tolerance: float,
+        with_margin: bool,
+    ) -> Array:
+        score, region = self.score, Region(self.support, *(past or ())[:2])
+        with np.errstate(all="ignore"):
+            stakes = score.stakes(prepared, first, second, region)
+        if with_margin and self.needs_history:
+            stakes = stakes * score.margin
+        if tolerance:
+            return score.tolerant_stakes(stakes, prepared, first, second, tolerance)
+        return stakes
+
     def _fault(self, forecast: Array, loss: float) -> str:
         name, domain = self.score.name, self.score.forecast_domain
         if forecast.dtype != object:
@@ -162,6 +197,11 @@ class Scorer:
         return (
             f"{name} gives {loss:g} for its forecast, applied to that one observation"
         )
+
+
+def _unscorable(y: Array, losses: Array, tolerance: float) -> Array:
+    bad = ~(np.isfinite(losses) | np.isnan(y))
+    return bad | (losses < -1e-9 * np.abs(y)) if tolerance else bad
 
 
 def _means(

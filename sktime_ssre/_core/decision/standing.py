@@ -45,7 +45,7 @@ class Standing:
     frozen: Array
     merged: Array
     #: Of each racing pair: its evidence's pace, and the stake that sizes its bets.
-    growth: Growth
+    growth: Growth | None
     stakes: Array | None
     #: The racing candidate with the lowest total score.
     leader: int | None
@@ -55,6 +55,11 @@ class Standing:
     decided: bool
     #: In random order, where a step is a cell: the sample.
     draws: Draws | None = None
+    against_benchmark: Array | None = None
+    #: For a table: the share of the forecasts that each candidate has made and, if any
+    #: lacks some, the (first, second, step) differences on those that a pair shares.
+    coverage: Array | None = None
+    shared: Array | None = None
 
     @classmethod
     def of(cls, race: Race, merit: Array | None = None) -> Standing:
@@ -99,6 +104,9 @@ class Standing:
             order=order,
             kept=sorted(kept),
             decided=bool(kept == {order[0]} and last_beaten and order[0] in racing),
+            against_benchmark=None
+            if options.benchmark is None
+            else race.against_benchmark,
         )
 
     @classmethod
@@ -132,7 +140,7 @@ class Standing:
             racing=np.array(order[:1]),
             frozen=np.zeros(1),
             merged=race.log_e,
-            growth=Growth(np.empty((0, 1)), np.ones(1)),
+            growth=None,
             stakes=None,
             leader=order[0],
             order=order,
@@ -175,6 +183,8 @@ class Standing:
 
     def differences(self, first: int, second: int) -> Sample:
         """Return two candidates' score differences on the steps where they bet."""
+        if self.shared is not None and first != second:
+            return Sample.of(self.shared[first, second], self.weights)
         scores = self.scores if self.draws is None else self.draws.values
         return Sample.of(scores[:, first] - scores[:, second], self.weights)
 
@@ -202,6 +212,25 @@ class Standing:
             return float(self.stakes[i * (len(self.racing) - 1) + j - (j > i)])
         seen = np.abs(self.differences(first, second).weighted).max(initial=0)
         return float(max(self.early_stakes[first, second], seen))
+
+    def beating_benchmark(self) -> list[int] | None:
+        """Return those shown to beat the benchmark, at one risk for all of them.
+
+        None if that was not tested: with a tolerance, the bets ask something else.
+        """
+        if self.against_benchmark is None or self.options.tolerance:
+            return None
+        benchmark = self.names.index(self.options.benchmark)
+        others = [i for i in self.order if i != benchmark and i not in self.failures]
+        log_e = closure(np.delete(self.against_benchmark, benchmark)[:, None])[:, 0]
+        level = np.log(self.options.levels(len(self.names))[benchmark])
+        return [
+            i
+            for i in others
+            if self.n_steps >= self.options.min_steps
+            and log_e[i - (i > benchmark)] >= level
+            and self.differences(benchmark, i).mean > 0
+        ]
 
     def identical(self, by_scores: bool) -> list[list[int]]:
         """Return the groups of candidates that have forecast alike throughout.
@@ -246,7 +275,7 @@ class Standing:
     def steps_to_settle(self) -> int | None:
         """Return the further steps needed if the evidence goes on growing as it has."""
         size, k = len(self.racing), len(self.names)
-        if self.leader is None or size < 2 or self.n_bets == 0:
+        if self.growth is None or size < 2 or self.n_bets == 0:
             return None
         rivals = self.racing[self.racing != self.leader]
         log_levels = np.log(self.options.levels(k))[rivals]
@@ -302,6 +331,8 @@ class Findings(NamedTuple):
     notes: tuple[str, ...]
     #: Whether forecasts come from the combination, and not the winner alone.
     combined: bool = False
+    #: Whether the steps are series, and not times.
+    of_series: bool = False
 
     def noting(self, *notes: str | None) -> Findings:
         """Return the findings with those of the notes that are not None."""

@@ -53,11 +53,7 @@ class Steps(NamedTuple):
         scores, stakes = self.weighted[:, live], self.stakes
         stakes = None if stakes is None else weigh(stakes, self.weights)[:, live]
         idle = None if self.idle is None else self.idle[live]
-        sides = scores[np.stack([first, second])]
-        plain = sides[0] - sides[1]
-        if tolerance:
-            return Bets(plain + tolerance * sides[1], stakes, idle, plain, sides)
-        return Bets(plain, stakes, idle, None, sides)
+        return Bets.on(scores[np.stack([first, second])], stakes, idle, tolerance)
 
 
 class Sample(NamedTuple):

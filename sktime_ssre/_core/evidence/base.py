@@ -36,6 +36,16 @@ class Bets(NamedTuple):
     #: The scores of the first and of the second of each pair, (2, pairs, steps).
     sides: Array | None = None
 
+    @classmethod
+    def on(
+        cls, sides: Array, stake: Array | None, idle: Array | None, tolerance: float
+    ) -> Bets:
+        """Return the bets that the first side scores above the second."""
+        plain = sides[0] - sides[1]
+        if tolerance:
+            return cls(plain + tolerance * sides[1], stake, idle, plain, sides)
+        return cls(plain, stake, idle, None, sides)
+
 
 class Growth(NamedTuple):
     """A mixture whose exponents are taken to grow in proportion to the steps."""

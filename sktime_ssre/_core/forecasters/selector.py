@@ -35,9 +35,9 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
     test_size : float or int, default=0.5
         Without `cv`, the share or the number of the last observations to test on.
     scoring : str, metric or callable, default="squared_error"
-        "squared_error", "absolute_error", "interval_score", "crps" or "log_score"; an
-        sktime, skpro or scikit-learn metric, or its name; an `IntervalScore`; or a
-        loss function of ``(y_true, y_pred)``.
+        "squared_error", "absolute_error", "interval_score", "wis", "crps", "log_score"
+        or "qlike"; an sktime, skpro or scikit-learn metric, or its name; an
+        `IntervalScore`; or a loss function of ``(y_true, y_pred)``.
     strategy : {"update", "refit", "no-update_params"}, default="update"
         "update": forecasts and parameters follow the data, by the candidate's
         ``update`` where that is known to be right, else by a fresh fit. "refit": always

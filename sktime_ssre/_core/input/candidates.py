@@ -9,10 +9,12 @@ from typing import Any
 import pandas as pd
 
 from sktime_ssre._core.common import MAX_CANDIDATES
+from sktime_ssre._core.input.frames import as_pandas
 
 
 def by_candidate(table: Any, what: str) -> dict[Any, Any]:
     """Return a dict, or a DataFrame's top-level columns, as a dict by name."""
+    table = as_pandas(table)
     if isinstance(table, pd.DataFrame):
         names = table.columns.unique(0) if table.columns.nlevels > 1 else table.columns
         return {name: table[name] for name in check_names(list(names))}
@@ -22,7 +24,7 @@ def by_candidate(table: Any, what: str) -> dict[Any, Any]:
             f"got {type(table).__name__}."
         )
     check_names(list(table))
-    return dict(table)
+    return {name: as_pandas(entry) for name, entry in table.items()}
 
 
 def check_size(n_candidates: int, least: int = 2) -> None:

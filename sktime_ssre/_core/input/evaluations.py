@@ -151,3 +151,21 @@ def reproduces(
 def stored_levels(table: pd.DataFrame) -> tuple[float, ...]:
     """Return the levels of any quantiles that a table holds."""
     return offered_levels(table.filter(regex=_FORECAST_COLUMNS["quantiles"]).iloc[0])
+
+
+def stored_overlap(table: pd.DataFrame) -> int:
+    """Return the most folds that wait for their last outcome at once, in any series."""
+
+    def last_times(data: Any) -> pd.Series:
+        times = pd.Series(data.index.get_level_values(-1))
+        series = data.index.droplevel(-1) if data.index.nlevels > 1 else [0] * len(data)
+        return times.groupby(list(series)).max()
+
+    origins, ends = (
+        pd.concat(map(last_times, table[c]), axis=1) for c in ("y_train", "y_test")
+    )
+    most = 1
+    for key, own in origins.iterrows():
+        made, due = pd.Index(own.dropna()), pd.Index(ends.loc[[key]].iloc[0].dropna())
+        most = max(most, (made.searchsorted(due) - np.arange(len(due))).max())
+    return int(most)

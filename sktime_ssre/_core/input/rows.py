@@ -8,14 +8,52 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import Array, show
+from sktime_ssre._core.input.dates import is_text, with_times
+from sktime_ssre._core.input.frames import as_pandas
 from sktime_ssre._core.input.numbers import as_floats
 from sktime_ssre._core.input.times import in_order
+
+UNDATED = (
+    "The rows carry no dates, so they were taken as one series in time order. For "
+    "several series in one table, use compare_backtests."
+)
+_SEVERAL = (
+    "If it holds several series, or forecasts from several cutoffs, pass one long "
+    "table to compare_backtests. Scores alone can be averaged with "
+    ".groupby(level={}).mean()."
+)
+
+
+def is_dated(index: pd.Index) -> bool:
+    """Tell whether labels are dates, not numbers or text."""
+    return index.inferred_type in ("datetime64", "datetime", "date", "period")
+
+
+def _one_series(index: pd.Index, what: str) -> pd.Index:
+    """Return the labels of one series' rows, with any text read as times."""
+    if isinstance(index, pd.MultiIndex):
+        dated = [n for n, level in enumerate(index.levels) if is_dated(level)] or [-1]
+        raise ValueError(f"{what} has a MultiIndex. {_SEVERAL.format(dated[-1])}")
+    index = with_times(index, what)
+    if not index.is_unique and not index.hasnans:
+        raise ValueError(
+            f"{what} has duplicate dates, such as "
+            f"{show(index[index.duplicated()][0])}. " + _SEVERAL.format(0)
+        )
+    if is_text(index) and not index.is_monotonic_increasing:
+        raise ValueError(
+            f"The labels of {what}, such as {index[0]!r}, are text but not all dates, "
+            "so their order in time is unknown. Convert them with pandas.to_datetime "
+            "or, if the rows are in time order, use .reset_index(drop=True)."
+        )
+    return index
 
 
 class Rows:
     """Values in time order, and the means to bring other data into that order."""
 
     def __init__(self, y: Any, others: Any = (), what: str = "y") -> None:
+        y = as_pandas(y)
         values = as_floats(y, what)
         if values.ndim not in (1, 2) or values.size == 0:
             raise ValueError(
@@ -27,20 +65,22 @@ class Rows:
         given = next(labels, pd.RangeIndex(len(values)))
         if len(given) != len(values):
             given = pd.RangeIndex(len(values))
-        if isinstance(given, pd.MultiIndex):
-            raise ValueError(
-                f"{what} has a MultiIndex. Compare one series at a time, or .unstack() "
-                "the series into columns to pool them."
-            )
+        given = _one_series(given, what)
         ordered = in_order(pd.DataFrame(index=given), what).index
         self.what, self.index = what, ordered
         self.order = None if ordered.equals(given) else given.get_indexer(ordered)
         self.columns = y.columns if isinstance(y, pd.DataFrame) else None
         self.values = self._sorted(values.reshape(len(values), -1))
 
+    @property
+    def notice(self) -> str | None:
+        """What the summary should say of how the rows were read."""
+        return None if is_dated(self.index) else UNDATED
+
     def align(self, values: Array, index: pd.Index | None, what: str) -> Array:
         """Bring rows into the outcomes' order, by label if they have labels."""
         if index is not None and not index.equals(self.index):
+            index = _one_series(index, what)
             in_order(pd.DataFrame(index=index), what)
             lacking = self.index[~self.index.isin(index)]
             extra = index[~index.isin(self.index)]
@@ -78,6 +118,8 @@ class Rows:
             raise TypeError(
                 "Here weights must be numbers, one per step, not a function."
             )
+        if isinstance(weights, pd.Series):
+            weights = weights.set_axis(with_times(weights.index, "weights"))
         if isinstance(weights, pd.Series) and self.index.isin(weights.index).all():
             weights = weights[weights.index.isin(self.index)]
         return check_weights(self.per_step(weights, "weights"), self.index)
@@ -90,6 +132,7 @@ def training_data(y_train: Any, outcomes: Rows) -> Array | None:
     """Return the observations before the outcomes, with their variables' order."""
     if y_train is None or len(y_train) == 0:
         return None
+    y_train = as_pandas(y_train)
     if isinstance(y_train, pd.DataFrame) and outcomes.values.shape[1] > 1:
         named = outcomes.columns is not None and set(y_train) == set(outcomes.columns)
         y_train = y_train[outcomes.columns] if named else y_train

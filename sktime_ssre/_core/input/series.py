@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktime_ssre._core.input.dates import with_times
 from sktime_ssre._core.input.numbers import numeric, numeric_where_possible
 from sktime_ssre._core.input.times import in_order
 
@@ -31,6 +32,7 @@ def is_table(data: Any) -> bool:
 
 
 def _sorted(data: Any, what: str) -> Any:
+    data.index = with_times(data.index, what)
     return data.sort_index() if data.index.nlevels > 1 else in_order(data, what)
 
 

@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import Array, show
+from sktime_ssre._core.input.candidates import by_candidate
+from sktime_ssre._core.input.dates import follows, with_times
 from sktime_ssre._core.input.forecasts import read_forecast
+from sktime_ssre._core.input.frames import as_pandas
+from sktime_ssre._core.input.levels import name_crossings
 from sktime_ssre._core.input.numbers import as_floats
 from sktime_ssre._core.input.rows import labels_of
 from sktime_ssre._core.scores.base import Score
@@ -17,7 +22,10 @@ from sktime_ssre._core.scores.base import Score
 
 def by_name(forecasts: Any, names: tuple[Any, ...]) -> Mapping[Any, Any]:
     """Return a step's forecasts by their candidates' names."""
-    if isinstance(forecasts, pd.Series):
+    forecasts = as_pandas(forecasts)
+    if isinstance(forecasts, pd.DataFrame):
+        forecasts = by_candidate(forecasts, "forecasts")
+    elif isinstance(forecasts, pd.Series):
         forecasts = forecasts.to_dict()
     elif not isinstance(forecasts, Mapping):
         if not hasattr(forecasts, "__len__") or len(forecasts) != len(names):
@@ -30,11 +38,14 @@ def by_name(forecasts: Any, names: tuple[Any, ...]) -> Mapping[Any, Any]:
 
 def read_outcome(y: Any, columns: list[Any] | None) -> tuple[Array, list[Any] | None]:
     """Return an outcome as one row, and the variables' names as known from now on."""
+    y = as_pandas(y)
+    if isinstance(y, pd.DataFrame) and len(y) == 1:
+        y = y.iloc[0]
     if isinstance(y, pd.Series) and len(y) > 1:
         columns = columns or list(y.index)
         if set(y.index) != set(columns):
             raise ValueError(f"y has the variables {list(y.index)}, not {columns}.")
-        y = y.loc[columns]
+        y = y.reindex(columns)
     return as_floats(y, "y").reshape(1, -1), columns
 
 
@@ -52,6 +63,8 @@ def read_step(
     values = read_forecast(forecast, score, columns, shape, what)
     if len(values) != 1:
         raise ValueError(f"{what} has {len(values)} rows; pass one step.")
+    if score.levels:
+        name_crossings(values, score.levels, what, lambda row: "this step")
     return values
 
 
@@ -60,10 +73,14 @@ def next_time(time: Any, times: list[Any]) -> Any:
     last = times[-1] if times else None
     if time is None and (last is None or isinstance(last, int | np.integer)):
         return 0 if last is None else last + 1
-    try:
-        later = last is None or isinstance(time, str) or time > last
-    except (TypeError, ValueError):
-        later = False
+    if isinstance(time, str) and isinstance(last, str):
+        later = follows(time, last)
+        later = time not in times if later is None else later
+    else:
+        try:
+            later = last is None or time > last
+        except (TypeError, ValueError):
+            later = False
     if not later:
         raise ValueError(
             f"time={show(time)} does not come after the last one, {show(last)}. "
@@ -80,6 +97,9 @@ def common_date(time: Any, y: Any, forecasts: Mapping[Any, Any]) -> Any:
         *((f"the forecast of {n!r}", f) for n, f in forecasts.items()),
     ]:
         index = labels_of(data)
+        if index is not None and len(index) == 1:
+            with suppress(ValueError):  # one date alone may well have two readings
+                index = with_times(index, what)
         if isinstance(index, pd.PeriodIndex | pd.DatetimeIndex) and len(index) == 1:
             dates[what] = index[0]
     first, date = next(iter(dates.items()), (None, None))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import show
@@ -58,7 +59,8 @@ def full_range(index: pd.Index, what: str, freq: Any = None) -> pd.Index:
     elif isinstance(index, pd.PeriodIndex):
         full = pd.period_range(first, last, freq=index.freq, name=name)
     else:
-        full = pd.RangeIndex(first, last + 1, name=name)
+        skips = len(index) > 1 and np.gcd.reduce(np.diff(index)) > 1
+        full = None if skips else pd.RangeIndex(first, last + 1, name=name)
     if full is None and freq is not None:
         raise ValueError(
             f"The dates of {what}, {show(first)} to {show(last)}, do not continue the "
@@ -72,6 +74,11 @@ def full_range(index: pd.Index, what: str, freq: Any = None) -> pd.Index:
             ".reset_index(drop=True)."
         )
     return full
+
+
+def calendar_of(dates: pd.DatetimeIndex) -> Any:
+    """Return the frequency of the coarsest grid that holds sorted dates, or None."""
+    return getattr(_date_range(dates, None), "freq", None)
 
 
 def extend(index: pd.Index, steps: int) -> pd.Index:

@@ -124,6 +124,10 @@ def plan_stopping(
         model = _assumed(effect, stake, chosen)
     elif isinstance(pilot, SelectionResult):
         standing = pilot._standing
+        if standing.shared is not None:
+            raise ValueError(
+                "A plan needs a pilot in which no candidate lacks forecasts."
+            )
         if standing.draws:
             raise ValueError('A plan is for a test in time order. Use order="time".')
         pair = standing.pair()

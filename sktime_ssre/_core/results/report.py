@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import re
-import textwrap
 from collections.abc import Iterator
-from html import escape
 
 import numpy as np
 import pandas as pd
@@ -14,10 +11,10 @@ from sktime_ssre._core.common import show
 from sktime_ssre._core.decision.standing import Findings, Standing
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.evidence.classical import diebold_mariano
-from sktime_ssre._core.results import sample_report
+from sktime_ssre._core.results import sample_report, words
 from sktime_ssre._core.results.words import MOST_ROWS, counted, listed, percent
 
-_GUARANTEES = {
+GUARANTEES = {
     "exact": "the bound on the risk is proven, at any sample size and stopping time.",
     "measured": (
         "the bound on the risk held in simulations, but is not proven, because the "
@@ -36,42 +33,22 @@ _COMBINE = (
     "a weighted mean of those still in usually forecasts better than the leader. The "
     "selectors give it with combine=True."
 )
-_WIDTH = 76
+_COVERAGE = (
+    "some candidates lack forecasts, so each pair is compared on those that both have. "
+    "Mean scores cover a candidate's own, and do not compare; the gaps do."
+)
 
 
 def as_text(findings: Findings, candidates: pd.DataFrame, with_test: bool) -> str:
     """Return the verdict, its grounds and the table of candidates."""
-    lines = textwrap.wrap(verdict(findings), _WIDTH)
-    for label, text in _grounds(findings, with_test):
-        lines += textwrap.wrap(
-            text,
-            _WIDTH,
-            initial_indent=f"{label}:".ljust(11),
-            subsequent_indent=" " * 11,
-        )
-    table = _table(candidates, findings)
-    lines += ["", table.head(MOST_ROWS).to_string(index=False)]
-    if len(table) > MOST_ROWS:
-        lines.append(f"... and {len(table) - MOST_ROWS} more, in .candidates")
-    return "\n".join(lines)
+    grounds, table = _grounds(findings, with_test), _table(candidates, findings)
+    return words.as_text(verdict(findings), grounds, table, ".candidates")
 
 
 def as_html(findings: Findings, candidates: pd.DataFrame) -> str:
-    """Return the same as `as_text` for a notebook, with users' text escaped."""
-    grounds = "".join(
-        f'<dt style="font-weight:bold">{label}</dt>'
-        f'<dd style="margin:0;float:none;width:auto;padding:0">{escape(text)}</dd>'
-        for label, text in _grounds(findings, False)
-    )
-    table = _table(candidates, findings).to_html(index=False, border=0, escape=True)
-    table = re.sub(
-        "<(t[hd])>", r'<\1 style="padding:.2em .7em;text-align:right">', table
-    )
-    return (
-        '<div class="tex2jax_ignore mathjax_ignore" style="max-width:48em">'
-        f"<p><strong>{escape(verdict(findings))}</strong></p>"
-        '<dl style="display:grid;grid-template-columns:max-content auto;gap:.3em 1em">'
-        f'{grounds}</dl><div style="max-height:24em;overflow:auto">{table}</div></div>'
+    """Return the same as `as_text` for a notebook."""
+    return words.as_html(
+        verdict(findings), _grounds(findings, False), _table(candidates, findings)
     )
 
 
@@ -82,8 +59,10 @@ def verdict(findings: Findings) -> str:
         return sample_report.verdict(standing, standing.draws)
     best = f"'{standing.names[standing.best]}'"
     options, steps = standing.options, counted(standing.n_steps, "step")
+    steps = f"{standing.n_steps:,} series" if findings.of_series else steps
     if standing.decided:
         when = f"{steps}, at {show(findings.last_times[standing.n_steps - 1])}"
+        when = steps if findings.of_series else when
         if options.tolerance:
             return (
                 f"Decided after {when}: {best} is within tolerance. The evidence is "
@@ -131,7 +110,7 @@ def _grounds_in_time_order(findings: Findings) -> Iterator[tuple[str, str]]:
     standing, score, functional = findings.standing, findings.score, findings.functional
     if not standing.decided and len(standing.kept) > 1:
         yield "Still in", listed([standing.names[i] for i in standing.kept])
-        if set(standing.kept) <= set(standing.racing):
+        if set(standing.kept) <= set(standing.racing) and standing.growth:
             yield "To settle", _outlook(findings)
         if findings.combined:
             yield "Combined", _combination(standing)
@@ -145,11 +124,16 @@ def _grounds_in_time_order(findings: Findings) -> Iterator[tuple[str, str]]:
             "Identical",
             f"{listed([standing.names[i] for i in group])} {alike} throughout.",
         )
+    if (better := standing.beating_benchmark()) is not None:
+        who = listed([standing.names[i] for i in better]) or "no candidate"
+        yield "Benchmark", f"shown to beat '{standing.options.benchmark}': {who}."
+    if standing.shared is not None:
+        yield "Coverage", _COVERAGE
     yield "Risk", _risk(standing)
-    yield "Guarantee", f"{findings.guarantee}: {_GUARANTEES[findings.guarantee]}"
+    yield "Guarantee", f"{findings.guarantee}: {GUARANTEES[findings.guarantee]}"
     text = score + (f", which rewards the {functional}" if functional else "")
     text += "; lower is better."
-    if standing.n_steps:
+    if standing.n_steps and not findings.of_series:
         first, last = findings.times[0], findings.last_times[standing.n_steps - 1]
         text += f" The evidence is about {show(first)} to {show(last)}, not the future."
     yield "Score", text
@@ -244,5 +228,10 @@ def _table(candidates: pd.DataFrame, findings: Findings) -> pd.DataFrame:
             ],
             "gap to best": [f"{value:.4g}" for value in table["gap_to_best"]],
             "e-value": [f"{value:.3g}" for value in table["e_value"]],
+            **(
+                {"coverage": list(map(percent, table["coverage"]))}
+                if findings.standing.shared is not None
+                else {}
+            ),
         }
     )

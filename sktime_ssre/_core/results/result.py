@@ -90,6 +90,16 @@ class SelectionResult(Saved):
         return self._standing.omega
 
     @cached_property
+    def beats_benchmark(self) -> list[Any] | None:
+        """The candidates shown to beat the `benchmark`; None if that was not tested.
+
+        The chance that it lists any that is no better is at most the usual risk. The
+        bets on a benchmark end when it is dropped, so ``stop_early=False`` lists more.
+        """
+        places = self._standing.beating_benchmark()
+        return None if places is None else [self._standing.names[i] for i in places]
+
+    @cached_property
     def log_e_values(self) -> pd.DataFrame:
         """The natural log of `e_values`, which has no upper limit."""
         return self._frame(self._standing.log_e_values.copy(order="K"))
@@ -129,7 +139,8 @@ class SelectionResult(Saved):
         Candidates rank by how long they stayed, then by their score on the steps that
         they share. ``mean_score`` covers a candidate's own ``n_steps``, so compare by
         ``gap_to_best``: its mean score less the winner's, on the same steps. In
-        random order, both are projected to the full backtest.
+        random order, both are projected to the full backtest. For a long table,
+        ``coverage`` is the share of all forecasts that a candidate has made.
         """
         standing, rows = self._standing, []
         means, gaps = standing.mean_scores()
@@ -148,7 +159,12 @@ class SelectionResult(Saved):
                     "e_value": np.exp(min(standing.last_log_e[i], LARGEST_LOG)),
                 }
             )
-        return pd.DataFrame(rows, index=self._columns.rename("name"))
+        table = pd.DataFrame(rows, index=self._columns.rename("name"))
+        return (
+            table
+            if standing.coverage is None
+            else table.assign(coverage=standing.coverage)
+        )
 
     def interval(
         self, first: Any = None, second: Any = None, *, coverage: float = 0.9
@@ -250,24 +266,25 @@ class SelectionResult(Saved):
         self, ax: Any, first: Any = None, second: Any = None, coverage: float = 0.9
     ) -> Any:
         pair = self._standing.pair(first, second)
-        found = self.interval(first, second, coverage=coverage)
-        if self._standing.draws:
-            found = found.set_axis(self._axis[: len(found)])
-        else:
-            found = found.mul(
-                np.cumsum(self._standing.differences(*pair).weights), axis=0
-            )
+        shared = self._standing.differences(*pair)
+        found = self.interval(first, second, coverage=coverage).set_axis(
+            self._axis[shared.steps]
+        )
+        if not self._standing.draws:
+            found = found.mul(np.cumsum(shared.weights), axis=0)
         names = [self._standing.names[i] for i in pair]
         return evidence.plot_difference(found, names, coverage, ax)
 
     def _time_of(self, step: int) -> Any:
-        return None if self._standing.draws else self._content.last_times[step - 1]
+        timeless = self._standing.draws or self._content.of_series
+        return None if timeless else self._content.last_times[step - 1]
 
     @property
     def _axis(self) -> pd.Index:
         """What the plots run along."""
-        drawn = pd.RangeIndex(1, self.n_steps + 1, name=style.CELLS)
-        return drawn if self._standing.draws else self._index
+        name = style.CELLS if self._standing.draws else style.SERIES
+        counted = self._standing.draws or self._content.of_series
+        return pd.RangeIndex(1, self.n_steps + 1, name=name) if counted else self._index
 
     @property
     def _standing(self) -> Standing:

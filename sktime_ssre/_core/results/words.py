@@ -1,12 +1,18 @@
-"""Numbers and names, as a sentence has them."""
+"""Numbers and names as a sentence has them, and a report as text or HTML."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+import textwrap
+from collections.abc import Iterable, Sequence
+from html import escape
 from typing import Any
+
+import pandas as pd
 
 #: Lists and tables show this many candidates.
 MOST_ROWS = 12
+_WIDTH = 76
 
 
 def listed(names: Sequence[Any]) -> str:
@@ -24,3 +30,42 @@ def counted(number: int, noun: str) -> str:
 def percent(share: float) -> str:
     """Return a share as a percentage."""
     return f"{100 * share:.3g}%"
+
+
+def as_text(
+    verdict: str, grounds: Iterable[tuple[str, str]], table: pd.DataFrame, rest: str
+) -> str:
+    """Return a verdict, its labelled grounds, and a table whose `rest` is elsewhere."""
+    lines = textwrap.wrap(verdict, _WIDTH)
+    for label, text in grounds:
+        lines += textwrap.wrap(
+            text,
+            _WIDTH,
+            initial_indent=f"{label}:".ljust(11),
+            subsequent_indent=" " * 11,
+        )
+    lines += ["", table.head(MOST_ROWS).to_string(index=False)]
+    if len(table) > MOST_ROWS:
+        lines.append(f"... and {len(table) - MOST_ROWS} more, in {rest}")
+    return "\n".join(lines)
+
+
+def as_html(
+    verdict: str, grounds: Iterable[tuple[str, str]], table: pd.DataFrame
+) -> str:
+    """Return the same as `as_text` for a notebook, with users' text escaped."""
+    terms = "".join(
+        f'<dt style="font-weight:bold">{label}</dt>'
+        f'<dd style="margin:0;float:none;width:auto;padding:0">{escape(text)}</dd>'
+        for label, text in grounds
+    )
+    cells = table.to_html(index=False, border=0, escape=True)
+    cells = re.sub(
+        "<(t[hd])>", r'<\1 style="padding:.2em .7em;text-align:right">', cells
+    )
+    return (
+        '<div class="tex2jax_ignore mathjax_ignore" style="max-width:48em">'
+        f"<p><strong>{escape(verdict)}</strong></p>"
+        '<dl style="display:grid;grid-template-columns:max-content auto;gap:.3em 1em">'
+        f'{terms}</dl><div style="max-height:24em;overflow:auto">{cells}</div></div>'
+    )

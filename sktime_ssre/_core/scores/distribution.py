@@ -10,9 +10,9 @@ from scipy.special import erf, ndtri
 
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.scores.base import ROUNDING, Region, Score, merge_rounding
-from sktime_ssre._core.scores.laws import GeneralLaw, NormalLaw
+from sktime_ssre._core.scores.laws import EnsembleLaw, GeneralLaw, NormalLaw, is_normal
 
-Law = NormalLaw | GeneralLaw
+Law = NormalLaw | GeneralLaw | EnsembleLaw
 
 #: An impossible outcome scores this, not infinity, so that evidence stays a number.
 _WORST_LOG_SCORE = 1e12
@@ -27,12 +27,14 @@ class DistributionScore(Score):
 
     def prepare(self, forecasts: list[Array]) -> Array | list[Law]:
         """Return one array if every forecast is normal, else a law per candidate."""
-        if all(forecast.dtype != object for forecast in forecasts):
+        if all(map(is_normal, forecasts)):
             return merge_rounding(self._settle(np.stack(forecasts)))
-        return [
-            GeneralLaw(f) if f.dtype == object else NormalLaw(self._settle(f.copy()))
-            for f in forecasts
-        ]
+        return list(map(self._law, forecasts))
+
+    def _law(self, forecast: Array) -> Law:
+        if is_normal(forecast):
+            return NormalLaw(self._settle(forecast.copy()))
+        return (GeneralLaw if forecast.dtype == object else EnsembleLaw)(forecast)
 
     def stakes(
         self, forecasts: Any, first: Array, second: Array, region: Region

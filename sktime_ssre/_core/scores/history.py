@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from sktime_ssre._core.common import Array
+from sktime_ssre._core.common import Array, batches, spans
 
 
 class Extremes(NamedTuple):
@@ -79,3 +79,50 @@ class History:
 def _records(values: Array, carry: Array) -> Array:
     """Return the running maximum, ignoring NaN."""
     return np.fmax(np.fmax.accumulate(values, axis=0), carry)
+
+
+class Observations(NamedTuple):
+    """The known values of many series, ordered by series and then by row."""
+
+    series: Array
+    row: Array
+    y: Array
+
+    def blocks(
+        self, until: Array, depth: int = 1
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield some series at a time: which, their first rows, and their values.
+
+        The values are (rows, series), from each one's first row to its row `until`.
+        A block is small enough to be held `depth` times over.
+        """
+        bounds = np.searchsorted(self.series, np.arange(len(until) + 1))
+        first = np.where(
+            np.diff(bounds) > 0, np.append(self.row, 0)[bounds[:-1]], until
+        )
+        lengths = np.maximum(until - first + 1, 1)
+        for which in batches(lengths, 2**21 // depth):
+            values = np.full((lengths[which].max(), len(which)), np.nan)
+            own, column = spans(bounds[which], bounds[which + 1])
+            known = self.row[own] <= until[which][column]
+            own, column = own[known], column[known]
+            values[self.row[own] - first[which][column], column] = self.y[own]
+            yield which, first[which], values
+
+    def extremes(self, series: Array, origins: Array, ahead: Array) -> Extremes:
+        """Return, for each forecast, its own series' past as it stood at its origin."""
+        horizons, h = np.unique(ahead, return_inverse=True)
+        order = np.argsort(series, kind="stable")
+        bounds = np.searchsorted(series[order], np.arange(series.max() + 2))
+        until = np.zeros(len(bounds) - 1, dtype=int)
+        np.maximum.at(until, series, origins)
+        found = np.zeros((3, len(series), 1))
+        for which, first, values in self.blocks(until, len(horizons)):
+            past = History(list(horizons), len(which)).extend(values)
+            own, column = spans(bounds[which], bounds[which + 1])
+            own = order[own]
+            rows = np.maximum(origins[own] - first[column], -1) + horizons[-1]
+            found[:, own, 0] = [
+                field[rows, h[own] * len(which) + column] for field in past
+            ]
+        return Extremes(*found)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,10 @@ from sktime_ssre._core.common import Array
 #: A law is cut into this many atoms for the CRPS, or the second number where it can
 #: only be evaluated one level at a time.
 _ATOMS, _FEW_ATOMS = 4096, 192
+_NO_DENSITY = (
+    "An empirical distribution has no density, so the log score cannot judge it. Use "
+    'scoring="crps".'
+)
 
 
 class Cell:
@@ -43,6 +47,39 @@ def normal(mean: Any, variance: Any, shape: tuple[int, ...]) -> Array:
     mean, variance = (np.asarray(v, float).reshape(shape) for v in (mean, variance))
     with np.errstate(invalid="ignore"):
         return np.stack([mean, np.sqrt(variance)], axis=-1)
+
+
+def ensemble(members: Array) -> Array:
+    """Return (rows, columns, members) padded, lest two be taken for a normal."""
+    padding = [(0, 0)] * (members.ndim - 1) + [(0, max(3 - members.shape[-1], 0))]
+    return np.pad(members, padding, constant_values=np.nan)
+
+
+def is_normal(forecast: Array) -> bool:
+    """Tell whether encoded distributions are normal."""
+    return forecast.dtype != object and forecast.shape[-1] == 2
+
+
+class EnsembleLaw:
+    """Equally likely members for (steps, parts); NaN is no member."""
+
+    discrete = True
+
+    def __init__(self, members: Array) -> None:
+        ordered = np.sort(members, axis=-1)
+        present = ~np.isnan(ordered)
+        with np.errstate(invalid="ignore"):
+            weights = present / present.sum(axis=-1, keepdims=True)
+        #: Sorted values and their probabilities.
+        self.atoms = np.fmax.accumulate(ordered, axis=-1), weights
+
+    def quantiles(self, levels: Array) -> NoReturn:
+        """Refuse, since only the log score asks."""
+        raise ValueError(_NO_DENSITY)
+
+    def log_density(self, y: Array) -> NoReturn:
+        """Refuse."""
+        raise ValueError(_NO_DENSITY)
 
 
 class NormalLaw:
@@ -195,10 +232,7 @@ class _SampleColumn(_Column):
         )
 
     def apply(self, method: str, x: Array) -> Array:
-        raise ValueError(
-            "An empirical distribution has no density, so the log score cannot judge "
-            'it. Use scoring="crps".'
-        )
+        raise ValueError(_NO_DENSITY)
 
 
 def _column(cells: list[Cell]) -> _Column:

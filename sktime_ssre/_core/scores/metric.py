@@ -30,7 +30,15 @@ from sktime_ssre._core.scores.table import (
 
 _LIBRARIES = ("sktime", "skpro", "sklearn", "sktime_ssre")
 
-_NAMES = ("squared_error", "absolute_error", "interval_score", "crps", "log_score")
+_NAMES = (
+    "squared_error",
+    "absolute_error",
+    "interval_score",
+    "wis",
+    "crps",
+    "log_score",
+    "qlike",
+)
 
 
 @dataclass(frozen=True)
@@ -81,13 +89,18 @@ class Metric:
             raise ValueError(
                 f"{self.name} scales each variable by its training data. Pass y_train."
             )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)
-            scale = np.concatenate([self.scale(train) for train in known])
+        scale = np.concatenate([self.scales(train) for train in known])
         usable = scale > 0
         # A constant or unseen column has no scale; it counts like a typical one.
         typical = np.median(scale[usable]) if usable.any() else 1.0
         return weights / np.where(usable, scale, typical)
+
+    def scales(self, train: Array) -> Array:
+        """Return a scaled metric's scale of each column; NaN without enough data."""
+        assert self.scale is not None
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)
+            return self.scale(train)
 
     def from_mean(self, mean_score: float, train: Array) -> float | None:
         """Return the user's own metric from the mean score, if a formula is known."""

@@ -84,6 +84,12 @@ class SquaredError(PointScore):
         return (1 - share) * np.minimum(stakes, gap**2 / share)
 
 
+class Brier(SquaredError):
+    """The squared error of a probability."""
+
+    outcome_domain = "0-to-1"
+
+
 class AbsoluteError(PointScore):
     """|y - forecast|."""
 
@@ -195,6 +201,18 @@ class Tweedie(PointScore):
         one, two = 1 - self.power, 2 - self.power
         own = np.maximum(y, 0) ** two / (one * two)
         return 2 * (own - y * forecast**one / one + forecast**two / two)
+
+
+class Qlike(PointScore):
+    """The loss y / f - log(y / f) - 1 of a forecast f of a variance."""
+
+    name, functional, has_pole = "QLIKE", "mean", True
+    outcome_domain = forecast_domain = "positive"
+
+    def loss(self, y: Any, forecast: Array) -> Array:
+        """Return the score, element by element."""
+        ratio = np.where(forecast > 0, y / forecast, np.nan)
+        return ratio - np.log(ratio) - 1
 
 
 class SearchedScore(PointScore):

@@ -13,6 +13,8 @@ from sktime_ssre._core.scores.base import Region, Score
 
 #: Levels are rounded to this many digits, so that (1 - 0.9) / 2 is 0.05.
 LEVEL_DIGITS = 10
+#: The 23 levels that forecast hubs ask for.
+HUB_LEVELS = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,23 @@ def interval_score(coverage: Any) -> QuantileScore:
     tails = (1 - _shares("coverage", coverage)) / 2
     weights = np.tile(1 / (tails * len(tails)), 2)
     return QuantileScore("interval score", np.concatenate([tails, 1 - tails]), weights)
+
+
+def weighted_interval_score(levels: Sequence[float]) -> QuantileScore:
+    """Return twice the mean pinball loss over the ends of central intervals.
+
+    With a median among the levels, that is the weighted interval score of Bracher,
+    Ray, Gneiting and Reich.
+    """
+    ordered = _shares("A quantile level", levels)
+    if not np.allclose(ordered, 1 - ordered[::-1]):
+        raise ValueError(
+            "The weighted interval score needs both ends of each central interval, but "
+            f"the levels are {ordered.tolist()}. Use scoring=PinballLoss()."
+        )
+    return QuantileScore(
+        "weighted interval score", ordered, np.full(len(ordered), 2 / len(ordered))
+    )
 
 
 def _shares(name: str, values: Any) -> Array:

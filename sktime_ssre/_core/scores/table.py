@@ -13,7 +13,12 @@ from typing import Any, NamedTuple
 from sktime_ssre._core.scores import point
 from sktime_ssre._core.scores.base import Score
 from sktime_ssre._core.scores.distribution import CRPS, LogScore
-from sktime_ssre._core.scores.quantile import interval_score, pinball
+from sktime_ssre._core.scores.quantile import (
+    HUB_LEVELS,
+    interval_score,
+    pinball,
+    weighted_interval_score,
+)
 from sktime_ssre._core.scores.scales import MetricScale
 
 Params = dict[str, Any]
@@ -123,7 +128,9 @@ TABLE: dict[str, Callable[[Params], Entry]] = {
     "meanpoissondeviance": lambda p: _tweedie(1),
     "meangammadeviance": lambda p: _tweedie(2),
     "meantweediedeviance": lambda p: _tweedie(p.get("power", 0)),
-    "brierscoreloss": lambda p: _squared(None, "same"),
+    "brierscoreloss": lambda p: Entry(point.Brier()),
+    "qlike": lambda p: Entry(point.Qlike()),
+    "wis": lambda p: Entry(weighted_interval_score(p["offered"] or HUB_LEVELS)),
     "binarylogloss": lambda p: Entry(point.BinaryLogLoss()),
     "pinballloss": _quantiles,
     "meanpinballloss": lambda p: Entry(pinball(p.get("alpha", 0.5))),
@@ -182,6 +189,7 @@ _OTHER_NAMES = {
     "mase": "meanabsolutescalederror",
     "r2": "r2score",
     "neglogloss": "binarylogloss",
+    "weightedintervalscore": "wis",
     "brier": "brierscoreloss",
     "brierscore": "brierscoreloss",
 }

@@ -74,15 +74,13 @@ class Selection:
         )
         if isinstance(data, Pool):
             data.least = max((folds.origins[0] + 1 - folds.starts[0]) // 2, 1)
-        schedule = Schedule.of_folds(folds.origins, folds.horizons, folds.step)
-        to_come = -(-schedule.horizons[-1] // folds.step)
         comparison = Comparison.of_folds(
             setup.names,
             setup.metric,
             setup.decision,
             data.values[: folds.origins[0] + 1],
             len(data.variables),
-            schedule._replace(overlap=max(schedule.overlap, to_come)),
+            Schedule.going_on(folds.origins, folds.horizons, folds.step),
         )
         runners = [Runner(f, data.index, folds.horizons) for f in setup.forecasters]
         untested = int(horizons[-1]) if horizons[-1] > folds.horizons[-1] else None

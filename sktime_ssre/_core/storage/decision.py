@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import fields
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -143,6 +144,7 @@ def _write_record(source: Standing) -> Data:
         "omega": optional(np.array, source.omega),
         "racing": source.racing,
         "merged_log_e": source.merged,
+        "against_benchmark": source.against_benchmark,
         "early_stakes": source.early_stakes,
         "exits": by_place(source.exits, k),
         "failures": by_place(source.failures, k),
@@ -163,13 +165,12 @@ def _read_record(saved: Reader, k: int) -> Data:
         "n_bets": saved.count("n_bets"),
         "omega": None if omega is None else tuple(omega.tolist()),
         "racing": saved.places("racing", k, ordered=True),
+        "against_benchmark": saved.optional("against_benchmark", saved.array, (k,)),
         "merged": saved.array("merged_log_e", (k,)),
         "early_stakes": saved.array("early_stakes", (k, k), 0),
         "exits": saved.by_place("exits", k, n),
         "failures": saved.by_place("failures", k),
     }
-    lacking = np.isnan(record["scores"][weights > 0][:, record["racing"]])
-    saved.require(not lacking.any(), "scores", "lack one that was bet on")
     return record
 
 
@@ -217,6 +218,8 @@ def _read_race(saved: Reader, names: Names, options: Options, root: int | None) 
     k = len(names)
     record = _read_record(saved, k)
     racing = record["racing"]
+    lacking = np.isnan(record["scores"][record["weights"] > 0][:, racing])
+    saved.require(not lacking.any(), "scores", "lack one that was bet on")
     n_pairs = len(racing) * (len(racing) - 1)
     rule = saved.part("rule", evidence.read_rule, options, root, n_pairs)
     race = Race(names, options, record["schedule"], root, rule)
@@ -224,6 +227,8 @@ def _read_race(saved: Reader, names: Names, options: Options, root: int | None) 
         saved.value("open_times", type(None))
     else:
         race.open_times = saved.part("open_times", _read_open_times, len(racing))
+    if record["against_benchmark"] is not None:
+        race.against_benchmark = record["against_benchmark"]
     race.time_scores = GrowingArray(record["time_scores"])
     race.racing, race.exits, race.failures = racing, record["exits"], record["failures"]
     race.n_bets, race.omega = record["n_bets"], record["omega"]
@@ -295,9 +300,12 @@ def write_findings(findings: Findings) -> Data:
         **_write_record(standing),
         "root": standing.root,
         "combined": findings.combined,
+        "of_series": findings.of_series,
+        "coverage": standing.coverage,
+        "shared": standing.shared,
         "draws": optional(_write_draws, standing.draws),
         "frozen_log_e": standing.frozen,
-        "growth": evidence.write_growth(standing.growth),
+        "growth": optional(evidence.write_growth, standing.growth),
         "stakes": standing.stakes,
         "leader": standing.leader,
         "ranking": np.array(standing.order),
@@ -323,14 +331,18 @@ def read_findings(saved: Reader) -> Findings:
         root=root,
         **record,
         frozen=saved.array("frozen_log_e", (size,)),
-        growth=saved.part(
-            "growth", evidence.read_growth, options, root, size * (size - 1)
+        growth=saved.optional(
+            "growth", saved.part, evidence.read_growth, options, root, size * (size - 1)
         ),
         stakes=saved.optional("stakes", saved.array, (size * (size - 1),), 0),
         leader=saved.optional("leader", saved.count, 0, k - 1),
         order=saved.places("ranking", k).tolist(),
         kept=saved.places("confidence_set", k, ordered=True).tolist(),
         decided=saved.flag("decided"),
+        coverage=saved.optional("coverage", saved.array, (k,), 0, 1),
+        shared=saved.optional(
+            "shared", partial(saved.array, nan=True), (k, k, len(record["weights"]))
+        ),
         draws=saved.optional("draws", saved.part, _read_draws, *record["scores"].shape),
     )
     saved.require(len(standing.order) == k, "ranking", "leaves out a candidate")
@@ -345,6 +357,7 @@ def read_findings(saved: Reader) -> Findings:
         last,
         tuple(saved.listed("notes", kind=str)),
         saved.flag("combined"),
+        saved.flag("of_series"),
     )
 
 

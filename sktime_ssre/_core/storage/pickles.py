@@ -7,17 +7,26 @@ import sys
 from functools import cached_property
 from typing import Any
 
+from sktime_ssre._core.decision.grouped import Grouped
 from sktime_ssre._core.decision.standing import Findings
 from sktime_ssre._core.decision.stream import Stream
 from sktime_ssre._core.recursive.autoregression import Autoregression
 from sktime_ssre._core.selection.panel import Panel
-from sktime_ssre._core.storage import decision, recursive, selection, v1, versions
+from sktime_ssre._core.storage import (
+    decision,
+    recursive,
+    selection,
+    tables,
+    v1,
+    versions,
+)
 from sktime_ssre._core.storage.reader import Data, Reader, opening
 
 #: Each kind of content: its class, and how it is written and read.
 _KINDS: dict[str, tuple[type, Any, Any]] = {
     "selector": (Panel, selection.write_panel, selection.read_panel),
     "stream": (Stream, decision.write_stream, decision.read_stream),
+    "groups": (Grouped, tables.write_grouped, tables.read_grouped),
     "result": (Findings, decision.write_findings, decision.read_findings),
     "recursive": (
         Autoregression,

@@ -20,6 +20,8 @@ from sktime_ssre._core.storage.reader import Data, Reader, optional
 _WITHOUT_PARAMETERS: dict[str, type[Score]] = {
     "squared_error": point.SquaredError,
     "absolute_error": point.AbsoluteError,
+    "brier": point.Brier,
+    "qlike": point.Qlike,
     "squared_log_error": point.SquaredLogError,
     "binary_log_loss": point.BinaryLogLoss,
     "crps": CRPS,
@@ -70,6 +72,8 @@ def read_score(saved: Reader, given: Score | None = None) -> Score:
         score = _built(kind, saved)
     if given is not None:
         mine, other = write_score(score), write_score(given)
+        if (mine["kind"], other["kind"]) == ("squared_error", "brier"):
+            return given  # version 1 saved the one as the other
         if not all(np.array_equal(v, other.get(key, ())) for key, v in mine.items()):
             raise ValueError(
                 f"This comparison is scored by {score.name}, which rewards the "

@@ -40,7 +40,7 @@ def plot_race(candidates: pd.DataFrame, times: pd.Index, decided: bool, ax: Any)
     return ax
 
 
-def plot_selection(selection: pd.DataFrame, ax: Any) -> Any:
+def plot_selection(selection: pd.DataFrame, ax: Any, unit: str = "series") -> Any:
     """Draw how many series each candidate won, by the strength of the evidence."""
     won = selection[selection["best_name"].notna()]
     names = won["best_name"].value_counts().index[:_MOST_ROWS]
@@ -62,8 +62,8 @@ def plot_selection(selection: pd.DataFrame, ax: Any) -> Any:
     ax.set_xlim(0, 1.08 * left.max())
     ax.xaxis.get_major_locator().set_params(integer=True)
     _name_rows(ax, names)
-    ax.set_xlabel("series won")
-    title = f"{int(won['decided'].sum()):,} of {len(selection):,} series decided"
+    ax.set_xlabel(f"{unit} won")
+    title = f"{int(won['decided'].sum()):,} of {len(selection):,} {unit} decided"
     lost = len(selection) - len(won)
     ax.set_title(title + (f", {lost:,} failed" if lost else ""), loc="left")
     style.legend(ax, entries)

@@ -12,8 +12,8 @@ from sktime_ssre._core.common import Array, require
 #: Okabe and Ito's palette, which readers with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 GREY = "#9A9A9A"
-#: The name of an index that counts draws, not time.
-CELLS = "cells drawn"
+#: The names of indexes that count something other than time.
+CELLS, SERIES = "cells drawn", "series"
 
 
 def axes(ax: Any, height: float = 4.2) -> Any:
@@ -40,7 +40,7 @@ def time_axis(ax: Any, index: pd.Index) -> Any:
         return index.tz_localize(None).to_numpy()
     ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     if pd.api.types.is_numeric_dtype(index):
-        ax.set_xlabel(CELLS if index.name == CELLS else "time")
+        ax.set_xlabel(index.name if index.name in (CELLS, SERIES) else "time")
         return index.to_numpy()
     ax.set_xlabel("step")
     return np.arange(1, len(index) + 1)

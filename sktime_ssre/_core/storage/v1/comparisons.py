@@ -65,7 +65,8 @@ def result(old: Data) -> Data:
         **_record(standing, [], None),
         "root": None,
         "combined": False,
-        "draws": None,
+        "of_series": False,
+        **dict.fromkeys(["draws", "coverage", "shared"]),
         **taken(standing, "log_e_values scores weights leader decided"),
         "growth": dict(
             zip(
@@ -131,6 +132,7 @@ def _record(old: Any, horizons: Any, step: int | None) -> Data:
     return {
         "horizons": np.array(horizons, dtype=int),
         "step": step,
+        "against_benchmark": None,
         # No rule of version 1 has target times as its steps.
         "target_overlap": old.overlap,
         "times_per_fold": 1,

@@ -1,0 +1,1 @@
+"""Long tables of backtests: their columns, their times, and their rows as arrays."""

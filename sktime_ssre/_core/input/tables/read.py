@@ -1,0 +1,255 @@
+"""A long table of backtests, as checked arrays with a row per forecast."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_ssre._core.common import Array, is_count, show, warn
+from sktime_ssre._core.input.rows import check_weights
+from sktime_ssre._core.input.tables import calendar, columns
+from sktime_ssre._core.input.tables.forecasts import forecast_array, metric_for
+from sktime_ssre._core.input.tables.layout import Layout, is_hub, one_table, pieces_of
+from sktime_ssre._core.input.tables.outcomes import Observed, read_observed
+from sktime_ssre._core.scores.history import Observations
+
+_NO_CUTOFF = (
+    "The table does not say when its forecasts were made. Name that column as "
+    "`cutoff`; or give `horizon`, a number of steps or its column. For one hold-out "
+    'window over many series, steps="series" needs neither.'
+)
+
+
+class Backtests:
+    """The forecasts of a table, by group, origin, target and series.
+
+    Origins and targets are rows of `calendar`.
+    """
+
+    def __init__(
+        self,
+        table: Any,
+        layout: Layout,
+        *,
+        by: list[Any],
+        models: Any,
+        scoring: Any,
+        horizon: Any,
+        gap: int | None,
+        hold_out: bool,
+        weights: Any,
+        outcomes: Any,
+        y_train: Any,
+    ) -> None:
+        table = one_table(table)
+        layout, self.notes = layout.completed(table), list[str]()
+        dated = [columns.column(table, layout.time, "time")]
+        if layout.cutoff is not None and horizon is None:
+            dated.append(columns.column(table, layout.cutoff, "cutoff"))
+        ahead = horizon if isinstance(horizon, str) else None
+        self.names, pieces = pieces_of(table, layout, models, [*by, weights, ahead])
+        self.metric, pieces, notes = metric_for(scoring, pieces, is_hub(table))
+        self.notes += notes
+        named = [columns.column(table, name, "series") for name in layout.series]
+        series, self.series_labels = columns.coded_together(named, len(table))
+
+        (codes, times), *made = columns.times(dated, "The table")
+        seconds = {"outcomes": outcomes, "y_train": y_train}
+        given = {
+            what: read_observed(data, what, layout, self.series_labels, times)
+            for what, data in seconds.items()
+            if data is not None
+        }
+        others = times[:0].append([own.times for own in given.values()])
+        if made:
+            cutoffs = (
+                made[0][0],
+                calendar.same_kind(made[0][1], times, repr(layout.cutoff)),
+            )
+            origin, target = self._from_cutoffs(
+                (codes, times), cutoffs, others, is_hub(table)
+            )
+            made_at = cutoffs[0]
+        else:
+            self.calendar = next(calendar.grids(times, others, times[:0], 2))
+            target = calendar.rows_of(times, self.calendar)[codes]
+            made_at = origin = self._counted_back(
+                table, series, target, horizon, gap, hold_out
+            )
+
+        group, self.group_labels = _groups(table, layout, by, target - origin)
+        row, first = columns.combined(
+            [group, origin, target, series, made_at], len(table)
+        )
+        self.group, self.series = group[first], series[first]
+        self.origin, self.target = origin[first], target[first]
+        self.forecasts = forecast_array(
+            pieces, self.metric, self.names, row, self.where
+        )
+        self.weights = np.ones(len(first))
+        if weights is not None:
+            own = columns.numbers(columns.column(table, weights, "weights"))
+            self.weights = check_weights(own, table[layout.time].array)[first]
+            for at in row[own != self.weights[row]][:1]:
+                raise ValueError(
+                    f"The weights of {self.where(at)} differ between models. Give each "
+                    "forecast one."
+                )
+        if outcomes is None:
+            own_y = columns.numbers(
+                columns.column(table, layout.y or "y", "y` or pass `outcomes")
+            )
+            given["the table"] = Observed(series, codes, times, own_y)
+        self._observe(given)
+
+    def where(self, row: int) -> str:
+        """Name the time and the series of a forecast."""
+        return self._place(self.series[row], self.target[row])
+
+    def scales(self) -> Array:
+        """Return the metric's scale of each series, from before its first forecast."""
+        metric, n = self.metric, len(self.series_labels)
+        if metric.scale is None:
+            return np.ones(n)
+        until, scales = np.full(n, self.origin.max()), np.empty(n)
+        np.minimum.at(until, self.series, self.origin)
+        for which, _, values in self.observed.blocks(until):
+            scales[which] = metric.scales(values)
+        if n > 1 and np.isnan(scales).all():
+            raise ValueError(
+                f"{metric.name} scales each series by its past. Pass that as y_train, "
+                "a table like this one with the observations before the first cutoff."
+            )
+        unusable = ~(scales > 0)
+        if n > 1 and unusable.any():
+            self.notes.append(
+                f"{unusable.sum():,} series, such as "
+                f"{self.series_labels[unusable][0]!r}, have no past or a constant one, "
+                "and take the median scale."
+            )
+        return np.where(
+            unusable, 1.0 if unusable.all() else np.median(scales[~unusable]), scales
+        )
+
+    def _place(self, series: int, row: int) -> str:
+        whose = f" in series {self.series_labels[series]!r}" * (
+            len(self.series_labels) > 1
+        )
+        return show(self.calendar[row]) + whose
+
+    def _from_cutoffs(
+        self, targets: Any, cutoffs: Any, others: pd.Index, nowcasts: bool
+    ) -> tuple[Array, Array]:
+        """Return each row's origin and target, on the calendar that fits them."""
+        (codes, times), (made, dates) = targets, cutoffs
+        _, first = columns.combined([made, codes], len(codes))
+        self.calendar = calendar.fitting(
+            (codes[first], times), (made[first], dates), others
+        )
+        origin, target = (
+            calendar.rows_of(own, self.calendar) for own in (dates, times)
+        )
+        ahead = np.unique(target[codes[first]] - origin[made[first]])
+        late = first[target[codes[first]] <= origin[made[first]]]
+        if len(late) and not nowcasts:
+            raise ValueError(
+                f"A forecast of {show(times[codes[late[0]]])} has the cutoff "
+                f"{show(dates[made[late[0]]])}, so it was not made in advance. Keep "
+                "the rows whose time is after their cutoff."
+            )
+        if len(late):
+            self.notes.append(
+                f"The hub's horizons start at {ahead[0]}, and are counted here from 1."
+            )
+        return origin[made] + min(ahead[0] - 1, 0), target[codes]
+
+    def _counted_back(
+        self,
+        table: pd.DataFrame,
+        series: Array,
+        target: Array,
+        horizon: Any,
+        gap: int | None,
+        hold_out: bool,
+    ) -> Array:
+        """Return each row's origin, from its horizon or its fold's first row."""
+        if horizon is not None:
+            steps = horizon
+            if not is_count(horizon):
+                steps = columns.numbers(columns.column(table, horizon, "horizon"))
+            if not np.all((steps >= 1) & (steps % 1 == 0)):
+                raise ValueError(
+                    f"The column {horizon!r} must count steps ahead, from 1."
+                )
+            return (target - steps).astype(int)
+        if "fold" not in table and not hold_out:
+            raise ValueError(_NO_CUTOFF)
+        fold = columns.coded(table["fold"])[0] if "fold" in table else series
+        if gap is None and "fold" in table:
+            self.notes.append(
+                "Each fold was taken to start one step after its cutoff. If the "
+                "backtest had a gap, pass it as `gap`."
+            )
+        return (
+            pd.Series(target).groupby(fold).transform("min").to_numpy() - 1 - (gap or 0)
+        )
+
+    def _observe(self, sources: dict[str, Observed]) -> None:
+        """Set the known values of each series, and each forecast's outcome."""
+        parts = [
+            (own.series, calendar.rows_of(own.times, self.calendar)[own.codes], own.y)
+            for own in sources.values()
+        ]
+        series, rows, y = map(np.concatenate, zip(*parts, strict=True))
+        series, rows, y = (values[~np.isnan(y)] for values in (series, rows, y))
+        if len(y) == 0:
+            raise ValueError("No outcome is known. Fill in y, or pass `outcomes`.")
+        ranks, first = columns.combined([series, rows], len(y))
+        for at in np.flatnonzero(~np.isclose(y, y[first][ranks], rtol=1e-6, atol=0))[
+            :1
+        ]:
+            raise ValueError(
+                f"y is both {y[first][ranks[at]]:g} and {y[at]:g} at "
+                f"{self._place(series[at], rows[at])}. Keep one version of the data, "
+                "or name the column that tells the series apart as `series`."
+            )
+        self.observed = Observations(series[first], rows[first], y[first])
+        keys = self.observed.series * len(self.calendar) + self.observed.row
+        wanted = self.series * len(self.calendar) + self.target
+        places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+        self.y = np.where(keys[places] == wanted, self.observed.y[places], np.nan)
+        lacking = np.flatnonzero(np.isnan(self.y))
+        if len(lacking) == len(self.y):
+            raise ValueError(
+                f"No forecast has an outcome; the first is of {self.where(0)}. Pass "
+                "outcomes for the forecasts' own target times."
+            )
+        if len(lacking):
+            self.notes.append(
+                f"{len(lacking):,} of {len(self.y):,} targets have no outcome and are "
+                f"not scored, such as {self.where(lacking[0])}."
+            )
+            if "outcomes" in sources:
+                warn(self.notes[-1])
+
+
+def _groups(
+    table: pd.DataFrame, layout: Layout, by: list[Any], ahead: Array
+) -> tuple[Array, pd.Index]:
+    """Return each row's group, and the groups' labels."""
+    named = []
+    for name in by:
+        if name == layout.model:
+            raise ValueError(
+                f"by={name!r} would leave one model in each group. Group by another "
+                "column."
+            )
+        if name == "horizon" and name not in table:
+            named.append(pd.Series(ahead, name=name))
+        elif name == "series" and name not in table and layout.series:
+            named += [table[own] for own in layout.series]
+        else:
+            named.append(columns.column(table, name, "by"))
+    return columns.coded_together(named, len(table))
