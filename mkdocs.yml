@@ -8,6 +8,7 @@ theme:
 nav:
   - Overview: index.md
   - guide.md
+  - tables.md
   - results.md
   - scores.md
   - updating.md

@@ -39,7 +39,7 @@ def main():
     for k in (2, 10, 50):
         near = np.r_[np.full(k // 2, 0.5), np.linspace(0.52, 0.7, k // 2)]
         fields = {"all tied": np.full(k, 0.5), "half tied, half near": near}
-        for name, sizes in fields.items():
+        for name, sizes in list(fields.items())[: 1 if k == 50 else 2]:  # 50 is slow
             rate = partial(leaving_rate, sizes, runs)
             row(k, name, *(f"{r:.3f}" for r in in_parallel(rate, (False, True))))
 

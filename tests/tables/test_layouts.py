@@ -81,7 +81,9 @@ def test_prophets_cross_validation():
         compare_backtests(tables, scoring="interval_score")
     expected = [
         pd.Series(sr.interval_score(t["y"], t["yhat_lower"], t["yhat_upper"], 0.2))
-        .groupby(t["cutoff"]).mean().mean()
+        .groupby(t["cutoff"])
+        .mean()
+        .mean()
         for t in tables.values()
     ]
     assert_allclose(means(tables, scoring=IntervalScore(0.8)), expected)
@@ -292,6 +294,7 @@ FORMS = {
     ),
     "pyarrow": lambda t: pa.Table.from_pandas(t, preserve_index=False),
     "indexed": lambda t: t.set_index(["unique_id", "ds"]),
+    "named row numbers": lambda t: t.rename_axis("row"),
     "categories": lambda t: t.astype({"unique_id": "category", "y": "Float64"}),
     "csv": through_csv,
     "csv without an index": lambda t: through_csv(t, index=False),
@@ -400,6 +403,12 @@ def test_horizons_are_counted_on_any_calendar(index, form):
             {},
             "'last' cannot be scored at 2002-01-01 in series 's0'",
             {"table": TABLE},
+        ),
+        (
+            through_csv(TABLE, sep=";"),
+            {},
+            "sep=';'",
+            {"table": pd.read_csv(io.StringIO(TABLE.to_csv(sep=";")), sep=";")},
         ),
         (TABLE, {"scoring": "wis"}, "needs the quantiles", {"scoring": "mae"}),
         (TABLE, {"by": "shop"}, "no column 'shop'", {"by": None}),

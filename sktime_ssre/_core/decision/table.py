@@ -117,9 +117,7 @@ class Table:
         schedules = _schedules(
             by_fold.bounds, origin[folds], group, target - origin, self.of_series
         )
-        fold_sums, own = (
-            _run_sums(sums, folds) for sums in (totals, own)
-        )
+        fold_sums, own = (_run_sums(sums, folds) for sums in (totals, own))
         by_folds = steps = PairSteps(*by_fold.padded(_means(fold_sums)))
         ends = by_fold.padded(by_fold.places + 1)
         if RULES[self.options.evidence].by_target_time and any(
@@ -190,7 +188,9 @@ class Table:
                 (totals, terms),
                 (own, (weigh(losses, present * shares), present * weights, present)),
             ):
-                sums[..., own_cells[0] : own_cells[-1] + 1] += _run_sums(np.array(each, dtype=float), starts)
+                sums[..., own_cells[0] : own_cells[-1] + 1] += _run_sums(
+                    np.array(each, dtype=float), starts
+                )
         return totals, own
 
 

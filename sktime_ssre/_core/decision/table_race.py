@@ -22,7 +22,7 @@ from sktime_ssre._core.evidence.base import WARM_UP, Bets, Rule, log_sum
 from sktime_ssre._core.evidence.merging import closure
 
 #: The pairs times rows that are raced together, and that a rule takes in one call.
-_BLOCK, _CHUNK = 2**20, 2**13
+_BLOCK, _CHUNK = 2**20, 2**14
 
 
 def entrants(table: Table) -> Array:

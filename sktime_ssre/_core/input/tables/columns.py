@@ -58,6 +58,11 @@ def column(
 ) -> pd.Series:
     """Return a column, or say how to name it."""
     if name not in table:
+        for mark in re.findall(r"[;\t|]", str(table.columns[0]))[:1]:
+            raise ValueError(
+                f"{what}'s columns were not split: the first is {table.columns[0]!r}. "
+                f"Read the file with sep={mark!r}."
+            )
         raise ValueError(
             f"{what} has no column {name!r}; its columns are "
             f"{list(table.columns[:12])}. Name the right one as `{role}`."

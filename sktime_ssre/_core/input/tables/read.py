@@ -43,13 +43,15 @@ class Backtests:
         outcomes: Any,
         y_train: Any,
     ) -> None:
+        indexed = table.index.names if isinstance(table, pd.DataFrame) else []
         table = one_table(table)
         layout, self.notes = layout.completed(table), list[str]()
         dated = [columns.column(table, layout.time, "time")]
         if layout.cutoff is not None and horizon is None:
             dated.append(columns.column(table, layout.cutoff, "cutoff"))
         ahead = horizon if isinstance(horizon, str) else None
-        self.names, pieces = pieces_of(table, layout, models, [*by, weights, ahead])
+        reserved = [*by, weights, ahead, *indexed]
+        self.names, pieces = pieces_of(table, layout, models, reserved)
         self.metric, pieces, notes = metric_for(scoring, pieces, is_hub(table))
         self.notes += notes
         named = [columns.column(table, name, "series") for name in layout.series]
