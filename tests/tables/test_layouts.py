@@ -297,6 +297,7 @@ FORMS = {
     "named row numbers": lambda t: t.rename_axis("row"),
     "categories": lambda t: t.astype({"unique_id": "category", "y": "Float64"}),
     "csv": through_csv,
+    "csv twice": lambda t: through_csv(through_csv(t)),
     "csv without an index": lambda t: through_csv(t, index=False),
     "spaces and empty rows": lambda t: spaced(t) if "cutoff" in t else t,
     "month names": dated("%d %B %Y"),
@@ -410,6 +411,39 @@ def test_horizons_are_counted_on_any_calendar(index, form):
             "sep=';'",
             {"table": pd.read_csv(io.StringIO(TABLE.to_csv(sep=";")), sep=";")},
         ),
+        (TABLE, {"horizon": 3}, "Leave out `horizon`", {"horizon": None}),
+        (
+            TABLE[2::3],
+            {"horizon": 1},
+            "Leave out `horizon`",
+            {"horizon": None, "table": TABLE},
+        ),
+        (TABLE, {"outcomes": long(PANEL).assign(y=0)}, "y is both", {"outcomes": None}),
+        (
+            TABLE,
+            {"y_train": long(PANEL).rename(columns={"y": "sold"})},
+            "Rename the right one to 'y'",
+            {"y_train": long(PANEL)},
+        ),
+        (
+            TABLE.assign(actual=TABLE["y"]),
+            {},
+            "'actual' equals the outcome",
+            {"models": list(METHODS)},
+        ),
+        (
+            TABLE.assign(h=TABLE.index % 3 + 1),
+            {},
+            "'h' equals the horizon",
+            {"models": list(METHODS)},
+        ),
+        (TABLE.assign(promo=True), {}, "'promo' is boolean", {"models": list(METHODS)}),
+        (
+            TABLE.assign(yhat=0.0),
+            {},
+            "list the models' columns",
+            {"models": list(METHODS)},
+        ),
         (TABLE, {"scoring": "wis"}, "needs the quantiles", {"scoring": "mae"}),
         (TABLE, {"by": "shop"}, "no column 'shop'", {"by": None}),
         (
@@ -444,6 +478,33 @@ def test_a_doubt_ends_in_an_error_whose_hint_gives_the_right_answer(
     )
 
 
+def test_a_table_per_model_may_name_the_column_after_it():
+    tables = {name: TABLE[[*KEYS, "y", name]] for name in METHODS}
+    assert_alike(compare_backtests(tables, y_train=long(PANEL)), CLEAN)
+    table, names = sample("statsforecast"), ["Naive", "SeasonalNaive"]
+    tables = {m: table.filter(regex=f"^({m}.*|{'|'.join(KEYS)}|y)$") for m in names}
+    assert_allclose(means(tables, scoring="wis"), means(table, scoring="wis"))
+
+
+def test_weekly_series_on_different_days_keep_their_own_horizons():
+    panel = {
+        key: y.set_axis(pd.date_range("2021", periods=50, freq=f"W-{day}"))
+        for (key, y), day in zip(PANEL.items(), ["MON", "THU", "SUN"], strict=True)
+    }
+    found, expected = (
+        compare_backtests(table, by=["series", "horizon"], scoring="mae")
+        for table in (backtest(panel, [1, 2, 3]), TABLE)
+    )
+    assert list(found) == list(expected)
+    assert_allclose(found.table["e_value"], expected.table["e_value"])
+
+
+def test_groups_say_what_became_of_the_benchmark():
+    table = TABLE.assign(last=(TABLE["last"] + 99).where(TABLE["unique_id"] != "s0"))
+    result = compare_backtests(table, by="series", scoring="mae", benchmark="last")
+    assert "'last' is dropped in 2 groups, and absent from 1." in words(result)
+
+
 def test_a_scaled_metric_asks_for_the_past_and_uses_only_that():
     with pytest.raises(ValueError, match="Pass that as y_train"):
         compare_backtests(TABLE, scoring="mase")
@@ -456,7 +517,7 @@ def test_a_scaled_metric_asks_for_the_past_and_uses_only_that():
 
 def test_missing_outcomes_and_crossing_quantiles_are_named():
     with pytest.warns(UserWarning, match="have no outcome.*series 's2'"):
-        compare_backtests(TABLE, outcomes=long(PANEL)[:100])
+        compare_backtests(TABLE.drop(columns="y"), outcomes=long(PANEL)[:100])
     table = sample("statsforecast")
     table.loc[4, "Naive-lo-80"] = 999
     with pytest.warns(UserWarning, match="'Naive' has crossing quantiles in 1 of 72"):

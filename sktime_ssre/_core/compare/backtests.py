@@ -91,7 +91,7 @@ def compare_backtests(
         The columns of the time forecast and of the last time known: by default ``ds``
         and ``cutoff``, or a hub's.
     horizon : int or str, optional
-        Instead of a cutoff: how many steps ahead the forecasts are, or that column.
+        Without a cutoff: how many steps ahead the forecasts are, or that column.
     gap : int, optional
         For a table with skforecast's ``fold`` instead of a cutoff, its ``gap``.
     y : str, optional

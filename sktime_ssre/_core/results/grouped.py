@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.decision.grouped import TOO_FEW, Grouped
-from sktime_ssre._core.decision.table_race import TableRace, races_of
+from sktime_ssre._core.decision.table_race import TableRace, entrants, races_of
 from sktime_ssre._core.results import words
 from sktime_ssre._core.results.groups import Verdict, verdict_table
 from sktime_ssre._core.results.plots.overview import plot_selection
@@ -157,6 +157,13 @@ class GroupedResult(Saved):
             grounds.append(
                 ("Tolerance", f"a winner is within {share} of the best, not better.")
             )
+        if (name := content.table.options.benchmark) is not None:
+            entered = entrants(content.table)[:, content.table.names.index(name)]
+            kept = np.array([name in (own or ()) for own in table["confidence_set"]])
+            dropped = (entered & ~kept & table["error"].isna()).sum()
+            fate = f"{name!r} is dropped in {words.counted(dropped, 'group')}"
+            absent = f", and absent from {(~entered).sum():,}" * (not entered.all())
+            grounds.append(("Benchmark", f"{fate}{absent}."))
         for kind, n in table["guarantee"].value_counts().items():
             grounds.append(
                 (

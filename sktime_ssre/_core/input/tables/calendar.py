@@ -68,6 +68,20 @@ def rows_of(times: pd.Index, grid: pd.Index) -> Array:
     return grid.searchsorted(times, side="right") - 1
 
 
+def stride(parts: list[tuple[Array, Array]]) -> int:
+    """Return the step that the rows of every series keep to, from (series, rows) pairs.
+
+    It is over 1 for series such as weekly ones that fall on different days.
+    """
+    anchors, step = np.zeros(parts[0][0].max() + 1, dtype=int), 0
+    anchors[parts[0][0]] = parts[0][1]
+    for series, rows in parts:
+        step = np.gcd(step, np.gcd.reduce(rows - anchors[series]))
+        if step == 1:
+            break
+    return int(step) if np.ptp(anchors % max(step, 1)) else 1
+
+
 def _regular(times: pd.Index, earliest: Any) -> pd.Index | None:
     """Return an even grid over sorted times, begun early enough to hold `earliest`."""
     if len(times) < 2:

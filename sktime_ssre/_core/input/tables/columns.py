@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,7 @@ def tidy_table(table: Any, what: str) -> pd.DataFrame:
             f"{what} has the column {table.columns[table.columns.duplicated()][0]!r} "
             "twice. Keep one."
         )
-    for name in [c for c in table if re.fullmatch(r"Unnamed: \d+|index|", str(c))]:
+    for name in [c for c in table if re.fullmatch(r"Unnamed: [\d.]+|index|", str(c))]:
         # A saved row number, or a spreadsheet's empty column.
         if (
             pd.api.types.is_numeric_dtype(table[name])
@@ -57,15 +57,20 @@ def column(
     table: pd.DataFrame, name: Any, role: str, what: str = "The table"
 ) -> pd.Series:
     """Return a column, or say how to name it."""
+    if not isinstance(name, Hashable):
+        raise TypeError(f"`{role}` is the name of one column; got {name!r}.")
     if name not in table:
         for mark in re.findall(r"[;\t|]", str(table.columns[0]))[:1]:
             raise ValueError(
                 f"{what}'s columns were not split: the first is {table.columns[0]!r}. "
                 f"Read the file with sep={mark!r}."
             )
+        cure = f"Name the right one as `{role}`"
+        if what != "The table":  # the keywords name the columns of both
+            cure = f"Rename the right one to {name!r}"
         raise ValueError(
             f"{what} has no column {name!r}; its columns are "
-            f"{list(table.columns[:12])}. Name the right one as `{role}`."
+            f"{list(table.columns[:12])}. {cure}."
         )
     return table[name]
 

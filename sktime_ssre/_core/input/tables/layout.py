@@ -58,6 +58,11 @@ class Layout:
                     f"as `{role}`."
                 )
             found[role] = getattr(self, role) or next(iter(own), None)
+        if is_hub(table) and found["time"] is None:
+            raise ValueError(
+                "The hub's table does not date its targets. Add the column "
+                "'target_end_date': the date of the forecast plus its horizon."
+            )
         found["time"] = found["time"] or "ds"
         found["model"] = _KEY if _KEY in table else found["model"]
         series = self.series
@@ -92,6 +97,16 @@ def one_table(table: Any) -> pd.DataFrame:
         return tidy_table(table, "The table")
     check_names(list(table))
     parts = [tidy_table(own, f"The table of {name!r}") for name, own in table.items()]
+    # Each table may name its forecasts after its own model.
+    common = set.intersection(*(set(own) for own in parts))
+    for place, own in enumerate(parts):
+        labels = {name: split_label(name) for name in own if name not in common}
+        stems = {stem if level else name for name, (stem, level) in labels.items()}
+        if len(stems) == 1 and not common & {*_OWN_FORECAST, "value"}:
+            stem = str(*stems)
+            parts[place] = own.rename(
+                columns={name: "yhat" + str(name)[len(stem) :] for name in labels}
+            )
     keys = pd.Index(list(table), tupleize_cols=False).repeat(
         [len(own) for own in parts]
     )
@@ -113,11 +128,12 @@ def pieces_of(
     taken = (*layout.series, *roles, *others, "horizon", "fold")
     free = [name for name in table if name not in taken]
     if layout.model is None:
-        if is_hub(table) or set(free) & set(_OWN_FORECAST) or layout.value is not None:
+        single = models is None and set(free) & set(_OWN_FORECAST)
+        if is_hub(table) or single or layout.value is not None:
             raise ValueError(
                 "The table holds the forecasts of one model, or does not say whose "
-                "they are. Pass a dict with a table per model, or name a column as "
-                "`model`."
+                "they are. Pass a dict with a table per model, name a column as "
+                "`model`, or list the models' columns as `models`."
             )
         return _by_column(table, free, models)
     codes, found = coded(column(table, layout.model, "model"))
@@ -132,6 +148,23 @@ def pieces_of(
             "that row, or fill it in."
         )
     return names, list(_by_row(table, layout, free, codes))
+
+
+def check_models(table: pd.DataFrame, names: list[Any], keys: dict[str, Array]) -> None:
+    """Refuse a column that was taken for a model, but looks like something else."""
+    for name in (name for name in names if name in table):
+        own = numbers(table[name])
+        same = [
+            f"equals {what}"
+            for what, values in keys.items()
+            if np.array_equal(own, values, equal_nan=True)
+            and np.nanmax(own) > np.nanmin(own)
+        ]
+        for doubt in same + ["is boolean"] * pd.api.types.is_bool_dtype(table[name]):
+            raise ValueError(
+                f"The column {name!r} {doubt}, so it may be no forecast. List the "
+                "models as `models`."
+            )
 
 
 def _chosen(names: list[Any], models: Any) -> list[Any]:

@@ -49,7 +49,7 @@ def read_observed(
         if keys.get_level_values(name).nunique() > 1:
             raise ValueError(
                 f"{what} has no column {name!r}, which tells the table's series apart. "
-                "Add it, or repeat the rows for each of its values."
+                "Add it, or list the columns that do name a series as `series`."
             )
     own, labels = columns.coded_together([table[name] for name in shared], len(table))
     places = np.zeros(1, dtype=int)

@@ -11,7 +11,13 @@ from sktime_ssre._core.common import Array, is_count, show, warn
 from sktime_ssre._core.input.rows import check_weights
 from sktime_ssre._core.input.tables import calendar, columns
 from sktime_ssre._core.input.tables.forecasts import forecast_array, metric_for
-from sktime_ssre._core.input.tables.layout import Layout, is_hub, one_table, pieces_of
+from sktime_ssre._core.input.tables.layout import (
+    Layout,
+    check_models,
+    is_hub,
+    one_table,
+    pieces_of,
+)
 from sktime_ssre._core.input.tables.outcomes import Observed, read_observed
 from sktime_ssre._core.scores.history import Observations
 
@@ -47,7 +53,7 @@ class Backtests:
         table = one_table(table)
         layout, self.notes = layout.completed(table), list[str]()
         dated = [columns.column(table, layout.time, "time")]
-        if layout.cutoff is not None and horizon is None:
+        if layout.cutoff is not None:
             dated.append(columns.column(table, layout.cutoff, "cutoff"))
         ahead = horizon if isinstance(horizon, str) else None
         reserved = [*by, weights, ahead, *indexed]
@@ -65,7 +71,7 @@ class Backtests:
             if data is not None
         }
         others = times[:0].append([own.times for own in given.values()])
-        if made:
+        if made and horizon is None:
             cutoffs = (
                 made[0][0],
                 calendar.same_kind(made[0][1], times, repr(layout.cutoff)),
@@ -80,8 +86,23 @@ class Backtests:
             made_at = origin = self._counted_back(
                 table, series, target, horizon, gap, hold_out
             )
+            for codes_made, dates in made:
+                dates = calendar.same_kind(dates, times, repr(layout.cutoff))
+                known = calendar.rows_of(dates, self.calendar)[codes_made]
+                _check_origins(origin, known, series, layout.cutoff)
 
-        group, self.group_labels = _groups(table, layout, by, target - origin)
+        seen = [(series, origin), (series, target)] + [
+            (own.series, calendar.rows_of(own.times, self.calendar)[own.codes])
+            for own in given.values()
+        ]
+        stride = calendar.stride(seen) if len(self.series_labels) > 1 else 1
+        if stride > 1:
+            self.notes.append(
+                f"The series' times are staggered, so one step of each is {stride} "
+                "steps of the joint calendar, on which the tested horizons are counted."
+            )
+        steps = (target - origin) // stride
+        group, self.group_labels = _groups(table, layout, by, steps)
         row, first = columns.combined(
             [group, origin, target, series, made_at], len(table)
         )
@@ -99,12 +120,15 @@ class Backtests:
                     f"The weights of {self.where(at)} differ between models. Give each "
                     "forecast one."
                 )
-        if outcomes is None:
+        if outcomes is None or layout.y in table:
             own_y = columns.numbers(
                 columns.column(table, layout.y or "y", "y` or pass `outcomes")
             )
             given["the table"] = Observed(series, codes, times, own_y)
         self._observe(given)
+        if models is None and layout.model is None:
+            keys = {"the outcome": self.y[row], "the horizon": steps}
+            check_models(table, self.names, keys)
 
     def where(self, row: int) -> str:
         """Name the time and the series of a forecast."""
@@ -128,15 +152,15 @@ class Backtests:
         if n > 1 and unusable.any():
             self.notes.append(
                 f"{unusable.sum():,} series, such as "
-                f"{self.series_labels[unusable][0]!r}, have no past or a constant one, "
-                "and take the median scale."
+                f"{self.series_labels[unusable].tolist()[0]!r}, have no past or a "
+                "constant one, and take the median scale."
             )
         return np.where(
             unusable, 1.0 if unusable.all() else np.median(scales[~unusable]), scales
         )
 
     def _place(self, series: int, row: int) -> str:
-        whose = f" in series {self.series_labels[series]!r}" * (
+        whose = f" in series {self.series_labels[[series]].tolist()[0]!r}" * (
             len(self.series_labels) > 1
         )
         return show(self.calendar[row]) + whose
@@ -235,6 +259,16 @@ class Backtests:
             )
             if "outcomes" in sources:
                 warn(self.notes[-1])
+
+
+def _check_origins(origin: Array, known: Array, series: Array, name: Any) -> None:
+    """Refuse a horizon that is shorter than the cutoffs', or that splits a forecast."""
+    ranks, first = columns.combined([series, known - known.min()], len(series))
+    if (origin > known).any() or (origin != origin[first][ranks]).any():
+        raise ValueError(
+            f"`horizon` does not agree with the column {name!r}. Leave out `horizon`, "
+            "which the cutoffs show; or drop that column if it is no cutoff."
+        )
 
 
 def _groups(
