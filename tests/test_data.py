@@ -135,7 +135,7 @@ def test_a_gap_is_a_missing_outcome_and_so_a_step_without_a_bet(y):
             "gap or a missing value at 2000-10.*'ThetaForecaster'.*Imputer",
         ),
         (pd.concat([Y, Y[5:6]]), "duplicate dates, such as 2000-06"),
-        (Y.set_axis(Y.index.astype(str)), "pandas.to_datetime"),
+        (Y.set_axis(Y.index.strftime("01/%m/%Y")), "two ways.*pandas.to_datetime"),
         (Y.set_axis(pd.to_datetime(np.arange(50) ** 3, unit="h")), "not evenly spaced"),
         (Y.set_axis(np.arange(50) * 5), "not evenly spaced"),
         (Y.astype(object).mask(Y.index == Y.index[3], "n/a"), "must be numeric"),

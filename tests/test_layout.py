@@ -22,7 +22,7 @@ MAY_IMPORT = {
     "selection": {"input", "scores", "decision", "backtest"},
     "storage": {"scores", "evidence", "recursive", "decision", "backtest", "selection"},
     "results": {"evidence", "decision", "storage"},
-    "compare": {"input", "scores", "decision", "storage", "results"},
+    "compare": {"input", "scores", "evidence", "decision", "storage", "results"},
     "planning": {"input", "evidence", "decision", "results"},
     "forecasters": {
         *("input", "scores", "recursive", "decision"),

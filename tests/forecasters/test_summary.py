@@ -48,12 +48,12 @@ def test_the_observations_to_settle_are_observations(evidence):
     selector = constants(0.5, -0.5, cv=cv, evidence=evidence)
     found = re.search(
         r"roughly ([\d,]+) more observations \((\d+) folds of 4\)",
-        words(selector.fit(y[:105]).result_),
+        words(selector.fit(y[:85]).result_),
     )
     observations = int(found[1].replace(",", ""))
     assert observations == 4 * int(found[2])
     assert observations == pytest.approx(
-        selector.fit(y).result_.decided_at - 104, rel=0.2
+        selector.fit(y).result_.decided_at - 84, rel=0.2
     )
 
 
