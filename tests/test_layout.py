@@ -19,7 +19,7 @@ MAY_IMPORT = {
     "input": {"scores"},
     "decision": {"scores", "evidence"},
     "backtest": {"input"},
-    "selection": {"input", "scores", "decision", "backtest"},
+    "selection": {"evidence", "input", "scores", "decision", "backtest"},
     "storage": {"scores", "evidence", "recursive", "decision", "backtest", "selection"},
     "results": {"evidence", "decision", "storage"},
     "compare": {"input", "scores", "evidence", "decision", "storage", "results"},

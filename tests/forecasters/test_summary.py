@@ -41,19 +41,19 @@ def test_the_horizons_tested_are_named_and_a_longer_fh_is_warned_of():
     )
 
 
-@pytest.mark.parametrize("evidence", ["guarded", "calibrated"])
-def test_the_observations_to_settle_are_observations(evidence):
-    y = pd.Series(np.resize([1.0, -1, 1, -1, 0.4], 9000))
+@pytest.mark.parametrize(("evidence", "lead"), [("guarded", 0.4), ("calibrated", 0.1)])
+def test_the_observations_to_settle_are_observations(evidence, lead):
+    y = pd.Series(np.resize([1.0, -1, 1, -1, lead], 9000))
     cv = ExpandingWindowSplitter([1, 2, 3, 4], initial_window=5, step_length=4)
     selector = constants(0.5, -0.5, cv=cv, evidence=evidence)
     found = re.search(
         r"roughly ([\d,]+) more observations \((\d+) folds of 4\)",
-        words(selector.fit(y[:85]).result_),
+        words(selector.fit(y[:105]).result_),
     )
     observations = int(found[1].replace(",", ""))
     assert observations == 4 * int(found[2])
     assert observations == pytest.approx(
-        selector.fit(y).result_.decided_at - 84, rel=0.2
+        selector.fit(y).result_.decided_at - 104, rel=0.2
     )
 
 
