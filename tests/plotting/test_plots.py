@@ -91,3 +91,13 @@ def test_clear_errors(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):
         result.plot()
+
+
+@pytest.mark.parametrize("kind", ["e_values", "race"])
+def test_the_long_names_of_a_grid_stay_apart_and_inside_the_figure(kind):
+    forecasts = {f"smoothing_level={a}, smoothing_seasonal=0.3": a for a in (0.1, 0.7)}
+    ax = compare_forecasts(np.zeros(120), forecasts, scoring="mae").plot(kind)
+    ax.figure.canvas.draw()
+    texts = [*ax.get_legend().get_texts(), *ax.get_yticklabels()]
+    assert sum("level=0.7" in text.get_text() for text in texts) == 1
+    assert ax._left_title.get_window_extent().x1 <= ax.figure.bbox.x1

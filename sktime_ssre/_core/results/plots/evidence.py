@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,7 @@ def plot_e_values(
             ax.plot(x[end - 1], values[end - 1, i], "o", color=look["color"], ms=size)
         if place < n_named:
             last = style.power(logs.iloc[-1, i])
-            entries.append((line, f"{label(row.name)}: {last}"))
+            entries.append((line, f"{fill(label(row.name, 90), 32)}: {last}"))
         elif place == n_named:
             entries.append((line, f"{len(table) - n_named} others"))
     for name, level in levels.drop_duplicates().items():
@@ -64,7 +65,7 @@ def plot_e_values(
     if decided:
         entries.append((ax.axvline(x[-1], color="black", linestyle=":"), "decision"))
     ax.set_ylabel("evidence against (e-value)")
-    ax.set_title(headline(candidates, logs.index, decided), loc="left")
+    ax.set_title(headline(candidates, logs.index, decided), loc="left", wrap=True)
     style.legend(ax, entries, "last e-value")
     return ax
 

@@ -35,7 +35,7 @@ def plot_race(candidates: pd.DataFrame, times: pd.Index, decided: bool, ax: Any)
     _name_rows(ax, shown.index)
     if len(table) > len(shown):
         ax.set_ylabel(f"the best {len(shown)} of {len(table)}")
-    ax.set_title(headline(candidates, times, decided), loc="left")
+    ax.set_title(headline(candidates, times, decided), loc="left", wrap=True)
     style.legend(ax, entries)
     return ax
 
