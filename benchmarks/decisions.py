@@ -69,9 +69,7 @@ def pairs_of(y):
     folds, records = expanding(len(y), 0.5, YEAR), []
     request, policy = Request("point", (), None), Policy("update", 12, False)
     backtest = Backtest(OneSeries(y, None), folds, request, policy, whole=True)
-    made = np.array(
-        [Runner(f, y.index, YEAR).fill(backtest).ready for _, f in CANDIDATES]
-    )
+    made = np.array([Runner(f, YEAR).fill(backtest).ready for _, f in CANDIDATES])
     for design, (longest, step) in DESIGNS.items():
         origins, horizons = folds.origins[::step], YEAR[:longest]
         forecasts = made[:, ::step, :longest]

@@ -53,7 +53,7 @@ def run(
     task = Backtest(
         OneSeries(y, X), folds, request, Policy(strategy, 1, False), whole=True
     )
-    runner = Runner(forecaster, y.index, folds.horizons).fill(task)
+    runner = Runner(forecaster, folds.horizons).fill(task)
     if runner.failure:
         raise runner.failure
     return runner
@@ -324,12 +324,15 @@ def test_a_route_that_no_longer_fits_sktime_is_not_used(monkeypatch, fault):
 
     monkeypatch.setattr(routes.StateSpace, "paths", changed)
     runner = run(AR)
-    assert list(runner.ways) == ["refit", "update"]
+    reason, *ways = runner.ways
+    assert ways == ["refit", "update"]
+    assert ("first forecast differs" if fault == "wrong" else "'renamed'") in reason
     assert_allclose(runner.ready, expected, **CLOSE)
 
 
 def test_a_missing_value_ends_the_replay_only_where_it_is_seen():
     y = Y.mask(np.arange(len(Y)) == 51)
     runner = run(NaiveForecaster(), y=y, strategy="refit")
-    assert list(runner.ways) == ["closed form: naive", "refit"]
+    reason = "closed form: naive gave up (y has a missing value)"
+    assert list(runner.ways) == ["closed form: naive", reason, "refit"]
     assert_allclose(runner.ready[:, 0, 0], y.ffill().iloc[ORIGINS])

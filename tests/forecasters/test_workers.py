@@ -1,8 +1,12 @@
+import pickle
 import sys
 from unittest.mock import Mock
 
+import pandas as pd
 import pytest
+from sktime.forecasting.sarimax import SARIMAX
 
+from sktime_ssre import SequentialGridSearchCV
 from sktime_ssre._core.backtest import workers
 from tests.support import constants, monthly, naive_selector, noise
 
@@ -33,3 +37,35 @@ def test_a_missing_package_names_its_install_command(
     monkeypatch.setitem(sys.modules, "dask", None)
     with pytest.raises(ImportError, match="pip install dask"):
         naive_selector(backend="dask").fit(monthly())
+
+
+def state_space_search(**options):
+    forecaster = SARIMAX(seasonal_order=(0, 1, 1, 12), trend="n", maxiter=2)
+    grid = {"order": [(0, 1, 1), (1, 1, 0)]}
+    return SequentialGridSearchCV(
+        forecaster, None, grid, "mae", test_size=4, refit_every=2, **options
+    ).fit(monthly(0, 240), fh=1)
+
+
+def test_state_space_models_survive_joblibs_read_only_arrays():
+    found = state_space_search(backend_params={"n_jobs": 2})
+    assert found.best_forecaster_._fitted_forecaster.filtered_state_cov.nbytes > 1e6
+    pd.testing.assert_frame_equal(
+        found.scores_, state_space_search(backend=None).scores_
+    )
+
+
+def test_state_space_models_survive_rays_read_only_buffers(monkeypatch):
+    def sent(value):
+        buffers = []
+        data = pickle.dumps(value, 5, buffer_callback=buffers.append)
+        return pickle.loads(data, buffers=[bytes(buffer) for buffer in buffers])
+
+    def parallelize(function, work, meta, *backend):
+        return [sent(function(sent(call), meta)) for call in work]
+
+    expected = state_space_search(backend=None)
+    with pytest.raises(ValueError, match="read-only"):
+        sent(expected.best_forecaster_)
+    monkeypatch.setattr(workers, "parallelize", parallelize)
+    pd.testing.assert_frame_equal(state_space_search().scores_, expected.scores_)

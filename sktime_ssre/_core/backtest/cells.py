@@ -185,7 +185,7 @@ def _run(tasks: list[tuple[Any, Backtest]]) -> list[tuple[Any, ...]]:
     results = []
     for forecaster, backtest in tasks:
         runner, effort = (
-            Runner(forecaster, backtest.data.index, backtest.folds.horizons),
+            Runner(forecaster, backtest.folds.horizons),
             Effort(),
         )
         effort.add(runner.fill(backtest))

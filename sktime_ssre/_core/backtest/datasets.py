@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.backtest.stamps import without_stamps
+from sktime_ssre._core.backtest.stamps import in_form
 from sktime_ssre._core.common import Array, show
+from sktime_ssre._core.input.categories import alike
 from sktime_ssre._core.input.times import evenly_spaced, extend, full_range, in_order
 
 
@@ -78,7 +79,9 @@ class OneSeries:
         longer.index = longer.y.index
         longer.values = longer.y.to_numpy(dtype=float).reshape(len(longer.index), -1)
         if X is not None:
-            longer.X = pd.concat([self.X, X.set_axis(times)]).set_axis(longer.index)
+            longer.X = pd.concat(alike([self.X, X.set_axis(times)])).set_axis(
+                longer.index
+            )
         return longer
 
     def _shaped(self, y: pd.DataFrame) -> Any:
@@ -88,9 +91,12 @@ class OneSeries:
         """Return the first rows."""
         return OneSeries(*self.rows(0, size - 1))
 
-    def undated(self, index: pd.Index | None = None) -> OneSeries:
-        """Return the series on periods or, failing that, on row numbers."""
-        index = without_stamps(self.index) if index is None else index
+    def in_form(self, form: str) -> OneSeries:
+        """Return the series on another form of its time stamps."""
+        return self if form == "stamps" else self.on(in_form(self.index, form))
+
+    def on(self, index: pd.Index) -> OneSeries:
+        """Return the series on another index."""
         X = None if self.X is None else self.X.set_axis(index)
         return OneSeries(self.y.set_axis(index), X)
 
@@ -185,11 +191,13 @@ class Pool:
         heads = {key: one.head(size - at) for (key, one), at in parts if at < size - 1}
         return Pool(heads, self.levels)
 
-    def undated(self) -> Pool:
-        """Return the pool with `OneSeries.undated` series."""
-        index = without_stamps(self.index)
+    def in_form(self, form: str) -> Pool:
+        """Return the pool on another form of its time stamps."""
+        if form == "stamps":
+            return self
+        index = in_form(self.index, form)
         spans = zip(self.series.items(), self.first, self.last + 1, strict=True)
-        series = {key: one.undated(index[a:b]) for (key, one), a, b in spans}
+        series = {key: one.on(index[a:b]) for (key, one), a, b in spans}
         return Pool(series, self.levels, self.least)
 
     def members(self, origin: int, longest: int) -> tuple[int, ...]:
@@ -306,6 +314,17 @@ class Calendars:
         return self.pools[-1].index
 
 
+def with_shared_categories(series: dict[Any, OneSeries]) -> dict[Any, OneSeries]:
+    """Return series whose X have the same categories, though updated apart."""
+    frames = [one.X for one in series.values() if one.X is not None]
+    if not frames or frames[0].select_dtypes("category").columns.empty:
+        return series
+    twins = {key: copy(one) for key, one in series.items()}
+    for twin, X in zip(twins.values(), alike(frames), strict=True):
+        twin.X = X
+    return twins
+
+
 def _ahead(cutoff: pd.Index, steps: Array) -> pd.Index:
     """Return the times at positive steps; without gaps, they keep their frequency."""
     times = extend(cutoff, int(steps[-1]))[1:]
@@ -329,6 +348,7 @@ def _with_columns(new: pd.DataFrame, old: pd.DataFrame, what: str) -> pd.DataFra
 
 def _overlay(old: pd.DataFrame, new: pd.DataFrame, what: str) -> pd.DataFrame:
     """Join two frames. New values replace old ones, but a missing value does not."""
+    old, new = alike([old, new])
     again = new.index.isin(old.index)
     if again.any():
         old = (

@@ -9,7 +9,7 @@ from sktime.datatypes import mtype_to_scitype
 from sktime.forecasting.base import BaseForecaster
 from sktime.transformations.base import BaseTransformer
 
-from sktime_ssre._core.backtest.models import sktime_name
+from sktime_ssre._core.backtest.models import parts_of, sktime_name
 
 #: sktime's classes that take whole panels, but only to pass them on or to treat each
 #: series apart.
@@ -42,6 +42,16 @@ def is_local(estimator: Any) -> bool:
     name, own = sktime_name(estimator), estimator.get_params(deep=False)
     apart = name in _SERIES_BY_SERIES or (name and own.get("pooling") == "local")
     return bool(apart) and all(map(is_local, _estimators_in(list(own.values()))))
+
+
+def needs_other_series(forecaster: Any) -> str | None:
+    """Return a part that is known to reconcile series, or to learn across them."""
+    for part in parts_of(forecaster):
+        name = type(part).__name__
+        pooling = getattr(part, "pooling", None) in ("global", "panel")
+        if pooling or "Reconciler" in name or name == "Aggregator":
+            return name
+    return None
 
 
 def _estimators_in(value: Any) -> Iterator[Any]:

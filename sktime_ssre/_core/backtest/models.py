@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.compose import TransformedTargetForecaster
 from sktime.transformations.base import BaseTransformer
+from sktime.transformations.detrend import Deseasonalizer
 from sktime.transformations.difference import Differencer
 
 from sktime_ssre._core.common import Array
@@ -25,6 +26,19 @@ _CONDITIONS_ON_UPDATE = {
     "PolynomialTrendForecaster",
     "RecursiveTabularRegressionForecaster",
     "DirectTabularRegressionForecaster",
+}
+#: Classes whose `update` is known to leave the forecast behind: always, and when it is
+#: asked to re-estimate.
+_STALE_ON_UPDATE = {
+    *("ExponentialSmoothing", "AutoETS", "ThetaForecaster", "Differencer"),
+    *("StatsForecastAutoETS", "StatsForecastAutoARIMA", "StatsForecastAutoTheta"),
+    *("StatsForecastAutoCES", "StatsForecastMSTL"),
+}
+_STALE_ON_REESTIMATING = {
+    "StatsModelsARIMA",
+    "SARIMAX",
+    "AutoREG",
+    "UnobservedComponents",
 }
 
 
@@ -83,9 +97,37 @@ def rows_for(
     return y, X if uses(forecaster, "capability:exogenous") else None
 
 
-def parts_of(estimator: Any) -> list[Any]:
-    """Return an estimator and everything inside it."""
-    return [estimator, *estimator.get_params(deep=True).values()]
+def parts_of(value: Any, searched: bool = False) -> list[Any]:
+    """Return an estimator and all those inside it that may run.
+
+    A selector inside is not opened, since it looks after its own candidates.
+    """
+    if isinstance(value, list | tuple | dict):
+        each = value.values() if isinstance(value, dict) else value
+        return [part for item in each for part in parts_of(item, searched)]
+    if not hasattr(value, "get_params") or isinstance(value, type):
+        return []
+    if hasattr(type(value), "_make_setup"):
+        return [value]
+    own = value.get_params(deep=False)
+    if sktime_name(value) == "MultiplexForecaster" and not searched:
+        return [value, *parts_of(value.forecaster_)]
+    searched |= "param_grid" in own or "param_distributions" in own
+    return [value, *parts_of(own, searched)]
+
+
+def goes_stale(forecaster: Any, policy: Policy) -> str | None:
+    """Return a part whose own `update` is known to ignore new data under a policy."""
+    faulty = _STALE_ON_UPDATE
+    if policy.strategy == "update":
+        faulty = faulty | _STALE_ON_REESTIMATING
+    if policy.fixes_parameters:
+        faulty = faulty | {"ARIMA", "AutoARIMA"}
+    elif policy.strategy == "refit":
+        return None
+    return next(
+        (n for n in map(sktime_name, parts_of(forecaster)) if n in faulty), None
+    )
 
 
 def target_transformers(forecaster: Any) -> list[Any]:
@@ -105,17 +147,37 @@ def out_of_sample(steps: Array) -> Array:
     return steps[steps > 0] if steps[-1] > 0 else np.array([1])
 
 
+def needing_every_step(forecaster: Any) -> list[Any]:
+    """Return the transformers inside that invert a gapped horizon wrongly."""
+    faulty = Differencer | Deseasonalizer
+    return [
+        part for part in target_transformers(forecaster) if isinstance(part, faulty)
+    ]
+
+
 def filled_steps(forecaster: Any, steps: Array) -> Array:
     """Return the steps to ask for: all up to the last, unless that changes the model.
 
     sktime's Differencer and Deseasonalizer invert a gapped horizon wrongly, and the
     Differencer also loses the level on a horizon that is shorter than its lag.
     """
-    inverted = target_transformers(forecaster)
-    if steps[-1] < 1 or (uses(forecaster, "requires-fh-in-fit") and not inverted):
+    needing = needing_every_step(forecaster)
+    if steps[-1] < 1 or (uses(forecaster, "requires-fh-in-fit") and not needing):
         return steps
-    lags = [np.max(part.lags) for part in inverted if isinstance(part, Differencer)]
+    lags = [np.max(part.lags) for part in needing if isinstance(part, Differencer)]
     return np.r_[steps[steps < 1], np.arange(1, max([steps[-1], *lags]) + 1)]
+
+
+def check_filling(forecaster: Any, steps: Array, filled: Array) -> None:
+    """Refuse to fill a horizon for a model that learns its horizons together."""
+    if len(filled) > len(steps) and uses(forecaster, "requires-fh-in-fit"):
+        for name in map(sktime_name, parts_of(forecaster)):
+            if name and name.startswith(("Multioutput", "DirRec")):
+                raise ValueError(
+                    f"{type(needing_every_step(forecaster)[0]).__name__} is only right "
+                    f"on every step from 1 to {filled[-1]}, but more steps would "
+                    f'change the {name}. Use all those horizons, or strategy="direct".'
+                )
 
 
 def ask(

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from copy import copy, deepcopy
 from dataclasses import dataclass, field
-from functools import cached_property
 from time import perf_counter
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from sktime_ssre._core.backtest import routes
 from sktime_ssre._core.backtest.datasets import Dataset, OneSeries
@@ -18,13 +16,14 @@ from sktime_ssre._core.backtest.models import (
     Policy,
     Request,
     ask,
+    check_filling,
     conditions_on_update,
     filled_steps,
     rows_for,
     updates_exactly,
     uses,
 )
-from sktime_ssre._core.backtest.stamps import misreads_stamps, retried_undated
+from sktime_ssre._core.backtest.stamps import FORMS, in_a_right_form
 from sktime_ssre._core.common import Array
 
 _FIRST_BLOCK = 32
@@ -39,12 +38,14 @@ class Backtest:
         self.data, self.folds, self.request, self.policy = data, folds, request, policy
         #: Whether every fold will be needed, so that there is no point in waiting.
         self.whole = whole
+        self._forms: dict[str, Backtest] = {}
 
-    @cached_property
-    def undated(self) -> Backtest:
-        """The same backtest, on data without time stamps."""
-        data = self.data.undated()
-        return Backtest(data, self.folds, self.request, self.policy, self.whole)
+    def in_form(self, form: str) -> Backtest:
+        """Return the same backtest, on another form of the time stamps."""
+        if form != "stamps" and form not in self._forms:
+            same = self.folds, self.request, self.policy, self.whole
+            self._forms[form] = Backtest(self.data.in_form(form), *same)
+        return self._forms.get(form, self)
 
 
 @dataclass(eq=False)
@@ -58,13 +59,13 @@ class Effort:
     ways: dict[str, None] = field(default_factory=dict)
     #: Whether it had to be refitted where its parameters should have been fixed.
     refitted_instead: bool = False
-    #: Whether it works on the data's `undated` form.
-    undated: bool = False
+    #: The form of the time stamps that it works on; None before its first forecast.
+    form: str | None = None
 
     @property
     def route_taken(self) -> str:
         """How the forecasts were made, in words."""
-        return ", then ".join(self.ways) + (", without time stamps" * self.undated)
+        return ", then ".join(self.ways) + FORMS[self.form or "stamps"]
 
     def add(self, other: Effort) -> None:
         """Count in some further work."""
@@ -73,7 +74,7 @@ class Effort:
         self.predict_time += other.predict_time
         self.ways |= other.ways
         self.refitted_instead |= other.refitted_instead
-        self.undated |= other.undated
+        self.form = other.form or self.form
 
 
 class Runner(Effort):
@@ -83,10 +84,9 @@ class Runner(Effort):
     forecasts that precede it, so looking ahead cannot change the outcome.
     """
 
-    def __init__(self, forecaster: Any, index: pd.Index, horizons: Array) -> None:
+    def __init__(self, forecaster: Any, horizons: Array) -> None:
         self.forecaster, self.steps = forecaster, filled_steps(forecaster, horizons)
         super().__init__()
-        self.undated = misreads_stamps(forecaster, index)
         self.seek(0)
 
     def seek(self, fold: int) -> None:
@@ -154,13 +154,22 @@ class Runner(Effort):
         return policy.strategy == "update" and (policy.trust_update or exact)
 
     def _next_block_anyhow(self, backtest: Backtest) -> Array:
-        def attempt(undated: bool) -> Array:
-            if undated != self.undated:
-                self.model = None
-            return self._next_block(backtest.undated if undated else backtest)
+        """Make a block on a right form of the index. A new form keeps the old fit."""
+        kept = self.model is not None and backtest.policy.fixes_parameters
+        window, tried = (self.start, self.fitted_to, self.members), [self.form]
 
-        index = backtest.data.index
-        block, self.undated = retried_undated(attempt, index, self.undated)
+        def attempt(form: str) -> Array:
+            own = backtest.in_form(form)
+            if form != tried[-1]:
+                tried.append(form)
+                self.model = None
+                if kept:
+                    self._fit(own, *window)
+            return self._next_block(own)
+
+        block, self.form = in_a_right_form(
+            attempt, self.forecaster, backtest.data.index, self.form
+        )
         return block
 
     def _next_block(self, backtest: Backtest) -> Array:
@@ -194,18 +203,21 @@ class Runner(Effort):
         self.refitted_instead |= not due
         return self._fresh(backtest, members, stop)
 
-    def _fresh(self, backtest: Backtest, members: Any, stop: int) -> Array:
-        """Fit a clone. Its own forecast vouches for a route, if there is one."""
-        folds, policy, fold = backtest.folds, backtest.policy, self.position
-        self.start, self.end = int(folds.starts[fold]), int(folds.origins[fold])
-        self.fitted_to, self.members = self.end, members
-        y, X = rows_for(
-            self.forecaster, backtest.data, self.start, self.end, self.members
-        )
+    def _fit(self, backtest: Backtest, start: int, end: int, members: Any) -> None:
+        if uses(self.forecaster, "requires-fh-in-fit"):  # format 1 filled more of them
+            self.steps = filled_steps(self.forecaster, backtest.folds.horizons)
+            check_filling(self.forecaster, backtest.folds.horizons, self.steps)
+        self.start, self.end, self.fitted_to, self.members = start, end, end, members
+        y, X = rows_for(self.forecaster, backtest.data, start, end, members)
         began, self.model = perf_counter(), None
         self.n_fits += 1
         self.model = self.forecaster.clone().fit(y, X=X, fh=self.steps.tolist())
         self.fit_time += perf_counter() - began
+
+    def _fresh(self, backtest: Backtest, members: Any, stop: int) -> Array:
+        """Fit a clone. Its own forecast vouches for a route, if there is one."""
+        folds, policy, fold = backtest.folds, backtest.policy, self.position
+        self._fit(backtest, int(folds.starts[fold]), int(folds.origins[fold]), members)
         own = self._forecast(backtest)
 
         refits = self._always_refits(policy)
@@ -250,25 +262,27 @@ class Runner(Effort):
         size = len(backtest.folds) if backtest.whole else self.block_size
         self.block_size = min(4 * self.block_size, len(backtest.folds) + _FIRST_BLOCK)
         refits = self._always_refits(backtest.policy)
-        block = routes.replay(
-            self.route,
-            self.model,
-            backtest.data,
-            backtest.folds,
-            range(self.position, min(self.position + size, stop)),
-            None if refits else (self.start, self.fitted_to),
-            backtest.request,
-        )
-        if block is not None and own is not None:
-            scale = np.abs(backtest.data.values[self.start : self.end + 1]).max()
-            alike = own.dtype != object and own.shape[1:] == block.shape[1:]
-            if not (
-                alike and np.allclose(block[0], own[0], rtol=1e-8, atol=1e-9 * scale)
-            ):
-                block = None
-        if block is None:
+        name = f"{'closed form' if refits else 'replay'}: {self.route.name}"
+        try:
+            block = routes.replay(
+                self.route,
+                self.model,
+                backtest.data,
+                backtest.folds,
+                range(self.position, min(self.position + size, stop)),
+                None if refits else (self.start, self.fitted_to),
+                backtest.request,
+                self.steps,
+            )
+            if own is not None:
+                routes.check(
+                    block, own, backtest.data.values[self.start : self.end + 1]
+                )
+        except routes.GaveUp as reason:
+            # One reason is enough, though the route is tried again after each fit.
+            if not any(way.startswith(f"{name} gave up") for way in self.ways):
+                self.ways[f"{name} gave up ({reason})"] = None
             self.route = None
-        else:
-            kind = "closed form" if refits else "replay"
-            self.ways[f"{kind}: {self.route.name}"] = None
+            return None
+        self.ways[name] = None
         return block

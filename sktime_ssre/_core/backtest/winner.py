@@ -13,29 +13,32 @@ from sktime.datatypes import mtype_to_scitype
 from sktime_ssre._core.backtest.datasets import Dataset, OneSeries
 from sktime_ssre._core.backtest.models import (
     Policy,
+    check_filling,
     conditions_on_update,
     filled_steps,
+    needing_every_step,
     out_of_sample,
     rows_for,
-    sktime_name,
-    target_transformers,
     updates_exactly,
     uses,
 )
-from sktime_ssre._core.backtest.stamps import retried_undated
+from sktime_ssre._core.backtest.stamps import in_a_right_form
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array, show
+from sktime_ssre._core.input.categories import alike
 from sktime_ssre._core.input.series import split_panel
 
 
 class Winner:
     """One fitted model for each distinct cutoff, since a model keeps only one.
 
-    Like a runner, it turns to the data's `undated` form if it fails on time stamps.
+    Like a runner, it works on a form of the time stamps that is right for its parts.
     """
 
-    def __init__(self, forecaster: Any, data: Dataset, fh: Any, undated: bool) -> None:
-        self.forecaster, self.fh, self.undated = forecaster, fh, undated
+    def __init__(
+        self, forecaster: Any, data: Dataset, fh: Any, form: str | None
+    ) -> None:
+        self.forecaster, self.fh, self.form = forecaster, fh, form
         self.layout = _layout(forecaster, data)
         #: A model for each entry of the layout, once it is fitted.
         self.models: list[Any] = []
@@ -43,7 +46,9 @@ class Winner:
     def fit(self, data: Dataset, workers: Workers | None = None) -> Winner:
         """Fit the models, on the workers if there are any."""
         attempt = partial(self._fitted, data, workers=workers)
-        self.models, self.undated = retried_undated(attempt, data.index, self.undated)
+        self.models, self.form = in_a_right_form(
+            attempt, self.forecaster, data.index, self.form
+        )
         return self
 
     def updated(self, data: Dataset, policy: Policy, parameters: bool) -> Winner | None:
@@ -52,10 +57,14 @@ class Winner:
         fixed = not parameters and conditions_on_update(self.forecaster)
         if not (policy.trust_update or exact or fixed):
             return None
-        twin = Winner(self.forecaster, data, self.fh, self.undated)
+        # New data may bring a change of the clocks that the form cannot follow.
+        _, form = in_a_right_form(str, self.forecaster, data.index, self.form)
+        if form != self.form:
+            return None
+        twin = Winner(self.forecaster, data, self.fh, form)
         if [group[1:] for group in twin.layout] != [group[1:] for group in self.layout]:
             return None
-        view = _view(data, self.undated)
+        view = data.in_form(form)
         for model, old, new in zip(self.models, self.layout, twin.layout, strict=True):
             if new[0] > old[0]:
                 y, X = rows_for(model, view, old[0] + 1, new[0], new[1])
@@ -82,15 +91,20 @@ class Winner:
                 for key in (keys if future else ())
             }
             call = partial(self._call, data, group, method, asked, rows, options)
-            forecast, self.undated = retried_undated(call, data.index, self.undated)
+            until = series.times(steps[-1:])[0] if steps[-1] > 0 else None
+            forecast, self.form = in_a_right_form(
+                call, self.forecaster, data.index, self.form, until
+            )
             each = {None: forecast} if keys == [None] else split_panel(forecast)
+            if len(self.layout) == 1:  # a reconciler adds totals
+                keys = list(dict.fromkeys([*keys, *each]))
             found.update({key: _pick(each[key], series, asked, steps) for key in keys})
         return found
 
     def _fitted(
-        self, data: Dataset, undated: bool, workers: Workers | None = None
+        self, data: Dataset, form: str, workers: Workers | None = None
     ) -> list[Any]:
-        view, calls = _view(data, undated), []
+        view, calls = data.in_form(form), []
         for cutoff, members, keys in self.layout:
             y, X = rows_for(self.forecaster, view, 0, cutoff, members)
             fh = None
@@ -100,7 +114,9 @@ class Winner:
                     # New data may have overtaken an absolute horizon.
                     steps = out_of_sample(steps)
                 tied = uses(self.forecaster, "requires-fh-in-fit")
-                fh = (filled_steps(self.forecaster, steps) if tied else steps).tolist()
+                filled = filled_steps(self.forecaster, steps) if tied else steps
+                check_filling(self.forecaster, steps, filled)
+                fh = filled.tolist()
             calls.append((self.forecaster, y, X, fh))
         return (workers or Workers()).map(_fit, calls)
 
@@ -112,21 +128,23 @@ class Winner:
         steps: Array,
         rows: dict[Any, pd.DataFrame],
         options: dict[str, Any],
-        undated: bool,
+        form: str,
     ) -> Any:
         """Ask a model. One that is refitted to change its form stays if it answers."""
-        models = self.models if undated == self.undated else self._fitted(data, undated)
+        models = self.models if form == self.form else self._fitted(data, form)
         _, members, keys = self.layout[group]
         X: Any = None
         if rows:
-            times = _series(_view(data, undated), keys[0]).times(steps)
+            times = _series(data.in_form(form), keys[0]).times(steps)
             X = rows[keys[0]].set_axis(times)
         if rows and not isinstance(data, OneSeries):
             # Series that go on past this cutoff only lend a global model their past.
             everyone = list(data.series)
             own = (everyone[place] for place in members)
             whole = {key: rows.get(key, X).set_axis(times) for key in own}
-            X = pd.concat(whole, names=data.levels)
+            X = pd.concat(
+                alike(list(whole.values())), keys=list(whole), names=data.levels
+            )
         forecast = getattr(models[group], method)(fh=steps.tolist(), X=X, **options)
         self.models = models
         return forecast
@@ -134,14 +152,19 @@ class Winner:
     def _steps(self, series: OneSeries, steps: Array, future: dict[Any, Any]) -> Array:
         """Return the steps to ask for: without gaps, where X allows it."""
         filled = filled_steps(self.forecaster, steps)
-        if len(filled) == len(steps) or uses(self.forecaster, "requires-fh-in-fit"):
+        if uses(self.forecaster, "requires-fh-in-fit"):
+            # Format 1 has models that were fitted to every step without need.
+            fitted = self.models[0].fh.to_numpy()
+            return (
+                fitted if np.array_equal(fitted, np.arange(steps[-1]) + 1) else filled
+            )
+        if len(filled) == len(steps):
             return filled
         times = series.times(filled[(filled > 0) & (filled <= steps[-1])])
         lacking = [times[~times.isin(X.index)] for X in future.values()]
         if not any(map(len, lacking)):
             return filled
-        inside = {sktime_name(part) for part in target_transformers(self.forecaster)}
-        if inside & {"Differencer", "Deseasonalizer", "ConditionalDeseasonalizer"}:
+        if needing_every_step(self.forecaster):
             raise ValueError(
                 f"X has no row for {show(max(lacking, key=len)[0])}. This pipeline is "
                 "only right when it forecasts every step up to the last, so pass X for "
@@ -152,10 +175,6 @@ class Winner:
 
 def _fit(forecaster: Any, y: Any, X: Any, fh: Any) -> Any:
     return forecaster.clone().fit(y, X=X, fh=fh)
-
-
-def _view(data: Dataset, undated: bool) -> Dataset:
-    return data.undated() if undated else data
 
 
 def _layout(forecaster: Any, data: Dataset) -> list[tuple[int, Any, list[Any]]]:
@@ -181,6 +200,7 @@ def _needed_rows(series: OneSeries, X: Any, steps: Array, key: Any) -> pd.DataFr
             f"X has the columns {list(X.columns)}, but the X given to fit has "
             f"{list(past.columns)}."
         )
+    past, X = alike([past if steps[0] < 1 else past[:0], X[past.columns]])
     if steps[0] < 1:
         X = pd.concat([past[~past.index.isin(X.index)], X])
     lacking = times[~times.isin(X.index)]

@@ -26,8 +26,7 @@ class Shared:
 
     @cached_property
     def _bytes(self) -> bytes:
-        # Labels may be of a class from the user's script, which workers cannot import.
-        return pickle.dumps(wrap_non_picklable_objects(self.value, keep_wrapper=False))
+        return _pickled(self.value)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _arrived, (self.token, self._bytes)
@@ -42,17 +41,32 @@ def _arrived(token: str, pickled: bytes) -> Shared:
     return shared
 
 
-class _Call:
-    """A call that dask will not look inside, as it does with tuples and dataclasses."""
-
-    def __init__(
-        self, function: Callable[..., Any], arguments: tuple[Any, ...]
-    ) -> None:
-        self.function, self.arguments = function, arguments
+def _pickled(value: Any) -> bytes:
+    # A value may be of a class from the user's script, which workers cannot import.
+    return pickle.dumps(wrap_non_picklable_objects(value, keep_wrapper=False))
 
 
-def _make(call: _Call, meta: Any) -> Any:
-    return call.function(*call.arguments)
+class _Parcel:
+    """A call or its result, which travels as plain bytes.
+
+    joblib and ray would make its arrays read-only, and statsmodels' state-space results
+    cannot be unpickled from those. dask would look inside tuples and dataclasses.
+    """
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpacked, (_pickled((self.content,)),)
+
+
+def _unpacked(pickled: bytes) -> _Parcel:
+    return _Parcel(*pickle.loads(pickled))
+
+
+def _make(call: _Parcel, meta: Any) -> _Parcel:
+    function, arguments = call.content
+    return _Parcel(function(*arguments))
 
 
 class Workers:
@@ -84,8 +98,9 @@ class Workers:
         """Return the function's result for each tuple of arguments, in order."""
         if self.backend is None or len(calls) < 2:
             return [function(*arguments) for arguments in calls]
-        work = [_Call(function, arguments) for arguments in calls]
-        return list(parallelize(_make, work, None, self.backend, self.params))
+        work = [_Parcel((function, arguments)) for arguments in calls]
+        done = parallelize(_make, work, None, self.backend, self.params)
+        return [result.content for result in done]
 
     def map_shown(
         self, function: Callable[..., Any], calls: Sequence[tuple], unit: str

@@ -79,8 +79,11 @@ class Race:
 
     @property
     def finished(self) -> bool:
-        """Whether there is nobody left to score."""
+        """Whether nobody is left to score. Outlasting a failure does not end a race."""
         racing_on = self.options.stop_early and len(self.names) > 1
+        if self.failures and self.racing.size == 1:
+            last = max(self.exits.values())
+            racing_on &= any(self.exits[i] == last for i in self.beaten_by)
         return len(self.racing) <= int(racing_on)
 
     @property

@@ -44,6 +44,23 @@ def kept_reports(cache: dict[str, Any], changed: Any) -> dict[str, Any]:
     return {"reports": reports}
 
 
+def verdicts_of(searches: pd.DataFrame) -> pd.DataFrame:
+    """Return a `selection_` for the searches that sktime runs apart, one per cell."""
+    panels = [search._content for search in searches.to_numpy().ravel()]
+    rows = [
+        Verdict.failed(one.reason)
+        if isinstance(one, FailedSeries)
+        else Report(one).verdict
+        for panel in panels
+        for one in panel.entries.values()
+    ]
+    return verdict_table(rows, pd.RangeIndex(len(rows)), _rate(panels[0]))
+
+
+def _rate(panel: Panel) -> float:
+    return 1 / panel.setup.decision.levels(len(panel.setup.names)).max()
+
+
 def fitted_value(panel: Panel, name: str, cache: dict[str, Any]) -> Any:
     """Return an attribute's one value or, on a panel, its value for each series."""
     made = cache.setdefault("reports", {})
@@ -67,8 +84,7 @@ def fitted_value(panel: Panel, name: str, cache: dict[str, Any]) -> Any:
             else reports[key].verdict
             for key, one in panel.entries.items()
         ]
-        rate = 1 / panel.setup.decision.levels(len(panel.setup.names)).max()
-        table = verdict_table(rows, index, rate)
+        table = verdict_table(rows, index, _rate(panel))
         return table if name == "selection_" else table[name[:-1]]
     values = {key: getattr(report, name) for key, report in reports.items()}
     if name == "combination_":

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,9 @@ from sktime_ssre._core.forecasters.attributes import (
     fitted_names,
     fitted_value,
     kept_reports,
+    verdicts_of,
 )
-from sktime_ssre._core.forecasters.report import warnings_of
+from sktime_ssre._core.forecasters.report import warnings_before, warnings_of
 from sktime_ssre._core.input.series import is_array, is_table, tidy
 from sktime_ssre._core.input.times import evenly_spaced
 from sktime_ssre._core.results.plots.overview import plot_selection
@@ -40,6 +42,23 @@ _TRUE_IF_ALL = (
 _TRUE_IF_ANY = ("requires-fh-in-fit", "capability:exogenous")
 #: Warnings of one kind beyond this number are counted, not listed.
 _MOST_WARNINGS = 10
+_PROBABILISTIC = ("capability:pred_int", "capability:pred_int:insample")
+
+
+def _naming_the_winner(method: Any) -> Any:
+    """Wrap a probabilistic method, whose own error would only name the selector."""
+
+    @wraps(method)
+    def checked(self: BaseSelector, *given: Any, **options: Any) -> Any:
+        panel = vars(self).get("_content")
+        if panel is not None and (name := panel.unable(_PROBABILISTIC[0])):
+            raise NotImplementedError(
+                f"{name} has no {method.__name__}. Leave it out, or wrap it in "
+                "sktime's ConformalIntervals."
+            )
+        return method(self, *given, **options)
+
+    return checked
 
 
 class BaseSelector(Saved, BaseForecaster):
@@ -168,9 +187,54 @@ class BaseSelector(Saved, BaseForecaster):
         matplotlib.axes.Axes
         """
         self.check_is_fitted()
+        if self._is_vectorized:
+            return plot_selection(verdicts_of(self.forecasters_), ax)
         if hasattr(self, "selection_"):
             return plot_selection(self.selection_, ax)
         return self.result_.plot(ax=ax)
+
+    def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
+        """Return `y` less its forecasts; on a panel, for each series at its own times.
+
+        Parameters
+        ----------
+        y : Series or DataFrame
+            Observations, in the sample or after it.
+        X : DataFrame, optional
+            The exogenous data at those times.
+
+        Returns
+        -------
+        Series or DataFrame
+        """
+        self.check_is_fitted()
+        if y is None and self.get_config()["remember_data"]:
+            y = self._y
+        if not is_table(y) or not (y.index.nlevels > 1 or getattr(y.index, "tz", None)):
+            return super().predict_residuals(y, X)
+        y, X = tidy(y, X)
+        if y.index.nlevels > 1 and not self._is_vectorized:
+            return self._content.residuals(y, X)
+        # sktime would count these times on the local clock. The twin takes the new fh.
+        twin = _twin(self)
+        if self._is_vectorized:
+            twin.forecasters_ = self.forecasters_.map(_twin)
+        forecast = twin.predict(y.index.unique(-1).sort_values(), X).reindex(y.index)
+        if y.ndim == 2 and y.shape[1] > 1:
+            forecast = forecast[y.columns]
+        return y - forecast.to_numpy().reshape(y.shape)
+
+    def get_tag(self, tag_name: str, *given: Any, **options: Any) -> Any:
+        """Return a tag. After `fit`, probabilistic forecasts are up to the winners."""
+        own = super().get_tag(tag_name, *given, **options)
+        if tag_name in _PROBABILISTIC and not own and "_content" in vars(self):
+            return self._content.unable(tag_name) is None
+        return own
+
+    predict_interval = _naming_the_winner(BaseForecaster.predict_interval)
+    predict_quantiles = _naming_the_winner(BaseForecaster.predict_quantiles)
+    predict_var = _naming_the_winner(BaseForecaster.predict_var)
+    predict_proba = _naming_the_winner(BaseForecaster.predict_proba)
 
     def _check_X(self, X: Any = None) -> Any:
         return super()._check_X(X=tidy(None, X)[1])
@@ -253,6 +317,9 @@ class BaseSelector(Saved, BaseForecaster):
         with Workers(where.backend, where.backend_params, where.verbose) as workers:
             panel, changed = panel.advanced(y, X, fh, update_params, workers)
         due = dict(each for entry in changed.items() for each in warnings_of(*entry))
+        if "_content" not in vars(self):
+            apart = panel.levels is not None and not panel.pooled
+            due = dict(warnings_before(panel.setup, apart)) | due
         fresh = [message for message in due if message not in panel.warned]
         self._content = replace(panel, warned=panel.warned.union(fresh))
         self._cache = kept_reports(self._cache, changed)

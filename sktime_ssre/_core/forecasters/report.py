@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from sktime.exceptions import FitFailedWarning
 
+from sktime_ssre._core.backtest.locality import needs_other_series
+from sktime_ssre._core.backtest.models import goes_stale
 from sktime_ssre._core.common import show
 from sktime_ssre._core.results.groups import Verdict
 from sktime_ssre._core.results.result import SelectionResult
@@ -197,8 +199,8 @@ def warnings_of(key: Any, one: Entry) -> Iterator[tuple[str, type[Warning]]]:
         if runner.refitted_instead:
             yield (
                 f"Candidate {name!r} is not known to follow new data with fixed "
-                "parameters, so it is refitted at each step. Pass trust_update=True to "
-                "call its own update instead.",
+                "parameters, so it is refitted at each step. Its scores are those of "
+                'strategy="refit".',
                 UserWarning,
             )
     if not isinstance(one, Selection) and one.left_out:
@@ -207,6 +209,24 @@ def warnings_of(key: Any, one: Entry) -> Iterator[tuple[str, type[Warning]]]:
         yield untested, UserWarning
     if one.standing.omega_warning:
         yield whose + one.standing.omega_warning, UserWarning
+
+
+def warnings_before(setup: Setup, apart: bool) -> Iterator[tuple[str, type[Warning]]]:
+    """Yield what the candidates alone show. `apart` says that a panel is not pooled."""
+    for name, forecaster in zip(setup.names, setup.forecasters, strict=True):
+        if setup.policy.trust_update and (part := goes_stale(forecaster, setup.policy)):
+            yield (
+                f"Candidate {name!r} is scored on stale forecasts: the update of "
+                f"{part} is known not to follow new data. Leave trust_update at False.",
+                UserWarning,
+            )
+        if apart and (part := needs_other_series(forecaster)):
+            yield (
+                f"Candidate {name!r} is fitted to each series alone, but its {part} "
+                "needs them together, to reconcile them or to learn across them. Pass "
+                "pool=True.",
+                UserWarning,
+            )
 
 
 def _by_setting(table: pd.DataFrame, grid: list[Setting], metric: str) -> pd.DataFrame:

@@ -41,6 +41,7 @@ def combined(
                 sum(share * _values(own[key], first) ** power for own, share in each),
             )
             for key, first in each[0][0].items()
+            if all(key in own for own, _ in each)  # only some may add totals
         }
 
     if len(members) == 1:

@@ -7,9 +7,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sktime.forecasting.base import ForecastingHorizon
 
-from sktime_ssre._core.backtest.datasets import Calendars, OneSeries, Pool
-from sktime_ssre._core.backtest.models import out_of_sample
+from sktime_ssre._core.backtest.datasets import (
+    Calendars,
+    OneSeries,
+    Pool,
+    with_shared_categories,
+)
+from sktime_ssre._core.backtest.models import out_of_sample, uses
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.input.series import by_series, split_panel
 from sktime_ssre._core.selection.failures import CandidateError, FailedSeries, in_series
@@ -113,7 +119,46 @@ class Panel:
                 if steps[0] > 0:
                     times = series[key].times(steps)
                     found[key] = pd.DataFrame(np.nan, times, sample.columns)
-        return join_forecasts({k: found[k] for k in series if k in found}, self.levels)
+        # Totals that a reconciler adds are sorted in, as sktime does.
+        keys = sorted(found) if found.keys() - series.keys() else series
+        return join_forecasts({k: found[k] for k in keys if k in found}, self.levels)
+
+    def residuals(self, y: Any, X: Any) -> Any:
+        """Return a panel less its forecasts. Series may cover different times."""
+        parts, found = split_panel(pd.DataFrame(y)), {}
+        futures = {None: X} if X is None or self.pooled else split_panel(X)
+        series, made = self.series(), dict[Any, Any]()
+        for key, own in parts.items():
+            if key not in series:
+                raise ValueError(f"Series {key!r} was not in the y given to fit.")
+            entry = None if self.pooled else key
+            one, fh = self.entries[entry], ForecastingHorizon(own.index, False)
+            if isinstance(one, FailedSeries):
+                found[key] = own * np.nan
+                continue
+            steps = tuple(series[key].steps(fh))
+            if (entry, steps) not in made:
+                fh = ForecastingHorizon(list(map(int, steps)))
+                made[entry, steps] = one.predict("predict", fh, futures.get(entry))
+            forecast = pd.DataFrame(made[entry, steps][key if self.pooled else None])
+            if own.shape[1] > 1:
+                forecast = forecast[own.columns]
+            found[key] = own - forecast.to_numpy()
+        joined = pd.concat(found, names=y.index.names)
+        return joined.iloc[:, 0].rename(y.name) if y.ndim == 1 else joined
+
+    def unable(self, tag: str) -> str | None:
+        """Name a forecaster in use that lacks a capability, if any does."""
+        setup = self.setup
+        lacking = {i for i, f in enumerate(setup.forecasters) if not uses(f, tag)}
+        for key, one in self.entries.items() if lacking else ():
+            if isinstance(one, Selected):
+                used = one.combination if isinstance(one, Selection) else [one.best]
+                for i in sorted(lacking.intersection(used)):
+                    role = "winner" if i == one.best else "combination's member"
+                    whose = "" if key is None else f" of series {key!r}"
+                    return f"The {role}{whose}, {setup.names[i]!r},"
+        return None
 
     def distribution(self, fh: Any, X: Any, marginal: bool) -> Any:
         """Return the winners' predictive distribution."""
@@ -135,6 +180,7 @@ class Panel:
             except (ValueError, TypeError) as error:
                 raise in_series(key, error) from error
             revised |= changed
+        series = with_shared_categories(series) if old else series
         if self.setup.options.order == "random":
             return Calendars(series, self.levels or []), revised
         return Pool(series, self.levels or [], old.least if old else 1), revised

@@ -167,7 +167,7 @@ class SampledSelection:
     def _fitted(
         self, i: int, data: Dataset, fh: Any, workers: Workers | None = None
     ) -> Winner:
-        return Winner(self.setup.forecasters[i], data, fh, self.efforts[i].undated).fit(
+        return Winner(self.setup.forecasters[i], data, fh, self.efforts[i].form).fit(
             data, workers
         )
 

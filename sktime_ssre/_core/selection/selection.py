@@ -82,7 +82,7 @@ class Selection:
             len(data.variables),
             Schedule.going_on(folds.origins, folds.horizons, folds.step),
         )
-        runners = [Runner(f, data.index, folds.horizons) for f in setup.forecasters]
+        runners = [Runner(f, folds.horizons) for f in setup.forecasters]
         untested = int(horizons[-1]) if horizons[-1] > folds.horizons[-1] else None
         return cls(
             setup, key, data, folds, comparison, runners, furthest_asked=untested
@@ -226,6 +226,9 @@ class Selection:
         if procedure.finished or begun == len(folds):
             return
         self._forget_standing()
+        for runner in (self.runners[i] for i in procedure.racing):
+            if runner.position > begun:  # format 1 did not test a lone survivor
+                runner.seek(begun)
         origins = folds.origins[begun:]
         outcomes = comparison.outcomes(data.values, data.index, origins)
         if isinstance(data, Pool):
@@ -369,7 +372,7 @@ class Selection:
 
     def _fitted(self, candidate: int, fh: Any) -> Winner:
         runner = self.runners[candidate]
-        return Winner(runner.forecaster, self.data, fh, runner.undated).fit(self.data)
+        return Winner(runner.forecaster, self.data, fh, runner.form).fit(self.data)
 
     def _tune_omega(self, workers: Workers) -> None:
         """Set omega from a backtest inside the first training window."""

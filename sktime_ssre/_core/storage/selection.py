@@ -13,6 +13,7 @@ from sktime.forecasting.base import BaseForecaster
 from sktime_ssre._core.backtest.datasets import Calendars, Dataset, OneSeries, Pool
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.runner import Effort, Runner
+from sktime_ssre._core.backtest.stamps import FORMS
 from sktime_ssre._core.backtest.winner import Winner
 from sktime_ssre._core.decision.growing import GrowingArray
 from sktime_ssre._core.decision.options import SelectorOptions
@@ -222,7 +223,7 @@ def _write_effort(effort: Effort) -> Data:
         "predict_time": effort.predict_time,
         "routes": list(effort.ways),
         "refitted_instead": effort.refitted_instead,
-        "undated": effort.undated,
+        "index_form": effort.form,
     }
 
 
@@ -233,7 +234,7 @@ def _read_effort(saved: Reader) -> Effort:
         saved.number("predict_time"),
         dict.fromkeys(saved.listed("routes", kind=str)),
         saved.flag("refitted_instead"),
-        saved.flag("undated"),
+        saved.optional("index_form", saved.choice, FORMS),
     )
 
 
@@ -255,9 +256,8 @@ def _write_runner(runner: Runner) -> Data:
 
 def _add_runner(saved: Reader, one: Selection) -> None:
     place, data, n_folds = len(one.runners), one.data, len(one.folds)
-    runner = Runner(one.setup.forecasters[place], data.index, one.folds.horizons)
+    runner = Runner(one.setup.forecasters[place], one.folds.horizons)
     runner.steps = saved.places("steps", 2**53, ordered=True)
-    runner.undated = False
     runner.add(_read_effort(saved))
     runner.first = saved.count("first_fold", 0, n_folds)
     runner.position = saved.count("next_fold", runner.first, n_folds)
@@ -277,7 +277,7 @@ def _add_runner(saved: Reader, one: Selection) -> None:
 
 
 def _write_winner(candidate: int, winner: Winner) -> Data:
-    own = {"models": list(winner.models), "fh": winner.fh, "undated": winner.undated}
+    own = {"models": list(winner.models), "fh": winner.fh, "index_form": winner.form}
     return {"candidate": candidate, **own}
 
 
@@ -286,6 +286,7 @@ def _read_winner(
 ) -> tuple[int, Winner]:
     candidate = saved.count("candidate", 0, len(setup.names) - 1)
     forecaster = setup.forecasters[candidate]
-    winner = Winner(forecaster, next(data), saved.value("fh"), saved.flag("undated"))
+    form = saved.choice("index_form", FORMS)
+    winner = Winner(forecaster, next(data), saved.value("fh"), form)
     winner.models = saved.listed("models", len(winner.layout), BaseForecaster)
     return candidate, winner

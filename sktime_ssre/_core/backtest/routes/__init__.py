@@ -14,8 +14,9 @@ from scipy.special import ndtri
 
 from sktime_ssre._core.backtest.datasets import OneSeries
 from sktime_ssre._core.backtest.folds import Folds
-from sktime_ssre._core.backtest.models import Request, filled_steps, sktime_name, uses
+from sktime_ssre._core.backtest.models import Request, sktime_name, uses
 from sktime_ssre._core.backtest.routes.base import Route, Window
+from sktime_ssre._core.backtest.routes.forward import WRAPPERS, Forward
 from sktime_ssre._core.backtest.routes.naive import Naive
 from sktime_ssre._core.backtest.routes.pipeline import Pipeline
 from sktime_ssre._core.backtest.routes.regression import Direct, Recursive, Trend
@@ -23,7 +24,7 @@ from sktime_ssre._core.backtest.routes.smoothing import ETS, HoltWinters, Theta
 from sktime_ssre._core.backtest.routes.state_space import AutoRegression, StateSpace
 from sktime_ssre._core.common import Array
 
-__all__ = ["Route", "find", "replay"]
+__all__ = ["GaveUp", "Route", "check", "find", "replay"]
 
 ROUTES: dict[str | None, type[Route]] = {
     "NaiveForecaster": Naive,
@@ -38,7 +39,12 @@ ROUTES: dict[str | None, type[Route]] = {
     "ThetaForecaster": Theta,
     "RecursiveTabularRegressionForecaster": Recursive,
     "DirectTabularRegressionForecaster": Direct,
+    **dict.fromkeys(WRAPPERS, Forward),
 }
+
+
+class GaveUp(Exception):
+    """A route cannot go on, for the reason given. The plain loop takes over."""
 
 
 def find(forecaster: Any, refits: bool) -> Route | None:
@@ -65,8 +71,9 @@ def replay(
     wanted: range,
     fitted: tuple[int, int] | None,
     request: Request,
-) -> Array | None:
-    """Return (folds, parts, values) forecasts for the first folds wanted, or None.
+    steps: Array,
+) -> Array:
+    """Return (folds, parts, values) forecasts for the first folds wanted.
 
     `fitted` is the model's first and last training row; None stands for a refit at
     each fold. Data that break the route cost only the folds that see them.
@@ -77,7 +84,7 @@ def replay(
     n = len(origins)
     if len(missing):
         n = int(np.searchsorted(origins, start + missing[0]))
-    steps = filled_steps(model, folds.horizons)
+    reason = "y has a missing value"
     steps = steps[steps <= folds.horizons[-1]]
     X = data.X if uses(model, "capability:exogenous") else None
     while n:
@@ -93,12 +100,22 @@ def replay(
         )
         try:
             paths = _paths(route, model, window, request)
-        except Exception:
+        except Exception as error:
+            known = isinstance(error, NotImplementedError)
+            reason = str(error) if known else f"{type(error).__name__}: {error}"
             n = max(n // 8, int(n > 1))
         else:
             paths = paths[:, np.searchsorted(steps, folds.horizons)]
             return paths.reshape(n, -1, paths.shape[-1])
-    return None
+    raise GaveUp(reason)
+
+
+def check(block: Array, own: Array, y: Array) -> None:
+    """Hold a route's first forecast to that of the model, which was fitted on y."""
+    if own.dtype == object or own.shape[1:] != block.shape[1:]:
+        raise GaveUp("the model's distribution is not normal")
+    if not np.allclose(block[0], own[0], rtol=1e-8, atol=1e-9 * np.abs(y).max()):
+        raise GaveUp("its first forecast differs from the model's own")
 
 
 def _paths(route: Route, model: Any, window: Window, request: Request) -> Array:

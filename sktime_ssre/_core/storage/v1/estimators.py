@@ -98,7 +98,13 @@ def _selection(outcome: Any, returned: list[tuple[str, Any]]) -> Data:
         ),
         "backtests": [_backtest(*each) for each in zip(old.runners, *own, strict=True)],
         **taken(old, "best", monitored_from="watched_from"),
-        "fitted": [{"candidate": old.best, **taken(old.winner, "models fh undated")}]
+        "fitted": [
+            {
+                "candidate": old.best,
+                **taken(old.winner, "models fh"),
+                **_form(old.winner),
+            }
+        ]
         if old.winner
         else [],
         "furthest_asked": None,
@@ -114,11 +120,14 @@ def _data(old: Any) -> Data:
     }
 
 
+def _form(old: Any) -> Data:
+    return {"index_form": "plain" if old.undated else "stamps"}
+
+
 def _backtest(old: Any, forecasts: list[Any], fold_values: list[float]) -> Data:
     return {
-        **taken(
-            old, "steps n_fits fit_time predict_time refitted_instead undated model"
-        ),
+        **taken(old, "steps n_fits fit_time predict_time refitted_instead model"),
+        **_form(old),
         **taken(old, first_fold="first", next_fold="position"),
         **taken(old, first_row="start", last_row="end", last_fitted_row="fitted_to"),
         "routes": list(old.ways),
