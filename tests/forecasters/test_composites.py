@@ -150,9 +150,7 @@ def test_probabilistic_methods_are_up_to_the_winner():
     assert_allclose(found.predict_proba().var(), own.predict_var())
     for name in ("predict_interval", "predict_quantiles", "predict_var"):
         assert_allclose(getattr(found, name)(), getattr(own, name)())
-        with pytest.raises(
-            NotImplementedError, match=f"winner, 'trend', has no {name}"
-        ):
+        with pytest.raises(NotImplementedError, match="winner, 'trend', does not have"):
             getattr(other, name)()
 
 

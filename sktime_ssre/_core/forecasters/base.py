@@ -45,7 +45,7 @@ _MOST_WARNINGS = 10
 _PROBABILISTIC = ("capability:pred_int", "capability:pred_int:insample")
 
 
-def _naming_the_winner(method: Any) -> Any:
+def _naming_the_winner(method: Any, what: str) -> Any:
     """Wrap a probabilistic method, whose own error would only name the selector."""
 
     @wraps(method)
@@ -53,8 +53,8 @@ def _naming_the_winner(method: Any) -> Any:
         panel = vars(self).get("_content")
         if panel is not None and (name := panel.unable(_PROBABILISTIC[0])):
             raise NotImplementedError(
-                f"{name} has no {method.__name__}. Leave it out, or wrap it in "
-                "sktime's ConformalIntervals."
+                f"{name} does not have the capability to return {what}. Leave it out, "
+                "or wrap it in sktime's ConformalIntervals."
             )
         return method(self, *given, **options)
 
@@ -231,10 +231,16 @@ class BaseSelector(Saved, BaseForecaster):
             return self._content.unable(tag_name) is None
         return own
 
-    predict_interval = _naming_the_winner(BaseForecaster.predict_interval)
-    predict_quantiles = _naming_the_winner(BaseForecaster.predict_quantiles)
-    predict_var = _naming_the_winner(BaseForecaster.predict_var)
-    predict_proba = _naming_the_winner(BaseForecaster.predict_proba)
+    predict_interval = _naming_the_winner(
+        BaseForecaster.predict_interval, "prediction intervals"
+    )
+    predict_quantiles = _naming_the_winner(
+        BaseForecaster.predict_quantiles, "quantile predictions"
+    )
+    predict_var = _naming_the_winner(BaseForecaster.predict_var, "variance predictions")
+    predict_proba = _naming_the_winner(
+        BaseForecaster.predict_proba, "fully probabilistic predictions"
+    )
 
     def _check_X(self, X: Any = None) -> Any:
         return super()._check_X(X=tidy(None, X)[1])
