@@ -13,15 +13,15 @@ from sktime.forecasting.theta import ThetaForecaster
 
 from benchmarks.common import arguments, heading, in_parallel, row
 from sktime_ssre import SequentialForecastSelector
-from sktime_ssre._core.backtest.datasets import OneSeries
 from sktime_ssre._core.backtest.folds import expanding
 from sktime_ssre._core.backtest.models import Policy, Request
 from sktime_ssre._core.backtest.runner import Backtest, Runner
+from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.decision.comparison import Comparison
 from sktime_ssre._core.decision.options import Options
 from sktime_ssre._core.decision.schedule import Schedule
 from sktime_ssre._core.evidence.classical import diebold_mariano
-from sktime_ssre._core.scores.metric import resolve
+from sktime_ssre._core.scores.resolve import resolve
 
 CANDIDATES = [
     ("naive", NaiveForecaster()),

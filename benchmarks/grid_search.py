@@ -38,7 +38,7 @@ def measure(y, sp):
     found = [(len(means) * cv.get_n_splits(y), seconds, 0.0, np.nan)]
     for tolerance in TOLERANCES:
         search = SequentialGridSearchCV(
-            forecaster, cv, GRID, evidence="calibrated", tolerance=tolerance, **common
+            forecaster, cv, GRID, tolerance=tolerance, **common
         )
         (seconds,) = timed(lambda search=search: search.fit(y))
         excess = means[search.best_index_] / means.min() - 1

@@ -12,8 +12,8 @@ from sktime_ssre import SequentialForecastSelector
 BEFORE, CALM = 300, 200
 
 
-def watched(rng, later, scoring):
-    """Crown a forecast of +0.5 over one of -0.5; return the switches on later data."""
+def switches_on(rng, later, scoring):
+    """Choose a forecast of +0.5 over one of -0.5; return the switches on later data."""
     candidates = [
         (name, TrendForecaster(DummyRegressor(strategy="constant", constant=value)))
         for name, value in [("high", 0.5), ("low", -0.5)]
@@ -35,7 +35,7 @@ def mean_run(scoring, runs, rho=0.0, steps=50_000, seed=0):
         lfilter([np.sqrt(1 - rho**2)], [1, -rho], rng.normal(size=steps))
         for _ in range(runs)
     )
-    counts = [len(s) for y in ties if (s := watched(rng, y, scoring)) is not None]
+    counts = [len(s) for y in ties if (s := switches_on(rng, y, scoring)) is not None]
     return steps * len(counts) / max(sum(counts), 1), sum(counts)
 
 
@@ -43,7 +43,7 @@ def median_delay(scoring, runs, seed=0):
     """Return the delay once, after a tie, the champion is biased by one sigma."""
     rng, delays = np.random.default_rng(seed), []
     for _ in range(runs):
-        switches = watched(
+        switches = switches_on(
             rng, rng.normal(np.r_[np.zeros(CALM), np.full(400, -0.5)]), scoring
         )
         if switches is not None and not (switches <= CALM).any():

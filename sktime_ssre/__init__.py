@@ -15,7 +15,7 @@ from sktime_ssre._core.scores.quantile import IntervalScore
 from sktime_ssre._core.selection.failures import CandidateError
 from sktime_ssre._core.storage import pickle_by_public_name as _pickle_by_public_name
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CandidateError",

@@ -1,5 +1,8 @@
 import os
+import re
 
+import numpy as np
+import pandas as pd
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -14,3 +17,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+def pytest_make_parametrize_id(val):
+    """Name a case by what it holds. Every worker must come to the same name."""
+    if isinstance(val, pd.Series | pd.DataFrame):
+        return f"{type(val).__name__} by {val.index.dtype}"
+    if isinstance(val, np.ndarray):
+        return f"array of shape {val.shape}"
+    if isinstance(val, str) or hasattr(val, "__name__"):
+        return None
+    return re.sub(r" at 0x\w+", "", " ".join(repr(val).split()))[:60]

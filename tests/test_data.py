@@ -88,9 +88,7 @@ def test_any_numeric_type(dtype, clean):
     assert_same(run(Y.astype(dtype)), clean)
 
 
-@pytest.mark.parametrize(
-    "y", [Y.to_frame(), Y.to_numpy(), Y.rename(None)], ids=range(3)
-)
+@pytest.mark.parametrize("y", [Y.to_frame(), Y.to_numpy(), Y.rename(None)])
 def test_any_container(y, clean):
     selector = run(y)
     assert_same(selector, clean)
@@ -114,9 +112,7 @@ def test_untidy_exogenous_data_and_unsorted_dates():
         selector.fit(Y[:45], X).update(Y[45:])
 
 
-@pytest.mark.parametrize(
-    "y", [Y, Y.to_timestamp(), Y.reset_index(drop=True)], ids=range(3)
-)
+@pytest.mark.parametrize("y", [Y, Y.to_timestamp(), Y.reset_index(drop=True)])
 def test_a_gap_is_a_missing_outcome_and_so_a_step_without_a_bet(y):
     pair = [NaiveForecaster("mean", 3), Imputer("ffill") * TrendForecaster()]
     selector = SequentialForecastSelector(pair, test_size=8, stop_early=False)
@@ -142,7 +138,6 @@ def test_a_gap_is_a_missing_outcome_and_so_a_step_without_a_bet(y):
         (Y[:2], "too short"),
         (Y[:0], "empty"),
     ],
-    ids=range(8),
 )
 def test_what_cannot_be_read_names_the_cause(y, message):
     with pytest.raises((ValueError, TypeError), match=message):

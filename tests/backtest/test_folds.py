@@ -8,22 +8,29 @@ from sktime_ssre._core.backtest.folds import expanding, from_splitter
 INDEX = pd.date_range("2020-01-01", periods=60, freq="D")
 DAYS = pd.Timedelta(days=1)
 
-WINDOWS = [
-    split.ExpandingWindowSplitter(fh=[1, 3], initial_window=20, step_length=4),
-    split.SlidingWindowSplitter(fh=2, window_length=15, step_length=3),
-    split.SlidingWindowSplitter(fh=1, window_length=10, initial_window=25),
-    split.ExpandingSlidingWindowSplitter(
+WINDOWS = {
+    "expanding": split.ExpandingWindowSplitter(
+        fh=[1, 3], initial_window=20, step_length=4
+    ),
+    "sliding": split.SlidingWindowSplitter(fh=2, window_length=15, step_length=3),
+    "longer at first": split.SlidingWindowSplitter(
+        fh=1, window_length=10, initial_window=25
+    ),
+    "expanding, then sliding": split.ExpandingSlidingWindowSplitter(
         initial_window=20, max_expanding_window_length=45
     ),
-]
-OTHERS = [
-    split.SlidingWindowSplitter(
+}
+OTHERS = {
+    "in days": split.SlidingWindowSplitter(
         [2 * DAYS], window_length=9 * DAYS, step_length=5 * DAYS
     ),
-    split.CutoffSplitter(np.array([20, 23, 40]), fh=[1, 2], window_length=12),
-    split.SingleWindowSplitter(fh=[1, 2, 3]),
-    split.ExpandingGreedySplitter(test_size=4, folds=3),
-]
+    "cutoffs": split.CutoffSplitter(
+        np.array([20, 23, 40]), fh=[1, 2], window_length=12
+    ),
+    "single": split.SingleWindowSplitter(fh=[1, 2, 3]),
+    "greedy": split.ExpandingGreedySplitter(test_size=4, folds=3),
+}
+SPLITTERS = WINDOWS | OTHERS
 
 
 def listed(folds):
@@ -33,13 +40,13 @@ def listed(folds):
     ]
 
 
-@pytest.mark.parametrize("cv", WINDOWS + OTHERS, ids=range(8))
+@pytest.mark.parametrize("cv", SPLITTERS.values(), ids=SPLITTERS)
 def test_folds_are_the_splitters(cv):
     expected = [(list(train), list(test)) for train, test in cv.split(INDEX)]
     assert listed(from_splitter(cv, INDEX)) == expected
 
 
-@pytest.mark.parametrize("cv", WINDOWS, ids=range(4))
+@pytest.mark.parametrize("cv", WINDOWS.values(), ids=WINDOWS)
 @pytest.mark.parametrize("size", [27, 40])
 def test_folds_go_on_as_the_splitter_would(cv, size):
     continued = from_splitter(cv, INDEX[:size]).continued(size, 60)

@@ -28,10 +28,10 @@ from statsmodels.tsa import holtwinters
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 from sktime_ssre._core.backtest import routes
-from sktime_ssre._core.backtest.datasets import OneSeries
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.models import Request
 from sktime_ssre._core.backtest.runner import Backtest, Policy, Runner
+from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.scores.laws import encode
 from tests.support import exogenous, monthly
 
@@ -197,7 +197,6 @@ LIVELY = {
         {**SHAPES[3], "error": "mul", "bounds": LIVELY},
         {"auto": True, "sp": 4, "additive_only": True},
     ],
-    ids=range(8),
 )
 def test_ets_equals_statsmodels(shape):
     forecaster = AutoETS(**shape)
@@ -262,7 +261,6 @@ REDUCTION = make_reduction(LinearRegression(), window_length=3)
         Deseasonalizer(4, "multiplicative") * LogTransformer() * Differencer() * AR,
         Differencer() * make_reduction(LinearRegression(), "direct", window_length=3),
     ],
-    ids=range(11),
 )
 def test_pipelines_equal_their_parts_step_by_step(pipeline):
     expected = {kind: [] for kind in kinds(pipeline)[:2]}
@@ -309,7 +307,6 @@ class MyNaive(NaiveForecaster):
         (Detrender(NaiveForecaster()) * AR, "point", "refit"),
         (SARIMAX(concentrate_scale=True), "point", "update"),
     ],
-    ids=range(5),
 )
 def test_anything_untested_takes_the_plain_loop(forecaster, kind, way):
     assert list(run(forecaster, kind).ways)[-1] == way

@@ -58,7 +58,6 @@ def evaluated(forecaster, cv=CV, X=None, strategy="refit", scoring=None):
         Differencer() * AR,
         Deseasonalizer(4) * AR,
     ],
-    ids=range(9),
 )
 def test_refit_and_update_equal_evaluate_with_refit(forecaster):
     expected = evaluated(forecaster)

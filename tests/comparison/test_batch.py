@@ -22,7 +22,6 @@ CLEAN = compare_forecasts(TEST, F, y_train=TRAIN)
         (TEST[::-1], {name: values.to_numpy()[::-1] for name, values in F.items()}),
         (TEST.astype(object), F.astype("Float64")),
     ],
-    ids=range(6),
 )
 def test_any_container_gives_the_same_result(y, forecasts):
     result = compare_forecasts(y, forecasts, y_train=TRAIN)
@@ -93,7 +92,6 @@ def test_the_callers_data_are_not_changed():
         ({"scoring": "crps"}, "'last' is not a distribution"),
         ({"scoring": "interval_score"}, "needs quantiles"),
     ],
-    ids=range(32),
 )
 def test_bad_input(changes, message):
     with pytest.raises((ValueError, TypeError), match=message):
@@ -132,7 +130,6 @@ def test_scores_alone_take_their_scale_from_the_past():
         ({"a": [1], "b": [1]}, {"support": (0, 1)}, "pass `bound`"),
         ({"a": [1], "b": [1]}, {"alpha": 0.1}, "Unknown option 'alpha'"),
     ],
-    ids=range(5),
 )
 def test_bad_scores(scores, options, message):
     with pytest.raises((ValueError, TypeError), match=message):

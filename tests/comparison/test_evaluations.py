@@ -27,7 +27,6 @@ def tables(scoring, cv=CV, **options):
         proba.PinballLoss(alpha=[0.2, 0.7]),
         proba.CRPS(),
     ],
-    ids=range(4),
 )
 def test_tables_with_data_give_the_selectors_result(scoring):
     result = compare_evaluations(tables(scoring, return_data=True))

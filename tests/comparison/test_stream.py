@@ -62,7 +62,6 @@ def test_other_kinds_of_forecast():
         pd.date_range("2021-03-27", periods=3, tz="Europe/Paris"),
         pd.Index(["x", "b", "c"]),
     ],
-    ids=range(3),
 )
 def test_times_survive_json(times):
     live = SequentialComparison([1, ("a", 2)])
@@ -92,7 +91,6 @@ def test_an_earlier_result_does_not_change():
         ({"time": 5}, "does not come after"),
         ({"weight": -1}, "nonnegative"),
     ],
-    ids=range(8),
 )
 def test_a_failed_update_changes_nothing(arguments, message):
     live = SequentialComparison(["a", "b"])
@@ -129,7 +127,6 @@ def test_a_custom_loss_is_passed_again():
             "no valid format version",
         ),
     ],
-    ids=range(5),
 )
 def test_a_damaged_or_newer_file(damage, message):
     live = SequentialComparison(["a", "b"])

@@ -73,7 +73,6 @@ def test_the_arguments_and_defaults_are_sktimes():
         skt.make_forecasting_scorer(mean_absolute_error, name="mine"),
         mean_absolute_error,
     ],
-    ids=range(7),
 )
 def test_without_early_stopping_it_equals_sktimes(scoring):
     assert_alike(*both(NaiveForecaster(), GRID, scoring=scoring))

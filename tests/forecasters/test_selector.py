@@ -272,7 +272,6 @@ def test_verbose_shows_progress(capsys):
         ),
         (constants(Constant(60.0, 72), 0.0), "'c0' failed when fitted on all of y"),
     ],
-    ids=range(20),
 )
 def test_bad_input(selector, message):
     with pytest.raises((ValueError, TypeError), match=message):

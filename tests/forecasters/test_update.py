@@ -80,7 +80,6 @@ def test_an_undecided_test_goes_on_and_may_change_the_winner():
         Differencer() * NaiveForecaster("mean"),
         PolynomialTrendForecaster(prediction_intervals=True),
     ],
-    ids=range(4),
 )
 def test_the_forecast_reflects_new_data_where_sktimes_update_would_not(
     forecaster, update_params
@@ -131,7 +130,6 @@ def test_a_corrected_value_reaches_the_forecast_and_the_cutoff_stays():
         (pd.concat([noise()[60:]] * 2), "duplicate dates"),
         (pd.concat([noise()[60:]] * 2, axis=1), "columns"),
     ],
-    ids=range(5),
 )
 def test_a_failed_update_changes_nothing(new, message):
     selector = constants(0.1, Constant(-0.1, 70)).fit(noise()[:60], fh=1)

@@ -18,7 +18,7 @@ from sktime_ssre import (
     SequentialForecastSelector,
     SequentialGridSearchCV,
 )
-from sktime_ssre._core.backtest.datasets import OneSeries
+from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.workers import Shared
 from sktime_ssre._core.decision.growing import GrowingArray
 from sktime_ssre._core.scores.history import History

@@ -100,7 +100,6 @@ def test_a_plan_from_a_pilot_agrees_with_fresh_data():
             "too few",
         ),
     ],
-    ids=range(7),
 )
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):

@@ -1,8 +1,11 @@
+import re
 import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from sktime_ssre import (
@@ -11,6 +14,7 @@ from sktime_ssre import (
     compare_scores,
     planning,
 )
+from sktime_ssre._core.results.plots.names import labels
 from tests.support import make_panel, monthly, naive_selector, noisy_forecasts
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
@@ -93,11 +97,45 @@ def test_clear_errors(monkeypatch):
         result.plot()
 
 
-@pytest.mark.parametrize("kind", ["e_values", "race"])
-def test_the_long_names_of_a_grid_stay_apart_and_inside_the_figure(kind):
-    forecasts = {f"smoothing_level={a}, smoothing_seasonal=0.3": a for a in (0.1, 0.7)}
-    ax = compare_forecasts(np.zeros(120), forecasts, scoring="mae").plot(kind)
+LONG = [
+    f"forecaster__smoothing_level={a}, forecaster__smoothing_seasonal={b}"
+    for a in (0.1, 0.7)
+    for b in (0.05, 0.3)
+]
+FIGURES = {
+    "own": None,
+    "plain": {},
+    "narrow": {"figsize": (4, 4)},
+    "narrow and constrained": {"figsize": (4, 4), "layout": "constrained"},
+}
+
+
+@pytest.mark.parametrize("figure", FIGURES.values(), ids=FIGURES)
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_long_names_of_a_grid_stay_apart_and_inside_the_figure(kind, figure):
+    forecasts = {name: 1 + place for place, name in enumerate(LONG)}
+    result = compare_forecasts(np.zeros(120), forecasts, scoring="mae")
+    ax = result.plot(kind, ax=None if figure is None else plt.subplots(**figure)[1])
     ax.figure.canvas.draw()
-    texts = [*ax.get_legend().get_texts(), *ax.get_yticklabels()]
-    assert sum("level=0.7" in text.get_text() for text in texts) == 1
-    assert ax._left_title.get_window_extent().x1 <= ax.figure.bbox.x1
+    drawn, page = ax.get_tightbbox(), ax.figure.bbox.padded(1)
+    assert page.contains(*drawn.p0) and page.contains(*drawn.p1)
+    assert ax.bbox.width > page.width / 4
+    if kind != "difference":
+        texts = ax.get_yticklabels() if kind == "race" else ax.get_legend().get_texts()
+        found = [re.findall(r"0\.\d+", text.get_text())[:2] for text in texts[:4]]
+        assert found == [re.findall(r"0\.\d+", name) for name in LONG]
+
+
+@given(
+    st.lists(st.text("ab_=, 0.5", max_size=90), min_size=2, max_size=6, unique=True),
+    st.integers(16, 60),
+)
+def test_shortened_names_fit_and_differ(names, width):
+    short = labels(names, width)
+    assert len(set(short)) == len(names) and max(map(len, short)) <= width
+
+
+def test_a_name_never_shows_part_of_a_number():
+    assert labels(["ARIMA with 1234567 lags, and 7654321 more"], 30) == [
+        "ARIMA with …d 7654321 more"
+    ]

@@ -8,7 +8,7 @@ from sktime.performance_metrics import forecasting as skt
 from sktime.registry import all_estimators
 
 from sktime_ssre import compare_forecasts
-from sktime_ssre._core.scores.metric import resolve
+from sktime_ssre._core.scores.resolve import resolve
 from sktime_ssre._core.scores.table import REFUSED, TABLE, key_of
 from tests.support import monthly, naive_selector, noisy_forecasts
 
@@ -48,7 +48,6 @@ def test_every_listed_metric_is_mapped_or_refused_on_purpose(kind):
         (skpro.metrics.EmpiricalCoverage(), "interval score", True),
         (lambda y, p: np.median(abs(y - p)), "a custom loss", True),
     ],
-    ids=range(12),
 )
 def test_the_table(scoring, score, warns):
     metric = resolve(scoring)
@@ -65,7 +64,6 @@ def test_the_table(scoring, score, warns):
         (skt.MeanSquaredError, r"MeanSquaredError\(\)"),
         (3, "not a forecasting metric"),
     ],
-    ids=range(5),
 )
 def test_refusals(scoring, message):
     with pytest.raises((ValueError, TypeError), match=message):
@@ -89,7 +87,6 @@ def test_a_callable_gives_the_evidence_of_the_built_in_score():
         skt.mean_squared_scaled_error,
         skt.MeanAbsolutePercentageError(symmetric=True),
     ],
-    ids=range(5),
 )
 def test_best_score_is_in_the_users_metric(metric):
     y = monthly()

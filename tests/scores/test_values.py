@@ -47,7 +47,6 @@ def scores(forecast, scoring, y=Y):
         lambda y, p: np.abs(y - p) ** 1.5,
         lambda y, p: np.mean((y - p) ** 4),
     ],
-    ids=range(19),
 )
 def test_point_scores_equal_the_metric_on_each_observation(metric):
     expected = [np.mean(metric(Y[[i]], POINT[[i]])) for i in range(len(Y))]

@@ -28,6 +28,26 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 ROOT = Path(__file__).parents[2]
 SAVED = ROOT / "tests" / "saved"
 RELEASED = json.loads((SAVED / "v1_surface.json").read_text())
+#: Cases whose models an optimiser fits. Where it stops depends on the processor, so
+#: their recorded numbers hold less closely than the released code's on this machine.
+OPTIMISED = [
+    *(f"route_{n}" for n in ("state_space", "smoothing", "ets", "theta")),
+    "undated",
+]
+needs_history = pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs git")
+
+
+def precision(name):
+    return 1e-4 if name in OPTIMISED else 1e-7
+
+
+def from_the_start(name):
+    case = deepcopy(CASES[name])
+    if isinstance(case, cases.Stream):
+        case.options.setdefault("evidence", "calibrated")
+    elif getattr(case.estimator, "evidence", None) == "guarded":
+        case.estimator.set_params(evidence="calibrated")
+    return case.go_on(case.make())
 
 
 def rebuilt(folder, names=()):
@@ -60,8 +80,8 @@ def test_a_saved_object_goes_on_to_its_recorded_numbers(name, way, archive, tmp_
     expected = json.loads(source.read(f"{name}.numbers"))
     loaded = load(source.read(f"{name}.{way}"), way, name, tmp_path)
     saved_again = load(cases.dump(loaded, way), way, name, tmp_path)
-    assert_same(CASES[name].go_on(loaded), expected)
-    assert_same(CASES[name].go_on(saved_again), expected)
+    assert_same(CASES[name].go_on(loaded), expected, precision(name))
+    assert_same(CASES[name].go_on(saved_again), expected, precision(name))
 
 
 @pytest.mark.parametrize(
@@ -69,20 +89,19 @@ def test_a_saved_object_goes_on_to_its_recorded_numbers(name, way, archive, tmp_
     [name for name, case in CASES.items() if not isinstance(case, cases.Finished)],
 )
 def test_the_earlier_default_gives_the_released_numbers_from_the_start(name, archive):
-    case = deepcopy(CASES[name])
-    if isinstance(case, cases.Stream):
-        case.options.setdefault("evidence", "calibrated")
-    elif getattr(case.estimator, "evidence", None) == "guarded":
-        case.estimator.set_params(evidence="calibrated")
-    assert_same(case.go_on(case.make()), json.loads(archive.read(f"{name}.numbers")))
+    expected = json.loads(archive.read(f"{name}.numbers"))
+    assert_same(from_the_start(name), expected, precision(name))
 
 
-@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs the project's history")
-def test_the_fixtures_can_be_rebuilt_with_the_released_code(tmp_path):
-    fresh = rebuilt(tmp_path, ["panel"])
+@needs_history
+def test_the_released_code_gives_the_same_numbers_on_this_machine(tmp_path):
+    fresh = rebuilt(tmp_path, ["panel", *OPTIMISED])
     assert b"sktime_ssre._comparison.race" in fresh.read("panel.pickle")
-    loaded = pickle.loads(fresh.read("panel.pickle"))
-    assert_same(CASES["panel"].go_on(loaded), json.loads(fresh.read("panel.numbers")))
+    for name in ["panel", *OPTIMISED]:
+        expected = json.loads(fresh.read(f"{name}.numbers"))
+        loaded = pickle.loads(fresh.read(f"{name}.pickle"))
+        assert_same(CASES[name].go_on(loaded), expected, rel=1e-10)
+        assert_same(from_the_start(name), expected, rel=1e-10)
 
 
 @pytest.mark.parametrize("evidence", ["calibrated", "rank_average"])

@@ -249,7 +249,7 @@ def test_groups_by_horizon_and_other_columns():
         "in 2 groups, fewer than two" in words(result)
         and "<i>" not in result._repr_html_()
     )
-    assert result.plot().get_xlabel() == "groups won"
+    assert result.plot().get_xlabel() == "groups where it is chosen"
     with pytest.raises(KeyError, match="not one of the groups"):
         result["s"]
     saved = pickle.dumps(result)

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktime_ssre._core.backtest import routes
-from sktime_ssre._core.backtest.datasets import Dataset, OneSeries, Pool
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.locality import is_local
 from sktime_ssre._core.backtest.models import (
@@ -19,7 +18,9 @@ from sktime_ssre._core.backtest.models import (
     conditions_on_update,
     updates_exactly,
 )
+from sktime_ssre._core.backtest.pools import Dataset, Pool
 from sktime_ssre._core.backtest.runner import Backtest, Effort, Runner
+from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array
 
@@ -184,10 +185,8 @@ def _run(tasks: list[tuple[Any, Backtest]]) -> list[tuple[Any, ...]]:
     """Return each task's effort, forecasts by fold, and failure; never its model."""
     results = []
     for forecaster, backtest in tasks:
-        runner, effort = (
-            Runner(forecaster, backtest.folds.horizons),
-            Effort(),
-        )
+        runner = Runner(forecaster, backtest.folds.horizons)
+        effort = Effort()
         effort.add(runner.fill(backtest))
         results.append(
             (effort, [f for block in runner.blocks for f in block], runner.failure)

@@ -57,6 +57,11 @@ def folds_of(index: pd.Index, cv: Any, test_size: float, horizons: Array) -> Fol
     )
 
 
+def untested(asked: Array, tested: Array) -> int | None:
+    """Return the longest horizon asked for, if the folds do not reach it."""
+    return int(asked[-1]) if asked[-1] > tested[-1] else None
+
+
 def expanding(size: int, test_size: float, horizons: Array) -> Folds:
     """Return an expanding window, at step 1, over the end of a series."""
     n_test = (

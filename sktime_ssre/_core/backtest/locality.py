@@ -17,14 +17,8 @@ _SERIES_BY_SERIES = {
     *("TransformedTargetForecaster", "ForecastingPipeline", "TransformerPipeline"),
     *("MultiplexForecaster", "MultiplexTransformer", "OptionalPassthrough"),
     *("EnsembleForecaster", "ColumnEnsembleForecaster", "FhPlexForecaster"),
-    *(
-        "FeatureUnion",
-        "Detrender",
-        "DateTimeFeatures",
-        "WindowSummarizer",
-        "YtoX",
-        "Id",
-    ),
+    *("FeatureUnion", "Detrender", "DateTimeFeatures", "WindowSummarizer"),
+    *("YtoX", "Id"),
 }
 
 

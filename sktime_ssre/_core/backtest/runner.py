@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from sktime_ssre._core.backtest import routes
-from sktime_ssre._core.backtest.datasets import Dataset, OneSeries
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.models import (
     Policy,
@@ -23,6 +22,8 @@ from sktime_ssre._core.backtest.models import (
     updates_exactly,
     uses,
 )
+from sktime_ssre._core.backtest.pools import Dataset
+from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.stamps import FORMS, in_a_right_form
 from sktime_ssre._core.common import Array
 

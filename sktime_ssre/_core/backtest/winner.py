@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from sktime.datatypes import mtype_to_scitype
 
-from sktime_ssre._core.backtest.datasets import Dataset, OneSeries
 from sktime_ssre._core.backtest.models import (
     Policy,
     check_filling,
@@ -22,6 +21,8 @@ from sktime_ssre._core.backtest.models import (
     updates_exactly,
     uses,
 )
+from sktime_ssre._core.backtest.pools import Dataset
+from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.stamps import in_a_right_form
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array, show

@@ -71,8 +71,10 @@ def compare_backtests(
     by : str or list of str, optional
         Compare within each group of these columns. "series" and "horizon" always work.
     scoring : str, metric or callable, optional
-        As in `compare_forecasts`. By default squared error; for a hub, or without point
-        forecasts, "wis" for quantiles and "crps" for ensemble members.
+        "squared_error", "absolute_error", "mase", "interval_score", "wis", "crps" or
+        "qlike"; an sktime or scikit-learn metric, or its name; an `IntervalScore`; or a
+        loss function of ``(y_true, y_pred)``. By default squared error; for a hub, or
+        without point forecasts, "wis" for quantiles and "crps" for ensemble members.
     outcomes : DataFrame or Series, optional
         The observations, if the table lacks them: a long table, a Series by time, or a
         frame with a column per series. Those before the cutoffs serve as `y_train`.
@@ -87,31 +89,85 @@ def compare_backtests(
         assumes that their errors are independent.
     series : str or list of str, optional
         The columns that name a series: by default ``unique_id``, or a hub's task.
-    time, cutoff : str, optional
-        The columns of the time forecast and of the last time known: by default ``ds``
-        and ``cutoff``, or a hub's.
+    time : str, optional
+        The column of the time that is forecast: by default ``ds``, or a hub's.
+    cutoff : str, optional
+        The column of the last time known: by default ``cutoff``, or a hub's.
     horizon : int or str, optional
         Without a cutoff: how many steps ahead the forecasts are, or that column.
     gap : int, optional
         For a table with skforecast's ``fold`` instead of a cutoff, its ``gap``.
     y : str, optional
         The column of the observations: by default ``y``, or a hub's.
-    model, value : str, optional
-        With a row per model, the columns of its name and of its forecast.
-    quantile, member : str, optional
-        With a row per quantile or per ensemble member, the column of its label.
+    model : str, optional
+        With a row per model, the column of its name.
+    value : str, optional
+        With a row per model, the column of its forecast.
+    quantile : str, optional
+        With a row per quantile, the column of its level.
+    member : str, optional
+        With a row per ensemble member, the column of its label.
     weights : str, optional
         A column of nonnegative weights, each known at its cutoff.
     **options
-        The decision options of `compare_forecasts`, from `evidence` to `support`.
+        The decision options, listed below.
 
     Returns
     -------
-    SelectionResult, or with `by` a GroupedResult
+    SelectionResult or GroupedResult
+        One result for the whole table or, with `by`, one for each group.
+
+    Other Parameters
+    ----------------
+    evidence : str, default="guarded"
+        The rule that turns score differences into e-values. "calibrated" decides less
+        often, but also protects a candidate that is no worse only on running average.
+        "score_ratio" and "rank_average" are the paper's, whose validity depends on the
+        units of y.
+    omega : float, sequence of float or "auto", optional
+        The learning rates of the paper's rules: by default 1 for "score_ratio" and
+        (1/4, 1/2, 1) for "rank_average". With "auto", the first 20 steps set them and
+        carry no bet.
+    beta : float or pair of float, default=0.1
+        The risk. A candidate is dropped at an e-value of ``(1 - beta) / beta``, so a
+        best one is dropped with chance at most ``beta / (1 - beta)``. For two
+        candidates, a pair gives the risks of wrongly choosing the first and the second.
+    benchmark : str, optional
+        The candidate that is chosen unless it is dropped.
+    min_steps : int, default=1
+        No decision is made before this step.
+    stop_early : bool, default=True
+        If False, score every candidate on all steps, choose the lowest mean score, and
+        judge by the last step's evidence.
+    tolerance : float, default=0.0
+        Drop a candidate once it is shown not to beat the others by this share of the
+        score, so that near ties end.
+    simultaneous : bool, default=False
+        Make the risk cover all tied-best candidates at once, not each alone.
+    dependence : {"auto", "none"}, default="auto"
+        Whether to hold the evidence back when score differences are autocorrelated.
+    support : pair of float, optional
+        Known limits of `y`, such as ``(0, 1)``. They make the guarantee exact.
 
     See Also
     --------
     compare_forecasts : For one series in plain columns.
+
+    Notes
+    -----
+    A step's score is the mean over the series and horizons of one cutoff, so related
+    series do not count as independent evidence, and large ones dominate unless the
+    score is scaled. Where a model lacks forecasts, a pair is compared on those that
+    both have.
+
+    "wis" is twice the mean pinball loss over the table's quantile levels.
+
+    References
+    ----------
+    - Frazier, D. T. and Poskitt, D. S. Sequential scoring rule evaluation for forecast
+      method selection.
+    - Bracher, Ray, Gneiting and Reich (2021). Evaluating epidemic forecasts in an
+      interval format. PLOS Computational Biology, 17(2), e1008618.
 
     Examples
     --------
@@ -171,10 +227,8 @@ def _grouped(read: Backtests, options: Options, of_series: bool) -> Grouped:
     if of_series:
         # Labels may be sorted by kind, which would put one kind of series first.
         shuffled = np.random.RandomState(0).permutation(len(read.series_labels))
-        origin, labels = (
-            np.argsort(shuffled)[read.series] - 1,
-            read.series_labels[shuffled],
-        )
+        origin = np.argsort(shuffled)[read.series] - 1
+        labels = read.series_labels[shuffled]
         order, target = np.lexsort((origin, read.group)), origin + 1
     table = Table(
         names=tuple(read.names),

@@ -25,7 +25,7 @@ from sktime_ssre._core.input.evaluations import (
 from sktime_ssre._core.input.numbers import as_floats
 from sktime_ssre._core.input.rows import Rows
 from sktime_ssre._core.results.result import SelectionResult, checked_result
-from sktime_ssre._core.scores.metric import resolve
+from sktime_ssre._core.scores.resolve import resolve
 from sktime_ssre._core.scores.table import TABLE, key_of
 
 _NO_HORIZON = (
@@ -61,13 +61,51 @@ def compare_evaluations(
     weights : array-like or Series, optional
         A nonnegative weight per fold, known at its cutoff.
     **options
-        The decision options of `compare_forecasts`, from `evidence` to `support`, and
-        for tables without data the `bound` of `compare_scores`.
+        The decision options, listed below.
 
     Returns
     -------
     SelectionResult
         Indexed by first target time, or by cutoff for tables without data.
+
+    Other Parameters
+    ----------------
+    evidence : str, default="guarded"
+        The rule that turns score differences into e-values. "calibrated" decides less
+        often, but also protects a candidate that is no worse only on running average.
+        "score_ratio" and "rank_average" are the paper's, whose validity depends on the
+        units of y.
+    omega : float, sequence of float or "auto", optional
+        The learning rates of the paper's rules: by default 1 for "score_ratio" and
+        (1/4, 1/2, 1) for "rank_average". With "auto", the first 20 steps set them and
+        carry no bet.
+    beta : float or pair of float, default=0.1
+        The risk. A candidate is dropped at an e-value of ``(1 - beta) / beta``, so a
+        best one is dropped with chance at most ``beta / (1 - beta)``. For two
+        candidates, a pair gives the risks of wrongly choosing the first and the second.
+    benchmark : str, optional
+        The candidate that is chosen unless it is dropped.
+    min_steps : int, default=1
+        No decision is made before this step.
+    stop_early : bool, default=True
+        If False, score every candidate on all steps, choose the lowest mean score, and
+        judge by the last step's evidence.
+    tolerance : float, default=0.0
+        Drop a candidate once it is shown not to beat the others by this share of the
+        score, so that near ties end.
+    simultaneous : bool, default=False
+        Make the risk cover all tied-best candidates at once, not each alone.
+    dependence : {"auto", "none"}, default="auto"
+        Whether to hold the evidence back when score differences are autocorrelated.
+    support : pair of float, optional
+        Known limits of `y`, such as ``(0, 1)``. They make the guarantee exact.
+    bound : float or array-like, optional
+        For tables without data: the most by which two scores of a fold could differ,
+        known at its cutoff. Without it, the first 20 folds only set the scale.
+
+    See Also
+    --------
+    SequentialForecastSelector : Runs the backtests itself, and stops them early.
 
     Examples
     --------

@@ -11,7 +11,7 @@ from sktime_ssre._core.input.candidates import by_candidate
 from sktime_ssre._core.input.forecasts import aligned_forecast, offered_levels
 from sktime_ssre._core.input.rows import Rows, training_data
 from sktime_ssre._core.results.result import SelectionResult, checked_result
-from sktime_ssre._core.scores.metric import resolve
+from sktime_ssre._core.scores.resolve import resolve
 
 
 def compare_forecasts(
@@ -60,11 +60,11 @@ def compare_forecasts(
     weights : array-like or Series, optional
         A nonnegative weight per step, which must have been known when the forecast was
         made. Ones and zeros ask which forecast is better under a condition.
-    evidence : {"guarded", "calibrated", "score_ratio", "rank_average"}
-        The rule that turns score differences into e-values; "guarded" by default.
-        "calibrated" decides less often, but also protects a candidate that is no worse
-        only on running average. The last two are the paper's, whose validity depends
-        on the units of y.
+    evidence : str, default="guarded"
+        The rule that turns score differences into e-values. "calibrated" decides less
+        often, but also protects a candidate that is no worse only on running average.
+        "score_ratio" and "rank_average" are the paper's, whose validity depends on the
+        units of y.
     omega : float, sequence of float or "auto", optional
         The learning rates of the paper's rules: by default 1 for "score_ratio" and
         (1/4, 1/2, 1) for "rank_average". With "auto", the first 20 steps set them and
@@ -93,6 +93,31 @@ def compare_forecasts(
     Returns
     -------
     SelectionResult
+        The winner, whether that is decided, and the evidence at each step.
+
+    See Also
+    --------
+    compare_backtests : For several series or cutoffs in a long table.
+
+    compare_scores : If only the scores are known.
+
+    SequentialComparison : The same numbers, one observation at a time.
+
+    Notes
+    -----
+    With ``D`` one candidate's score less another's, the e-value against the first is at
+    most the wealth ``prod(1 + f * D / c)`` of a bet on its being worse, averaged over
+    rates ``f``. ``c`` is the most that a step so far could have lost. By Ville's
+    inequality, the e-value against a candidate that is no worse ever reaches ``(1 -
+    beta) / beta`` with chance at most ``beta / (1 - beta)``, whenever the test stops.
+    The result's ``guarantee`` says whether that is proven for the score and the
+    horizons in use, or measured.
+
+    References
+    ----------
+    - Frazier, D. T. and Poskitt, D. S. Sequential scoring rule evaluation for forecast
+      method selection.
+    - Arnold, Gavrilopoulos, Schulz and Ziegel. Sequential model confidence sets.
 
     Examples
     --------

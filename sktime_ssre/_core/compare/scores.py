@@ -44,11 +44,46 @@ def compare_scores(
     weights : array-like or Series, optional
         A nonnegative weight per step, known when the forecast was made.
     **options
-        The decision options of `compare_forecasts`, from `evidence` to `dependence`.
+        The decision options, listed below.
 
     Returns
     -------
     SelectionResult
+        The winner, whether that is decided, and the evidence at each step.
+
+    Other Parameters
+    ----------------
+    evidence : str, default="guarded"
+        The rule that turns score differences into e-values. "calibrated" decides less
+        often, but also protects a candidate that is no worse only on running average.
+        "score_ratio" and "rank_average" are the paper's, whose validity depends on the
+        units of y.
+    omega : float, sequence of float or "auto", optional
+        The learning rates of the paper's rules: by default 1 for "score_ratio" and
+        (1/4, 1/2, 1) for "rank_average". With "auto", the first 20 steps set them and
+        carry no bet.
+    beta : float or pair of float, default=0.1
+        The risk. A candidate is dropped at an e-value of ``(1 - beta) / beta``, so a
+        best one is dropped with chance at most ``beta / (1 - beta)``. For two
+        candidates, a pair gives the risks of wrongly choosing the first and the second.
+    benchmark : str, optional
+        The candidate that is chosen unless it is dropped.
+    min_steps : int, default=1
+        No decision is made before this step.
+    stop_early : bool, default=True
+        If False, score every candidate on all steps, choose the lowest mean score, and
+        judge by the last step's evidence.
+    tolerance : float, default=0.0
+        Drop a candidate once it is shown not to beat the others by this share of the
+        score, so that near ties end.
+    simultaneous : bool, default=False
+        Make the risk cover all tied-best candidates at once, not each alone.
+    dependence : {"auto", "none"}, default="auto"
+        Whether to hold the evidence back when score differences are autocorrelated.
+
+    See Also
+    --------
+    compare_forecasts : From the forecasts, which also tell what was at stake.
 
     Examples
     --------

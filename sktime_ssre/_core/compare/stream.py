@@ -10,8 +10,8 @@ import pandas as pd
 
 from sktime_ssre._core.common import is_number
 from sktime_ssre._core.decision.comparison import Comparison
+from sktime_ssre._core.decision.findings import Findings
 from sktime_ssre._core.decision.options import Options
-from sktime_ssre._core.decision.standing import Findings
 from sktime_ssre._core.decision.stream import Stream
 from sktime_ssre._core.input.candidates import check_names
 from sktime_ssre._core.input.frames import as_pandas
@@ -25,7 +25,7 @@ from sktime_ssre._core.input.stream import (
     read_step,
 )
 from sktime_ssre._core.results.result import SelectionResult, checked_result
-from sktime_ssre._core.scores.metric import resolve
+from sktime_ssre._core.scores.resolve import resolve
 from sktime_ssre._core.storage import Saved, stream_from_json, stream_to_json
 
 
@@ -45,9 +45,47 @@ class SequentialComparison(Saved):
     horizon : int, default=1
         How many updates ahead each forecast is made.
     scoring : str, metric or callable, default="squared_error"
-        As in `compare_forecasts`.
+        "squared_error", "absolute_error", "interval_score", "wis", "crps", "log_score"
+        or "qlike"; an sktime, skpro or scikit-learn metric, or its name; an
+        `IntervalScore`; or a loss function of ``(y_true, y_pred)``.
     **options
-        The decision options of `compare_forecasts`, from `evidence` to `support`.
+        The decision options, listed below.
+
+    Other Parameters
+    ----------------
+    evidence : str, default="guarded"
+        The rule that turns score differences into e-values. "calibrated" decides less
+        often, but also protects a candidate that is no worse only on running average.
+        "score_ratio" and "rank_average" are the paper's, whose validity depends on the
+        units of y.
+    omega : float, sequence of float or "auto", optional
+        The learning rates of the paper's rules: by default 1 for "score_ratio" and
+        (1/4, 1/2, 1) for "rank_average". With "auto", the first 20 steps set them and
+        carry no bet.
+    beta : float or pair of float, default=0.1
+        The risk. A candidate is dropped at an e-value of ``(1 - beta) / beta``, so a
+        best one is dropped with chance at most ``beta / (1 - beta)``. For two
+        candidates, a pair gives the risks of wrongly choosing the first and the second.
+    benchmark : str, optional
+        The candidate that is chosen unless it is dropped.
+    min_steps : int, default=1
+        No decision is made before this step.
+    stop_early : bool, default=True
+        If False, score every candidate on all steps, choose the lowest mean score, and
+        judge by the last step's evidence.
+    tolerance : float, default=0.0
+        Drop a candidate once it is shown not to beat the others by this share of the
+        score, so that near ties end.
+    simultaneous : bool, default=False
+        Make the risk cover all tied-best candidates at once, not each alone.
+    dependence : {"auto", "none"}, default="auto"
+        Whether to hold the evidence back when score differences are autocorrelated.
+    support : pair of float, optional
+        Known limits of `y`, such as ``(0, 1)``. They make the guarantee exact.
+
+    See Also
+    --------
+    compare_forecasts : The same numbers, from all the observations at once.
 
     Examples
     --------
@@ -121,6 +159,7 @@ class SequentialComparison(Saved):
         Returns
         -------
         SelectionResult
+            The result so far.
         """
         stream = self._content
         race, score = stream.comparison.race, stream.comparison.scorer.score
@@ -156,6 +195,7 @@ class SequentialComparison(Saved):
         Returns
         -------
         str
+            The text for `from_json`.
         """
         return stream_to_json(self._content)
 
@@ -176,6 +216,7 @@ class SequentialComparison(Saved):
         Returns
         -------
         SequentialComparison
+            The comparison, as it was saved.
         """
         score = None if scoring is None else resolve(scoring).score
         comparison = cls.__new__(cls)

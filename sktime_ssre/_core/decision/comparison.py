@@ -10,15 +10,16 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import Array, check_count, show
+from sktime_ssre._core.decision.findings import Findings, guarantee_of
 from sktime_ssre._core.decision.monitor import Monitor
 from sktime_ssre._core.decision.options import Options
 from sktime_ssre._core.decision.procedure import Procedure
 from sktime_ssre._core.decision.race import Race
 from sktime_ssre._core.decision.schedule import Schedule
 from sktime_ssre._core.decision.scorer import Outcomes, Scorer, UnscorableForecast
-from sktime_ssre._core.decision.standing import Findings, Standing
+from sktime_ssre._core.decision.standing import Standing
 from sktime_ssre._core.decision.weights import Steps
-from sktime_ssre._core.evidence.base import WARM_UP, Rule
+from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.scores.history import History
 from sktime_ssre._core.scores.metric import Metric
 
@@ -199,18 +200,6 @@ def race_on_scores(
         race.advance(steps)
     guarantee = guarantee_of(type(race.rule), race.schedule, True, bound is None)
     return Findings(Standing.of(race), guarantee, label, None, times, times, ())
-
-
-def guarantee_of(
-    rule: type[Rule], schedule: Schedule, exact: bool, warmed_up: bool
-) -> str:
-    """Name what backs the risk, given whether the stakes are exact or had a warm-up."""
-    if not rule.uses_stakes:
-        return "conditional"
-    if warmed_up:
-        return "approximate"
-    regrouped = rule.by_target_time and len(schedule.horizons) > 1
-    return "exact" if exact and schedule.overlap == 1 and not regrouped else "measured"
 
 
 def _chunk_size(n_pairs: int, values_per_step: int = 1) -> int:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.decision.standing import Findings
+from sktime_ssre._core.decision.findings import Findings
 from sktime_ssre._core.decision.table import Table
 from sktime_ssre._core.decision.table_race import TableRace
 

@@ -111,6 +111,10 @@ class Options(OptionGroup):
         """Return the e-value at which each candidate is dropped."""
         return np.resize(drop_levels(*self.beta), n_candidates)
 
+    def discovery_rate(self, n_candidates: int) -> float:
+        """Return the false discovery rate among groups: the smallest of the risks."""
+        return 1 / self.levels(n_candidates).max()
+
 
 @dataclass(frozen=True, eq=False)
 class SelectorOptions(OptionGroup):

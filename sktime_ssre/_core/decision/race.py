@@ -173,10 +173,8 @@ class Race:
         live, (first, second) = np.flatnonzero(steps.weights), self.pairs
         if len(live) and len(first):
             if self.n_bets < WARM_UP and steps.stakes is not None:
-                early, at = (
-                    live[: WARM_UP - self.n_bets],
-                    (self.racing[first], self.racing[second]),
-                )
+                early = live[: WARM_UP - self.n_bets]
+                at = (self.racing[first], self.racing[second])
                 largest = weigh(steps.stakes[:, early], steps.weights[early]).max(
                     axis=1
                 )
@@ -186,11 +184,9 @@ class Race:
 
     def _pair_trace(self, steps: Steps) -> Array:
         """Return each pair's log e-value before the steps, and after each of them."""
-        trace, live, schedule = (
-            self.pair_logs[:, None],
-            steps.weights > 0,
-            self.schedule,
-        )
+        trace = self.pair_logs[:, None]
+        live = steps.weights > 0
+        schedule = self.schedule
         if live.any() and len(trace):
             by_time = self.rule.by_target_time
             overlap = schedule.target_overlap if by_time else schedule.overlap

@@ -163,14 +163,10 @@ class RandomRace:
 
     def _drop(self) -> bool:
         """Drop those at the boundary, except the leader; tell if there were any."""
-        racing, projected = (
-            self.racing,
-            self.bets.projected(self.remaining[self.n_steps]),
-        )
-        leaving, leader = (
-            self.shown[racing] >= self.log_levels[racing],
-            projected.argmin(),
-        )
+        racing = self.racing
+        projected = self.bets.projected(self.remaining[self.n_steps])
+        leaving = self.shown[racing] >= self.log_levels[racing]
+        leader = projected.argmin()
         leaving[leader] = False
         for place in np.flatnonzero(leaving):
             self.exits[int(racing[place])] = self.n_steps

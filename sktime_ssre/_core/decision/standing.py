@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +15,9 @@ from sktime_ssre._core.decision.random_race import Draws, RandomRace
 from sktime_ssre._core.decision.schedule import Schedule
 from sktime_ssre._core.decision.weights import Sample
 from sktime_ssre._core.evidence.base import Growth
-from sktime_ssre._core.evidence.merging import closure, mean_over_rivals
+from sktime_ssre._core.evidence.merging import closure
 from sktime_ssre._core.evidence.root import find_root
 
-GUARANTEES = ("exact", "measured", "approximate", "conditional")
 #: A combination's weights fall with this power of the size of the errors.
 _SHARPNESS = 8
 
@@ -81,6 +80,7 @@ class Standing:
         last_beaten = any(
             step == last_exit and i not in race.failures for i, step in exits.items()
         )
+        tested = options.benchmark is not None
         return cls(
             names=race.names,
             options=options,
@@ -104,9 +104,7 @@ class Standing:
             order=order,
             kept=sorted(kept),
             decided=bool(kept == {order[0]} and last_beaten and order[0] in racing),
-            against_benchmark=None
-            if options.benchmark is None
-            else race.against_benchmark,
+            against_benchmark=race.against_benchmark if tested else None,
         )
 
     @classmethod
@@ -168,14 +166,12 @@ class Standing:
     def mean_scores(self) -> tuple[Array, Array]:
         """Return each one's mean score, and its gap to the best on shared steps."""
         if self.draws is not None:
-            return self.draws.projected, self.draws.projected - self.draws.projected[
-                self.best
-            ]
+            projected = self.draws.projected
+            return projected, projected - projected[self.best]
         everyone = range(len(self.names))
         means = [self.scores_of(i).mean for i in everyone]
-        return np.array(means), np.array(
-            [self.differences(i, self.best).mean for i in everyone]
-        )
+        gaps = [self.differences(i, self.best).mean for i in everyone]
+        return np.array(means), np.array(gaps)
 
     def scores_of(self, candidate: int) -> Sample:
         """Return a candidate's scores on the steps that count."""
@@ -232,27 +228,6 @@ class Standing:
             and self.differences(benchmark, i).mean > 0
         ]
 
-    def identical(self, by_scores: bool) -> list[list[int]]:
-        """Return the groups of candidates that have forecast alike throughout.
-
-        Equal forecasts have equal scores and nothing at stake. `by_scores` asks only
-        for the first.
-        """
-        groups: dict[Any, list[list[int]]] = {}
-        for i in self.order if self.n_bets else ():
-            own = self.scores_of(i)
-            if len(own.steps) and i not in self.failures:
-                alike = groups.setdefault(own.values.tobytes(), [])
-                for group in alike:
-                    if by_scores or self.stake(i, group[0]) == 0 == self.stake(
-                        group[0], i
-                    ):
-                        group.append(i)
-                        break
-                else:
-                    alike.append([i])
-        return [group for alike in groups.values() for group in alike if len(group) > 1]
-
     def combination(self) -> dict[int, float]:
         """Return the confidence set's weights, as size^-8 on the shared steps."""
         scores = self.scores[:, self.kept]
@@ -271,25 +246,6 @@ class Standing:
             ratios **= 1 / self.root
         weights = ratios**_SHARPNESS
         return dict(zip(self.kept, (weights / weights.sum()).tolist(), strict=True))
-
-    def steps_to_settle(self) -> int | None:
-        """Return the further steps needed if the evidence goes on growing as it has."""
-        size, k = len(self.racing), len(self.names)
-        if self.growth is None or size < 2 or self.n_bets == 0:
-            return None
-        rivals = self.racing[self.racing != self.leader]
-        log_levels = np.log(self.options.levels(k))[rivals]
-        for factor in np.geomspace(1, 1000, 140):
-            pairs = self.growth.after(factor)
-            log_e = self.merged[:, None].copy()
-            log_e[self.racing] = mean_over_rivals(
-                pairs.reshape(size, size - 1, 1), self.frozen, k
-            )
-            log_e = closure(log_e) if self.options.simultaneous else log_e
-            if (log_e[rivals, 0] >= log_levels).all():
-                steps = max(factor * self.n_steps, self.options.min_steps)
-                return max(int(np.ceil(steps)) - self.n_steps, 1)
-        return None
 
     @cached_property
     def omega_warning(self) -> str | None:
@@ -315,28 +271,6 @@ class Standing:
             f"{', and '.join(faults)}. omega depends on the units of y. Use the "
             'default evidence="guarded", or a smaller omega.'
         )
-
-
-class Findings(NamedTuple):
-    """A standing with what it is about: all that a result is made from."""
-
-    standing: Standing
-    guarantee: str
-    #: The score's name, and the feature of the distribution that it rewards.
-    score: str
-    functional: str | None
-    #: Each step's first and last target time. Both may run on past the steps taken.
-    times: Any
-    last_times: Any
-    notes: tuple[str, ...]
-    #: Whether forecasts come from the combination, and not the winner alone.
-    combined: bool = False
-    #: Whether the steps are series, and not times.
-    of_series: bool = False
-
-    def noting(self, *notes: str | None) -> Findings:
-        """Return the findings with those of the notes that are not None."""
-        return self._replace(notes=(*self.notes, *filter(None, notes)))
 
 
 def _rank(race: Race, exits: dict[int, int], merit: Array) -> list[int]:

@@ -128,10 +128,8 @@ class Table:
             )
             ends = by_fold.padded(settled)
         with np.errstate(invalid="ignore", divide="ignore"):
-            scores, weights = (
-                own[0] / own[1],
-                np.nan_to_num(np.fmax.reduce(own[1] / own[2])),
-            )
+            scores = own[0] / own[1]
+            weights = np.nan_to_num(np.fmax.reduce(own[1] / own[2]))
         last = target[np.append(folds[1:], len(target)) - 1]
         return Sums(
             np.diff(by_fold.bounds),
@@ -150,10 +148,8 @@ class Table:
     ) -> tuple[Array, Array]:
         """Return sums by (kind, pair, cell) and by (kind, candidate, cell)."""
         first, second = ordered_pairs(len(entered))
-        totals, own = (
-            np.zeros((5, len(first), len(cells))),
-            np.zeros((3, len(entered), len(cells))),
-        )
+        totals = np.zeros((5, len(first), len(cells)))
+        own = np.zeros((3, len(entered), len(cells)))
         margin = RULES[self.options.evidence].by_target_time
         for places in _chunks(
             np.arange(len(rows)), len(first) * self.forecasts.shape[2]

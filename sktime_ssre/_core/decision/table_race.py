@@ -12,9 +12,9 @@ from dataclasses import replace
 import numpy as np
 
 from sktime_ssre._core.common import Array, batches
-from sktime_ssre._core.decision.comparison import guarantee_of
+from sktime_ssre._core.decision.findings import Findings, guarantee_of
 from sktime_ssre._core.decision.race import ordered_pairs
-from sktime_ssre._core.decision.standing import Findings, Standing
+from sktime_ssre._core.decision.standing import Standing
 from sktime_ssre._core.decision.table import PairSteps, Table
 from sktime_ssre._core.decision.weights import weigh
 from sktime_ssre._core.evidence import RULES
@@ -105,13 +105,11 @@ class TableRace:
 
     def findings(self, score_name: str) -> Findings:
         """Return the standing of a race of one group, with what it is about."""
-        table, sums, options, (n,), k = (
-            self.table,
-            self.sums,
-            self.options,
-            self.n_steps,
-            len(self.names),
-        )
+        table = self.table
+        sums = self.sums
+        options = self.options
+        (n,) = self.n_steps
+        k = len(self.names)
         first, second = ordered_pairs(k)
         exits, out, weights = self.exits[0], self.out[0], sums.weights[0, :n]
         folds = PairSteps(*(field[0, :, :n] for field in sums.folds))
@@ -182,10 +180,8 @@ class TableRace:
 
     def _bets(self, pairs: Array, steps: Array, idle: Array) -> Bets:
         """Return bets at (pairs, steps) places; pairs count on through the groups."""
-        own, (group, pair) = (
-            self.sums.steps,
-            np.divmod(pairs[:, None], len(self.reverse)),
-        )
+        own = self.sums.steps
+        (group, pair) = np.divmod(pairs[:, None], len(self.reverse))
         sides = np.stack(
             [own.scores[group, p, steps] for p in (pair, self.reverse[pair])]
         )
@@ -197,10 +193,8 @@ class TableRace:
         self, pairs: Array, steps: Array, idle: Array, overlap: float
     ) -> tuple[Rule, Array]:
         """Return a rule after some steps of some pairs, and its trace."""
-        rule, size = (
-            self.options.rule(len(pairs), self.table.score.root),
-            max(_CHUNK // max(len(pairs), 1), 64),
-        )
+        rule = self.options.rule(len(pairs), self.table.score.root)
+        size = max(_CHUNK // max(len(pairs), 1), 64)
         chunks = [
             slice(start, start + size) for start in range(0, steps.shape[1], size)
         ]
@@ -244,27 +238,21 @@ class TableRace:
 
     def _run(self) -> None:
         """Find each group's next drop, freeze the pairs that it ends, and repeat."""
-        options, folds, (size, k, _, n) = (
-            self.options,
-            self.sums.folds,
-            self.trace.shape,
-        )
+        options = self.options
+        folds = self.sums.folds
+        (size, k, _, n) = self.trace.shape
         rival, step = ordered_pairs(k)[1].reshape(k, -1), np.arange(n)
         with np.errstate(invalid="ignore", divide="ignore"):
             gaps = (folds.scores - folds.scores[:, self.reverse]).cumsum(
                 axis=2
             ) / folds.weights.cumsum(axis=2)
-        gaps, levels = (
-            gaps.reshape(self.trace.shape),
-            np.log(options.levels(k))[:, None],
-        )
+        gaps = gaps.reshape(self.trace.shape)
+        levels = np.log(options.levels(k))[:, None]
         active, begun = np.arange(size), np.zeros(size, dtype=int)
         while len(active):
-            racing, last, each = (
-                ~self.out[active],
-                self.sums.n_folds[active] - 1,
-                np.arange(len(active)),
-            )
+            racing = ~self.out[active]
+            last = self.sums.n_folds[active] - 1
+            each = np.arange(len(active))
             log_e = log_sum(self.trace[active], axis=2) - np.log(k - 1)
             if options.simultaneous:
                 log_e = closure(log_e.swapaxes(0, 1)).swapaxes(0, 1)

@@ -5,36 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from sktime_ssre._core.common import Array
-from sktime_ssre._core.evidence.base import Bets, PairState, running_sum
-from sktime_ssre._core.evidence.calibrated import RATES, WEIGHTS, Scale
-
-_LAG = 5
-
-
-class LocalDependence(PairState):
-    """Estimates tau from the squared changes over `_LAG` steps and over one.
-
-    For an autoregression, twice their ratio less one tends to (1 + rho) / (1 - rho) as
-    the lag grows. The race's estimate uses the variance, so it would take the very
-    shift that is being looked for as dependence, and hold the alarm back.
-    """
-
-    def __init__(self, n_pairs: int) -> None:
-        self.recent = np.full((n_pairs, _LAG), np.nan)
-        self.near, self.far = np.zeros(n_pairs), np.zeros(n_pairs)
-
-    def advance(self, difference: Array) -> Array:
-        """Return the estimate, at least 1, after each step."""
-        joined = np.concatenate([self.recent, difference], axis=1)
-        far = (difference - joined[:, :-_LAG]) ** 2
-        near = np.where(np.isnan(far), 0, np.diff(joined[:, _LAG - 1 :]) ** 2)
-        near, far = (
-            running_sum(near, self.near),
-            running_sum(np.nan_to_num(far), self.far),
-        )
-        self.recent, self.near, self.far = joined[:, -_LAG:], near[:, -1], far[:, -1]
-        ratio = np.divide(far, near, out=np.ones_like(far), where=near > 0)
-        return np.clip(2 * ratio - 1, 1, 2 * _LAG**2)
+from sktime_ssre._core.evidence.base import Bets, PairState
+from sktime_ssre._core.evidence.calibrated import RATES, WEIGHTS
+from sktime_ssre._core.evidence.dependence import LocalDependence
+from sktime_ssre._core.evidence.scale import Scale
 
 
 class ChangeDetector(PairState):

@@ -17,7 +17,7 @@ from sktime_ssre._core.evidence.base import (
     log_mixture,
     running_sum,
 )
-from sktime_ssre._core.evidence.calibrated import Scale
+from sktime_ssre._core.evidence.scale import Scale
 
 RATES = np.array([8, 4, 2, 1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 64])
 WEIGHTS = np.array([0.15, 0.15, 0.2, 0.2, 0.15, 0.08, 0.04, 0.02, 0.01])

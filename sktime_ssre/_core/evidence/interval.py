@@ -6,7 +6,7 @@ import numpy as np
 
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.evidence.base import WARM_UP
-from sktime_ssre._core.evidence.calibrated import Dependence
+from sktime_ssre._core.evidence.dependence import Dependence
 
 #: The mixing variance per step. These make the interval tightest near 14 and near 100
 #: independent steps.

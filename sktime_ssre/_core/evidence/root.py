@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.evidence.base import log_sum
-from sktime_ssre._core.evidence.calibrated import Dependence
+from sktime_ssre._core.evidence.dependence import Dependence
 
 
 def find_root(differences: Array) -> tuple[float, float]:

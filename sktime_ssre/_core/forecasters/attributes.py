@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.forecasters.report import Report
-from sktime_ssre._core.results.groups import Verdict, verdict_table
+from sktime_ssre._core.results.verdicts import Verdict, verdict_table
 from sktime_ssre._core.selection.failures import FailedSeries
 from sktime_ssre._core.selection.panel import Panel
 
@@ -58,7 +58,7 @@ def verdicts_of(searches: pd.DataFrame) -> pd.DataFrame:
 
 
 def _rate(panel: Panel) -> float:
-    return 1 / panel.setup.decision.levels(len(panel.setup.names)).max()
+    return panel.setup.decision.discovery_rate(len(panel.setup.names))
 
 
 def fitted_value(panel: Panel, name: str, cache: dict[str, Any]) -> Any:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest.models import uses
 from sktime_ssre._core.backtest.workers import Workers
-from sktime_ssre._core.common import show, warn
+from sktime_ssre._core.common import show
 from sktime_ssre._core.decision.options import WorkerOptions
 from sktime_ssre._core.forecasters.attributes import (
     fitted_names,
@@ -22,7 +21,12 @@ from sktime_ssre._core.forecasters.attributes import (
     kept_reports,
     verdicts_of,
 )
-from sktime_ssre._core.forecasters.report import warnings_before, warnings_of
+from sktime_ssre._core.forecasters.notices import announce, warnings_before, warnings_of
+from sktime_ssre._core.forecasters.tags import (
+    PROBABILISTIC,
+    joint_tags,
+    naming_the_winner,
+)
 from sktime_ssre._core.input.series import is_array, is_table, tidy
 from sktime_ssre._core.input.times import evenly_spaced
 from sktime_ssre._core.results.plots.overview import plot_selection
@@ -31,34 +35,6 @@ from sktime_ssre._core.selection.setup import Setup
 from sktime_ssre._core.storage import Saved
 
 _FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
-_TRUE_IF_ALL = (
-    "capability:pred_int",
-    "capability:pred_int:insample",
-    "capability:insample",
-    "capability:missing_values",
-    "capability:categorical_in_X",
-    "capability:non_contiguous_X",
-)
-_TRUE_IF_ANY = ("requires-fh-in-fit", "capability:exogenous")
-#: Warnings of one kind beyond this number are counted, not listed.
-_MOST_WARNINGS = 10
-_PROBABILISTIC = ("capability:pred_int", "capability:pred_int:insample")
-
-
-def _naming_the_winner(method: Any, what: str) -> Any:
-    """Wrap a probabilistic method, whose own error would only name the selector."""
-
-    @wraps(method)
-    def checked(self: BaseSelector, *given: Any, **options: Any) -> Any:
-        panel = vars(self).get("_content")
-        if panel is not None and (name := panel.unable(_PROBABILISTIC[0])):
-            raise NotImplementedError(
-                f"{name} does not have the capability to return {what}. Leave it out, "
-                "or wrap it in sktime's ConformalIntervals."
-            )
-        return method(self, *given, **options)
-
-    return checked
 
 
 class BaseSelector(Saved, BaseForecaster):
@@ -113,7 +89,23 @@ class BaseSelector(Saved, BaseForecaster):
     def fit_predict(
         self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None
     ) -> Any:
-        """Call `fit`, then `predict` with `X_pred`, or else with `X`."""
+        """Call `fit`, then `predict`.
+
+        Parameters
+        ----------
+        y : Series, DataFrame or array
+            One series, a panel or a hierarchy, with one or more variables.
+        X : DataFrame, optional
+            Exogenous data, for the candidates that use it.
+        fh : int, sequence or ForecastingHorizon, optional
+            The horizon to forecast. Without `cv`, it is also backtested.
+        X_pred : DataFrame, optional
+            The exogenous data of the horizon. By default, those rows of `X`.
+
+        Returns
+        -------
+        Series or DataFrame
+        """
         return self.fit(y, X=X, fh=fh).predict(X=X if X_pred is None else X_pred)
 
     def update(self, y: Any, X: Any = None, update_params: bool = True) -> Any:
@@ -159,7 +151,23 @@ class BaseSelector(Saved, BaseForecaster):
     def update_predict_single(
         self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
     ) -> Any:
-        """Call `update`, then `predict`. `X` holds the rows that both need."""
+        """Call `update`, then `predict`.
+
+        Parameters
+        ----------
+        y : Series, DataFrame or array, optional
+            New observations.
+        fh : int, sequence or ForecastingHorizon, optional
+            The horizon to forecast. By default, the last one given.
+        X : DataFrame, optional
+            The exogenous data of the new observations and of the horizon.
+        update_params : bool, default=True
+            If False, the winner keeps its parameters where it safely can.
+
+        Returns
+        -------
+        Series or DataFrame
+        """
         self.check_is_fitted()
         if is_table(y) and y.index.nlevels == 1 and len(y):
             end = None if self._is_vectorized else self._content.end
@@ -227,18 +235,18 @@ class BaseSelector(Saved, BaseForecaster):
     def get_tag(self, tag_name: str, *given: Any, **options: Any) -> Any:
         """Return a tag. After `fit`, probabilistic forecasts are up to the winners."""
         own = super().get_tag(tag_name, *given, **options)
-        if tag_name in _PROBABILISTIC and not own and "_content" in vars(self):
+        if tag_name in PROBABILISTIC and not own and "_content" in vars(self):
             return self._content.unable(tag_name) is None
         return own
 
-    predict_interval = _naming_the_winner(
+    predict_interval = naming_the_winner(
         BaseForecaster.predict_interval, "prediction intervals"
     )
-    predict_quantiles = _naming_the_winner(
+    predict_quantiles = naming_the_winner(
         BaseForecaster.predict_quantiles, "quantile predictions"
     )
-    predict_var = _naming_the_winner(BaseForecaster.predict_var, "variance predictions")
-    predict_proba = _naming_the_winner(
+    predict_var = naming_the_winner(BaseForecaster.predict_var, "variance predictions")
+    predict_proba = naming_the_winner(
         BaseForecaster.predict_proba, "fully probabilistic predictions"
     )
 
@@ -246,13 +254,8 @@ class BaseSelector(Saved, BaseForecaster):
         return super()._check_X(X=tidy(None, X)[1])
 
     def _adopt_tags(self, forecasters: Iterable[Any]) -> None:
-        """Promise what all candidates can do, and require what any of them requires."""
-        able = [f for f in forecasters if isinstance(f, BaseForecaster)]
-        tags = {tag: any(uses(f, tag) for f in able) for tag in _TRUE_IF_ANY}
-        tags.update({tag: all(uses(f, tag) for f in able) for tag in _TRUE_IF_ALL})
-        readers = [f for f in able if uses(f, "capability:exogenous")]
-        tag = "capability:categorical_in_X"  # a candidate that ignores X cannot object
-        tags[tag] = all(uses(f, tag) for f in readers)
+        """Take the candidates' tags. One that may be withdrawn need not take gaps."""
+        tags = joint_tags(forecasters)
         if not isinstance(self.error_score, str):
             tags["capability:missing_values"] = True
         self.set_tags(**tags)
@@ -332,10 +335,7 @@ class BaseSelector(Saved, BaseForecaster):
         for name in vars(self).keys() & self._fitted_names():  # set by hand, now stale
             delattr(self, name)
         self._set_cutoff(panel.end)
-        for message in fresh[:_MOST_WARNINGS]:
-            warn(message, due[message])
-        if len(fresh) > _MOST_WARNINGS:
-            warn(f"{len(fresh) - _MOST_WARNINGS} more such warnings; see cv_results_.")
+        announce({message: due[message] for message in fresh})
         return self
 
     def _predict(self, fh: Any, X: Any) -> Any:

@@ -17,7 +17,7 @@ from sktime.performance_metrics.forecasting import (
 from sktime_ssre._core.common import warn
 from sktime_ssre._core.forecasters.base import BaseSelector
 from sktime_ssre._core.input.grids import effect_of, names_of, settings_of, with_setting
-from sktime_ssre._core.scores.metric import resolve
+from sktime_ssre._core.scores.resolve import resolve
 from sktime_ssre._core.selection.panel import Panel
 from sktime_ssre._core.selection.setup import Setting, Setup
 
@@ -26,10 +26,9 @@ class SequentialGridSearchCV(BaseSelector):
     """sktime's ``ForecastingGridSearchCV``, except that losing settings are dropped.
 
     It has the same arguments, defaults and fitted attributes, and adds those of
-    `SequentialForecastSelector`. With ``stop_early=False`` its winner and mean scores
-    equal ``ForecastingGridSearchCV``'s, except on panels of unequal length, whose folds
-    go by the calendar here. Neighbouring settings often nearly tie, so a
-    `tolerance` such as 0.05 saves many more fits.
+    `SequentialForecastSelector`. On a panel, ``order="random"`` finds the full search's
+    winner from a sample of its fits. Neighbouring settings often nearly tie, so a
+    `tolerance` such as 0.01 saves many more.
 
     Parameters
     ----------
@@ -40,16 +39,24 @@ class SequentialGridSearchCV(BaseSelector):
     param_grid : dict, list of dicts, ParameterGrid or ParameterSampler
         The settings to try, up to 1,000.
     scoring : str, metric or callable, default=MeanAbsolutePercentageError()
-        As in `SequentialForecastSelector`.
+        "squared_error", "absolute_error", "interval_score", "wis", "crps", "log_score"
+        or "qlike"; an sktime, skpro or scikit-learn metric, or its name; an
+        `IntervalScore`; or a loss function of ``(y_true, y_pred)``.
     strategy : {"refit", "update", "no-update_params"}, default="refit"
-        As in `SequentialForecastSelector`.
+        "update": forecasts and parameters follow the data, by the candidate's
+        ``update`` where that is known to be right, else by a fresh fit. "refit": always
+        a fresh fit. "no-update_params": parameters stay fixed and forecasts follow the
+        data; a candidate that cannot do so is refitted, with a warning.
     update_behaviour : {"full_refit", "inner_only", "no_update"}, default="full_refit"
         What `update` does: go on with an undecided search and update the winner; only
         update the winner; or only move the winner on, with ``update_params=False``.
     refit : bool, default=True
         Whether to fit the winner on all of y, which forecasts need.
-    tune_by_instance, tune_by_variable : bool, default=False
-        Search separately for each series, or each variable, in ``forecasters_``.
+    tune_by_instance : bool, default=False
+        Search separately for each series, in ``forecasters_``. ``pool=False`` does the
+        same, and keeps the fitted attributes.
+    tune_by_variable : bool, default=False
+        Search separately for each variable, in ``forecasters_``.
     verbose : int, default=0
         If positive, show a progress bar.
     return_n_best_forecasters : int, default=1
@@ -63,15 +70,53 @@ class SequentialGridSearchCV(BaseSelector):
         Passed to the backend.
     n_jobs : optional
         Ignored, as in sktime. Use ``backend_params={"n_jobs": ...}``.
+    test_size : float or int, default=0.5
+        Without `cv`, the share or the number of the last observations to test on.
+    refit_every : int, default=1
+        Re-estimate every so many steps, with fixed parameters between.
+    trust_update : bool, default=False
+        Call each candidate's own ``update``, as sktime's ``evaluate`` does. For most
+        forecasters that gives stale forecasts.
+    evidence : str, default="guarded"
+        The rule that turns score differences into e-values. "calibrated" decides less
+        often, but also protects a candidate that is no worse only on running average.
+        "score_ratio" and "rank_average" are the paper's, whose validity depends on the
+        units of y.
+    omega : float, sequence of float or "auto", optional
+        The learning rates of the paper's rules. "auto" sets them from a pilot backtest
+        inside the first training window.
+    beta : float or pair of float, default=0.1
+        The risk: a best candidate is dropped with chance at most ``beta / (1 - beta)``.
+        For two candidates, a pair gives the risks of wrongly choosing each.
     benchmark : dict or str, optional
         The setting, or its name, that is chosen unless it is dropped.
+    min_steps : int, default=1
+        No decision is made before this step.
+    stop_early : bool, default=True
+        If False, score every candidate on the whole window, choose the lowest mean
+        score, and judge by the last step's evidence.
+    tolerance : float, default=0.0
+        Drop a candidate once it is shown not to beat the others by this share of the
+        score, so that near ties end.
+    simultaneous : bool, default=False
+        Make the risk cover all tied-best candidates at once, not each alone.
+    dependence : {"auto", "none"}, default="auto"
+        Whether to hold the evidence back when score differences are autocorrelated.
+    support : pair of float, optional
+        Known limits of y, such as ``(0, 1)``. They make the guarantee exact.
+    weights : Series or callable, optional
+        A nonnegative weight per step, known at its origin: a Series by first target
+        time, or a function of ``(y_so_far, first_target_time)``.
     pool : bool, default=True
         On a panel, choose one setting for all series. If False, choose one for each,
         and list them in ``selection_``.
-    test_size, refit_every, trust_update, evidence, omega, beta, min_steps
-        As in `SequentialForecastSelector`.
-    stop_early, tolerance, simultaneous, dependence, support, weights, monitor, combine
-        As in `SequentialForecastSelector`.
+    monitor : float, optional
+        After the decision, keep the challengers running in `update`, and switch when
+        the winner has become worse. The number is the least mean run of steps between
+        false switches.
+    combine : bool, default=False
+        Forecast with the weighted mean of the confidence set, not with the leader
+        alone. Quantiles and intervals are the weighted means of the members'.
     order : {"time", "random"}, default="time"
         "time" asks whether a lead is real. "random" asks who would win the full
         backtest, and finds out from a random sample of its cells: the folds of a
@@ -81,21 +126,73 @@ class SequentialGridSearchCV(BaseSelector):
 
     Attributes
     ----------
+    best_forecaster_ : forecaster
+        The winner, fitted on all of y if `refit`.
     best_params_ : dict
         The winning setting.
+    best_name_ : str
+        That setting, as it is named in the results.
+    best_index_ : int
+        Its row in ``cv_results_``.
     best_score_ : float
         The mean, over the folds used, of the winner's metric.
     cv_results_ : DataFrame
-        The selector's columns, with ``params``, ``mean_test_<metric>`` and
-        ``rank_test_<metric>``. A mean covers a setting's own ``n_steps`` folds, so
-        ranks go by who stayed longest, then by the folds that they share. In
-        random order it is projected to the full backtest instead. Settings
-        that differ only in a branch that a multiplexer does not take are one
-        candidate, and the later ones name the first in ``copy_of``.
+        A row per setting, with its ``params``, ``mean_test_<metric>``,
+        ``rank_test_<metric>``, ``status``, ``n_steps`` and ``n_fits``. A mean covers a
+        setting's own ``n_steps`` folds, so ranks go by who stayed longest, then by the
+        folds that they share. In random order it is projected to the full backtest
+        instead. Settings that differ only in a branch that a multiplexer does not take
+        are one candidate, and the later ones name the first in ``copy_of``.
     n_best_forecasters_ : list of (str, forecaster)
         The best forecasters, each with its rank.
     n_best_scores_ : list of float
         Their mean scores.
+    decided_ : bool
+        Whether the evidence ruled out every other candidate.
+    n_steps_ : int
+        The steps used.
+    confidence_set_ : list of str
+        The candidates that are not ruled out.
+    e_values_ : DataFrame
+        The evidence *against* each candidate, by first target time.
+    scores_ : DataFrame
+        The proper score of each candidate, by first target time.
+    result_ : SelectionResult
+        The result, with ``summary()`` and ``plot()``.
+    combination_ : Series
+        With `combine`: each member's weight, by name.
+    switches_ : DataFrame
+        With `monitor`: the time and the reason of each switch.
+    selection_ : DataFrame
+        On a panel with ``pool=False``: a row per series. The frames above then gain the
+        series' levels, and the other attributes become Series.
+
+    See Also
+    --------
+    SequentialForecastSelector : The same race, among a list of forecasters.
+
+    sktime.forecasting.model_selection.ForecastingGridSearchCV : The full search.
+
+    Notes
+    -----
+    With ``stop_early=False`` the winner and the mean scores equal
+    ``ForecastingGridSearchCV``'s wherever both test the same folds. On a panel of
+    unequal lengths they do not: here folds go by the calendar in time order, and each
+    series has its own in random order.
+
+    In random order a cell is one series and one fold. Cells are drawn without
+    replacement, in proportion to a guess at their score, and a setting is dropped once
+    the draws show that its total over all cells is not the lowest. That guarantee is
+    approximate, since a sample can miss a few extreme cells. It does not show that the
+    winner's lead is significant.
+
+    References
+    ----------
+    - Frazier, D. T. and Poskitt, D. S. Sequential scoring rule evaluation for forecast
+      method selection.
+    - Waudby-Smith and Ramdas. Confidence sequences for sampling without replacement.
+    - Shekhar, Xu, Lipton, Liang and Ramdas. Risk-limiting financial audits via weighted
+      sampling without replacement.
 
     Examples
     --------

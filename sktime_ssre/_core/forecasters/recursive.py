@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
-from sktime_ssre._core.backtest.datasets import OneSeries
+from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.common import (
     Array,
     check_choice,
@@ -49,10 +49,22 @@ class RecursiveScoreForecaster(Saved, BaseForecaster):
     Attributes
     ----------
     intercept_ : float
+        The constant of the forecast.
     coef_ : ndarray
         The coefficients of the lags, most recent first, and then of X's columns.
     sigma_ : float
         Under the log score, the standard deviation of a one-step forecast.
+
+    Notes
+    -----
+    The step is ``theta -= inv(H + rho * I) @ g``, for the gradient ``g`` and the
+    Hessian ``H`` of the weighted sum of scores. ``rho`` is 0 unless ``H`` is not
+    positive definite, or the step would raise the sum.
+
+    References
+    ----------
+    - Frazier, D. T. and Poskitt, D. S. Sequential scoring rule evaluation for forecast
+      method selection.
 
     Examples
     --------

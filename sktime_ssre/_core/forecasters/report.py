@@ -1,22 +1,18 @@
-"""What one selection has found, as fitted attributes and warnings."""
+"""What one selection has found, as fitted attributes."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sktime.exceptions import FitFailedWarning
 
-from sktime_ssre._core.backtest.locality import needs_other_series
-from sktime_ssre._core.backtest.models import goes_stale
 from sktime_ssre._core.common import show
-from sktime_ssre._core.results.groups import Verdict
+from sktime_ssre._core.forecasters.notices import untested_horizons
 from sktime_ssre._core.results.result import SelectionResult
-from sktime_ssre._core.selection.failures import FailedSeries
-from sktime_ssre._core.selection.panel import Entry, Selected
+from sktime_ssre._core.results.verdicts import Verdict
+from sktime_ssre._core.selection.panel import Selected
 from sktime_ssre._core.selection.selection import Selection
 from sktime_ssre._core.selection.setup import Setting, Setup
 
@@ -45,7 +41,7 @@ class Report:
                 f"{show(self._switches[-1][0])}; see switches_."
             )
         return SelectionResult(
-            one.findings().noting(_untested(one), _copies(self.setup), switch)
+            one.findings().noting(untested_horizons(one), _copies(self.setup), switch)
         )
 
     @cached_property
@@ -157,10 +153,8 @@ class Report:
     @property
     def _returned(self) -> list[tuple[int, int]]:
         one = self.selection
-        returned, offered = (
-            self.setup.returned(one.standing.order, one.failures),
-            one.offered,
-        )
+        returned = self.setup.returned(one.standing.order, one.failures)
+        offered = one.offered
         return [(rank, i) for rank, i in returned.items() if i in offered]
 
     @cached_property
@@ -179,54 +173,6 @@ class Report:
             time = one.times(-1)[one.monitored_from + step - 1]
             rows.append((time, names[old], names[new], statistic, reason))
         return rows
-
-
-def warnings_of(key: Any, one: Entry) -> Iterator[tuple[str, type[Warning]]]:
-    """Yield what the user should hear about one series."""
-    if isinstance(one, FailedSeries):
-        yield (
-            f"Series {key!r} has no winner, and no forecast: {one.reason}",
-            FitFailedWarning,
-        )
-        return
-    names, whose = one.setup.names, "" if key is None else f"Series {key!r}: "
-    for i, reason in one.failures.items():
-        yield (
-            f"{whose}Candidate {names[i]!r} is withdrawn. It {reason}",
-            FitFailedWarning,
-        )
-    for name, runner in zip(names, one.efforts, strict=True):
-        if runner.refitted_instead:
-            yield (
-                f"Candidate {name!r} is not known to follow new data with fixed "
-                "parameters, so it is refitted at each step. Its scores are those of "
-                'strategy="refit".',
-                UserWarning,
-            )
-    if not isinstance(one, Selection) and one.left_out:
-        yield one.left_out, UserWarning
-    if untested := _untested(one):
-        yield untested, UserWarning
-    if one.standing.omega_warning:
-        yield whose + one.standing.omega_warning, UserWarning
-
-
-def warnings_before(setup: Setup, apart: bool) -> Iterator[tuple[str, type[Warning]]]:
-    """Yield what the candidates alone show. `apart` says that a panel is not pooled."""
-    for name, forecaster in zip(setup.names, setup.forecasters, strict=True):
-        if setup.policy.trust_update and (part := goes_stale(forecaster, setup.policy)):
-            yield (
-                f"Candidate {name!r} is scored on stale forecasts: the update of "
-                f"{part} is known not to follow new data. Leave trust_update at False.",
-                UserWarning,
-            )
-        if apart and (part := needs_other_series(forecaster)):
-            yield (
-                f"Candidate {name!r} is fitted to each series alone, but its {part} "
-                "needs them together, to reconcile them or to learn across them. Pass "
-                "pool=True.",
-                UserWarning,
-            )
 
 
 def _by_setting(table: pd.DataFrame, grid: list[Setting], metric: str) -> pd.DataFrame:
@@ -249,15 +195,4 @@ def _copies(setup: Setup) -> str | None:
     return (
         f"The grid's {len(setup.grid)} settings give {len(setup.names)} different "
         'models, and each counts once; see cv_results_["copy_of"].'
-    )
-
-
-def _untested(one: Selected) -> str | None:
-    if one.furthest_asked is None:
-        return None
-    longest = one.standing.schedule.horizons[-1]
-    return (
-        f"fit's fh reaches {one.furthest_asked} steps ahead, but cv tests only to "
-        f"horizon {longest}, and another candidate may be better beyond that. Give the "
-        "splitter the same fh."
     )

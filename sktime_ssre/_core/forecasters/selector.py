@@ -10,7 +10,7 @@ from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.forecasters.base import BaseSelector
 from sktime_ssre._core.input.candidates import check_names
-from sktime_ssre._core.scores.metric import resolve
+from sktime_ssre._core.scores.resolve import resolve
 from sktime_ssre._core.selection.setup import Setup
 
 #: These came after the first release, whose programs may have candidates so named.
@@ -48,11 +48,11 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
     trust_update : bool, default=False
         Call each candidate's own ``update``, as sktime's ``evaluate`` does. For most
         forecasters that gives stale forecasts.
-    evidence : {"guarded", "calibrated", "score_ratio", "rank_average"}
-        The rule that turns score differences into e-values; "guarded" by default.
-        "calibrated" decides less often, but also protects a candidate that is no worse
-        only on running average. The last two are the paper's, whose validity depends
-        on the units of y.
+    evidence : str, default="guarded"
+        The rule that turns score differences into e-values. "calibrated" decides less
+        often, but also protects a candidate that is no worse only on running average.
+        "score_ratio" and "rank_average" are the paper's, whose validity depends on the
+        units of y.
     omega : float, sequence of float or "auto", optional
         The learning rates of the paper's rules. "auto" sets them from a pilot backtest
         inside the first training window.
@@ -136,6 +136,32 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
     selection_ : DataFrame
         On a panel with ``pool=False``: a row per series. The frames above then gain the
         series' levels, and the other attributes become Series.
+
+    See Also
+    --------
+    SequentialGridSearchCV : The same race, over a parameter grid.
+
+    compare_backtests : For forecasts that are already made.
+
+    Notes
+    -----
+    With ``D`` one candidate's score less another's, the e-value against the first is at
+    most the wealth ``prod(1 + f * D / c)`` of a bet on its being worse, averaged over
+    rates ``f``. ``c`` is the most that a step so far could have lost. By Ville's
+    inequality, the e-value against a candidate that is no worse ever reaches ``(1 -
+    beta) / beta`` with chance at most ``beta / (1 - beta)``, whenever the test stops.
+    The result's ``guarantee`` says whether that is proven for the score and the
+    horizons in use, or measured.
+
+    The evidence is about the window tested, and the risk is higher for candidates that
+    tie only in the long run. In random order it is about the full backtest's ranking
+    instead, and its guarantee is approximate.
+
+    References
+    ----------
+    - Frazier, D. T. and Poskitt, D. S. Sequential scoring rule evaluation for forecast
+      method selection.
+    - Arnold, Gavrilopoulos, Schulz and Ziegel. Sequential model confidence sets.
 
     Examples
     --------

@@ -14,7 +14,8 @@ from sktime_ssre._core.common import Array, show, warn
 from sktime_ssre._core.input.candidates import by_candidate
 from sktime_ssre._core.input.forecasts import offered_levels, read_forecast
 from sktime_ssre._core.input.times import evenly_spaced
-from sktime_ssre._core.scores.metric import Metric, resolve
+from sktime_ssre._core.scores.metric import Metric
+from sktime_ssre._core.scores.resolve import resolve
 from sktime_ssre._core.scores.table import REFUSED, TABLE, key_of
 
 _FORECAST_COLUMNS = {

@@ -55,6 +55,15 @@ def estimate_h(differences: Any, *, coverage: float = 0.9) -> RootEstimate:
     -------
     RootEstimate
 
+    See Also
+    --------
+    compare_omegas : Checks given learning rates against the same differences.
+
+    References
+    ----------
+    - Frazier, D. T. and Poskitt, D. S. Sequential scoring rule evaluation for forecast
+      method selection.
+
     Examples
     --------
     >>> from sktime_ssre.planning import estimate_h
@@ -81,6 +90,7 @@ class OmegaComparison:
         For each omega, the mean one-step factor of that statistic (``mean_factor``),
         and whether it is at most 1 (``supported``), as validity needs.
     root : RootEstimate
+        The estimate of h, which limits omega.
     """
 
     log_paths: pd.DataFrame
@@ -88,7 +98,17 @@ class OmegaComparison:
     root: RootEstimate
 
     def plot(self, *, ax: Any = None) -> Any:
-        """Draw the paths on `ax`, or in a new figure, and return the axes."""
+        """Draw the paths.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return plot_omegas(self.log_paths, self.table, *self.root[:2], ax)
 
 
@@ -105,6 +125,7 @@ def compare_omegas(
     differences : array-like
         Score differences from before the test window. NaN is skipped.
     omegas : sequence of float, default=(0.25, 0.5, 1.0)
+        The learning rates to compare.
 
     Returns
     -------

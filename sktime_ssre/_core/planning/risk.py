@@ -27,6 +27,20 @@ def boundaries(
     k_l, k_u : float
         Q is selected at or below the first, and P at or above the second.
 
+    See Also
+    --------
+    risks : The inverse.
+
+    Notes
+    -----
+    For risks ``(q, p)``, the boundaries are ``k_l = (q / (1 - p)) ** (1 / |h|)`` and
+    ``k_u = ((1 - q) / p) ** (1 / |h|)``.
+
+    References
+    ----------
+    - Frazier, D. T. and Poskitt, D. S. Sequential scoring rule evaluation for forecast
+      method selection.
+
     Examples
     --------
     >>> from sktime_ssre.planning import boundaries
@@ -46,10 +60,13 @@ def risks(k_l: float, k_u: float, h: float = 1.0) -> tuple[float, float]:
 
     Parameters
     ----------
-    k_l, k_u : float
-        The boundaries, with ``0 < k_l < 1 < k_u``.
+    k_l : float
+        The lower boundary, between 0 and 1.
+    k_u : float
+        The upper boundary, above 1.
     h : float, default=1.0
-        As in `boundaries`.
+        The root from `estimate_h`, for boundaries on ``exp(Delta_n)``; its sign is
+        ignored. The default is for the boundaries of an e-value.
 
     Returns
     -------
@@ -84,6 +101,7 @@ def markov_window(expected_steps: float, probability: float = 0.9) -> int:
     Returns
     -------
     int
+        ``expected_steps / (1 - probability)``, rounded up.
 
     Examples
     --------

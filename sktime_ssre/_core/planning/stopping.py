@@ -55,7 +55,18 @@ class StoppingPlan:
     wrong: float
 
     def quantile(self, probability: float) -> float:
-        """Return the steps that give this chance of a decision; inf past the window."""
+        """Return the steps that give some chance of a decision.
+
+        Parameters
+        ----------
+        probability : float
+            The chance, between 0 and 1.
+
+        Returns
+        -------
+        float
+            The number of steps; infinite if that is past the window.
+        """
         check_share("probability", probability)
         return float(
             np.quantile(self.stopping_times, probability, method="inverted_cdf")
@@ -97,14 +108,43 @@ def plan_stopping(
         With `effect`, the stake in the same units. It is near 1.2 for absolute error
         and near 3 for squared error.
     n_runs : int, default=1000
+        The number of simulated tests.
     random_state : int or numpy.random.Generator, optional
+        Seeds the simulation.
     **options
-        Decision options such as `beta`, as in `compare_forecasts`. The worse candidate
-        is the first of a pair of risks.
+        The decision options, listed below. With a pilot, the defaults are its own.
 
     Returns
     -------
     StoppingPlan
+        The stopping times, and the chances of no decision and of a wrong one.
+
+    Other Parameters
+    ----------------
+    evidence : str, default="guarded"
+        The rule that turns score differences into e-values. "calibrated" decides less
+        often, but also protects a candidate that is no worse only on running average.
+        "score_ratio" and "rank_average" are the paper's, whose validity depends on the
+        units of y.
+    omega : float, sequence of float or "auto", optional
+        The learning rates of the paper's rules: by default 1 for "score_ratio" and
+        (1/4, 1/2, 1) for "rank_average". With "auto", the first 20 steps set them and
+        carry no bet.
+    beta : float or pair of float, default=0.1
+        The risk; or those of wrongly choosing the worse and the better candidate.
+    min_steps : int, default=1
+        No decision is made before this step.
+    tolerance : float, default=0.0
+        Drop a candidate once it is shown not to beat the others by this share of the
+        score, so that near ties end.
+    simultaneous : bool, default=False
+        Make the risk cover all tied-best candidates at once, not each alone.
+    dependence : {"auto", "none"}, default="auto"
+        Whether to hold the evidence back when score differences are autocorrelated.
+
+    See Also
+    --------
+    markov_window : A loose bound on the window, in closed form.
 
     Examples
     --------
@@ -193,10 +233,8 @@ def _resampled(standing: Standing, pair: tuple[int, int], options: Options) -> _
             )
         scores = standing.time_scores[:, pair].T
         scores = scores[:, ~np.isnan(scores).any(axis=0)]
-        overlap, per_fold = (
-            math.ceil(schedule.target_overlap),
-            round(schedule.times_per_fold),
-        )
+        overlap = math.ceil(schedule.target_overlap)
+        per_fold = round(schedule.times_per_fold)
     n = scores.shape[1]
     block = max(round(n ** (1 / 3)), 2 * overlap)
     usual = np.array([[standing.stake(*pair)], [standing.stake(*pair[::-1])]])

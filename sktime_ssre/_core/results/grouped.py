@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.decision.grouped import TOO_FEW, Grouped
-from sktime_ssre._core.decision.table_race import TableRace, entrants, races_of
+from sktime_ssre._core.decision.table_race import TableRace, races_of
 from sktime_ssre._core.results import words
-from sktime_ssre._core.results.groups import Verdict, verdict_table
+from sktime_ssre._core.results.grouped_report import grouped_report
 from sktime_ssre._core.results.plots.overview import plot_selection
-from sktime_ssre._core.results.report import GUARANTEES
 from sktime_ssre._core.results.result import SelectionResult, checked_result
+from sktime_ssre._core.results.verdicts import Verdict, verdict_table
 from sktime_ssre._core.storage import Saved
 
 
@@ -24,6 +24,21 @@ class GroupedResult(Saved):
 
     `compare_backtests` gives one when it is passed ``by``; it is not built by hand.
     ``result[key]`` is a group's own `SelectionResult`, and iterating gives the keys.
+
+    See Also
+    --------
+    SelectionResult : The result of one group.
+
+    Notes
+    -----
+    A group's e-value is the evidence against its winner's closest rival. Of ``m``
+    groups, the e-BH procedure marks those with the ``r`` largest, for the largest ``r``
+    at which each is at least ``m / (r * rate)``, where ``rate = beta / (1 - beta)``.
+
+    References
+    ----------
+    - Wang and Ramdas (2022). False discovery rate control with e-values. Journal of the
+      Royal Statistical Society B, 84, 822-852.
 
     Examples
     --------
@@ -53,11 +68,11 @@ class GroupedResult(Saved):
         keys, table = self._content.keys, self._content.table
         rows = [Verdict.failed(TOO_FEW)] * len(keys)
         for race in races_of(table):
-            for group, row in zip(
-                race.groups.tolist(), self._verdicts(race), strict=True
-            ):
+            verdicts = self._verdicts(race)
+            for group, row in zip(race.groups.tolist(), verdicts, strict=True):
                 rows[group] = row
-        return verdict_table(rows, keys, self._rate)
+        rate = table.options.discovery_rate(len(table.names))
+        return verdict_table(rows, keys, rate)
 
     def summary(self) -> str:
         """Say in plain words who won where, and how sure that is.
@@ -66,7 +81,7 @@ class GroupedResult(Saved):
         -------
         str
         """
-        return words.as_text(*self._report(), ".table")
+        return words.as_text(*grouped_report(self._content, self.table), ".table")
 
     def plot(self, *, ax: Any = None) -> Any:
         """Draw how many groups each candidate won, by the strength of the evidence.
@@ -96,19 +111,12 @@ class GroupedResult(Saved):
         return len(self._content.keys)
 
     def __repr__(self) -> str:
-        decided, found = (
-            int(self.table[name].sum()) for name in ("decided", "discovery")
-        )
+        decided, found = self.table[["decided", "discovery"]].sum()
         counts = f"decided={decided}, discoveries={found}"
         return f"GroupedResult(n_groups={len(self)}, {counts})"
 
     def _repr_html_(self) -> str:
-        return words.as_html(*self._report())
-
-    @property
-    def _rate(self) -> float:
-        table = self._content.table
-        return 1 / table.options.levels(len(table.names)).max()
+        return words.as_html(*grouped_report(self._content, self.table))
 
     def _verdicts(self, race: TableRace) -> Iterator[Verdict]:
         table, names = self._content.table, race.names
@@ -134,70 +142,3 @@ class GroupedResult(Saved):
             yield Verdict(
                 names[best], decided, n_steps, when, score, still_in, guarantee, log_e
             )
-
-    def _report(self) -> tuple[str, list[tuple[str, str]], pd.DataFrame]:
-        content, table, rate = self._content, self.table, words.percent(self._rate)
-        decided, found = (int(table[name].sum()) for name in ("decided", "discovery"))
-        verdict = (
-            f"{decided:,} of {words.counted(len(self), 'group')} decided; {found:,} of "
-            "those pass false discovery control."
-        )
-        risk = (
-            "In each group, a truly best candidate is dropped with chance at most "
-            f"{rate}, so some are decided by luck. Among the discoveries, the expected "
-            f"share of such groups is at most {rate}."
-        )
-        if content.table.options.stop_early:
-            risk += (
-                " Early stopping leaves few discoveries; stop_early=False finds more."
-            )
-        grounds = [("Risk", risk)]
-        if content.table.options.tolerance:
-            share = words.percent(content.table.options.tolerance)
-            grounds.append(
-                ("Tolerance", f"a winner is within {share} of the best, not better.")
-            )
-        if (name := content.table.options.benchmark) is not None:
-            entered = entrants(content.table)[:, content.table.names.index(name)]
-            kept = np.array([name in (own or ()) for own in table["confidence_set"]])
-            dropped = (entered & ~kept & table["error"].isna()).sum()
-            fate = f"{name!r} is dropped in {words.counted(dropped, 'group')}"
-            absent = f", and absent from {(~entered).sum():,}" * (not entered.all())
-            grounds.append(("Benchmark", f"{fate}{absent}."))
-        for kind, n in table["guarantee"].value_counts().items():
-            grounds.append(
-                (
-                    "Guarantee",
-                    f"{kind} in {words.counted(n, 'group')}: {GUARANTEES[kind]}",
-                )
-            )
-        grounds.append(("Score", f"{content.score}; lower is better."))
-        if failed := int(table["error"].notna().sum()):
-            grounds.append(
-                ("Skipped", f"in {words.counted(failed, 'group')}, {TOO_FEW}.")
-            )
-        grounds += [("Note", note) for note in content.notes]
-        present = content.table.present
-        rows = [
-            (
-                str(name),
-                len(own),
-                own["decided"].sum(),
-                own["discovery"].sum(),
-                words.percent(share),
-            )
-            for name, share in zip(
-                content.table.names,
-                present.sum(axis=1) / present.any(axis=0).sum(),
-                strict=True,
-            )
-            for own in [table[[best == name for best in table["best_name"]]]]
-        ]
-        wins = pd.DataFrame(
-            rows, columns=["candidate", "leads", "decided", "discoveries", "coverage"]
-        )
-        return (
-            verdict,
-            grounds,
-            wins.sort_values("leads", ascending=False, kind="stable"),
-        )

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import show
-from sktime_ssre._core.decision.standing import Findings, Standing
+from sktime_ssre._core.decision.findings import Findings
+from sktime_ssre._core.decision.outlook import identical, steps_to_settle
+from sktime_ssre._core.decision.standing import Standing
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.evidence.classical import diebold_mariano
 from sktime_ssre._core.results import sample_report, words
@@ -116,7 +118,7 @@ def _grounds_in_time_order(findings: Findings) -> Iterator[tuple[str, str]]:
             yield "Combined", _combination(standing)
         elif not _all_identical(findings):
             yield "Meanwhile", _COMBINE
-    for group in standing.identical(by_scores=functional is None):
+    for group in identical(standing, by_scores=functional is None):
         alike = (
             "have forecast identically" if functional else "have had identical scores"
         )
@@ -161,7 +163,7 @@ def _outlook(findings: Findings) -> str:
     standing = findings.standing
     if _all_identical(findings):
         return "nothing can while they forecast alike. Remove the copies."
-    more, step = standing.steps_to_settle(), standing.schedule.step
+    more, step = steps_to_settle(standing), standing.schedule.step
     if more is not None:
         more = int(float(f"{more:.2g}"))
         needed = counted(
@@ -179,7 +181,7 @@ def _outlook(findings: Findings) -> str:
 def _all_identical(findings: Findings) -> bool:
     """Tell whether the confidence set holds copies of the leader, and nothing else."""
     standing = findings.standing
-    groups = standing.identical(by_scores=findings.functional is None)
+    groups = identical(standing, by_scores=findings.functional is None)
     return len(standing.kept) > 1 and any(set(standing.kept) <= set(g) for g in groups)
 
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import LARGEST_LOG, Array, check_choice, check_share, warn
-from sktime_ssre._core.decision.standing import Findings, Standing
+from sktime_ssre._core.decision.findings import Findings
+from sktime_ssre._core.decision.standing import Standing
 from sktime_ssre._core.evidence.interval import confidence_sequence, sample_interval
 from sktime_ssre._core.results import report
 from sktime_ssre._core.results.plots import evidence, overview, style
@@ -41,6 +42,17 @@ class SelectionResult(Saved):
     omega : tuple of float or None
         The learning rates of the paper's rules. With ``omega="auto"`` each pair has
         its own, and these are the smallest.
+
+    See Also
+    --------
+    GroupedResult : A result for each group of a table.
+
+    Notes
+    -----
+    An e-value is evidence against a candidate; a small one is no evidence for it. The
+    risk is an error rate of the procedure, not the probability that this winner is the
+    best. After early stopping, the observed gap overstates the gain, which `interval`
+    allows for.
 
     Examples
     --------
@@ -178,9 +190,10 @@ class SelectionResult(Saved):
 
         Parameters
         ----------
-        first, second : str, optional
-            The difference is first's score less second's. The defaults are the
-            runner-up and the winner.
+        first : str, optional
+            The candidate whose score is counted; by default the runner-up.
+        second : str, optional
+            The candidate whose score is subtracted; by default the winner.
         coverage : float, default=0.9
             The chance that the interval never misses.
 
@@ -188,6 +201,12 @@ class SelectionResult(Saved):
         -------
         pandas.DataFrame
             Columns ``mean``, ``lower`` and ``upper``, for the steps that both share.
+
+        References
+        ----------
+        - Waudby-Smith, Arbour, Sinha, Kennedy and Ramdas (2024). Time-uniform central
+          limit theory and asymptotic confidence sequences. Annals of Statistics, 52(6),
+          2613-2640.
         """
         check_share("coverage", coverage)
         standing = self._standing
@@ -236,7 +255,8 @@ class SelectionResult(Saved):
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default, in a new figure.
         **options
-            For "difference", the arguments of `interval`.
+            For "difference": ``first`` and ``second``, by default the runner-up and the
+            winner, and the interval's ``coverage``, by default 0.9.
 
         Returns
         -------

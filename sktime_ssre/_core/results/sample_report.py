@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from sktime_ssre._core.decision.findings import Findings
 from sktime_ssre._core.decision.random_race import Draws
-from sktime_ssre._core.decision.standing import Findings, Standing
+from sktime_ssre._core.decision.standing import Standing
 from sktime_ssre._core.results.words import counted, listed, percent
 
 

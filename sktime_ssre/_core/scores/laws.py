@@ -137,10 +137,8 @@ class GeneralLaw:
         values, weights = np.zeros((2, self.shape[0] * self.shape[1], width))
         for at, own, mass in found:
             padding = ((0, 0), (0, width - own.shape[1]))
-            values[at], weights[at] = (
-                np.pad(own, padding, "edge"),
-                np.pad(mass, padding),
-            )
+            values[at] = np.pad(own, padding, "edge")
+            weights[at] = np.pad(mass, padding)
         return values.reshape(*self.shape, -1), weights.reshape(*self.shape, -1)
 
     def _apply(self, method: str, x: Array) -> Array:

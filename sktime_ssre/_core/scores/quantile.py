@@ -29,6 +29,17 @@ class IntervalScore:
     coverage : float or sequence of float, default=0.9
         The nominal coverage. The scores of several intervals are averaged.
 
+    Notes
+    -----
+    For ends ``l`` and ``u`` and an outcome ``y``, the score is ``u - l + 2 / (1 - c) *
+    (max(l - y, 0) + max(y - u, 0))``. It is a weighted sum of the pinball losses at the
+    two ends, so it is proper, and its guarantee at one horizon is exact.
+
+    References
+    ----------
+    - Bracher, Ray, Gneiting and Reich (2021). Evaluating epidemic forecasts in an
+      interval format. PLOS Computational Biology, 17(2), e1008618.
+
     Examples
     --------
     >>> from sktime_ssre import IntervalScore, compare_forecasts

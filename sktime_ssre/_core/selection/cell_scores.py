@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.backtest.cells import Cells
-from sktime_ssre._core.backtest.datasets import OneSeries
 from sktime_ssre._core.backtest.folds import Folds, folds_of
+from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.procedure import Procedure
 from sktime_ssre._core.decision.scorer import Outcomes, Scorer, UnscorableForecast
@@ -40,10 +40,8 @@ class CellScores:
             len(pairs), -1
         )
         #: Each series' weight beside the others, and its variables' within it.
-        self.shares, self.columns = (
-            columns.sum(axis=1) / columns.sum(axis=1).mean(),
-            columns,
-        )
+        self.shares = columns.sum(axis=1) / columns.sum(axis=1).mean()
+        self.columns = columns
         self.horizons = self.cells.folds[0].horizons
         found = []
         for place, own_key in enumerate(self.keys):
@@ -113,11 +111,9 @@ class CellScores:
     def _survey(self, place: int, key: Any) -> Array:
         """Return a series' weights, and the scores of its last-value forecast."""
         one, origins = self.cells.series[place], self.cells.folds[place].origins
-        rows, scorer, metric = (
-            origins[:, None] + self.horizons,
-            self._scorer(place),
-            self.setup.metric,
-        )
+        rows = origins[:, None] + self.horizons
+        scorer = self._scorer(place)
+        metric = self.setup.metric
         scorer.check_outcomes(
             one.values[rows.ravel()], lambda row: one.index[rows.flat[row]]
         )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from sktime_ssre._core.backtest.datasets import Dataset
+from sktime_ssre._core.backtest.pools import Dataset
 from sktime_ssre._core.backtest.winner import Winner
 from sktime_ssre._core.selection.joining import normal_law
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from sktime_ssre._core.backtest.datasets import OneSeries
 from sktime_ssre._core.backtest.models import uses
+from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.common import show
 from sktime_ssre._core.selection.setup import Setup
 

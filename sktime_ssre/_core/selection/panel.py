@@ -9,13 +9,9 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
-from sktime_ssre._core.backtest.datasets import (
-    Calendars,
-    OneSeries,
-    Pool,
-    with_shared_categories,
-)
 from sktime_ssre._core.backtest.models import out_of_sample, uses
+from sktime_ssre._core.backtest.pools import Calendars, Pool, with_shared_categories
+from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.input.series import by_series, split_panel
 from sktime_ssre._core.selection.failures import CandidateError, FailedSeries, in_series

@@ -5,12 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from sktime_ssre._core.backtest.datasets import Calendars, Dataset, OneSeries
+from sktime_ssre._core.backtest.folds import untested
+from sktime_ssre._core.backtest.pools import Calendars, Dataset
 from sktime_ssre._core.backtest.runner import Effort
+from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.winner import Winner
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array
-from sktime_ssre._core.decision.standing import Findings, Standing
+from sktime_ssre._core.decision.findings import Findings
+from sktime_ssre._core.decision.standing import Standing
 from sktime_ssre._core.selection.failures import CandidateError, withdrawal
 from sktime_ssre._core.selection.sampling import Sampler
 from sktime_ssre._core.selection.setup import Call, Setup
@@ -50,18 +53,14 @@ class SampledSelection:
     ) -> SampledSelection:
         """Race, and fit the winner. If that fails, race on without it."""
         setup, sampler = call.setup, Sampler(call.setup, key, data, horizons)
-        untested = (
-            int(horizons[-1]) if horizons[-1] > sampler.scoring.horizons[-1] else None
-        )
+        furthest = untested(horizons, sampler.scoring.horizons)
         left_out = _left_out(sampler.scoring.left_out)
         while True:
             sampler.run(workers)
             found = sampler.findings().noting(left_out)
-            score, efforts = (
-                sampler.best_score(found.standing),
-                sampler.forecasts.efforts,
-            )
-            one = cls(setup, key, data, found, efforts, score, untested, left_out)
+            score = sampler.best_score(found.standing)
+            efforts = sampler.forecasts.efforts
+            one = cls(setup, key, data, found, efforts, score, furthest, left_out)
             try:
                 one._fit_winners(call.fh, workers)
             except Exception as error:

@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 
 from sktime_ssre._core.backtest.cells import CellForecasts
-from sktime_ssre._core.backtest.datasets import Calendars, OneSeries
 from sktime_ssre._core.backtest.locality import is_local
+from sktime_ssre._core.backtest.pools import Calendars
+from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array, show
+from sktime_ssre._core.decision.findings import Findings
 from sktime_ssre._core.decision.random_race import RandomRace
 from sktime_ssre._core.decision.schedule import Schedule
 from sktime_ssre._core.decision.scorer import UnscorableForecast
-from sktime_ssre._core.decision.standing import Findings, Standing
+from sktime_ssre._core.decision.standing import Standing
 from sktime_ssre._core.decision.weights import Sample, Steps, weigh
 from sktime_ssre._core.evidence.sampling import cell_sizes, draw_order
 from sktime_ssre._core.selection.cell_scores import CellScores

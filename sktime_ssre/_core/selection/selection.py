@@ -10,23 +10,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.backtest.datasets import Dataset, Pool
-from sktime_ssre._core.backtest.folds import Folds, folds_of
+from sktime_ssre._core.backtest.folds import Folds, folds_of, untested
+from sktime_ssre._core.backtest.pools import Dataset, Pool
 from sktime_ssre._core.backtest.runner import Backtest, Effort, Runner
 from sktime_ssre._core.backtest.winner import Winner
 from sktime_ssre._core.backtest.workers import Shared, Workers
 from sktime_ssre._core.common import Array, show
 from sktime_ssre._core.decision.comparison import Comparison
-from sktime_ssre._core.decision.growing import GrowingArray
+from sktime_ssre._core.decision.findings import Findings
 from sktime_ssre._core.decision.monitor import Monitor
 from sktime_ssre._core.decision.schedule import Schedule
 from sktime_ssre._core.decision.scorer import UnscorableForecast
-from sktime_ssre._core.decision.standing import Findings, Standing
+from sktime_ssre._core.decision.standing import Standing
 from sktime_ssre._core.decision.weights import Sample
 from sktime_ssre._core.input.weights import fold_weights
 from sktime_ssre._core.selection.combining import combined
 from sktime_ssre._core.selection.failures import withdrawal
-from sktime_ssre._core.selection.own_metric import metric_on
+from sktime_ssre._core.selection.own_metric import OwnMetric
 from sktime_ssre._core.selection.setup import Call, Setup
 
 #: A pool with fewer independent steps is told of the other order.
@@ -52,10 +52,7 @@ class Selection:
     folds: Folds
     comparison: Comparison
     runners: list[Runner]
-    #: Where the user's metric is not the mean score, each candidate's forecasts in the
-    #: race and, for a grid search, that metric on each fold.
-    forecasts: dict[int, GrowingArray] = field(default_factory=dict)
-    fold_values: dict[int, GrowingArray] = field(default_factory=dict)
+    own_metric: OwnMetric
     #: The fold at which the monitor began.
     monitored_from: int = 0
     best: int = 0
@@ -83,10 +80,9 @@ class Selection:
             Schedule.going_on(folds.origins, folds.horizons, folds.step),
         )
         runners = [Runner(f, folds.horizons) for f in setup.forecasters]
-        untested = int(horizons[-1]) if horizons[-1] > folds.horizons[-1] else None
-        return cls(
-            setup, key, data, folds, comparison, runners, furthest_asked=untested
-        )
+        selection = cls(setup, key, data, folds, comparison, runners, OwnMetric(setup))
+        selection.furthest_asked = untested(horizons, folds.horizons)
+        return selection
 
     def run(self, fh: Any, workers: Workers) -> Selection:
         """Race on the data given to `fit`, and fit the winner."""
@@ -109,8 +105,7 @@ class Selection:
             folds=self.folds.continued(len(self.data.index), len(data.index)),
             comparison=self.comparison.copy(),
             runners=[runner.copy() for runner in self.runners],
-            forecasts=dict(self.forecasts),
-            fold_values=dict(self.fold_values),
+            own_metric=self.own_metric.copy(),
         )
         if revised:
             new.comparison.history = None
@@ -124,7 +119,8 @@ class Selection:
         update_params = call.update_params and options.update_behaviour != "no_update"
         new._fit_best(call.fh, None if revised else update_params)
         alike = new.best == self.best and not revised
-        new._try_metric(self.comparison.race.n_steps if alike else 0)
+        scores = new._scores(new.best, self.comparison.race.n_steps if alike else 0)
+        new.own_metric.check(new.best, scores, data, new.folds)
         return new
 
     @cached_property
@@ -183,17 +179,8 @@ class Selection:
 
     def score(self, candidate: int) -> float:
         """Return the user's metric on a candidate's window, or its mean over folds."""
-        race, metric = self.comparison.race, self.setup.metric
-        scores = Sample.of(race.scores.view()[:, candidate], race.weights.view()[:, 0])
-        if metric.own is None or len(scores.steps) == 0:
-            return scores.mean
-        if self.setup.by_fold:
-            values = self.fold_values[candidate].view()[scores.steps, 0]
-            return scores._replace(values=values).mean
-        forecasts = self.forecasts[candidate].view()[scores.steps]
-        return metric_on(
-            metric, self.data, self.folds, scores.steps, forecasts, scores.weights
-        )
+        scores = self._scores(candidate)
+        return self.own_metric.value(candidate, scores, self.data, self.folds)
 
     def findings(self) -> Findings:
         """Return the race's standing, with what it is about."""
@@ -238,9 +225,8 @@ class Selection:
         whole = comparison.monitor is not None or not setup.decision.stop_early
         backtest = Shared(Backtest(data, folds, setup.request, setup.policy, whole))
         workers.begin(len(origins), "step")
-        while not procedure.finished and (fold := first + procedure.n_steps) < len(
-            folds
-        ):
+        while not procedure.finished and first + procedure.n_steps < len(folds):
+            fold = first + procedure.n_steps
             ready = self._next_forecasts(backtest, procedure.racing, workers)
             failed = [i for i, forecasts in ready.items() if forecasts is None]
             if failed:
@@ -256,8 +242,9 @@ class Selection:
             workers.advance(used)
             for i, forecasts in ready.items():
                 self.runners[i].consume(used)
-                if used and setup.metric.own is not None and not comparison.monitor:
-                    self._keep(i, forecasts[:used].reshape(used, -1))
+                if used and not comparison.monitor:
+                    counted = comparison.race.weights.view()[:, 0]
+                    self.own_metric.keep(i, forecasts[:used], counted, data, folds)
             if fault is not None:
                 self._fail(fault.candidate, fold + used, fault.reason)
         for i, runner in enumerate(self.runners):
@@ -280,21 +267,12 @@ class Selection:
         pasts = (data.rows(0, o, data.members(o, 0))[0] for o in origins)
         return fold_weights(self.setup.options.weights, times, pasts, self.key)
 
-    def _keep(self, candidate: int, forecasts: Array) -> None:
-        """Keep a candidate's next folds for the user's own metric."""
-        kept = self.forecasts.get(candidate, GrowingArray.empty(forecasts.shape[1]))
-        self.forecasts[candidate] = kept = kept.appended(forecasts)
-        if self.setup.by_fold:
-            race, data = self.comparison.race, self.data
-            values = self.fold_values.get(candidate, GrowingArray.empty(1))
-            new = np.arange(len(values), len(kept))[:, None]
-            found = [
-                metric_on(self.setup.metric, data, self.folds, fold, kept.view()[fold])
-                if race.weights.view()[fold, 0] > 0
-                else np.nan
-                for fold in new
-            ]
-            self.fold_values[candidate] = values.appended(np.array(found)[:, None])
+    def _scores(self, candidate: int, first: int = 0) -> Sample:
+        """Return a candidate's proper scores in the race, from a fold on."""
+        race = self.comparison.race
+        scores, weights = race.scores.view()[:, candidate], race.weights.view()[:, 0]
+        sample = Sample.of(scores[first:], weights[first:])
+        return sample._replace(steps=first + sample.steps)
 
     def _fail(self, candidate: int, fold: int | None, cause: Any) -> None:
         """Raise or withdraw. A fold of None is the final fit, on all the data."""
@@ -352,23 +330,6 @@ class Selection:
             else self.setup.forecasters[i].clone()
             for i in others
         }
-
-    def _try_metric(self, first_new: int) -> None:
-        """Let the user's metric fail now, on the new folds, and not when it is read."""
-        race, metric = self.comparison.race, self.setup.metric
-        scores = Sample.of(
-            race.scores.view()[first_new:, self.best],
-            race.weights.view()[first_new:, 0],
-        )
-        if metric.own is not None and len(scores.steps) and not self.setup.by_fold:
-            new = first_new + scores.steps
-            metric_on(
-                metric,
-                self.data,
-                self.folds,
-                new,
-                self.forecasts[self.best].view()[new],
-            )
 
     def _fitted(self, candidate: int, fh: Any) -> Winner:
         runner = self.runners[candidate]

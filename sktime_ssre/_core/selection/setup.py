@@ -49,9 +49,8 @@ class Setup:
             _check_random_order(options, decision, metric, by_fold=grid is not None)
             options = replace(options, random_state=_seed(options.random_state))
             if grid is not None and metric.own is not None:
-                metric = replace(
-                    metric, caveat=None
-                )  # the race is on the metric itself
+                # The race is on the metric itself.
+                metric = replace(metric, caveat=None)
         unable = [
             n for n, f in candidates.items() if not uses(f, "capability:pred_int")
         ]

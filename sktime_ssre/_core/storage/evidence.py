@@ -9,7 +9,9 @@ import numpy as np
 from sktime_ssre._core.decision.options import Options
 from sktime_ssre._core.evidence import calibrated, change, guarded
 from sktime_ssre._core.evidence.base import HUGE, WARM_UP, Growth, Rule
+from sktime_ssre._core.evidence.dependence import Dependence, LocalDependence
 from sktime_ssre._core.evidence.published import RankAverage, ScoreRatio, sorted_run
+from sktime_ssre._core.evidence.scale import Scale
 from sktime_ssre._core.storage.reader import Data, Reader, optional
 
 _N_RATES = len(calibrated.RATES)
@@ -48,10 +50,8 @@ def read_rule(saved: Reader, options: Options, root: int | None, n_pairs: int) -
     if isinstance(rule, guarded.Guarded):
         rule.scale = _read_scale(saved, n_pairs)
         rule.log_wealth = saved.array("log_wealth", (n_pairs, len(guarded.RATES)))
-        rule.count, rule.staked = (
-            saved.count("count"),
-            saved.array("staked", (n_pairs,)),
-        )
+        rule.count = saved.count("count")
+        rule.staked = saved.array("staked", (n_pairs,))
         rule.guard = saved.part("guard", _read_guard, options, root, n_pairs)
     if isinstance(rule, calibrated.Calibrated):
         rule.scale = _read_scale(saved, n_pairs)
@@ -129,12 +129,12 @@ def _if_tempered(saved: Reader, options: Options, read: Any, n_pairs: int) -> An
     return saved.value("dependence", type(None))
 
 
-def _write_scale(scale: calibrated.Scale) -> Data:
+def _write_scale(scale: Scale) -> Data:
     return {"largest_stake": scale.level, "last_size": scale.last_size}
 
 
-def _read_scale(saved: Reader, n_pairs: int) -> calibrated.Scale:
-    scale = calibrated.Scale(0)
+def _read_scale(saved: Reader, n_pairs: int) -> Scale:
+    scale = Scale(0)
     scale.level = saved.array("largest_stake", (n_pairs,), 0)
     scale.last_size = saved.array("last_size", (n_pairs,), 0)
     return scale
@@ -162,7 +162,7 @@ def _read_guard(
     return guard
 
 
-def _write_dependence(sums: calibrated.Dependence) -> Data:
+def _write_dependence(sums: Dependence) -> Data:
     return {
         "count": sums.count,
         "first": sums.first,
@@ -173,8 +173,8 @@ def _write_dependence(sums: calibrated.Dependence) -> Data:
     }
 
 
-def _read_dependence(saved: Reader, n_pairs: int) -> calibrated.Dependence:
-    sums, shape = calibrated.Dependence(0), (n_pairs,)
+def _read_dependence(saved: Reader, n_pairs: int) -> Dependence:
+    sums, shape = Dependence(0), (n_pairs,)
     sums.count = saved.count("count")
     sums.first, sums.last = saved.array("first", shape), saved.array("last", shape)
     sums.total = saved.array("total", shape)
@@ -183,12 +183,12 @@ def _read_dependence(saved: Reader, n_pairs: int) -> calibrated.Dependence:
     return sums
 
 
-def _write_local_dependence(sums: change.LocalDependence) -> Data:
+def _write_local_dependence(sums: LocalDependence) -> Data:
     return {"recent": sums.recent, "near": sums.near, "far": sums.far}
 
 
-def _read_local_dependence(saved: Reader, n_pairs: int) -> change.LocalDependence:
-    sums = change.LocalDependence(0)
+def _read_local_dependence(saved: Reader, n_pairs: int) -> LocalDependence:
+    sums = LocalDependence(0)
     sums.recent = saved.array("recent", (n_pairs, sums.recent.shape[1]), nan=True)
     sums.near = saved.array("near", (n_pairs,), 0)
     sums.far = saved.array("far", (n_pairs,), 0)

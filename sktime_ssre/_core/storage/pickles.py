@@ -7,16 +7,16 @@ import sys
 from functools import cached_property
 from typing import Any
 
+from sktime_ssre._core.decision.findings import Findings
 from sktime_ssre._core.decision.grouped import Grouped
-from sktime_ssre._core.decision.standing import Findings
 from sktime_ssre._core.decision.stream import Stream
 from sktime_ssre._core.recursive.autoregression import Autoregression
 from sktime_ssre._core.selection.panel import Panel
 from sktime_ssre._core.storage import (
     decision,
     recursive,
+    results,
     selection,
-    tables,
     v1,
     versions,
 )
@@ -26,8 +26,8 @@ from sktime_ssre._core.storage.reader import Data, Reader, opening
 _KINDS: dict[str, tuple[type, Any, Any]] = {
     "selector": (Panel, selection.write_panel, selection.read_panel),
     "stream": (Stream, decision.write_stream, decision.read_stream),
-    "groups": (Grouped, tables.write_grouped, tables.read_grouped),
-    "result": (Findings, decision.write_findings, decision.read_findings),
+    "groups": (Grouped, results.write_grouped, results.read_grouped),
+    "result": (Findings, results.write_findings, results.read_findings),
     "recursive": (
         Autoregression,
         recursive.write_autoregression,

@@ -36,10 +36,8 @@ def write_autoregression(model: Autoregression) -> Data:
 
 def read_autoregression(saved: Reader) -> Autoregression:
     """Return what `write_autoregression` saved."""
-    level, columns = (
-        saved.optional("expectile", saved.number, 0),
-        saved.labels("X_columns"),
-    )
+    level = saved.optional("expectile", saved.number, 0)
+    columns = saved.labels("X_columns")
     recent = saved.array("recent", (None,))
     width = 2 + len(recent) + len(columns)
     rows = saved.array("window_rows", (None, width))

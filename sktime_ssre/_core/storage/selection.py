@@ -10,19 +10,21 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
-from sktime_ssre._core.backtest.datasets import Calendars, Dataset, OneSeries, Pool
 from sktime_ssre._core.backtest.folds import Folds
+from sktime_ssre._core.backtest.pools import Calendars, Dataset, Pool
 from sktime_ssre._core.backtest.runner import Effort, Runner
+from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.stamps import FORMS
 from sktime_ssre._core.backtest.winner import Winner
 from sktime_ssre._core.decision.growing import GrowingArray
 from sktime_ssre._core.decision.options import SelectorOptions
 from sktime_ssre._core.selection.failures import FailedSeries
+from sktime_ssre._core.selection.own_metric import OwnMetric
 from sktime_ssre._core.selection.panel import Entry, Panel, latest
 from sktime_ssre._core.selection.sampled import SampledSelection
 from sktime_ssre._core.selection.selection import Selection
 from sktime_ssre._core.selection.setup import Setting, Setup
-from sktime_ssre._core.storage import decision, scores
+from sktime_ssre._core.storage import decision, record, results, scores
 from sktime_ssre._core.storage.reader import Data, Reader, by_place, optional
 
 
@@ -30,7 +32,7 @@ def write_panel(panel: Panel) -> Data:
     """Return a fitted selector's state."""
     setup = panel.setup
     return {
-        **decision.write_terms(setup.names, setup.decision),
+        **record.write_terms(setup.names, setup.decision),
         "selector_options": setup.options.by_name(),
         "forecasters": list(setup.forecasters),
         "grid": optional(_write_grid, setup.grid),
@@ -44,13 +46,13 @@ def write_panel(panel: Panel) -> Data:
 
 def read_panel(saved: Reader) -> Panel:
     """Return what `write_panel` saved."""
-    names, options = decision.read_terms(saved)
+    names, options = record.read_terms(saved)
     setup = Setup(
         names,
         tuple(saved.listed("forecasters", len(names), BaseForecaster)),
         saved.part("metric", scores.read_metric),
         options,
-        saved.part("selector_options", decision.read_options, SelectorOptions),
+        saved.part("selector_options", record.read_options, SelectorOptions),
         saved.optional("grid", saved.parts, _read_setting, len(names)),
     )
     levels = saved.optional("index_names", saved.labels)
@@ -81,11 +83,12 @@ def _write_entry(key: Any, one: Entry) -> Data:
         return {**head, "error": one.reason}
     if isinstance(one, SampledSelection):
         return {**head, "error": None, **_write_sampled(one)}
+    kept = one.own_metric
     runners = [
         {
             **_write_runner(runner),
-            "forecasts": optional(GrowingArray.view, one.forecasts.get(i)),
-            "fold_values": optional(GrowingArray.view, one.fold_values.get(i)),
+            "forecasts": optional(GrowingArray.view, kept.forecasts.get(i)),
+            "fold_values": optional(GrowingArray.view, kept.fold_values.get(i)),
         }
         for i, runner in enumerate(one.runners)
     ]
@@ -121,7 +124,7 @@ def _read_entry(saved: Reader, setup: Setup, levels: Any) -> tuple[Any, Entry]:
         == len(folds.horizons) * data.values.shape[1]
     )
     saved.require(fits, "comparison", "is not about these data")
-    one = Selection(setup, key, data, folds, comparison, runners=[])
+    one = Selection(setup, key, data, folds, comparison, [], OwnMetric(setup))
     saved.listed("backtests", k)
     saved.parts("backtests", _add_runner, one)
     one.monitored_from = saved.count("monitored_from", 0, len(folds))
@@ -134,7 +137,7 @@ def _read_entry(saved: Reader, setup: Setup, levels: Any) -> tuple[Any, Entry]:
 
 def _write_sampled(one: SampledSelection) -> Data:
     return {
-        "result": decision.write_findings(one.found),
+        "result": results.write_findings(one.found),
         "backtests": list(map(_write_effort, one.efforts)),
         "best_score": one.best_score,
         "furthest_asked": one.furthest_asked,
@@ -145,7 +148,7 @@ def _write_sampled(one: SampledSelection) -> Data:
 
 
 def _read_sampled(saved: Reader, setup: Setup, key: Any, data: Any) -> SampledSelection:
-    found = saved.part("result", decision.read_findings)
+    found = saved.part("result", results.read_findings)
     fits = found.standing.draws and found.standing.names == setup.names
     saved.require(fits, "result", "is not that of these candidates in random order")
     saved.listed("backtests", len(setup.names))
@@ -271,7 +274,8 @@ def _add_runner(saved: Reader, one: Selection) -> None:
     if saved.flag("replays"):
         runner.resume_route(one.setup.policy)
     one.runners.append(runner)
-    for key, kept in (("forecasts", one.forecasts), ("fold_values", one.fold_values)):
+    own = one.own_metric
+    for key, kept in (("forecasts", own.forecasts), ("fold_values", own.fold_values)):
         if saved.value(key) is not None:
             kept[place] = GrowingArray(saved.array(key, (None, None), nan=True))
 

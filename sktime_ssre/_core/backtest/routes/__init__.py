@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from sktime_ssre._core.backtest.datasets import OneSeries
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.models import Request, sktime_name, uses
 from sktime_ssre._core.backtest.routes.base import Route, Window
@@ -22,6 +21,7 @@ from sktime_ssre._core.backtest.routes.pipeline import Pipeline
 from sktime_ssre._core.backtest.routes.regression import Direct, Recursive, Trend
 from sktime_ssre._core.backtest.routes.smoothing import ETS, HoltWinters, Theta
 from sktime_ssre._core.backtest.routes.state_space import AutoRegression, StateSpace
+from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.common import Array
 
 __all__ = ["GaveUp", "Route", "check", "find", "replay"]

@@ -91,10 +91,8 @@ class AutoRegression(Route):
         from statsmodels.tsa.ar_model import AutoReg
 
         fitted = model._fitted_forecaster
-        params, lags = (
-            np.asarray(fitted.params),
-            np.array(fitted.ar_lags or [], dtype=int),
-        )
+        params = np.asarray(fitted.params)
+        lags = np.array(fitted.ar_lags or [], dtype=int)
         end = len(params) - (0 if window.X is None else window.X.shape[1])
         slopes = params[end - len(lags) : end]
         # On a series of zeros the lags drop out, which leaves trend, seasons and X.

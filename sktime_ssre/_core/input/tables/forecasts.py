@@ -10,9 +10,10 @@ import numpy as np
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.input.levels import LOWER, UPPER, name_crossings
 from sktime_ssre._core.input.tables.columns import combined
-from sktime_ssre._core.input.tables.layout import MEMBER, POINT, Piece
+from sktime_ssre._core.input.tables.pieces import MEMBER, POINT, Piece
 from sktime_ssre._core.scores.laws import ensemble
-from sktime_ssre._core.scores.metric import Metric, resolve
+from sktime_ssre._core.scores.metric import Metric
+from sktime_ssre._core.scores.resolve import resolve
 
 
 def metric_for(

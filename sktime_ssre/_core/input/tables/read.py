@@ -11,14 +11,9 @@ from sktime_ssre._core.common import Array, is_count, show, warn
 from sktime_ssre._core.input.rows import check_weights
 from sktime_ssre._core.input.tables import calendar, columns
 from sktime_ssre._core.input.tables.forecasts import forecast_array, metric_for
-from sktime_ssre._core.input.tables.layout import (
-    Layout,
-    check_models,
-    is_hub,
-    one_table,
-    pieces_of,
-)
+from sktime_ssre._core.input.tables.layout import Layout, is_hub, one_table
 from sktime_ssre._core.input.tables.outcomes import Observed, read_observed
+from sktime_ssre._core.input.tables.pieces import check_models, pieces_of
 from sktime_ssre._core.scores.history import Observations
 
 _NO_CUTOFF = (

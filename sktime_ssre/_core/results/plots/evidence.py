@@ -10,14 +10,16 @@ import pandas as pd
 
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.results.plots import style
-from sktime_ssre._core.results.plots.style import COLOURS, GREY, label
+from sktime_ssre._core.results.plots.names import labels
+from sktime_ssre._core.results.plots.style import COLOURS, GREY
 
 _DASHES = ("-", "--", "-.", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), ":")
 
 
-def headline(candidates: pd.DataFrame, steps: pd.Index, decided: bool) -> str:
+def headline(candidates: pd.DataFrame, steps: pd.Index, decided: bool, ax: Any) -> str:
     """Return the outcome as a title."""
-    best = label(candidates["rank"].idxmin(), 44)
+    width = max(style.width_of(ax) // 2, 20)
+    best = labels(candidates.index, width)[candidates["rank"].argmin()]
     taken = f"{len(steps):,} {'cells' if steps.name == style.CELLS else 'steps'}"
     if decided:
         return f"Decided for {best} after {taken}"
@@ -40,6 +42,8 @@ def plot_e_values(
     )
     table, entries = candidates.reset_index().sort_values("rank"), []
     n_named = len(table) if len(table) <= len(COLOURS) else len(COLOURS) - 1
+    width = max(style.width_of(ax) - 10, 16) if style.is_narrow(ax) else 32
+    names = labels(candidates.index, width if style.is_narrow(ax) else 2 * width - 4)
     for place, row in enumerate(table.itertuples()):
         i, end = row.Index, row.n_steps
         look: dict[str, Any] = {"color": GREY, "linewidth": 0.7, "alpha": 0.6}
@@ -53,29 +57,29 @@ def plot_e_values(
             ax.plot(x[end - 1], values[end - 1, i], "o", color=look["color"], ms=size)
         if place < n_named:
             last = style.power(logs.iloc[-1, i])
-            entries.append((line, f"{fill(label(row.name, 90), 32)}: {last}"))
+            entries.append((line, f"{fill(names[i], width)}: {last}"))
         elif place == n_named:
             entries.append((line, f"{len(table) - n_named} others"))
     for name, level in levels.drop_duplicates().items():
-        whose = f" for {label(name, 20)}" if levels.nunique() > 1 else ""
+        own = labels(levels.index, 20)[levels.index.get_loc(name)]
+        whose = f" for {own}" if levels.nunique() > 1 else ""
         dashes = "-" if level == levels.min() else "--"
         line = ax.axhline(level, color="black", linewidth=1, linestyle=dashes)
         entries.append((line, f"boundary{whose}, {level:.3g}"))
     entries.append((band, "undecided region"))
     if decided:
         entries.append((ax.axvline(x[-1], color="black", linestyle=":"), "decision"))
-    ax.set_ylabel("evidence against (e-value)")
-    ax.set_title(headline(candidates, logs.index, decided), loc="left", wrap=True)
-    style.legend(ax, entries, "last e-value")
-    return ax
+    ax.set_ylabel("e-value" if style.is_narrow(ax) else "evidence against (e-value)")
+    title = headline(candidates, logs.index, decided, ax)
+    return style.finish(ax, title, entries, "last e-value")
 
 
 def plot_difference(
     totals: pd.DataFrame, pair: list[Any], coverage: float, ax: Any
 ) -> Any:
     """Draw a pair's cumulative score difference with its time-uniform interval."""
-    first, second = map(label, pair)
     ax = style.axes(ax)
+    first, second = labels(pair, max(style.width_of(ax) * 2 // 3, 20))
     x = style.time_axis(ax, totals.index)
     (line,) = ax.plot(x, totals["mean"], color=COLOURS[0])
     known = np.isfinite(totals["lower"]).to_numpy()
@@ -88,12 +92,14 @@ def plot_difference(
         f"{100 * coverage:g}% time-uniform interval\n(asymptotic, from step {WARM_UP})"
     )
     sampled = totals.index.name == style.CELLS
-    ax.set_ylabel(
+    what = (
         "mean difference over all cells" if sampled else "cumulative score difference"
     )
-    ax.set_title(f"{first} less {second}\nAbove zero, {second} is better", loc="left")
-    style.legend(ax, [(line, "estimated" if sampled else "observed"), (band, text)])
-    return ax
+    ax.set_ylabel(fill(what, 16) if style.is_narrow(ax) else what)
+    better = second if len(second) <= 20 else "the second"
+    title = f"{first} less {second}\nAbove zero, {better} is better"
+    entries = [(line, "estimated" if sampled else "observed"), (band, text)]
+    return style.finish(ax, title, entries)
 
 
 def plot_omegas(
@@ -112,8 +118,7 @@ def plot_omegas(
         verdict = "supported" if row.supported else "too large"
         entries.append((line, f"{row.Index:.3g}: {row.mean_factor:.3g}, {verdict}"))
     ax.axhline(0, color="black", linewidth=1)
-    ax.set_ylabel("log of the in-sample statistic")
+    ax.set_ylabel("log statistic, in sample")
     spread = f"standard error {error:.2g}"
-    ax.set_title(f"omega must be at most |h| = {abs(h):.3g} ({spread})", loc="left")
-    style.legend(ax, entries, "omega: mean one-step factor")
-    return ax
+    title = f"omega must be at most |h| = {abs(h):.3g} ({spread})"
+    return style.finish(ax, title, entries, "omega: mean one-step factor")

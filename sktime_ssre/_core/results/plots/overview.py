@@ -9,7 +9,8 @@ import pandas as pd
 
 from sktime_ssre._core.results.plots import style
 from sktime_ssre._core.results.plots.evidence import headline
-from sktime_ssre._core.results.plots.style import COLOURS, GREY, label
+from sktime_ssre._core.results.plots.names import labels
+from sktime_ssre._core.results.plots.style import COLOURS, GREY
 
 #: Beyond this many candidates, only the best-ranked get a row.
 _MOST_ROWS = 60
@@ -32,12 +33,10 @@ def plot_race(candidates: pd.DataFrame, times: pd.Index, decided: bool, ax: Any)
         if len(rows):
             ax.hlines(rows, x[0], ends, color=colour, linewidth=2)
             entries.append((ax.plot(ends, rows, marker, color=colour, ms=5)[0], text))
-    _name_rows(ax, shown.index)
+    indent = _name_rows(ax, shown.index)
     if len(table) > len(shown):
         ax.set_ylabel(f"the best {len(shown)} of {len(table)}")
-    ax.set_title(headline(candidates, times, decided), loc="left", wrap=True)
-    style.legend(ax, entries)
-    return ax
+    return style.finish(ax, headline(table, times, decided, ax), entries, indent=indent)
 
 
 def plot_selection(selection: pd.DataFrame, ax: Any, unit: str = "series") -> Any:
@@ -48,7 +47,7 @@ def plot_selection(selection: pd.DataFrame, ax: Any, unit: str = "series") -> An
     groups = [
         (won["discovery"], COLOURS[0], "decided, and passes false\ndiscovery control"),
         (won["decided"] & ~won["discovery"], COLOURS[5], "decided"),
-        (~won["decided"], GREY, "leads, undecided"),
+        (~won["decided"], GREY, "undecided"),
     ]
     left, entries = np.zeros(len(names)), []
     for chosen, colour, text in groups:
@@ -59,22 +58,25 @@ def plot_selection(selection: pd.DataFrame, ax: Any, unit: str = "series") -> An
         entries.append((bars, text))
         left = left + counts.to_numpy()
     ax.bar_label(bars, [f"{count:g}" for count in left], padding=3, fontsize="small")
-    ax.set_xlim(0, 1.08 * left.max())
+    ax.set_xlim(0, 1.12 * left.max())
     ax.xaxis.get_major_locator().set_params(integer=True)
-    _name_rows(ax, names)
-    ax.set_xlabel(f"{unit} won")
+    indent = _name_rows(ax, names)
+    ax.set_xlabel(f"{unit} where it is chosen")
     title = f"{int(won['decided'].sum()):,} of {len(selection):,} {unit} decided"
     lost = len(selection) - len(won)
-    ax.set_title(title + (f", {lost:,} failed" if lost else ""), loc="left")
-    style.legend(ax, entries)
-    return ax
+    return style.finish(
+        ax, title + (f", {lost:,} failed" if lost else ""), entries, indent=indent
+    )
 
 
 def _height(n_rows: int) -> float:
     return max(2.4, 1.2 + 0.17 * n_rows)
 
 
-def _name_rows(ax: Any, names: pd.Index) -> None:
+def _name_rows(ax: Any, names: pd.Index) -> int:
+    """Label the rows, and return the length of the longest label."""
     size = "small" if len(names) <= 20 else "x-small"
-    ax.set_yticks(range(len(names)), [label(name, 44) for name in names], fontsize=size)
+    texts = labels(names, int(np.clip(style.width_of(ax) // 2, 16, 48)))
+    ax.set_yticks(range(len(names)), texts, fontsize=size)
     ax.set_ylim(len(names) - 0.4, -0.6)
+    return max(map(len, texts), default=0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 GREY = "#9A9A9A"
 #: The names of indexes that count something other than time.
 CELLS, SERIES = "cells drawn", "series"
+#: The direction in which the left, bottom, right and top edge shrink a box.
+_INWARD = np.array([1, 1, -1, -1])
 
 
 def axes(ax: Any, height: float = 4.2) -> Any:
@@ -34,11 +37,11 @@ def time_axis(ax: Any, index: pd.Index) -> Any:
     elif index.inferred_type in ("date", "datetime"):
         index = pd.to_datetime(index, utc=getattr(index[0], "tzinfo", None) is not None)
     if isinstance(index, pd.DatetimeIndex):
-        locator = dates.AutoDateLocator(minticks=3, maxticks=9)
+        locator = dates.AutoDateLocator(minticks=2, maxticks=5 if is_narrow(ax) else 9)
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
         return index.tz_localize(None).to_numpy()
-    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True))
     if pd.api.types.is_numeric_dtype(index):
         ax.set_xlabel(index.name if index.name in (CELLS, SERIES) else "time")
         return index.to_numpy()
@@ -73,21 +76,67 @@ def power(log: float) -> str:
     return f"{10 ** (decades - whole):.2g}e{whole}"
 
 
-def label(name: Any, width: int = 32) -> str:
-    """Return a user's name as plain text that fits."""
-    text = str(name)
-    if len(text) > width:
-        text = f"{text[: width // 2 - 1]}…{text[-width // 2 :]}"
-    return text.replace("$", r"\$")
+def width_of(ax: Any) -> int:
+    """Return how many small characters fit across the axes, as they were given."""
+    return int(14 * ax.bbox.width / ax.figure.dpi)
 
 
-def legend(ax: Any, entries: list[tuple[Any, str]], title: str | None = None) -> None:
-    """Put a legend beside the plot, where it hides nothing."""
+def is_narrow(ax: Any) -> bool:
+    """Tell whether the axes have no room for a legend beside them."""
+    return width_of(ax) < 80
+
+
+def finish(
+    ax: Any,
+    title: str,
+    entries: list[tuple[Any, str]],
+    heading: str | None = None,
+    indent: int = 0,
+) -> Any:
+    """Add the title, and a legend that hides nothing: beside the plot or under it.
+
+    `indent` is how many characters of the axes' width go to the names of rows.
+    """
+    from matplotlib.transforms import offset_copy
+
+    where: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
+    if is_narrow(ax):
+        drop = 0.46 if ax.get_xlabel() else 0.32
+        under = offset_copy(ax.transAxes, ax.figure, y=-drop)
+        where = {
+            "loc": "upper right",
+            "bbox_to_anchor": (1, 0),
+            "bbox_transform": under,
+        }
+        where |= {"borderaxespad": 0, "labelspacing": 0.2}
+        room = max((width_of(ax) - indent) * 5 // 6, 22)
+        title = "\n".join(fill(line, room) for line in title.splitlines())
+    size = "medium" if is_narrow(ax) else "large"
+    ax.set_title(title, loc="left", wrap=True, fontsize=size)
     handles, texts = zip(*entries, strict=True)
-    where = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "alignment": "left"}
-    sizes = {"fontsize": "small", "title_fontsize": "small"}
+    look = {"fontsize": "small", "title_fontsize": "small", "alignment": "left"}
     # Older matplotlib drops an entry whose text starts with an underscore.
     blanks = [" "] * len(texts)
-    box = ax.legend(handles, blanks, title=title, frameon=False, **where, **sizes)
+    box = ax.legend(handles, blanks, title=heading, frameon=False, **where, **look)
     for slot, text in zip(box.get_texts(), texts, strict=True):
         slot.set_text(text)
+    if ax.figure.figure.get_layout_engine() is None and ax.get_subplotspec():
+        _make_room(ax)
+    return ax
+
+
+def _make_room(ax: Any) -> None:
+    """Shrink the axes until their labels fit, in a figure that will not do so."""
+    spec, figure, dpi = ax.get_subplotspec(), ax.figure.bbox, ax.figure.dpi
+    inner = [not spec.is_first_col(), not spec.is_last_row()]
+    inner += [not spec.is_last_col(), not spec.is_first_row()]
+    # Beside other axes, labels may take the usual margins only.
+    usual = ax.bbox.extents + dpi * np.array([-0.55, -0.25, 0, 0.2])
+    limits = np.where(inner, usual, figure.padded(-0.12 * dpi).extents)
+    for _ in range(2):  # the title wraps anew once the axes have moved
+        over = _INWARD * (limits - ax.get_tightbbox(for_layout_only=True).extents)
+        corners = (ax.bbox.extents + _INWARD * np.maximum(over, 0)).reshape(2, 2)
+        if np.diff(corners, axis=0).min() > 0.4 * dpi:
+            low, high = (corners - figure.p0) / figure.size
+            ax.set_position([*low, *(high - low)])
+    ax.set_in_layout(True)  # so that a later tight_layout still counts them
