@@ -7,6 +7,7 @@ theme:
   features: [content.code.copy]
 nav:
   - Overview: index.md
+  - tutorial.md
   - guide.md
   - tables.md
   - results.md

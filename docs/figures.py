@@ -1,8 +1,12 @@
-"""Draw the docs' figures: `python docs/figures.py`. Needs the dev extra."""
+"""Draw the docs' figures: `python docs/figures.py`. Needs Python 3.11."""
 
+import contextlib
+import re
 import runpy
+import tempfile
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 from sktime.datasets import load_airline
 from sktime.forecasting.naive import NaiveForecaster
@@ -11,7 +15,7 @@ from statsmodels.datasets import co2
 
 from sktime_ssre import SequentialGridSearchCV, planning
 
-DOCS = Path(__file__).parent
+DOCS = Path(__file__).resolve().parent
 
 
 def example(name):
@@ -19,10 +23,24 @@ def example(name):
     return runpy.run_path(str(DOCS.parent / "examples" / f"{name}.py"))["selector"]
 
 
+def tutorial():
+    """Run the tutorial's code, and write each plot where the page shows it."""
+    page, names = (DOCS / "tutorial.md").read_text(encoding="utf-8"), {}
+    parts = re.findall(r"```python\n(.*?)```|\(images/(\w+)\.png\)", page, re.DOTALL)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        for code, image in parts:
+            if image:
+                save(plt.gca(), image)
+            else:
+                exec(code, names)
+
+
 def save(ax, name):
     """Write a plot into the docs."""
     ax.figure.savefig(DOCS / "images" / f"{name}.png", dpi=110)
 
+
+tutorial()
 
 selector = example("quickstart")
 save(selector.plot(), "e_values")
