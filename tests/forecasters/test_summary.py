@@ -9,6 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.metrics import r2_score
 from sktime.forecasting.compose import MultiplexForecaster
+from sktime.forecasting.conformal import ConformalIntervals
+from sktime.forecasting.exp_smoothing import ExponentialSmoothing
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.forecasting.trend import PolynomialTrendForecaster, TrendForecaster
 from sktime.performance_metrics import forecasting as skt
@@ -18,7 +20,16 @@ from sktime.transformations.boxcox import BoxCoxTransformer
 from sktime.transformations.compose import OptionalPassthrough
 
 import sktime_ssre as ssre
-from tests.support import constants, monthly, naive_selector, noise, noisy_forecasts
+from sktime_ssre import SequentialForecastSelector, compare_forecasts
+from tests.support import (
+    Constant,
+    constants,
+    make_panel,
+    monthly,
+    naive_selector,
+    noise,
+    noisy_forecasts,
+)
 
 Y = monthly()
 
@@ -211,3 +222,52 @@ def test_the_winners_own_fitted_parameters_are_offered():
     assert "best_name_" not in dir(selector.reset()) and not hasattr(
         selector, "best_name_"
     )
+
+
+def test_a_lead_in_one_season_is_named_as_a_risk_and_the_cure_works():
+    def yearly(low, peak):
+        return np.tile([low] * 8 + [peak] * 4, 10)
+
+    y = yearly(0, 10) + np.random.default_rng(0).normal(0, 0.3, 120)
+    forecasts = {"better": yearly(1.5, 10), "off season": yearly(0, 5)}
+    early = compare_forecasts(y, forecasts, scoring="mae")
+    assert (early.best_name, early.decided) == ("off season", True)
+    assert "another season, is not protected; min_steps" in " ".join(
+        early.summary().split()
+    )
+    cured = compare_forecasts(y, forecasts, scoring="mae", min_steps=12)
+    assert cured.best_name == "better"
+
+
+def test_a_benchmark_that_stays_is_not_called_best():
+    result = compare_forecasts(np.zeros(3), {"old": 2, "new": 1}, benchmark="old")
+    assert "gap to benchmark" in result.summary()
+    assert "nobody is shown to beat 'old'" in result.summary()
+
+
+def test_a_pool_that_is_not_replayed_takes_the_blame_and_the_cure_works():
+    smoother = ExponentialSmoothing(smoothing_level=0.3)
+    selector = SequentialForecastSelector(
+        [NaiveForecaster(), smoother],
+        test_size=3,
+        strategy="no-update_params",
+        pool=True,
+    )
+    y = make_panel([30, 30])
+    with pytest.warns(UserWarning, match="a pool in time order is not replayed"):
+        selector.fit(y)
+    for cure in ({"pool": False}, {"order": "random"}):
+        routes = selector.clone().set_params(**cure).fit(y).cv_results_["route"]
+        assert routes.str.startswith("replay").all()
+
+
+def test_conformal_intervals_are_a_cure_for_a_winner_without_any():
+    smoother = ExponentialSmoothing(sp=4, seasonal="add")
+    selector = SequentialForecastSelector(
+        [("it", smoother), ("far", Constant(1e4))], test_size=1
+    ).fit(monthly(n=24), fh=1)
+    with pytest.raises(NotImplementedError, match="with an initial_window"):
+        selector.predict_interval()
+    selector.set_params(it=ConformalIntervals(smoother, initial_window=16))
+    lower, upper = selector.fit(monthly(n=24), fh=1).predict_interval().iloc[0]
+    assert lower < upper

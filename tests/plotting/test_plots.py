@@ -139,3 +139,10 @@ def test_a_name_never_shows_part_of_a_number():
     assert labels(["ARIMA with 1234567 lags, and 7654321 more"], 30) == [
         "ARIMA with …d 7654321 more"
     ]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_axis_says_which_of_a_steps_times_it_shows(kind):
+    for fh, expected in [(1, ""), ([1, 2], "first time that each step forecasts")]:
+        result = naive_selector().fit(monthly(), fh=fh).result_
+        assert result.plot(kind).get_xlabel() == expected

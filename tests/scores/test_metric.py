@@ -6,6 +6,7 @@ import skpro.metrics
 from numpy.testing import assert_allclose
 from sktime.performance_metrics import forecasting as skt
 from sktime.registry import all_estimators
+from utilsforecast import losses
 
 from sktime_ssre import compare_forecasts
 from sktime_ssre._core.scores.resolve import resolve
@@ -122,3 +123,9 @@ def test_multioutput_weights():
     first = naive_selector(scoring=skt.MeanAbsoluteError(multioutput=[1, 0])).fit(y)
     alone = naive_selector(scoring="absolute_error").fit(y["a"])
     assert_allclose(first.scores_, alone.scores_)
+
+
+@pytest.mark.parametrize("loss", [losses.mae, losses.mase, lambda errors: errors**2])
+def test_a_function_of_other_arguments_is_refused_with_the_cure(loss):
+    with pytest.raises(TypeError, match=r"does not take \(y_true, y_pred\).*mase"):
+        resolve(loss)

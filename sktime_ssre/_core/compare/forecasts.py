@@ -76,7 +76,8 @@ def compare_forecasts(
     benchmark : str, optional
         The candidate that is chosen unless it is dropped.
     min_steps : int, default=1
-        No decision is made before this step.
+        No decision is made before this step. The risk covers only a candidate that is
+        no worse at each step, so on seasonal data set this to a whole season.
     stop_early : bool, default=True
         If False, score every candidate on all steps, choose the lowest mean score, and
         judge by the last step's evidence.
@@ -88,7 +89,8 @@ def compare_forecasts(
     dependence : {"auto", "none"}, default="auto"
         Whether to hold the evidence back when score differences are autocorrelated.
     support : pair of float, optional
-        Known limits of `y`, such as ``(0, 1)``. They make the guarantee exact.
+        Known limits of `y`, such as ``(0, 1)``. At one horizon without overlap, they
+        make the guarantee exact.
 
     Returns
     -------

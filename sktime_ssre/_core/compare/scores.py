@@ -38,7 +38,8 @@ def compare_scores(
         is the score of "first" less that of "second".
     bound : float or array-like, optional
         The most by which two scores of a step could differ, known before its outcome.
-        It makes the guarantee exact. Without it, the first 20 steps only set the scale.
+        At horizon 1 it makes the guarantee exact. Without it, the first 20 steps only
+        set the scale.
     horizon : int, default=1
         How many rows ahead each forecast was made.
     weights : array-like or Series, optional
@@ -69,7 +70,8 @@ def compare_scores(
     benchmark : str, optional
         The candidate that is chosen unless it is dropped.
     min_steps : int, default=1
-        No decision is made before this step.
+        No decision is made before this step. The risk covers only a candidate that is
+        no worse at each step, so on seasonal data set this to a whole season.
     stop_early : bool, default=True
         If False, score every candidate on all steps, choose the lowest mean score, and
         judge by the last step's evidence.

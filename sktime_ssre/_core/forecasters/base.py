@@ -78,6 +78,7 @@ class BaseSelector(Saved, BaseForecaster):
         Returns
         -------
         self
+            The estimator itself.
         """
         y, X = tidy(y, X)
         if is_table(y) and y.index.nlevels == 1:
@@ -105,6 +106,7 @@ class BaseSelector(Saved, BaseForecaster):
         Returns
         -------
         Series or DataFrame
+            The forecasts.
         """
         return self.fit(y, X=X, fh=fh).predict(X=X if X_pred is None else X_pred)
 
@@ -129,6 +131,7 @@ class BaseSelector(Saved, BaseForecaster):
         Returns
         -------
         self
+            The estimator itself.
         """
         self.check_is_fitted()
         before = _attributes(self)
@@ -167,6 +170,7 @@ class BaseSelector(Saved, BaseForecaster):
         Returns
         -------
         Series or DataFrame
+            The forecasts.
         """
         self.check_is_fitted()
         if is_table(y) and y.index.nlevels == 1 and len(y):
@@ -193,6 +197,7 @@ class BaseSelector(Saved, BaseForecaster):
         Returns
         -------
         matplotlib.axes.Axes
+            The axes that were drawn on.
         """
         self.check_is_fitted()
         if self._is_vectorized:
@@ -214,6 +219,7 @@ class BaseSelector(Saved, BaseForecaster):
         Returns
         -------
         Series or DataFrame
+            The residuals, labelled as `y` is.
         """
         self.check_is_fitted()
         if y is None and self.get_config()["remember_data"]:

@@ -91,7 +91,8 @@ class SequentialGridSearchCV(BaseSelector):
     benchmark : dict or str, optional
         The setting, or its name, that is chosen unless it is dropped.
     min_steps : int, default=1
-        No decision is made before this step.
+        No decision is made before this step. The risk covers only a candidate that is
+        no worse at each step, so on seasonal data set this to a whole season.
     stop_early : bool, default=True
         If False, score every candidate on the whole window, choose the lowest mean
         score, and judge by the last step's evidence.
@@ -103,7 +104,8 @@ class SequentialGridSearchCV(BaseSelector):
     dependence : {"auto", "none"}, default="auto"
         Whether to hold the evidence back when score differences are autocorrelated.
     support : pair of float, optional
-        Known limits of y, such as ``(0, 1)``. They make the guarantee exact.
+        Known limits of y, such as ``(0, 1)``. At one horizon without overlap, they
+        make the guarantee exact.
     weights : Series or callable, optional
         A nonnegative weight per step, known at its origin: a Series by first target
         time, or a function of ``(y_so_far, first_target_time)``.
@@ -135,7 +137,8 @@ class SequentialGridSearchCV(BaseSelector):
     best_index_ : int
         Its row in ``cv_results_``.
     best_score_ : float
-        The mean, over the folds used, of the winner's metric.
+        The mean, over the folds used, of the winner's metric. In random order it is
+        an estimate of the mean over all cells.
     cv_results_ : DataFrame
         A row per setting, with its ``params``, ``mean_test_<metric>``,
         ``rank_test_<metric>``, ``status``, ``n_steps`` and ``n_fits``. A mean covers a

@@ -7,8 +7,10 @@ from typing import Any
 
 from sktime.exceptions import FitFailedWarning
 
+from sktime_ssre._core.backtest import routes
 from sktime_ssre._core.backtest.locality import needs_other_series
 from sktime_ssre._core.backtest.models import goes_stale
+from sktime_ssre._core.backtest.pools import Pool
 from sktime_ssre._core.common import warn
 from sktime_ssre._core.selection.failures import FailedSeries
 from sktime_ssre._core.selection.panel import Entry, Selected
@@ -41,8 +43,16 @@ def warnings_of(key: Any, one: Entry) -> Iterator[tuple[str, type[Warning]]]:
             f"{whose}Candidate {names[i]!r} is withdrawn. It {reason}",
             FitFailedWarning,
         )
-    for name, runner in zip(names, one.efforts, strict=True):
-        if runner.refitted_instead:
+    for name, f, runner in zip(names, one.setup.forecasters, one.efforts, strict=True):
+        pooled = isinstance(one, Selection) and isinstance(one.data, Pool)
+        if runner.refitted_instead and pooled and routes.find(f, refits=False):
+            yield (
+                f"Candidate {name!r} is refitted at each step, since a pool in time "
+                'order is not replayed. Its scores are those of strategy="refit". '
+                'With pool=False or order="random", its parameters stay fixed.',
+                UserWarning,
+            )
+        elif runner.refitted_instead:
             yield (
                 f"Candidate {name!r} is not known to follow new data with fixed "
                 "parameters, so it is refitted at each step. Its scores are those of "

@@ -127,6 +127,7 @@ class RecursiveScoreForecaster(Saved, BaseForecaster):
         Returns
         -------
         self
+            The estimator itself.
         """
         cutoff = self.cutoff
         try:

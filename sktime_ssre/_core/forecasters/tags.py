@@ -42,7 +42,8 @@ def naming_the_winner(method: Any, what: str) -> Any:
         if panel is not None and (name := panel.unable(PROBABILISTIC[0])):
             raise NotImplementedError(
                 f"{name} does not have the capability to return {what}. Leave it out, "
-                "or wrap it in sktime's ConformalIntervals."
+                "or wrap it in sktime's ConformalIntervals, with an initial_window "
+                "that is long enough to fit it."
             )
         return method(self, *given, **options)
 

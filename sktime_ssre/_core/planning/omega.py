@@ -54,6 +54,7 @@ def estimate_h(differences: Any, *, coverage: float = 0.9) -> RootEstimate:
     Returns
     -------
     RootEstimate
+        The root, with its standard error and interval.
 
     See Also
     --------
@@ -108,6 +109,7 @@ class OmegaComparison:
         Returns
         -------
         matplotlib.axes.Axes
+            The axes that were drawn on.
         """
         return plot_omegas(self.log_paths, self.table, *self.root[:2], ax)
 
@@ -130,6 +132,7 @@ def compare_omegas(
     Returns
     -------
     OmegaComparison
+        The paths, and which rates the differences support.
 
     Examples
     --------

@@ -133,7 +133,8 @@ def plan_stopping(
     beta : float or pair of float, default=0.1
         The risk; or those of wrongly choosing the worse and the better candidate.
     min_steps : int, default=1
-        No decision is made before this step.
+        No decision is made before this step. The risk covers only a candidate that is
+        no worse at each step, so on seasonal data set this to a whole season.
     tolerance : float, default=0.0
         Drop a candidate once it is shown not to beat the others by this share of the
         score, so that near ties end.

@@ -80,6 +80,7 @@ class GroupedResult(Saved):
         Returns
         -------
         str
+            The verdict, its grounds and a table.
         """
         return words.as_text(*grouped_report(self._content, self.table), ".table")
 
@@ -94,6 +95,7 @@ class GroupedResult(Saved):
         Returns
         -------
         matplotlib.axes.Axes
+            The axes that were drawn on.
         """
         return plot_selection(self.table, ax, "groups")
 

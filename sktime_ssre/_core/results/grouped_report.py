@@ -10,7 +10,7 @@ import pandas as pd
 from sktime_ssre._core.decision.grouped import TOO_FEW, Grouped
 from sktime_ssre._core.decision.table import Table
 from sktime_ssre._core.decision.table_race import entrants
-from sktime_ssre._core.results.report import GUARANTEES
+from sktime_ssre._core.results.report import GUARANTEES, whom_it_covers
 from sktime_ssre._core.results.words import counted, percent
 
 
@@ -34,6 +34,7 @@ def _grounds(grouped: Grouped, verdicts: pd.DataFrame) -> Iterator[tuple[str, st
         f"{rate}, so some are decided by luck. Among the discoveries, the expected "
         f"share of such groups is at most {rate}."
     )
+    risk += "" if table.of_series else whom_it_covers(options)
     if options.stop_early:
         risk += " Early stopping leaves few discoveries; stop_early=False finds more."
     yield "Risk", risk

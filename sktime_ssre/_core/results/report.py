@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.common import show
+from sktime_ssre._core.common import is_number, show
 from sktime_ssre._core.decision.findings import Findings
+from sktime_ssre._core.decision.options import Options
 from sktime_ssre._core.decision.outlook import identical, steps_to_settle
 from sktime_ssre._core.decision.standing import Standing
 from sktime_ssre._core.evidence.base import WARM_UP
@@ -63,7 +65,7 @@ def verdict(findings: Findings) -> str:
     options, steps = standing.options, counted(standing.n_steps, "step")
     steps = f"{standing.n_steps:,} series" if findings.of_series else steps
     if standing.decided:
-        when = f"{steps}, at {show(findings.last_times[standing.n_steps - 1])}"
+        when = f"{steps}, at {_time(findings.last_times[standing.n_steps - 1])}"
         when = steps if findings.of_series else when
         if options.tolerance:
             return (
@@ -127,18 +129,48 @@ def _grounds_in_time_order(findings: Findings) -> Iterator[tuple[str, str]]:
             f"{listed([standing.names[i] for i in group])} {alike} throughout.",
         )
     if (better := standing.beating_benchmark()) is not None:
-        who = listed([standing.names[i] for i in better]) or "no candidate"
-        yield "Benchmark", f"shown to beat '{standing.options.benchmark}': {who}."
+        who, name = (
+            listed([standing.names[i] for i in better]),
+            standing.options.benchmark,
+        )
+        yield (
+            "Benchmark",
+            f"shown to beat '{name}': {who}."
+            if who
+            else f"nobody is shown to beat '{name}'.",
+        )
     if standing.shared is not None:
         yield "Coverage", _COVERAGE
-    yield "Risk", _risk(standing)
+    yield (
+        "Risk",
+        _risk(standing)
+        + ("" if findings.of_series else whom_it_covers(standing.options)),
+    )
     yield "Guarantee", f"{findings.guarantee}: {GUARANTEES[findings.guarantee]}"
     text = score + (f", which rewards the {functional}" if functional else "")
     text += "; lower is better."
     if standing.n_steps and not findings.of_series:
         first, last = findings.times[0], findings.last_times[standing.n_steps - 1]
-        text += f" The evidence is about {show(first)} to {show(last)}, not the future."
+        text += (
+            f" The evidence is about {_time(first)} to {show(last)}, not the future."
+        )
     yield "Score", text
+
+
+def whom_it_covers(options: Options) -> str:
+    """Return a sentence on what "best" means, where early stopping makes it matter."""
+    if not options.stop_early:
+        return ""
+    how = "on running average" if options.evidence == "calibrated" else "at each step"
+    return (
+        f" Best means expected to be no worse {how}. One that is better only later, "
+        "as in another season, is not protected; min_steps can cover a whole season."
+    )
+
+
+def _time(label: Any) -> str:
+    """Write a step's label so that a number is not taken for an amount."""
+    return f"time {label}" if is_number(label) else show(label)
 
 
 def _risk(standing: Standing) -> str:
@@ -220,6 +252,9 @@ def _classical_test(standing: Standing) -> str:
 
 def _table(candidates: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     table, drawn = candidates.sort_values("rank"), findings.standing.draws
+    # A benchmark that stays need not have the best score.
+    stays = table.index[0] == findings.standing.options.benchmark
+    against = "benchmark" if stays else "best"
     return pd.DataFrame(
         {
             "candidate": [str(name) for name in table.index],
@@ -228,7 +263,7 @@ def _table(candidates: pd.DataFrame, findings: Findings) -> pd.DataFrame:
             "projected" if drawn else "mean score": [
                 f"{value:.5g}" for value in table["mean_score"]
             ],
-            "gap to best": [f"{value:.4g}" for value in table["gap_to_best"]],
+            f"gap to {against}": [f"{value:.4g}" for value in table["gap_to_best"]],
             "e-value": [f"{value:.3g}" for value in table["e_value"]],
             **(
                 {"coverage": list(map(percent, table["coverage"]))}

@@ -241,6 +241,7 @@ class SelectionResult(Saved):
         Returns
         -------
         str
+            The verdict, its grounds and a table.
         """
         return report.as_text(self._content, self.candidates, diebold_mariano)
 
@@ -261,6 +262,7 @@ class SelectionResult(Saved):
         Returns
         -------
         matplotlib.axes.Axes
+            The axes that were drawn on.
         """
         check_choice("kind", kind, ("e_values", "difference", "race"))
         if self.n_steps == 0:
@@ -303,8 +305,10 @@ class SelectionResult(Saved):
     def _axis(self) -> pd.Index:
         """What the plots run along."""
         name = style.CELLS if self._standing.draws else style.SERIES
-        counted = self._standing.draws or self._content.of_series
-        return pd.RangeIndex(1, self.n_steps + 1, name=name) if counted else self._index
+        if self._standing.draws or self._content.of_series:
+            return pd.RangeIndex(1, self.n_steps + 1, name=name)
+        several = len(self._standing.schedule.horizons) > 1
+        return self._index.rename(style.FIRST) if several else self._index
 
     @property
     def _standing(self) -> Standing:

@@ -57,5 +57,6 @@ def grounds(findings: Findings, draws: Draws) -> Iterator[tuple[str, str]]:
         )
     yield (
         "Score",
-        f"{findings.score}; lower is better. Means are projected to all cells.",
+        f"{findings.score}; lower is better. Means are projected to all cells"
+        + ("." if draws.is_complete else ", and are rough for those with few."),
     )

@@ -125,6 +125,24 @@ def _from_table(
     return Metric(score, name, caveat, own, sign, scale, multioutput, exponent)
 
 
+def _check_arguments(loss: Any, params: Params, name: str) -> None:
+    """Refuse a function that cannot be a loss of outcomes and forecasts."""
+    try:
+        signature = inspect.signature(loss)
+    except (TypeError, ValueError):  # a compiled function may have none
+        return
+    try:
+        signature.bind(None, None, **params)
+        fits = list(signature.parameters)[:2] != ["df", "models"]  # as utilsforecast's
+    except TypeError:
+        fits = False
+    if not fits:
+        raise TypeError(
+            f"scoring={name} does not take (y_true, y_pred). Pass a function that "
+            'does, or name the metric, as in scoring="mae", "rmse" or "mase".'
+        )
+
+
 def _from_callable(core: Any, params: Params, sign: int, name: str) -> Metric:
     needs = "pred"
     if hasattr(core, "get_tag"):
@@ -136,6 +154,7 @@ def _from_callable(core: Any, params: Params, sign: int, name: str) -> Metric:
             f"score. Use {', '.join(map(repr, _NAMES))}, an sktime or scikit-learn "
             "forecasting metric, or a function of (y_true, y_pred)."
         )
+    _check_arguments(core, params, name)
     score = CustomScore(core, sign)
     if params:
         score.function = partial(core, **params)

@@ -95,9 +95,8 @@ def coded(values: pd.Series) -> tuple[Array, pd.Index]:
             [x.strip() or None if isinstance(x, str) else x for x in labels],
             tupleize_cols=False,
         )
-    elif (
-        labels.dtype.kind == "f" and not (labels % 1).any()
-    ):  # as an empty row makes them
+    elif labels.dtype.kind == "f" and not (labels % 1).any():
+        # An empty row turns whole numbers into floats.
         labels = labels.astype("int64")
     places, labels = pd.factorize(labels, sort=True)
     return np.append(places, -1)[codes], labels.rename(values.name)
@@ -148,8 +147,8 @@ def times(columns: Sequence[pd.Series], what: str) -> list[tuple[Array, pd.Index
         if read is None:
             raise ValueError(
                 f"The column {texts[0].name!r} has text, such as {distinct[0]!r} to "
-                f"{distinct[-1]!r}, that is not all dates of one form. Convert it with "
-                "pandas.to_datetime."
+                f"{distinct[-1]!r}, that is not all dates of one form with a sure "
+                'year. Convert it, as in pandas.to_datetime(dates, format="%b-%y").'
             )
         each = [
             (
@@ -168,12 +167,8 @@ def _as_times(labels: pd.Index) -> pd.Index:
         return pd.DatetimeIndex(labels)
     if labels.dtype.kind in "iu":
         for digits, form in ((8, "%Y%m%d"), (6, "%Y%m")):
-            if (
-                19 * 10 ** (digits - 2)
-                <= labels.min()
-                <= labels.max()
-                < 22 * 10 ** (digits - 2)
-            ):
+            century = 10 ** (digits - 2)
+            if 19 * century <= labels.min() <= labels.max() < 22 * century:
                 dates = pd.to_datetime(labels.astype(str), format=form, errors="coerce")
                 return labels if dates.hasnans else dates
     elif (

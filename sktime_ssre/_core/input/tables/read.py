@@ -7,20 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.common import Array, is_count, show, warn
+from sktime_ssre._core.common import Array, show, warn
 from sktime_ssre._core.input.rows import check_weights
 from sktime_ssre._core.input.tables import calendar, columns
 from sktime_ssre._core.input.tables.forecasts import forecast_array, metric_for
 from sktime_ssre._core.input.tables.layout import Layout, is_hub, one_table
+from sktime_ssre._core.input.tables.origins import (
+    check_origins,
+    counted_back,
+    from_cutoffs,
+)
 from sktime_ssre._core.input.tables.outcomes import Observed, read_observed
 from sktime_ssre._core.input.tables.pieces import check_models, pieces_of
 from sktime_ssre._core.scores.history import Observations
-
-_NO_CUTOFF = (
-    "The table does not say when its forecasts were made. Name that column as "
-    "`cutoff`; or give `horizon`, a number of steps or its column. For one hold-out "
-    'window over many series, steps="series" needs neither.'
-)
 
 
 class Backtests:
@@ -58,7 +57,8 @@ class Backtests:
         named = [columns.column(table, name, "series") for name in layout.series]
         series, self.series_labels = columns.coded_together(named, len(table))
 
-        (codes, times), *made = columns.times(dated, "The table")
+        targets, *made = columns.times(dated, "The table")
+        codes, times = targets
         seconds = {"outcomes": outcomes, "y_train": y_train}
         given = {
             what: read_observed(data, what, layout, self.series_labels, times)
@@ -66,25 +66,19 @@ class Backtests:
             if data is not None
         }
         others = times[:0].append([own.times for own in given.values()])
-        if made and horizon is None:
-            cutoffs = (
-                made[0][0],
-                calendar.same_kind(made[0][1], times, repr(layout.cutoff)),
-            )
-            origin, target = self._from_cutoffs(
-                (codes, times), cutoffs, others, is_hub(table)
-            )
-            made_at = cutoffs[0]
+        cutoffs = None
+        for own, dates in made:
+            cutoffs = own, calendar.same_kind(dates, times, repr(layout.cutoff))
+        if cutoffs and horizon is None:
+            timing = from_cutoffs(targets, cutoffs, others, nowcasts=is_hub(table))
         else:
-            self.calendar = next(calendar.grids(times, others, times[:0], 2))
-            target = calendar.rows_of(times, self.calendar)[codes]
-            made_at = origin = self._counted_back(
-                table, series, target, horizon, gap, hold_out
+            timing = counted_back(
+                table, series, targets, others, horizon, gap, hold_out
             )
-            for codes_made, dates in made:
-                dates = calendar.same_kind(dates, times, repr(layout.cutoff))
-                known = calendar.rows_of(dates, self.calendar)[codes_made]
-                _check_origins(origin, known, series, layout.cutoff)
+            if cutoffs:
+                check_origins(timing, cutoffs, series, layout.cutoff)
+        self.calendar, origin, target, made_at, notes = timing
+        self.notes += notes
 
         seen = [(series, origin), (series, target)] + [
             (own.series, calendar.rows_of(own.times, self.calendar)[own.codes])
@@ -155,67 +149,10 @@ class Backtests:
         )
 
     def _place(self, series: int, row: int) -> str:
-        whose = f" in series {self.series_labels[[series]].tolist()[0]!r}" * (
-            len(self.series_labels) > 1
-        )
-        return show(self.calendar[row]) + whose
-
-    def _from_cutoffs(
-        self, targets: Any, cutoffs: Any, others: pd.Index, nowcasts: bool
-    ) -> tuple[Array, Array]:
-        """Return each row's origin and target, on the calendar that fits them."""
-        (codes, times), (made, dates) = targets, cutoffs
-        _, first = columns.combined([made, codes], len(codes))
-        self.calendar = calendar.fitting(
-            (codes[first], times), (made[first], dates), others
-        )
-        origin, target = (
-            calendar.rows_of(own, self.calendar) for own in (dates, times)
-        )
-        ahead = np.unique(target[codes[first]] - origin[made[first]])
-        late = first[target[codes[first]] <= origin[made[first]]]
-        if len(late) and not nowcasts:
-            raise ValueError(
-                f"A forecast of {show(times[codes[late[0]]])} has the cutoff "
-                f"{show(dates[made[late[0]]])}, so it was not made in advance. Keep "
-                "the rows whose time is after their cutoff."
-            )
-        if len(late):
-            self.notes.append(
-                f"The hub's horizons start at {ahead[0]}, and are counted here from 1."
-            )
-        return origin[made] + min(ahead[0] - 1, 0), target[codes]
-
-    def _counted_back(
-        self,
-        table: pd.DataFrame,
-        series: Array,
-        target: Array,
-        horizon: Any,
-        gap: int | None,
-        hold_out: bool,
-    ) -> Array:
-        """Return each row's origin, from its horizon or its fold's first row."""
-        if horizon is not None:
-            steps = horizon
-            if not is_count(horizon):
-                steps = columns.numbers(columns.column(table, horizon, "horizon"))
-            if not np.all((steps >= 1) & (steps % 1 == 0)):
-                raise ValueError(
-                    f"The column {horizon!r} must count steps ahead, from 1."
-                )
-            return (target - steps).astype(int)
-        if "fold" not in table and not hold_out:
-            raise ValueError(_NO_CUTOFF)
-        fold = columns.coded(table["fold"])[0] if "fold" in table else series
-        if gap is None and "fold" in table:
-            self.notes.append(
-                "Each fold was taken to start one step after its cutoff. If the "
-                "backtest had a gap, pass it as `gap`."
-            )
-        return (
-            pd.Series(target).groupby(fold).transform("min").to_numpy() - 1 - (gap or 0)
-        )
+        labels, time = self.series_labels, show(self.calendar[row])
+        if len(labels) == 1:
+            return time
+        return f"{time} in series {labels[[series]].tolist()[0]!r}"
 
     def _observe(self, sources: dict[str, Observed]) -> None:
         """Set the known values of each series, and each forecast's outcome."""
@@ -228,9 +165,8 @@ class Backtests:
         if len(y) == 0:
             raise ValueError("No outcome is known. Fill in y, or pass `outcomes`.")
         ranks, first = columns.combined([series, rows], len(y))
-        for at in np.flatnonzero(~np.isclose(y, y[first][ranks], rtol=1e-6, atol=0))[
-            :1
-        ]:
+        differs = ~np.isclose(y, y[first][ranks], rtol=1e-6, atol=0)
+        for at in np.flatnonzero(differs)[:1]:
             raise ValueError(
                 f"y is both {y[first][ranks[at]]:g} and {y[at]:g} at "
                 f"{self._place(series[at], rows[at])}. Keep one version of the data, "
@@ -254,16 +190,6 @@ class Backtests:
             )
             if "outcomes" in sources:
                 warn(self.notes[-1])
-
-
-def _check_origins(origin: Array, known: Array, series: Array, name: Any) -> None:
-    """Refuse a horizon that is shorter than the cutoffs', or that splits a forecast."""
-    ranks, first = columns.combined([series, known - known.min()], len(series))
-    if (origin > known).any() or (origin != origin[first][ranks]).any():
-        raise ValueError(
-            f"`horizon` does not agree with the column {name!r}. Leave out `horizon`, "
-            "which the cutoffs show; or drop that column if it is no cutoff."
-        )
 
 
 def _groups(

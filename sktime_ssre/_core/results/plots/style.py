@@ -15,6 +15,8 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 GREY = "#9A9A9A"
 #: The names of indexes that count something other than time.
 CELLS, SERIES = "cells drawn", "series"
+#: The name of times that are only the first of a step's several.
+FIRST = "first time that each step forecasts"
 #: The direction in which the left, bottom, right and top edge shrink a box.
 _INWARD = np.array([1, 1, -1, -1])
 
@@ -32,6 +34,8 @@ def time_axis(ax: Any, index: pd.Index) -> Any:
     """Label the x axis for an index, and return the index as x values."""
     from matplotlib import dates, ticker
 
+    name = index.name if index.name in (CELLS, SERIES, FIRST) else ""
+    ax.set_xlabel(name or ax.get_xlabel())
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     elif index.inferred_type in ("date", "datetime"):
@@ -43,7 +47,7 @@ def time_axis(ax: Any, index: pd.Index) -> Any:
         return index.tz_localize(None).to_numpy()
     ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True))
     if pd.api.types.is_numeric_dtype(index):
-        ax.set_xlabel(index.name if index.name in (CELLS, SERIES) else "time")
+        ax.set_xlabel(name or "time")
         return index.to_numpy()
     ax.set_xlabel("step")
     return np.arange(1, len(index) + 1)
