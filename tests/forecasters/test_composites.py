@@ -105,7 +105,11 @@ def test_categories_that_differ_between_batches_are_joined(labels, overlap):
     kinds = np.array([*"abc" * 12, *labels])
     y = pd.Series(10.0 * (kinds == "b") + 3 * (kinds == "c"))
     X = pd.DataFrame({"kind": kinds})
-    model = YfromX(HistGradientBoostingRegressor(min_samples_leaf=3, max_iter=5))
+    model = YfromX(
+        HistGradientBoostingRegressor(
+            min_samples_leaf=3, max_iter=5, categorical_features="from_dtype"
+        )
+    )
     found = beside_mean(model, test_size=1).fit(y[:36], X[:36].astype("category"), 1)
     for n in range(37, 42):
         rows = slice(n - 1 - overlap, n)
@@ -120,7 +124,10 @@ def test_a_category_that_is_new_in_one_series_of_a_pool_is_joined():
     X = pd.DataFrame({"kind": [*"ab" * 10, "a", *"ab" * 10, "c"]}, y.index)
     last = y.index.get_level_values(-1) == y.index[-1][-1]
     model = YfromX(
-        HistGradientBoostingRegressor(max_iter=2, min_samples_leaf=3), "global"
+        HistGradientBoostingRegressor(
+            max_iter=2, min_samples_leaf=3, categorical_features="from_dtype"
+        ),
+        "global",
     )
     found = beside_mean(model, test_size=1, pool=True)
     found.fit(y[~last], X[~last].astype("category"), 1)

@@ -142,7 +142,7 @@ METRICS = [
     skt.GeometricMeanAbsoluteError(),
     skt.MeanAbsolutePercentageError(symmetric=True),
     skt.MeanSquaredErrorPercentage(),
-    skt.TheilU2(),
+    *([skt.TheilU2()] if hasattr(skt, "TheilU2") else []),  # not in sktime 1.0
     r2_score,
     spread,
 ]

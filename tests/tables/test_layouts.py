@@ -318,7 +318,7 @@ def test_the_form_and_the_order_of_rows_and_columns_change_nothing(form, seed):
     )
     result = compare_backtests(form(table), y_train=form(train))
     assert_alike(result, CLEAN)
-    assert result.scores.index.equals(CLEAN.scores.index)
+    assert list(result.scores.index) == list(CLEAN.scores.index)
 
 
 CALENDARS = {

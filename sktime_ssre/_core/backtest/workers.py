@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import pickle
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 from uuid import uuid4
@@ -66,7 +68,27 @@ def _unpacked(pickled: bytes) -> _Parcel:
 
 def _make(call: _Parcel, meta: Any) -> _Parcel:
     function, arguments = call.content
-    return _Parcel(function(*arguments))
+    with without_clone_notices():
+        return _Parcel(function(*arguments))
+
+
+@contextmanager
+def without_clone_notices() -> Iterator[None]:
+    """Silence what sktime 1.2 says at every clone, and has said of the original.
+
+    A filter would not do, since sktime's `fit` puts one of its own in front.
+    """
+    shown = warnings.showwarning
+
+    def unless_the_notice(message: Any, *more: Any, **options: Any) -> None:
+        if not str(message).startswith("The default of config ``remember_data``"):
+            shown(message, *more, **options)
+
+    warnings.showwarning = unless_the_notice
+    try:
+        yield
+    finally:
+        warnings.showwarning = shown
 
 
 class Workers:

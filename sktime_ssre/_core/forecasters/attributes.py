@@ -91,7 +91,9 @@ def fitted_value(panel: Panel, name: str, cache: dict[str, Any]) -> Any:
         return pd.concat(values, names=[*levels[:-1], "name"])
     if isinstance(next(iter(values.values())), pd.DataFrame):
         last = levels[-1] if name in ("e_values_", "scores_") else None
-        return pd.concat(values, names=[*levels[:-1], last])
+        # pandas 2 warns of empty frames, such as those of series without a switch.
+        filled = {key: own for key, own in values.items() if len(own)}
+        return pd.concat(filled or values, names=[*levels[:-1], last])
     cells = np.full(len(index), None)
     for place, key in enumerate(keys):
         cells[place] = values.get(key)

@@ -12,7 +12,7 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest.models import uses
-from sktime_ssre._core.backtest.workers import Workers
+from sktime_ssre._core.backtest.workers import Workers, without_clone_notices
 from sktime_ssre._core.common import show
 from sktime_ssre._core.decision.options import WorkerOptions
 from sktime_ssre._core.forecasters.attributes import (
@@ -305,11 +305,13 @@ class BaseSelector(Saved, BaseForecaster):
     def __sklearn_is_fitted__(self) -> bool:
         return self.is_fitted
 
+    @without_clone_notices()
     def _fit(self, y: Any, X: Any, fh: Any) -> Any:
         levels = list(y.index.names) if y.index.nlevels > 1 else None
         panel = Panel(self._make_setup(), levels, is_array(self._y_mtype_last_seen))
         return self._advance(panel, y, X, fh, update_params=True)
 
+    @without_clone_notices()
     def _update(self, y: Any, X: Any = None, update_params: bool = True) -> Any:
         panel = self._content
         if y.index.nlevels != len(panel.levels or [None]):

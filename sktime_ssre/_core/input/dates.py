@@ -27,6 +27,8 @@ _ORDERS = [
     ),
 ]
 _CLOCKS = ["", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p"]
+#: The resolution that pandas gives parsed dates, which depends on its version.
+_STAMP = pd.to_datetime(["2000-01-01 00:00:00.000001"]).dtype
 _ISO = r"\d{4}-\d\d(?:-\d\d(?:[T ].*)?)?"
 _CLOCK = r"^(.*?)((?: \d{1,2}:\d\d.*)?)$"
 
@@ -57,7 +59,7 @@ def readings(texts: pd.Index) -> list[pd.Index]:
         # A spreadsheet leaves out the time at midnight, so clocks may differ by row.
         if pd.isna(pd.to_datetime(dates.iloc[:1], format=order, errors="coerce")).any():
             continue
-        times = pd.Series(pd.NaT, range(len(texts)), dtype="datetime64[us]")
+        times = pd.Series(pd.NaT, range(len(texts)), dtype=_STAMP)
         for clock in _CLOCKS if parts[1].ne("").any() else _CLOCKS[:1]:
             own = pd.to_datetime(spaced, format=order + clock, errors="coerce")
             times = times.fillna(pd.Series(own))
