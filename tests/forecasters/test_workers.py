@@ -86,3 +86,13 @@ def test_only_sktimes_notice_about_clones_is_silenced():
     with pytest.warns(FutureWarning) as heard:
         selector.fit(noise()[:30]).update(noise()[30:32])
     assert {str(each.message) for each in heard} == {"something else"}
+
+
+def test_calls_that_end_out_of_turn_leave_warnings_as_they_were():
+    before = warnings.showwarning
+    first, second = workers.without_clone_notices(), workers.without_clone_notices()
+    first.__enter__()
+    second.__enter__()
+    first.__exit__(None, None, None)
+    second.__exit__(None, None, None)
+    assert warnings.showwarning is before

@@ -1,3 +1,5 @@
+from functools import wraps
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -129,3 +131,11 @@ def test_multioutput_weights():
 def test_a_function_of_other_arguments_is_refused_with_the_cure(loss):
     with pytest.raises(TypeError, match=r"does not take \(y_true, y_pred\).*mase"):
         resolve(loss)
+
+
+def test_a_decorator_may_supply_an_argument_of_a_loss():
+    def powered(y, forecast, power):
+        return abs(y - forecast) ** power
+
+    cubed = wraps(powered)(lambda y, forecast: powered(y, forecast, 3))
+    assert resolve(cubed).score.loss(np.array([3.0]), np.array([1.0])) == 8

@@ -7,7 +7,7 @@ import pickle
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 from uuid import uuid4
 
@@ -72,23 +72,27 @@ def _make(call: _Parcel, meta: Any) -> _Parcel:
         return _Parcel(function(*arguments))
 
 
+def _unless_a_clone_notice(show: Any, message: Any, *more: Any, **options: Any) -> None:
+    if not str(message).startswith("The default of config ``remember_data``"):
+        show(message, *more, **options)
+
+
 @contextmanager
 def without_clone_notices() -> Iterator[None]:
     """Silence what sktime 1.2 says at every clone, and has said of the original.
 
-    A filter would not do, since sktime's `fit` puts one of its own in front.
+    A filter would not do, since sktime's `fit` puts one of its own in front. Only the
+    outermost use acts, or threads that end out of turn would pile up wrappers.
     """
-    shown = warnings.showwarning
-
-    def unless_the_notice(message: Any, *more: Any, **options: Any) -> None:
-        if not str(message).startswith("The default of config ``remember_data``"):
-            shown(message, *more, **options)
-
-    warnings.showwarning = unless_the_notice
+    show = warnings.showwarning
+    if getattr(show, "func", None) is _unless_a_clone_notice:
+        yield
+        return
+    warnings.showwarning = partial(_unless_a_clone_notice, show)
     try:
         yield
     finally:
-        warnings.showwarning = shown
+        warnings.showwarning = show
 
 
 class Workers:

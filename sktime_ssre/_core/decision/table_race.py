@@ -181,7 +181,7 @@ class TableRace:
     def _bets(self, pairs: Array, steps: Array, idle: Array) -> Bets:
         """Return bets at (pairs, steps) places; pairs count on through the groups."""
         own = self.sums.steps
-        (group, pair) = np.divmod(pairs[:, None], len(self.reverse))
+        group, pair = np.divmod(pairs[:, None], len(self.reverse))
         sides = np.stack(
             [own.scores[group, p, steps] for p in (pair, self.reverse[pair])]
         )
@@ -240,7 +240,7 @@ class TableRace:
         """Find each group's next drop, freeze the pairs that it ends, and repeat."""
         options = self.options
         folds = self.sums.folds
-        (size, k, _, n) = self.trace.shape
+        size, k, _, n = self.trace.shape
         rival, step = ordered_pairs(k)[1].reshape(k, -1), np.arange(n)
         with np.errstate(invalid="ignore", divide="ignore"):
             gaps = (folds.scores - folds.scores[:, self.reverse]).cumsum(

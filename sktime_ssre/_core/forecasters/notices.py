@@ -43,8 +43,8 @@ def warnings_of(key: Any, one: Entry) -> Iterator[tuple[str, type[Warning]]]:
             f"{whose}Candidate {names[i]!r} is withdrawn. It {reason}",
             FitFailedWarning,
         )
+    pooled = isinstance(one, Selection) and isinstance(one.data, Pool)
     for name, f, runner in zip(names, one.setup.forecasters, one.efforts, strict=True):
-        pooled = isinstance(one, Selection) and isinstance(one.data, Pool)
         if runner.refitted_instead and pooled and routes.find(f, refits=False):
             yield (
                 f"Candidate {name!r} is refitted at each step, since a pool in time "
@@ -86,6 +86,7 @@ def warnings_before(setup: Setup, apart: bool) -> Iterator[tuple[str, type[Warni
 
 
 def untested_horizons(one: Selected) -> str | None:
+    """Say so if the folds do not reach the horizon given to `fit`."""
     if one.furthest_asked is None:
         return None
     longest = one.standing.schedule.horizons[-1]

@@ -12,8 +12,7 @@ from sktime_ssre._core.backtest.models import uses
 
 PROBABILISTIC = ("capability:pred_int", "capability:pred_int:insample")
 _TRUE_IF_ALL = (
-    "capability:pred_int",
-    "capability:pred_int:insample",
+    *PROBABILISTIC,
     "capability:insample",
     "capability:missing_values",
     "capability:categorical_in_X",

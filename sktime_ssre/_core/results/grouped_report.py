@@ -34,7 +34,7 @@ def _grounds(grouped: Grouped, verdicts: pd.DataFrame) -> Iterator[tuple[str, st
         f"{rate}, so some are decided by luck. Among the discoveries, the expected "
         f"share of such groups is at most {rate}."
     )
-    risk += "" if table.of_series else whom_it_covers(options)
+    risk += whom_it_covers(options, table.of_series)
     if options.stop_early:
         risk += " Early stopping leaves few discoveries; stop_early=False finds more."
     yield "Risk", risk

@@ -129,23 +129,15 @@ def _grounds_in_time_order(findings: Findings) -> Iterator[tuple[str, str]]:
             f"{listed([standing.names[i] for i in group])} {alike} throughout.",
         )
     if (better := standing.beating_benchmark()) is not None:
-        who, name = (
-            listed([standing.names[i] for i in better]),
-            standing.options.benchmark,
-        )
-        yield (
-            "Benchmark",
-            f"shown to beat '{name}': {who}."
-            if who
-            else f"nobody is shown to beat '{name}'.",
-        )
+        name = standing.options.benchmark
+        if better:
+            who = listed([standing.names[i] for i in better])
+            yield "Benchmark", f"shown to beat '{name}': {who}."
+        else:
+            yield "Benchmark", f"nobody is shown to beat '{name}'."
     if standing.shared is not None:
         yield "Coverage", _COVERAGE
-    yield (
-        "Risk",
-        _risk(standing)
-        + ("" if findings.of_series else whom_it_covers(standing.options)),
-    )
+    yield "Risk", _risk(standing) + whom_it_covers(standing.options, findings.of_series)
     yield "Guarantee", f"{findings.guarantee}: {GUARANTEES[findings.guarantee]}"
     text = score + (f", which rewards the {functional}" if functional else "")
     text += "; lower is better."
@@ -157,9 +149,9 @@ def _grounds_in_time_order(findings: Findings) -> Iterator[tuple[str, str]]:
     yield "Score", text
 
 
-def whom_it_covers(options: Options) -> str:
+def whom_it_covers(options: Options, of_series: bool) -> str:
     """Return a sentence on what "best" means, where early stopping makes it matter."""
-    if not options.stop_early:
+    if of_series or not options.stop_early:
         return ""
     how = "on running average" if options.evidence == "calibrated" else "at each step"
     return (

@@ -128,12 +128,14 @@ def _from_table(
 def _check_arguments(loss: Any, params: Params, name: str) -> None:
     """Refuse a function that cannot be a loss of outcomes and forecasts."""
     try:
-        signature = inspect.signature(loss)
+        named = list(inspect.signature(loss).parameters)
+        # A decorator may supply arguments of the function that it wraps.
+        called = inspect.signature(loss, follow_wrapped=False)
     except (TypeError, ValueError):  # a compiled function may have none
         return
     try:
-        signature.bind(None, None, **params)
-        fits = list(signature.parameters)[:2] != ["df", "models"]  # as utilsforecast's
+        called.bind(None, None, **params)
+        fits = named[:2] != ["df", "models"]  # as utilsforecast's
     except TypeError:
         fits = False
     if not fits:

@@ -148,7 +148,7 @@ def times(columns: Sequence[pd.Series], what: str) -> list[tuple[Array, pd.Index
             raise ValueError(
                 f"The column {texts[0].name!r} has text, such as {distinct[0]!r} to "
                 f"{distinct[-1]!r}, that is not all dates of one form with a sure "
-                'year. Convert it, as in pandas.to_datetime(dates, format="%b-%y").'
+                "year. Convert it with pandas.to_datetime, giving its `format`."
             )
         each = [
             (

@@ -61,8 +61,9 @@ def plot_e_values(
         elif place == n_named:
             entries.append((line, f"{len(table) - n_named} others"))
     for name, level in levels.drop_duplicates().items():
-        own = labels(levels.index, 20)[levels.index.get_loc(name)]
-        whose = f" for {own}" if levels.nunique() > 1 else ""
+        whose = ""
+        if levels.nunique() > 1:
+            whose = f" for {labels(levels.index, 20)[levels.index.get_loc(name)]}"
         dashes = "-" if level == levels.min() else "--"
         line = ax.axhline(level, color="black", linewidth=1, linestyle=dashes)
         entries.append((line, f"boundary{whose}, {level:.3g}"))

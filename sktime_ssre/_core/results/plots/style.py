@@ -111,8 +111,9 @@ def finish(
             "loc": "upper right",
             "bbox_to_anchor": (1, 0),
             "bbox_transform": under,
+            "borderaxespad": 0,
+            "labelspacing": 0.2,
         }
-        where |= {"borderaxespad": 0, "labelspacing": 0.2}
         room = max((width_of(ax) - indent) * 5 // 6, 22)
         title = "\n".join(fill(line, room) for line in title.splitlines())
     size = "medium" if is_narrow(ax) else "large"
