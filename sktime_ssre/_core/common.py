@@ -9,13 +9,14 @@ from collections.abc import Iterator
 from numbers import Integral, Real
 from pathlib import Path
 from types import FrameType, ModuleType
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-Array = NDArray[Any]
+Array: TypeAlias = NDArray[Any]
+SeriesOrFrame: TypeAlias = pd.Series | pd.DataFrame
 
 _PACKAGE = str(Path(__file__).parents[1])
 
