@@ -400,13 +400,13 @@ def dump(saved, way):
         return (Path(folder) / "model.zip").read_bytes()
 
 
-def write(path, names):
+def write(path, names, all_cases=CASES):
     """Save cases in each of their ways, with the numbers that they go on to give."""
     warnings.simplefilter("ignore")
     with ZipFile(path, "w", ZIP_LZMA) as archive:
         archive.writestr("versions.json", json.dumps(versions()))
-        for name in names or CASES:
-            case = CASES[name]
+        for name in names or all_cases:
+            case = all_cases[name]
             saved = case.make()
             for way in case.ways:
                 archive.writestr(f"{name}.{way}", dump(saved, way))

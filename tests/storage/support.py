@@ -1,14 +1,66 @@
 """Loading the cases, and comparing their numbers."""
 
+import io
+import json
+import os
 import pickle
+import subprocess
+import sys
+from pathlib import Path
+from zipfile import ZipFile
 
 import pytest
 from sktime import base
 
 from sktime_ssre import SequentialComparison
-from tests.storage.cases import CASES, cubed
+from tests.storage.cases import CASES, cubed, versions
 
 EVERY_WAY = [(name, way) for name, case in CASES.items() for way in case.ways]
+
+ROOT = Path(__file__).parents[2]
+SAVED = ROOT / "tests" / "saved"
+#: For each format: the commit that released it, and the module that saves its cases.
+RELEASES = {
+    1: ("8eebaf2", "tests.storage.cases"),
+    2: ("2a0a292", "tests.storage.cases_v2"),
+}
+#: Cases whose models an optimiser fits. Where it stops depends on the processor, so
+#: their recorded numbers hold less closely than the released code's on this machine.
+OPTIMISED = [
+    *(f"route_{n}" for n in ("state_space", "smoothing", "ets", "theta")),
+    "undated",
+]
+
+
+def precision(name):
+    return 1e-4 if name in OPTIMISED else 1e-7
+
+
+def rebuilt_archive(version, folder, names=()):
+    """Return an archive that a release's code writes with today's libraries."""
+    commit, module = RELEASES[version]
+    code = subprocess.check_output(
+        ["git", "archive", "--format=zip", commit, "sktime_ssre"], cwd=ROOT
+    )
+    ZipFile(io.BytesIO(code)).extractall(folder)
+    subprocess.run(
+        [sys.executable, "-m", module, "cases.zip", *names],
+        cwd=folder,
+        env={**os.environ, "PYTHONPATH": os.pathsep.join([str(folder), str(ROOT)])},
+        check=True,
+    )
+    return ZipFile(folder / "cases.zip")
+
+
+def released_archive(version, folder):
+    """Return the recorded files, unless the libraries have changed since.
+
+    Other versions of pandas or sktime may misread their own objects in a pickle.
+    """
+    recorded = ZipFile(SAVED / f"v{version}.zip")
+    if json.loads(recorded.read("versions.json")) == versions():
+        return recorded
+    return rebuilt_archive(version, folder)
 
 
 def load(saved, way, name, folder=None):

@@ -1,23 +1,14 @@
-"""The public surface of whichever sktime_ssre is on the path, printed as JSON."""
+"""The public surface of whichever sktime_ssre is on the path, printed as JSON.
+
+The script's arguments name the cases whose attributes are listed.
+"""
 
 import inspect
 import json
+import sys
 
 import sktime_ssre
-from tests.storage.cases import CASES
-
-FITTED = [
-    "selector_squared",
-    "monitor_to_begin",
-    "panel",
-    "pool",
-    "search",
-    "search_per_series",
-    "search_by_instance",
-    "recursive_log",
-    "result_forecasts",
-    "stream_squared",
-]
+from tests.storage.cases_v2 import CASES
 
 
 def signatures():
@@ -30,7 +21,7 @@ def signatures():
                 if kind.__module__.startswith("sktime_ssre"):
                     own = (n for n in vars(kind) if not n.startswith("_"))
                     found.update({f"{name}.{n}": getattr(value, n) for n in own})
-    del found["SelectionResult"]  # documented as not built by hand
+    del found["SelectionResult"], found["GroupedResult"]  # not built by hand
     return {
         name: [
             [
@@ -60,5 +51,5 @@ def attributes(case):
 
 
 if __name__ == "__main__":
-    fitted = {case: attributes(case) for case in FITTED}
+    fitted = {case: attributes(case) for case in sys.argv[1:]}
     print(json.dumps({"signatures": signatures(), "attributes": fitted}))

@@ -20,6 +20,7 @@ import sktime_ssre as ssre
 from sktime_ssre._core.storage import versions
 from tests.storage import cases
 from tests.storage.cases import CASES, Y
+from tests.storage.cases_v2 import CASES as ALL_CASES
 from tests.storage.support import assert_same, load
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -58,22 +59,6 @@ def keys_in(data):
             yield key
             if key not in ("options", "selector_options", "parameters", "attributes"):
                 yield from keys_in(value)
-
-
-RANDOM = {"order": "random", "random_state": 0}
-#: The cases of version 1, and those of what came after it.
-ALL_CASES = {
-    **CASES,
-    "target_times": cases.Estimator(cases.selector(test_size=12), fh=[1, 2, 4]),
-    "combined": cases.Estimator(cases.selector(combine=True), cases.PANEL),
-    "random": cases.Estimator(cases.selector(test_size=30, scoring="rmse", **RANDOM)),
-    "random_pool": cases.Estimator(
-        cases.search(return_n_best_forecasters=2, **RANDOM), cases.PANEL
-    ),
-    "random_no_refit": cases.Estimator(
-        cases.search(refit=False, pool=False, **RANDOM), cases.PANEL
-    ),
-}
 
 
 @pytest.mark.parametrize("name", ALL_CASES)
