@@ -1,44 +1,35 @@
-"""What users wrote or saved with commit 8eebaf2 works today.
+"""What users saved with commit 8eebaf2, in format 1, opens today.
 
 The files in tests/saved are never written again.
 """
 
-import io
 import json
-import os
 import pickle
-import runpy
-import subprocess
-import sys
 from copy import deepcopy
-from pathlib import Path
 from zipfile import ZipFile
 
 import pytest
 from numpy.testing import assert_allclose
 
 import sktime_ssre as ssre
-from tests.storage import cases, surface
+from tests.storage import cases
 from tests.storage.cases import CASES
-from tests.storage.support import EVERY_WAY, assert_same, load
+from tests.storage.support import (
+    EVERY_WAY,
+    OPTIMISED,
+    ROOT,
+    SAVED,
+    assert_same,
+    load,
+    precision,
+    rebuilt_archive,
+    released_archive,
+)
 from tests.support import noisy_forecasts
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
-ROOT = Path(__file__).parents[2]
-SAVED = ROOT / "tests" / "saved"
-RELEASED = json.loads((SAVED / "v1_surface.json").read_text())
-#: Cases whose models an optimiser fits. Where it stops depends on the processor, so
-#: their recorded numbers hold less closely than the released code's on this machine.
-OPTIMISED = [
-    *(f"route_{n}" for n in ("state_space", "smoothing", "ets", "theta")),
-    "undated",
-]
 needs_history = pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs git")
-
-
-def precision(name):
-    return 1e-4 if name in OPTIMISED else 1e-7
 
 
 def from_the_start(name):
@@ -50,28 +41,9 @@ def from_the_start(name):
     return case.go_on(case.make())
 
 
-def rebuilt(folder, names=()):
-    """Return an archive that the released code writes with today's libraries."""
-    code = subprocess.check_output(
-        ["git", "archive", "--format=zip", "8eebaf2", "sktime_ssre"], cwd=ROOT
-    )
-    ZipFile(io.BytesIO(code)).extractall(folder)
-    subprocess.run(
-        [sys.executable, "-m", "tests.storage.cases", "v1.zip", *names],
-        cwd=folder,
-        env={**os.environ, "PYTHONPATH": os.pathsep.join([str(folder), str(ROOT)])},
-        check=True,
-    )
-    return ZipFile(folder / "v1.zip")
-
-
 @pytest.fixture(scope="module")
 def archive(tmp_path_factory):
-    """Other versions of pandas or sktime may misread their own objects in a pickle."""
-    recorded = ZipFile(SAVED / "v1.zip")
-    if json.loads(recorded.read("versions.json")) == cases.versions():
-        return recorded
-    return rebuilt(tmp_path_factory.mktemp("v1"))
+    return released_archive(1, tmp_path_factory.mktemp("v1"))
 
 
 @pytest.mark.parametrize(("name", "way"), EVERY_WAY)
@@ -95,7 +67,7 @@ def test_the_earlier_default_gives_the_released_numbers_from_the_start(name, arc
 
 @needs_history
 def test_the_released_code_gives_the_same_numbers_on_this_machine(tmp_path):
-    fresh = rebuilt(tmp_path, ["panel", *OPTIMISED])
+    fresh = rebuilt_archive(1, tmp_path, ["panel", *OPTIMISED])
     assert b"sktime_ssre._comparison.race" in fresh.read("panel.pickle")
     for name in ["panel", *OPTIMISED]:
         expected = json.loads(fresh.read(f"{name}.numbers"))
@@ -125,35 +97,3 @@ def test_an_old_file_knows_a_loss_by_its_name():
     text = ZipFile(SAVED / "v1.zip").read("stream_custom.json")
     with pytest.raises(ValueError, match="scored by cubed, not quartic"):
         ssre.SequentialComparison.from_json(text, scoring=quartic)
-
-
-def test_released_calls_still_bind_to_the_same_arguments():
-    current = surface.signatures()
-    for name, released in RELEASED["signatures"].items():
-        # The one default that has changed; the earlier one can be asked for by name.
-        released = [
-            [*p[:2], "'guarded'"] if p[0] == "evidence" else p for p in released
-        ]
-        named = [p for p in released if p[1] != "VAR_KEYWORD"]
-        assert current[name][: len(named)] == named, name
-        assert current[name][-1:] == released[-1:] or named == released, name
-        for _, kind, default in current[name][len(named) :]:
-            assert default != "required" or kind == "VAR_KEYWORD", name
-
-
-@pytest.mark.parametrize("case", RELEASED["attributes"])
-def test_released_attributes_keep_their_types_and_columns(case):
-    current = surface.attributes(case)
-    for name, released in RELEASED["attributes"][case].items():
-        assert current[name][: len(released)] == released or released == ["NoneType"], (
-            name
-        )
-
-
-EXAMPLES = ZipFile(SAVED / "v1_examples.zip")
-
-
-@pytest.mark.parametrize("name", [n for n in EXAMPLES.namelist() if n.endswith(".py")])
-def test_a_released_example_runs_unchanged(name, tmp_path, capsys):
-    runpy.run_path(EXAMPLES.extract(name, tmp_path), run_name="__main__")
-    assert capsys.readouterr().out.strip()

@@ -1,0 +1,71 @@
+"""Programs that were written for a release run today, and print the same numbers.
+
+The files in tests/saved are never written again.
+"""
+
+import json
+from zipfile import ZipFile
+
+import pytest
+
+from tests.storage import surface
+from tests.storage.printed import numbers_printed_by
+from tests.storage.support import SAVED
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+SURFACES = {
+    version: json.loads((SAVED / f"v{version}_surface.json").read_text())
+    for version in (1, 2)
+}
+#: What commit 2a0a292 printed for each of its examples.
+PRINTED = json.loads((SAVED / "v2_printed.json").read_text())
+
+
+@pytest.mark.parametrize("version", SURFACES)
+def test_released_calls_still_bind_to_the_same_arguments(version):
+    current = surface.signatures()
+    for name, released in SURFACES[version]["signatures"].items():
+        if version == 1:
+            # The one default that has changed; the earlier one can be named.
+            released = [
+                [*p[:2], "'guarded'"] if p[0] == "evidence" else p for p in released
+            ]
+        named = [p for p in released if p[1] != "VAR_KEYWORD"]
+        assert current[name][: len(named)] == named, name
+        assert current[name][-1:] == released[-1:] or named == released, name
+        for _, kind, default in current[name][len(named) :]:
+            assert default != "required" or kind == "VAR_KEYWORD", name
+
+
+@pytest.mark.parametrize(
+    ("version", "case"),
+    [
+        (version, case)
+        for version in SURFACES
+        for case in SURFACES[version]["attributes"]
+    ],
+)
+def test_released_attributes_keep_their_types_and_columns(version, case):
+    current = surface.attributes(case)
+    for name, released in SURFACES[version]["attributes"][case].items():
+        was_unset = released == ["NoneType"]
+        assert current[name][: len(released)] == released or was_unset, name
+
+
+@pytest.mark.parametrize("example", PRINTED)
+def test_a_released_example_prints_its_numbers(example):
+    printed = as_floats(numbers_printed_by(SAVED / "v2_examples.zip", example))
+    # Some examples fit by an optimiser, whose last digits depend on the processor.
+    assert printed == pytest.approx(as_floats(PRINTED[example].split()), rel=2e-3)
+
+
+def test_the_examples_of_the_first_release_are_among_those_of_the_second():
+    first, second = (ZipFile(SAVED / f"v{v}_examples.zip") for v in (1, 2))
+    assert len(first.namelist()) > 1
+    for name in first.namelist():
+        assert first.read(name) == second.read(name)
+
+
+def as_floats(numbers):
+    return [float(number.replace(",", "")) for number in numbers]
