@@ -1,11 +1,11 @@
-"""What the evidence rules have in common."""
+"""The interface of an evidence rule, and the array operations that the rules share."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from copy import copy
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -14,77 +14,118 @@ from sktime_ssre._core.common import Array
 if TYPE_CHECKING:
     from typing_extensions import Self
 
-ALL = slice(None)
+#: The learning rates of the paper's rules: numbers, "auto", or None for the default.
+Omega: TypeAlias = Sequence[float] | str | None
 
-#: Observations needed before a scale that is learnt from data is relied on.
+#: The number of observations needed before a scale learnt from data is relied on.
 WARM_UP = 20
-#: Differences and gains are capped here, so that their squares stay finite.
+#: Differences and gains are capped at this size, so that their squares stay finite.
 HUGE = 1e140
+
+_ALL_PAIRS = slice(None)
 
 
 class Bets(NamedTuple):
-    """A chunk of steps, for every ordered pair."""
+    """What a rule needs to know about a chunk of steps, for every ordered pair."""
 
-    #: What is bet on, (pairs, steps).
+    #: The differences D that are bet on, (n_pairs, n_steps).
     difference: Array
-    #: The most that each difference could have fallen below zero; None if unknown.
+    #: The stakes b, (n_pairs, n_steps). None if only the scores are known.
     stake: Array | None = None
-    #: Steps that only set the scale, (steps,); None if there are none.
+    #: True at the steps that set the scale but carry no bet, (n_steps,).
     idle: Array | None = None
-    #: With a tolerance, the difference without it.
-    plain: Array | None = None
-    #: The scores of the first and of the second of each pair, (2, pairs, steps).
-    sides: Array | None = None
+    #: The differences before a tolerance was added. None if there is no tolerance.
+    plain_difference: Array | None = None
+    #: The scores of the first and the second of each pair, (2, n_pairs, n_steps).
+    pair_scores: Array | None = None
 
     @classmethod
     def on(
-        cls, sides: Array, stake: Array | None, idle: Array | None, tolerance: float
+        cls,
+        pair_scores: Array,
+        stake: Array | None,
+        idle: Array | None,
+        tolerance: float,
     ) -> Bets:
-        """Return the bets that the first side scores above the second."""
-        plain = sides[0] - sides[1]
-        if tolerance:
-            return cls(plain + tolerance * sides[1], stake, idle, plain, sides)
-        return cls(plain, stake, idle, None, sides)
+        """Return the bets on D = S_first - (1 - tolerance) * S_second."""
+        plain_difference = pair_scores[0] - pair_scores[1]
+        if not tolerance:
+            return cls(plain_difference, stake, idle, pair_scores=pair_scores)
+        difference = plain_difference + tolerance * pair_scores[1]
+        return cls(difference, stake, idle, plain_difference, pair_scores)
+
+
+class Limit(Protocol):
+    """An upper limit on the e-values that can be projected into the future."""
+
+    def after(self, factor: float) -> Array:
+        """Return each pair's log limit after `factor` times the steps so far."""
 
 
 class Growth(NamedTuple):
-    """A mixture whose exponents are taken to grow in proportion to the steps."""
+    """A projection of the evidence, used to say how many more steps a race may need.
 
-    #: (pairs, rates).
+    The e-value is now sum(weights * exp(exponents)), summed over a rule's rates. The
+    projection assumes that each exponent grows in proportion to the number of steps.
+    """
+
+    #: The exponents so far, (n_pairs, n_rates).
     exponents: Array
+    #: The weight of each rate, (n_rates,).
     weights: Array
-    #: The guarded rule's limit on the mixture, which has an `after` of its own.
-    limit: Any = None
+    #: The guarded rule's guard, which caps the e-values. None for the other rules.
+    limit: Limit | None = None
 
     def after(self, factor: float) -> Array:
-        """Return each pair's log e-value after `factor` times the steps so far."""
+        """Return the log e-values, (n_pairs,), at `factor` times the steps so far."""
         log_e = log_sum(factor * self.exponents + np.log(self.weights), axis=1)
-        return (
-            log_e if self.limit is None else np.minimum(log_e, self.limit.after(factor))
-        )
+        if self.limit is None:
+            return log_e
+        return np.minimum(log_e, self.limit.after(factor))
 
 
 class PairState:
-    """State that has one entry per pair in each of its arrays and lists.
+    """Running state whose arrays and lists all have the pairs as their first axis.
 
-    Entries are replaced, never changed in place, so that copies can share them.
+    A subclass must replace its arrays and never change them in place, because a copy
+    shares their memory.
     """
 
-    def of_pairs(self, which: Array | slice = ALL) -> Self:
-        """Return a copy for some of the pairs; by default for all."""
-        other = copy(self)
+    def of_pairs(self, pairs: Array | slice = _ALL_PAIRS) -> Self:
+        """Return a copy that holds only `pairs`, given as positions or as a mask.
+
+        Without an argument it copies all the pairs. The copy and the original can then
+        be advanced independently.
+        """
+        subset = copy(self)
         for name, value in vars(self).items():
             if isinstance(value, PairState):
-                setattr(other, name, value.of_pairs(which))
+                setattr(subset, name, value.of_pairs(pairs))
             elif isinstance(value, np.ndarray):
-                setattr(other, name, value[which])
+                setattr(subset, name, value[pairs])
             elif isinstance(value, list):
-                setattr(other, name, [value[i] for i in np.arange(len(value))[which]])
-        return other
+                positions = np.arange(len(value))[pairs]
+                setattr(subset, name, [value[position] for position in positions])
+        return subset
 
 
 class Rule(PairState, ABC):
-    """Turns score differences into log e-values, a chunk at a time."""
+    """Turns score differences into log e-values, one chunk of steps at a time.
+
+    How the steps are cut into chunks must not change the result beyond rounding. Every
+    rule takes the same arguments, and ignores those that it does not need.
+
+    Parameters
+    ----------
+    n_pairs : int
+        The number of ordered pairs of candidates.
+    omega : sequence of float, "auto" or None
+        The learning rates of the paper's rules.
+    dependence : bool
+        Whether to allow for autocorrelation of the differences.
+    root : int or None
+        The root that brings a mean score to the units of y, as in `Score.root`.
+    """
 
     #: Whether the rule sizes its bets by the stakes.
     uses_stakes = False
@@ -93,23 +134,37 @@ class Rule(PairState, ABC):
 
     @abstractmethod
     def __init__(
-        self, n_pairs: int, *, omega: Any, dependence: bool, root: int | None = None
+        self, n_pairs: int, *, omega: Omega, dependence: bool, root: int | None = None
     ) -> None: ...
 
     @abstractmethod
     def advance(self, bets: Bets, overlap: float) -> Array:
-        """Return the log e-value of each pair after each step of the chunk."""
+        """Take a chunk of steps, and return the log e-values after each of them.
+
+        Parameters
+        ----------
+        bets : Bets
+            The chunk, which has at least one step.
+        overlap : float
+            How many consecutive steps can share their errors because their forecasts
+            overlap. It is 1 if none do.
+
+        Returns
+        -------
+        ndarray of shape (n_pairs, n_steps)
+            The log e-value against the first candidate of each pair.
+        """
 
     @abstractmethod
     def growth(self) -> Growth:
-        """Return the pace at which the evidence has grown."""
+        """Return a projection of the evidence, from how fast it has grown so far."""
 
     def stakes(self) -> Array | None:
-        """Return the stake that sizes each pair's bets, if the rule keeps one."""
+        """Return each pair's typical stake, (n_pairs,); None if the rule uses none."""
         return None
 
     def tune(self, pilot: Iterable[Array]) -> None:
-        """Set each pair's learning rates from differences before the test."""
+        """Set each pair's learning rates from its differences before the test."""
         raise NotImplementedError("this rule has no learning rate")
 
     def rates(self) -> tuple[float, ...] | None:
@@ -118,9 +173,10 @@ class Rule(PairState, ABC):
 
 
 def running_sum(values: Array, carry: Array) -> Array:
-    """Return the running sums along the last axis, starting from `carry`.
+    """Return the running sums of (..., n_steps) values, starting from `carry`, (...).
 
-    The carry enters the first term, so the rounding does not depend on the chunks.
+    The carry is added to the first term and not to the finished sums, so that the
+    rounding does not depend on where a chunk begins.
     """
     sums = values.copy()
     sums[..., 0] += carry
@@ -128,23 +184,27 @@ def running_sum(values: Array, carry: Array) -> Array:
 
 
 def running_max(values: Array, carry: Array) -> Array:
-    """Return the running maximum of each row, starting from `carry`."""
+    """Return the running maxima of (n_pairs, n_steps) values, starting from `carry`."""
     return np.maximum(np.maximum.accumulate(values, axis=-1), carry[:, None])
 
 
-def lagged(values: Array, last: Array) -> Array:
-    """Return each step's predecessor; `last` comes before the first."""
-    return np.column_stack([last, values])[:, :-1]
+def lagged(values: Array, previous: Array) -> Array:
+    """Return (n_pairs, n_steps) values one step later, with `previous` as the first."""
+    return np.column_stack([previous, values])[:, :-1]
 
 
 def log_mixture(logs: Array, weights: Array) -> Array:
-    """Return the log of the weighted sum of exp(logs) over the first axis."""
-    top = logs.max(axis=0)
-    terms = logs - top
-    return top + np.log(np.tensordot(weights, np.exp(terms, out=terms), axes=1))
+    """Return log(sum(weights * exp(logs))), summed over the first axis of `logs`."""
+    largest = logs.max(axis=0)  # taken out, so that exp cannot overflow
+    terms = logs - largest
+    np.exp(terms, out=terms)
+    return largest + np.log(np.tensordot(weights, terms, axes=1))
 
 
 def log_sum(logs: Array, axis: int) -> Array:
-    """Return log(sum(exp(logs))) for finite logs, without SciPy's call overhead."""
-    top = logs.max(axis=axis, keepdims=True)
-    return np.log(np.exp(logs - top).sum(axis=axis)) + top.squeeze(axis)
+    """Return log(sum(exp(logs))) along an axis, whose largest log must be finite.
+
+    SciPy's `logsumexp` does the same, but its overhead would dominate a single step.
+    """
+    largest = logs.max(axis=axis, keepdims=True)
+    return np.log(np.exp(logs - largest).sum(axis=axis)) + largest.squeeze(axis)

@@ -1,8 +1,11 @@
-"""The guarded rule: a bet gives the proof, and a guard and a pace can only lower it."""
+"""The guarded rule, which is the default.
+
+Its e-value is the smallest of three terms: the wealth W of a bet, a guard G against
+autocorrelated luck, and a limit on the pace. The bet gives the bound on the risk. The
+other two can only lower the e-value, so whatever the bet proves still holds.
+"""
 
 from __future__ import annotations
-
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +14,7 @@ from sktime_ssre._core.evidence.base import (
     HUGE,
     Bets,
     Growth,
+    Omega,
     PairState,
     Rule,
     lagged,
@@ -19,135 +23,268 @@ from sktime_ssre._core.evidence.base import (
 )
 from sktime_ssre._core.evidence.scale import Scale
 
+#: The rates f of the bets, and the weight w of each in the mixture.
 RATES = np.array([8, 4, 2, 1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 64])
 WEIGHTS = np.array([0.15, 0.15, 0.2, 0.2, 0.15, 0.08, 0.04, 0.02, 0.01])
 #: The largest share of its wealth that a bet may lose in one step.
 MOST_AT_RISK = 0.95
 
-#: The autocorrelations that the guard allows luck, and the factor on its odds.
+#: The autocorrelations r that the guard considers for the noise in D.
 CORRELATIONS = np.array([0, 0.3, 0.55, 0.75, 0.87, 0.94])
+#: The constant by which the guard multiplies its Bayes factor.
 ODDS = 3.5
-#: The log evidence per step that a landslide adds at most, and that the pace allows.
-LANDSLIDE, PACE = 0.2, 0.8
+#: The most that a landslide adds to log G for each step.
+LANDSLIDE = 0.2
+#: The most that the log e-value may be for each independent step.
+PACE = 0.8
 
 
 class Guarded(Rule):
-    """E = min(W, G, pace), where W = sum_f w prod(1 + min(f, 0.95 c / b) Z)."""
+    """The wealth of a mixture of bets, capped by a `Guard`.
 
-    uses_stakes = by_target_time = True
+    With the rates f and their weights w, the wealth is::
+
+        W = sum_f w prod_t (1 + min(f, 0.95 c_t / b_t) Z_t)
+
+    Z_t is at least -b_t / c_t, so the cap on the rate keeps every factor at 0.05 or
+    more. That allows rates above 1 at the steps whose stake is small beside the
+    largest. If the stakes are true bounds, forecasts do not overlap, and the first
+    candidate's expected score is no worse at each step, W is a supermartingale.
+    """
+
+    uses_stakes = True
+    by_target_time = True
 
     def __init__(
-        self, n_pairs: int, *, omega: Any, dependence: bool, root: int | None = None
+        self, n_pairs: int, *, omega: Omega, dependence: bool, root: int | None = None
     ) -> None:
-        self.scale, self.guard = Scale(n_pairs), Guard(n_pairs, dependence, root)
+        self.scale = Scale(n_pairs)
+        self.guard = Guard(n_pairs, dependence, root)
+        #: The log of each rate's product after the latest step, (n_pairs, n_rates).
         self.log_wealth = np.zeros((n_pairs, len(RATES)))
-        #: The steps so far, idle ones too, and the sum of their stakes.
-        self.count, self.staked = 0, np.zeros(n_pairs)
+        #: The number of steps that came with a stake, idle ones included.
+        self.count = 0
+        #: The sum of those steps' stakes, (n_pairs,).
+        self.staked = np.zeros(n_pairs)
 
     def advance(self, bets: Bets, overlap: float) -> Array:
-        """Return the log e-value of each pair after each step of the chunk."""
-        units, share = self.scale.units(bets)
+        """Take a chunk of steps, and return the log e-values, (n_pairs, n_steps)."""
+        Z, relative_stake = self.scale.advance(bets)
         f = RATES[:, None, None]
-        rates = f / np.maximum(1, f * share / MOST_AT_RISK)
-        log_wealth = running_sum(np.log1p(rates * units), self.log_wealth.T)
+        # This is min(f, 0.95 c / b), written so that a stake of zero is no divisor.
+        capped_rates = f / np.maximum(1, f * relative_stake / MOST_AT_RISK)
+        # (n_rates, n_pairs, n_steps)
+        log_wealth = running_sum(np.log1p(capped_rates * Z), self.log_wealth.T)
         self.log_wealth = log_wealth[..., -1].T.copy()
+
         if bets.stake is not None:
-            self.count += units.shape[1]
+            self.count += Z.shape[1]
             self.staked = self.staked + np.minimum(bets.stake, HUGE).sum(axis=1)
-        limit = self.guard.advance(bets, overlap)
-        return np.minimum(log_mixture(log_wealth, WEIGHTS), limit)
+
+        log_limit = self.guard.advance(bets, overlap)
+        return np.minimum(log_mixture(log_wealth, WEIGHTS), log_limit)
 
     def stakes(self) -> Array:
-        """Return each pair's mean stake; for scores alone, its largest difference."""
-        return self.staked / self.count if self.count else self.scale.level
+        """Return each pair's mean stake, or its scale c if only scores are known."""
+        if self.count == 0:
+            return self.scale.level
+        return self.staked / self.count
 
     def growth(self) -> Growth:
-        """Return the pace at which the evidence has grown."""
-        return Growth(self.log_wealth, WEIGHTS, self.guard.of_pairs())
+        """Return a projection of the wealth, capped by a copy of the guard."""
+        return Growth(self.log_wealth, WEIGHTS, limit=self.guard.of_pairs())
 
 
 class Guard(PairState):
-    """The limits on the wealth: whether luck could explain the lead, and the pace."""
+    """The limit min(G, exp(0.8 n / H)) on the guarded rule's e-value.
+
+    Here n is the number of steps with a bet, and H is the overlap. The second term is
+    the pace. G asks whether autocorrelated luck could explain the lead: it is the odds
+    of `_log_odds_of_a_mean`, and at most 1 while the sum of D is not positive. It is
+    then multiplied by the bonus of `_log_landslide_bonus`.
+
+    Parameters
+    ----------
+    n_pairs : int
+        The number of ordered pairs of candidates.
+    dependence : bool
+        Whether to use G. Without it, the pace is the only limit.
+    root : int or None
+        The root that brings a mean score to the units of y. None gives no bonus.
+    """
 
     def __init__(self, n_pairs: int, dependence: bool, root: int | None) -> None:
-        self.dependence, self.root = dependence, root
-        #: The steps with a bet, and how many of them count as one.
-        self.count, self.overlap = 0, 1.0
-        self.first, self.last = np.zeros(n_pairs), np.zeros(n_pairs)
-        #: The sums of D, D^2 and D_t D_(t-1), of either side's scores, and the number
-        #: of negative scores.
+        self.dependence = dependence
+        self.root = root
+        #: n, the number of steps with a bet.
+        self.count = 0
+        #: H, as it was given with the latest chunk.
+        self.overlap = 1.0
+        #: The first difference D_1 and the latest one D_n, each (n_pairs,).
+        self.first = np.zeros(n_pairs)
+        self.last = np.zeros(n_pairs)
+        #: The sums of the six terms that `_terms` lists, (n_pairs, 6).
         self.sums = np.zeros((n_pairs, 6))
 
     def advance(self, bets: Bets, overlap: float) -> Array:
-        """Return the log of the limit after each step; at an idle one it holds."""
-        betting = (
-            np.ones(bets.difference.shape[1], bool) if bets.idle is None else ~bets.idle
-        )
-        D = np.clip(bets.difference[:, betting], -HUGE, HUGE)
-        sides = (
-            np.zeros((2, *D.shape)) if bets.sides is None else bets.sides[..., betting]
-        )
+        """Take a chunk of steps, and return the log limits, (n_pairs, n_steps).
+
+        An idle step adds nothing, and repeats the limit of the step before it.
+        """
+        if bets.idle is None:
+            has_bet = np.ones(bets.difference.shape[1], dtype=bool)
+        else:
+            has_bet = ~bets.idle
+        D = np.clip(bets.difference[:, has_bet], -HUGE, HUGE)
+        if bets.pair_scores is None:
+            pair_scores = np.zeros((2, *D.shape))
+        else:
+            pair_scores = bets.pair_scores[..., has_bet]
         if self.count == 0 and D.size:
             self.first = D[:, 0].copy()
-        terms = [
-            D,
-            D**2,
-            D * lagged(D, self.last),
-            *np.minimum(sides, HUGE),
-            (sides < 0).sum(0),
-        ]
-        # Column 0 is the state before the chunk.
+
+        # Along the last axis of these three arrays, position 0 is the state before the
+        # chunk, and position i is the state after its i-th bet.
+        terms = self._terms(D, pair_scores)
         sums = np.concatenate([self.sums.T[..., None], terms], axis=-1).cumsum(axis=-1)
         last = np.column_stack([self.last, D])
         counts = self.count + np.arange(last.shape[1])
-        self.count, self.overlap = int(counts[-1]), overlap
-        self.sums, self.last = sums[..., -1].T.copy(), last[:, -1].copy()
-        at = np.cumsum(betting)
-        return self._log_limit(counts[at], sums[..., at], last[:, at])
+
+        self.count = int(counts[-1])
+        self.overlap = overlap
+        self.sums = sums[..., -1].T.copy()
+        self.last = last[:, -1].copy()
+
+        positions = np.cumsum(has_bet)
+        return self._log_limit(
+            n=counts[positions], sums=sums[..., positions], last=last[:, positions]
+        )
 
     def after(self, factor: float) -> Array:
-        """Return the log of the limit after `factor` times as many such steps."""
-        n, sums = np.array([factor * self.count]), factor * self.sums.T[..., None]
-        return self._log_limit(n, sums, self.last[:, None])[:, 0]
+        """Return the log limits, (n_pairs,), if n and all sums grew by `factor`."""
+        log_limit = self._log_limit(
+            n=np.array([factor * self.count]),
+            sums=factor * self.sums.T[..., None],
+            last=self.last[:, None],
+        )
+        return log_limit[:, 0]
+
+    def _terms(self, D: Array, pair_scores: Array) -> list[Array]:
+        """Return what each bet adds to the six sums; each is (n_pairs, n_bets)."""
+        capped_scores = np.minimum(pair_scores, HUGE)
+        return [
+            D,
+            D**2,
+            D * lagged(D, self.last),
+            capped_scores[0],  # the first candidate's score
+            capped_scores[1],  # the second candidate's score
+            (pair_scores < 0).sum(axis=0),  # how many of those two are negative
+        ]
 
     def _log_limit(self, n: Array, sums: Array, last: Array) -> Array:
-        total, squares, products, own, rival, negatives = sums
-        pace = np.broadcast_to(PACE * n / self.overlap, total.shape)
+        """Return the log of the limit, (n_pairs, n_steps).
+
+        At each step, `n` (n_steps,) is the number of bets so far, `sums` (6, n_pairs,
+        n_steps) holds the sums of `_terms`, and `last` (n_pairs, n_steps) is D_n.
+        """
+        total, squares, lag_products, first_total, second_total, n_negative = sums
+        H = self.overlap
+        log_pace = np.broadcast_to(PACE * n / H, total.shape)
         if not self.dependence:
-            return pace
+            return log_pace
+
         with np.errstate(all="ignore"):
-            first, H = self.first[:, None], self.overlap
-            log_g = log_bayes_factor(n, total, squares, products, first, last, H)
-            log_g = np.where(np.isfinite(log_g), log_g, 0)  # as when every D is 0
-            log_g = np.where(total > 0, log_g, np.minimum(log_g, 0))
+            log_G = _log_odds_of_a_mean(
+                n=n,
+                total=total,
+                squares=squares,
+                lag_products=lag_products,
+                first=self.first[:, None],
+                last=last,
+                H=H,
+            )
+            # The odds are undefined before the first bet, and while every D is zero.
+            log_G = np.where(np.isfinite(log_G), log_G, 0)
+            # They speak for a mean of either sign, but only a positive one is evidence.
+            log_G = np.where(total > 0, log_G, np.minimum(log_G, 0))
             if self.root is not None:
-                ratio = (own / rival) ** (1 / self.root)
-                excess = np.where(negatives > 0, 0, np.fmax(np.log(ratio / 2), 0))
-                log_g += LANDSLIDE * n / np.sqrt(H) * np.minimum(excess, 1)
-        return np.minimum(log_g, pace)
+                error_ratio = (first_total / second_total) ** (1 / self.root)
+                log_G += _log_landslide_bonus(error_ratio, n_negative, n, H)
+        return np.minimum(log_G, log_pace)
 
 
-def log_bayes_factor(
+def _log_landslide_bonus(
+    error_ratio: Array, n_negative: Array, n: Array, H: float
+) -> Array:
+    """Return 0.2 n / sqrt(H) * clip(log(R / 2), 0, 1), as (n_pairs, n_steps).
+
+    R is `error_ratio`, the size of the first candidate's errors over the second's. An
+    error more than twice the rival's is rarely luck, so the guard gives way sooner. The
+    ratio means nothing once a score has been negative, and the bonus is then zero.
+    """
+    excess = np.where(n_negative > 0, 0, np.fmax(np.log(error_ratio / 2), 0))
+    return LANDSLIDE * n / np.sqrt(H) * np.minimum(excess, 1)
+
+
+def _log_odds_of_a_mean(
+    *,
     n: Array,
     total: Array,
     squares: Array,
-    products: Array,
+    lag_products: Array,
     first: Array,
     last: Array,
     H: float,
 ) -> Array:
     """Return the log odds of "D has a mean" against "D is zero-mean AR(1) noise".
 
-    For each correlation r, e_1 = D_1 and e_t = (D_t - r D_(t-1)) / k are white, and a
-    mean enters them through x_1 = 1 and x_t = (1 - r) / k, where k^2 = 1 - r^2.
+    For a correlation r, let k^2 = 1 - r^2. Then e_1 = D_1 and e_t = (D_t - r D_(t-1))
+    / k are white noise, into which a mean of D enters through the regressor x_1 = 1 and
+    x_t = (1 - r) / k. Integrating out the mean and the variance leaves::
+
+        A = sum(e^2) + mean(D^2),    B = sum(e x),    C = 1 + sum(x^2)
+
+        likelihood of noise  = k^(1 - n) A^(-n/2)
+        likelihood of a mean = k^(1 - n) (A - B^2 / C)^(-n/2) / sqrt(C)
+
+    Each likelihood is summed over `CORRELATIONS`, with the prior weight
+    min(1, (1 + r) / ((1 - r) H)). That discounts the correlations that are too weak to
+    account for the overlap. The odds are 3.5 times the ratio of the two sums.
+
+    Parameters
+    ----------
+    n : ndarray of shape (n_steps,)
+        The number of differences so far.
+    total, squares, lag_products : ndarray of shape (n_pairs, n_steps)
+        The sums of D_t, of D_t^2 and of D_t D_(t-1).
+    first : ndarray of shape (n_pairs, 1)
+        D_1.
+    last : ndarray of shape (n_pairs, n_steps)
+        D_n.
+    H : float
+        The overlap.
+
+    Returns
+    -------
+    ndarray of shape (n_pairs, n_steps)
+        The log odds.
     """
     r = CORRELATIONS[:, None, None]
-    k2 = 1 - r**2
-    later_e2 = squares - first**2 - 2 * r * products + r**2 * (squares - last**2)
-    A = first**2 + later_e2 / k2 + squares / n  # sum e^2 + mean D^2
-    B = first + (total - first - r * (total - last)) * (1 - r) / k2  # sum e x
-    C = 2 + (n - 1) * (1 - r) ** 2 / k2  # 1 + sum x^2
+    k_squared = 1 - r**2
+    # The sum of (D_t - r D_(t-1))^2 from t = 2, expanded into the running sums.
+    innovation_squares = (
+        squares - first**2 - 2 * r * lag_products + r**2 * (squares - last**2)
+    )
+    A = first**2 + innovation_squares / k_squared + squares / n
+    B = first + (total - first - r * (total - last)) * (1 - r) / k_squared
+    C = 2 + (n - 1) * (1 - r) ** 2 / k_squared
+
+    # Dividing A by sum(D^2) frees both likelihoods of units, and cancels in the ratio.
+    log_if_noise = -(n - 1) / 2 * np.log(k_squared) - n / 2 * np.log(A / squares)
+    log_if_mean = log_if_noise - n / 2 * np.log1p(-(B**2) / (C * A)) - np.log(C) / 2
     prior = np.minimum(1, (1 + r) / ((1 - r) * H)).ravel()
-    noise = -(n - 1) / 2 * np.log(k2) - n / 2 * np.log(A / squares)
-    mean = noise - n / 2 * np.log1p(-(B**2) / (C * A)) - np.log(C) / 2
-    return np.log(ODDS) + log_mixture(mean, prior) - log_mixture(noise, prior)
+    return (
+        np.log(ODDS)
+        + log_mixture(log_if_mean, prior)
+        - log_mixture(log_if_noise, prior)
+    )

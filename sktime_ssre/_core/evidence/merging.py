@@ -1,4 +1,4 @@
-"""From pairs to candidates, and from series to a panel."""
+"""How e-values are merged, adjusted for multiple testing, and turned into decisions."""
 
 from __future__ import annotations
 
@@ -9,51 +9,88 @@ from sktime_ssre._core.evidence.base import log_sum
 
 
 def drop_levels(beta_q: float, beta_p: float) -> tuple[float, float]:
-    """Return the e-values at which Q and P are dropped (Proposition 2)."""
+    """Return the e-values at which the candidates Q and P are dropped.
+
+    These are the boundaries of the paper's Proposition 2, for its two error rates.
+    """
     return (1 - beta_q) / beta_p, (1 - beta_p) / beta_q
 
 
-def mean_over_rivals(pairs: Array, frozen: Array, n_candidates: int) -> Array:
-    """Return the log of the mean e-value of each candidate against all others.
+def mean_over_rivals(pair_log_e: Array, frozen: Array, n_candidates: int) -> Array:
+    """Return the evidence against each racing candidate: its mean over all rivals.
 
-    `pairs` is (racing, racing - 1, steps). `frozen` is, for each racing candidate,
-    the log sum of its last e-values against those that have left.
+    A mean of e-values is an e-value, however they depend on each other.
+
+    Parameters
+    ----------
+    pair_log_e : ndarray of shape (n_racing, n_racing - 1, n_steps)
+        The log e-value against each racing candidate, from each racing rival.
+    frozen : ndarray of shape (n_racing,)
+        The log of the sum of its last e-values from the rivals that have left.
+    n_candidates : int
+        The number of candidates that entered the race.
+
+    Returns
+    -------
+    ndarray of shape (n_racing, n_steps)
+        The log of the mean e-value.
     """
+    _, n_racing_rivals, n_steps = pair_log_e.shape
     if n_candidates == 1:
-        return np.zeros((1, pairs.shape[2]))
-    if pairs.shape[1] == 0:
-        total = np.repeat(frozen[:, None], pairs.shape[2], axis=1)
+        return np.zeros((1, n_steps))
+    if n_racing_rivals == 0:
+        log_total = np.repeat(frozen[:, None], n_steps, axis=1)
     elif n_candidates == 2:
-        return pairs[:, 0]
+        return pair_log_e[:, 0]
     else:
-        total = np.logaddexp(log_sum(pairs, axis=1), frozen[:, None])
-    return total - np.log(n_candidates - 1)
+        log_total = np.logaddexp(log_sum(pair_log_e, axis=1), frozen[:, None])
+    return log_total - np.log(n_candidates - 1)
 
 
 def closure(log_e: Array) -> Array:
-    """Return, for each row, the log of the smallest mean over subsets that hold it.
+    """Lower the e-values so that they protect all the best candidates at once.
 
-    This is the adjustment of Arnold, Gavrilopoulos, Schulz and Ziegel, "Sequential
-    Model Confidence Sets". The best subset adds the smallest values; any that is not
-    below the candidate's own can only raise the mean, so none need be left out.
+    A candidate's adjusted e-value is the smallest mean over the subsets of candidates
+    that include it. This is the adjustment of Arnold, Gavrilopoulos, Schulz and Ziegel,
+    "Sequential Model Confidence Sets".
+
+    The best subset of a given size joins the candidate to the smallest e-values. One
+    that is not below the candidate's own cannot lower the mean, so only those below it
+    are tried. This also keeps the candidate from being counted twice.
+
+    Parameters
+    ----------
+    log_e : ndarray of shape (n_candidates, ...)
+        The log e-value against each candidate.
+
+    Returns
+    -------
+    ndarray of the same shape
+        The adjusted log e-values.
     """
-    ordered = np.sort(log_e, axis=0)
-    sums = np.logaddexp.accumulate(ordered, axis=0)
+    ascending = np.sort(log_e, axis=0)
+    log_sums = np.logaddexp.accumulate(ascending, axis=0)
     adjusted = log_e.copy()
-    for size in range(1, len(log_e)):
-        mean = np.logaddexp(log_e, sums[size - 1]) - np.log(size + 1)
-        np.minimum(adjusted, mean, out=adjusted, where=ordered[size - 1] < log_e)
+    for n_others in range(1, len(log_e)):
+        log_mean = np.logaddexp(log_e, log_sums[n_others - 1]) - np.log(n_others + 1)
+        others_are_smaller = ascending[n_others - 1] < log_e
+        np.minimum(adjusted, log_mean, out=adjusted, where=others_are_smaller)
     return adjusted
 
 
 def q_values(log_e: Array) -> Array:
     """Return the lowest false discovery rate at which e-BH rejects each hypothesis.
 
-    Wang and Ramdas's procedure rejects the r largest of m e-values, for the largest r
-    at which the r-th is at least m / (rate * r).
+    Wang and Ramdas's e-BH procedure rejects the r largest of m e-values, for the
+    largest r at which the r-th is at least m / (rate * r). Both `log_e` and the result
+    have the shape (m,).
     """
-    order = np.argsort(-log_e, kind="stable")
-    needed = np.log(len(log_e) / np.arange(1, len(log_e) + 1)) - log_e[order]
-    q = np.empty(len(log_e))
-    q[order] = np.exp(np.minimum(np.minimum.accumulate(needed[::-1])[::-1], 0))
-    return q
+    m = len(log_e)
+    descending = np.argsort(-log_e, kind="stable")
+    r = np.arange(1, m + 1)
+    log_rate_to_pass = np.log(m / r) - log_e[descending]
+    # A hypothesis is also rejected whenever one with a smaller e-value passes.
+    log_rate_to_reject = np.minimum.accumulate(log_rate_to_pass[::-1])[::-1]
+    rates = np.empty(m)
+    rates[descending] = np.exp(np.minimum(log_rate_to_reject, 0))
+    return rates

@@ -1,46 +1,65 @@
-"""Score differences in units of what was at stake."""
+"""Score differences in units of the largest stake, so that a bet has no units."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from sktime_ssre._core.common import Array
-from sktime_ssre._core.evidence.base import (
-    HUGE,
-    Bets,
-    PairState,
-    lagged,
-    running_max,
-)
+from sktime_ssre._core.evidence.base import HUGE, Bets, PairState, lagged, running_max
+
+_LARGEST_FLOAT = np.finfo(float).max
 
 
 class Scale(PairState):
-    """Expresses differences in units of the largest stake so far."""
+    """Divides each difference D_t by c_t, the largest stake so far.
+
+    A stake that was only an estimate can be exceeded, so b_t is taken as the larger of
+    the stake and -D_t. Then Z_t = D_t / c_t is never below -1, and no bet can lose more
+    than it has. If only the scores are known, the largest earlier |D| is the stake.
+    """
 
     def __init__(self, n_pairs: int) -> None:
+        #: c after the latest step, (n_pairs,).
         self.level = np.zeros(n_pairs)
+        #: If only scores are known, the latest |D|, which is not yet in c; (n_pairs,).
         self.last_size = np.zeros(n_pairs)
 
-    def units(self, bets: Bets) -> tuple[Array, Array]:
-        """Return Z = D / c, which is never below -1, and each step's stake b / c."""
-        difference, stake = bets.difference, bets.stake
+    def advance(self, bets: Bets) -> tuple[Array, Array]:
+        """Take a chunk of steps, and return it in units of c.
+
+        Returns
+        -------
+        Z : ndarray of shape (n_pairs, n_steps)
+            D / c. It is 0 at an idle step and, without a tolerance, while c is 0.
+        relative_stake : ndarray of shape (n_pairs, n_steps)
+            b / c, which is from 0 to 1. Z is never below minus this.
+        """
+        D = bets.difference
+        stake = bets.stake
         if stake is None:
-            # The running maximum makes this the largest earlier |D|.
-            size = np.abs(difference)
-            stake, self.last_size = lagged(size, self.last_size), size[:, -1].copy()
-        stake = np.maximum(stake, -difference)
-        level = running_max(stake, self.level)
-        self.level = level[:, -1].copy()
-        empty = level == 0
-        level = np.where(empty, np.inf, level)
-        units = np.minimum(difference, HUGE * np.minimum(level, HUGE)) / level
-        if bets.plain is not None:
-            # A tolerance earns at most one stake a step, or one chance agreement of
-            # two forecasts would end the race. Equal forecasts earn exactly that.
-            most = 1 + np.maximum(bets.plain, 0) / level
-            units = np.where(empty, 1.0, np.minimum(units, most))
+            # The running maximum below turns the previous |D| into the largest earlier.
+            magnitude = np.abs(D)
+            stake = lagged(magnitude, self.last_size)
+            self.last_size = magnitude[:, -1].copy()
+        b = np.maximum(stake, -D)
+        c = running_max(b, self.level)
+        self.level = c[:, -1].copy()
+
+        nothing_at_stake = c == 0
+        c = np.where(nothing_at_stake, np.inf, c)  # dividing by this gives 0
+        # Z is capped at HUGE before the division, which could otherwise overflow.
+        Z = np.minimum(D, HUGE * np.minimum(c, HUGE)) / c
+
+        if bets.plain_difference is not None:
+            # A tolerance may add at most 1 to Z. Otherwise one step on which two
+            # forecasts happen to agree, so that c is tiny, would end the race. Equal
+            # forecasts earn exactly 1, so that a race between them ends too.
+            largest_Z = 1 + np.maximum(bets.plain_difference, 0) / c
+            Z = np.where(nothing_at_stake, 1.0, np.minimum(Z, largest_Z))
         if bets.idle is not None:
-            units[:, bets.idle] = 0
-        if bets.stake is None:  # any step may lose the most that one has
-            return units, np.ones(units.shape)
-        return units, np.minimum(stake, np.finfo(float).max) / level
+            Z[:, bets.idle] = 0
+
+        if bets.stake is None:  # any step may lose as much as the largest so far
+            return Z, np.ones(Z.shape)
+        # The cap keeps an infinite stake from giving inf / inf.
+        return Z, np.minimum(b, _LARGEST_FLOAT) / c
