@@ -1,8 +1,17 @@
-"""Proper scores with their stakes, and the map from metrics to them.
+"""Proper scores with their stakes, and the map from a user's metric to one of them.
 
-A step has one or more parts (horizons, variables, pooled series). Outcomes are
-(steps, parts) and one candidate's forecasts are (steps, parts, values), where the
-values are one point, the quantiles, a normal's mean and standard deviation, an
-ensemble's members padded with NaN to three or more, or one reference to a cell of an
-skpro distribution.
+S(q, y) is the score of the forecast q for the outcome y, and lower is better. In a pair
+of candidates, q is the first one's forecast and p is the second one's. A bet against
+the first candidate loses when the second scores worse, so this room calls
+S(p, y) - S(q, y) the *shortfall*. The *stake* is the largest shortfall over the
+outcomes that can occur, and at least zero. It depends on the forecasts and the past,
+but not on the outcome, so a bet can be sized by it.
+
+Outcomes have the shape (n_folds, n_parts), where a part is one horizon of one variable
+or pooled series. One candidate's forecasts are (n_folds, n_parts, n_values), and the
+last axis holds one of these:
+
+- a point forecast;
+- the quantiles, in ascending order of their levels;
+- a distribution, in one of the forms that `laws` describes.
 """

@@ -1,4 +1,9 @@
-"""What the past of a series says about where its next outcomes can fall."""
+"""What the past of a series says about where its next outcomes can fall.
+
+A score such as the squared error has no largest shortfall over all real outcomes. Its
+stake covers the outcomes within a reach of the forecasts, and this module estimates
+that reach from the rows up to each forecast's origin.
+"""
 
 from __future__ import annotations
 
@@ -9,120 +14,231 @@ import numpy as np
 
 from sktime_ssre._core.common import Array, batches, spans
 
+#: The most values that a block of series may take up.
+_MAX_BLOCK_VALUES = 2**21
+
 
 class Extremes(NamedTuple):
-    """The past as it stood at each forecast origin; each field is (origins, parts)."""
+    """The past as it stood at some origins. Each field is (n_origins, n_parts)."""
 
-    #: The smaller of the largest h-step change and the largest surprise so far.
+    #: How far an outcome may be from its forecasts. This is the smaller of the largest
+    #: change of y over the part's horizon and the largest surprise, a surprise being
+    #: the distance of a value from the mean of those before it. The first is the
+    #: tighter for a series that wanders, and the second for one that keeps its level.
     reach: Array
-    #: Half the smallest nonzero magnitude so far.
+    #: How close to zero an outcome may be: half the smallest nonzero |y|.
     floor: Array
-    #: The number of observations so far.
+    #: The number of values that have been observed.
     seen: Array
 
-    def rows(self, which: slice | Array) -> Extremes:
-        """Return some of the origins."""
-        return Extremes(*(field[which] for field in self))
+    def rows(self, origins: slice | Array) -> Extremes:
+        """Return the extremes at some of the origins, chosen by position."""
+        return Extremes(self.reach[origins], self.floor[origins], self.seen[origins])
 
 
 class History:
-    """Running extremes of a series. Parts are ordered by horizon, then variable.
+    """The running extremes of a series, which takes its rows a chunk at a time.
 
-    No array is changed in place, so a shallow copy is a snapshot.
+    The parts are ordered by horizon, and then by variable. No array is changed in
+    place, so a shallow copy is a snapshot.
     """
 
     def __init__(self, horizons: Sequence[int], n_variables: int) -> None:
-        self.horizons = tuple(int(h) for h in horizons)
-        depth = max(self.horizons)
+        self.horizons = tuple(int(horizon) for horizon in horizons)
+        max_horizon = max(self.horizons)
+        n_parts = len(horizons) * n_variables
+        #: The number of rows taken so far.
         self.n_rows = 0
-        #: The rows whose forecasts still await outcomes, and the extremes after each.
-        self.recent = np.full((depth, n_variables), np.nan)
-        self.pending = Extremes(*np.zeros((3, depth, len(horizons) * n_variables)))
+        #: The latest rows of y, (max_horizon, n_variables), NaN before the first row.
+        self.recent = np.full((max_horizon, n_variables), np.nan)
+        #: The extremes at those rows, whose forecasts may still await their outcomes.
+        self.pending = Extremes(
+            reach=np.zeros((max_horizon, n_parts)),
+            floor=np.zeros((max_horizon, n_parts)),
+            seen=np.zeros((max_horizon, n_parts)),
+        )
+        #: The number and the sum of the observed values, each (n_variables,).
         self.count = np.zeros(n_variables)
         self.total = np.zeros(n_variables)
+        #: The largest surprise and the smallest nonzero |y|, each (n_variables,).
         self.surprise = np.full(n_variables, np.nan)
         self.least = np.full(n_variables, np.nan)
+        #: The largest change over each horizon, (n_horizons, n_variables).
         self.change = np.full((len(self.horizons), n_variables), np.nan)
 
     @property
     def first_pending(self) -> int:
-        """The earliest row whose extremes are still held."""
+        """The earliest row whose extremes are still held. It is negative at first."""
         return self.n_rows - len(self.recent)
 
     def extend(self, y: Array) -> Extremes:
-        """Take in (rows, variables); return the extremes from `first_pending` on."""
-        n, depth = len(y), len(self.recent)
-        if n == 0:
+        """Take new rows, and return the extremes at the pending rows and the new ones.
+
+        Parameters
+        ----------
+        y : ndarray of shape (n_new, n_variables)
+            The rows that follow those taken so far, with NaN for a missing value.
+
+        Returns
+        -------
+        Extremes
+            Each field is (max_horizon + n_new, n_parts). The first origin is the row
+            that was `first_pending` before the call.
+        """
+        n_new = len(y)
+        if n_new == 0:
             return self.pending
-        count = np.cumsum(np.vstack([self.count, ~np.isnan(y)]), axis=0)
-        total = np.cumsum(np.vstack([self.total, np.where(np.isnan(y), 0, y)]), axis=0)
+
+        # Row i of these two sums is the state before the i-th new row.
+        is_observed = ~np.isnan(y)
+        counts = np.cumsum(np.vstack([self.count, is_observed]), axis=0)
+        totals = np.cumsum(np.vstack([self.total, np.where(is_observed, y, 0)]), axis=0)
         with np.errstate(invalid="ignore", divide="ignore"):
-            surprise = _records(np.abs(y - total[:-1] / count[:-1]), self.surprise)
-        least = -_records(np.where(y == 0, np.nan, -np.abs(y)), -self.least)
-        joined = np.concatenate([self.recent, y])
-        earlier = np.stack([joined[depth - h :][:n] for h in self.horizons], axis=1)
-        change = _records(np.abs(y[:, None] - earlier), self.change)
+            surprises = np.abs(y - totals[:-1] / counts[:-1])
+        largest_surprise = _running_max(surprises, self.surprise)
 
-        reach = np.fmax(np.fmin(change, surprise[:, None]), 0)
-        fields = reach, np.fmax(least / 2, 0)[:, None], count[1:, None]
-        new = (np.broadcast_to(f, earlier.shape).reshape(n, -1) for f in fields)
-        extremes = Extremes(*map(np.vstack, zip(self.pending, new, strict=True)))
+        nonzero_magnitudes = np.where(y == 0, np.nan, np.abs(y))
+        smallest_magnitude = _running_min(nonzero_magnitudes, self.least)
 
-        self.n_rows, self.recent = self.n_rows + n, joined[n:].copy()
-        self.pending = Extremes(*(field[n:].copy() for field in extremes))
-        self.count, self.total = count[-1].copy(), total[-1].copy()
-        self.surprise, self.least = surprise[-1].copy(), least[-1].copy()
-        self.change = change[-1].copy()
+        with_recent = np.concatenate([self.recent, y])
+        max_horizon = len(self.recent)
+        # The value one horizon before each new one, (n_new, n_horizons, n_variables).
+        earlier = np.stack(
+            [with_recent[max_horizon - horizon :][:n_new] for horizon in self.horizons],
+            axis=1,
+        )
+        largest_change = _running_max(np.abs(y[:, None] - earlier), self.change)
+
+        # `fmax` with zero turns NaN, which stands for no data yet, into zero.
+        reach = np.fmax(np.fmin(largest_change, largest_surprise[:, None]), 0)
+        floor = np.fmax(smallest_magnitude / 2, 0)
+        extremes = Extremes(
+            reach=self._append(self.pending.reach, reach),
+            floor=self._append(self.pending.floor, floor[:, None]),
+            seen=self._append(self.pending.seen, counts[1:, None]),
+        )
+
+        # The state is copied out, so that it does not keep the whole chunk in memory.
+        self.n_rows += n_new
+        self.recent = with_recent[n_new:].copy()
+        self.pending = Extremes(*(field[n_new:].copy() for field in extremes))
+        self.count = counts[-1].copy()
+        self.total = totals[-1].copy()
+        self.surprise = largest_surprise[-1].copy()
+        self.least = smallest_magnitude[-1].copy()
+        self.change = largest_change[-1].copy()
         return extremes
 
+    def _append(self, pending: Array, new: Array) -> Array:
+        """Return a pending field with new rows below it, a column for each part.
 
-def _records(values: Array, carry: Array) -> Array:
-    """Return the running maximum, ignoring NaN."""
+        `new` is (n_new, n_horizons, n_variables), or has 1 in place of n_horizons if
+        its values are the same at all horizons.
+        """
+        n_new, _, n_variables = new.shape
+        by_horizon = np.broadcast_to(new, (n_new, len(self.horizons), n_variables))
+        return np.vstack([pending, by_horizon.reshape(n_new, -1)])
+
+
+def _running_max(values: Array, carry: Array) -> Array:
+    """Return the running maximum down the rows, from `carry` on, ignoring NaN."""
     return np.fmax(np.fmax.accumulate(values, axis=0), carry)
 
 
-class Observations(NamedTuple):
-    """The known values of many series, ordered by series and then by row."""
+def _running_min(values: Array, carry: Array) -> Array:
+    """Return the running minimum down the rows, from `carry` on, ignoring NaN."""
+    return np.fmin(np.fmin.accumulate(values, axis=0), carry)
 
+
+class SeriesBlock(NamedTuple):
+    """Some series side by side, each starting in the top row."""
+
+    #: The numbers of the series, (n_series,).
     series: Array
+    #: The row of the shared calendar at which each starts, (n_series,).
+    first_rows: Array
+    #: Their values, (n_rows, n_series), with NaN in gaps and after a series' end.
+    values: Array
+
+
+class Observations(NamedTuple):
+    """The known values of many series, sorted by series and then by row.
+
+    Each field has the shape (n_observations,).
+    """
+
+    #: The number of each value's series, counted from 0.
+    series: Array
+    #: Its row in the calendar that all the series share.
     row: Array
     y: Array
 
-    def blocks(
-        self, until: Array, depth: int = 1
-    ) -> Iterator[tuple[Array, Array, Array]]:
-        """Yield some series at a time: which, their first rows, and their values.
+    def blocks(self, last_rows: Array, n_copies: int = 1) -> Iterator[SeriesBlock]:
+        """Yield all the series as dense blocks, those of similar length together.
 
-        The values are (rows, series), from each one's first row to its row `until`.
-        A block is small enough to be held `depth` times over.
+        Parameters
+        ----------
+        last_rows : ndarray of int, of shape (n_series,)
+            The last row that is wanted of each series. Later values are left out.
+        n_copies : int, default=1
+            How many arrays of a block's size the caller will hold at once. Blocks are
+            smaller in proportion.
         """
-        bounds = np.searchsorted(self.series, np.arange(len(until) + 1))
-        first = np.where(
-            np.diff(bounds) > 0, np.append(self.row, 0)[bounds[:-1]], until
-        )
-        lengths = np.maximum(until - first + 1, 1)
-        for which in batches(lengths, 2**21 // depth):
-            values = np.full((lengths[which].max(), len(which)), np.nan)
-            own, column = spans(bounds[which], bounds[which + 1])
-            known = self.row[own] <= until[which][column]
-            own, column = own[known], column[known]
-            values[self.row[own] - first[which][column], column] = self.y[own]
-            yield which, first[which], values
+        # The observations of series s are those from bounds[s] to bounds[s + 1].
+        bounds = np.searchsorted(self.series, np.arange(len(last_rows) + 1))
+        has_values = np.diff(bounds) > 0
+        # The extra entry is read for the series without values that come last.
+        padded_rows = np.append(self.row, 0)
+        first_rows = np.where(has_values, padded_rows[bounds[:-1]], last_rows)
+        lengths = np.maximum(last_rows - first_rows + 1, 1)
 
-    def extremes(self, series: Array, origins: Array, ahead: Array) -> Extremes:
-        """Return, for each forecast, its own series' past as it stood at its origin."""
-        horizons, h = np.unique(ahead, return_inverse=True)
-        order = np.argsort(series, kind="stable")
-        bounds = np.searchsorted(series[order], np.arange(series.max() + 2))
-        until = np.zeros(len(bounds) - 1, dtype=int)
-        np.maximum.at(until, series, origins)
-        found = np.zeros((3, len(series), 1))
-        for which, first, values in self.blocks(until, len(horizons)):
-            past = History(list(horizons), len(which)).extend(values)
-            own, column = spans(bounds[which], bounds[which + 1])
-            own = order[own]
-            rows = np.maximum(origins[own] - first[column], -1) + horizons[-1]
-            found[:, own, 0] = [
-                field[rows, h[own] * len(which) + column] for field in past
-            ]
-        return Extremes(*found)
+        for block_series in batches(lengths, _MAX_BLOCK_VALUES // n_copies):
+            positions, columns = spans(bounds[block_series], bounds[block_series + 1])
+            is_wanted = self.row[positions] <= last_rows[block_series][columns]
+            positions = positions[is_wanted]
+            columns = columns[is_wanted]
+
+            block_first_rows = first_rows[block_series]
+            block_rows = self.row[positions] - block_first_rows[columns]
+            values = np.full((lengths[block_series].max(), len(block_series)), np.nan)
+            values[block_rows, columns] = self.y[positions]
+            yield SeriesBlock(block_series, block_first_rows, values)
+
+    def extremes(self, series: Array, origins: Array, horizons: Array) -> Extremes:
+        """Return, for each forecast, its series' past as it stood at its origin.
+
+        Parameters
+        ----------
+        series, origins, horizons : ndarray of int, of shape (n_forecasts,)
+            Each forecast's series, the row that it is made from, and its horizon.
+
+        Returns
+        -------
+        Extremes
+            Each field has the shape (n_forecasts, 1).
+        """
+        distinct_horizons, horizon_codes = np.unique(horizons, return_inverse=True)
+        max_horizon = distinct_horizons[-1]
+        n_series = series.max() + 1
+        # The forecasts of series s are by_series[bounds[s] : bounds[s + 1]].
+        by_series = np.argsort(series, kind="stable")
+        bounds = np.searchsorted(series[by_series], np.arange(n_series + 1))
+        last_origins = np.zeros(n_series, dtype=int)
+        np.maximum.at(last_origins, series, origins)
+
+        result = Extremes(*np.zeros((3, len(series), 1)))
+        for block in self.blocks(last_origins, n_copies=len(distinct_horizons)):
+            # A block's series go through one `History`, as if they were its variables.
+            n_columns = len(block.series)
+            past = History(list(distinct_horizons), n_columns).extend(block.values)
+
+            positions, columns = spans(bounds[block.series], bounds[block.series + 1])
+            forecasts = by_series[positions]
+            # `past` begins with `max_horizon` rows of zeros. An origin before its
+            # series' first value reads the last of them.
+            block_rows = np.maximum(origins[forecasts] - block.first_rows[columns], -1)
+            rows = block_rows + max_horizon
+            parts = horizon_codes[forecasts] * n_columns + columns
+            for result_field, past_field in zip(result, past, strict=True):
+                result_field[forecasts, 0] = past_field[rows, parts]
+        return result

@@ -1,4 +1,9 @@
-"""A user's metric: its proper score, its scales, and its own value."""
+"""A user's metric: the proper score that stands for it, and the value to report.
+
+The evidence is always about a proper score, such as the squared error. The metric that
+the user asked for, such as the RMSSE, may scale that score or summarise it in another
+way. It then weighs the variables, and gives the value that the user sees.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +11,6 @@ import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,137 +22,216 @@ from sktime_ssre._core.scores.scales import MetricScale
 
 @dataclass(frozen=True)
 class Metric:
-    """A user's metric and the proper score that stands for it."""
+    """A user's metric, with the proper score that stands for it."""
 
     score: Score
     #: The metric's name, as sktime would put it in a column heading.
     name: str
-    #: A warning to give once, if the two may rank forecasts differently.
+    #: A warning to give once, if the metric and the score may rank differently.
     caveat: str | None = None
-    #: The metric itself, where it is not the mean score and can be computed. For a
-    #: property of intervals, which is computed here, its key in the table.
-    own: Callable[..., Any] | str | None = None
-    #: 1 if lower values of `own` are better, -1 if higher, 0 if neither.
+    #: What computes the value to report. It is the metric's function or object, or the
+    #: table's key for a property of intervals that is computed here. None means that
+    #: the mean score is reported, because it is the metric or the best that can be had.
+    own: Callable[..., float | Array] | str | None = None
+    #: 1 if lower values of `own` are better, -1 if higher ones are, and 0 if neither.
     sign: int = 1
+    #: The statistic of the training data by which a scaled metric divides.
     scale: MetricScale | None = None
-    multioutput: Any = None
-    #: As in the table's entries. It only spares calls of `own`, so it is not saved.
+    #: The user's weight for each variable. None weighs them equally.
+    multioutput: Sequence[float] | Array | None = None
+    #: If given, the metric of one variable is (mean score / scale) to this power. This
+    #: only spares calls of `own`, so it is not saved.
     exponent: float | None = None
 
     def announce(self) -> Metric:
-        """Give the metric's warning, if it has one."""
+        """Give the metric's warning, if it has one, and return the metric."""
         if self.caveat:
             warn(self.caveat)
         return self
 
     def variable_weights(self, train: Array | None, n_variables: int) -> Array:
-        """Return the weight of each column, for one series or several side by side."""
+        """Return the weights of `pooled_weights` for a single training window."""
         return self.pooled_weights([train], n_variables)
 
     def pooled_weights(self, trains: Sequence[Array | None], n_variables: int) -> Array:
-        """Return the weights of the columns of several training windows, in turn."""
-        n_columns = sum(n_variables if t is None else t.shape[1] for t in trains)
-        weights = np.ones(n_columns)
-        if self.multioutput is not None:
-            given = np.asarray(self.multioutput, dtype=float)
-            if given.shape != (n_variables,) or given.min() < 0 or not given.sum() > 0:
-                raise ValueError(
-                    f"multioutput must hold a nonnegative weight for each of the "
-                    f"{n_variables} variables of y; got {self.multioutput!r}."
-                )
-            weights = np.resize(given, n_columns)
-        if self.scale is None or n_columns == 1:
+        """Return the weight of each column: its `multioutput` weight over its scale.
+
+        Parameters
+        ----------
+        trains : sequence of ndarray of shape (n_rows, n_columns), or None
+            The training windows. Each holds the variables of one series, or of several
+            side by side. None stands for one series whose past is not known.
+        n_variables : int
+            The number of variables in a series.
+
+        Returns
+        -------
+        ndarray
+            A weight for each column of each window, in turn. They are not normalised.
+
+        Raises
+        ------
+        ValueError
+            If `multioutput` is not valid, or if a scale needs a window that is None.
+        """
+        n_columns = sum(
+            n_variables if train is None else train.shape[1] for train in trains
+        )
+        weights = np.resize(self._multioutput_weights(n_variables), n_columns)
+        if self.scale is None or n_columns == 1:  # a lone column's scale has no effect
             return weights
-        known = [train for train in trains if train is not None]
-        if len(known) < len(trains):
+
+        known_trains = [train for train in trains if train is not None]
+        if len(known_trains) < len(trains):
             raise ValueError(
                 f"{self.name} scales each variable by its training data. Pass y_train."
             )
-        scale = np.concatenate([self.scales(train) for train in known])
-        usable = scale > 0
-        # A constant or unseen column has no scale; it counts like a typical one.
-        typical = np.median(scale[usable]) if usable.any() else 1.0
-        return weights / np.where(usable, scale, typical)
+        scales = np.concatenate([self.scales(train) for train in known_trains])
+        # A constant or unobserved column has no scale, so it takes a typical one.
+        is_usable = scales > 0
+        typical_scale = np.median(scales[is_usable]) if is_usable.any() else 1.0
+        return weights / np.where(is_usable, scales, typical_scale)
 
     def scales(self, train: Array) -> Array:
-        """Return a scaled metric's scale of each column; NaN without enough data."""
+        """Return the scale of each column of `train`, or NaN if it has too few data."""
         assert self.scale is not None
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)
             return self.scale(train)
 
     def from_mean(self, mean_score: float, train: Array) -> float | None:
-        """Return the user's own metric from the mean score, if a formula is known."""
+        """Return the metric from the mean score by formula, which is fast.
+
+        `train` is (n_rows, n_variables). The result is None where the formula might not
+        give what the metric itself would; call `value` then.
+        """
         if self.exponent is None or train.shape[1] > 1 or np.isnan(train).any():
             return None
         if self.scale is not None:
-            scale = self.scale(train)[0] if len(train) > self.scale.sp else 0
-            if not scale > 1e-8:  # sktime puts a floor under it
+            if len(train) <= self.scale.sp:
+                return None
+            scale = self.scale(train)[0]
+            if not scale > 1e-8:  # sktime puts a floor under a tiny scale
                 return None
             mean_score /= scale
         return mean_score**self.exponent
 
     def value(self, y: Array, forecast: Array, train: Array, weights: Array) -> float:
-        """Return the user's own metric for (rows, variables) outcomes.
+        """Return the user's metric on one series. `own` must not be None.
 
-        A row of weight 2 counts as that row twice. The metric's `sample_weight` serves
-        if a trial shows that it means the same; otherwise the rows are repeated.
+        Parameters
+        ----------
+        y : ndarray of shape (n_rows, n_variables)
+            The outcomes.
+        forecast : ndarray of shape (n_rows, n_variables, n_values)
+            Their forecasts.
+        train : ndarray of shape (n_training_rows, n_variables)
+            The training window, for the metrics that need one.
+        weights : ndarray of shape (n_rows,)
+            Positive weights. A row of weight 2 counts as that row twice.
         """
         if np.ptp(weights) == 0:
-            return self._own_value(y, forecast, train)
+            return self._evaluate(y, forecast, train)
         if isinstance(self.own, str):
-            each = _describe_intervals(y, forecast, self.own).mean(axis=(1, 2))
-            return float(np.average(each, weights=weights))
+            row_means = _interval_property(y, forecast, self.own).mean(axis=(1, 2))
+            return float(np.average(row_means, weights=weights))
 
-        def repeated(counts: Array) -> float:
-            rows = np.repeat(np.arange(len(y)), counts)
-            return self._own_value(y[rows], forecast[rows], train)
-
-        trial = 1 + np.arange(len(y)) ** 2 % 5
+        # A metric may lack `sample_weight`, or mean something else by it. So it is used
+        # only if, on uneven trial weights, it gives the same as repeating the rows.
+        trial_counts = 1 + np.arange(len(y)) ** 2 % 5
         with suppress(TypeError, ValueError, NotImplementedError):
-            weighted = self._own_value(y, forecast, train, sample_weight=trial)
-            if np.isclose(weighted, repeated(trial), rtol=1e-10, atol=0):
-                return self._own_value(y, forecast, train, sample_weight=weights)
-        return repeated(_counts(weights))
+            weighted = self._evaluate(y, forecast, train, sample_weight=trial_counts)
+            repeated = self._evaluate_repeated(y, forecast, train, trial_counts)
+            if np.isclose(weighted, repeated, rtol=1e-10, atol=0):
+                return self._evaluate(y, forecast, train, sample_weight=weights)
+        return self._evaluate_repeated(y, forecast, train, _repeat_counts(weights))
 
-    def _own_value(
-        self, y: Array, forecast: Array, train: Array, **extra: Any
-    ) -> float:
-        assert self.own is not None
-        if isinstance(self.own, str):
-            return float(np.mean(_describe_intervals(y, forecast, self.own)))
-        if self.score.kind == "point":
-            forecast = forecast[..., 0]
-        if hasattr(self.own, "get_tag"):  # sktime checks that the training data precede
-            index = pd.RangeIndex(len(train), len(train) + len(y))
-            frames = pd.DataFrame(y, index), pd.DataFrame(forecast, index)
-            return float(
-                np.mean(self.own(*frames, y_train=pd.DataFrame(train), **extra))
+    def _multioutput_weights(self, n_variables: int) -> Array:
+        """Return the user's weights of the variables, checked, (n_variables,)."""
+        if self.multioutput is None:
+            return np.ones(n_variables)
+        weights = np.asarray(self.multioutput, dtype=float)
+        is_valid = (
+            weights.shape == (n_variables,) and weights.min() >= 0 and weights.sum() > 0
+        )
+        if not is_valid:
+            raise ValueError(
+                f"multioutput must hold a nonnegative weight for each of the "
+                f"{n_variables} variables of y; got {self.multioutput!r}."
             )
-        if self.score.kind == "point" and y.shape[1] == 1:
-            y, forecast, train = y[:, 0], forecast[:, 0], train[:, 0]
-        function = getattr(self.own, "func", self.own)
+        return weights
+
+    def _evaluate_repeated(
+        self, y: Array, forecast: Array, train: Array, counts: Array
+    ) -> float:
+        """Return the metric with each row repeated as often as `counts` says."""
+        rows = np.repeat(np.arange(len(y)), counts)
+        return self._evaluate(y[rows], forecast[rows], train)
+
+    def _evaluate(
+        self, y: Array, forecast: Array, train: Array, **keywords: Array
+    ) -> float:
+        """Call the metric, with the data in the form that its library expects."""
+        metric = self.own
+        assert metric is not None
+        if isinstance(metric, str):
+            return float(np.mean(_interval_property(y, forecast, metric)))
+        is_point = self.score.kind == "point"
+        if is_point:
+            forecast = forecast[..., 0]
+
+        if hasattr(metric, "get_tag"):
+            # An sktime metric object checks that the training data come first.
+            index = pd.RangeIndex(len(train), len(train) + len(y))
+            values = metric(
+                pd.DataFrame(y, index),
+                pd.DataFrame(forecast, index),
+                y_train=pd.DataFrame(train),
+                **keywords,
+            )
+            return float(np.mean(values))
+
+        if is_point and y.shape[1] == 1:
+            y = y[:, 0]
+            forecast = forecast[:, 0]
+            train = train[:, 0]
+        function = getattr(metric, "func", metric)  # the one inside a partial
         if function.__module__.startswith("sktime."):
-            extra["y_train"] = train
-        return float(np.mean(self.own(y, forecast, **extra)))
+            keywords["y_train"] = train
+        return float(np.mean(metric(y, forecast, **keywords)))
 
 
-def _counts(weights: Array) -> Array:
-    """Return whole numbers in proportion to weights; rounded if they would be huge."""
-    ratios, most = weights / weights.min(), max(2**18, 16 * len(weights))
-    for multiple in range(1, min(int(most / ratios.sum()), 1000) + 1):
+def _repeat_counts(weights: Array) -> Array:
+    """Return how often to repeat each row, in proportion to its positive weight.
+
+    The proportions are exact if a modest number of rows allows it. Otherwise that
+    number of rows is shared out as nearly as possible.
+    """
+    max_rows = max(2**18, 16 * len(weights))
+    ratios = weights / weights.min()
+    max_multiple = min(int(max_rows / ratios.sum()), 1000)
+    for multiple in range(1, max_multiple + 1):
         counts = np.round(multiple * ratios)
         if np.allclose(counts, multiple * ratios, rtol=1e-12, atol=0):
             return counts.astype(int)
-    return np.diff(
-        np.round(most * np.cumsum(weights) / weights.sum()), prepend=0
-    ).astype(int)
+    # Rounding the running total, and not each count, keeps the errors from adding up.
+    cumulative_counts = np.round(max_rows * np.cumsum(weights) / weights.sum())
+    return np.diff(cumulative_counts, prepend=0).astype(int)
 
 
-def _describe_intervals(y: Array, quantiles: Array, what: str) -> Array:
-    half = quantiles.shape[-1] // 2
-    lower, upper = quantiles[..., :half], quantiles[..., : half - 1 : -1]
-    miss = np.maximum(np.maximum(lower - y[..., None], y[..., None] - upper), 0)
-    if what == "intervalwidth":
+def _interval_property(y: Array, quantiles: Array, key: str) -> Array:
+    """Return each central interval's width, its coverage of y, or how far it misses.
+
+    `y` is (n_rows, n_variables), and `quantiles` adds an axis with the ends of all the
+    intervals in ascending order. `key` is the metric's key in the table. The result is
+    (n_rows, n_variables, n_intervals).
+    """
+    n_intervals = quantiles.shape[-1] // 2
+    lower = quantiles[..., :n_intervals]
+    upper = quantiles[..., n_intervals:][..., ::-1]
+    if key == "intervalwidth":
         return upper - lower
-    return miss == 0 if what == "empiricalcoverage" else miss
+    miss = np.maximum(np.maximum(lower - y[..., None], y[..., None] - upper), 0)
+    if key == "empiricalcoverage":
+        return miss == 0
+    return miss

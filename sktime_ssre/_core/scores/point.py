@@ -1,13 +1,13 @@
-"""Scores of point forecasts."""
+"""The scores of point forecasts, and their stakes."""
 
 from __future__ import annotations
 
 import inspect
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import xlogy
 
 from sktime_ssre._core.common import Array
@@ -15,172 +15,241 @@ from sktime_ssre._core.scores.base import UNBOUNDED, Region, Score
 
 
 class PointScore(Score):
-    """A score of one number, whose stake is found among a few critical outcomes.
+    """A score of a forecast that is a single number.
 
-    For a score that is consistent for a mean, a quantile or an expectile, the
-    difference of two forecasts' scores is monotone in the outcome, so the ends of the
-    region are enough.
+    The stake is the largest shortfall S(p, y) - S(q, y) at a few trial outcomes. If a
+    score is consistent for a mean, a quantile or an expectile, its shortfall is
+    monotone in y, so the two ends of the region are enough. Any other score adds the
+    outcomes between them at which its shortfall may peak.
     """
 
     @abstractmethod
-    def loss(self, y: Any, forecast: Array) -> Array:
-        """Return the score, element by element."""
+    def loss(self, y: Array, forecast: Array) -> Array:
+        """Return S(forecast, y), element by element. The two are broadcast."""
 
     def losses(self, y: Array, forecasts: Array) -> Array:
-        """Return the score of each (candidate, step, part)."""
+        """Return the scores, (n_candidates, n_folds, n_parts), of the outcomes `y`."""
         return self.loss(y, forecasts[..., 0])
 
     def stakes(
         self, forecasts: Array, first: Array, second: Array, region: Region
     ) -> Array:
-        """Return the most by which `second` can score above `first`, for each pair."""
-        return self.stake(forecasts[first, ..., 0], forecasts[second, ..., 0], region)
+        """Return each pair's largest shortfall, (n_pairs, n_folds, n_parts)."""
+        q = forecasts[first, ..., 0]
+        p = forecasts[second, ..., 0]
+        return self._largest_shortfall(q, p, region)
 
-    def stake(self, q: Array, p: Array, region: Region) -> Array:
-        """Return the largest S(p, y) - S(q, y) over the region."""
-        low, high = region.around(q, p)
+    def _largest_shortfall(self, q: Array, p: Array, region: Region) -> Array:
+        """Return the largest shortfall in the region, in the shape of q and p."""
+        low, high = region.ends(q, p)
+        # An exact stake covers the whole support, so it takes no floor from the past.
         floor = 0.0 if self.is_exact(region) else region.floor
-        most = np.zeros(q.shape)
-        for y in (low, high, *self._critical(q, p, low, high, floor)):
-            y = np.clip(y, low, high)
-            if self.outcome_domain == "nonzero":
-                y = np.copysign(np.maximum(np.abs(y), floor), y)
-            elif self.outcome_domain != "finite":
-                y = np.maximum(y, floor)
+        largest = np.zeros(q.shape)
+        for trial in (low, high, *self._inner_trials(q, p, low, high, floor)):
+            y = self._move_into_domain(np.clip(trial, low, high), floor)
             with np.errstate(all="ignore"):
-                lost = self.loss(y, p) - self.loss(y, q)
-            most = np.maximum(most, np.where(np.isfinite(lost), lost, 0))
-        return most
+                shortfall = self.loss(y, p) - self.loss(y, q)
+            # A trial outcome at which the score is not defined is passed over.
+            shortfall = np.where(np.isfinite(shortfall), shortfall, 0)
+            largest = np.maximum(largest, shortfall)
+        return largest
 
-    def _critical(
-        self, q: Array, p: Array, low: Any, high: Any, floor: Any
-    ) -> Iterator[Any]:
-        """Yield the outcomes inside the region at which the difference may peak."""
-        yield from ()
+    def _move_into_domain(self, y: Array, floor: Array | float) -> Array:
+        """Keep trial outcomes `floor` away from zero, if zero limits the domain."""
+        if self.outcome_domain == "finite":
+            return y
+        if self.outcome_domain == "nonzero":
+            return np.copysign(np.maximum(np.abs(y), floor), y)
+        return np.maximum(y, floor)
+
+    def _inner_trials(
+        self,
+        q: Array,
+        p: Array,
+        low: Array | float,
+        high: Array | float,
+        floor: Array | float,
+    ) -> list[Array | float]:
+        """Return the outcomes, besides `low` and `high`, where a shortfall may peak."""
+        return []
 
 
 class SquaredError(PointScore):
-    """(y - forecast)^2."""
+    """The squared error, (y - forecast)^2.
 
-    name, functional = "squared error", "mean"
+    The shortfall is (q - p) (2 y - q - p). That is a straight line in y, which rises
+    towards q's side, so it is largest at the end of the region on that side.
+    """
 
-    def loss(self, y: Any, forecast: Array) -> Array:
+    name = "squared error"
+    functional = "mean"
+
+    def loss(self, y: Array, forecast: Array) -> Array:
         """Return the score, element by element."""
         return np.square(y - forecast)
 
-    def stake(self, q: Array, p: Array, region: Region) -> Array:
-        """Return the largest S(p, y) - S(q, y) over the region."""
+    def tolerant_stakes(
+        self,
+        stakes: Array,
+        forecasts: Array,
+        first: Array,
+        second: Array,
+        tolerance: float,
+    ) -> Array:
+        """Return the stakes of a bet with a tolerance t, using a second bound too.
+
+        The bet loses (1 - t) (y - p)^2 - (y - q)^2. This parabola in y opens downwards,
+        and its peak is (1 - t) (q - p)^2 / t.
+        """
+        gap = forecasts[first, ..., 0] - forecasts[second, ..., 0]
+        return (1 - tolerance) * np.minimum(stakes, gap**2 / tolerance)
+
+    def _largest_shortfall(self, q: Array, p: Array, region: Region) -> Array:
         if region.support == UNBOUNDED:
+            # A shortcut for y = midpoint + reach, with a reach of at least gap / 2.
             gap = np.abs(q - p)
             return gap * np.maximum(2 * region.reach, gap)
-        low, high = region.around(q, p)
-        return np.maximum((q - p) * (2 * np.where(q > p, high, low) - q - p), 0)
-
-    def tolerant_stakes(
-        self, stakes: Array, forecasts: Array, first: Array, second: Array, share: float
-    ) -> Array:
-        """Return the stakes of a bet on S_first - (1 - share) * S_second."""
-        gap = forecasts[first, ..., 0] - forecasts[second, ..., 0]
-        return (1 - share) * np.minimum(stakes, gap**2 / share)
+        low, high = region.ends(q, p)
+        y = np.where(q > p, high, low)
+        return np.maximum((q - p) * (2 * y - q - p), 0)
 
 
 class Brier(SquaredError):
-    """The squared error of a probability."""
+    """The Brier score: the squared error of a probability."""
 
     outcome_domain = "0-to-1"
 
 
 class AbsoluteError(PointScore):
-    """|y - forecast|."""
+    """The absolute error, |y - forecast|.
 
-    name, functional, always_exact = "absolute error", "median", True
+    By the triangle inequality, the shortfall is at most |q - p| for every outcome. It
+    reaches that at y = q, and is monotone in y.
+    """
+
+    name = "absolute error"
+    functional = "median"
+    always_exact = True
     root = 1
 
-    def loss(self, y: Any, forecast: Array) -> Array:
+    def loss(self, y: Array, forecast: Array) -> Array:
         """Return the score, element by element."""
         return np.abs(y - forecast)
 
-    def stake(self, q: Array, p: Array, region: Region) -> Array:
-        """Return the largest S(p, y) - S(q, y), which lies where y meets q."""
+    def _largest_shortfall(self, q: Array, p: Array, region: Region) -> Array:
         if region.support == UNBOUNDED:
             return np.abs(q - p)
-        y = region.inside(q)
+        y = region.clip(q)
         return np.maximum(self.loss(y, p) - self.loss(y, q), 0)
 
 
 class PercentageError(PointScore):
-    """|1 - forecast / y| to the power 1 or 2."""
+    """The percentage error |(y - forecast) / y|, to the power 1 or 2."""
 
-    outcome_domain, has_pole = "nonzero", True
+    outcome_domain = "nonzero"
+    has_pole = True
 
     def __init__(self, power: int) -> None:
         self.power = power
-        self.name = f"{'absolute' if power == 1 else 'squared'} percentage error"
-        self.functional = (
-            "median weighted by 1/|y|" if power == 1 else "mean weighted by 1/y^2"
-        )
+        if power == 1:
+            self.name = "absolute percentage error"
+            self.functional = "median weighted by 1/|y|"
+        else:
+            self.name = "squared percentage error"
+            self.functional = "mean weighted by 1/y^2"
 
-    def loss(self, y: Any, forecast: Array) -> Array:
+    def loss(self, y: Array, forecast: Array) -> Array:
         """Return the score, element by element."""
         return np.abs((y - forecast) / y) ** self.power
 
-    def _critical(
-        self, q: Array, p: Array, low: Any, high: Any, floor: Any
-    ) -> Iterator[Any]:
-        yield from (q, p, q + p, floor, -floor)
+    def _inner_trials(
+        self,
+        q: Array,
+        p: Array,
+        low: Array | float,
+        high: Array | float,
+        floor: Array | float,
+    ) -> list[Array | float]:
+        """Return the kinks, the vertex, and the outcomes on either side of the pole.
+
+        As a function of 1 / y, the shortfall of power 1 is piecewise linear, with kinks
+        at y = q and y = p. That of power 2 is a parabola with its vertex at y = q + p.
+        """
+        return [q, p, q + p, floor, -floor]
 
 
 class SquaredLogError(PointScore):
-    """(log(1 + y) - log(1 + forecast))^2; a negative forecast counts as zero."""
+    """The score (log(1 + y) - log(1 + forecast))^2; a negative forecast counts as 0."""
 
-    name, functional = "squared log error", "mean of log(1 + y)"
+    name = "squared log error"
+    functional = "mean of log(1 + y)"
     outcome_domain = "nonnegative"
 
-    def loss(self, y: Any, forecast: Array) -> Array:
+    def loss(self, y: Array, forecast: Array) -> Array:
         """Return the score, element by element."""
         return np.square(np.log1p(y) - np.log1p(np.maximum(forecast, 0)))
 
 
 class BinaryLogLoss(PointScore):
-    """Minus the log of the probability given to what happened."""
+    """The log loss -y log(f) - (1 - y) log(1 - f) of a forecast probability f.
 
-    name, functional = "binary log loss", "probability"
-    outcome_domain = forecast_domain = "0-to-1"
+    The shortfall is a straight line in y. So it is largest at y = 1, where it is
+    log(q / p), or at y = 0, where it is log((1 - q) / (1 - p)).
+    """
 
-    def loss(self, y: Any, forecast: Array) -> Array:
+    name = "binary log loss"
+    functional = "probability"
+    outcome_domain = "0-to-1"
+    forecast_domain = "0-to-1"
+
+    def loss(self, y: Array, forecast: Array) -> Array:
         """Return the score, element by element."""
         return -xlogy(y, forecast) - xlogy(1 - y, 1 - forecast)
 
     def is_exact(self, region: Region) -> bool:
-        """Tell that it is, since the score itself bounds the outcome."""
+        """Return True, because the score accepts only outcomes from 0 to 1."""
         return True
 
-    def stake(self, q: Array, p: Array, region: Region) -> Array:
-        """Return the largest S(p, y) - S(q, y), which lies at 0 or 1."""
-        p, q = (np.clip(f, 1e-300, 1 - 1e-16) for f in (p, q))
+    def _largest_shortfall(self, q: Array, p: Array, region: Region) -> Array:
+        # A forecast of exactly 0 or 1 would make the stake infinite.
+        q = np.clip(q, 1e-300, 1 - 1e-16)
+        p = np.clip(p, 1e-300, 1 - 1e-16)
         return np.maximum(np.log(q / p), np.log((1 - q) / (1 - p)))
 
 
 class Linex(PointScore):
-    """b (exp(a e) - a e - 1), where e = y - forecast."""
+    """The linear-exponential loss b (exp(a e) - a e - 1), where e = y - forecast."""
 
-    name, functional = "linex error", "exponential mean, log(E exp(a y)) / a"
+    name = "linex error"
+    functional = "exponential mean, log(E exp(a y)) / a"
 
     def __init__(self, a: float, b: float) -> None:
         if a == 0 or b <= 0:
             raise ValueError(f"Linex error needs a != 0 and b > 0; got a={a}, b={b}.")
-        self.a, self.b = float(a), float(b)
+        self.a = float(a)
+        self.b = float(b)
 
-    def loss(self, y: Any, forecast: Array) -> Array:
+    def loss(self, y: Array, forecast: Array) -> Array:
         """Return the score, element by element."""
-        error = self.a * (y - forecast)
-        return self.b * (np.expm1(error) - error)
+        scaled_error = self.a * (y - forecast)
+        return self.b * (np.expm1(scaled_error) - scaled_error)
 
 
 class Tweedie(PointScore):
-    """The unit deviance of a Tweedie family: 1 is Poisson and 2 is gamma."""
+    """The unit deviance of a Tweedie family, for a forecast f of the mean.
 
-    functional, forecast_domain = "mean", "positive"
+    With k the family's power, the deviance is::
+
+        k = 1 (Poisson)   2 (y log(y / f) - y + f)
+        k = 2 (gamma)     2 (log(f / y) + y / f - 1)
+        otherwise         2 (max(y, 0)^(2 - k) / ((1 - k) (2 - k))
+                             - y f^(1 - k) / (1 - k) + f^(2 - k) / (2 - k))
+
+    The power 0 gives the squared error, for which `SquaredError` is used.
+    """
+
+    functional = "mean"
+    forecast_domain = "positive"
 
     def __init__(self, power: float) -> None:
         if 0 <= power < 1:
@@ -192,93 +261,141 @@ class Tweedie(PointScore):
         if power >= 1:
             self.outcome_domain = "positive" if self.has_pole else "nonnegative"
 
-    def loss(self, y: Any, forecast: Array) -> Array:
+    def loss(self, y: Array, forecast: Array) -> Array:
         """Return the score, element by element."""
-        if self.power == 1:
-            return 2 * (xlogy(y, y / forecast) - y + forecast)
-        if self.power == 2:
-            return 2 * (np.log(forecast / y) + y / forecast - 1)
-        one, two = 1 - self.power, 2 - self.power
-        own = np.maximum(y, 0) ** two / (one * two)
-        return 2 * (own - y * forecast**one / one + forecast**two / two)
+        k = self.power
+        f = forecast
+        if k == 1:
+            return 2 * (xlogy(y, y / f) - y + f)
+        if k == 2:
+            return 2 * (np.log(f / y) + y / f - 1)
+        outcome_term = np.maximum(y, 0) ** (2 - k) / ((1 - k) * (2 - k))
+        cross_term = y * f ** (1 - k) / (1 - k)
+        forecast_term = f ** (2 - k) / (2 - k)
+        return 2 * (outcome_term - cross_term + forecast_term)
 
 
 class Qlike(PointScore):
-    """The loss y / f - log(y / f) - 1 of a forecast f of a variance."""
+    """The QLIKE loss y / f - log(y / f) - 1 of a forecast f of a variance."""
 
-    name, functional, has_pole = "QLIKE", "mean", True
-    outcome_domain = forecast_domain = "positive"
+    name = "QLIKE"
+    functional = "mean"
+    has_pole = True
+    outcome_domain = "positive"
+    forecast_domain = "positive"
 
-    def loss(self, y: Any, forecast: Array) -> Array:
-        """Return the score, element by element."""
+    def loss(self, y: Array, forecast: Array) -> Array:
+        """Return the score, element by element; NaN unless the forecast is positive."""
         ratio = np.where(forecast > 0, y / forecast, np.nan)
         return ratio - np.log(ratio) - 1
 
 
-class SearchedScore(PointScore):
-    """A score of unknown shape, whose stake is searched for on a grid as well."""
+class GridSearchedScore(PointScore):
+    """A score whose shortfall need not be monotone, so its peak is searched for."""
 
-    def _critical(
-        self, q: Array, p: Array, low: Any, high: Any, floor: Any
-    ) -> Iterator[Any]:
-        yield from (q, p)
-        for share in np.linspace(0, 1, 9)[1:-1]:
-            yield low + share * (high - low)
+    def _inner_trials(
+        self,
+        q: Array,
+        p: Array,
+        low: Array | float,
+        high: Array | float,
+        floor: Array | float,
+    ) -> list[Array | float]:
+        """Return the two forecasts, and seven outcomes evenly between the ends."""
+        shares = np.linspace(0, 1, 9)[1:-1]
+        grid = [low + share * (high - low) for share in shares]
+        return [q, p, *grid]
 
 
-class Asymmetric(SearchedScore):
-    """One penalty for errors below a threshold and another for the rest."""
+class Asymmetric(GridSearchedScore):
+    """The asymmetric error of sktime: penalty * |e|^power, where e = y - forecast.
+
+    The first of `powers` and of `penalties` applies where e is below `threshold`, and
+    the second applies elsewhere. With a threshold of 0, two powers of 1 give a multiple
+    of the pinball loss, and two powers of 2 give the loss of an expectile.
+    """
 
     name = "asymmetric error"
 
     def __init__(
         self, threshold: float, powers: tuple[int, int], penalties: tuple[float, float]
     ) -> None:
-        self.threshold, self.powers, self.penalties = threshold, powers, penalties
-        plain = {(1, 1): "quantile", (2, 2): "expectile"} if threshold == 0 else {}
-        self.functional = plain.get(powers, "value with the lowest expected loss")
-        self.always_exact = self.functional == "quantile"
+        self.threshold = threshold
+        self.powers = powers
+        self.penalties = penalties
         self.root = max(powers)
+        if threshold == 0 and powers == (1, 1):
+            self.functional = "quantile"
+            self.always_exact = True  # the shortfall is largest at the trial y = q
+        elif threshold == 0 and powers == (2, 2):
+            self.functional = "expectile"
+        else:
+            self.functional = "value with the lowest expected loss"
 
-    def loss(self, y: Any, forecast: Array) -> Array:
+    def loss(self, y: Array, forecast: Array) -> Array:
         """Return the score, element by element."""
         error = y - forecast
-        left, right = (
-            penalty * np.abs(error) ** power
-            for penalty, power in zip(self.penalties, self.powers, strict=True)
-        )
-        return np.where(error < self.threshold, left, right)
+        left_power, right_power = self.powers
+        left_penalty, right_penalty = self.penalties
+        left_loss = left_penalty * np.abs(error) ** left_power
+        right_loss = right_penalty * np.abs(error) ** right_power
+        return np.where(error < self.threshold, left_loss, right_loss)
 
-    def _critical(
-        self, q: Array, p: Array, low: Any, high: Any, floor: Any
-    ) -> Iterator[Any]:
-        yield from super()._critical(q, p, low, high, floor)
+    def _inner_trials(
+        self,
+        q: Array,
+        p: Array,
+        low: Array | float,
+        high: Array | float,
+        floor: Array | float,
+    ) -> list[Array | float]:
+        """Add to the grid the outcomes at and beside which either score may jump."""
+        trials = super()._inner_trials(q, p, low, high, floor)
+        nudge = 1e-9 * (high - low)
         for jump in (q + self.threshold, p + self.threshold):
-            yield from (jump, jump - 1e-9 * (high - low), jump + 1e-9 * (high - low))
+            trials += [jump, jump - nudge, jump + nudge]
+        return trials
 
 
-class CustomScore(SearchedScore):
-    """A user's function of (y_true, y_pred), pointwise or averaged."""
+class CustomScore(GridSearchedScore):
+    """A user's function of (y_true, y_pred).
+
+    Parameters
+    ----------
+    function : callable
+        It takes two one-dimensional arrays. It may return a value for each element, or
+        one value for all of them, in which case it is called on each element alone.
+    sign : int, default=1
+        -1 if higher values of the function are better.
+    """
 
     functional = "value with the lowest expected loss"
 
-    def __init__(self, function: Callable[..., Any], sign: int = 1) -> None:
-        self.function, self.sign = function, sign
-        named = function if inspect.isroutine(function) else type(function)
-        self.name = "a custom loss" if "<" in named.__name__ else named.__name__
+    def __init__(self, function: Callable[..., ArrayLike], sign: int = 1) -> None:
+        self.function = function
+        self.sign = sign
+        definition = function if inspect.isroutine(function) else type(function)
+        is_anonymous = "<" in definition.__name__  # as in "<lambda>"
+        self.name = "a custom loss" if is_anonymous else definition.__name__
 
-    def loss(self, y: Any, forecast: Array) -> Array:
+    def loss(self, y: Array, forecast: Array) -> Array:
         """Return the score, element by element; NaN where the function refuses."""
         y, forecast = np.broadcast_arrays(y, forecast)
-        pairs = y.flatten(), forecast.flatten()
-        values = self.together(*pairs)
-        if values.shape != pairs[0].shape:
-            single = zip(pairs[0][:, None], pairs[1][:, None], strict=True)
-            values = np.array([self.together(*pair).mean() for pair in single])
+        flat_y = y.flatten()
+        flat_forecast = forecast.flatten()
+        values = self.call_function(flat_y, flat_forecast)
+        if values.shape != flat_y.shape:  # the function averaged, or refused some value
+            elements = zip(flat_y[:, None], flat_forecast[:, None], strict=True)
+            values = np.array(
+                [
+                    self.call_function(y_true, y_pred).mean()
+                    for y_true, y_pred in elements
+                ]
+            )
         return self.sign * values.reshape(y.shape)
 
-    def together(self, y: Array, forecast: Array) -> Array:
-        """Call the function once, on all the values."""
+    def call_function(self, y: Array, forecast: Array) -> Array:
+        """Call the function once, without the sign; a single NaN if it refuses."""
         try:
             return np.asarray(self.function(y, forecast), dtype=float)
         except (ValueError, ArithmeticError):

@@ -1,10 +1,9 @@
-"""Scores of quantile and interval forecasts."""
+"""The scores of quantile and interval forecasts, all built from the pinball loss."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,8 +12,8 @@ from sktime_ssre._core.scores.base import Region, Score
 
 #: Levels are rounded to this many digits, so that (1 - 0.9) / 2 is 0.05.
 LEVEL_DIGITS = 10
-#: The 23 levels that forecast hubs ask for.
-HUB_LEVELS = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
+#: The 23 levels that forecast hubs ask for: 0.05 to 0.95 by 0.05, and four tail ones.
+HUB_LEVELS = (0.01, 0.025, *(count / 20 for count in range(1, 20)), 0.975, 0.99)
 
 
 @dataclass(frozen=True)
@@ -54,50 +53,70 @@ class IntervalScore:
 
 
 class QuantileScore(Score):
-    """A weighted sum of pinball losses."""
+    """A weighted sum of pinball losses.
 
-    kind, always_exact, root = "quantiles", True, 1
+    At the level a, the pinball loss of a quantile q is max(a (y - q), (a - 1) (y - q)).
+    Its shortfall is monotone in y, and constant beyond the two forecasts. So it is
+    largest at y = q, where it is a (q - p) if q > p, and (1 - a) (p - q) otherwise.
+    The weighted sum of these over the levels bounds the shortfall for every outcome.
+
+    Parameters
+    ----------
+    name : str
+        What the score is called in a sentence.
+    levels, weights : ndarray of shape (n_levels,)
+        The levels, in any order, and the weight of each one's loss.
+    """
+
+    kind = "quantiles"
+    always_exact = True
+    root = 1
 
     def __init__(self, name: str, levels: Array, weights: Array) -> None:
         order = np.argsort(levels)
         self.name = name
         self.levels = tuple(round(float(a), LEVEL_DIGITS) for a in levels[order])
         self.weights = weights[order]
-        listed = ", ".join(f"{level:g}" for level in self.levels)
-        self.functional = f"quantiles at {listed}"
-        if len(levels) == 1:
-            self.functional = f"{listed} quantile"
-        elif len(levels) > 5:
-            self.functional = f"{len(levels)} quantiles"
+        self.functional = _describe_levels(self.levels)
 
     def losses(self, y: Array, forecasts: Array) -> Array:
-        """Return the score of each (candidate, step, part)."""
-        return self._pinball(y[..., None], forecasts) @ self.weights
+        """Return the scores, (n_candidates, n_folds, n_parts), of the outcomes `y`."""
+        return self._pinball_losses(y[..., None], forecasts) @ self.weights
 
     def stakes(
         self, forecasts: Array, first: Array, second: Array, region: Region
     ) -> Array:
-        """Return the sum of the levels' stakes, each of which lies where y meets q."""
-        q, p = forecasts[first], forecasts[second]
-        y = region.inside(q)
-        return np.maximum(self._pinball(y, p) - self._pinball(y, q), 0) @ self.weights
+        """Return the levels' weighted sum of stakes, (n_pairs, n_folds, n_parts)."""
+        q = forecasts[first]
+        p = forecasts[second]
+        y = region.clip(q)  # each level's own worst outcome
+        shortfalls = self._pinball_losses(y, p) - self._pinball_losses(y, q)
+        return np.maximum(shortfalls, 0) @ self.weights
 
-    def _pinball(self, y: Array, quantiles: Array) -> Array:
-        error, level = y - quantiles, np.array(self.levels)
-        return np.maximum(level * error, (level - 1) * error)
+    def _pinball_losses(self, y: Array, quantiles: Array) -> Array:
+        """Return the loss of each quantile, in their shape, (..., n_levels)."""
+        a = np.array(self.levels)
+        error = y - quantiles
+        return np.maximum(a * error, (a - 1) * error)
 
 
-def pinball(alpha: Any) -> QuantileScore:
+def pinball(alpha: float | Sequence[float]) -> QuantileScore:
     """Return the mean pinball loss over one or more levels."""
-    levels = _shares("alpha", alpha)
-    return QuantileScore("pinball loss", levels, np.full(len(levels), 1 / len(levels)))
+    levels = _checked_shares("alpha", alpha)
+    weights = np.full(len(levels), 1 / len(levels))
+    return QuantileScore("pinball loss", levels, weights)
 
 
-def interval_score(coverage: Any) -> QuantileScore:
-    """Return the mean interval score, as pinball losses at the intervals' ends."""
-    tails = (1 - _shares("coverage", coverage)) / 2
+def interval_score(coverage: float | Sequence[float]) -> QuantileScore:
+    """Return the mean interval score of the central intervals with some coverages.
+
+    An interval that leaves out the probability a in each tail scores 1 / a times the
+    sum of the pinball losses at the levels a and 1 - a.
+    """
+    tails = (1 - _checked_shares("coverage", coverage)) / 2
+    levels = np.concatenate([tails, 1 - tails])
     weights = np.tile(1 / (tails * len(tails)), 2)
-    return QuantileScore("interval score", np.concatenate([tails, 1 - tails]), weights)
+    return QuantileScore("interval score", levels, weights)
 
 
 def weighted_interval_score(levels: Sequence[float]) -> QuantileScore:
@@ -105,20 +124,36 @@ def weighted_interval_score(levels: Sequence[float]) -> QuantileScore:
 
     With a median among the levels, that is the weighted interval score of Bracher,
     Ray, Gneiting and Reich.
+
+    Raises
+    ------
+    ValueError
+        If the levels are not symmetric about 0.5.
     """
-    ordered = _shares("A quantile level", levels)
-    if not np.allclose(ordered, 1 - ordered[::-1]):
+    ascending = _checked_shares("A quantile level", levels)
+    if not np.allclose(ascending, 1 - ascending[::-1]):
         raise ValueError(
             "The weighted interval score needs both ends of each central interval, but "
-            f"the levels are {ordered.tolist()}. Use scoring=PinballLoss()."
+            f"the levels are {ascending.tolist()}. Use scoring=PinballLoss()."
         )
-    return QuantileScore(
-        "weighted interval score", ordered, np.full(len(ordered), 2 / len(ordered))
-    )
+    weights = np.full(len(ascending), 2 / len(ascending))
+    return QuantileScore("weighted interval score", ascending, weights)
 
 
-def _shares(name: str, values: Any) -> Array:
-    listed = np.atleast_1d(values).tolist() or [values]
-    for value in listed:
-        check_share(name, value)
-    return np.unique(listed)
+def _describe_levels(levels: tuple[float, ...]) -> str:
+    """Name the quantiles that a score rewards, for use in a sentence."""
+    if len(levels) == 1:
+        return f"{levels[0]:g} quantile"
+    if len(levels) > 5:
+        return f"{len(levels)} quantiles"
+    return "quantiles at " + ", ".join(f"{level:g}" for level in levels)
+
+
+def _checked_shares(name: str, values: float | Sequence[float]) -> Array:
+    """Return the distinct values in ascending order; each must be between 0 and 1."""
+    shares = np.atleast_1d(values).tolist()
+    if not shares:
+        shares = [values]  # so that the check below refuses the empty sequence itself
+    for share in shares:
+        check_share(name, share)
+    return np.unique(shares)

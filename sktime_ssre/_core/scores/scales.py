@@ -1,4 +1,4 @@
-"""The scales by which scaled metrics divide."""
+"""The statistics of the training data by which scaled metrics, such as MASE, divide."""
 
 from __future__ import annotations
 
@@ -12,22 +12,33 @@ STATISTICS = ("naive_error", "level", "variance", "squared_iqr")
 
 
 class MetricScale(NamedTuple):
-    """A statistic of the training data, in the units of the score."""
+    """A statistic of the training data, in the units of the score that it divides.
 
+    ===========  ===================================
+    statistic    value
+    ===========  ===================================
+    naive_error  mean(|y_t - y_(t-sp)|^power)
+    level        mean(|y|)^power
+    variance     the variance of y
+    squared_iqr  the squared interquartile range of y
+    ===========  ===================================
+    """
+
+    #: One of `STATISTICS`.
     statistic: str
-    #: The power of the naive forecast's errors, or of the mean magnitude.
+    #: 1 to scale an absolute error, and 2 to scale a squared one.
     power: int = 1
-    #: The naive forecast's seasonal period.
+    #: The seasonal period of the naive forecast.
     sp: int = 1
 
     def __call__(self, train: Array) -> Array:
-        """Return the scale of each column of (time, variables) data."""
+        """Return the scale of each column of (n_rows, n_columns) data, ignoring NaN."""
         if self.statistic == "naive_error":
-            errors = train[self.sp :] - train[: -self.sp]
-            return np.nanmean(np.abs(errors) ** self.power, axis=0)
+            naive_errors = train[self.sp :] - train[: -self.sp]
+            return np.nanmean(np.abs(naive_errors) ** self.power, axis=0)
         if self.statistic == "level":
             return np.nanmean(np.abs(train), axis=0) ** self.power
         if self.statistic == "variance":
             return np.nanvar(train, axis=0)
-        upper, lower = np.nanquantile(train, [0.75, 0.25], axis=0)
-        return (upper - lower) ** 2
+        upper_quartile, lower_quartile = np.nanquantile(train, [0.75, 0.25], axis=0)
+        return (upper_quartile - lower_quartile) ** 2

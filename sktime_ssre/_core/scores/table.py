@@ -1,14 +1,16 @@
-"""The table from sktime's, skpro's and scikit-learn's metrics to proper scores.
+"""The proper score that stands for each metric of sktime, skpro and scikit-learn.
 
-A metric's own `evaluate_by_index` will not do: for many it returns jackknife values,
-or depends on later data. Keys are class or function names, in lower case and without
-underscores, so that a class and its function share a line.
+A race needs a score for each observation. A metric's own `evaluate_by_index` will not
+do, because for many metrics it returns jackknife values or depends on later data.
+
+The keys are the names of classes and functions, in lower case and without underscores,
+so that `MeanSquaredError` and `mean_squared_error` share one.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from sktime_ssre._core.scores import point
 from sktime_ssre._core.scores.base import Score
@@ -21,150 +23,219 @@ from sktime_ssre._core.scores.quantile import (
 )
 from sktime_ssre._core.scores.scales import MetricScale
 
-Params = dict[str, Any]
+#: A metric's settings, by the names that its library gives them. When they reach the
+#: table, "offered_levels" holds the quantile levels of the forecasts, if any.
+Params: TypeAlias = dict[str, Any]
+
+#: How closely a metric agrees with the proper score that stands for it:
+#:
+#: - "same_value": the metric is the mean score.
+#: - "same_ranking": it ranks the forecasts of one series as the mean score does.
+#: - "nearest": it may rank them differently, so the user is warned.
+Agreement: TypeAlias = Literal["same_value", "same_ranking", "nearest"]
 
 
 class Entry(NamedTuple):
-    """The proper score that stands for a metric."""
+    """The proper score that stands for a metric, and how the two are related."""
 
     score: Score
-    #: "same": the metric is the mean score. "order": it ranks forecasts of one series
-    #: as the score does. "nearest": it may rank them differently.
-    match: str = "same"
-    #: The metric's scale for each variable, from training data.
+    agreement: Agreement = "same_value"
+    #: The statistic of the training data by which the metric divides each variable.
     scale: MetricScale | None = None
-    #: For one variable, the metric is (mean score / scale) to this power, if any.
+    #: If given, the metric of one variable is (mean score / scale) to this power.
     exponent: float | None = None
 
 
-def _rooted(score: Score, params: Params) -> Entry:
-    return (
-        Entry(score, "order", None, 0.5) if params.get("square_root") else Entry(score)
-    )
+_LEVEL = MetricScale("level", power=1)
+_SQUARED_LEVEL = MetricScale("level", power=2)
+_VARIANCE = MetricScale("variance")
+_SQUARED_IQR = MetricScale("squared_iqr")
 
 
-def _squared(scale: MetricScale | None, match: str = "order") -> Entry:
-    return Entry(point.SquaredError(), match, scale)
+def _naive_scale(params: Params, power: int) -> MetricScale:
+    """Return the scale of MASE and its kin: the seasonal naive forecast's error."""
+    return MetricScale("naive_error", power, sp=params.get("sp", 1))
 
 
-def _absolute(scale: MetricScale | None, match: str = "order") -> Entry:
-    return Entry(point.AbsoluteError(), match, scale)
+def _root_of_mean(score: Score) -> Entry:
+    """Return the entry of a metric that is the square root of the mean score."""
+    return Entry(score, "same_ranking", exponent=0.5)
 
 
-def _naive(params: Params, power: int) -> MetricScale:
-    return MetricScale("naive_error", power, params.get("sp", 1))
+def _mean_or_its_root(score: Score, params: Params) -> Entry:
+    """Return the entry of a metric that has sktime's `square_root` setting."""
+    return _root_of_mean(score) if params.get("square_root") else Entry(score)
 
 
-def _percentage(params: Params, power: int, median: bool = False) -> Entry:
+def _scaled_squared(scale: MetricScale, exponent: float | None = None) -> Entry:
+    """Return the entry of a metric that ranks as the squared error over a scale."""
+    return Entry(point.SquaredError(), "same_ranking", scale, exponent)
+
+
+def _scaled_absolute(scale: MetricScale, exponent: float | None = None) -> Entry:
+    """Return the entry of a metric that ranks as the absolute error over a scale."""
+    return Entry(point.AbsoluteError(), "same_ranking", scale, exponent)
+
+
+def _near_squared(scale: MetricScale | None = None) -> Entry:
+    """Return the entry of a metric whose nearest proper score is the squared error."""
+    return Entry(point.SquaredError(), "nearest", scale)
+
+
+def _near_absolute(scale: MetricScale | None = None) -> Entry:
+    """Return the entry of a metric whose nearest proper score is the absolute error."""
+    return Entry(point.AbsoluteError(), "nearest", scale)
+
+
+def _mean_squared_scaled_error(params: Params) -> Entry:
+    """Return the entry of the MSSE or, with `square_root`, of the RMSSE."""
+    exponent = 0.5 if params.get("square_root") else 1
+    return _scaled_squared(_naive_scale(params, power=2), exponent)
+
+
+def _percentage_error(params: Params, power: int, median: bool = False) -> Entry:
+    """Return the entry of a mean or median percentage error, of power 1 or 2."""
     if params.get("symmetric") or params.get("relative_to") == "y_pred":
-        nearest = _absolute if power == 1 else _squared
-        return nearest(MetricScale("level", power), "nearest")
-    entry = _rooted(point.PercentageError(power), params)
-    return entry._replace(match="nearest", exponent=None) if median else entry
+        # An error that is divided by the forecast is not proper. The level of the
+        # training data takes the divisor's place.
+        return _near_absolute(_LEVEL) if power == 1 else _near_squared(_SQUARED_LEVEL)
+    score = point.PercentageError(power)
+    if median:
+        return Entry(score, "nearest")
+    return _mean_or_its_root(score, params)
 
 
-def _asymmetric(params: Params) -> Entry:
-    power = {"absolute": 1, "squared": 2}
-    left = power[params.get("left_error_function", "squared")]
-    right = power[params.get("right_error_function", "absolute")]
+def _asymmetric_error(params: Params) -> Entry:
+    """Return the entry of the asymmetric error, whose defaults are sktime's."""
+    power_of = {"absolute": 1, "squared": 2}
+    powers = (
+        power_of[params.get("left_error_function", "squared")],
+        power_of[params.get("right_error_function", "absolute")],
+    )
     penalties = (
         float(params.get("left_error_penalty", 1)),
         float(params.get("right_error_penalty", 1)),
     )
     threshold = float(params.get("asymmetric_threshold", 0))
-    return Entry(point.Asymmetric(threshold, (left, right), penalties))
+    return Entry(point.Asymmetric(threshold, powers, penalties))
 
 
-def _tweedie(power: float) -> Entry:
+def _linex_error(params: Params) -> Entry:
+    """Return the entry of the linex error, whose defaults are sktime's."""
+    return Entry(point.Linex(a=params.get("a", 1), b=params.get("b", 1)))
+
+
+def _tweedie_deviance(params: Params) -> Entry:
+    """Return the entry of a Tweedie deviance, which at power 0 is the squared error."""
+    power = params.get("power", 0)
     return Entry(point.Tweedie(power) if power else point.SquaredError())
 
 
-def _quantiles(params: Params) -> Entry:
-    """Like sktime, take the forecasts' own levels, or else 0.05 and 0.95."""
-    alpha = params.get("alpha")
-    return Entry(pinball(params["offered"] or (0.05, 0.95) if alpha is None else alpha))
+def _pinball_loss(params: Params) -> Entry:
+    """Return the entry of sktime's pinball loss.
+
+    Without `alpha` it takes the forecasts' levels, or else 0.05 and 0.95, as in sktime.
+    """
+    levels = params.get("alpha")
+    if levels is None:
+        levels = params["offered_levels"] or (0.05, 0.95)
+    return Entry(pinball(levels))
 
 
-def _intervals(params: Params, match: str = "nearest") -> Entry:
+def _weighted_interval_score(params: Params) -> Entry:
+    """Return the entry of the WIS, at the forecasts' levels or else at the hubs'."""
+    return Entry(weighted_interval_score(params["offered_levels"] or HUB_LEVELS))
+
+
+def _interval_metric(params: Params, agreement: Agreement) -> Entry:
+    """Return the entry of a metric of intervals, which the interval score stands for.
+
+    Without `coverage` it takes the forecasts' central intervals, or else that of 90%.
+    """
     coverage = params.get("coverage")
     if coverage is None:
-        coverage = [1 - 2 * level for level in params["offered"] if level < 0.5] or 0.9
-    return Entry(interval_score(coverage), match)
+        lower_levels = [level for level in params["offered_levels"] if level < 0.5]
+        coverage = [1 - 2 * level for level in lower_levels] or 0.9
+    return Entry(interval_score(coverage), agreement)
 
 
-def _near_squared(params: Params) -> Entry:
-    return _squared(None, "nearest")
-
-
-def _near_absolute(params: Params) -> Entry:
-    return _absolute(None, "nearest")
-
-
-_LEVEL, _SQUARED_LEVEL = MetricScale("level", 1), MetricScale("level", 2)
-
+#: For each metric's key, the function that turns its settings into its entry.
 TABLE: dict[str, Callable[[Params], Entry]] = {
-    "meansquarederror": lambda p: _rooted(point.SquaredError(), p),
-    "rootmeansquarederror": lambda p: _rooted(
-        point.SquaredError(), {"square_root": True}
+    # Metrics that rank as the squared error does.
+    "meansquarederror": lambda params: _mean_or_its_root(point.SquaredError(), params),
+    "rootmeansquarederror": lambda _: _root_of_mean(point.SquaredError()),
+    "meansquaredscalederror": _mean_squared_scaled_error,
+    "theilu2": lambda params: _scaled_squared(_naive_scale(params, power=2)),
+    "meansquarederrorpercentage": lambda _: _scaled_squared(_SQUARED_LEVEL),
+    "msenormalizedbysd": lambda _: _scaled_squared(_VARIANCE),
+    "rmsenormalizedbyiqr": lambda _: _scaled_squared(_SQUARED_IQR),
+    # Metrics that rank as the absolute error does.
+    "meanabsoluteerror": lambda _: Entry(point.AbsoluteError()),
+    "meanabsolutescalederror": lambda params: _scaled_absolute(
+        _naive_scale(params, power=1), exponent=1
     ),
-    "meansquaredscalederror": lambda p: Entry(
-        point.SquaredError(), "order", _naive(p, 2), 0.5 if p.get("square_root") else 1
+    "meanabsoluteerrorpercentage": lambda _: _scaled_absolute(_LEVEL),
+    # Metrics of point forecasts that have a score of their own.
+    "meanabsolutepercentageerror": lambda params: _percentage_error(params, power=1),
+    "meansquaredpercentageerror": lambda params: _percentage_error(params, power=2),
+    "meansquaredlogerror": lambda params: _mean_or_its_root(
+        point.SquaredLogError(), params
     ),
-    "theilu2": lambda p: _squared(_naive(p, 2)),
-    "meansquarederrorpercentage": lambda p: _squared(_SQUARED_LEVEL),
-    "msenormalizedbysd": lambda p: _squared(MetricScale("variance")),
-    "rmsenormalizedbyiqr": lambda p: _squared(MetricScale("squared_iqr")),
-    "meanabsoluteerror": lambda p: _absolute(None, "same"),
-    "meanabsolutescalederror": lambda p: Entry(
-        point.AbsoluteError(), "order", _naive(p, 1), 1
+    "rootmeansquaredlogerror": lambda _: Entry(point.SquaredLogError(), "same_ranking"),
+    "meanlinexerror": _linex_error,
+    "meanasymmetricerror": _asymmetric_error,
+    "meanpoissondeviance": lambda _: Entry(point.Tweedie(power=1)),
+    "meangammadeviance": lambda _: Entry(point.Tweedie(power=2)),
+    "meantweediedeviance": _tweedie_deviance,
+    "brierscoreloss": lambda _: Entry(point.Brier()),
+    "qlike": lambda _: Entry(point.Qlike()),
+    "binarylogloss": lambda _: Entry(point.BinaryLogLoss()),
+    # Metrics of quantiles and of distributions.
+    "wis": _weighted_interval_score,
+    "pinballloss": _pinball_loss,
+    "meanpinballloss": lambda params: Entry(pinball(params.get("alpha", 0.5))),
+    "intervalscore": lambda params: _interval_metric(params, "same_value"),
+    "crps": lambda _: Entry(CRPS()),
+    "logloss": lambda _: Entry(LogScore()),
+    # The rest are not means of a proper score, and take the nearest one.
+    "linearizedlogloss": lambda _: Entry(LogScore(), "nearest"),
+    "medianabsoluteerror": lambda _: _near_absolute(),
+    "geometricmeanabsoluteerror": lambda _: _near_absolute(),
+    "meanrelativeabsoluteerror": lambda _: _near_absolute(),
+    "medianrelativeabsoluteerror": lambda _: _near_absolute(),
+    "geometricmeanrelativeabsoluteerror": lambda _: _near_absolute(),
+    "relativeloss": lambda _: _near_absolute(),
+    "kldivergencesingleexponential": lambda _: _near_absolute(),
+    "kldivergencedoubleexponential": lambda _: _near_absolute(),
+    "d2absoluteerrorscore": lambda _: _near_absolute(),
+    "medianabsolutescalederror": lambda params: _near_absolute(
+        _naive_scale(params, power=1)
     ),
-    "meanabsoluteerrorpercentage": lambda p: _absolute(_LEVEL),
-    "meanabsolutepercentageerror": lambda p: _percentage(p, 1),
-    "meansquaredpercentageerror": lambda p: _percentage(p, 2),
-    "meansquaredlogerror": lambda p: _rooted(point.SquaredLogError(), p),
-    "rootmeansquaredlogerror": lambda p: Entry(point.SquaredLogError(), "order"),
-    "meanlinexerror": lambda p: Entry(point.Linex(p.get("a", 1), p.get("b", 1))),
-    "meanasymmetricerror": _asymmetric,
-    "meanpoissondeviance": lambda p: _tweedie(1),
-    "meangammadeviance": lambda p: _tweedie(2),
-    "meantweediedeviance": lambda p: _tweedie(p.get("power", 0)),
-    "brierscoreloss": lambda p: Entry(point.Brier()),
-    "qlike": lambda p: Entry(point.Qlike()),
-    "wis": lambda p: Entry(weighted_interval_score(p["offered"] or HUB_LEVELS)),
-    "binarylogloss": lambda p: Entry(point.BinaryLogLoss()),
-    "pinballloss": _quantiles,
-    "meanpinballloss": lambda p: Entry(pinball(p.get("alpha", 0.5))),
-    "intervalscore": lambda p: _intervals(p, "same"),
-    "crps": lambda p: Entry(CRPS()),
-    "logloss": lambda p: Entry(LogScore()),
-    "linearizedlogloss": lambda p: Entry(LogScore(), "nearest"),
-    "medianabsoluteerror": _near_absolute,
-    "geometricmeanabsoluteerror": _near_absolute,
-    "meanrelativeabsoluteerror": _near_absolute,
-    "medianrelativeabsoluteerror": _near_absolute,
-    "geometricmeanrelativeabsoluteerror": _near_absolute,
-    "relativeloss": _near_absolute,
-    "kldivergencesingleexponential": _near_absolute,
-    "kldivergencedoubleexponential": _near_absolute,
-    "d2absoluteerrorscore": _near_absolute,
-    "medianabsolutescalederror": lambda p: _absolute(_naive(p, 1), "nearest"),
-    "overallweightedaverage": lambda p: _absolute(_naive(p, 1), "nearest"),
-    "meanarctangentabsolutepercentageerror": lambda p: _absolute(_LEVEL, "nearest"),
-    "meanabsolutepercentageerrorstabilized": lambda p: _absolute(_LEVEL, "nearest"),
-    "medianabsolutepercentageerror": lambda p: _percentage(p, 1, median=True),
-    "mediansquaredpercentageerror": lambda p: _percentage(p, 2, median=True),
-    "mediansquarederror": _near_squared,
-    "geometricmeansquarederror": _near_squared,
-    "geometricmeanrelativesquarederror": _near_squared,
-    "kldivergencenormal": _near_squared,
-    "mediansquaredscalederror": lambda p: _squared(_naive(p, 2), "nearest"),
-    "r2score": lambda p: _squared(MetricScale("variance"), "nearest"),
-    "empiricalcoverage": _intervals,
-    "intervalwidth": _intervals,
-    "constraintviolation": _intervals,
+    "overallweightedaverage": lambda params: _near_absolute(
+        _naive_scale(params, power=1)
+    ),
+    "meanarctangentabsolutepercentageerror": lambda _: _near_absolute(_LEVEL),
+    "meanabsolutepercentageerrorstabilized": lambda _: _near_absolute(_LEVEL),
+    "medianabsolutepercentageerror": lambda params: _percentage_error(
+        params, power=1, median=True
+    ),
+    "mediansquaredpercentageerror": lambda params: _percentage_error(
+        params, power=2, median=True
+    ),
+    "mediansquarederror": lambda _: _near_squared(),
+    "geometricmeansquarederror": lambda _: _near_squared(),
+    "geometricmeanrelativesquarederror": lambda _: _near_squared(),
+    "kldivergencenormal": lambda _: _near_squared(),
+    "mediansquaredscalederror": lambda params: _near_squared(
+        _naive_scale(params, power=2)
+    ),
+    "r2score": lambda _: _near_squared(_VARIANCE),
+    "empiricalcoverage": lambda params: _interval_metric(params, "nearest"),
+    "intervalwidth": lambda params: _interval_metric(params, "nearest"),
+    "constraintviolation": lambda params: _interval_metric(params, "nearest"),
 }
 
-#: Metrics that are refused on purpose: why, and what to use.
+#: The metrics that are refused, each with the reason and the scoring to use instead.
 REFUSED: dict[str, tuple[str, str]] = {
     "meanbias": ("rewards forecasts that are far off to one side", "squared_error"),
     "explainedvariancescore": ("ignores any constant bias", "squared_error"),
@@ -175,10 +246,11 @@ REFUSED: dict[str, tuple[str, str]] = {
     "spll": ("is for censored survival times", "log_score"),
 }
 
-#: Metrics for which a higher value is better.
+#: The metrics for which a higher value is better.
 HIGHER_IS_BETTER = {"r2score", "d2absoluteerrorscore"}
 
-_OTHER_NAMES = {
+#: Short and alternative names, with the key that each stands for.
+_ALIASES = {
     "squarederror": "meansquarederror",
     "absoluteerror": "meanabsoluteerror",
     "logscore": "logloss",
@@ -196,6 +268,6 @@ _OTHER_NAMES = {
 
 
 def key_of(name: str) -> str:
-    """Return the key under which a metric's name would stand in the tables."""
+    """Return the key for a metric's name, whether or not the tables hold that key."""
     key = name.lower().replace("_", "")
-    return _OTHER_NAMES.get(key, key)
+    return _ALIASES.get(key, key)
