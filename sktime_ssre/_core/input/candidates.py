@@ -1,9 +1,9 @@
-"""The candidates' names, and their entries in a table."""
+"""Check the candidates' names, and split input into an entry per candidate."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -12,22 +12,26 @@ from sktime_ssre._core.common import MAX_CANDIDATES
 from sktime_ssre._core.input.frames import as_pandas
 
 
-def by_candidate(table: Any, what: str) -> dict[Any, Any]:
-    """Return a dict, or a DataFrame's top-level columns, as a dict by name."""
-    table = as_pandas(table)
-    if isinstance(table, pd.DataFrame):
-        names = table.columns.unique(0) if table.columns.nlevels > 1 else table.columns
-        return {name: table[name] for name in check_names(list(names))}
-    if not isinstance(table, Mapping):
+def by_candidate(entries: object, what: str) -> dict[Hashable, Any]:
+    """Return each candidate's entry by name, from a dict or a table's columns.
+
+    If the columns have several levels, the top level names the candidates.
+    """
+    entries = as_pandas(entries)
+    if isinstance(entries, pd.DataFrame):
+        columns = entries.columns
+        names = columns.unique(level=0) if columns.nlevels > 1 else columns
+        return {name: entries[name] for name in check_names(list(names))}
+    if not isinstance(entries, Mapping):
         raise TypeError(
             f"{what} must be a DataFrame or a dict with an entry per candidate; "
-            f"got {type(table).__name__}."
+            f"got {type(entries).__name__}."
         )
-    check_names(list(table))
-    return {name: as_pandas(entry) for name, entry in table.items()}
+    check_names(list(entries))
+    return {name: as_pandas(entry) for name, entry in entries.items()}
 
 
-def check_size(n_candidates: int, least: int = 2) -> None:
+def check_candidate_count(n_candidates: int, least: int = 2) -> None:
     """Refuse too few or too many candidates."""
     if n_candidates < least:
         raise ValueError(
@@ -41,12 +45,23 @@ def check_size(n_candidates: int, least: int = 2) -> None:
         )
 
 
-def check_names(names: Sequence[Any]) -> tuple[Any, ...]:
-    """Return the candidates' names, if there are enough and none comes twice."""
-    check_size(len(names))
+def check_names(names: Sequence[Hashable]) -> tuple[Hashable, ...]:
+    """Return the candidates' names, refusing too few, too many or a repeated one."""
+    check_candidate_count(len(names))
     repeated = [name for name, count in Counter(names).items() if count > 1]
     if repeated:
         raise ValueError(
             f"Duplicate candidate names: {repeated}. Give each a unique name."
         )
     return tuple(names)
+
+
+def check_not_string(names: object, keyword: str) -> None:
+    """Refuse a string given for a list of names, since it would be read as letters."""
+    if isinstance(names, str):
+        raise TypeError(f"{keyword} must be a list of names; got the string {names!r}.")
+
+
+def describe_forecast(name: Hashable) -> str:
+    """Return the words with which a message about a candidate's forecast begins."""
+    return f"The forecast of {name!r}"

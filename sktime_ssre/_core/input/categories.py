@@ -1,4 +1,7 @@
-"""Categorical columns of X, whose batches are often cast one at a time."""
+"""Give the categorical columns of several batches of X the same categories.
+
+Users often cast each batch on its own, so that one label has a different code in each.
+"""
 
 from __future__ import annotations
 
@@ -6,19 +9,33 @@ import pandas as pd
 
 
 def alike(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
-    """Give later frames the first one's categorical columns, with any new categories.
+    """Return the frames with the same categories in each categorical column.
 
-    New ones come last, so that the old ones keep their codes.
+    The first frame says which columns are categorical. Labels that only later frames
+    have come last, so that the first frame's labels keep their codes.
     """
-    kinds = {}
-    for name, kind in frames[0].dtypes.items():
-        if isinstance(kind, pd.CategoricalDtype):
-            values = pd.Index(
-                [v for f in frames[1:] for v in f[name].dropna().unique()]
-            )
-            new = values[~values.isin(kind.categories)].unique()
-            known = kind.categories.append(new) if len(new) else kind.categories
-            kinds[name] = pd.CategoricalDtype(known, kind.ordered)
-    # Through objects, since pandas takes a new order of the same categories for none.
-    plain = dict.fromkeys(kinds, object)
-    return [f.astype(plain).astype(kinds) for f in frames] if kinds else frames
+    first, later = frames[0], frames[1:]
+    shared_dtypes = {
+        name: _with_new_categories(dtype, [frame[name] for frame in later])
+        for name, dtype in first.dtypes.items()
+        if isinstance(dtype, pd.CategoricalDtype)
+    }
+    if not shared_dtypes:
+        return frames
+    # pandas skips a cast that only reorders the categories, so go through objects.
+    object_dtypes = dict.fromkeys(shared_dtypes, object)
+    return [frame.astype(object_dtypes).astype(shared_dtypes) for frame in frames]
+
+
+def _with_new_categories(
+    dtype: pd.CategoricalDtype, columns: list[pd.Series]
+) -> pd.CategoricalDtype:
+    """Return the dtype with the columns' unknown labels appended to its categories."""
+    labels = pd.Index(
+        [label for column in columns for label in column.dropna().unique()]
+    )
+    categories = dtype.categories
+    new_labels = labels[~labels.isin(categories)].unique()
+    if len(new_labels):
+        categories = categories.append(new_labels)
+    return pd.CategoricalDtype(categories, dtype.ordered)

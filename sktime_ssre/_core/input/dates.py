@@ -1,114 +1,188 @@
-"""Dates that are written as text. They are read only where one reading fits."""
+"""Parse times that are written as text.
+
+pandas guesses a format from the first date, and so may swap days and months without a
+word. Here every usual format is tried on all the texts, and they are accepted only if
+the formats that fit agree.
+"""
 
 from __future__ import annotations
 
 import warnings
 from contextlib import suppress
-from typing import Any
 
 import pandas as pd
 
-#: The orders that a date's parts may have, once its separators are spaces.
-_ORDERS = [
-    *("%Y %m %d", "%m %d %Y", "%d %m %Y", "%m %d %y", "%d %m %y", "%y %m %d"),
-    *("%Y %m", "%m %Y"),
-    *(
-        order.replace("%b", month)
-        for order in (
-            "%d %b %Y",
-            "%b %d %Y",
-            "%Y %b %d",
-            "%d %b %y",
-            "%b %d %y",
-            "%b %Y",
-            "%Y %b",
-        )
-        for month in ("%b", "%B")
-    ),
+from sktime_ssre._core.input.times import missing_date_error
+
+#: The formats that a date may have, once its separators are replaced by spaces.
+_DATE_FORMATS = [
+    "%Y %m %d",
+    "%m %d %Y",
+    "%d %m %Y",
+    "%m %d %y",
+    "%d %m %y",
+    "%y %m %d",
+    "%Y %m",
+    "%m %Y",
+    # These name the month, briefly (%b) or in full (%B).
+    "%d %b %Y",
+    "%d %B %Y",
+    "%b %d %Y",
+    "%B %d %Y",
+    "%Y %b %d",
+    "%Y %B %d",
+    "%d %b %y",
+    "%d %B %y",
+    "%b %d %y",
+    "%B %d %y",
+    "%b %Y",
+    "%B %Y",
+    "%Y %b",
+    "%Y %B",
 ]
-_CLOCKS = ["", " %H:%M", " %H:%M:%S", " %H:%M:%S.%f", " %I:%M %p", " %I:%M:%S %p"]
+#: The formats of the time of day that may follow a date.
+_CLOCK_FORMATS = [
+    "",
+    " %H:%M",
+    " %H:%M:%S",
+    " %H:%M:%S.%f",
+    " %I:%M %p",
+    " %I:%M:%S %p",
+]
 #: The resolution that pandas gives parsed dates, which depends on its version.
-_STAMP = pd.to_datetime(["2000-01-01 00:00:00.000001"]).dtype
-_ISO = r"\d{4}-\d\d(?:-\d\d(?:[T ].*)?)?"
-_CLOCK = r"^(.*?)((?: \d{1,2}:\d\d.*)?)$"
+_PARSED_DTYPE = pd.to_datetime(["2000-01-01 00:00:00.000001"]).dtype
+
+_INTEGER = r"-?\d{1,18}"
+_QUARTER = r"\d{4}-? ?Q[1-4]"
+_ISO_DATE = r"\d{4}-\d\d(?:-\d\d(?:[T ].*)?)?"
+_UTC_OFFSET = r":\d\d(?:\.\d+)? ?(?:Z|[+-]\d\d(?::?\d\d)?)$"
+_DATE_AND_CLOCK = r"^(?P<date>.*?)(?P<clock>(?: \d{1,2}:\d\d.*)?)$"
 
 
-def is_text(index: pd.Index) -> bool:
-    """Tell whether labels are strings."""
-    values = index.categories if isinstance(index, pd.CategoricalIndex) else index
-    return values.nlevels == 1 and pd.api.types.infer_dtype(values) == "string"
-
-
-def readings(texts: pd.Index) -> list[pd.Index]:
-    """Return each different way in which all the texts are times."""
-    texts = pd.Index(texts.astype(str).str.replace(r"\s+", " ", regex=True).str.strip())
-    if texts.str.fullmatch(r"-?\d{1,18}").all():
-        return [texts.astype("int64")]
-    if texts.str.fullmatch(r"\d{4}-? ?Q[1-4]").all():
-        return [pd.PeriodIndex(texts.str.replace(r"[- ]", "", regex=True), freq="Q")]
-    if texts.str.fullmatch(_ISO).all():
-        zoned = texts.str.contains(r":\d\d(?:\.\d+)? ?(?:Z|[+-]\d\d(?::?\d\d)?)$")
-        with suppress(ValueError):
-            if zoned.all() or not zoned.any():
-                return [_iso(texts, zoned.any())]
-        return []
-    parts = texts.str.extract(_CLOCK)
-    dates = parts[0].str.replace(r"[/.,\- ]+", " ", regex=True).str.strip()
-    spaced, found = pd.Index(dates + parts[1]), list[pd.Index]()
-    for order in _ORDERS:
-        # A spreadsheet leaves out the time at midnight, so clocks may differ by row.
-        if pd.isna(pd.to_datetime(dates.iloc[:1], format=order, errors="coerce")).any():
-            continue
-        times = pd.Series(pd.NaT, range(len(texts)), dtype=_STAMP)
-        for clock in _CLOCKS if parts[1].ne("").any() else _CLOCKS[:1]:
-            own = pd.to_datetime(spaced, format=order + clock, errors="coerce")
-            times = times.fillna(pd.Series(own))
-        read = pd.DatetimeIndex(times)
-        if not (read.hasnans or any(read.equals(other) for other in found)):
-            found.append(read)
-    return found
+def is_text(labels: pd.Index) -> bool:
+    """Tell whether labels, or the categories of categorical labels, are strings."""
+    if isinstance(labels, pd.CategoricalIndex):
+        labels = labels.categories
+    return labels.nlevels == 1 and pd.api.types.infer_dtype(labels) == "string"
 
 
 def parsed(texts: pd.Index, what: str) -> pd.Index | None:
-    """Return texts as times, or None if they are not; refuse two readings."""
-    codes, distinct = pd.factorize(texts)
+    """Return texts as integers, quarters or time stamps, or None if they are no times.
+
+    Raises
+    ------
+    ValueError
+        If a text is missing, or if the texts can be read in two ways.
+    """
+    codes, distinct_texts = pd.factorize(texts)
     if (codes < 0).any():
-        raise ValueError(f"{what} has a row without a date. Drop it or give it one.")
-    found = readings(pd.Index(distinct))
-    if len(found) > 1:
-        place = (found[0] != found[1]).argmax()
+        raise missing_date_error(what)
+    readings = _possible_readings(pd.Index(distinct_texts))
+    if not readings:
+        return None
+    if len(readings) > 1:
+        first, second = readings[:2]
+        position = (first != second).argmax()
         raise ValueError(
-            f"The dates of {what} can be read in two ways: {distinct[place]!r} may be "
-            f"{found[0][place]:%d %B %Y} or {found[1][place]:%d %B %Y}. Convert them "
-            'yourself, as in pandas.to_datetime(dates, format="%d/%m/%Y").'
+            f"The dates of {what} can be read in two ways: "
+            f"{distinct_texts[position]!r} may be {first[position]:%d %B %Y} or "
+            f"{second[position]:%d %B %Y}. Convert them yourself, as in "
+            'pandas.to_datetime(dates, format="%d/%m/%Y").'
         )
-    return found[0].take(codes).rename(texts.name) if found else None
+    return readings[0].take(codes).rename(texts.name)
 
 
-def with_times(index: pd.Index, what: str) -> pd.Index:
-    """Return an index with its last level as times, if that is text of times."""
-    last = index.get_level_values(-1)
-    times = parsed(last, what) if len(last) and is_text(last) else None
-    if times is None or index.nlevels == 1:
-        return index if times is None else times
-    outer = map(index.get_level_values, range(index.nlevels - 1))
-    return pd.MultiIndex.from_arrays([*outer, times], names=index.names)
+def parse_time_level(index: pd.Index, what: str) -> pd.Index:
+    """Return an index whose last level is parsed, if that level is times as text."""
+    last_level = index.get_level_values(-1)
+    if len(last_level) == 0 or not is_text(last_level):
+        return index
+    times = parsed(last_level, what)
+    if times is None:
+        return index
+    if index.nlevels == 1:
+        return times
+    outer_levels = [index.get_level_values(level) for level in range(index.nlevels - 1)]
+    return pd.MultiIndex.from_arrays([*outer_levels, times], names=index.names)
 
 
-def follows(time: str, last: str) -> Any:
-    """Tell whether a text is a later time than another; None if they are none."""
-    verdicts = {bool(both[1] > both[0]) for both in readings(pd.Index([last, time]))}
-    if len(verdicts) > 1:
+def is_later(time: str, previous: str) -> bool | None:
+    """Tell whether one text is a later time than another, or None if they are no times.
+
+    Two dates alone often have several readings. That is refused only if the readings
+    disagree about their order.
+    """
+    readings = _possible_readings(pd.Index([previous, time]))
+    answers = {bool(times[1] > times[0]) for times in readings}
+    if len(answers) > 1:
         raise ValueError(
-            f"Whether time={time!r} comes after {last!r} depends on how the dates are "
-            "read. Pass them as pandas.Timestamp, from the first update on."
+            f"Whether time={time!r} comes after {previous!r} depends on how the dates "
+            "are read. Pass them as pandas.Timestamp, from the first update on."
         )
-    return verdicts.pop() if verdicts else None
+    return answers.pop() if answers else None
 
 
-def _iso(texts: pd.Index, zoned: bool) -> pd.DatetimeIndex:
-    """Keep a common offset from UTC. Offsets that differ are instants in UTC."""
+def _possible_readings(texts: pd.Index) -> list[pd.Index]:
+    """Return each different way in which all the texts can be read as times."""
+    texts = pd.Index(texts.astype(str).str.replace(r"\s+", " ", regex=True).str.strip())
+    if texts.str.fullmatch(_INTEGER).all():
+        return [texts.astype("int64")]
+    if texts.str.fullmatch(_QUARTER).all():
+        return [pd.PeriodIndex(texts.str.replace(r"[- ]", "", regex=True), freq="Q")]
+    if texts.str.fullmatch(_ISO_DATE).all():
+        return _iso_readings(texts)
+    return _readings_by_format(texts)
+
+
+def _iso_readings(texts: pd.Index) -> list[pd.Index]:
+    """Return the one reading of ISO 8601 dates, or none if they are not valid.
+
+    An offset from UTC that all the texts share is kept. If the offsets differ, as they
+    do across a change to summer time, the times are converted to UTC.
+    """
+    has_offset = texts.str.contains(_UTC_OFFSET)
+    if has_offset.any() and not has_offset.all():
+        return []
+    # Where the offsets differ, pandas 2 warns and pandas 3 raises.
     with suppress(ValueError, FutureWarning), warnings.catch_warnings():
         warnings.simplefilter("error", FutureWarning)
-        return pd.to_datetime(texts, format="ISO8601")
-    return pd.to_datetime(texts, format="ISO8601", utc=zoned)
+        return [pd.to_datetime(texts, format="ISO8601")]
+    try:
+        return [pd.to_datetime(texts, format="ISO8601", utc=has_offset.any())]
+    except ValueError:
+        return []
+
+
+def _readings_by_format(texts: pd.Index) -> list[pd.Index]:
+    """Return the different readings that the usual date formats give."""
+    split_texts = texts.str.extract(_DATE_AND_CLOCK)
+    dates = split_texts["date"].str.replace(r"[/.,\- ]+", " ", regex=True).str.strip()
+    clocks = split_texts["clock"]
+    spaced_texts = pd.Index(dates + clocks)
+    clock_formats = _CLOCK_FORMATS if clocks.ne("").any() else [""]
+
+    readings: list[pd.Index] = []
+    for date_format in _DATE_FORMATS:
+        # The first date alone rules out most formats, at little cost.
+        first_date = pd.to_datetime(dates.iloc[:1], format=date_format, errors="coerce")
+        if pd.isna(first_date).any():
+            continue
+        times = _parse_with_any_clock(spaced_texts, date_format, clock_formats)
+        if not times.hasnans and not any(times.equals(other) for other in readings):
+            readings.append(times)
+    return readings
+
+
+def _parse_with_any_clock(
+    texts: pd.Index, date_format: str, clock_formats: list[str]
+) -> pd.DatetimeIndex:
+    """Parse texts that share a date format, with NaT for those that do not fit it.
+
+    The clock's format may differ by row, since spreadsheets leave it out at midnight.
+    """
+    times = pd.Series(pd.NaT, index=range(len(texts)), dtype=_PARSED_DTYPE)
+    for clock_format in clock_formats:
+        full_format = date_format + clock_format
+        matches = pd.to_datetime(texts, format=full_format, errors="coerce")
+        times = times.fillna(pd.Series(matches))
+    return pd.DatetimeIndex(times)

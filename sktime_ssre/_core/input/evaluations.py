@@ -1,72 +1,78 @@
-"""The tables of sktime's `evaluate`."""
+"""Read the tables that sktime's `evaluate` returns.
+
+A table has a row per fold, with its "cutoff" and a "test_<metric>" column per metric.
+Under `return_data=True`, each row also stores the fold's "y_train", "y_test" and
+forecasts.
+"""
 
 from __future__ import annotations
 
 import inspect
 import re
-from typing import Any
+from collections.abc import Hashable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from sktime.performance_metrics.forecasting import make_forecasting_scorer
 
-from sktime_ssre._core.common import Array, show, warn
-from sktime_ssre._core.input.candidates import by_candidate
+from sktime_ssre._core.common import Array, SeriesOrFrame, show, warn
+from sktime_ssre._core.input.candidates import by_candidate, describe_forecast
 from sktime_ssre._core.input.forecasts import offered_levels, read_forecast
 from sktime_ssre._core.input.times import evenly_spaced
 from sktime_ssre._core.scores.metric import Metric
 from sktime_ssre._core.scores.resolve import resolve
 from sktime_ssre._core.scores.table import REFUSED, TABLE, key_of
 
+#: For each kind of score, the pattern of the column that stores its forecasts.
 _FORECAST_COLUMNS = {
     "point": "y_pred$",
     "quantiles": "y_pred_(quantiles|interval)",
     "distribution": "y_pred_proba",
 }
+#: The levels or coverage that `evaluate` appends to a metric's name, as in "_0.9".
+_METRIC_SETTINGS = r"_[\d\[].*"
 
 
-def direction(name: str, scoring: Any) -> int:
-    """Return 1 if lower values of a table's metric are better, and -1 if higher."""
-    if scoring is None or isinstance(scoring, str):
-        scoring = key_of(re.sub(r"_[\d\[].*", "", name))
-        if scoring not in TABLE and scoring not in REFUSED:
-            warn(
-                f"The tables do not say whether lower values of {name} are better; "
-                "that is assumed. Pass the metric itself as `scoring` to be sure."
-            )
-            return 1
-    metric = resolve(scoring)
-    if metric.sign == 0:
-        raise ValueError(
-            f"{name} is not a proper score. Run evaluate with return_data=True, and "
-            f"the forecasts are judged by {metric.score.name}."
-        )
-    if metric.caveat:
-        warn(
-            f"{name} is not the mean of a proper score, and may favour a bad forecast."
-        )
-    return metric.sign
+class StoredSeries(NamedTuple):
+    """The series that was evaluated, and where its folds lie."""
+
+    #: Of shape (n_rows, n_variables), with NaN in the rows that no fold stores.
+    y: pd.DataFrame
+    #: Each fold's origin, as a row of `y`; (n_folds,).
+    origins: Array
+    #: The horizons that all folds share; (n_horizons,).
+    horizons: Array
 
 
-def checked_tables(evaluations: Any) -> dict[Any, pd.DataFrame]:
-    """Return each candidate's table in time order, if they share their folds."""
+def checked_tables(evaluations: object) -> dict[Hashable, pd.DataFrame]:
+    """Return each candidate's table, sorted by cutoff.
+
+    Raises
+    ------
+    TypeError
+        If an entry is not a table from `evaluate`.
+    ValueError
+        If a candidate failed in a fold, or if the candidates' cutoffs differ.
+    """
     tables = {}
     for name, table in by_candidate(evaluations, "evaluations").items():
         if not isinstance(table, pd.DataFrame) or "cutoff" not in table:
             raise TypeError(
                 f"The entry {name!r} is not a table from sktime's evaluate."
             )
-        failed = np.flatnonzero(table["cutoff"].isna())
-        if len(failed):
+        failed_folds = np.flatnonzero(table["cutoff"].isna())
+        if len(failed_folds):
             raise ValueError(
-                f"Candidate {name!r} failed in fold {failed[0]} of evaluate. Run it "
-                "with "
-                'error_score="raise" to see why.'
+                f"Candidate {name!r} failed in fold {failed_folds[0]} of evaluate. Run "
+                'it with error_score="raise" to see why.'
             )
         tables[name] = table.sort_values("cutoff")
-    (first_name, first), *others = tables.items()
-    for name, table in others:
-        if table["cutoff"].tolist() != first["cutoff"].tolist():
+
+    first_name, *other_names = tables
+    cutoffs = tables[first_name]["cutoff"].tolist()
+    for name in other_names:
+        if tables[name]["cutoff"].tolist() != cutoffs:
             raise ValueError(
                 f"The folds of {name!r} are not aligned with those of {first_name!r}: "
                 "their cutoffs differ. Evaluate all candidates with the same splitter."
@@ -74,99 +80,193 @@ def checked_tables(evaluations: Any) -> dict[Any, pd.DataFrame]:
     return tables
 
 
-def score_column(table: pd.DataFrame, scoring: Any) -> str:
-    """Return the name of the column that holds a metric's scores."""
-    columns = [str(c) for c in table.columns if str(c).startswith("test_")]
-    wanted = columns
-    if isinstance(scoring, str) and {scoring, f"test_{scoring}"} & set(columns):
-        wanted = ["test_" + scoring.removeprefix("test_")]
-    elif scoring is not None:
-        wrapped = inspect.isroutine(scoring)  # evaluate names these after its wrapper
-        key = key_of(
-            resolve(make_forecasting_scorer(scoring) if wrapped else scoring).name
-        )
-        wanted = [c for c in columns if key_of(c.removeprefix("test_")) == key]
-    if len(wanted) != 1:
+def score_column(table: pd.DataFrame, scoring: object) -> str:
+    """Return the name of the one column that holds the scores of `scoring`.
+
+    `scoring` is a metric, its name, a column's name, or None for the only metric.
+    """
+    score_columns = [str(name) for name in table if str(name).startswith("test_")]
+    if scoring is None:
+        matches = score_columns
+    elif isinstance(scoring, str) and {scoring, f"test_{scoring}"} & set(score_columns):
+        matches = ["test_" + scoring.removeprefix("test_")]
+    else:
+        if inspect.isroutine(scoring):
+            # evaluate wraps a function, and names the column after the wrapper.
+            scoring = make_forecasting_scorer(scoring)
+        metric_key = key_of(resolve(scoring).name)
+        matches = [
+            name
+            for name in score_columns
+            if key_of(name.removeprefix("test_")) == metric_key
+        ]
+    if len(matches) != 1:
         raise ValueError(
-            f"The tables hold the scores {columns}. Name one of them as `scoring`."
+            f"The tables hold the scores {score_columns}. Name one of them as "
+            "`scoring`."
         )
-    return wanted[0]
+    return matches[0]
 
 
-def stored_series(tables: dict[Any, pd.DataFrame]) -> tuple[pd.DataFrame, Array, Array]:
-    """Return the series that the folds came from, their origins and their horizons."""
-    (first_name, first), *others = tables.items()
-    for name, table in others:
-        for mine, theirs in zip(table["y_test"], first["y_test"], strict=True):
-            if not mine.equals(theirs):
-                raise ValueError(
-                    f"The outcomes of {name!r} are not aligned with those of "
-                    f"{first_name!r} at {show(mine.index[0])}. Evaluate all candidates "
-                    "on the same data and horizon."
-                )
-    trains, cutoffs = list(first["y_train"]), list(first["cutoff"])
-    news = [t[t.index > c] for t, c in zip(trains[1:], cutoffs, strict=False)]
-    y = pd.DataFrame(pd.concat([trains[0], *news, *first["y_test"]]))
-    y = y[~y.index.duplicated()]
-    y = evenly_spaced(y, "y", getattr(trains[0].index, "freq", None))
-    origins = y.index.get_indexer(cutoffs)
-    tests = zip(first["y_test"], origins, strict=True)
-    horizons = {tuple(y.index.get_indexer(test.index) - o) for test, o in tests}
-    if len(horizons) > 1 or min(horizons)[0] < 1:
+def direction(metric_name: str, scoring: object) -> int:
+    """Return 1 if lower values of a table's metric are better, and -1 if higher.
+
+    Unless `scoring` is the metric itself, the metric is looked up by `metric_name`.
+    One for which neither direction is better, such as a bias, raises a ValueError.
+    """
+    if scoring is None or isinstance(scoring, str):
+        scoring = key_of(re.sub(_METRIC_SETTINGS, "", metric_name))
+        if scoring not in TABLE and scoring not in REFUSED:
+            warn(
+                f"The tables do not say whether lower values of {metric_name} are "
+                "better; that is assumed. Pass the metric itself as `scoring` to be "
+                "sure."
+            )
+            return 1
+    metric = resolve(scoring)
+    if metric.sign == 0:
+        raise ValueError(
+            f"{metric_name} is not a proper score. Run evaluate with return_data=True, "
+            f"and the forecasts are judged by {metric.score.name}."
+        )
+    if metric.caveat:
+        warn(
+            f"{metric_name} is not the mean of a proper score, and may favour a bad "
+            "forecast."
+        )
+    return metric.sign
+
+
+def stored_series(tables: Mapping[Hashable, pd.DataFrame]) -> StoredSeries:
+    """Rebuild the evaluated series from the data that the folds store.
+
+    A ValueError is raised unless all candidates have the same outcomes, and all folds
+    the same horizons of 1 or more.
+    """
+    _check_same_outcomes(tables)
+    table = next(iter(tables.values()))
+    y = _join_folds(table)
+    origins = y.index.get_indexer(list(table["cutoff"]))
+    distinct_horizons = {
+        tuple(y.index.get_indexer(y_test.index) - origin)
+        for y_test, origin in zip(table["y_test"], origins, strict=True)
+    }
+    horizons = min(distinct_horizons)
+    if len(distinct_horizons) > 1 or horizons[0] < 1:
         raise ValueError("Every fold must have the same out-of-sample horizon.")
-    return y, origins, np.array(horizons.pop())
+    return StoredSeries(y, origins, np.array(horizons))
 
 
 def stored_forecasts(
-    table: pd.DataFrame, name: Any, metric: Metric, y: pd.DataFrame
+    table: pd.DataFrame, name: Hashable, metric: Metric, y: pd.DataFrame
 ) -> Array:
-    """Return a table's forecasts as (folds, parts, values)."""
-    stored = table.filter(regex=_FORECAST_COLUMNS[metric.score.kind])
-    if stored.empty:
+    """Return a candidate's stored forecasts as `(n_folds, n_parts, n_values)`."""
+    score = metric.score
+    forecast_columns = table.filter(regex=_FORECAST_COLUMNS[score.kind])
+    if forecast_columns.empty:
         raise ValueError(
-            f"The table of {name!r} holds no forecasts that {metric.score.name} can "
+            f"The table of {name!r} holds no forecasts that {score.name} can "
             "judge. Run evaluate with that kind of metric, or change `scoring`."
         )
-    what, folds = f"The forecast of {name!r}", []
-    for forecast, test in zip(stored.iloc[:, 0], table["y_test"], strict=True):
-        shape = len(test), y.shape[1]
-        values = read_forecast(forecast, metric.score, y.columns, shape, what)
+    what = describe_forecast(name)
+    forecasts = forecast_columns.iloc[:, 0]
+    folds = []
+    for forecast, y_test in zip(forecasts, table["y_test"], strict=True):
+        y_shape = (len(y_test), y.shape[1])
+        values = read_forecast(forecast, score, y.columns, y_shape, what)
         folds.append(values.reshape(-1, values.shape[-1]))
     return np.stack(folds)
+
+
+def stored_levels(table: pd.DataFrame) -> tuple[float, ...]:
+    """Return the levels of any quantiles or intervals that a table stores."""
+    quantile_columns = table.filter(regex=_FORECAST_COLUMNS["quantiles"])
+    return offered_levels(quantile_columns.iloc[0])
+
+
+def stored_overlap(table: pd.DataFrame) -> int:
+    """Return the most folds that wait for their last outcome at once, in any series."""
+    # Both frames have a row per series and a column per fold.
+    cutoffs = pd.concat(map(_last_times, table["y_train"]), axis=1)
+    last_targets = pd.concat(map(_last_times, table["y_test"]), axis=1)
+    overlap = 1
+    for key, cutoff_by_fold in cutoffs.iterrows():
+        series_cutoffs = pd.Index(cutoff_by_fold.dropna())
+        series_targets = pd.Index(last_targets.loc[[key]].iloc[0].dropna())
+        # Just before each fold's last outcome, so many folds have begun and ended.
+        n_begun = series_cutoffs.searchsorted(series_targets)
+        n_ended = np.arange(len(series_targets))
+        overlap = max(overlap, (n_begun - n_ended).max())
+    return int(overlap)
 
 
 def reproduces(
     table: pd.DataFrame, column: str, metric: Metric, y: Array, forecast: Array
 ) -> bool:
-    """Tell whether the metric's defaults give a table's scores, or their squares."""
+    """Tell whether a metric with its default settings gives a table's scores.
+
+    A table records only the metric's name, so this is how other settings are noticed.
+    A root of the mean score counts as a match, since it ranks forecasts alike. Where
+    the scores cannot be recomputed, the answer is True.
+
+    Parameters
+    ----------
+    table : DataFrame
+        One candidate's table.
+    column : str
+        The column of its scores.
+    metric : Metric
+        The metric that the column's name stands for.
+    y : ndarray of shape (n_folds, n_parts)
+        The outcomes.
+    forecast : ndarray of shape (n_folds, n_parts, n_values)
+        The candidate's forecasts.
+    """
     if metric.own is not None or metric.score.kind == "distribution":
         return True
     with np.errstate(all="ignore"):
-        mean = metric.score.losses(y, forecast[None])[0].mean(axis=1)
-    if metric.caveat or not np.isfinite(mean).all():
+        fold_means = metric.score.losses(y, forecast[None])[0].mean(axis=1)
+    if metric.caveat or not np.isfinite(fold_means).all():
         return True
-    given = table[column].to_numpy(dtype=float)
-    return any(np.allclose(given, v, rtol=1e-6, atol=0) for v in (mean, np.sqrt(mean)))
-
-
-def stored_levels(table: pd.DataFrame) -> tuple[float, ...]:
-    """Return the levels of any quantiles that a table holds."""
-    return offered_levels(table.filter(regex=_FORECAST_COLUMNS["quantiles"]).iloc[0])
-
-
-def stored_overlap(table: pd.DataFrame) -> int:
-    """Return the most folds that wait for their last outcome at once, in any series."""
-
-    def last_times(data: Any) -> pd.Series:
-        times = pd.Series(data.index.get_level_values(-1))
-        series = data.index.droplevel(-1) if data.index.nlevels > 1 else [0] * len(data)
-        return times.groupby(list(series)).max()
-
-    origins, ends = (
-        pd.concat(map(last_times, table[c]), axis=1) for c in ("y_train", "y_test")
+    table_scores = table[column].to_numpy(dtype=float)
+    return any(
+        np.allclose(table_scores, recomputed, rtol=1e-6, atol=0)
+        for recomputed in (fold_means, np.sqrt(fold_means))
     )
-    most = 1
-    for key, own in origins.iterrows():
-        made, due = pd.Index(own.dropna()), pd.Index(ends.loc[[key]].iloc[0].dropna())
-        most = max(most, (made.searchsorted(due) - np.arange(len(due))).max())
-    return int(most)
+
+
+def _check_same_outcomes(tables: Mapping[Hashable, pd.DataFrame]) -> None:
+    """Refuse candidates that were evaluated on different outcomes."""
+    first_name, *other_names = tables
+    first_outcomes = tables[first_name]["y_test"]
+    for name in other_names:
+        outcomes = tables[name]["y_test"]
+        for y_test, first_y_test in zip(outcomes, first_outcomes, strict=True):
+            if not y_test.equals(first_y_test):
+                raise ValueError(
+                    f"The outcomes of {name!r} are not aligned with those of "
+                    f"{first_name!r} at {show(y_test.index[0])}. Evaluate all "
+                    "candidates on the same data and horizon."
+                )
+
+
+def _join_folds(table: pd.DataFrame) -> pd.DataFrame:
+    """Return all the observations that a table's folds store, on a regular index."""
+    windows = list(table["y_train"])
+    previous_cutoffs = list(table["cutoff"])[:-1]
+    # Training windows mostly repeat each other, so only their new rows are joined.
+    new_rows = [
+        window[window.index > previous_cutoff]
+        for window, previous_cutoff in zip(windows[1:], previous_cutoffs, strict=True)
+    ]
+    y = pd.DataFrame(pd.concat([windows[0], *new_rows, *table["y_test"]]))
+    y = y[~y.index.duplicated()]
+    return evenly_spaced(y, "y", freq=getattr(windows[0].index, "freq", None))
+
+
+def _last_times(data: SeriesOrFrame) -> pd.Series:
+    """Return the last time of each series in a fold's data, by the series' key."""
+    times = pd.Series(data.index.get_level_values(-1))
+    is_panel = data.index.nlevels > 1
+    series_keys = list(data.index.droplevel(-1)) if is_panel else [0] * len(data)
+    return times.groupby(series_keys).max()

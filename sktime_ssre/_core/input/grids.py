@@ -1,4 +1,4 @@
-"""A parameter grid, as named settings and the models that they give."""
+"""Expand a parameter grid into named settings, and build the forecaster of each."""
 
 from __future__ import annotations
 
@@ -13,72 +13,106 @@ from sktime.forecasting.compose import MultiplexForecaster
 from sktime.transformations.compose import MultiplexTransformer, OptionalPassthrough
 
 from sktime_ssre._core.common import MAX_CANDIDATES
-from sktime_ssre._core.input.candidates import check_size
+from sktime_ssre._core.input.candidates import check_candidate_count
+
+#: The most characters that one parameter's value takes in a candidate's name.
+_MAX_VALUE_LENGTH = 80
 
 
-def settings_of(param_grid: Any) -> list[Any]:
-    """Return the settings, refusing a grid that is too large before building it."""
-    if not isinstance(param_grid, ParameterGrid | ParameterSampler):
-        if not isinstance(param_grid, Mapping | list | tuple):
-            raise TypeError(
-                "param_grid must be a dict of lists, a list of such dicts, or a "
-                f"ParameterSampler; got {type(param_grid).__name__}."
-            )
-        param_grid = ParameterGrid(param_grid)
-    check_size(param_grid.__len__(), least=1)
-    return list(islice(param_grid, MAX_CANDIDATES))
+def settings_of(param_grid: object) -> list[dict[str, object]]:
+    """Return a grid's settings, refusing a grid that is too large to build."""
+    if isinstance(param_grid, ParameterGrid | ParameterSampler):
+        grid = param_grid
+    elif isinstance(param_grid, Mapping | list | tuple):
+        grid = ParameterGrid(param_grid)
+    else:
+        raise TypeError(
+            "param_grid must be a dict of lists, a list of such dicts, or a "
+            f"ParameterSampler; got {type(param_grid).__name__}."
+        )
+    # The built-in len() overflows on a grid of more than 2**63 settings.
+    check_candidate_count(grid.__len__(), least=1)
+    return list(islice(grid, MAX_CANDIDATES))
 
 
-def names_of(settings: Iterable[Mapping[str, Any]]) -> list[str]:
-    """Return a readable, unique name for each setting."""
-    names, seen = [], Counter[str]()
+def names_of(settings: Iterable[Mapping[str, object]]) -> list[str]:
+    """Return a readable name for each setting, numbering those that would repeat."""
+    names = []
+    name_counts: Counter[str] = Counter()
     for setting in settings:
-        parts = (f"{key}={_brief(value)}" for key, value in setting.items())
-        name = ", ".join(parts) or "defaults"
-        seen[name] += 1
-        names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+        assignments = [f"{key}={_brief_text(value)}" for key, value in setting.items()]
+        name = ", ".join(assignments) or "defaults"
+        name_counts[name] += 1
+        count = name_counts[name]
+        names.append(name if count == 1 else f"{name} ({count})")
     return names
 
 
-def _brief(value: Any) -> str:
-    text = f"{value:.6g}" if isinstance(value, float) else " ".join(str(value).split())
-    return text if len(text) <= 80 else f"{text[:77]}..."
+def with_setting(
+    forecaster: BaseForecaster, setting: Mapping[str, object]
+) -> BaseForecaster:
+    """Return a clone of the forecaster with a setting's parameters."""
+    components = {
+        key: value
+        for key, value in setting.items()
+        if isinstance(value, BaseForecaster)
+    }
+    other_params = {key: setting[key] for key in setting if key not in components}
+    # The components are cloned before their nested parameters are set, which would
+    # otherwise change the objects in the user's grid.
+    with_components = forecaster.clone().set_params(**components).clone()
+    return with_components.set_params(**other_params).clone()
 
 
-def with_setting(forecaster: Any, setting: Mapping[str, Any]) -> Any:
-    """Return the forecaster under a setting."""
-    # The second clone keeps a nested setting from changing the grid's objects.
-    flat = {k: v for k, v in setting.items() if isinstance(v, BaseForecaster)}
-    rest = {k: v for k, v in setting.items() if k not in flat}
-    return forecaster.clone().set_params(**flat).clone().set_params(**rest).clone()
+def effect_of(setting: Mapping[str, object], model: BaseForecaster) -> Hashable:
+    """Return a key that two settings of a grid share if they give the same model.
 
-
-def effect_of(setting: Mapping[str, Any], model: Any) -> Hashable:
-    """Return what tells a setting's model from the others of its grid.
-
-    That leaves out the parameters of branches that the model does not take. Values
-    other than plain ones count as equal only if they are the same object.
+    The key leaves out the parameters of branches that `model`, the forecaster under
+    this setting, does not take. Strings and numbers are compared by value, and all
+    other values by identity.
     """
-    parts = {"": model, **{f"{k}__": v for k, v in model.get_params(deep=True).items()}}
-    unused = tuple(
-        f"{path}{name}__" for path, part in parts.items() for name in _unused(part)
-    )
+    unused_prefixes = _unused_prefixes(model)
     return frozenset(
         (key, type(value), value if isinstance(value, str | int | float) else id(value))
         for key, value in setting.items()
-        if not f"{key}__".startswith(unused)
+        if not f"{key}__".startswith(unused_prefixes)
     )
 
 
-def _unused(part: Any) -> list[str]:
-    """Return the names of the branches that one of sktime's switches leaves out."""
-    if type(part) is OptionalPassthrough:
-        return ["transformer"] if part.passthrough else []
-    if type(part) not in (MultiplexForecaster, MultiplexTransformer):
+def _brief_text(value: object) -> str:
+    """Write a parameter's value on one short line."""
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    text = " ".join(str(value).split())
+    if len(text) > _MAX_VALUE_LENGTH:
+        return text[: _MAX_VALUE_LENGTH - 3] + "..."
+    return text
+
+
+def _unused_prefixes(model: BaseForecaster) -> tuple[str, ...]:
+    """Return the parameter prefixes of the branches that a model does not take."""
+    prefixes = [f"{branch}__" for branch in _unused_branches(model)]
+    for path, component in model.get_params(deep=True).items():
+        prefixes += [f"{path}__{branch}__" for branch in _unused_branches(component)]
+    return tuple(prefixes)
+
+
+def _unused_branches(component: Any) -> list[str]:
+    """Return the branches that a multiplexer or an optional transformer leaves out.
+
+    Subclasses do not count, because they may use their branches in other ways.
+    """
+    if type(component) is OptionalPassthrough:
+        return ["transformer"] if component.passthrough else []
+    if type(component) not in (MultiplexForecaster, MultiplexTransformer):
         return []
-    own = part.get_params(deep=False)
-    selected = own.get("selected_forecaster") or own.get("selected_transformer")
+    arguments = component.get_params(deep=False)
     branches = [
-        name for name in part.get_params() if "__" not in name and name not in own
+        name
+        for name in component.get_params(deep=True)
+        if "__" not in name and name not in arguments
     ]
+    role = "forecaster" if type(component) is MultiplexForecaster else "transformer"
+    selected = arguments[f"selected_{role}"]
+    # A multiplexer without a selection takes its first branch.
     return [name for name in branches if name != (selected or branches[0])]

@@ -1,24 +1,37 @@
-"""From values as people hold them to float64."""
+"""Convert numbers of any dtype to float64, with NaN for every missing value."""
 
 from __future__ import annotations
-
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.common import Array
+from sktime_ssre._core.common import Array, SeriesOrFrame
+
+#: What pandas calls the contents of an object column that holds only numbers.
+_NUMERIC_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal")
 
 
-def as_floats(values: Any, what: str) -> Array:
-    """Return values as float64, with NaN for any kind of missing value."""
+def is_numpy_number(dtype: object) -> bool:
+    """Tell whether a dtype is one of numpy's booleans, integers or floats."""
+    return isinstance(dtype, np.dtype) and dtype.kind in "biuf"
+
+
+def as_floats(values: object, what: str) -> Array:
+    """Return values as a float64 array of the same shape, which may not be a copy.
+
+    Raises
+    ------
+    TypeError
+        If the values are dates, durations, complex numbers, or text that is no number.
+    """
     if isinstance(values, pd.Series | pd.DataFrame):
         dtypes = values.dtypes if values.ndim == 2 else [values.dtype]
-        if all(isinstance(d, np.dtype) and d.kind in "biuf" for d in dtypes):
+        if all(map(is_numpy_number, dtypes)):
             return values.to_numpy(dtype=float)
         values = values.astype(object).to_numpy()
     try:
         array = np.asarray(values)
+        # numpy would cast durations, dates and complex numbers rather than raise.
         if array.dtype.kind in "mMc":
             raise TypeError(f"its type is {array.dtype}")
         if array.dtype == object:
@@ -31,27 +44,33 @@ def as_floats(values: Any, what: str) -> Array:
         ) from None
 
 
-def numeric(data: Any, what: str) -> Any:
-    """Return a float64 copy of a Series or DataFrame."""
+def float_copy(data: SeriesOrFrame, what: str) -> SeriesOrFrame:
+    """Return a float64 copy of a Series or DataFrame, with a copy of its index."""
     values = as_floats(data, what)
+    index = data.index.copy()
     if isinstance(data, pd.Series):
-        return pd.Series(values, index=data.index.copy(), name=data.name, copy=True)
-    return pd.DataFrame(
-        values, index=data.index.copy(), columns=data.columns, copy=True
-    )
+        return pd.Series(values, index=index, name=data.name, copy=True)
+    return pd.DataFrame(values, index=index, columns=data.columns, copy=True)
 
 
-def numeric_where_possible(X: Any) -> Any:
-    """Turn nullable, float32 and numeric object columns into float64; keep the rest."""
+def floats_where_numeric(X: SeriesOrFrame) -> pd.DataFrame:
+    """Return X as a new frame whose nullable, float32 and object numbers are float64.
+
+    Columns of numpy's integers and booleans, and all that are not numbers, are kept.
+    """
     X = X.to_frame() if isinstance(X, pd.Series) else X.copy()
-    for place, dtype in enumerate(X.dtypes):
-        column = X.iloc[:, place]
-        if pd.api.types.is_object_dtype(dtype):
-            kind = pd.api.types.infer_dtype(column)
-            convert = kind in ("integer", "floating", "mixed-integer-float", "decimal")
-        else:
-            native = isinstance(dtype, np.dtype) and dtype.kind != "f"
-            convert = pd.api.types.is_numeric_dtype(dtype) and not native
-        if convert:
-            X.isetitem(place, as_floats(column, "X"))
+    for position in range(X.shape[1]):
+        column = X.iloc[:, position]
+        if _should_be_float(column):
+            X.isetitem(position, as_floats(column, "X"))
     return X
+
+
+def _should_be_float(column: pd.Series) -> bool:
+    """Tell whether a column of X is to be converted to float64."""
+    dtype = column.dtype
+    if pd.api.types.is_object_dtype(dtype):
+        return pd.api.types.infer_dtype(column) in _NUMERIC_OBJECTS
+    if isinstance(dtype, np.dtype):
+        return dtype.kind == "f"
+    return pd.api.types.is_numeric_dtype(dtype)

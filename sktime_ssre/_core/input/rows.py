@@ -1,58 +1,60 @@
-"""Lining up the rows of users' outcomes, forecasts and weights."""
+"""Put one series' outcomes in time order, and line other input up with them."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterable, Sized
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import Array, show
-from sktime_ssre._core.input.dates import is_text, with_times
+from sktime_ssre._core.input.dates import is_text, parse_time_level
 from sktime_ssre._core.input.frames import as_pandas
 from sktime_ssre._core.input.numbers import as_floats
-from sktime_ssre._core.input.times import in_order
+from sktime_ssre._core.input.times import duplicate_dates_error, in_order, is_date_index
+from sktime_ssre._core.input.weights import check_weights
+
+if TYPE_CHECKING:
+    from skpro.distributions.base import BaseDistribution
 
 UNDATED = (
     "The rows carry no dates, so they were taken as one series in time order. For "
     "several series in one table, use compare_backtests."
 )
-_SEVERAL = (
+_IF_SEVERAL_SERIES = (
     "If it holds several series, or forecasts from several cutoffs, pass one long "
     "table to compare_backtests. Scores alone can be averaged with "
-    ".groupby(level={}).mean()."
+    ".groupby(level={level}).mean()."
 )
 
 
-def is_dated(index: pd.Index) -> bool:
-    """Tell whether labels are dates, not numbers or text."""
-    return index.inferred_type in ("datetime64", "datetime", "date", "period")
-
-
-def _one_series(index: pd.Index, what: str) -> pd.Index:
-    """Return the labels of one series' rows, with any text read as times."""
-    if isinstance(index, pd.MultiIndex):
-        dated = [n for n, level in enumerate(index.levels) if is_dated(level)] or [-1]
-        raise ValueError(f"{what} has a MultiIndex. {_SEVERAL.format(dated[-1])}")
-    index = with_times(index, what)
-    if not index.is_unique and not index.hasnans:
-        raise ValueError(
-            f"{what} has duplicate dates, such as "
-            f"{show(index[index.duplicated()][0])}. " + _SEVERAL.format(0)
-        )
-    if is_text(index) and not index.is_monotonic_increasing:
-        raise ValueError(
-            f"The labels of {what}, such as {index[0]!r}, are text but not all dates, "
-            "so their order in time is unknown. Convert them with pandas.to_datetime "
-            "or, if the rows are in time order, use .reset_index(drop=True)."
-        )
-    return index
-
-
 class Rows:
-    """Values in time order, and the means to bring other data into that order."""
+    """The values of one series in time order, to which other input can be aligned.
 
-    def __init__(self, y: Any, others: Any = (), what: str = "y") -> None:
+    Parameters
+    ----------
+    y : array-like, Series or DataFrame
+        The values, of shape `(n_rows,)` or `(n_rows, n_variables)`, in any order.
+    companions : iterable
+        Other input for the same rows, such as forecasts. If `y` has no row labels, it
+        takes those of the first companion that has some.
+    what : str
+        How messages refer to `y`.
+
+    Attributes
+    ----------
+    values : ndarray of shape (n_rows, n_variables)
+        The values in time order.
+    index : Index
+        The rows' labels in time order, or a count from 0.
+    columns : Index or None
+        The variables' names, if `y` is a table.
+    """
+
+    def __init__(
+        self, y: object, companions: Iterable[object] = (), what: str = "y"
+    ) -> None:
         y = as_pandas(y)
         values = as_floats(y, what)
         if values.ndim not in (1, 2) or values.size == 0:
@@ -60,47 +62,38 @@ class Rows:
                 f"{what} must hold at least one step, with a row per step and a column "
                 f"per variable; its shape is {values.shape}."
             )
-        # Data without labels of its own takes those of the first data that has some.
-        labels = (d.index for d in (y, *others) if labels_of(d) is not None)
-        given = next(labels, pd.RangeIndex(len(values)))
-        if len(given) != len(values):
-            given = pd.RangeIndex(len(values))
-        given = _one_series(given, what)
-        ordered = in_order(pd.DataFrame(index=given), what).index
-        self.what, self.index = what, ordered
-        self.order = None if ordered.equals(given) else given.get_indexer(ordered)
+        labels = _first_row_labels([y, *companions], n_rows=len(values))
+        labels = _read_series_labels(labels, what)
+
+        self.what = what
+        self.index = _sorted_labels(labels, what)
+        is_sorted = self.index.equals(labels)
+        self._time_order = None if is_sorted else labels.get_indexer(self.index)
         self.columns = y.columns if isinstance(y, pd.DataFrame) else None
-        self.values = self._sorted(values.reshape(len(values), -1))
+        self.values = self._in_time_order(values.reshape(len(values), -1))
 
     @property
     def notice(self) -> str | None:
-        """What the summary should say of how the rows were read."""
-        return None if is_dated(self.index) else UNDATED
+        """The summary's note that the rows have no dates, or None if they have."""
+        return None if _holds_dates(self.index) else UNDATED
 
-    def align(self, values: Array, index: pd.Index | None, what: str) -> Array:
-        """Bring rows into the outcomes' order, by label if they have labels."""
-        if index is not None and not index.equals(self.index):
-            index = _one_series(index, what)
-            in_order(pd.DataFrame(index=index), what)
-            lacking = self.index[~self.index.isin(index)]
-            extra = index[~index.isin(self.index)]
-            if len(lacking) or len(extra):
-                fault = "has no row for" if len(lacking) else "has an extra row for"
-                raise ValueError(
-                    f"{what} is not aligned with {self.what}: it {fault} "
-                    f"{show((lacking if len(lacking) else extra)[0])}. Both need the "
-                    "same index, with each row labelled by its target time."
-                )
-            return values[index.get_indexer(self.index)]
+    def align(self, values: Array, labels: pd.Index | None, what: str) -> Array:
+        """Return `(n_rows, ...)` values in the order of `index`.
+
+        Rows with labels are matched by label. Rows without are taken to be in the
+        order in which `y` came. A row too many or too few raises a ValueError.
+        """
+        if labels is not None and not labels.equals(self.index):
+            return values[self._positions_in(labels, what)]
         if len(values) != len(self.index):
             raise ValueError(
                 f"{what} is not aligned with {self.what}: its length is {len(values)}, "
                 f"not {len(self.index)}."
             )
-        return values if index is not None else self._sorted(values)
+        return self._in_time_order(values) if labels is None else values
 
-    def per_step(self, data: Any, what: str) -> Array:
-        """Return a number, or a number per step, for each step."""
+    def number_per_row(self, data: object, what: str) -> Array:
+        """Return a constant, or a number for each row, as an aligned `(n_rows,)`."""
         values = as_floats(data, what)
         if values.ndim == 0:
             return np.full(len(self.index), values)
@@ -108,10 +101,10 @@ class Rows:
             raise ValueError(
                 f"{what} must hold one number per step, not {values.shape}."
             )
-        return self.align(values.ravel(), labels_of(data), what)
+        return self.align(values.ravel(), row_labels(data), what)
 
-    def weights(self, weights: Any) -> Array:
-        """Return each step's weight."""
+    def weights(self, weights: object) -> Array:
+        """Return checked weights of shape `(n_rows,)`. A Series may have extra rows."""
         if weights is None:
             return np.ones(len(self.index))
         if callable(weights):
@@ -119,53 +112,116 @@ class Rows:
                 "Here weights must be numbers, one per step, not a function."
             )
         if isinstance(weights, pd.Series):
-            weights = weights.set_axis(with_times(weights.index, "weights"))
-        if isinstance(weights, pd.Series) and self.index.isin(weights.index).all():
-            weights = weights[weights.index.isin(self.index)]
-        return check_weights(self.per_step(weights, "weights"), self.index)
+            by_time = weights.set_axis(parse_time_level(weights.index, "weights"))
+            if self.index.isin(by_time.index).all():
+                by_time = by_time[by_time.index.isin(self.index)]
+            weights = by_time
+        return check_weights(self.number_per_row(weights, "weights"), self.index)
 
-    def _sorted(self, values: Array) -> Array:
-        return values if self.order is None else values[self.order]
+    def _in_time_order(self, values: Array) -> Array:
+        """Sort rows that are in the order in which `y` came."""
+        return values if self._time_order is None else values[self._time_order]
+
+    def _positions_in(self, labels: pd.Index, what: str) -> Array:
+        """Return where each row is among other labels, which must be the same set."""
+        labels = _read_series_labels(labels, what)
+        _sorted_labels(labels, what)  # refuses a missing date
+        missing = self.index[~self.index.isin(labels)]
+        extra = labels[~labels.isin(self.index)]
+        if len(missing):
+            fault = f"has no row for {show(missing[0])}"
+        elif len(extra):
+            fault = f"has an extra row for {show(extra[0])}"
+        else:
+            return labels.get_indexer(self.index)
+        raise ValueError(
+            f"{what} is not aligned with {self.what}: it {fault}. Both need the same "
+            "index, with each row labelled by its target time."
+        )
 
 
-def training_data(y_train: Any, outcomes: Rows) -> Array | None:
-    """Return the observations before the outcomes, with their variables' order."""
+def training_data(y_train: Sized | None, outcomes: Rows) -> Array | None:
+    """Return the observations before the outcomes, or None if there are none.
+
+    The shape is `(n_train, n_variables)`, with the variables in the outcomes' order.
+    Observations that reach into the outcomes' dates raise a ValueError, since they
+    would leak the future into the stakes.
+    """
     if y_train is None or len(y_train) == 0:
         return None
-    y_train = as_pandas(y_train)
-    if isinstance(y_train, pd.DataFrame) and outcomes.values.shape[1] > 1:
-        named = outcomes.columns is not None and set(y_train) == set(outcomes.columns)
-        y_train = y_train[outcomes.columns] if named else y_train
-    train, first = Rows(y_train, what="y_train"), outcomes.index[0]
-    dated = isinstance(train.index, pd.PeriodIndex | pd.DatetimeIndex)
-    if dated and train.index.dtype == outcomes.index.dtype and train.index[-1] >= first:
+    data = as_pandas(y_train)
+    variables = outcomes.columns
+    if variables is not None and isinstance(data, pd.DataFrame):
+        has_same_names = set(data.columns) == set(variables)
+        if has_same_names and len(variables) > 1:
+            data = data[variables]
+    train = Rows(data, what="y_train")
+
+    train_end, outcomes_start = train.index[-1], outcomes.index[0]
+    comparable = (
+        is_date_index(train.index) and train.index.dtype == outcomes.index.dtype
+    )
+    if comparable and train_end >= outcomes_start:
         raise ValueError(
-            f"y_train runs to {show(train.index[-1])}, but y starts at {show(first)}. "
-            "Pass only the observations before y."
+            f"y_train runs to {show(train_end)}, but y starts at "
+            f"{show(outcomes_start)}. Pass only the observations before y."
         )
     return train.values
 
 
-def check_weights(weights: Array, times: Any) -> Array:
-    """Refuse a weight that is negative or not a number."""
-    bad = np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))
-    if len(bad):
-        raise ValueError(
-            f"weights must be finite and nonnegative, but the one for "
-            f"{show(times[bad[0]])} is {weights[bad[0]]:g}. Use 0 to skip a step."
-        )
-    return weights
-
-
-def is_distribution(forecast: Any) -> bool:
+def is_distribution(forecast: object) -> TypeGuard[BaseDistribution]:
     """Tell whether a forecast is a distribution of skpro, or sktime's stand-in."""
     return hasattr(forecast, "log_pdf")
 
 
-def labels_of(data: Any) -> pd.Index | None:
-    """Return the labels of data that has any. A distribution's 0, 1, 2... are none."""
+def row_labels(data: object) -> pd.Index | None:
+    """Return the labels of the data's rows, or None if it has none.
+
+    A distribution always has an index, so its default of 0, 1, 2... counts as none.
+    """
     if isinstance(data, pd.Series | pd.DataFrame):
         return data.index
-    if is_distribution(data) and data.ndim:
-        return None if data.index.equals(pd.RangeIndex(len(data.index))) else data.index
+    if is_distribution(data) and data.ndim > 0:
+        is_default = data.index.equals(pd.RangeIndex(len(data.index)))
+        return None if is_default else data.index
     return None
+
+
+def _first_row_labels(inputs: list[object], n_rows: int) -> pd.Index:
+    """Return the first row labels among the inputs if they fit, or a count from 0."""
+    for data in inputs:
+        labels = row_labels(data)
+        if labels is not None:
+            return labels if len(labels) == n_rows else pd.RangeIndex(n_rows)
+    return pd.RangeIndex(n_rows)
+
+
+def _read_series_labels(labels: pd.Index, what: str) -> pd.Index:
+    """Parse any text as times, and refuse labels that cannot order one series."""
+    if isinstance(labels, pd.MultiIndex):
+        time_level = -1
+        for number, level in enumerate(labels.levels):
+            if _holds_dates(level):
+                time_level = number
+        cure = _IF_SEVERAL_SERIES.format(level=time_level)
+        raise ValueError(f"{what} has a MultiIndex. {cure}")
+    labels = parse_time_level(labels, what)
+    if not labels.is_unique and not labels.hasnans:
+        raise duplicate_dates_error(labels, what, _IF_SEVERAL_SERIES.format(level=0))
+    if is_text(labels) and not labels.is_monotonic_increasing:
+        raise ValueError(
+            f"The labels of {what}, such as {labels[0]!r}, are text but not all dates, "
+            "so their order in time is unknown. Convert them with pandas.to_datetime "
+            "or, if the rows are in time order, use .reset_index(drop=True)."
+        )
+    return labels
+
+
+def _sorted_labels(labels: pd.Index, what: str) -> pd.Index:
+    """Return labels in time order, refusing one that is missing or repeated."""
+    return in_order(pd.DataFrame(index=labels), what).index
+
+
+def _holds_dates(labels: pd.Index) -> bool:
+    """Tell whether labels are dates of any type, Python's included."""
+    return labels.inferred_type in ("datetime64", "datetime", "date", "period")

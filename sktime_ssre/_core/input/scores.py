@@ -1,12 +1,13 @@
-"""Scores that are given without their forecasts."""
+"""Read scores that are given without their forecasts."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from sktime_ssre._core.common import Array, show
 from sktime_ssre._core.input.candidates import by_candidate
@@ -14,49 +15,88 @@ from sktime_ssre._core.input.frames import as_pandas
 from sktime_ssre._core.input.rows import Rows
 
 
-def score_entries(scores: Any) -> tuple[dict[Any, Any], bool]:
-    """Return each candidate's scores, and whether they stand for a bare difference."""
+def score_entries(scores: Any) -> tuple[dict[Hashable, ArrayLike], bool]:
+    """Return each candidate's scores by name, and whether they are a difference.
+
+    A single series of numbers is the score of "first" less that of "second". It is
+    returned as the scores of "first", against a constant 0.
+    """
     scores = as_pandas(scores)
-    if isinstance(scores, Mapping | pd.DataFrame) or np.ndim(scores) not in (1, 2):
-        return by_candidate(scores, "scores"), False
-    if np.ndim(scores) == 1:
-        return {"first": scores, "second": 0.0}, True
-    return by_candidate(pd.DataFrame(np.asarray(scores)), "scores"), False
+    if not isinstance(scores, Mapping | pd.DataFrame):
+        n_dimensions = np.ndim(scores)
+        if n_dimensions == 1:
+            return {"first": scores, "second": 0.0}, True
+        if n_dimensions == 2:
+            scores = pd.DataFrame(np.asarray(scores))
+    return by_candidate(scores, "scores"), False
 
 
-def read_scores(entries: dict[Any, Any], nonnegative: bool) -> tuple[Rows, Array]:
-    """Return the steps, and the (candidates, steps) scores; a step may be all NaN."""
+def read_scores(
+    entries: Mapping[Hashable, ArrayLike], nonnegative: bool
+) -> tuple[Rows, Array]:
+    """Align the candidates' scores in time order.
+
+    Parameters
+    ----------
+    entries : dict
+        Each candidate's scores: one per step, or a constant.
+    nonnegative : bool
+        Whether to refuse negative scores, for which a tolerance has no meaning.
+
+    Returns
+    -------
+    rows : Rows
+        The steps, to which weights and bounds can be aligned.
+    scores : ndarray of shape (n_candidates, n_steps)
+        At each step, the scores are all finite or all NaN.
+    """
     names = list(entries)
-    first = next((name for name in names if np.ndim(entries[name])), names[0])
-    rows = Rows(entries[first], entries.values(), f"The score of {first!r}")
-    table = np.stack(
-        [rows.per_step(s, f"The score of {n!r}") for n, s in entries.items()]
+    is_constant = np.array([np.ndim(entry) == 0 for entry in entries.values()])
+    # The first candidate that has a score per step defines the rows.
+    reference = names[is_constant.argmin()]
+    rows = Rows(entries[reference], entries.values(), _describe_score(reference))
+    scores = np.stack(
+        [rows.number_per_row(entries[name], _describe_score(name)) for name in names]
     )
-    constant = np.array([np.ndim(entry) == 0 for entry in entries.values()])
-    missing = np.isnan(table[~constant]).all(axis=0)
-    table[:, missing] = np.nan
-    for bad, fault in (
-        (~np.isfinite(table) & ~missing, "Fill it in, or make the whole row NaN"),
-        ((table < 0) & nonnegative, "tolerance needs nonnegative scores"),
-    ):
-        if bad.any():
-            step, place = np.argwhere(bad.T)[0]
+    is_unscored = np.isnan(scores[~is_constant]).all(axis=0)
+    scores[:, is_unscored] = np.nan
+
+    def refuse_any(is_faulty: Array, cure: str) -> None:
+        if is_faulty.any():
+            step, candidate = np.argwhere(is_faulty.T)[0]
             raise ValueError(
-                f"The score of {names[place]!r} is {table[place, step]:g} at "
-                f"{show(rows.index[step])}. {fault}."
+                f"{_describe_score(names[candidate])} is {scores[candidate, step]:g} "
+                f"at {show(rows.index[step])}. {cure}."
             )
-    return rows, table
+
+    is_missing = ~np.isfinite(scores) & ~is_unscored
+    refuse_any(is_missing, "Fill it in, or make the whole row NaN")
+    if nonnegative:
+        refuse_any(scores < 0, "tolerance needs nonnegative scores")
+    return rows, scores
 
 
-def checked_bound(bound: Any, table: Array, rows: Rows) -> Array:
-    """Return each step's bound on the score differences, if the scores keep to it."""
-    limit, spread = rows.per_step(bound, "bound"), np.ptp(table, axis=0)
-    slack = 1e-12 * np.abs(table).max(axis=0)
-    broken = ~(np.isfinite(limit) & (spread <= limit + slack)) & ~np.isnan(spread)
-    if broken.any():
-        step = broken.argmax()
+def checked_bound(bound: object, scores: Array, rows: Rows) -> Array:
+    """Return the bound on each step's score differences, of shape `(n_steps,)`.
+
+    A ValueError is raised if the `(n_candidates, n_steps)` scores break the bound, or
+    if it is not finite at a step that has scores.
+    """
+    bounds = rows.number_per_row(bound, "bound")
+    spread = np.ptp(scores, axis=0)
+    rounding = 1e-12 * np.abs(scores).max(axis=0)
+    holds = np.isfinite(bounds) & (spread <= bounds + rounding)
+    is_broken = ~holds & ~np.isnan(spread)
+    if is_broken.any():
+        step = is_broken.argmax()
         raise ValueError(
             f"The scores differ by {spread[step]:g} at {show(rows.index[step])}, but "
-            f"bound is {limit[step]:g}. Pass a finite bound that holds for any outcome."
+            f"bound is {bounds[step]:g}. Pass a finite bound that holds for any "
+            "outcome."
         )
-    return limit
+    return bounds
+
+
+def _describe_score(name: Hashable) -> str:
+    """Return the words with which a message about a candidate's scores begins."""
+    return f"The score of {name!r}"

@@ -1,59 +1,91 @@
-"""Tidying y and X before sktime's own checks see them."""
+"""Tidy a forecaster's y and X before sktime checks them, and split panels."""
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.input.dates import with_times
-from sktime_ssre._core.input.numbers import numeric, numeric_where_possible
+from sktime_ssre._core.common import Array, SeriesOrFrame
+from sktime_ssre._core.input.dates import parse_time_level
+from sktime_ssre._core.input.numbers import (
+    float_copy,
+    floats_where_numeric,
+    is_numpy_number,
+)
 from sktime_ssre._core.input.times import in_order
 
 
-def tidy(y: Any, X: Any) -> tuple[Any, Any]:
-    """Return copies that are numeric and in order. Other containers are sktime's."""
+def tidy(
+    y: SeriesOrFrame | Array | None, X: SeriesOrFrame | Array | None
+) -> tuple[SeriesOrFrame, SeriesOrFrame]:
+    """Return copies of y and X with float64 numbers, parsed dates and sorted rows.
+
+    An array y is only converted to floats. None, and sktime's other containers, are
+    returned as they are, for sktime to check.
+    """
     if is_table(y):
-        y = _sorted(numeric(y, "y"), "y")
-        y = y.to_frame() if y.ndim == 1 and y.index.nlevels > 1 else y
-    elif isinstance(y, np.ndarray) and y.dtype.kind in "biuf":
+        table = _sort_by_time(float_copy(y, "y"), "y")
+        is_panel = table.index.nlevels > 1
+        # sktime takes a panel only as a frame.
+        y = table.to_frame() if is_panel and table.ndim == 1 else table
+    elif isinstance(y, np.ndarray) and is_numpy_number(y.dtype):
         y = y.astype(float)
     if is_table(X):
-        X = _sorted(numeric_where_possible(X), "X")
+        X = _sort_by_time(floats_where_numeric(X), "X")
     return y, X
 
 
-def is_table(data: Any) -> bool:
-    """Tell whether data are in pandas, other than as sktime's nested frame."""
+def is_table(data: object) -> bool:
+    """Tell whether data are a Series or a frame, other than sktime's nested frame."""
     if isinstance(data, pd.DataFrame):
-        return data.size == 0 or not isinstance(data.iloc[0, 0], pd.Series)
+        is_nested = data.size > 0 and isinstance(data.iloc[0, 0], pd.Series)
+        return not is_nested
     return isinstance(data, pd.Series)
 
 
-def _sorted(data: Any, what: str) -> Any:
-    data.index = with_times(data.index, what)
-    return data.sort_index() if data.index.nlevels > 1 else in_order(data, what)
-
-
-def split_panel(data: pd.DataFrame) -> dict[Any, pd.DataFrame]:
-    """Return each series of a panel by its key, indexed by time alone."""
-    levels = list(range(data.index.nlevels - 1))
-    flat = data.set_axis(data.index.get_level_values(-1))
-    groups = data.groupby(level=levels if levels[1:] else 0, sort=True, observed=True)
-    keys = data.index.droplevel(-1)
-    parts = sorted(groups.indices.values(), key=lambda rows: rows[0])
-    firsts = keys[[rows[0] for rows in parts]].tolist()
-    return {key: flat.iloc[rows] for key, rows in zip(firsts, parts, strict=True)}
-
-
-def by_series(y: pd.DataFrame, X: Any) -> dict[Any, tuple[Any, Any]]:
-    """Return the y and X of each series of a panel."""
-    parts = {} if X is None else split_panel(X)
-    empty = None if X is None else X.droplevel(list(range(X.index.nlevels - 1)))[:0]
-    return {key: (own, parts.get(key, empty)) for key, own in split_panel(y).items()}
-
-
 def is_array(mtype: str) -> bool:
-    """Tell whether sktime saw an array, whose rows have no times of their own."""
+    """Tell whether sktime's name for a container means an array, which has no times."""
     return mtype in ("np.ndarray", "numpy3D")
+
+
+def split_panel(panel: pd.DataFrame) -> dict[Any, pd.DataFrame]:
+    """Return each series by its key, indexed by time alone, in the panel's order."""
+    key_levels = _key_levels(panel)
+    grouped = panel.groupby(
+        level=key_levels if len(key_levels) > 1 else 0, sort=True, observed=True
+    )
+    series_rows = sorted(grouped.indices.values(), key=lambda rows: rows[0])
+    first_rows = [rows[0] for rows in series_rows]
+    keys = panel.index.droplevel(-1)[first_rows].tolist()
+    by_time = panel.set_axis(panel.index.get_level_values(-1))
+    return {
+        key: by_time.iloc[rows] for key, rows in zip(keys, series_rows, strict=True)
+    }
+
+
+def by_series(
+    y: pd.DataFrame, X: pd.DataFrame | None
+) -> dict[Hashable, tuple[pd.DataFrame, pd.DataFrame | None]]:
+    """Return the y and X of each series of y. One that X lacks gets an empty X."""
+    if X is None:
+        return {key: (series_y, None) for key, series_y in split_panel(y).items()}
+    X_by_key = split_panel(X)
+    empty_X = X.droplevel(_key_levels(X))[:0]
+    return {
+        key: (series_y, X_by_key.get(key, empty_X))
+        for key, series_y in split_panel(y).items()
+    }
+
+
+def _key_levels(panel: pd.DataFrame) -> list[int]:
+    """Return the levels of a panel's index that name a series: all but the last."""
+    return list(range(panel.index.nlevels - 1))
+
+
+def _sort_by_time(data: SeriesOrFrame, what: str) -> SeriesOrFrame:
+    """Parse the index's times in place, and return the data sorted by the index."""
+    data.index = parse_time_level(data.index, what)
+    return data.sort_index() if data.index.nlevels > 1 else in_order(data, what)

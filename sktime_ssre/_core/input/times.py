@@ -1,114 +1,166 @@
-"""From times as people hold them to a sorted, evenly spaced index."""
+"""Sort a time index, find its frequency, and fill its gaps."""
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from pandas.tseries.offsets import BaseOffset
 
-from sktime_ssre._core.common import show
+from sktime_ssre._core.common import SeriesOrFrame, show
 
-#: Frequencies tried on dates that have gaps, besides the shortest spacing.
-_CALENDARS = ("YS", "YE", "QS", "QE", "MS", "ME", "BMS", "BME", "B", "D")
+#: Frequencies to try on dates that have gaps, where pandas cannot infer one.
+_USUAL_FREQUENCIES = ("YS", "YE", "QS", "QE", "MS", "ME", "BMS", "BME", "B", "D")
 
 
-def in_order(data: Any, what: str) -> Any:
+def is_date_index(index: pd.Index | None) -> bool:
+    """Tell whether an index is a PeriodIndex or a DatetimeIndex."""
+    return isinstance(index, pd.PeriodIndex | pd.DatetimeIndex)
+
+
+def missing_date_error(what: str) -> ValueError:
+    """Return the error for input that has a row without a date."""
+    return ValueError(f"{what} has a row without a date. Drop it or give it one.")
+
+
+def duplicate_dates_error(index: pd.Index, what: str, cure: str) -> ValueError:
+    """Return the error that names an index's first repeated date, and the cure."""
+    repeated = index[index.duplicated()][0]
+    return ValueError(f"{what} has duplicate dates, such as {show(repeated)}. {cure}")
+
+
+def in_order(data: SeriesOrFrame, what: str) -> SeriesOrFrame:
     """Sort by time, and refuse a time that is missing or comes twice."""
     index = data.index
     if index.is_monotonic_increasing and index.is_unique:
         return data
     if index.hasnans:
-        raise ValueError(f"{what} has a row without a date. Drop it or give it one.")
+        raise missing_date_error(what)
     if not index.is_unique:
-        raise ValueError(
-            f"{what} has duplicate dates, such as "
-            f"{show(index[index.duplicated()][0])}. Keep one row for each, for "
-            "instance with .groupby(level=0).mean()."
-        )
+        cure = "Keep one row for each, for instance with .groupby(level=0).mean()."
+        raise duplicate_dates_error(index, what, cure)
     return data.sort_index()
 
 
-def check_time_index(index: pd.Index, what: str) -> None:
-    """Refuse an index that is not made of periods, time stamps or integers."""
-    dated = isinstance(index, pd.PeriodIndex | pd.DatetimeIndex)
-    if not (dated or pd.api.types.is_integer_dtype(index)):
-        raise TypeError(
-            f"The index of {what} has type {index.dtype}, but must hold periods, time "
-            "stamps or integers. Convert it, for instance with pandas.to_datetime."
-        )
+def evenly_spaced(
+    data: SeriesOrFrame, what: str, freq: BaseOffset | None = None
+) -> SeriesOrFrame:
+    """Return the data in time order, on a regular index, with NaN in its gaps.
 
-
-def evenly_spaced(data: Any, what: str, freq: Any = None) -> Any:
-    """Return the data in order, on an index with a frequency and NaN in its gaps."""
+    The index of dates always carries its frequency, without which sktime fails on an
+    update of one row. If `freq` is None, the frequency is inferred.
+    """
     if len(data) == 0:
         raise ValueError(f"{what} is empty.")
-    check_time_index(data.index, what)
-    data = in_order(data, what)
-    full = full_range(data.index, what, freq)
-    if len(full) > len(data):
-        data = data.reindex(full)
-    return data.set_axis(full)
-
-
-def full_range(index: pd.Index, what: str, freq: Any = None) -> pd.Index:
-    """Return the regular index that spans a sorted one."""
-    first, last, name = index[0], index[-1], index.name
-    if isinstance(index, pd.DatetimeIndex):
-        full = _date_range(index, freq)
-    elif isinstance(index, pd.PeriodIndex):
-        full = pd.period_range(first, last, freq=index.freq, name=name)
-    else:
-        skips = len(index) > 1 and np.gcd.reduce(np.diff(index)) > 1
-        full = None if skips else pd.RangeIndex(first, last + 1, name=name)
-    if full is None and freq is not None:
-        raise ValueError(
-            f"The dates of {what}, {show(first)} to {show(last)}, do not continue the "
-            f"series at its frequency, {freq.freqstr}. Pass dates on that grid."
+    if not (is_date_index(data.index) or pd.api.types.is_integer_dtype(data.index)):
+        raise TypeError(
+            f"The index of {what} has type {data.index.dtype}, but must hold periods, "
+            "time stamps or integers. Convert it, for instance with pandas.to_datetime."
         )
-    if full is None or (freq is None and len(full) >= 2 * len(index) > 4):
+    data = in_order(data, what)
+    regular_index = full_range(data.index, what, freq)
+    if len(regular_index) > len(data):
+        data = data.reindex(regular_index)
+    return data.set_axis(regular_index)
+
+
+def full_range(index: pd.Index, what: str, freq: BaseOffset | None = None) -> pd.Index:
+    """Return the regular index that runs from the first to the last of sorted times.
+
+    Raises
+    ------
+    ValueError
+        If the times do not keep to `freq`. Without `freq`, if they keep to no known
+        frequency, or if so many are missing that the inferred one is likely wrong.
+    """
+    regular_index = _regular_index(index, freq)
+    if freq is not None:
+        if regular_index is None:
+            raise ValueError(
+                f"The dates of {what}, {show(index[0])} to {show(index[-1])}, do not "
+                f"continue the series at its frequency, {freq.freqstr}. Pass dates on "
+                "that grid."
+            )
+        return regular_index
+    if regular_index is None or _is_half_missing(len(index), len(regular_index)):
         raise ValueError(
             f"The times of {what} are not evenly spaced at a known frequency (for "
             "integers, a step of 1), or half of them are missing. Set one with "
             '.to_period("M"), .asfreq() or .resample(), or count observations with '
             ".reset_index(drop=True)."
         )
-    return full
+    return regular_index
 
 
-def calendar_of(dates: pd.DatetimeIndex) -> Any:
-    """Return the frequency of the coarsest grid that holds sorted dates, or None."""
-    return getattr(_date_range(dates, None), "freq", None)
+def infer_frequency(dates: pd.DatetimeIndex) -> BaseOffset | None:
+    """Return the coarsest frequency that sorted dates keep to, gaps allowed, if any."""
+    regular_dates = _regular_dates(dates, freq=None)
+    return None if regular_dates is None else regular_dates.freq
 
 
-def extend(index: pd.Index, steps: int) -> pd.Index:
-    """Return a regular index with `steps` more times at its end."""
-    size = len(index) + steps
+def extend(index: pd.Index, n_more: int) -> pd.Index:
+    """Return a regular index with `n_more` further times at its end."""
+    start, name = index[0], index.name
+    length = len(index) + n_more
     if isinstance(index, pd.DatetimeIndex):
-        return _dates(index, index.freq, periods=size)
+        return pd.date_range(
+            start, periods=length, freq=index.freq, name=name, unit=index.unit
+        )
     if isinstance(index, pd.PeriodIndex):
-        return pd.period_range(index[0], periods=size, freq=index.freq, name=index.name)
-    return pd.RangeIndex(index[0], index[0] + size, name=index.name)
+        return pd.period_range(start, periods=length, freq=index.freq, name=name)
+    return pd.RangeIndex(start, start + length, name=name)
 
 
-def _dates(index: pd.DatetimeIndex, freq: Any, **extent: Any) -> pd.DatetimeIndex:
-    return pd.date_range(
-        index[0], freq=freq, name=index.name, unit=index.unit, **extent
-    )
+def _is_half_missing(n_present: int, n_regular: int) -> bool:
+    """Tell whether half the times are missing; two times are too few to judge by."""
+    return n_present > 2 and n_regular >= 2 * n_present
 
 
-def _date_range(index: pd.DatetimeIndex, freq: Any) -> pd.DatetimeIndex | None:
-    if freq is None and index.freq is not None:
-        return index
-    options = [freq or (pd.infer_freq(index) if len(index) > 2 else None)]
-    if options == [None] and len(index) > 1:
-        shortest = (index[1:] - index[:-1]).min()
-        options = list(_CALENDARS)
-        if shortest > pd.Timedelta(days=6):
-            options.append(pd.offsets.Week(weekday=index[0].weekday()))
-        if (index[-1] - index[0]) / shortest < 4 * len(index):
-            options.append(shortest)
-    elif str(options[0]).startswith("Q") and freq is None:
-        options = ["QS", "QE", *options]  # pandas infers an unusual name for these
-    spans = [_dates(index, option, end=index[-1]) for option in options]
-    return min((s for s in spans if index.isin(s).all()), key=len, default=None)
+def _regular_index(index: pd.Index, freq: BaseOffset | None) -> pd.Index | None:
+    """Return the regular index that spans sorted times, or None if there is none."""
+    first, last = index[0], index[-1]
+    if isinstance(index, pd.DatetimeIndex):
+        return _regular_dates(index, freq)
+    if isinstance(index, pd.PeriodIndex):
+        return pd.period_range(first, last, freq=index.freq, name=index.name)
+    # Integers such as 0, 5, 10 have a wider spacing, rather than gaps.
+    if len(index) > 1 and np.gcd.reduce(np.diff(index)) > 1:
+        return None
+    return pd.RangeIndex(first, last + 1, name=index.name)
+
+
+def _regular_dates(
+    dates: pd.DatetimeIndex, freq: BaseOffset | None
+) -> pd.DatetimeIndex | None:
+    """Return the shortest date range that holds all of some sorted dates, if any."""
+    if freq is None and dates.freq is not None:
+        return dates
+    frequencies = _likely_frequencies(dates) if freq is None else [freq]
+    date_ranges = [
+        pd.date_range(
+            dates[0], dates[-1], freq=frequency, name=dates.name, unit=dates.unit
+        )
+        for frequency in frequencies
+    ]
+    fitting = [date_range for date_range in date_ranges if dates.isin(date_range).all()]
+    return min(fitting, key=len, default=None)
+
+
+def _likely_frequencies(
+    dates: pd.DatetimeIndex,
+) -> list[str | BaseOffset | pd.Timedelta | None]:
+    """Return the frequencies to try on sorted dates, the preferred ones first."""
+    if len(dates) < 2:
+        return [None]  # pandas takes this for daily
+    inferred = pd.infer_freq(dates) if len(dates) > 2 else None
+    if inferred is not None:
+        # pandas gives ordinary quarters an unusual name, such as "QS-OCT".
+        return ["QS", "QE", inferred] if inferred.startswith("Q") else [inferred]
+
+    frequencies: list[str | BaseOffset | pd.Timedelta | None] = [*_USUAL_FREQUENCIES]
+    shortest_gap = (dates[1:] - dates[:-1]).min()
+    if shortest_gap > pd.Timedelta(days=6):
+        frequencies.append(pd.offsets.Week(weekday=dates[0].weekday()))
+    # Two dates that are very close together must not give a huge range.
+    if (dates[-1] - dates[0]) / shortest_gap < 4 * len(dates):
+        frequencies.append(shortest_gap)
+    return frequencies

@@ -1,64 +1,91 @@
-"""The new rows of an update, checked against the data so far."""
+"""Check the new rows of an update against the data so far, and join the two."""
 
 from __future__ import annotations
 
-from typing import Any
-
 import pandas as pd
 
-from sktime_ssre._core.common import show
+from sktime_ssre._core.common import SeriesOrFrame, show
 from sktime_ssre._core.input.categories import alike
 from sktime_ssre._core.input.times import in_order
 
 
-def new_rows(y: Any, X: Any, old: pd.DataFrame, old_X: Any) -> tuple[Any, Any]:
-    """Return y and X in time order, with the zone and the columns of the old ones."""
+def new_rows(
+    y: SeriesOrFrame,
+    X: pd.DataFrame | None,
+    old_y: pd.DataFrame,
+    old_X: pd.DataFrame | None,
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """Return the new y and X in time order, with the old ones' zone and columns.
+
+    X is dropped if `fit` had none.
+
+    Raises
+    ------
+    ValueError
+        If the new rows have another kind of index or other columns, start before the
+        old rows, or lack the X that `fit` had.
+    """
     y = in_order(pd.DataFrame(y), "y")
-    dated = isinstance(old.index, pd.DatetimeIndex)
-    if dated and getattr(y.index, "tz", None) and old.index.tz:
-        y = y.tz_convert(old.index.tz)
-        X = None if X is None else X.tz_convert(old.index.tz)
-    if _time_kind(y.index) != _time_kind(old.index):
-        raise ValueError(
-            f"The new y is indexed by {y.index.dtype}, but the y given to fit by "
-            f"{old.index.dtype}. Use the same kind of index."
-        )
-    if y.index[0] < old.index[0]:
-        raise ValueError(
-            f"The new y starts at {show(y.index[0])}, before the y given to fit. "
-            "Call fit to add earlier data."
-        )
-    if y.shape[1] == 1 == old.shape[1]:
-        y = y.set_axis(old.columns, axis=1)
+    old_zone = getattr(old_y.index, "tz", None)
+    new_zone = getattr(y.index, "tz", None)
+    if old_zone is not None and new_zone is not None:
+        y = y.tz_convert(old_zone)
+        if X is not None:
+            X = X.tz_convert(old_zone)
+    _check_new_times(y.index, old_y.index)
     if old_X is not None and X is None:
         raise ValueError("X was given to fit, so update needs the X of the new rows.")
-    y = _with_columns(y, old, "y")
-    X = None if old_X is None else _with_columns(in_order(X, "X"), old_X, "X")
-    return y, X
+
+    if y.shape[1] == 1 and old_y.shape[1] == 1:
+        y = y.set_axis(old_y.columns, axis=1)  # a single variable may have any name
+    y = _match_columns(y, old_y, "y")
+    if old_X is None:
+        return y, None
+    return y, _match_columns(in_order(X, "X"), old_X, "X")
 
 
 def overlay(old: pd.DataFrame, new: pd.DataFrame, what: str) -> pd.DataFrame:
-    """Join two frames. New values replace old ones, but a missing value does not."""
+    """Join the old and new rows of "y" or "X", as `what` says.
+
+    Where both have a time, a new value replaces the old one unless it is missing. Then
+    y keeps its old dtypes, while X takes the new ones.
+    """
     old, new = alike([old, new])
-    again = new.index.isin(old.index)
-    if again.any():
-        old = (
-            new[again]
-            .reindex(old.index)
-            .combine_first(old)[old.columns]
-            .astype(old.dtypes.to_dict() if what == "y" else new.dtypes.to_dict())
+    is_revision = new.index.isin(old.index)
+    joined = old
+    if is_revision.any():
+        dtypes = old.dtypes if what == "y" else new.dtypes
+        revisions = new[is_revision].reindex(old.index)
+        joined = revisions.combine_first(old)[old.columns].astype(dtypes.to_dict())
+    index_name = joined.index.name
+    if not is_revision.all():
+        joined = pd.concat([joined, new[~is_revision]])
+    return joined.rename_axis(index_name)
+
+
+def _check_new_times(new_times: pd.Index, old_times: pd.Index) -> None:
+    """Refuse new times that are of another kind than the old, or start before them."""
+    if _time_kind(new_times) != _time_kind(old_times):
+        raise ValueError(
+            f"The new y is indexed by {new_times.dtype}, but the y given to fit by "
+            f"{old_times.dtype}. Use the same kind of index."
         )
-    joined = pd.concat([old, new[~again]]) if not again.all() else old
-    return joined.rename_axis(old.index.name)
+    if new_times[0] < old_times[0]:
+        raise ValueError(
+            f"The new y starts at {show(new_times[0])}, before the y given to fit. "
+            "Call fit to add earlier data."
+        )
 
 
-def _time_kind(index: pd.Index) -> Any:
+def _time_kind(index: pd.Index) -> object:
+    """Return what two indexes must share to be joined; their resolutions may differ."""
     if isinstance(index, pd.DatetimeIndex):
         return "datetime", index.tz is None
     return "integer" if pd.api.types.is_integer_dtype(index) else index.dtype
 
 
-def _with_columns(new: pd.DataFrame, old: pd.DataFrame, what: str) -> pd.DataFrame:
+def _match_columns(new: pd.DataFrame, old: pd.DataFrame, what: str) -> pd.DataFrame:
+    """Return the new frame with its columns in the old one's order."""
     if set(new.columns) != set(old.columns):
         raise ValueError(
             f"The new {what} has the columns {list(new.columns)}, but the {what} given "

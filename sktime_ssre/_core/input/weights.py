@@ -1,36 +1,59 @@
-"""A selector's `weights`, as a number per fold."""
+"""Check the weights of any comparison, and look up those of a selector's folds."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.common import Array, show
+from sktime_ssre._core.common import Array, SeriesOrFrame, show
 from sktime_ssre._core.input.numbers import as_floats
-from sktime_ssre._core.input.rows import check_weights
+
+
+def check_weights(weights: Array, times: pd.Index | Sequence[Hashable]) -> Array:
+    """Return `(n_times,)` weights, refusing any that is negative or not finite."""
+    is_valid = np.isfinite(weights) & (weights >= 0)
+    if not is_valid.all():
+        position = np.flatnonzero(~is_valid)[0]
+        raise ValueError(
+            "weights must be finite and nonnegative, but the one for "
+            f"{show(times[position])} is {weights[position]:g}. Use 0 to skip a step."
+        )
+    return weights
 
 
 def fold_weights(
-    weights: Any, times: pd.Index, pasts: Iterable[Any], key: Any
+    weights: pd.Series | Callable[..., object] | None,
+    times: pd.Index,
+    pasts: Iterable[SeriesOrFrame],
+    key: Hashable,
 ) -> Array:
-    """Return the weights of one series' folds, from their first target times.
+    """Return the weights of one series' folds, of shape `(n_folds,)`.
 
-    `pasts` yields y as it was known at each origin.
+    Parameters
+    ----------
+    weights : Series, callable or None
+        The selector's option: weights by target time, or a function of `(past, time)`.
+    times : Index
+        The first target time of each fold.
+    pasts : iterable of Series or DataFrame
+        y as it was known at each fold's origin. Only a function needs it.
+    key : hashable
+        The series' key in a panel, or None.
     """
     if weights is None:
         return np.ones(len(times))
     if callable(weights):
         values = [weights(past, time) for past, time in zip(pasts, times, strict=True)]
         return check_weights(as_floats(values, "weights").reshape(len(times)), times)
-    if weights.index.nlevels > 1 and key is not None:
-        weights = weights.loc[key]
-    lacking = times[~times.isin(weights.index)]
-    if len(lacking):
+
+    is_per_series = weights.index.nlevels > 1 and key is not None
+    series_weights = weights.loc[key] if is_per_series else weights
+    missing_times = times[~times.isin(series_weights.index)]
+    if len(missing_times):
         raise ValueError(
-            f"weights has no value for {show(lacking[0])}. It needs one for each "
+            f"weights has no value for {show(missing_times[0])}. It needs one for each "
             "target time, those of later updates too; or pass a function."
         )
-    return check_weights(as_floats(weights.loc[times], "weights"), times)
+    return check_weights(as_floats(series_weights.loc[times], "weights"), times)

@@ -1,108 +1,161 @@
-"""A table's times as rows of one calendar, so that horizons can be counted."""
+"""Build the calendar of a table: the sorted times on which horizons are counted.
+
+A regular calendar has a fixed frequency, and so includes times that the table lacks.
+Where none fits, the calendar is just the times that occur.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import Array
-from sktime_ssre._core.input.times import calendar_of
+from sktime_ssre._core.input.tables.codes import Coded
+from sktime_ssre._core.input.times import infer_frequency
+
+#: A regular calendar of integers may have this many rows for each time that occurs.
+_MAX_ROWS_PER_TIME = 1000
 
 
-def same_kind(times: pd.Index, like: pd.Index, what: str) -> pd.Index:
-    """Return times in the zone of others, if they can be compared with those."""
-    zoned = [getattr(index, "tz", None) is not None for index in (times, like)]
-    if isinstance(times, pd.DatetimeIndex) and isinstance(like, pd.DatetimeIndex):
-        if zoned[0] == zoned[1]:
-            return times.tz_convert(like.tz) if zoned[0] else times
-    elif times.dtype == like.dtype or {times.dtype.kind, like.dtype.kind} <= set("iuf"):
-        return times
+def match_time_type(times: pd.Index, targets: pd.Index, what: str) -> pd.Index:
+    """Return times in the target times' zone, refusing any that cannot be compared."""
+    if isinstance(times, pd.DatetimeIndex) and isinstance(targets, pd.DatetimeIndex):
+        if times.tz is None and targets.tz is None:
+            return times
+        if times.tz is not None and targets.tz is not None:
+            return times.tz_convert(targets.tz)
+    else:
+        both_numeric = times.dtype.kind in "iuf" and targets.dtype.kind in "iuf"
+        if both_numeric or times.dtype == targets.dtype:
+            return times
     raise ValueError(
-        f"The times of {what} are {times.dtype}, but the table's {like.name!r} are "
-        f"{like.dtype}. Give them the same type, and a time zone to both or neither."
+        f"The times of {what} are {times.dtype}, but the table's {targets.name!r} are "
+        f"{targets.dtype}. Give them the same type, and a time zone to both or neither."
     )
 
 
-def grids(
-    targets: pd.Index, others: pd.Index, cutoffs: pd.Index, most: int
-) -> Iterator[pd.Index]:
-    """Yield calendars that hold the targets and other times, the most regular first.
-
-    `most` is the largest number of targets that one forecast has. If that is one, only
-    the cutoffs can show the frequency. The last calendar just counts the times.
-    """
-    known = targets.append(others).unique().sort_values()
-    for times in [known.union(cutoffs)] * (most == 1) + [known]:
-        earliest = min([times[0], *cutoffs.sort_values()[:1]])
-        grid = _regular(times, earliest)
-        if grid is not None:
-            yield grid
-    yield known.union(cutoffs[cutoffs < known[0]])
+def calendar_rows(times: Coded, calendar: pd.Index) -> Array:
+    """Return the last row of the calendar that is not after each of `(n,)` times."""
+    row_of_label = calendar.searchsorted(times.labels, side="right") - 1
+    return row_of_label[times.codes]
 
 
-def fitting(
-    targets: tuple[Array, pd.Index], cutoffs: tuple[Array, pd.Index], others: pd.Index
+def calendar_of_times(known_times: pd.Index) -> pd.Index:
+    """Return the calendar of sorted, distinct times: a regular one if any fits."""
+    regular = _regular_calendar(known_times, earliest=known_times[0])
+    return known_times if regular is None else regular
+
+
+def calendar_of_folds(
+    known_times: pd.Index, targets: Coded, cutoffs: Coded
 ) -> pd.Index:
-    """Return the calendar of forecasts, given as places among targets and cutoffs.
+    """Return the calendar on which the folds have about the same horizons.
 
-    Times that the data skip, such as holidays, give a regular calendar more horizons
-    than any forecast has. Then the times that do occur are counted instead.
+    If the data skip some times, such as holidays, a regular calendar gives the folds
+    more different horizons than any one fold has. Then the times that occur are used.
+
+    Parameters
+    ----------
+    known_times : Index
+        The sorted, distinct times of all targets and observations.
+    targets, cutoffs : Coded
+        The distinct pairs of a target time and a cutoff; codes of shape `(n_pairs,)`.
     """
-    (codes, times), (made, dates) = targets, cutoffs
-    most = int(np.bincount(made).max())
-    *regular, counted = grids(times, others, dates, most)
 
-    def n_horizons(grid: pd.Index) -> int:
-        return len(np.unique(rows_of(times, grid)[codes] - rows_of(dates, grid)[made]))
+    def count_horizons(calendar: pd.Index) -> int:
+        horizons = calendar_rows(targets, calendar) - calendar_rows(cutoffs, calendar)
+        return len(np.unique(horizons))
 
-    complete = dates.isin(counted).all() and n_horizons(counted) == most
-    allowed = most if complete else 2 * most
-    return next((grid for grid in regular if n_horizons(grid) <= allowed), counted)
+    longest_fold = int(np.bincount(cutoffs.codes).max())
+    # With one target time per fold, only the cutoffs can show the frequency.
+    regular_calendars = _regular_calendars(
+        known_times, cutoffs.labels, try_with_cutoffs=longest_fold == 1
+    )
+    early_cutoffs = cutoffs.labels[cutoffs.labels < known_times[0]]
+    occurring_times = known_times.union(early_cutoffs)
+
+    # If the times that occur explain the folds perfectly, a regular calendar must too.
+    has_all_cutoffs = cutoffs.labels.isin(occurring_times).all()
+    is_perfect = has_all_cutoffs and count_horizons(occurring_times) == longest_fold
+    max_horizons = longest_fold if is_perfect else 2 * longest_fold
+    for calendar in regular_calendars:
+        if count_horizons(calendar) <= max_horizons:
+            return calendar
+    return occurring_times
 
 
-def rows_of(times: pd.Index, grid: pd.Index) -> Array:
-    """Return the last row of the calendar that is not after each time."""
-    return grid.searchsorted(times, side="right") - 1
+def staggered_spacing(placements: Sequence[tuple[Array, Array]]) -> int:
+    """Return how many rows of the calendar lie between two times of one series.
 
+    That is 1 unless the series are staggered. Weekly series that fall on different
+    weekdays, for instance, have a daily calendar and a spacing of 7.
 
-def stride(parts: list[tuple[Array, Array]]) -> int:
-    """Return the step that the rows of every series keep to, from (series, rows) pairs.
-
-    It is over 1 for series such as weekly ones that fall on different days.
+    Parameters
+    ----------
+    placements : sequence of (series, rows)
+        Pairs of equally long arrays, of series' codes and of the calendar's rows at
+        which those series occur. The first pair must include every series.
     """
-    anchors, step = np.zeros(parts[0][0].max() + 1, dtype=int), 0
-    anchors[parts[0][0]] = parts[0][1]
-    for series, rows in parts:
-        step = np.gcd(step, np.gcd.reduce(rows - anchors[series]))
-        if step == 1:
+    all_series, all_rows = placements[0]
+    # Any one row of each series serves as the anchor from which the others are counted.
+    anchors = np.zeros(all_series.max() + 1, dtype=int)
+    anchors[all_series] = all_rows
+    spacing = 0
+    for series, rows in placements:
+        spacing = np.gcd(spacing, np.gcd.reduce(rows - anchors[series]))
+        if spacing == 1:
             break
-    return int(step) if np.ptp(anchors % max(step, 1)) else 1
+    phases = anchors % max(spacing, 1)
+    is_staggered = np.ptp(phases) > 0
+    return int(spacing) if is_staggered else 1
 
 
-def _regular(times: pd.Index, earliest: Any) -> pd.Index | None:
-    """Return an even grid over sorted times, begun early enough to hold `earliest`."""
+def _regular_calendars(
+    known_times: pd.Index, cutoffs: pd.Index, try_with_cutoffs: bool
+) -> list[pd.Index]:
+    """Return the regular calendars that reach back to the first cutoff, best first."""
+    time_sets = [known_times]
+    if try_with_cutoffs:
+        time_sets.insert(0, known_times.union(cutoffs))
+    calendars = []
+    for times in time_sets:
+        calendar = _regular_calendar(times, earliest=min(times[0], cutoffs.min()))
+        if calendar is not None:
+            calendars.append(calendar)
+    return calendars
+
+
+def _regular_calendar(
+    times: pd.Index, earliest: pd.Timestamp | pd.Period | float
+) -> pd.Index | None:
+    """Return a regular calendar over sorted times, begun by `earliest`, if any fits."""
     if len(times) < 2:
         return None
     if isinstance(times, pd.DatetimeIndex):
-        freq = calendar_of(times)
-        if freq is None:
-            return None
-        start = times[0]
-        if earliest < start:
-            start = pd.date_range(
-                end=start,
-                periods=len(pd.date_range(earliest, start, freq=freq)) + 1,
-                freq=freq,
-            )[0]
-        return pd.date_range(start, times[-1], freq=freq, unit=times.unit)
+        return _date_calendar(times, earliest)
     if isinstance(times, pd.PeriodIndex):
         return pd.period_range(earliest, times[-1], freq=times.freq)
     if times.dtype.kind == "f":
         return None
-    step = np.gcd.reduce(np.diff(times))
-    start = times[0] + (earliest - times[0]) // step * step
-    sparse = (times[-1] - start) / step > 1000 * len(times)
-    return None if sparse else pd.RangeIndex(start, times[-1] + 1, step)
+    spacing = np.gcd.reduce(np.diff(times))
+    start = times[0] + (earliest - times[0]) // spacing * spacing
+    if (times[-1] - start) / spacing > _MAX_ROWS_PER_TIME * len(times):
+        return None
+    return pd.RangeIndex(start, times[-1] + 1, spacing)
+
+
+def _date_calendar(
+    dates: pd.DatetimeIndex, earliest: pd.Timestamp
+) -> pd.DatetimeIndex | None:
+    """Return a regular calendar over sorted dates, if they have a frequency."""
+    freq = infer_frequency(dates)
+    if freq is None:
+        return None
+    start = dates[0]
+    if earliest < start:
+        # `earliest` may lie between two rows, so count whole rows back to before it.
+        n_rows_back = len(pd.date_range(earliest, start, freq=freq))
+        start = pd.date_range(end=start, periods=n_rows_back + 1, freq=freq)[0]
+    return pd.date_range(start, dates[-1], freq=freq, unit=dates.unit)

@@ -1,96 +1,132 @@
-"""Which column of a long table is which."""
+"""Decide which column of a long table plays which role.
+
+The names that statsforecast, Prophet, skforecast and the hubverse's forecast hubs give
+their columns are known, so that their tables need no keywords.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import pandas as pd
 
-from sktime_ssre._core.input.candidates import check_names
-from sktime_ssre._core.input.levels import split_label
-from sktime_ssre._core.input.tables.columns import tidy_table
-
-#: The names that statsforecast, Prophet, the hubverse and skforecast give each role.
-_USUAL = {
-    "time": ("ds", "target_end_date", "target_date", "index", "Unnamed: 0"),
+#: The names that an index of dates has as a column. They yield to any other name.
+_SAVED_INDEX_NAMES = ("index", "Unnamed: 0")
+#: The usual names of the column that plays each role.
+_USUAL_NAMES = {
+    "time": ("ds", "target_end_date", "target_date", *_SAVED_INDEX_NAMES),
     "cutoff": ("cutoff", "reference_date", "origin_date", "forecast_date"),
     "y": ("y", "oracle_value", "observation"),
     "model": ("model_id",),
 }
-_HUB = ("output_type", "output_type_id", "value")
-OWN_FORECAST = ("yhat", "pred")
-MODEL_KEY = "model of the table"
+#: The columns by which a hub's model output is recognised.
+_HUB_COLUMNS = ("output_type", "output_type_id", "value")
+#: What Prophet and skforecast call the forecast, in the table of a single model.
+SINGLE_MODEL_COLUMNS = ("yhat", "pred")
+#: The usual names of the forecast's column, where each candidate has its own rows.
+USUAL_VALUE_COLUMNS = (*SINGLE_MODEL_COLUMNS, "value")
+#: The column that names the candidates when a dict of tables is stacked.
+STACKED_MODEL = "model of the table"
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The columns' names by role, as `compare_backtests` takes them."""
+    """The name of the column that plays each role, or None if no column does.
 
-    series: Any = None
-    time: Any = None
-    cutoff: Any = None
-    y: Any = None
-    model: Any = None
-    value: Any = None
-    quantile: Any = None
-    member: Any = None
+    The fields are the keywords of `compare_backtests`, which describes them.
+    """
+
+    series: Hashable | list[Hashable] = None
+    time: Hashable = None
+    cutoff: Hashable = None
+    y: Hashable = None
+    model: Hashable = None
+    value: Hashable = None
+    quantile: Hashable = None
+    member: Hashable = None
+
+    @property
+    def series_columns(self) -> list[Hashable]:
+        """The columns that together name a series; none if the table has one series."""
+        if isinstance(self.series, list | tuple):
+            return list(self.series)
+        return [] if self.series is None else [self.series]
 
     def completed(self, table: pd.DataFrame) -> Layout:
-        """Return the layout with the usual name for each role that was left out."""
-        found: dict[str, Any] = {}
-        for role, names in _USUAL.items():
-            own = [name for name in names if name in table]
-            if (
-                getattr(self, role) is None
-                and len(own) > 1
-                and own[1] not in _USUAL["time"][-2:]
-            ):
-                raise ValueError(
-                    f"The table has both {own[0]!r} and {own[1]!r}. Name one of them "
-                    f"as `{role}`."
-                )
-            found[role] = getattr(self, role) or next(iter(own), None)
-        if is_hub(table) and found["time"] is None:
+        """Return the layout with the table's usual column for each unnamed role.
+
+        A ValueError is raised if two columns could play one role, or if a hub's table
+        has no target times.
+        """
+        time = _column_for("time", self.time, table)
+        cutoff = _column_for("cutoff", self.cutoff, table)
+        y = _column_for("y", self.y, table)
+        model = _column_for("model", self.model, table)
+        if time is None and is_hub(table):
             raise ValueError(
                 "The hub's table does not date its targets. Add the column "
                 "'target_end_date': the date of the forecast plus its horizon."
             )
-        found["time"] = found["time"] or "ds"
-        found["model"] = MODEL_KEY if MODEL_KEY in table else found["model"]
+        if time is None:
+            time = "ds"  # the name that the error for a missing column will give
+        if STACKED_MODEL in table:
+            model = STACKED_MODEL
         series = self.series
-        if series is None and is_hub(table):  # every other column names the task
-            series = [c for c in table if c not in (*found.values(), *_HUB, "horizon")]
-        elif series is None:
-            series = ["level"] if {"level", "pred"} <= set(table) else ["unique_id"]
-            series = [name for name in series if name in table]
-        series = series if isinstance(series, list | tuple) else [series]
-        return replace(self, series=list(series), **found)
+        if series is None:
+            series = _usual_series_columns(table, taken=(time, cutoff, y, model))
+        return replace(self, series=series, time=time, cutoff=cutoff, y=y, model=model)
+
+    def free_columns(
+        self, table: pd.DataFrame, reserved: Sequence[Hashable]
+    ) -> list[Hashable]:
+        """Return the columns that may hold forecasts, since they have no other use.
+
+        `reserved` are the columns that other keywords name, such as `by` and `weights`.
+        """
+        taken = (
+            *self.series_columns,
+            self.time,
+            self.cutoff,
+            self.y,
+            self.model,
+            self.quantile,
+            self.member,
+            *reserved,
+            "horizon",
+            "fold",
+        )
+        return [name for name in table if name not in taken]
 
 
 def is_hub(table: pd.DataFrame) -> bool:
     """Tell whether a table is a forecast hub's model output."""
-    return set(_HUB) <= set(table)
+    return set(_HUB_COLUMNS) <= set(table.columns)
 
 
-def one_table(table: Any) -> pd.DataFrame:
-    """Return the table, or a table per model stacked with their names."""
-    if not isinstance(table, Mapping):
-        return tidy_table(table, "The table")
-    check_names(list(table))
-    parts = [tidy_table(own, f"The table of {name!r}") for name, own in table.items()]
-    # Each table may name its forecasts after its own model.
-    common = set.intersection(*(set(own) for own in parts))
-    for place, own in enumerate(parts):
-        labels = {name: split_label(name) for name in own if name not in common}
-        stems = {stem if level else name for name, (stem, level) in labels.items()}
-        if len(stems) == 1 and not common & {*OWN_FORECAST, "value"}:
-            stem = str(*stems)
-            parts[place] = own.rename(
-                columns={name: "yhat" + str(name)[len(stem) :] for name in labels}
-            )
-    keys = pd.Index(list(table), tupleize_cols=False).repeat(
-        [len(own) for own in parts]
-    )
-    return pd.concat(parts, ignore_index=True).assign(**{MODEL_KEY: keys})
+def first_present(names: Sequence[Hashable], table: pd.DataFrame) -> Hashable:
+    """Return the first of some names that is a column of the table, or None."""
+    return next((name for name in names if name in table), None)
+
+
+def _column_for(role: str, named: Hashable, table: pd.DataFrame) -> Hashable:
+    """Return the column that the user named for a role, else the usual one, or None."""
+    present = [name for name in _USUAL_NAMES[role] if name in table]
+    if named is None and len(present) > 1 and present[1] not in _SAVED_INDEX_NAMES:
+        raise ValueError(
+            f"The table has both {present[0]!r} and {present[1]!r}. Name one of them "
+            f"as `{role}`."
+        )
+    return named or first_present(present, table)
+
+
+def _usual_series_columns(
+    table: pd.DataFrame, taken: Sequence[Hashable]
+) -> list[Hashable]:
+    """Return the columns that name a series in the tables of the known tools."""
+    if is_hub(table):  # every other column describes the task, such as its location
+        not_task = (*taken, *_HUB_COLUMNS, "horizon")
+        return [name for name in table if name not in not_task]
+    if "level" in table and "pred" in table:  # skforecast
+        return ["level"]
+    return ["unique_id"] if "unique_id" in table else []

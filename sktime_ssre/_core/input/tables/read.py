@@ -1,202 +1,332 @@
-"""A long table of backtests, as checked arrays with a row per forecast."""
+"""Run the stages that turn a long table of backtests into checked arrays."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import Array, show, warn
-from sktime_ssre._core.input.rows import check_weights
-from sktime_ssre._core.input.tables import calendar, columns
-from sktime_ssre._core.input.tables.forecasts import forecast_array, metric_for
-from sktime_ssre._core.input.tables.layout import Layout, is_hub, one_table
-from sktime_ssre._core.input.tables.origins import (
-    check_origins,
-    counted_back,
-    from_cutoffs,
+from sktime_ssre._core.input.tables.assembly import assemble_forecasts
+from sktime_ssre._core.input.tables.calendar import calendar_rows, staggered_spacing
+from sktime_ssre._core.input.tables.codes import (
+    Coded,
+    encode_jointly,
+    rank_combinations,
 )
-from sktime_ssre._core.input.tables.outcomes import Observed, read_observed
-from sktime_ssre._core.input.tables.pieces import check_models, pieces_of
-from sktime_ssre._core.scores.history import Observations
+from sktime_ssre._core.input.tables.column_values import (
+    MAIN_TABLE,
+    get_column,
+    read_numbers,
+    read_times,
+)
+from sktime_ssre._core.input.tables.forecast_blocks import (
+    check_guessed_models,
+    find_forecasts,
+)
+from sktime_ssre._core.input.tables.layout import Layout, is_hub
+from sktime_ssre._core.input.tables.metric_choice import choose_metric
+from sktime_ssre._core.input.tables.outcomes import (
+    OutcomeSource,
+    look_up_outcomes,
+    merge_sources,
+    read_outcome_source,
+)
+from sktime_ssre._core.input.tables.tidying import as_one_table
+from sktime_ssre._core.input.tables.timing import Timing, read_timing
+from sktime_ssre._core.input.weights import check_weights
 
 
 class Backtests:
-    """The forecasts of a table, by group, origin, target and series.
+    """The forecasts of a long table, sorted by group, origin, target time and series.
 
-    Origins and targets are rows of `calendar`.
+    The arguments are those of `compare_backtests`, with its names of columns gathered
+    in `layout`, and with `hold_out` for ``steps="series"``.
+
+    Attributes
+    ----------
+    names : list
+        The candidates' names.
+    metric : Metric
+        What the forecasts are judged by.
+    calendar : Index
+        The times on which horizons are counted.
+    group_labels, series_labels : Index
+        The sorted labels of the groups and of the series.
+    group, series : ndarray of shape (n_forecasts,)
+        Each forecast's position among those labels.
+    origin, target : ndarray of shape (n_forecasts,)
+        Each forecast's origin and target time, as rows of `calendar`.
+    forecasts : ndarray of shape (n_candidates, n_forecasts, n_values)
+        All NaN where a candidate has no forecast.
+    y : ndarray of shape (n_forecasts,)
+        Each forecast's outcome, or NaN.
+    weights : ndarray of shape (n_forecasts,)
+        Each forecast's weight.
+    observed : Observations
+        All the known values of each series, those before the forecasts too.
+    notes : list of str
+        What the summary should say about how the table was read.
     """
 
     def __init__(
         self,
-        table: Any,
+        table: object,
         layout: Layout,
         *,
-        by: list[Any],
-        models: Any,
-        scoring: Any,
-        horizon: Any,
+        by: Sequence[Hashable],
+        models: Sequence[Hashable] | None,
+        scoring: object,
+        horizon: int | str | None,
         gap: int | None,
         hold_out: bool,
-        weights: Any,
-        outcomes: Any,
-        y_train: Any,
+        weights: str | None,
+        outcomes: object,
+        y_train: object,
     ) -> None:
-        indexed = table.index.names if isinstance(table, pd.DataFrame) else []
-        table = one_table(table)
-        layout, self.notes = layout.completed(table), list[str]()
-        dated = [columns.column(table, layout.time, "time")]
-        if layout.cutoff is not None:
-            dated.append(columns.column(table, layout.cutoff, "cutoff"))
-        ahead = horizon if isinstance(horizon, str) else None
-        reserved = [*by, weights, ahead, *indexed]
-        self.names, pieces = pieces_of(table, layout, models, reserved)
-        self.metric, pieces, notes = metric_for(scoring, pieces, is_hub(table))
-        self.notes += notes
-        named = [columns.column(table, name, "series") for name in layout.series]
-        series, self.series_labels = columns.coded_together(named, len(table))
+        self.notes: list[str] = []
 
-        targets, *made = columns.times(dated, "The table")
-        codes, times = targets
-        seconds = {"outcomes": outcomes, "y_train": y_train}
-        given = {
-            what: read_observed(data, what, layout, self.series_labels, times)
-            for what, data in seconds.items()
-            if data is not None
-        }
-        others = times[:0].append([own.times for own in given.values()])
-        cutoffs = None
-        for own, dates in made:
-            cutoffs = own, calendar.same_kind(dates, times, repr(layout.cutoff))
-        if cutoffs and horizon is None:
-            timing = from_cutoffs(targets, cutoffs, others, nowcasts=is_hub(table))
-        else:
-            timing = counted_back(
-                table, series, targets, others, horizon, gap, hold_out
-            )
-            if cutoffs:
-                check_origins(timing, cutoffs, series, layout.cutoff)
-        self.calendar, origin, target, made_at, notes = timing
-        self.notes += notes
+        # Which column is which?
+        reserved = _reserved_columns(table, by=by, weights=weights, horizon=horizon)
+        frame = as_one_table(table)
+        layout = layout.completed(frame)
+        time_columns = _time_columns(frame, layout)
+        free_columns = layout.free_columns(frame, reserved)
 
-        seen = [(series, origin), (series, target)] + [
-            (own.series, calendar.rows_of(own.times, self.calendar)[own.codes])
-            for own in given.values()
-        ]
-        stride = calendar.stride(seen) if len(self.series_labels) > 1 else 1
-        if stride > 1:
-            self.notes.append(
-                f"The series' times are staggered, so one step of each is {stride} "
-                "steps of the joint calendar, on which the tested horizons are counted."
-            )
-        steps = (target - origin) // stride
-        group, self.group_labels = _groups(table, layout, by, steps)
-        row, first = columns.combined(
-            [group, origin, target, series, made_at], len(table)
+        # Who are the candidates, and what are they judged by?
+        self.names, blocks = find_forecasts(frame, layout, models, free_columns)
+        choice = choose_metric(scoring, blocks, from_hub=is_hub(frame))
+        self.metric = choice.metric
+        self.notes += choice.notes
+
+        # Which series, origin and target time is each row about?
+        series_of_row, self.series_labels = _read_series(frame, layout)
+        targets, cutoffs = _read_targets_and_cutoffs(time_columns)
+        sources = self._read_other_tables(layout, targets, outcomes, y_train)
+        timing = read_timing(
+            frame,
+            layout,
+            series=series_of_row,
+            targets=targets,
+            cutoffs=cutoffs,
+            observed_times=[source.times.labels for source in sources.values()],
+            horizon=horizon,
+            gap=gap,
+            hold_out=hold_out,
         )
-        self.group, self.series = group[first], series[first]
-        self.origin, self.target = origin[first], target[first]
-        self.forecasts = forecast_array(
-            pieces, self.metric, self.names, row, self.where
+        self.calendar = timing.calendar
+        self.notes += timing.notes
+        horizon_of_row = self._count_horizons(series_of_row, timing, sources)
+        group_of_row, self.group_labels = _read_groups(
+            frame, layout, by, horizon_of_row
         )
-        self.weights = np.ones(len(first))
-        if weights is not None:
-            own = columns.numbers(columns.column(table, weights, "weights"))
-            self.weights = check_weights(own, table[layout.time].array)[first]
-            for at in row[own != self.weights[row]][:1]:
-                raise ValueError(
-                    f"The weights of {self.where(at)} differ between models. Give each "
-                    "forecast one."
-                )
-        if outcomes is None or layout.y in table:
-            own_y = columns.numbers(
-                columns.column(table, layout.y or "y", "y` or pass `outcomes")
-            )
-            given["the table"] = Observed(series, codes, times, own_y)
-        self._observe(given)
+
+        # Which rows make up each forecast?
+        forecast_of_row, first_rows = rank_combinations(
+            [group_of_row, timing.origin, timing.target, series_of_row, timing.fold]
+        )
+        self.group = group_of_row[first_rows]
+        self.series = series_of_row[first_rows]
+        self.origin = timing.origin[first_rows]
+        self.target = timing.target[first_rows]
+        self.forecasts = assemble_forecasts(
+            blocks, choice, self.names, forecast_of_row, self.where
+        )
+        self.weights = self._read_weights(
+            frame, layout, weights, forecast_of_row, first_rows
+        )
+
+        # What happened?
+        if outcomes is None or layout.y in frame:
+            y_of_row = _read_y(frame, layout)
+            sources["the table"] = OutcomeSource(series_of_row, targets, y_of_row)
+        self.observed = merge_sources(sources.values(), self.calendar, self._describe)
+        self.y = look_up_outcomes(
+            self.observed, self.series, self.target, len(self.calendar)
+        )
+        self._report_missing_outcomes(should_warn=outcomes is not None)
+
+        # Was any column wrongly taken for a candidate?
         if models is None and layout.model is None:
-            keys = {"the outcome": self.y[row], "the horizon": steps}
-            check_models(table, self.names, keys)
+            non_forecasts = {
+                "the outcome": self.y[forecast_of_row],
+                "the horizon": horizon_of_row,
+            }
+            check_guessed_models(frame, self.names, non_forecasts)
 
-    def where(self, row: int) -> str:
-        """Name the time and the series of a forecast."""
-        return self._place(self.series[row], self.target[row])
+    def where(self, forecast: int) -> str:
+        """Return the words for a forecast's target time and series, for a message."""
+        return self._describe(self.series[forecast], self.target[forecast])
 
     def scales(self) -> Array:
-        """Return the metric's scale of each series, from before its first forecast."""
-        metric, n = self.metric, len(self.series_labels)
-        if metric.scale is None:
-            return np.ones(n)
-        until, scales = np.full(n, self.origin.max()), np.empty(n)
-        np.minimum.at(until, self.series, self.origin)
-        for which, _, values in self.observed.blocks(until):
-            scales[which] = metric.scales(values)
-        if n > 1 and np.isnan(scales).all():
+        """Return the metric's scale of each series, of shape `(n_series,)`.
+
+        A scale comes from the observations up to the series' first origin. A series
+        without one takes the median scale, and a note says so. If there are several
+        series and none has a past, a ValueError is raised.
+        """
+        n_series = len(self.series_labels)
+        if self.metric.scale is None:
+            return np.ones(n_series)
+        first_origins = np.full(n_series, self.origin.max())
+        np.minimum.at(first_origins, self.series, self.origin)
+        scales = np.empty(n_series)
+        for series, _, pasts in self.observed.blocks(first_origins):
+            scales[series] = self.metric.scales(pasts)
+
+        if n_series > 1 and np.isnan(scales).all():
             raise ValueError(
-                f"{metric.name} scales each series by its past. Pass that as y_train, "
-                "a table like this one with the observations before the first cutoff."
+                f"{self.metric.name} scales each series by its past. Pass that as "
+                "y_train, a table like this one with the observations before the first "
+                "cutoff."
             )
-        unusable = ~(scales > 0)
-        if n > 1 and unusable.any():
+        is_usable = scales > 0
+        if n_series > 1 and not is_usable.all():
+            unscaled = self.series_labels[~is_usable].tolist()
             self.notes.append(
-                f"{unusable.sum():,} series, such as "
-                f"{self.series_labels[unusable].tolist()[0]!r}, have no past or a "
+                f"{len(unscaled):,} series, such as {unscaled[0]!r}, have no past or a "
                 "constant one, and take the median scale."
             )
-        return np.where(
-            unusable, 1.0 if unusable.all() else np.median(scales[~unusable]), scales
-        )
+        typical_scale = np.median(scales[is_usable]) if is_usable.any() else 1.0
+        return np.where(is_usable, scales, typical_scale)
 
-    def _place(self, series: int, row: int) -> str:
-        labels, time = self.series_labels, show(self.calendar[row])
-        if len(labels) == 1:
+    def _describe(self, series: int, calendar_row: int) -> str:
+        """Return the words for a time and, if there are several series, for one."""
+        time = show(self.calendar[calendar_row])
+        if len(self.series_labels) == 1:
             return time
-        return f"{time} in series {labels[[series]].tolist()[0]!r}"
+        # tolist gives Python's own numbers, which print without numpy's type.
+        label = self.series_labels[[series]].tolist()[0]
+        return f"{time} in series {label!r}"
 
-    def _observe(self, sources: dict[str, Observed]) -> None:
-        """Set the known values of each series, and each forecast's outcome."""
-        parts = [
-            (own.series, calendar.rows_of(own.times, self.calendar)[own.codes], own.y)
-            for own in sources.values()
-        ]
-        series, rows, y = map(np.concatenate, zip(*parts, strict=True))
-        series, rows, y = (values[~np.isnan(y)] for values in (series, rows, y))
-        if len(y) == 0:
-            raise ValueError("No outcome is known. Fill in y, or pass `outcomes`.")
-        ranks, first = columns.combined([series, rows], len(y))
-        differs = ~np.isclose(y, y[first][ranks], rtol=1e-6, atol=0)
-        for at in np.flatnonzero(differs)[:1]:
-            raise ValueError(
-                f"y is both {y[first][ranks[at]]:g} and {y[at]:g} at "
-                f"{self._place(series[at], rows[at])}. Keep one version of the data, "
-                "or name the column that tells the series apart as `series`."
+    def _read_other_tables(
+        self, layout: Layout, targets: Coded, outcomes: object, y_train: object
+    ) -> dict[str, OutcomeSource]:
+        """Return the observations in `outcomes` and `y_train`, by those keywords."""
+        sources = {}
+        for keyword, data in {"outcomes": outcomes, "y_train": y_train}.items():
+            if data is not None:
+                sources[keyword] = read_outcome_source(
+                    data, keyword, layout, self.series_labels, targets.labels
+                )
+        return sources
+
+    def _count_horizons(
+        self, series_of_row: Array, timing: Timing, sources: dict[str, OutcomeSource]
+    ) -> Array:
+        """Return `(n_rows,)` horizons, counted in the times of each row's series."""
+        spacing = 1
+        if len(self.series_labels) > 1:
+            placements = [
+                (series_of_row, timing.origin),
+                (series_of_row, timing.target),
+            ]
+            for source in sources.values():
+                rows = calendar_rows(source.times, timing.calendar)
+                placements.append((source.series, rows))
+            spacing = staggered_spacing(placements)
+        if spacing > 1:
+            self.notes.append(
+                f"The series' times are staggered, so one step of each is {spacing} "
+                "steps of the joint calendar, on which the tested horizons are counted."
             )
-        self.observed = Observations(series[first], rows[first], y[first])
-        keys = self.observed.series * len(self.calendar) + self.observed.row
-        wanted = self.series * len(self.calendar) + self.target
-        places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-        self.y = np.where(keys[places] == wanted, self.observed.y[places], np.nan)
-        lacking = np.flatnonzero(np.isnan(self.y))
-        if len(lacking) == len(self.y):
+        return (timing.target - timing.origin) // spacing
+
+    def _read_weights(
+        self,
+        table: pd.DataFrame,
+        layout: Layout,
+        column_name: str | None,
+        forecast_of_row: Array,
+        first_rows: Array,
+    ) -> Array:
+        """Return `(n_forecasts,)` weights, refusing a forecast whose rows disagree."""
+        if column_name is None:
+            return np.ones(len(first_rows))
+        row_weights = read_numbers(get_column(table, column_name, "weights"))
+        check_weights(row_weights, table[layout.time].array)
+        weights = row_weights[first_rows]
+        differs = row_weights != weights[forecast_of_row]
+        if differs.any():
+            forecast = forecast_of_row[differs.argmax()]
+            raise ValueError(
+                f"The weights of {self.where(forecast)} differ between models. Give "
+                "each forecast one."
+            )
+        return weights
+
+    def _report_missing_outcomes(self, should_warn: bool) -> None:
+        """Note the forecasts that have no outcome, and refuse a table with no others.
+
+        A blank in the table's own y is plain to see. One that comes from matching a
+        separate table is not, so the caller asks for a warning then.
+        """
+        unscored = np.flatnonzero(np.isnan(self.y))
+        if len(unscored) == len(self.y):
             raise ValueError(
                 f"No forecast has an outcome; the first is of {self.where(0)}. Pass "
                 "outcomes for the forecasts' own target times."
             )
-        if len(lacking):
-            self.notes.append(
-                f"{len(lacking):,} of {len(self.y):,} targets have no outcome and are "
-                f"not scored, such as {self.where(lacking[0])}."
+        if len(unscored):
+            note = (
+                f"{len(unscored):,} of {len(self.y):,} targets have no outcome and are "
+                f"not scored, such as {self.where(unscored[0])}."
             )
-            if "outcomes" in sources:
-                warn(self.notes[-1])
+            self.notes.append(note)
+            if should_warn:
+                warn(note)
 
 
-def _groups(
-    table: pd.DataFrame, layout: Layout, by: list[Any], ahead: Array
-) -> tuple[Array, pd.Index]:
-    """Return each row's group, and the groups' labels."""
-    named = []
+def _reserved_columns(
+    table: object,
+    by: Sequence[Hashable],
+    weights: str | None,
+    horizon: int | str | None,
+) -> list[Hashable]:
+    """Return the columns that hold no forecasts, besides those that the layout names.
+
+    `table` is as the user passed it, since tidying turns its index into columns.
+    """
+    reserved = [*by, weights]
+    if isinstance(horizon, str):
+        reserved.append(horizon)
+    if isinstance(table, pd.DataFrame):
+        reserved += table.index.names
+    return reserved
+
+
+def _time_columns(table: pd.DataFrame, layout: Layout) -> list[pd.Series]:
+    """Return the column of target times, followed by any column of cutoffs."""
+    columns = [get_column(table, layout.time, "time")]
+    if layout.cutoff is not None:
+        columns.append(get_column(table, layout.cutoff, "cutoff"))
+    return columns
+
+
+def _read_targets_and_cutoffs(
+    time_columns: list[pd.Series],
+) -> tuple[Coded, Coded | None]:
+    """Return each row's target time and, if the table has that column, its cutoff."""
+    times = read_times(time_columns, MAIN_TABLE)
+    cutoffs = times[1] if len(times) > 1 else None
+    return times[0], cutoffs
+
+
+def _read_series(table: pd.DataFrame, layout: Layout) -> Coded:
+    """Return the code of each row's series, and the series' labels."""
+    columns = [get_column(table, name, "series") for name in layout.series_columns]
+    return encode_jointly(columns, len(table))
+
+
+def _read_groups(
+    table: pd.DataFrame, layout: Layout, by: Sequence[Hashable], horizon_of_row: Array
+) -> Coded:
+    """Return the code of each row's group, and the groups' labels.
+
+    `by` may hold "horizon" and "series" even if the table has no such columns.
+    """
+    columns = []
     for name in by:
         if name == layout.model:
             raise ValueError(
@@ -204,9 +334,15 @@ def _groups(
                 "column."
             )
         if name == "horizon" and name not in table:
-            named.append(pd.Series(ahead, name=name))
-        elif name == "series" and name not in table and layout.series:
-            named += [table[own] for own in layout.series]
+            columns.append(pd.Series(horizon_of_row, name=name))
+        elif name == "series" and name not in table and layout.series_columns:
+            columns += [table[series_name] for series_name in layout.series_columns]
         else:
-            named.append(columns.column(table, name, "by"))
-    return columns.coded_together(named, len(table))
+            columns.append(get_column(table, name, "by"))
+    return encode_jointly(columns, len(table))
+
+
+def _read_y(table: pd.DataFrame, layout: Layout) -> Array:
+    """Return the outcomes in the table's own column, of shape `(n_rows,)`."""
+    column = get_column(table, layout.y or "y", "y", other_cure=" or pass `outcomes`")
+    return read_numbers(column)
