@@ -1,1 +1,7 @@
-"""A forecaster and a series in, out-of-sample forecasts out, lazily."""
+"""Makes the out-of-sample forecasts of candidates, fitting only when it must.
+
+Start with `runner`, which walks one candidate through the `folds` of one `series` or of
+one of the `pools`. It fits and updates by the rules in `models`, and saves fits by the
+`routes`. `cells` does the same for a search in random order, and `winner` fits the
+chosen candidate on all the data.
+"""

@@ -1,15 +1,25 @@
-"""A backtest as a list of cells, one for each series and fold, forecast on demand."""
+"""The forecasts for a search in random order, which draws one cell at a time.
+
+A cell is one series in one fold. Its forecast must be the one that a backtest in time
+order would give, whichever cells were drawn before it. In time order several
+consecutive folds may share one fit, so the unit of work here is a job: all the folds
+that share a candidate's fit. A job is run when the first of its cells is needed.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from copy import copy
 from functools import cached_property
-from typing import Any, NamedTuple
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
+from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest import routes
+from sktime_ssre._core.backtest.effort import Effort
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.locality import is_local
 from sktime_ssre._core.backtest.models import (
@@ -19,176 +29,280 @@ from sktime_ssre._core.backtest.models import (
     updates_exactly,
 )
 from sktime_ssre._core.backtest.pools import Dataset, Pool
-from sktime_ssre._core.backtest.runner import Backtest, Effort, Runner
+from sktime_ssre._core.backtest.runner import Runner
 from sktime_ssre._core.backtest.series import OneSeries
+from sktime_ssre._core.backtest.task import Backtest
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array
 
-#: The source of a global forecaster's jobs, in place of a series.
-_POOL = -1
-#: A backend gets this many calls for a batch, or more if they would be over this long.
-_CALLS, _JOBS_PER_CALL = 8, 16
+#: A batch of jobs goes to the backend in this many calls, or in more if a call would
+#: otherwise hold too many jobs.
+_CALLS_PER_BATCH = 8
+_MAX_JOBS_PER_CALL = 16
+
+
+class TrainingWindow(NamedTuple):
+    """A cell's series, and the first and last row that its fold trains on."""
+
+    series: OneSeries
+    start: int
+    origin: int
 
 
 class Cells(NamedTuple):
-    """Each series with its own folds, and each cell's place among those."""
+    """A list of cells, and the series and folds that they refer to."""
 
     series: list[OneSeries]
+    #: The folds of each series, counted in its own rows.
     folds: list[Folds]
+    #: The position of each cell's series in `series`, (n_cells,).
     place: Array
+    #: The position of each cell's fold among those of its series, (n_cells,).
     fold: Array
 
     @classmethod
     def of(cls, series: list[OneSeries], folds: list[Folds]) -> Cells:
-        """Return all cells, by series and then by time."""
-        place = np.repeat(np.arange(len(folds)), list(map(len, folds)))
-        return cls(
-            series, folds, place, np.concatenate([np.arange(len(f)) for f in folds])
-        )
+        """Return all the cells of some series, by series and then by time."""
+        fold_counts = [len(series_folds) for series_folds in folds]
+        place = np.repeat(np.arange(len(folds)), fold_counts)
+        fold = np.concatenate([np.arange(count) for count in fold_counts])
+        return cls(series, folds, place, fold)
 
-    def only(self, which: Array) -> Cells:
-        """Return some cells, in the order given."""
-        return self._replace(place=self.place[which], fold=self.fold[which])
+    def only(self, positions: Array) -> Cells:
+        """Return the cells at some positions, in that order."""
+        return self._replace(place=self.place[positions], fold=self.fold[positions])
 
-    def window(self, cell: int) -> tuple[OneSeries, int, int]:
-        """Return a cell's series, and its first and last training row."""
-        place, fold = self.place[cell], self.fold[cell]
+    def window(self, cell: int) -> TrainingWindow:
+        """Return the data that a cell's forecast is made from."""
+        place = self.place[cell]
+        fold = self.fold[cell]
         folds = self.folds[place]
-        return self.series[place], folds.starts[fold], folds.origins[fold]
+        return TrainingWindow(
+            self.series[place], folds.starts[fold], folds.origins[fold]
+        )
 
 
 class _Job(NamedTuple):
-    """Consecutive folds, of one series or of the pool, that share a candidate's fit."""
+    """Consecutive folds that share one fit of a candidate."""
 
     candidate: int
-    source: int
-    first: int
-    stop: int
+    #: The position of the series, or None for a global candidate. That one is fitted on
+    #: the whole pool, and its folds are counted among the pool's.
+    place: int | None
+    first_fold: int
+    #: The fold after the job's last.
+    stop_fold: int
+
+
+class _JobResult(NamedTuple):
+    """What a worker sends back from a job. The model is left behind."""
+
+    effort: Effort
+    #: An array (n_parts, n_values) for each fold, up to any failure.
+    forecasts: list[Array]
+    failure: Exception | None
+
+
+class _PoolFolds(NamedTuple):
+    """The folds on which global candidates are fitted."""
+
+    pool: Pool
+    #: One fold for each distinct training window of any series, in the pool's rows.
+    folds: Folds
+    #: For each series, the position in `folds` of each of its own folds.
+    positions_by_series: list[Array]
 
 
 class CellForecasts:
-    """Fits a candidate only where a cell that is asked for needs it."""
+    """Makes and keeps the forecasts of cells, fitting only where one needs it.
+
+    Parameters
+    ----------
+    forecasters : sequence of BaseForecaster
+        The candidates.
+    cells : Cells
+        The cells. The methods name a cell by its position here.
+    request : Request
+        The kind of forecast to make.
+    policy : Policy
+        When a backtest in time order would estimate the parameters again.
+    pool : Pool or None
+        The data that global candidates are fitted on, or None for a lone series.
+    places_in_pool : array of shape (n_series,)
+        The position in the pool of each series of `cells`. The pool may also hold
+        series that are too short to have a fold.
+    """
 
     def __init__(
         self,
-        forecasters: Sequence[Any],
+        forecasters: Sequence[BaseForecaster],
         cells: Cells,
         request: Request,
         policy: Policy,
         pool: Pool | None,
         places_in_pool: Array,
     ) -> None:
-        """`pool` holds the series for global forecasters; None for a lone series."""
-        self.forecasters, self.cells, self.pool = forecasters, cells, pool
-        self.request, self.policy, self.places_in_pool = request, policy, places_in_pool
+        self.forecasters = forecasters
+        self.cells = cells
+        self.request = request
+        self.policy = policy
+        self.pool = pool
+        self.places_in_pool = places_in_pool
         self.efforts = [Effort() for _ in forecasters]
-        self.is_global = [pool is not None and not is_local(f) for f in forecasters]
-        self.spans = [
-            _span(f, policy, replays=not wide, slides=np.ptp(cells.folds[0].starts) > 0)
-            for f, wide in zip(forecasters, self.is_global, strict=True)
+
+        self._is_global = [
+            pool is not None and not is_local(forecaster) for forecaster in forecasters
         ]
-        #: Each job's forecasts by fold, and the error that cut them short, if any.
-        self._done: dict[_Job, tuple[list[Array], Exception | None]] = {}
+        window_slides = bool(np.ptp(cells.folds[0].starts) > 0)
+        self._folds_per_job = [
+            _folds_per_fit(forecaster, policy, is_global, window_slides)
+            for forecaster, is_global in zip(forecasters, self._is_global, strict=True)
+        ]
+        self._results: dict[_Job, _JobResult] = {}
 
     def lacking(self, cells: Iterable[int], candidates: Array) -> list[_Job]:
-        """Return the jobs that some cells still need."""
-        jobs = dict.fromkeys(
-            self._job(c, i)[0] for c in cells for i in candidates.tolist()
+        """Return the jobs that must still be run for some cells and candidates."""
+        distinct_jobs = dict.fromkeys(
+            self._locate(cell, candidate)[0]
+            for cell in cells
+            for candidate in candidates.tolist()
         )
-        return [job for job in jobs if job not in self._done]
+        return [job for job in distinct_jobs if job not in self._results]
 
     def make(self, jobs: list[_Job], workers: Workers) -> None:
-        """Run jobs. A call carries only the series that its own jobs are about."""
-        size = min(-(-len(jobs) // _CALLS), _JOBS_PER_CALL) or 1
+        """Run jobs, and keep their results.
+
+        A call to a worker carries only the series that its own jobs are about.
+        """
+        if not jobs:
+            return
         tasks = [(self.forecasters[job.candidate], self._backtest(job)) for job in jobs]
-        calls = [(tasks[start : start + size],) for start in range(0, len(tasks), size)]
-        results = (result for call in workers.map(_run, calls) for result in call)
-        for job, (effort, *made) in zip(jobs, results, strict=True):
-            effort.refitted_instead |= (
-                self.policy.fixes_parameters and self.spans[job.candidate] == 1
-            )
-            self.efforts[job.candidate].add(effort)
-            self._done[job] = tuple(made)
+        call_size = min(math.ceil(len(jobs) / _CALLS_PER_BATCH), _MAX_JOBS_PER_CALL)
+        calls = [
+            (tasks[start : start + call_size],)
+            for start in range(0, len(tasks), call_size)
+        ]
+        results = chain.from_iterable(workers.map(_run_backtests, calls))
+        for job, result in zip(jobs, results, strict=True):
+            self._results[job] = result
+            effort = self.efforts[job.candidate]
+            effort.add(result.effort)
+            # A runner that sees only one fold cannot tell that its fit was not due.
+            if self.policy.fixes_parameters and self._folds_per_job[job.candidate] == 1:
+                effort.refitted_instead = True
 
     def forecast(self, cell: int, candidate: int) -> Array | Exception:
-        """Return a cell's (parts, values) forecast, or why there is none."""
-        job, fold = self._job(cell, candidate)
-        made, failure = self._done[job]
-        if fold - job.first >= len(made):
-            assert failure is not None
-            return failure
-        found = made[fold - job.first]
-        if job.source != _POOL:
-            return found
-        place, n_horizons = self.cells.place[cell], len(self.cells.folds[0].horizons)
-        by_series = found.reshape(
-            n_horizons, -1, len(self.cells.series[place].variables), found.shape[-1]
-        )
-        return by_series[:, self.places_in_pool[place]].reshape(-1, found.shape[-1])
+        """Return a cell's forecast, (n_parts, n_values), or the error that stopped it.
 
-    def _job(self, cell: int, candidate: int) -> tuple[_Job, int]:
-        source, fold = int(self.cells.place[cell]), int(self.cells.fold[cell])
-        folds = self.cells.folds[source]
-        if self.is_global[candidate]:
-            _, folds, pool_folds = self._pooled
-            source, fold = _POOL, int(pool_folds[source][fold])
-        span = self.spans[candidate] or len(folds)
-        first = fold - fold % span
-        return _Job(candidate, source, first, min(first + span, len(folds))), fold
+        The cell's job must have been run.
+        """
+        job, fold_in_job = self._locate(cell, candidate)
+        result = self._results[job]
+        if fold_in_job >= len(result.forecasts):
+            assert result.failure is not None
+            return result.failure
+        forecast = result.forecasts[fold_in_job]
+        if job.place is None:
+            return self._pick_series(forecast, self.cells.place[cell])
+        return forecast
+
+    def _pick_series(self, pool_forecast: Array, place: int) -> Array:
+        """Return the parts of one series from the forecast of the whole pool."""
+        n_horizons = len(self.cells.folds[0].horizons)
+        n_variables = len(self.cells.series[place].variables)
+        n_values = pool_forecast.shape[-1]
+        by_series = pool_forecast.reshape(n_horizons, -1, n_variables, n_values)
+        return by_series[:, self.places_in_pool[place]].reshape(-1, n_values)
+
+    def _locate(self, cell: int, candidate: int) -> tuple[_Job, int]:
+        """Return the job that forecasts a cell, and the position of its fold there."""
+        place = int(self.cells.place[cell])
+        fold = int(self.cells.fold[cell])
+        if self._is_global[candidate]:
+            job_place = None
+            fold = int(self._pool_folds.positions_by_series[place][fold])
+            n_folds = len(self._pool_folds.folds)
+        else:
+            job_place = place
+            n_folds = len(self.cells.folds[place])
+        folds_per_job = self._folds_per_job[candidate] or n_folds
+        fold_in_job = fold % folds_per_job
+        first_fold = fold - fold_in_job
+        stop_fold = min(first_fold + folds_per_job, n_folds)
+        return _Job(candidate, job_place, first_fold, stop_fold), fold_in_job
 
     def _backtest(self, job: _Job) -> Backtest:
+        """Return the backtest of just a job's folds."""
         data: Dataset
-        if job.source == _POOL:
-            data, folds, _ = self._pooled
+        if job.place is None:
+            data = self._pool_folds.pool
+            folds = self._pool_folds.folds
         else:
-            data, folds = self.cells.series[job.source], self.cells.folds[job.source]
-        return Backtest(
-            data, folds.part(job.first, job.stop), self.request, self.policy, whole=True
-        )
+            data = self.cells.series[job.place]
+            folds = self.cells.folds[job.place]
+        job_folds = folds.between(job.first_fold, job.stop_fold)
+        return Backtest(data, job_folds, self.request, self.policy, whole=True)
 
     @cached_property
-    def _pooled(self) -> tuple[Pool, Folds, list[Array]]:
-        """The pool, a fold for each cutoff on its calendar, and each series' own.
+    def _pool_folds(self) -> _PoolFolds:
+        """The folds of all the series, moved onto the pool's common index.
 
-        So a global forecaster never learns from another series' future.
+        A global candidate is fitted on every series up to the cell's own cutoff, so it
+        never learns from another series' future.
         """
         assert self.pool is not None
-        pool, each = copy(self.pool), self.cells.folds
-        pool.least = max(min(f.origins[0] + 1 - f.starts[0] for f in each) // 2, 1)
-        windows = [
-            np.column_stack([at + f.origins, np.where(f.starts > 0, at + f.starts, 0)])
-            for f, at in zip(each, pool.first[self.places_in_pool], strict=True)
-        ]
-        distinct, which = np.unique(np.vstack(windows), axis=0, return_inverse=True)
-        folds = Folds(distinct[:, 1], distinct[:, 0], each[0].horizons)
-        return (
-            pool,
-            folds,
-            np.split(which.ravel(), np.cumsum(list(map(len, each)))[:-1]),
+        pool = copy(self.pool)
+        all_folds = self.cells.folds
+        # As in time order, a series needs half of a first training window to take part.
+        shortest = min(folds.origins[0] + 1 - folds.starts[0] for folds in all_folds)
+        pool.least = max(shortest // 2, 1)
+
+        windows = []
+        first_rows = pool.first_rows[self.places_in_pool]
+        for folds, first_row in zip(all_folds, first_rows, strict=True):
+            origins = first_row + folds.origins
+            # A window with all of one series' past takes all of the others' past too.
+            starts = np.where(folds.starts > 0, first_row + folds.starts, 0)
+            windows.append(np.column_stack([origins, starts]))
+        distinct, positions = np.unique(np.vstack(windows), axis=0, return_inverse=True)
+        pool_folds = Folds(
+            starts=distinct[:, 1],
+            origins=distinct[:, 0],
+            horizons=all_folds[0].horizons,
         )
+        series_ends = np.cumsum([len(folds) for folds in all_folds])
+        positions_by_series = np.split(positions.ravel(), series_ends[:-1])
+        return _PoolFolds(pool, pool_folds, positions_by_series)
 
 
-def _span(forecaster: Any, policy: Policy, replays: bool, slides: bool) -> int | None:
-    """Return how many folds share a fit in time order; None for all of them."""
-    if not policy.fixes_parameters:
-        follows = policy.strategy == "update" and updates_exactly(forecaster)
-        closed_form = replays and routes.find(forecaster, refits=True)
-        return None if closed_form or (follows and not slides) else 1
-    if conditions_on_update(forecaster) or (
-        replays and routes.find(forecaster, refits=False)
-    ):
-        return policy.refit_every if policy.refit_every > 1 else None
-    return 1
+def _folds_per_fit(
+    forecaster: BaseForecaster, policy: Policy, is_global: bool, window_slides: bool
+) -> int | None:
+    """Return how many folds share a fit in time order, or None if all of them do.
+
+    This foresees the choices of a `Runner`.
+    """
+    refits = not policy.fixes_parameters
+    # Routes replay single series, so they cannot serve a global candidate.
+    has_route = not is_global and routes.find(forecaster, refits) is not None
+    if refits:
+        updates = policy.strategy == "update" and updates_exactly(forecaster)
+        one_fit_serves = has_route or (updates and not window_slides)
+        return None if one_fit_serves else 1
+    can_keep_parameters = has_route or conditions_on_update(forecaster)
+    if not can_keep_parameters:
+        return 1
+    return policy.refit_every if policy.refit_every > 1 else None
 
 
-def _run(tasks: list[tuple[Any, Backtest]]) -> list[tuple[Any, ...]]:
-    """Return each task's effort, forecasts by fold, and failure; never its model."""
+def _run_backtests(tasks: list[tuple[BaseForecaster, Backtest]]) -> list[_JobResult]:
+    """Take each forecaster through its backtest. This is what a worker runs."""
     results = []
     for forecaster, backtest in tasks:
-        runner = Runner(forecaster, backtest.folds.horizons)
+        runner = Runner(forecaster, backtest.folds.horizons).fill(backtest)
+        # A runner is an Effort too, but sending it back would send its model.
         effort = Effort()
-        effort.add(runner.fill(backtest))
-        results.append(
-            (effort, [f for block in runner.blocks for f in block], runner.failure)
-        )
+        effort.add(runner)
+        forecasts = [forecast for block in runner.blocks for forecast in block]
+        results.append(_JobResult(effort, forecasts, runner.failure))
     return results

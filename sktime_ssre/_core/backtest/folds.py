@@ -1,45 +1,58 @@
-"""Where the forecasts of a backtest are made from, and for which horizons."""
+"""The folds of a backtest: the rows that each trains on, and the horizons it tests."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
+from sktime.split.base import BaseSplitter
 
 from sktime_ssre._core.common import Array, is_count
 
-_LEAST_TRAINING = 3
+_MIN_TRAINING_ROWS = 3
 
 
 @dataclass(frozen=True)
 class Folds:
-    """Fold i trains on rows starts[i]..origins[i], for origins[i] + horizons."""
+    """The folds of one series or pool, in time order.
 
+    Fold i trains on the rows from `starts[i]` to `origins[i]`, both included, and
+    forecasts the rows `origins[i] + horizons`.
+    """
+
+    #: The first training row of each fold, (n_folds,).
     starts: Array
+    #: The last training row of each fold, (n_folds,).
     origins: Array
+    #: The horizons that every fold tests, in increasing order, (n_horizons,).
     horizons: Array
-    #: How the folds go on when data arrive: their spacing and longest training window.
+    #: The stride of the folds that are added when new data arrive.
     step: int = 1
+    #: The most rows that such a fold trains on.
     window: float = math.inf
 
     def __len__(self) -> int:
         return len(self.origins)
 
-    def part(self, first: int, stop: int) -> Folds:
-        """Return some consecutive folds."""
-        return replace(
-            self, starts=self.starts[first:stop], origins=self.origins[first:stop]
-        )
+    def between(self, first_fold: int, stop_fold: int) -> Folds:
+        """Return the folds from `first_fold` up to, but not including, `stop_fold`."""
+        wanted = slice(first_fold, stop_fold)
+        return replace(self, starts=self.starts[wanted], origins=self.origins[wanted])
 
     def continued(self, old_size: int, size: int) -> Folds:
-        """Add the folds that rows `old_size` to `size` complete."""
-        longest = self.horizons[-1]
-        origins = np.arange(self.origins[-1] + self.step, size - longest, self.step)
-        origins = origins[origins + longest >= old_size]
+        """Return these folds and those that a series gains by growing to `size` rows.
+
+        A fold is added only if its last target is a new row. One that would have fitted
+        into the first `old_size` rows was left out by the splitter, and stays out.
+        """
+        longest_horizon = self.horizons[-1]
+        next_origin = self.origins[-1] + self.step
+        origins = np.arange(next_origin, size - longest_horizon, self.step)
+        origins = origins[origins + longest_horizon >= old_size]
         starts = np.maximum(origins + 1 - self.window, self.starts[-1]).astype(int)
         return replace(
             self,
@@ -48,94 +61,166 @@ class Folds:
         )
 
 
-def folds_of(index: pd.Index, cv: Any, test_size: float, horizons: Array) -> Folds:
-    """Return a splitter's folds, or else an expanding window's at `horizons`."""
-    return (
-        expanding(len(index), test_size, horizons)
-        if cv is None
-        else from_splitter(cv, index)
-    )
+class _Split(NamedTuple):
+    """One of a splitter's folds, before it is checked against the others."""
+
+    start: int
+    origin: int
+    horizons: tuple[int, ...]
+
+
+def folds_of(
+    index: pd.Index, cv: BaseSplitter | None, test_size: float, horizons: Array
+) -> Folds:
+    """Return the folds of `cv`, or else those of an expanding window at `horizons`."""
+    if cv is None:
+        return expanding(len(index), test_size, horizons)
+    return from_splitter(cv, index)
 
 
 def untested(asked: Array, tested: Array) -> int | None:
-    """Return the longest horizon asked for, if the folds do not reach it."""
+    """Return the longest horizon asked for if it exceeds all those tested, or None."""
     return int(asked[-1]) if asked[-1] > tested[-1] else None
 
 
 def expanding(size: int, test_size: float, horizons: Array) -> Folds:
-    """Return an expanding window, at step 1, over the end of a series."""
-    n_test = (
-        int(test_size) if is_count(test_size) else math.ceil(size * test_size - 1e-9)
-    )
-    if size - n_test < _LEAST_TRAINING or n_test < horizons[-1]:
+    """Return the folds of an expanding window with a stride of 1.
+
+    Parameters
+    ----------
+    size : int
+        The number of rows in the series.
+    test_size : int or float
+        The number, or the share, of rows at the end of the series that are forecast.
+    horizons : array of shape (n_horizons,)
+        The horizons of every fold, in increasing order.
+
+    Raises
+    ------
+    ValueError
+        If too few rows are left to train on, or to test the longest horizon.
+    """
+    if is_count(test_size):
+        n_test = int(test_size)
+    else:
+        # The margin stops a rounding error, as in 100 * 0.07, from adding a row.
+        n_test = math.ceil(size * test_size - 1e-9)
+    n_train = size - n_test
+    if n_train < _MIN_TRAINING_ROWS or n_test < horizons[-1]:
         raise ValueError(
-            f"y is too short: its {size} observations leave {max(size - n_test, 0)} to "
+            f"y is too short: its {size} observations leave {max(n_train, 0)} to "
             f"train on and {min(n_test, size)} to test on, but at least "
-            f"{_LEAST_TRAINING} and {horizons[-1]} (the longest horizon) are needed. "
-            "Pass more data, or change test_size, cv or fh."
+            f"{_MIN_TRAINING_ROWS} and {horizons[-1]} (the longest horizon) are "
+            "needed. Pass more data, or change test_size, cv or fh."
         )
-    first = size - n_test - 1
-    return Folds(np.array([0]), np.array([first]), horizons).continued(0, size)
+    first_fold = Folds(np.array([0]), np.array([n_train - 1]), horizons)
+    return first_fold.continued(0, size)
 
 
-def from_splitter(cv: Any, index: pd.Index) -> Folds:
-    """Return the folds of an sktime splitter."""
-    step = getattr(cv, "step_length", None)
-    sliding = isinstance(cv, SlidingWindowSplitter)
-    # These two repeat their first fold, and listing theirs costs more than a replay.
-    regular = is_count(step) and (
-        type(cv) is ExpandingWindowSplitter
-        or (type(cv) is SlidingWindowSplitter and cv.initial_window is None)
+def from_splitter(cv: BaseSplitter, index: pd.Index) -> Folds:
+    """Return the folds that an sktime splitter makes of an index.
+
+    Raises
+    ------
+    ValueError
+        If the splitter makes no fold, if a fold does not train on consecutive rows and
+        test on later ones, or if the folds share a cutoff or differ in their horizons.
+    """
+    # Having sktime list all folds can take longer than replaying their forecasts.
+    regular = _repeats_first_fold(cv)
+    splits = _list_splits(cv, index, only_first=regular)
+    splits = _complete_splits(splits, len(index))
+
+    starts = np.array([split.start for split in splits])
+    origins = np.array([split.origin for split in splits])
+    horizons = np.array(splits[0].horizons)
+    folds = Folds(
+        starts,
+        origins,
+        horizons,
+        step=_later_stride(cv, origins, horizons),
+        window=_later_window(cv, starts, origins),
     )
-    regular = regular and cv.start_with_window and is_count(cv.window_length)
-    found = []
+    return folds.continued(0, len(index)) if regular else folds
+
+
+def _repeats_first_fold(cv: BaseSplitter) -> bool:
+    """Tell whether all of a splitter's folds follow from its first and its stride."""
+    if type(cv) not in (ExpandingWindowSplitter, SlidingWindowSplitter):
+        return False
+    if type(cv) is SlidingWindowSplitter and cv.initial_window is not None:
+        return False
+    counts_rows = is_count(cv.step_length) and is_count(cv.window_length)
+    return counts_rows and bool(cv.start_with_window)
+
+
+def _list_splits(cv: BaseSplitter, index: pd.Index, only_first: bool) -> list[_Split]:
+    """Return the splits that have rows both to train on and to test on."""
+    splits = []
     try:
         for train, test in cv.split(index):
-            found.append(_fold(np.asarray(train), np.asarray(test), len(index)))
-            if regular:
+            split = _read_split(np.asarray(train), np.asarray(test), len(index))
+            if split is not None:
+                splits.append(split)
+            if only_first:
                 break
     except (ValueError, IndexError, KeyError) as error:
         raise ValueError(
             f"cv cannot split these {len(index)} observations; y may be too short for "
             f"it. {error}"
         ) from error
-    starts, origins, horizons = _common_folds([f for f in found if f], len(index))
-
-    window = getattr(cv, "max_expanding_window_length", math.inf)
-    if sliding or starts[-1] > starts[0] or not isinstance(cv, ExpandingWindowSplitter):
-        moves = sliding or starts[-1] > 0
-        window = int(origins[-1] - starts[-1] + 1) if moves else window
-    if len(origins) > 1:
-        step = origins[-1] - origins[-2]
-    step = int(step if is_count(step) else horizons[-1])  # type: ignore[arg-type]
-    folds = Folds(starts, origins, horizons, step, window)
-    return folds.continued(0, len(index)) if regular else folds
+    return splits
 
 
-def _fold(train: Array, test: Array, size: int) -> tuple[int, int, tuple] | None:
-    """Return a split's first and last training row and its horizons; None if empty."""
-    test = test[test < size]
-    if len(train) == 0 or len(test) == 0:
+def _read_split(train_rows: Array, test_rows: Array, size: int) -> _Split | None:
+    """Return the split of a series of `size` rows, or None if either side is empty."""
+    test_rows = test_rows[test_rows < size]
+    if len(train_rows) == 0 or len(test_rows) == 0:
         return None
-    if train[-1] - train[0] + 1 != len(train) or test.min() <= train[-1]:
+    start, origin = train_rows[0], train_rows[-1]
+    consecutive = origin - start + 1 == len(train_rows)
+    if not consecutive or test_rows.min() <= origin:
         raise ValueError(
             "Each fold must train on consecutive rows and test on later ones only."
         )
-    return train[0], train[-1], tuple(np.sort(test) - train[-1])
+    return _Split(start, origin, tuple(np.sort(test_rows) - origin))
 
 
-def _common_folds(found: list[Any], size: int) -> tuple[Array, Array, Array]:
-    """Return the folds in time order, less any that the end of the data cuts short."""
-    if not found:
+def _complete_splits(splits: list[_Split], size: int) -> list[_Split]:
+    """Return the splits in time order, less any that the end of the data cuts short."""
+    if not splits:
         raise ValueError(
             f"y is too short: cv makes no fold of its {size} observations. Pass more "
             "data, or shorten the splitter's window or horizon."
         )
-    horizons = max((fold[2] for fold in found), key=len)
-    whole = sorted((f for f in found if f[1] + horizons[-1] < size), key=lambda f: f[1])
-    starts, origins, each = zip(*whole, strict=True)
-    if len(set(each)) > 1 or len(set(origins)) < len(origins):
+    all_horizons = max((split.horizons for split in splits), key=len)
+    complete = [split for split in splits if split.origin + all_horizons[-1] < size]
+    horizons_differ = any(split.horizons != all_horizons for split in complete)
+    origins_repeat = len({split.origin for split in complete}) < len(complete)
+    if horizons_differ or origins_repeat:
         raise ValueError(
             "Every fold of cv must have its own cutoff and the same relative horizon."
         )
-    return np.array(starts), np.array(origins), np.array(horizons)
+    return sorted(complete, key=lambda split: split.origin)
+
+
+def _later_stride(cv: BaseSplitter, origins: Array, horizons: Array) -> int:
+    """Return the stride at which a splitter's folds go on when new data arrive."""
+    if len(origins) > 1:
+        return int(origins[-1] - origins[-2])
+    if is_count(getattr(cv, "step_length", None)):
+        return int(cv.step_length)
+    return int(horizons[-1])
+
+
+def _later_window(cv: BaseSplitter, starts: Array, origins: Array) -> float:
+    """Return the most rows that a fold trains on when new data arrive."""
+    if isinstance(cv, SlidingWindowSplitter):
+        slides = True
+    elif isinstance(cv, ExpandingWindowSplitter):
+        slides = starts[-1] > starts[0]  # It has reached its greatest length.
+    else:
+        slides = starts[-1] > 0
+    if slides:
+        return int(origins[-1] - starts[-1] + 1)
+    return getattr(cv, "max_expanding_window_length", math.inf)

@@ -1,52 +1,65 @@
-"""Fitting, updating and asking sktime forecasters in the ways known to be right."""
+"""What an sktime forecaster holds, when its `update` is right, and how to read it.
+
+Many of sktime's forecasters give a wrong forecast after `update`, and neither their
+tags nor their warnings tell which. So the classes are listed here by name.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sktime.forecasting.compose import TransformedTargetForecaster
-from sktime.transformations.base import BaseTransformer
-from sktime.transformations.detrend import Deseasonalizer
-from sktime.transformations.difference import Differencer
+from sktime.base import BaseEstimator
+from sktime.datatypes import mtype_to_scitype
+from sktime.forecasting.base import BaseForecaster
 
-from sktime_ssre._core.common import Array
+from sktime_ssre._core.common import Array, SeriesOrFrame
 
-#: Classes whose update(update_params=False) conditions the forecast on the new data.
-#: Most others silently give a stale forecast, and neither tags nor warnings tell.
+#: Classes that forecast from the new data after update(update_params=False).
 _CONDITIONS_ON_UPDATE = {
-    "NaiveForecaster",
-    "StatsModelsARIMA",
-    "SARIMAX",
     "AutoREG",
-    "UnobservedComponents",
-    "TrendForecaster",
+    "DirectTabularRegressionForecaster",
+    "NaiveForecaster",
     "PolynomialTrendForecaster",
     "RecursiveTabularRegressionForecaster",
-    "DirectTabularRegressionForecaster",
-}
-#: Classes whose `update` is known to leave the forecast behind: always, and when it is
-#: asked to re-estimate.
-_STALE_ON_UPDATE = {
-    *("ExponentialSmoothing", "AutoETS", "ThetaForecaster", "Differencer"),
-    *("StatsForecastAutoETS", "StatsForecastAutoARIMA", "StatsForecastAutoTheta"),
-    *("StatsForecastAutoCES", "StatsForecastMSTL"),
-}
-_STALE_ON_REESTIMATING = {
-    "StatsModelsARIMA",
     "SARIMAX",
-    "AutoREG",
+    "StatsModelsARIMA",
+    "TrendForecaster",
     "UnobservedComponents",
 }
+#: Classes whose forecast is known to ignore the new data after any `update`.
+_ALWAYS_STALE = {
+    "AutoETS",
+    "Differencer",
+    "ExponentialSmoothing",
+    "StatsForecastAutoARIMA",
+    "StatsForecastAutoCES",
+    "StatsForecastAutoETS",
+    "StatsForecastAutoTheta",
+    "StatsForecastMSTL",
+    "ThetaForecaster",
+}
+#: Classes whose forecast ignores the new data after update(update_params=True).
+_STALE_WITH_NEW_PARAMETERS = {
+    "AutoREG",
+    "SARIMAX",
+    "StatsModelsARIMA",
+    "UnobservedComponents",
+}
+#: Classes whose forecast ignores the new data after update(update_params=False).
+_STALE_WITH_FIXED_PARAMETERS = {"ARIMA", "AutoARIMA"}
 
 
 class Policy(NamedTuple):
-    """How a candidate follows the data."""
+    """The user's options for how a candidate follows the data from fold to fold."""
 
+    #: "refit", "update" or "no-update_params", as in sktime's `evaluate`.
     strategy: str
+    #: The number of folds from one estimate of the parameters to the next.
     refit_every: int
+    #: Whether to call a forecaster's `update` even if it is not known to be right.
     trust_update: bool
 
     @property
@@ -58,157 +71,163 @@ class Policy(NamedTuple):
 class Request(NamedTuple):
     """The kind of forecast that a score needs."""
 
+    #: "point", "quantiles" or "distribution".
     kind: str
+    #: The levels of the quantiles.
     levels: tuple[float, ...]
-    #: Turns an skpro distribution into (rows, variables, values).
+    #: Turns an skpro distribution into an array (n_rows, n_variables, n_values).
     encode: Callable[[Any], Array]
 
-
-def sktime_name(estimator: Any) -> str | None:
-    """Return the name of an estimator's class if it is sktime's own, not a subclass."""
-    kind = type(estimator)
-    return kind.__name__ if kind.__module__.startswith("sktime.") else None
-
-
-def updates_exactly(forecaster: Any) -> bool:
-    """Tell whether this very class vouches for its `update`, parameters included."""
-    return bool(vars(type(forecaster)).get("_exact_update"))
+    @property
+    def n_values(self) -> int:
+        """How many numbers make up one forecast, if distributions are normal."""
+        if self.kind == "point":
+            return 1
+        if self.kind == "distribution":
+            return 2  # The mean and the standard deviation.
+        return len(self.levels)
 
 
-def conditions_on_update(forecaster: Any) -> bool:
-    """Tell whether update(update_params=False) is known to be right."""
-    if getattr(forecaster, "prediction_intervals", False):
-        return False  # a polynomial trend keeps the variances of its old cutoff
-    return (
-        updates_exactly(forecaster) or sktime_name(forecaster) in _CONDITIONS_ON_UPDATE
-    )
+def sktime_name(estimator: object) -> str | None:
+    """Return the name of an estimator's class, or None if the class is not sktime's.
+
+    A user's subclass gets None, because it may behave differently from its parent.
+    """
+    cls = type(estimator)
+    return cls.__name__ if cls.__module__.startswith("sktime.") else None
 
 
-def uses(forecaster: Any, tag: str) -> bool:
-    """Return a forecaster's boolean tag."""
+def uses(forecaster: BaseForecaster, tag: str) -> bool:
+    """Return a forecaster's boolean tag, which is False if it is not set."""
     return bool(forecaster.get_tag(tag, False, raise_error=False))
 
 
-def rows_for(
-    forecaster: Any, data: Any, start: int, end: int, members: Any
-) -> tuple[Any, Any]:
-    """Return some rows of y, and of X if the forecaster uses it."""
-    y, X = data.rows(start, end, members)
-    return y, X if uses(forecaster, "capability:exogenous") else None
+def uses_X(forecaster: BaseForecaster) -> bool:
+    """Tell whether a forecaster reads exogenous data."""
+    return uses(forecaster, "capability:exogenous")
 
 
-def parts_of(value: Any, searched: bool = False) -> list[Any]:
-    """Return an estimator and all those inside it that may run.
+def needs_fh_in_fit(forecaster: BaseForecaster) -> bool:
+    """Tell whether a forecaster can forecast only the horizons it was fitted for."""
+    return uses(forecaster, "requires-fh-in-fit")
 
-    A selector inside is not opened, since it looks after its own candidates.
+
+def takes_only_single_series(estimator: BaseEstimator) -> bool:
+    """Tell whether sktime would fit a clone of an estimator to each series apart."""
+    is_forecaster = isinstance(estimator, BaseForecaster)
+    mtypes = estimator.get_tag("y_inner_mtype" if is_forecaster else "X_inner_mtype")
+    return set(mtype_to_scitype(mtypes, coerce_to_list=True)) == {"Series"}
+
+
+def components_of(value: Any, in_search: bool = False) -> list[BaseEstimator]:
+    """Return an estimator and all the estimators inside it that may run.
+
+    Parameters
+    ----------
+    value : object
+        An estimator, or the value of a parameter, which may be or hold estimators.
+    in_search : bool
+        Whether `value` is inside a parameter search. Outside of one, a multiplexer runs
+        only the forecaster that it has selected.
     """
     if isinstance(value, list | tuple | dict):
-        each = value.values() if isinstance(value, dict) else value
-        return [part for item in each for part in parts_of(item, searched)]
+        items = value.values() if isinstance(value, dict) else value
+        return [inner for item in items for inner in components_of(item, in_search)]
     if not hasattr(value, "get_params") or isinstance(value, type):
         return []
     if hasattr(type(value), "_make_setup"):
+        # This is one of this package's selectors, which looks after its own candidates.
         return [value]
-    own = value.get_params(deep=False)
-    if sktime_name(value) == "MultiplexForecaster" and not searched:
-        return [value, *parts_of(value.forecaster_)]
-    searched |= "param_grid" in own or "param_distributions" in own
-    return [value, *parts_of(own, searched)]
+    params = value.get_params(deep=False)
+    if sktime_name(value) == "MultiplexForecaster" and not in_search:
+        return [value, *components_of(value.forecaster_)]
+    is_search = "param_grid" in params or "param_distributions" in params
+    return [value, *components_of(params, in_search or is_search)]
 
 
-def goes_stale(forecaster: Any, policy: Policy) -> str | None:
-    """Return a part whose own `update` is known to ignore new data under a policy."""
-    faulty = _STALE_ON_UPDATE
-    if policy.strategy == "update":
-        faulty = faulty | _STALE_ON_REESTIMATING
-    if policy.fixes_parameters:
-        faulty = faulty | {"ARIMA", "AutoARIMA"}
-    elif policy.strategy == "refit":
-        return None
-    return next(
-        (n for n in map(sktime_name, parts_of(forecaster)) if n in faulty), None
-    )
+def updates_exactly(forecaster: BaseForecaster) -> bool:
+    """Tell whether a class declares that its `update` is right, parameters included.
 
-
-def target_transformers(forecaster: Any) -> list[Any]:
-    """Return the transformers, anywhere inside a forecaster, that it has to invert."""
-    return [
-        part
-        for pipeline in parts_of(forecaster)
-        if isinstance(pipeline, TransformedTargetForecaster)
-        for _, step in pipeline.transformers_pre_
-        for part in parts_of(step)
-        if isinstance(part, BaseTransformer)
-    ]
-
-
-def out_of_sample(steps: Array) -> Array:
-    """Return the steps that lie ahead or, if none does, the first step."""
-    return steps[steps > 0] if steps[-1] > 0 else np.array([1])
-
-
-def needing_every_step(forecaster: Any) -> list[Any]:
-    """Return the transformers inside that invert a gapped horizon wrongly."""
-    faulty = Differencer | Deseasonalizer
-    return [
-        part for part in target_transformers(forecaster) if isinstance(part, faulty)
-    ]
-
-
-def filled_steps(forecaster: Any, steps: Array) -> Array:
-    """Return the steps to ask for: all up to the last, unless that changes the model.
-
-    sktime's Differencer and Deseasonalizer invert a gapped horizon wrongly, and the
-    Differencer also loses the level on a horizon that is shorter than its lag.
+    A subclass does not inherit the declaration, because it may change the model.
     """
-    needing = needing_every_step(forecaster)
-    if steps[-1] < 1 or (uses(forecaster, "requires-fh-in-fit") and not needing):
-        return steps
-    lags = [np.max(part.lags) for part in needing if isinstance(part, Differencer)]
-    return np.r_[steps[steps < 1], np.arange(1, max([steps[-1], *lags]) + 1)]
+    return bool(vars(type(forecaster)).get("_exact_update"))
 
 
-def check_filling(forecaster: Any, steps: Array, filled: Array) -> None:
-    """Refuse to fill a horizon for a model that learns its horizons together."""
-    if len(filled) > len(steps) and uses(forecaster, "requires-fh-in-fit"):
-        for name in map(sktime_name, parts_of(forecaster)):
-            if name and name.startswith(("Multioutput", "DirRec")):
-                raise ValueError(
-                    f"{type(needing_every_step(forecaster)[0]).__name__} is only right "
-                    f"on every step from 1 to {filled[-1]}, but more steps would "
-                    f'change the {name}. Use all those horizons, or strategy="direct".'
-                )
+def conditions_on_update(forecaster: BaseForecaster) -> bool:
+    """Tell whether update(update_params=False) is known to be right."""
+    if getattr(forecaster, "prediction_intervals", False):
+        return False  # A polynomial trend keeps the variances of its old cutoff.
+    if updates_exactly(forecaster):
+        return True
+    return sktime_name(forecaster) in _CONDITIONS_ON_UPDATE
 
 
-def ask(
-    model: Any, request: Request, fh: list[int] | None, X: Any, variables: list[Any]
+def goes_stale(forecaster: BaseForecaster, policy: Policy) -> str | None:
+    """Name a component whose `update` would ignore new data under a policy, if any."""
+    if policy.strategy == "refit" and not policy.fixes_parameters:
+        return None  # `update` is never called.
+    stale_classes = set(_ALWAYS_STALE)
+    if policy.strategy == "update":
+        stale_classes |= _STALE_WITH_NEW_PARAMETERS
+    if policy.fixes_parameters:
+        stale_classes |= _STALE_WITH_FIXED_PARAMETERS
+    for component in components_of(forecaster):
+        name = sktime_name(component)
+        if name in stale_classes:
+            return name
+    return None
+
+
+def out_of_sample(horizons: Array) -> Array:
+    """Return the positive horizons or, if there is none, the horizon 1."""
+    return horizons[horizons > 0] if horizons[-1] > 0 else np.array([1])
+
+
+def predict_as_array(
+    model: BaseForecaster,
+    request: Request,
+    fh: list[int] | None,
+    X: pd.DataFrame | None,
+    variables: list[Hashable],
 ) -> tuple[Array, pd.Index]:
-    """Return a model's forecast as (rows, variables, values), with row labels."""
-    given = {"fh": fh, "X": X}
+    """Return a fitted model's forecast of the kind that is requested.
+
+    Returns
+    -------
+    values : array of shape (n_rows, n_variables, n_values)
+        The forecast, with its variables in the order of `variables`.
+    labels : Index
+        The label of each row: its target time, after the series' key in a panel.
+    """
     if request.kind == "quantiles":
-        frame = model.predict_quantiles(**given, alpha=list(request.levels))
-        return _by_variable(frame, variables), frame.index
+        quantiles = model.predict_quantiles(fh=fh, X=X, alpha=list(request.levels))
+        return _by_variable(quantiles, variables), quantiles.index
     if request.kind == "distribution":
         try:
-            law = model.predict_proba(**given)
-        except NotImplementedError:  # sktime has none for vectorised forecasters
-            mean, labels = ask(model, request._replace(kind="point"), fh, X, variables)
-            variance = _by_variable(model.predict_var(**given), variables)
-            return np.concatenate([mean, np.sqrt(variance)], axis=-1), labels
-        order = _order(law.columns, variables)
-        return request.encode(law)[:, order], law.index
-    frame = model.predict(**given)
-    return _by_variable(frame, variables), frame.index
+            distribution = model.predict_proba(fh=fh, X=X)
+        except NotImplementedError:
+            # sktime has no distribution for a forecaster that it vectorises over series
+            # or variables, so take the normal with its mean and variance.
+            points = model.predict(fh=fh, X=X)
+            mean = _by_variable(points, variables)
+            variance = _by_variable(model.predict_var(fh=fh, X=X), variables)
+            return np.concatenate([mean, np.sqrt(variance)], axis=-1), points.index
+        order = _variable_order(distribution.columns, variables)
+        return request.encode(distribution)[:, order], distribution.index
+    points = model.predict(fh=fh, X=X)
+    return _by_variable(points, variables), points.index
 
 
-def _by_variable(frame: Any, variables: list[Any]) -> Array:
-    values = frame.to_numpy(dtype=float).reshape(len(frame), len(variables), -1)
+def _by_variable(forecast: SeriesOrFrame, variables: list[Hashable]) -> Array:
+    """Return a forecast's numbers as (n_rows, n_variables, n_values)."""
+    values = forecast.to_numpy(dtype=float).reshape(len(forecast), len(variables), -1)
     if len(variables) == 1:
         return values
-    return values[:, _order(frame.columns.unique(0), variables)]
+    return values[:, _variable_order(forecast.columns.unique(0), variables)]
 
 
-def _order(columns: pd.Index, variables: list[Any]) -> Any:
-    """Return where each variable is, if the columns name them."""
-    named = len(variables) > 1 and set(columns) == set(variables)
-    return columns.get_indexer(variables) if named else slice(None)
+def _variable_order(columns: pd.Index, variables: list[Hashable]) -> Array | slice:
+    """Return each variable's column. Columns with other names stay in their order."""
+    if len(variables) > 1 and set(columns) == set(variables):
+        return columns.get_indexer(variables)
+    return slice(None)

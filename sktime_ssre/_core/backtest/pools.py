@@ -1,184 +1,303 @@
-"""Series that share one winner, side by side."""
+"""Series that share one selection, laid side by side on a common index."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from copy import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from sktime.forecasting.base import BaseForecaster
 
-from sktime_ssre._core.backtest.series import OneSeries
-from sktime_ssre._core.backtest.stamps import in_form
-from sktime_ssre._core.common import Array
+from sktime_ssre._core.backtest.models import uses_X
+from sktime_ssre._core.backtest.series import Members, OneSeries
+from sktime_ssre._core.backtest.stamps import Form, index_in_form
+from sktime_ssre._core.common import Array, SeriesOrFrame
 from sktime_ssre._core.input.categories import alike
 from sktime_ssre._core.input.times import full_range
 
 
-class Pool:
-    """Series that share one winner, side by side on a common index.
+class _PlacedSeries(NamedTuple):
+    """A series of a pool, and the row of the common index at which it begins."""
 
-    A series takes part in a fold if it has `least` observations at the origin and
-    lasts to the end of the horizon. So every fold has one cutoff for all its series,
-    which is all that sktime's forecasters can keep.
+    key: Hashable
+    series: OneSeries
+    first_row: int
+
+
+class Pool:
+    """Series that share one selection, side by side on a common index.
+
+    Rows and origins count along the common index, so a fold has one cutoff for all its
+    series. That is necessary because an sktime forecaster keeps only one cutoff.
+
+    Parameters
+    ----------
+    series : dict
+        Each series by its key. They may begin and end at different times.
+    levels : list
+        The names of the panel's index levels, with time last.
+    least : int
+        The rows of history that a series needs at an origin to take part in its fold.
+
+    Attributes
+    ----------
+    first_rows, last_rows : arrays of shape (n_series,)
+        Where each series begins and ends on the common index.
+    values : array of shape (n_rows, n_series * n_variables)
+        The variables of the first series, then those of the second, and so on. They
+        are NaN before a series begins and after it ends.
+
+    Raises
+    ------
+    ValueError
+        If the series do not fit on one regular index.
     """
 
     def __init__(
-        self, series: dict[Any, OneSeries], levels: list[Any], least: int = 1
+        self, series: dict[Hashable, OneSeries], levels: list[Hashable], least: int = 1
     ) -> None:
-        self.series, self.levels, self.least = series, levels, least
-        indexes = [one.index for one in series.values()]
-        longest = max(indexes, key=len)
-        times = longest.append(indexes).unique().sort_values()
-        freq = longest.freq if isinstance(longest, pd.DatetimeIndex) else None
-        self.index = full_range(times, "the panel's series", freq)
-        self.first = self.index.get_indexer([index[0] for index in indexes])
-        self.last = self.index.get_indexer([index[-1] for index in indexes])
-        if (self.last - self.first + 1 != [len(index) for index in indexes]).any():
+        self.series = series
+        self.levels = levels
+        self.least = least
+
+        indexes = [member.index for member in series.values()]
+        self.index = _common_index(indexes)
+        self.first_rows = self.index.get_indexer([index[0] for index in indexes])
+        self.last_rows = self.index.get_indexer([index[-1] for index in indexes])
+        rows_spanned = self.last_rows - self.first_rows + 1
+        if (rows_spanned != [len(index) for index in indexes]).any():
             raise ValueError("Pooled series must share one frequency. Resample them.")
+
         self.variables = next(iter(series.values())).variables
         values = np.full((len(self.index), len(series), len(self.variables)), np.nan)
-        for place, one in enumerate(series.values()):
-            values[self.first[place] : self.last[place] + 1, place] = one.values
+        for position, member in enumerate(series.values()):
+            rows = slice(self.first_rows[position], self.last_rows[position] + 1)
+            values[rows, position] = member.values
         self.values = values.reshape(len(self.index), -1)
 
     def head(self, size: int) -> Pool:
-        """Return the first rows."""
-        parts = zip(self.series.items(), self.first, strict=True)
-        heads = {key: one.head(size - at) for (key, one), at in parts if at < size - 1}
+        """Return the pool of the first `size` rows, less series with under two."""
+        heads = {
+            key: series.head(size - first_row)
+            for key, series, first_row in self._placed_series()
+            if size - first_row >= 2
+        }
         return Pool(heads, self.levels)
 
-    def in_form(self, form: str) -> Pool:
-        """Return the pool on another form of its time stamps."""
+    def in_form(self, form: Form) -> Pool:
+        """Return the pool with its index in one of the forms of `stamps`."""
         if form == "stamps":
             return self
-        index = in_form(self.index, form)
-        spans = zip(self.series.items(), self.first, self.last + 1, strict=True)
-        series = {key: one.on(index[a:b]) for (key, one), a, b in spans}
-        return Pool(series, self.levels, self.least)
+        index = index_in_form(self.index, form)
+        converted = {
+            key: series.with_index(index[first_row : first_row + len(series.index)])
+            for key, series, first_row in self._placed_series()
+        }
+        return Pool(converted, self.levels, self.least)
 
-    def members(self, origin: int, longest: int) -> tuple[int, ...]:
-        """Return the series that take part in a fold."""
-        return tuple(np.flatnonzero(self._active(np.array([origin]), longest)[0]))
+    def is_member(self, origins: Array, longest_horizon: int) -> Array:
+        """Mark the series that take part in each fold, as (n_origins, n_series).
 
-    def rows(self, start: int, origin: int, members: Any) -> tuple[Any, Any]:
-        """Return the members' y and X from `start` to `origin`."""
-        times = np.arange(start, origin + 1)
-        return self._take(self._y, times, members), self._take(self._X, times, members)
+        A series does if it has enough history at the origin, and lasts to the fold's
+        last target time.
+        """
+        origins = origins[:, None]
+        has_history = origins + 1 - self.first_rows >= self.least
+        lasts = origins + longest_horizon <= self.last_rows
+        return has_history & lasts
 
-    def future(self, origin: int, steps: Array, last: int, members: Any) -> Any:
-        """Return the members' `OneSeries.future`."""
-        if self._X is None:
+    def members(self, origin: int, longest_horizon: int) -> Members:
+        """Return the positions of the series that take part in one fold."""
+        is_member = self.is_member(np.array([origin]), longest_horizon)[0]
+        return tuple(np.flatnonzero(is_member))
+
+    def taking_part(self, origins: Array, longest_horizon: int) -> Array:
+        """Mark the columns of `values` that are forecast, as (n_origins, n_columns)."""
+        is_member = self.is_member(origins, longest_horizon)
+        return np.repeat(is_member, len(self.variables), axis=1)
+
+    def rows(
+        self, start: int, origin: int, members: Members
+    ) -> tuple[SeriesOrFrame, pd.DataFrame | None]:
+        """Return the members' y and X from `start` to `origin`, as sktime panels."""
+        positions, rows = self._panel_coordinates
+        wanted_rows = np.arange(start, origin + 1)
+        wanted = np.isin(positions, members) & np.isin(rows, wanted_rows)
+        y = _select_rows(self._panel_y, wanted)
+        X = None if self._panel_X is None else _select_rows(self._panel_X, wanted)
+        return y, X
+
+    def future_X(
+        self, origin: int, horizons: Array, longest_tested: int, members: Members
+    ) -> pd.DataFrame | None:
+        """Return `OneSeries.future_X` of all the members, as an sktime panel."""
+        if self._panel_X is None:
             return None
-        parts = list(zip(self.series.items(), self.first, strict=True))
-        own = (parts[place] for place in members)
-        rows = {key: one.future(origin - at, steps, last) for (key, one), at in own}
-        return pd.concat(rows, names=self.levels)
+        keys = list(self.series)
+        X_by_key = {}
+        for position in members:
+            key = keys[position]
+            series_origin = origin - self.first_rows[position]
+            series = self.series[key]
+            X_by_key[key] = series.future_X(series_origin, horizons, longest_tested)
+        return pd.concat(X_by_key, names=self.levels)
 
-    def arrange(
-        self, values: Array, labels: pd.Index, origin: int, steps: Array, wanted: Array
+    def tested_forecasts(
+        self, values: Array, labels: pd.Index, origin: int, asked: Array, tested: Array
     ) -> Array:
-        """Return (rows, variables, values) forecasts as (wanted, columns, values)."""
-        shape = len(wanted), len(self.series), *values.shape[1:]
-        full = np.full(shape, None if values.dtype == object else np.nan)
-        step = self.index[origin + wanted].get_indexer(labels.get_level_values(-1))
-        place = self._keys.get_indexer(labels.droplevel(-1))
-        known = (step >= 0) & (place >= 0)  # a reconciler may add totals
-        full[step[known], place[known]] = values[known]
-        return full.reshape(len(wanted), -1, values.shape[-1])
+        """Return a model's forecasts of a panel at the horizons that the folds test.
 
-    def taking_part(self, origins: Array, longest: int) -> Array:
-        """Mark the (origins, columns) that are forecast."""
-        return np.repeat(self._active(origins, longest), len(self.variables), axis=1)
+        Parameters
+        ----------
+        values : array of shape (n_labels, n_variables, n_values)
+            The forecasts. Distributions that are not normal are held as objects.
+        labels : MultiIndex
+            The series' key and the target time of each row of `values`.
+        origin : int
+            The row from which they were made.
+        asked, tested : arrays of shape (n_asked,) and (n_tested,)
+            The horizons that the model was asked for, and those that the folds test.
 
-    def first_gap(self, size: int) -> Any:
-        """Return the time of the first missing value among the first rows, or None."""
-        parts = zip(self.series.values(), self.first, strict=True)
-        gaps = (one.first_gap(size - start) for one, start in parts)
+        Returns
+        -------
+        array of shape (n_tested, n_series * n_variables, n_values)
+            A series that was not forecast has NaN, or None among objects.
+        """
+        shape = (len(tested), len(self.series), *values.shape[1:])
+        arranged = np.full(shape, None if values.dtype == object else np.nan)
+        target_times = self.index[origin + tested]
+        horizon_positions = target_times.get_indexer(labels.get_level_values(-1))
+        series_positions = self._keys.get_indexer(labels.droplevel(-1))
+        # A reconciler may add totals, which are not among the pool's series.
+        wanted = (horizon_positions >= 0) & (series_positions >= 0)
+        arranged[horizon_positions[wanted], series_positions[wanted]] = values[wanted]
+        return arranged.reshape(len(tested), -1, values.shape[-1])
+
+    def first_gap(self, size: int) -> Hashable | None:
+        """Return the time of the first missing value in the first `size` rows."""
+        # Time labels can be ordered, which the type Hashable does not say.
+        gaps: list[Any] = [
+            series.first_gap(size - first_row)
+            for _, series, first_row in self._placed_series()
+        ]
         return min((gap for gap in gaps if gap is not None), default=None)
 
-    def cutoffs(
-        self, pooling: bool
-    ) -> Iterator[tuple[int, tuple[int, ...], list[Any]]]:
-        """Yield each distinct cutoff, the series to train on, and those it ends."""
-        keys = list(self.series)
-        for cutoff in np.unique(self.last):
-            ending = self.last == cutoff
-            train = ending | (pooling & self._active(cutoff[None], 0)[0])
-            own = [keys[place] for place in np.flatnonzero(ending)]
-            yield int(cutoff), tuple(np.flatnonzero(train)), own
-
-    def __getstate__(self) -> dict[str, Any]:
-        cached = ("_y", "_X", "_rows", "_keys")
+    def __getstate__(self) -> dict[str, object]:
+        """Leave out the cached copies of the data, which a worker can make again."""
+        cached = ("_panel_y", "_panel_X", "_panel_coordinates", "_keys")
         return {name: value for name, value in vars(self).items() if name not in cached}
 
-    def _active(self, origins: Array, longest: int) -> Array:
-        at = origins[:, None]
-        return (at + 1 - self.first >= self.least) & (at + longest <= self.last)
-
-    def _take(self, frame: Any, times: Array, members: Any) -> Any:
-        if frame is None:
-            return None
-        place, time = self._rows
-        taken = frame[np.isin(place, members) & np.isin(time, times)]
-        return taken.set_axis(taken.index.remove_unused_levels())
+    def _placed_series(self) -> Iterator[_PlacedSeries]:
+        for position, (key, series) in enumerate(self.series.items()):
+            yield _PlacedSeries(key, series, self.first_rows[position])
 
     @cached_property
     def _keys(self) -> pd.Index:
         return pd.Index(list(self.series))
 
     @cached_property
-    def _rows(self) -> tuple[Array, Array]:
-        spans = [
-            np.arange(a, b + 1) for a, b in zip(self.first, self.last, strict=True)
+    def _panel_y(self) -> SeriesOrFrame:
+        """The y of all the series, one below the other."""
+        y_by_key = {key: series.y for key, series in self.series.items()}
+        return pd.concat(y_by_key, names=self.levels)
+
+    @cached_property
+    def _panel_X(self) -> pd.DataFrame | None:
+        """The X of all the series, one below the other."""
+        X_by_key = {
+            key: series.X for key, series in self.series.items() if series.X is not None
+        }
+        return pd.concat(X_by_key, names=self.levels) if X_by_key else None
+
+    @cached_property
+    def _panel_coordinates(self) -> tuple[Array, Array]:
+        """For each row of `_panel_y`, its series' position and its row in the pool."""
+        rows_by_series = [
+            np.arange(first_row, last_row + 1)
+            for first_row, last_row in zip(self.first_rows, self.last_rows, strict=True)
         ]
-        sizes = [len(span) for span in spans]
-        return np.repeat(np.arange(len(spans)), sizes), np.concatenate(spans)
-
-    @cached_property
-    def _y(self) -> pd.DataFrame:
-        return pd.concat(
-            {k: one.y for k, one in self.series.items()}, names=self.levels
-        )
-
-    @cached_property
-    def _X(self) -> pd.DataFrame | None:
-        frames = {key: one.X for key, one in self.series.items() if one.X is not None}
-        return pd.concat(frames, names=self.levels) if frames else None
+        lengths = self.last_rows - self.first_rows + 1
+        positions = np.repeat(np.arange(len(self.series)), lengths)
+        return positions, np.concatenate(rows_by_series)
 
 
+#: What a runner or a winner works on.
 Dataset = OneSeries | Pool
 
 
 class Calendars:
-    """Series that share one winner, in as few pools as their calendars allow."""
+    """Series that share one selection in random order, whatever their calendars.
 
-    def __init__(self, series: dict[Any, OneSeries], levels: list[Any]) -> None:
-        self.series, self.levels = series, levels
+    In random order each series has its own folds, so the series need no common index.
+    `pools` holds one pool if they do have one. Otherwise it holds a pool for each
+    frequency and last time, in the order of those times.
+    """
+
+    def __init__(
+        self, series: dict[Hashable, OneSeries], levels: list[Hashable]
+    ) -> None:
+        self.series = series
+        self.levels = levels
         try:
             self.pools = [Pool(series, levels)]
         except ValueError:
-            groups: dict[Any, dict[Any, OneSeries]] = {}
-            for key, one in series.items():
-                calendar = getattr(one.index, "freq", None), one.index[-1]
-                groups.setdefault(calendar, {})[key] = one
-            self.pools = [Pool(group, levels) for group in groups.values()]
+            self.pools = [Pool(subset, levels) for subset in _split_by_calendar(series)]
         self.pools.sort(key=lambda pool: pool.index[-1])
 
     @property
     def index(self) -> pd.Index:
-        """The calendar that ends last."""
+        """The index of the pool that ends last."""
         return self.pools[-1].index
 
 
-def with_shared_categories(series: dict[Any, OneSeries]) -> dict[Any, OneSeries]:
-    """Return series whose X have the same categories, though updated apart."""
-    frames = [one.X for one in series.values() if one.X is not None]
-    if not frames or frames[0].select_dtypes("category").columns.empty:
+def training_data(
+    forecaster: BaseForecaster, data: Dataset, start: int, end: int, members: Members
+) -> tuple[SeriesOrFrame, pd.DataFrame | None]:
+    """Return y from row `start` to row `end`, and X if the forecaster uses it."""
+    y, X = data.rows(start, end, members)
+    return y, (X if uses_X(forecaster) else None)
+
+
+def with_shared_categories(
+    series: dict[Hashable, OneSeries],
+) -> dict[Hashable, OneSeries]:
+    """Return the series with the same categories in each categorical column of X.
+
+    An update may bring a new category to only some of the series, and pandas would
+    then drop the column's type when it joins them into a panel.
+    """
+    all_X = [member.X for member in series.values() if member.X is not None]
+    if not all_X or all_X[0].select_dtypes("category").columns.empty:
         return series
-    twins = {key: copy(one) for key, one in series.items()}
-    for twin, X in zip(twins.values(), alike(frames), strict=True):
-        twin.X = X
-    return twins
+    copies = {key: copy(member) for key, member in series.items()}
+    for member, X in zip(copies.values(), alike(all_X), strict=True):
+        member.X = X
+    return copies
+
+
+def _common_index(indexes: list[pd.Index]) -> pd.Index:
+    """Return the regular index that spans all of the indexes."""
+    longest = max(indexes, key=len)
+    times = longest.append(indexes).unique().sort_values()
+    freq = longest.freq if isinstance(longest, pd.DatetimeIndex) else None
+    return full_range(times, "the panel's series", freq)
+
+
+def _select_rows(panel: SeriesOrFrame, wanted: Array) -> SeriesOrFrame:
+    """Return the marked rows of a panel, with no trace of the others in its index."""
+    selected = panel[wanted]
+    return selected.set_axis(selected.index.remove_unused_levels())
+
+
+def _split_by_calendar(
+    series: dict[Hashable, OneSeries],
+) -> list[dict[Hashable, OneSeries]]:
+    """Return the sets of series that have the same frequency and last time."""
+    by_calendar: dict[Hashable, dict[Hashable, OneSeries]] = {}
+    for key, member in series.items():
+        calendar = (getattr(member.index, "freq", None), member.index[-1])
+        by_calendar.setdefault(calendar, {})[key] = member
+    return list(by_calendar.values())

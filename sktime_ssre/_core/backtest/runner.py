@@ -1,289 +1,376 @@
-"""One candidate's walk through the folds."""
+"""Walks one candidate through the folds, choosing how to forecast each.
+
+There are three ways to get a fold's forecasts:
+
+- **Fit** a clone on the fold's training rows. This is the slowest way, and the only one
+  that is right for every forecaster.
+- **Update** the model with the new rows. sktime's `update` is often wrong, so this is
+  for the classes that `models` knows to be right, or for a user who trusts it.
+- **Replay** many folds at once, by one of the `routes`.
+
+Forecasts come in blocks, which are arrays of shape (n_folds, n_parts, n_values). A fit
+or an update gives a block of one fold.
+"""
 
 from __future__ import annotations
 
 from copy import copy, deepcopy
-from dataclasses import dataclass, field
+from itertools import groupby
 from time import perf_counter
-from typing import Any
 
 import numpy as np
+from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest import routes
-from sktime_ssre._core.backtest.folds import Folds
+from sktime_ssre._core.backtest.effort import Effort
+from sktime_ssre._core.backtest.horizons import check_filling, filled_horizons
 from sktime_ssre._core.backtest.models import (
     Policy,
-    Request,
-    ask,
-    check_filling,
     conditions_on_update,
-    filled_steps,
-    rows_for,
+    needs_fh_in_fit,
+    predict_as_array,
     updates_exactly,
-    uses,
+    uses_X,
 )
-from sktime_ssre._core.backtest.pools import Dataset
-from sktime_ssre._core.backtest.series import OneSeries
-from sktime_ssre._core.backtest.stamps import FORMS, in_a_right_form
+from sktime_ssre._core.backtest.pools import training_data
+from sktime_ssre._core.backtest.series import Members, OneSeries
+from sktime_ssre._core.backtest.stamps import Form, try_right_forms
+from sktime_ssre._core.backtest.task import Backtest
 from sktime_ssre._core.common import Array
 
+#: The number of folds in a runner's first replay, and the factor by which each replay
+#: exceeds the last. Little is wasted on a candidate that is dropped early, and one that
+#: lasts needs few replays.
 _FIRST_BLOCK = 32
-
-
-class Backtest:
-    """What every candidate is asked to do."""
-
-    def __init__(
-        self, data: Dataset, folds: Folds, request: Request, policy: Policy, whole: bool
-    ) -> None:
-        self.data, self.folds, self.request, self.policy = data, folds, request, policy
-        #: Whether every fold will be needed, so that there is no point in waiting.
-        self.whole = whole
-        self._forms: dict[str, Backtest] = {}
-
-    def in_form(self, form: str) -> Backtest:
-        """Return the same backtest, on another form of the time stamps."""
-        if form != "stamps" and form not in self._forms:
-            same = self.folds, self.request, self.policy, self.whole
-            self._forms[form] = Backtest(self.data.in_form(form), *same)
-        return self._forms.get(form, self)
-
-
-@dataclass(eq=False)
-class Effort:
-    """How a candidate's forecasts were made, and at what cost."""
-
-    n_fits: int = 0
-    fit_time: float = 0.0
-    predict_time: float = 0.0
-    #: The ways in which forecasts were made, in order of first use.
-    ways: dict[str, None] = field(default_factory=dict)
-    #: Whether it had to be refitted where its parameters should have been fixed.
-    refitted_instead: bool = False
-    #: The form of the time stamps that it works on; None before its first forecast.
-    form: str | None = None
-
-    @property
-    def route_taken(self) -> str:
-        """How the forecasts were made, in words."""
-        return ", then ".join(self.ways) + FORMS[self.form or "stamps"]
-
-    def add(self, other: Effort) -> None:
-        """Count in some further work."""
-        self.n_fits += other.n_fits
-        self.fit_time += other.fit_time
-        self.predict_time += other.predict_time
-        self.ways |= other.ways
-        self.refitted_instead |= other.refitted_instead
-        self.form = other.form or self.form
+_BLOCK_GROWTH = 4
 
 
 class Runner(Effort):
-    """Makes a candidate's forecasts on demand, and never fits ahead of need.
+    """Makes one candidate's forecasts on demand, and never fits ahead of need.
 
-    Forecasts that need no fit come in growing blocks. A failure waits behind the
-    forecasts that precede it, so looking ahead cannot change the outcome.
+    The caller has forecasts made by `fill`, reads them from `ready`, and drops those it
+    has used by `consume`. An error is not raised, but kept in `failure`. The caller
+    looks at that only once the earlier forecasts are used up, so how far a runner works
+    ahead cannot change the outcome of a race.
+
+    Parameters
+    ----------
+    forecaster : BaseForecaster
+        The candidate. Only clones of it are fitted.
+    horizons : array of shape (n_horizons,)
+        The horizons that the folds test.
     """
 
-    def __init__(self, forecaster: Any, horizons: Array) -> None:
-        self.forecaster, self.steps = forecaster, filled_steps(forecaster, horizons)
+    def __init__(self, forecaster: BaseForecaster, horizons: Array) -> None:
         super().__init__()
+        self.forecaster = forecaster
+        #: The horizons that the model is asked for, which include those tested.
+        self.steps = filled_horizons(forecaster, horizons)
         self.seek(0)
 
     def seek(self, fold: int) -> None:
-        """Start afresh at a fold, and free what was kept."""
-        self.first = self.position = fold
+        """Start afresh at a fold, and free the model and any unused forecasts."""
+        #: The fold from which `refit_every` is counted.
+        self.first = fold
+        #: The next fold to be forecast.
+        self.position = fold
+        #: The forecasts that are made but not yet used, in time order.
         self.blocks: list[Array] = []
+        #: The error that stopped the forecasts at the fold `position`.
         self.failure: Exception | None = None
-        self.model: Any = None
+
+        self.model: BaseForecaster | None = None
         #: Whether another runner holds the same model, which must then not change.
         self.shares_model = False
-        #: The model's first and last row of data, its series, and its last when fitted.
-        self.start = self.end = self.fitted_to = 0
-        self.members: Any = None
+        #: The first row that the model was fitted on.
+        self.start = 0
+        #: The last row that it was fitted on.
+        self.fitted_to = 0
+        #: The last row that it has seen, in a fit or an update.
+        self.end = 0
+        #: The series that it was fitted on.
+        self.members: Members | None = None
+
         self.route: routes.Route | None = None
+        #: The most folds that the next replay takes.
         self.block_size = _FIRST_BLOCK
 
     def copy(self) -> Runner:
-        """Return a twin that goes on apart."""
-        twin = copy(self)
-        twin.ways, twin.blocks = dict(self.ways), list(self.blocks)
-        twin.shares_model = True
-        return twin
+        """Return a runner that can go on from here without changing this one."""
+        duplicate = copy(self)
+        duplicate.ways = dict(self.ways)
+        duplicate.blocks = list(self.blocks)
+        duplicate.shares_model = True
+        return duplicate
 
     def resume_route(self, policy: Policy) -> None:
-        """Take up the route that serves the model, if there is one."""
-        self.route = routes.find(self.forecaster, self._always_refits(policy))
+        """Take up the route that can replay this candidate, if there is one."""
+        self.route = routes.find(self.forecaster, refits=self._always_refits(policy))
 
     @property
     def ready(self) -> Array | None:
-        """The next forecasts, (folds, parts, values); None if none is made yet."""
+        """The next forecasts, (n_folds, n_parts, n_values), or None if none is made."""
         return self.blocks[0] if self.blocks else None
 
     def consume(self, n_folds: int) -> None:
-        """Drop forecasts that were used."""
+        """Drop the first `n_folds` folds of the forecasts that are ready."""
         self.blocks[0] = self.blocks[0][n_folds:]
-        if not len(self.blocks[0]):
+        if len(self.blocks[0]) == 0:
             del self.blocks[0]
 
     def fill(self, backtest: Backtest) -> Runner:
-        """Make the next block of forecasts, or all if all are needed."""
-        groups: list[list[Array]] = []
-        while self.position < len(backtest.folds) and (backtest.whole or not groups):
-            began, fitting = perf_counter(), self.fit_time
+        """Make the next block of forecasts, or all of them if the backtest is whole."""
+        new_blocks = []
+        while self.position < len(backtest.folds):
+            began = perf_counter()
+            fit_time_before = self.fit_time
             try:
-                block = self._next_block_anyhow(backtest)
+                block = self._next_block_in_right_form(backtest)
             except Exception as error:
                 self.failure = error
                 break
-            self.predict_time += perf_counter() - began - (self.fit_time - fitting)
+            time_fitting = self.fit_time - fit_time_before
+            self.predict_time += perf_counter() - began - time_fitting
             self.position += len(block)
-            if groups and groups[-1][0].shape[1:] == block.shape[1:]:
-                groups[-1].append(block)
-            else:
-                groups.append([block])
-        self.blocks += [np.concatenate(group) for group in groups]
+            new_blocks.append(block)
+            if not backtest.whole:
+                break
+        self.blocks += _join_blocks(new_blocks)
         if self._always_refits(backtest.policy) and self.route is None:
-            self.model = None
+            self.model = None  # The next fold has no use for it.
         return self
 
+    # What the policy means for this candidate
+
+    def _reestimates_by_update(self, policy: Policy) -> bool:
+        """Tell whether new parameters are to come from `update`, and not from a fit."""
+        if policy.strategy != "update":
+            return False
+        if policy.trust_update:
+            return True
+        return updates_exactly(self.forecaster) and policy.refit_every == 1
+
     def _always_refits(self, policy: Policy) -> bool:
-        return not (policy.fixes_parameters or self._updates_itself(policy))
+        """Tell whether the forecasts of every fold must be those of a fresh fit."""
+        return not (policy.fixes_parameters or self._reestimates_by_update(policy))
 
-    def _updates_itself(self, policy: Policy) -> bool:
-        exact = updates_exactly(self.forecaster) and policy.refit_every == 1
-        return policy.strategy == "update" and (policy.trust_update or exact)
+    def _parameters_are_due(self, policy: Policy) -> bool:
+        """Tell whether the next fold is to have newly estimated parameters."""
+        if policy.strategy == "no-update_params":
+            return False
+        return (self.position - self.first) % policy.refit_every == 0
 
-    def _next_block_anyhow(self, backtest: Backtest) -> Array:
-        """Make a block on a right form of the index. A new form keeps the old fit."""
-        kept = self.model is not None and backtest.policy.fixes_parameters
-        window, tried = (self.start, self.fitted_to, self.members), [self.form]
+    def _replay_limit(self, backtest: Backtest) -> int:
+        """Return the fold before which a replay must stop, because a fit is due."""
+        policy = backtest.policy
+        n_folds = len(backtest.folds)
+        if policy.strategy == "no-update_params" or policy.refit_every == 1:
+            # Either no fit is ever due, or the route itself stands for each fit.
+            return n_folds
+        folds_since_due = (self.position - self.first) % policy.refit_every
+        return min(n_folds, self.position - folds_since_due + policy.refit_every)
 
-        def attempt(form: str) -> Array:
-            own = backtest.in_form(form)
-            if form != tried[-1]:
-                tried.append(form)
+    # The choice between fitting, updating and replaying
+
+    def _next_block_in_right_form(self, backtest: Backtest) -> Array:
+        """Return the next block, made on the first form of the index that works.
+
+        A model cannot move from one form to another. If its parameters are to stay
+        fixed, it is fitted again in the new form on the rows of its last fit.
+        """
+        keeps_parameters = self.model is not None and backtest.policy.fixes_parameters
+        fitted_members = self.members or ()
+        first_fitted_row, last_fitted_row = self.start, self.fitted_to
+        model_form = self.form
+
+        def attempt(form: Form) -> Array:
+            nonlocal model_form
+            converted = backtest.in_form(form)
+            if form != model_form:
+                model_form = form
                 self.model = None
-                if kept:
-                    self._fit(own, *window)
-            return self._next_block(own)
+                if keeps_parameters:
+                    self._fit(
+                        converted, first_fitted_row, last_fitted_row, fitted_members
+                    )
+            return self._next_block(converted)
 
-        block, self.form = in_a_right_form(
+        block, self.form = try_right_forms(
             attempt, self.forecaster, backtest.data.index, self.form
         )
         return block
 
     def _next_block(self, backtest: Backtest) -> Array:
-        folds, policy, fold = backtest.folds, backtest.policy, self.position
-        origin = int(folds.origins[fold])
-        members = backtest.data.members(origin, folds.horizons[-1])
+        """Return the forecasts of the next fold, and of later ones if they are free."""
+        origin = int(backtest.folds.origins[self.position])
+        members = backtest.data.members(origin, backtest.folds.horizons[-1])
         if not members:
-            width = {"point": 1, "distribution": 2}.get(backtest.request.kind)
-            parts = len(folds.horizons) * backtest.data.values.shape[1]
-            return np.full((1, parts, width or len(backtest.request.levels)), np.nan)
-
-        fixed = policy.strategy == "no-update_params"
-        since = fold - self.first
-        due = not fixed and since % policy.refit_every == 0
-        stop = len(folds)
-        if not fixed and policy.refit_every > 1:
-            stop = min(stop, fold + policy.refit_every - since % policy.refit_every)
+            return backtest.blank_forecast()
         if self.model is None or members != self.members:
-            return self._fresh(backtest, members, stop)
-        if policy.trust_update and (not due or policy.strategy == "update"):
-            return self._updated(backtest, folds.starts[fold], due, "own update")
-        if due and not self._always_refits(policy):
-            if self._updates_itself(policy) and folds.starts[fold] == self.start:
-                return self._updated(backtest, self.end + 1, True, "update")
-            return self._fresh(backtest, members, stop)
-        block = self._replayed(backtest, stop)
+            return self._fit_and_forecast(backtest, members)
+        if self._parameters_are_due(backtest.policy):
+            return self._block_with_new_parameters(backtest, members)
+        return self._block_with_fixed_parameters(backtest, members)
+
+    def _block_with_new_parameters(self, backtest: Backtest, members: Members) -> Array:
+        """Estimate the parameters again: by an update, a closed form or a fit."""
+        policy = backtest.policy
+        if self._reestimates_by_update(policy):
+            # An update can add rows, but cannot forget those that a window has left.
+            window_only_grew = backtest.folds.starts[self.position] == self.start
+            if policy.trust_update or window_only_grew:
+                return self._update_and_forecast(backtest, members, update_params=True)
+        elif self._always_refits(policy):
+            # Any route here is a closed form, which gives what each fit would give.
+            block = self._replay(backtest)
+            if block is not None:
+                return block
+        return self._fit_and_forecast(backtest, members)
+
+    def _block_with_fixed_parameters(
+        self, backtest: Backtest, members: Members
+    ) -> Array:
+        """Keep the parameters, by a replay or an update. Failing both, fit again."""
+        if backtest.policy.trust_update:
+            return self._update_and_forecast(backtest, members, update_params=False)
+        block = self._replay(backtest)
         if block is not None:
             return block
-        if not due and conditions_on_update(self.forecaster):
-            return self._updated(backtest, self.end + 1, False, "update")
-        self.refitted_instead |= not due
-        return self._fresh(backtest, members, stop)
+        if conditions_on_update(self.forecaster):
+            return self._update_and_forecast(backtest, members, update_params=False)
+        self.refitted_instead = True
+        return self._fit_and_forecast(backtest, members)
 
-    def _fit(self, backtest: Backtest, start: int, end: int, members: Any) -> None:
-        if uses(self.forecaster, "requires-fh-in-fit"):  # format 1 filled more of them
-            self.steps = filled_steps(self.forecaster, backtest.folds.horizons)
+    # The three ways
+
+    def _fit_and_forecast(self, backtest: Backtest, members: Members) -> Array:
+        """Fit a clone for the next fold, and replay from there if a route can."""
+        policy = backtest.policy
+        start = int(backtest.folds.starts[self.position])
+        origin = int(backtest.folds.origins[self.position])
+        self._fit(backtest, start, origin, members)
+        model_forecast = self._forecast(backtest, members)
+
+        self.route = None
+        user_wants_updates = policy.trust_update and not self._always_refits(policy)
+        if isinstance(backtest.data, OneSeries) and not user_wants_updates:
+            self.resume_route(policy)
+        block = self._replay(backtest, must_begin_with=model_forecast)
+        if block is not None:
+            return block
+        self.note_way("refit")
+        return model_forecast
+
+    def _update_and_forecast(
+        self, backtest: Backtest, members: Members, update_params: bool
+    ) -> Array:
+        """Update the model to the origin of the next fold, and forecast that fold."""
+        assert self.model is not None
+        began = perf_counter()
+        if backtest.policy.trust_update:
+            # sktime's `evaluate` passes the whole training window, so do the same.
+            start = backtest.folds.starts[self.position]
+            way = "own update"
+        else:
+            start = self.end + 1
+            way = "update"
+        self.end = int(backtest.folds.origins[self.position])
+        y, X = training_data(self.forecaster, backtest.data, start, self.end, members)
+        if self.shares_model:
+            self.model = deepcopy(self.model)
+            self.shares_model = False
+        self.model.update(y, X=X, update_params=update_params)
+        self.fit_time += perf_counter() - began
+        self.note_way(way)
+        return self._forecast(backtest, members)
+
+    def _replay(
+        self, backtest: Backtest, must_begin_with: Array | None = None
+    ) -> Array | None:
+        """Return the next block by the route, or None if there is none or it gives up.
+
+        `must_begin_with` is the forecast of a model that has just been fitted, of shape
+        (1, n_parts, n_values). A route that does not reproduce it is not used.
+        """
+        if self.route is None:
+            return None
+        series, folds = backtest.data, backtest.folds
+        assert isinstance(series, OneSeries)
+        n_wanted = len(folds) if backtest.whole else self.block_size
+        stop_fold = min(self.position + n_wanted, self._replay_limit(backtest))
+        largest_block = len(folds) + _FIRST_BLOCK
+        self.block_size = min(_BLOCK_GROWTH * self.block_size, largest_block)
+
+        refits = self._always_refits(backtest.policy)
+        way = f"{'closed form' if refits else 'replay'}: {self.route.name}"
+        try:
+            block = routes.replay(
+                route=self.route,
+                model=self.model,
+                series=series,
+                folds=folds.between(self.position, stop_fold),
+                fitted_rows=None if refits else range(self.start, self.fitted_to + 1),
+                request=backtest.request,
+                horizons=self.steps,
+            )
+            if must_begin_with is not None:
+                training_values = series.values[self.start : self.end + 1]
+                routes.check_first_forecast(block, must_begin_with, training_values)
+        except routes.GaveUp as reason:
+            # The route is tried again after each fit, but one reason is enough.
+            if not any(noted.startswith(f"{way} gave up") for noted in self.ways):
+                self.note_way(f"{way} gave up ({reason})")
+            self.route = None
+            return None
+        self.note_way(way)
+        return block
+
+    # Calls to the model
+
+    def _fit(self, backtest: Backtest, start: int, end: int, members: Members) -> None:
+        """Replace the model with a clone fitted on the rows from `start` to `end`."""
+        if needs_fh_in_fit(self.forecaster):
+            self._drop_format_1_horizons(backtest.folds.horizons)
             check_filling(self.forecaster, backtest.folds.horizons, self.steps)
-        self.start, self.end, self.fitted_to, self.members = start, end, end, members
-        y, X = rows_for(self.forecaster, backtest.data, start, end, members)
-        began, self.model = perf_counter(), None
+        self.start = start
+        self.end = self.fitted_to = end
+        self.members = members
+        y, X = training_data(self.forecaster, backtest.data, start, end, members)
+        began = perf_counter()
+        self.model = None  # If the fit fails, the old model must not be taken for it.
         self.n_fits += 1
         self.model = self.forecaster.clone().fit(y, X=X, fh=self.steps.tolist())
         self.fit_time += perf_counter() - began
 
-    def _fresh(self, backtest: Backtest, members: Any, stop: int) -> Array:
-        """Fit a clone. Its own forecast vouches for a route, if there is one."""
-        folds, policy, fold = backtest.folds, backtest.policy, self.position
-        self._fit(backtest, int(folds.starts[fold]), int(folds.origins[fold]), members)
-        own = self._forecast(backtest)
+    def _drop_format_1_horizons(self, tested_horizons: Array) -> None:
+        """Go back to the horizons that a new runner would ask for.
 
-        refits = self._always_refits(policy)
-        self.route = None
-        if isinstance(backtest.data, OneSeries) and (refits or not policy.trust_update):
-            self.resume_route(policy)
-        block = self._replayed(backtest, stop, own)
-        if block is None:
-            self.ways["refit"] = None
-        return own if block is None else block
+        This is only for files of format 1. Their models were fitted for more horizons
+        than needed, and must be asked for those until they are fitted again.
+        """
+        self.steps = filled_horizons(self.forecaster, tested_horizons)
 
-    def _updated(
-        self, backtest: Backtest, start: int, parameters: bool, way: str
-    ) -> Array:
-        self.end, began = int(backtest.folds.origins[self.position]), perf_counter()
-        y, X = rows_for(self.forecaster, backtest.data, start, self.end, self.members)
-        if self.shares_model:
-            self.model, self.shares_model = deepcopy(self.model), False
-        self.model.update(y, X=X, update_params=parameters)
-        self.fit_time += perf_counter() - began
-        self.ways[way] = None
-        return self._forecast(backtest)
-
-    def _forecast(self, backtest: Backtest) -> Array:
-        data, horizons = backtest.data, backtest.folds.horizons
+    def _forecast(self, backtest: Backtest, members: Members) -> Array:
+        """Return the model's forecast from its last row, as (1, n_parts, n_values)."""
+        data = backtest.data
+        tested = backtest.folds.horizons
         X = None
-        if uses(self.forecaster, "capability:exogenous"):
-            X = data.future(self.end, self.steps, horizons[-1], self.members)
-        # A model that was just fitted has the horizon, and checking it again is slow.
+        if uses_X(self.forecaster):
+            X = data.future_X(self.end, self.steps, tested[-1], members)
+        # A model that was just fitted has its horizons, and sktime checks them slowly.
         fh = None if self.end == self.fitted_to else self.steps.tolist()
-        values, labels = ask(self.model, backtest.request, fh, X, data.variables)
-        values = data.arrange(values, labels, self.end, self.steps, horizons)
+        values, labels = predict_as_array(
+            self.model, backtest.request, fh, X, data.variables
+        )
+        values = data.tested_forecasts(values, labels, self.end, self.steps, tested)
         return values.reshape(1, -1, values.shape[-1])
 
-    def _replayed(
-        self, backtest: Backtest, stop: int, own: Array | None = None
-    ) -> Array | None:
-        """Return a block by the route; None, and give the route up, if it cannot."""
-        if self.route is None:
-            return None
-        assert isinstance(backtest.data, OneSeries)
-        size = len(backtest.folds) if backtest.whole else self.block_size
-        self.block_size = min(4 * self.block_size, len(backtest.folds) + _FIRST_BLOCK)
-        refits = self._always_refits(backtest.policy)
-        name = f"{'closed form' if refits else 'replay'}: {self.route.name}"
-        try:
-            block = routes.replay(
-                self.route,
-                self.model,
-                backtest.data,
-                backtest.folds,
-                range(self.position, min(self.position + size, stop)),
-                None if refits else (self.start, self.fitted_to),
-                backtest.request,
-                self.steps,
-            )
-            if own is not None:
-                routes.check(
-                    block, own, backtest.data.values[self.start : self.end + 1]
-                )
-        except routes.GaveUp as reason:
-            # One reason is enough, though the route is tried again after each fit.
-            if not any(way.startswith(f"{name} gave up") for way in self.ways):
-                self.ways[f"{name} gave up ({reason})"] = None
-            self.route = None
-            return None
-        self.ways[name] = None
-        return block
+
+def _join_blocks(blocks: list[Array]) -> list[Array]:
+    """Join neighbouring blocks, so that they can be scored in one call.
+
+    Their shapes can differ, since the number of values in a distribution depends on its
+    kind. Such blocks stay apart.
+    """
+    runs = groupby(blocks, key=lambda block: block.shape[1:])
+    return [np.concatenate(list(run)) for _, run in runs]

@@ -1,28 +1,47 @@
-"""The form of a datetime index that is right for every part of a forecaster.
+"""Chooses the form of a datetime index that is right for a forecaster.
 
-Some of sktime's forecasters miscount time stamps: the deseasonaliser on months, and
-several when the clocks change. Others crash on them. A part that may read the calendar
-must still get the true dates, so only known classes are given anything else.
+Some of sktime's estimators miscount time stamps: the deseasonaliser on months, and
+several when the clocks change. Others raise an error on them. Such a forecaster is
+given the same rows on another form of the index. However, a component that may read the
+calendar must still get the true dates, so a form has to suit every component.
+
+========  ============================================================================
+Form      The index that the forecaster gets
+========  ============================================================================
+"stamps"  The user's own, unchanged. An index without time stamps always has this form.
+"local"   The local clock times, without the time zone.
+"utc"     The times in UTC, without the time zone.
+"starts"  Periods that each begin exactly at a time stamp, which keeps the true dates.
+"plain"   Periods that each hold a time stamp or, if there are none such, row numbers.
+========  ============================================================================
 """
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Literal, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 from sktime.transformations.base import BaseTransformer
 
-from sktime_ssre._core.backtest.models import parts_of, sktime_name
+from sktime_ssre._core.backtest.date_handling import (
+    BROKEN_BY_CLOCK_CHANGES,
+    DESEASONALISERS,
+    REFUSE_TIME_ZONES,
+    TRENDS,
+    infers_seasonal_period,
+    may_read_calendar,
+    reads_only_periods,
+)
+from sktime_ssre._core.backtest.models import components_of
 from sktime_ssre._core.input.times import extend
 
-T = TypeVar("T")
+Form: TypeAlias = Literal["stamps", "local", "utc", "starts", "plain"]
+Result = TypeVar("Result")
 
-#: Each form, and how a route names it. "starts" are periods that begin at the stamps,
-#: and "plain" is any periods that hold them, or else row numbers.
+#: Each form, and the words that it adds to the route in a report.
 FORMS = {
     "stamps": "",
     "local": ", in local time",
@@ -30,194 +49,264 @@ FORMS = {
     "starts": ", without time stamps",
     "plain": ", without time stamps",
 }
-
-_REFUSE_ZONES = {"Prophet", "ProphetPiecewiseLinearTrendForecaster"}
-_DESEASONALISERS = {"Deseasonalizer", "ConditionalDeseasonalizer", "ThetaForecaster"}
-_THROWN_BY_CLOCKS = _DESEASONALISERS | {
-    *("NaiveForecaster", "ExponentialSmoothing", "AutoETS", "STLForecaster"),
-    *("StatsModelsARIMA", "SARIMAX", "UnobservedComponents", "AutoREG", "Differencer"),
-    *("RecursiveTabularRegressionForecaster", "DirectTabularRegressionForecaster"),
-    *("_GeneralisedStatsForecastAdapter", "ConformalIntervals"),
-}
-#: These fit a trend in days on time stamps, and in steps on any other index.
-_TRENDS = {"Detrender", "TrendForecaster", "PolynomialTrendForecaster"}
-#: Classes that never read the calendar. A subclass may, so it does not count.
-_BLIND = {
-    *_THROWN_BY_CLOCKS,
-    *_TRENDS,
-    *("TransformedTargetForecaster", "ForecastingPipeline", "TransformerPipeline"),
-    *("EnsembleForecaster", "AutoEnsembleForecaster", "ColumnEnsembleForecaster"),
-    *("StackingForecaster", "MultiplexForecaster", "MultiplexTransformer"),
-    *("ForecastingGridSearchCV", "ForecastingRandomizedSearchCV", "FhPlexForecaster"),
-    *("OptionalPassthrough", "NaiveVariance", "ReconcilerForecaster", "Aggregator"),
-    *("MultioutputTabularRegressionForecaster", "DirRecTabularRegressionForecaster"),
-    *("Reconciler", "BottomUpReconciler", "TopdownReconciler", "OptimalReconciler"),
-    *("MiddleOutReconciler", "FeatureUnion", "ColumnSelect", "YtoX"),
-    *("LogTransformer", "BoxCoxTransformer", "ExponentTransformer", "SqrtTransformer"),
-    *("TabularToSeriesAdaptor", "Imputer", "HampelFilter", "Id", "Croston", "VAR"),
-    *("YfromX", "ARIMA", "AutoARIMA", "StatsForecastAutoARIMA", "StatsForecastAutoETS"),
-    *("StatsForecastAutoTheta", "StatsForecastAutoCES", "StatsForecastMSTL"),
-}
+#: How many time stamps after the first must match a unit of periods for it to be used.
+_N_STAMPS_CHECKED = 30
 
 
-def in_form(index: pd.Index, form: str) -> pd.Index:
-    """Return a regular index in one of the `FORMS`."""
+def index_in_form(index: pd.DatetimeIndex, form: Form) -> pd.Index:
+    """Return a regular index in one of the forms."""
     if form == "stamps":
         return index
-    if form in ("local", "utc"):
-        naive = index.tz_localize(None) if form == "local" else index.tz_convert(None)
-        return pd.DatetimeIndex(naive, freq=index.freq)
-    first = _first_period(index, form)
-    if first is None:
+    if form == "local":
+        return pd.DatetimeIndex(index.tz_localize(None), freq=index.freq)
+    if form == "utc":
+        return pd.DatetimeIndex(index.tz_convert(None), freq=index.freq)
+    first_period = _first_period(index, form)
+    if first_period is None:
         return pd.RangeIndex(len(index), name=index.name)
-    return pd.period_range(first, periods=len(index), name=index.name)
+    return pd.period_range(first_period, periods=len(index), name=index.name)
 
 
-def in_a_right_form(
-    attempt: Callable[[str], T],
-    forecaster: Any,
+def try_right_forms(
+    attempt: Callable[[Form], Result],
+    forecaster: BaseForecaster,
     index: pd.Index,
-    current: str | None,
-    until: Any = None,
-) -> tuple[T, str]:
-    """Return `attempt(form)` for the first right form that works, and that form.
+    current_form: Form | None,
+    last_target: pd.Timestamp | None = None,
+) -> tuple[Result, Form]:
+    """Call `attempt` with each form that is right for a forecaster, until one works.
 
-    `current` is the form that has served so far, and `until` the last time forecast.
-    If no form works, the first error stands.
+    Parameters
+    ----------
+    attempt : callable
+        Takes a form, and fits or forecasts on the data in that form.
+    forecaster : BaseForecaster
+        The forecaster whose components the form has to suit.
+    index : Index
+        The user's index.
+    current_form : str or None
+        The form that has served so far. It is tried first if it is still right.
+    last_target : Timestamp, optional
+        The last time that is forecast, if it lies beyond the index.
+
+    Returns
+    -------
+    result, form
+        What the first attempt that worked returned, and its form.
+
+    Raises
+    ------
+    ValueError
+        If no form is right for all the components.
+    Exception
+        The error of the first attempt, if they all fail. Where the components' needs
+        may be the cause, it is wrapped in a ValueError that says so.
     """
     if not isinstance(index, pd.DatetimeIndex):
         return attempt("stamps"), "stamps"
-    needs, errors = _Needs(forecaster, index, until), []
-    for form in needs.forms(current):
+    needs = _IndexNeeds(forecaster, index, last_target)
+    forms = needs.forms_to_try(current_form)
+    if not forms:
+        raise ValueError(
+            f"No index is right for all its parts: {needs.describe_conflict()}"
+        )
+    errors = []
+    for form in forms:
         try:
             return attempt(form), form
         except Exception as error:
             errors.append(error)
-    if not errors:
-        raise ValueError(f"No index is right for all its parts: {needs.conflict()}")
-    if needs.readers and needs.fragile and not needs.fixed:
+    first_error = errors[0]
+    if needs.may_conflict():
         raise ValueError(
-            f"{type(errors[0]).__name__}: {errors[0]}. If the time stamps are the "
-            f"cause, no index is right for all its parts: {needs.conflict()}"
-        ) from errors[0]
-    raise errors[0]
+            f"{type(first_error).__name__}: {first_error}. If the time stamps are the "
+            f"cause, no index is right for all its parts: {needs.describe_conflict()}"
+        ) from first_error
+    raise first_error
 
 
-class _Needs:
-    """What the parts of a forecaster ask of an index."""
+def preferred_form(
+    forecaster: BaseForecaster, index: pd.Index, current_form: Form | None
+) -> Form:
+    """Return the form that `try_right_forms` tries first, or raise as it does."""
+    _, form = try_right_forms(lambda form: None, forecaster, index, current_form)
+    return form
 
-    def __init__(self, forecaster: Any, index: pd.DatetimeIndex, until: Any) -> None:
-        kinds = BaseForecaster | BaseTransformer
-        self.parts = [part for part in parts_of(forecaster) if isinstance(part, kinds)]
-        self.index, self.end = index, index[-1] if until is None else until
-        self.readers = [part for part in self.parts if sktime_name(part) not in _BLIND]
-        self.fixed = isinstance(index.freq, pd.offsets.Tick | pd.offsets.Day)
-        #: Whether the steps are elapsed time, and so uneven on a clock that changes.
-        self.elapsed = self.fixed and not isinstance(index.freq, pd.offsets.Day)
-        self.fragile = self._among(_THROWN_BY_CLOCKS)
-        self.miscounting = [] if self.fixed else self._among(_DESEASONALISERS)
 
-    def forms(self, current: str | None) -> list[str]:
-        """Return the right forms, the best first."""
-        found = [] if self.miscounting else self._dated_forms()
-        rows = _first_period(self.index, "plain") is None
-        if not (rows and any(map(_infers_period, self.parts))):
-            if all(
-                not rows and _reads_only_periods(p, self.index) for p in self.readers
-            ):
-                found.append("plain")
-            elif _first_period(self.index, "starts") is not None:
-                found.append("starts")
-        if current not in found:
-            # Format 1 has "plain" for any forecaster that had failed on time stamps.
-            return found + ["plain"] * (current == "plain")
-        if self.readers or (self._among(_TRENDS) and not self.fixed):
-            # The model may differ on periods, so a run keeps to its kind of index.
-            found = [form for form in found if _is_dated(form) == _is_dated(current)]
-        return sorted(found, key=lambda form: form != current)
+class _IndexNeeds:
+    """What the components of one forecaster need of one datetime index."""
 
-    def conflict(self) -> str:
-        """Say which parts disagree, and what to do."""
-        needing = self.readers or list(filter(_infers_period, self.parts))
-        what = "may read the calendar" if self.readers else "needs the frequency"
-        reader = f"{type(needing[0]).__name__} {what}"
-        if self.elapsed:
-            other = [*self._among(_REFUSE_ZONES), *self.fragile][0]
+    def __init__(
+        self,
+        forecaster: BaseForecaster,
+        index: pd.DatetimeIndex,
+        last_target: pd.Timestamp | None,
+    ) -> None:
+        self.index = index
+        self.last_time = index[-1] if last_target is None else last_target
+        #: Whether rows are a fixed number of days, or of shorter units, apart.
+        self.fixed_spacing = isinstance(index.freq, pd.offsets.Tick | pd.offsets.Day)
+        #: Whether they are a fixed elapsed time apart, such as an hour. Their local
+        #: times then skip or repeat when the clocks change, which those of days do not.
+        self.elapsed_spacing = self.fixed_spacing and not isinstance(
+            index.freq, pd.offsets.Day
+        )
+
+        self.components = [
+            component
+            for component in components_of(forecaster)
+            if isinstance(component, BaseForecaster | BaseTransformer)
+        ]
+        self.calendar_readers = list(filter(may_read_calendar, self.components))
+        #: The names of the components that cannot follow a change of the clocks.
+        self.clock_sensitive = self._names_among(BROKEN_BY_CLOCK_CHANGES)
+        #: The names of the components that miscount these time stamps in any zone.
+        self.miscounting = (
+            [] if self.fixed_spacing else self._names_among(DESEASONALISERS)
+        )
+
+    def forms_to_try(self, current_form: Form | None) -> list[Form]:
+        """Return the right forms, with the best first."""
+        forms = self._forms_with_stamps() + self._forms_without_stamps()
+        if current_form not in forms:
+            return forms + _format_1_fallback(current_form)
+        if self._model_depends_on_stamps():
+            # All folds must test the same model, so keep to the same kind of index.
+            stamped = _has_stamps(current_form)
+            forms = [form for form in forms if _has_stamps(form) == stamped]
+        return sorted(forms, key=lambda form: form != current_form)
+
+    def may_conflict(self) -> bool:
+        """Tell whether one component may need time stamps on which another fails."""
+        if self.fixed_spacing:
+            return False
+        return bool(self.calendar_readers and self.clock_sensitive)
+
+    def describe_conflict(self) -> str:
+        """Say which components disagree, and what the user can do."""
+        if self.calendar_readers:
+            reader = self.calendar_readers[0]
+            need = f"{type(reader).__name__} may read the calendar"
+            cure = "Pass the calendar features in X"
+        else:
+            seasonal_models = list(filter(infers_seasonal_period, self.components))
+            need = f"{type(seasonal_models[0]).__name__} needs the frequency"
+            cure = "Set its period"
+
+        if self.elapsed_spacing:
+            failing = self._names_among(REFUSE_TIME_ZONES) + self.clock_sensitive
             return (
-                f"{reader}, but {other} cannot follow a change of the clocks. Convert "
-                'y with y.tz_convert("UTC"), and pass any local-time features in X.'
+                f"{need}, but {failing[0]} cannot follow a change of the clocks. "
+                'Convert y with y.tz_convert("UTC"), and pass any local-time features '
+                "in X."
             )
-        other = [*self.miscounting, *self.fragile][0]
-        cure = "Pass the calendar features in X" if self.readers else "Set its period"
+        failing = self.miscounting + self.clock_sensitive
         return (
-            f"{reader}, but {other} cannot count time stamps at the frequency "
+            f"{need}, but {failing[0]} cannot count time stamps at the frequency "
             f"{self.index.freqstr}. {cure}, or give y a PeriodIndex."
         )
 
-    def _dated_forms(self) -> list[str]:
+    def _forms_with_stamps(self) -> list[Form]:
+        """Return the right forms among "stamps", "local" and "utc"."""
+        if self.miscounting:
+            return []
         if self.index.tz is None:
             return ["stamps"]
-        # Where it costs nothing, the form should last through next year's clocks too.
-        free = not (self.readers and self.elapsed)
-        changes = self._clocks_change(pd.Timedelta(days=365 * free))
-        refused = self._among(_REFUSE_ZONES) or (changes and self.fragile)
-        other = ["local"] if free or not changes else []
-        return ["stamps"] * (not refused) + (
-            ["utc"] if free and self.elapsed else other
-        )
 
-    def _clocks_change(self, beyond: pd.Timedelta) -> bool:
-        start, end = (t.tz_convert("UTC") for t in (self.index[0], self.end + beyond))
-        times = pd.date_range(start, max(start, end), freq="20D").tz_convert(
-            self.index.tz
-        )
-        last = self.index[-1], end.tz_convert(self.index.tz)
-        return len({time.utcoffset() for time in (*times, *last)}) > 1
+        zoneless_forms: list[Form]
+        if self.elapsed_spacing and self.calendar_readers:
+            # UTC would give the readers the wrong hour of the day, and local times are
+            # evenly spaced only for as long as the clocks do not change.
+            clocks_change = self._clocks_change(days_beyond=0)
+            zoneless_forms = [] if clocks_change else ["local"]
+        else:
+            # Dropping the zone loses nothing here, so look a year ahead, and choose a
+            # form that will still be right after the next change.
+            clocks_change = self._clocks_change(days_beyond=365)
+            zoneless_forms = ["utc"] if self.elapsed_spacing else ["local"]
 
-    def _among(self, families: set[str]) -> list[str]:
-        """Return the parts of some families. A subclass has its parent's faults."""
+        refuses_zone = self._names_among(REFUSE_TIME_ZONES)
+        if refuses_zone or (clocks_change and self.clock_sensitive):
+            return zoneless_forms
+        return ["stamps", *zoneless_forms]
+
+    def _forms_without_stamps(self) -> list[Form]:
+        """Return the better of "plain" and "starts" that is right, if either is."""
+        if _first_period(self.index, "plain") is None:
+            # "plain" would be row numbers, which have neither a frequency nor dates.
+            if any(map(infers_seasonal_period, self.components)):
+                return []
+            plain_is_right = not self.calendar_readers
+        else:
+            plain_is_right = all(
+                reads_only_periods(reader, self.index)
+                for reader in self.calendar_readers
+            )
+        if plain_is_right:
+            return ["plain"]
+        if _first_period(self.index, "starts") is not None:
+            return ["starts"]
+        return []
+
+    def _model_depends_on_stamps(self) -> bool:
+        """Tell whether the fitted model may differ between time stamps and periods."""
+        if self.calendar_readers:
+            return True
+        return not self.fixed_spacing and bool(self._names_among(TRENDS))
+
+    def _clocks_change(self, days_beyond: int) -> bool:
+        """Tell whether the offset from UTC changes, up to some days after the end."""
+        zone = self.index.tz
+        start = self.index[0].tz_convert("UTC")
+        end = (self.last_time + pd.Timedelta(days=days_beyond)).tz_convert("UTC")
+        # Summer and winter time last for weeks at least, so a sample will find them.
+        sample = pd.date_range(start, max(start, end), freq="20D").tz_convert(zone)
+        times = [*sample, self.index[-1], end.tz_convert(zone)]
+        return len({time.utcoffset() for time in times}) > 1
+
+    def _names_among(self, class_names: set[str]) -> list[str]:
+        """Name the components of some classes. A subclass has its parent's faults."""
         return [
-            type(part).__name__
-            for part in self.parts
-            if families & {kind.__name__ for kind in type(part).__mro__}
+            type(component).__name__
+            for component in self.components
+            if class_names & {cls.__name__ for cls in type(component).__mro__}
         ]
 
 
-def _is_dated(form: str | None) -> bool:
+def _format_1_fallback(current_form: Form | None) -> list[Form]:
+    """Return "plain" as a last resort for a forecaster that is already on it.
+
+    This is only for files of format 1. They have the form "plain" for any forecaster
+    that had failed on time stamps, whether or not that form is right for it.
+    """
+    return ["plain"] if current_form == "plain" else []
+
+
+def _has_stamps(form: Form | None) -> bool:
     return form not in ("starts", "plain")
 
 
-def _infers_period(part: Any) -> bool:
-    """Tell whether statsmodels would take a season's length from the frequency."""
-    name = sktime_name(part)
-    if name == "UnobservedComponents":
-        return bool(part.cycle) and part.cycle_period_bounds is None
-    period = {"ExponentialSmoothing": "sp", "AutoREG": "period"}.get(name or "")
-    return bool(period and part.seasonal) and getattr(part, str(period)) is None
-
-
-def _reads_only_periods(part: Any, index: pd.DatetimeIndex) -> bool:
-    """Tell whether a part is known to read no more than the period of each stamp."""
-    if sktime_name(part) == "DateTimeFeatures" and re.match("[MQY]", index.freqstr):
-        chosen = part.manual_selection or []
-        coarse = all(re.match("month_|quarter_|year$", name) for name in chosen)
-        monthly = coarse if chosen else part.ts_freq in ("M", "Q", "Y")
-        return monthly and index.freqstr[0] == "M"
-    return sktime_name(part) == "FourierFeatures" and part.freq is None
-
-
-def _first_period(index: pd.DatetimeIndex, form: str) -> pd.Period | None:
+def _first_period(
+    index: pd.DatetimeIndex, form: Literal["starts", "plain"]
+) -> pd.Period | None:
     """Return the first of the periods that match the time stamps one to one, if any."""
-    ahead = extend(index[:1], 30).tz_localize(None)
-    units = ["D", "W", "M", "Q", "Y"]
+    stamps = extend(index[:1], _N_STAMPS_CHECKED).tz_localize(None)
     if form == "starts":
-        eve = ahead[0] - pd.Timedelta(days=1)
-        day, month = eve.day_name()[:3].upper(), eve.month_name()[:3].upper()
-        units = ["D", f"W-{day}", "M", f"Q-{month}", f"Y-{month}"]
-    # Local clock times repeat when the clocks go back, so they make no periods.
-    for unit in (*units, *(("h", "min", "s") if index.tz is None else ())):
-        periods = ahead.to_period(unit)
-        true = form != "starts" or (periods.to_timestamp() == ahead).all()
-        if true and (np.diff(periods.asi8) == 1).all():
+        # pandas names weeks, quarters and years by their end.
+        day_before = stamps[0] - pd.Timedelta(days=1)
+        weekday = day_before.day_name()[:3].upper()
+        month = day_before.month_name()[:3].upper()
+        units = ["D", f"W-{weekday}", "M", f"Q-{month}", f"Y-{month}"]
+    else:
+        units = ["D", "W", "M", "Q", "Y"]
+    # Local clock times repeat when the clocks go back, so they make no short periods.
+    if index.tz is None:
+        units += ["h", "min", "s"]
+
+    for unit in units:
+        periods = stamps.to_period(unit)
+        if form == "starts" and not (periods.to_timestamp() == stamps).all():
+            continue
+        if (np.diff(periods.asi8) == 1).all():
             return periods[0]
     return None

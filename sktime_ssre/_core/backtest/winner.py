@@ -1,232 +1,303 @@
-"""The chosen forecaster, fitted on all the data."""
+"""The chosen forecaster: fits it on all the data, updates it and forecasts with it."""
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from copy import deepcopy
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from sktime.datatypes import mtype_to_scitype
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
+from sktime_ssre._core.backtest.horizons import (
+    check_filling,
+    filled_horizons,
+    transformers_needing_every_horizon,
+)
 from sktime_ssre._core.backtest.models import (
     Policy,
-    check_filling,
     conditions_on_update,
-    filled_steps,
-    needing_every_step,
+    needs_fh_in_fit,
     out_of_sample,
-    rows_for,
     updates_exactly,
     uses,
+    uses_X,
 )
-from sktime_ssre._core.backtest.pools import Dataset
+from sktime_ssre._core.backtest.pools import Dataset, training_data
+from sktime_ssre._core.backtest.queries import (
+    Forecast,
+    Query,
+    X_at_horizons,
+    X_for_model,
+    pick_horizons,
+    with_true_times,
+)
+from sktime_ssre._core.backtest.scopes import (
+    ModelScope,
+    cover_same_series,
+    model_scopes,
+    series_of,
+)
 from sktime_ssre._core.backtest.series import OneSeries
-from sktime_ssre._core.backtest.stamps import in_a_right_form
+from sktime_ssre._core.backtest.stamps import Form, preferred_form, try_right_forms
 from sktime_ssre._core.backtest.workers import Workers
-from sktime_ssre._core.common import Array, show
-from sktime_ssre._core.input.categories import alike
+from sktime_ssre._core.common import Array, SeriesOrFrame, show
 from sktime_ssre._core.input.series import split_panel
 
 
 class Winner:
-    """One fitted model for each distinct cutoff, since a model keeps only one.
+    """The chosen forecaster, fitted on all the data.
 
-    Like a runner, it works on a form of the time stamps that is right for its parts.
+    It holds one model for each time at which a series ends, as `scopes` explains.
+
+    Parameters
+    ----------
+    forecaster : BaseForecaster
+        The chosen candidate. Only clones of it are fitted.
+    data : OneSeries or Pool
+        The data. They are not kept, so the methods take them again.
+    fh : ForecastingHorizon or None
+        The horizons that the user gave to `fit`.
+    form : str or None
+        The form of the index to try first, which is the one that its backtest used.
     """
 
     def __init__(
-        self, forecaster: Any, data: Dataset, fh: Any, form: str | None
+        self,
+        forecaster: BaseForecaster,
+        data: Dataset,
+        fh: ForecastingHorizon | None,
+        form: Form | None,
     ) -> None:
-        self.forecaster, self.fh, self.form = forecaster, fh, form
-        self.layout = _layout(forecaster, data)
-        #: A model for each entry of the layout, once it is fitted.
-        self.models: list[Any] = []
+        self.forecaster = forecaster
+        self.fh = fh
+        self.form = form
+        #: The scope of each model, in the order of their origins.
+        self.layout = model_scopes(forecaster, data)
+        #: A model for each scope, once they are fitted.
+        self.models: list[BaseForecaster] = []
 
     def fit(self, data: Dataset, workers: Workers | None = None) -> Winner:
         """Fit the models, on the workers if there are any."""
-        attempt = partial(self._fitted, data, workers=workers)
-        self.models, self.form = in_a_right_form(
+        attempt = partial(self._fit_models, data, workers=workers)
+        self.models, self.form = try_right_forms(
             attempt, self.forecaster, data.index, self.form
         )
         return self
 
-    def updated(self, data: Dataset, policy: Policy, parameters: bool) -> Winner | None:
-        """Return a twin that took new rows by `update`, if that is right or trusted."""
-        exact = updates_exactly(self.forecaster) and policy.strategy != "refit"
-        fixed = not parameters and conditions_on_update(self.forecaster)
-        if not (policy.trust_update or exact or fixed):
+    def updated(
+        self, data: Dataset, policy: Policy, update_params: bool
+    ) -> Winner | None:
+        """Return a new winner whose models took the new rows of `data` by `update`.
+
+        Return None if the caller has to fit a winner afresh instead.
+        """
+        if not self._may_update(policy, update_params):
             return None
         # New data may bring a change of the clocks that the form cannot follow.
-        _, form = in_a_right_form(str, self.forecaster, data.index, self.form)
+        form = preferred_form(self.forecaster, data.index, self.form)
         if form != self.form:
             return None
-        twin = Winner(self.forecaster, data, self.fh, form)
-        if [group[1:] for group in twin.layout] != [group[1:] for group in self.layout]:
+        successor = Winner(self.forecaster, data, self.fh, form)
+        if not cover_same_series(self.layout, successor.layout):
             return None
-        view = data.in_form(form)
-        for model, old, new in zip(self.models, self.layout, twin.layout, strict=True):
-            if new[0] > old[0]:
-                y, X = rows_for(model, view, old[0] + 1, new[0], new[1])
+
+        converted = data.in_form(form)
+        for model, old, new in zip(
+            self.models, self.layout, successor.layout, strict=True
+        ):
+            if new.origin > old.origin:
+                y, X = training_data(
+                    model, converted, old.origin + 1, new.origin, new.members
+                )
                 model = deepcopy(model)
-                model.update(y, X=X, update_params=parameters)
-            twin.models.append(model)
-        return twin
+                model.update(y, X=X, update_params=update_params)
+            successor.models.append(model)
+        return successor
 
     def predict(
-        self, data: Dataset, method: str, fh: Any, X: Any, **options: Any
-    ) -> dict[Any, Any]:
-        """Return a forecast for each series, by its key."""
-        found = {}
-        parts = split_panel(X) if X is not None and X.index.nlevels > 1 else {None: X}
-        for group, (_, _, keys) in enumerate(self.layout):
-            series = _series(data, keys[0])
-            steps, future = series.steps(fh), {}
-            if series.X is not None and uses(self.forecaster, "capability:exogenous"):
-                future = {key: parts[key] for key in keys if parts.get(key) is not None}
-            asked = steps if options.get("cov") else self._steps(series, steps, future)
-            used = np.minimum(asked, steps[-1])  # later steps only serve a Differencer
-            rows = {
-                key: _needed_rows(_series(data, key), future.get(key), used, key)
-                for key in (keys if future else ())
-            }
-            call = partial(self._call, data, group, method, asked, rows, options)
-            until = series.times(steps[-1:])[0] if steps[-1] > 0 else None
-            forecast, self.form = in_a_right_form(
-                call, self.forecaster, data.index, self.form, until
-            )
-            each = {None: forecast} if keys == [None] else split_panel(forecast)
-            if len(self.layout) == 1:  # a reconciler adds totals
-                keys = list(dict.fromkeys([*keys, *each]))
-            found.update({key: _pick(each[key], series, asked, steps) for key in keys})
-        return found
-
-    def _fitted(
-        self, data: Dataset, form: str, workers: Workers | None = None
-    ) -> list[Any]:
-        view, calls = data.in_form(form), []
-        for cutoff, members, keys in self.layout:
-            y, X = rows_for(self.forecaster, view, 0, cutoff, members)
-            fh = None
-            if self.fh is not None:
-                steps = _series(data, keys[0]).steps(self.fh)
-                if not uses(self.forecaster, "capability:insample"):
-                    # New data may have overtaken an absolute horizon.
-                    steps = out_of_sample(steps)
-                tied = uses(self.forecaster, "requires-fh-in-fit")
-                filled = filled_steps(self.forecaster, steps) if tied else steps
-                check_filling(self.forecaster, steps, filled)
-                fh = filled.tolist()
-            calls.append((self.forecaster, y, X, fh))
-        return (workers or Workers()).map(_fit, calls)
-
-    def _call(
         self,
         data: Dataset,
-        group: int,
         method: str,
-        steps: Array,
-        rows: dict[Any, pd.DataFrame],
-        options: dict[str, Any],
-        form: str,
-    ) -> Any:
-        """Ask a model. One that is refitted to change its form stays if it answers."""
-        models = self.models if form == self.form else self._fitted(data, form)
-        _, members, keys = self.layout[group]
-        X: Any = None
-        if rows:
-            times = _series(data.in_form(form), keys[0]).times(steps)
-            X = rows[keys[0]].set_axis(times)
-        if rows and not isinstance(data, OneSeries):
-            # Series that go on past this cutoff only lend a global model their past.
-            everyone = list(data.series)
-            own = (everyone[place] for place in members)
-            whole = {key: rows.get(key, X).set_axis(times) for key in own}
-            X = pd.concat(
-                alike(list(whole.values())), keys=list(whole), names=data.levels
-            )
-        forecast = getattr(models[group], method)(fh=steps.tolist(), X=X, **options)
-        self.models = models
-        return forecast
+        fh: ForecastingHorizon,
+        X: pd.DataFrame | None,
+        **options: object,
+    ) -> dict[Hashable, Forecast]:
+        """Return a forecast for each series, by its key.
 
-    def _steps(self, series: OneSeries, steps: Array, future: dict[Any, Any]) -> Array:
-        """Return the steps to ask for: without gaps, where X allows it."""
-        filled = filled_steps(self.forecaster, steps)
-        if uses(self.forecaster, "requires-fh-in-fit"):
-            # Format 1 has models that were fitted to every step without need.
-            fitted = self.models[0].fh.to_numpy()
-            return (
-                fitted if np.array_equal(fitted, np.arange(steps[-1]) + 1) else filled
+        Parameters
+        ----------
+        data : OneSeries or Pool
+            The data that the winner was fitted on, or last updated with.
+        method : str
+            The name of the models' method, such as "predict" or "predict_quantiles".
+        fh : ForecastingHorizon
+            What to forecast. Relative horizons count from the end of each series.
+        X : DataFrame or None
+            The user's exogenous data, of one series or of a panel.
+        **options
+            The method's further arguments.
+
+        Raises
+        ------
+        ValueError
+            If X lacks a row or a column that is needed.
+        """
+        is_panel = X is not None and X.index.nlevels > 1
+        user_X = split_panel(X) if is_panel else {None: X}
+        forecasts = {}
+        for position, scope in enumerate(self.layout):
+            # The series of a scope end together, so any one can count the horizons.
+            series = series_of(data, scope.keys[0])
+            wanted = series.steps(fh)
+            query = self._make_query(data, scope, wanted, user_X, method, options)
+            last_target = series.times(wanted[-1:])[0] if wanted[-1] > 0 else None
+            attempt = partial(self._ask_model, data, position, query)
+            forecast, self.form = try_right_forms(
+                attempt, self.forecaster, data.index, self.form, last_target
             )
-        if len(filled) == len(steps):
+            for key, series_forecast in self._split_forecast(forecast, scope).items():
+                picked = pick_horizons(series_forecast, query.horizons, wanted)
+                forecasts[key] = with_true_times(picked, series, wanted)
+        return forecasts
+
+    def _may_update(self, policy: Policy, update_params: bool) -> bool:
+        """Tell whether the forecaster's `update` is trusted, or known to be right."""
+        if policy.trust_update:
+            return True
+        if updates_exactly(self.forecaster) and policy.strategy != "refit":
+            return True
+        return not update_params and conditions_on_update(self.forecaster)
+
+    def _fit_models(
+        self, data: Dataset, form: Form, workers: Workers | None = None
+    ) -> list[BaseForecaster]:
+        """Return a new model for each scope, fitted on one form of the index."""
+        converted = data.in_form(form)
+        calls = []
+        for scope in self.layout:
+            y, X = training_data(
+                self.forecaster, converted, 0, scope.origin, scope.members
+            )
+            fh = self._horizons_for_fit(series_of(data, scope.keys[0]))
+            calls.append((self.forecaster, y, X, fh))
+        return (workers or Workers()).map(_fit_clone, calls)
+
+    def _horizons_for_fit(self, series: OneSeries) -> list[int] | None:
+        """Return the `fh` for the fit of the model that forecasts a series."""
+        if self.fh is None:
+            return None
+        horizons = series.steps(self.fh)
+        if not uses(self.forecaster, "capability:insample"):
+            # New data may have overtaken an absolute horizon.
+            horizons = out_of_sample(horizons)
+        if not needs_fh_in_fit(self.forecaster):
+            return horizons.tolist()
+        filled = filled_horizons(self.forecaster, horizons)
+        check_filling(self.forecaster, horizons, filled)
+        return filled.tolist()
+
+    def _make_query(
+        self,
+        data: Dataset,
+        scope: ModelScope,
+        wanted: Array,
+        user_X: dict[Hashable, pd.DataFrame],
+        method: str,
+        options: dict[str, object],
+    ) -> Query:
+        """Work out what a model must be asked, to give the `wanted` horizons."""
+        series = series_of(data, scope.keys[0])
+        future_X = {}
+        if series.X is not None and uses_X(self.forecaster):
+            future_X = {
+                key: user_X[key] for key in scope.keys if user_X.get(key) is not None
+            }
+        if options.get("cov"):
+            asked = wanted  # A covariance matrix has a column for each horizon too.
+        else:
+            asked = self._horizons_to_ask(series, wanted, list(future_X.values()))
+
+        X_by_key = {}
+        if future_X:
+            # Horizons beyond the last wanted one only serve a Differencer. Their
+            # forecasts are thrown away, so they can repeat that horizon's row of X.
+            X_horizons = np.minimum(asked, wanted[-1])
+            for key in scope.keys:
+                X_by_key[key] = X_at_horizons(
+                    series_of(data, key), future_X.get(key), X_horizons, key
+                )
+        return Query(method, asked, X_by_key, options)
+
+    def _horizons_to_ask(
+        self, series: OneSeries, wanted: Array, future_X: list[pd.DataFrame]
+    ) -> Array:
+        """Return the wanted horizons with their gaps filled, if X has rows for that."""
+        filled = filled_horizons(self.forecaster, wanted)
+        if needs_fh_in_fit(self.forecaster):
+            format_1_horizons = self._format_1_horizons(wanted)
+            return filled if format_1_horizons is None else format_1_horizons
+        if len(filled) == len(wanted):
             return filled
-        times = series.times(filled[(filled > 0) & (filled <= steps[-1])])
-        lacking = [times[~times.isin(X.index)] for X in future.values()]
-        if not any(map(len, lacking)):
+
+        times = series.times(filled[(filled > 0) & (filled <= wanted[-1])])
+        lacking_by_series = [times[~times.isin(X.index)] for X in future_X]
+        if all(len(lacking) == 0 for lacking in lacking_by_series):
             return filled
-        if needing_every_step(self.forecaster):
+        if transformers_needing_every_horizon(self.forecaster):
+            lacking = max(lacking_by_series, key=len)
             raise ValueError(
-                f"X has no row for {show(max(lacking, key=len)[0])}. This pipeline is "
+                f"X has no row for {show(lacking[0])}. This pipeline is "
                 "only right when it forecasts every step up to the last, so pass X for "
                 "each of them."
             )
-        return steps
+        return wanted
+
+    def _format_1_horizons(self, wanted: Array) -> Array | None:
+        """Return the models' horizons if they are all from 1 to the last one wanted.
+
+        This is only for files of format 1. Their models were fitted for all those
+        horizons even where no transformer needed it, and can be asked for no others.
+        """
+        fitted_horizons = self.models[0].fh.to_numpy()
+        every_horizon = np.arange(wanted[-1]) + 1
+        if np.array_equal(fitted_horizons, every_horizon):
+            return fitted_horizons
+        return None
+
+    def _ask_model(
+        self, data: Dataset, position: int, query: Query, form: Form
+    ) -> Forecast:
+        """Return the answer of the model at a position, on one form of the index.
+
+        A new form needs new models. They replace the old only if the call succeeds.
+        """
+        models = self.models if form == self.form else self._fit_models(data, form)
+        X = X_for_model(data, self.layout[position], query, form)
+        predict = getattr(models[position], query.method)
+        forecast = predict(fh=query.horizons.tolist(), X=X, **query.options)
+        self.models = models
+        return forecast
+
+    def _split_forecast(
+        self, forecast: Forecast, scope: ModelScope
+    ) -> dict[Hashable, Forecast]:
+        """Return the share of a model's forecast that belongs to each of its series."""
+        if scope.keys == [None]:
+            return {None: forecast}
+        by_key = split_panel(forecast)
+        keys = scope.keys
+        if len(self.layout) == 1:
+            # A reconciler adds totals, which hold only if all the series end together.
+            keys = list(dict.fromkeys([*keys, *by_key]))
+        return {key: by_key[key] for key in keys}
 
 
-def _fit(forecaster: Any, y: Any, X: Any, fh: Any) -> Any:
+def _fit_clone(
+    forecaster: BaseForecaster,
+    y: SeriesOrFrame,
+    X: pd.DataFrame | None,
+    fh: list[int] | None,
+) -> BaseForecaster:
     return forecaster.clone().fit(y, X=X, fh=fh)
-
-
-def _layout(forecaster: Any, data: Dataset) -> list[tuple[int, Any, list[Any]]]:
-    """Return each cutoff, the series to train on, and the keys of those to forecast."""
-    if isinstance(data, OneSeries):
-        return [(len(data.index) - 1, None, [None])]
-    kinds = mtype_to_scitype(forecaster.get_tag("y_inner_mtype"), coerce_to_list=True)
-    return list(data.cutoffs(pooling=set(kinds) != {"Series"}))
-
-
-def _series(data: Dataset, key: Any) -> OneSeries:
-    return data if isinstance(data, OneSeries) else data.series[key]
-
-
-def _needed_rows(series: OneSeries, X: Any, steps: Array, key: Any) -> pd.DataFrame:
-    """Return the rows of X that the steps need; sktime misreads a longer X."""
-    unique, places = np.unique(steps, return_inverse=True)
-    past, times = series.X, series.times(unique)
-    assert past is not None
-    X = past[:0] if X is None else X
-    if not set(past.columns) <= set(X.columns):
-        raise ValueError(
-            f"X has the columns {list(X.columns)}, but the X given to fit has "
-            f"{list(past.columns)}."
-        )
-    past, X = alike([past if steps[0] < 1 else past[:0], X[past.columns]])
-    if steps[0] < 1:
-        X = pd.concat([past[~past.index.isin(X.index)], X])
-    lacking = times[~times.isin(X.index)]
-    if len(lacking):
-        whose = "" if key is None else f" of series {key!r}"
-        raise ValueError(
-            f"X has no row for {show(lacking[0])}{whose}. Pass X for each time that is "
-            "forecast."
-        )
-    return X.loc[times[places], past.columns]
-
-
-def _pick(forecast: Any, series: OneSeries, asked: Array, steps: Array) -> Any:
-    """Return the rows of the wanted steps, dated on the series' own calendar."""
-    if len(asked) > len(steps):
-        forecast = forecast.iloc[np.searchsorted(asked, steps).tolist()]
-    if len(forecast.index) != len(steps) or steps[0] <= -len(series.index):
-        return forecast
-    times = series.times(steps)
-    if isinstance(forecast, pd.Series | pd.DataFrame):
-        return forecast.set_axis(times)
-    if forecast.index.dtype == times.dtype:
-        return forecast
-    plain = {
-        name: value.to_numpy() if isinstance(value, pd.DataFrame) else value
-        for name, value in forecast.get_params(deep=False).items()
-    }
-    return type(forecast)(**{**plain, "index": times, "columns": forecast.columns})

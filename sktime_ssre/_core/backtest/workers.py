@@ -1,14 +1,14 @@
-"""Parallel work through sktime's own layer, and the progress bar."""
+"""Runs calls in parallel through sktime's backends, and shows their progress."""
 
 from __future__ import annotations
 
 import math
 import pickle
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Generic, TypeVar
 from uuid import uuid4
 
 from joblib import wrap_non_picklable_objects
@@ -16,144 +16,195 @@ from sktime.utils.parallel import parallelize
 
 from sktime_ssre._core.common import require, warn
 
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
+Value = TypeVar("Value")
+
+#: Under a progress bar, a backend gets its calls in this many waves, unless they would
+#: be too small to keep it busy.
+_N_WAVES = 20
+_MIN_CALLS_PER_WAVE = 16
+
 #: In a worker, the last `Shared` value that arrived, by its token.
-_ARRIVED: dict[str, Any] = {}
+_LAST_SHARED: dict[str, Shared] = {}
 
 
-class Shared:
+class Shared(Generic[Value]):
     """An argument of many calls. It is pickled once, and unpickled once per worker."""
 
-    def __init__(self, value: Any) -> None:
-        self.value, self.token = value, uuid4().hex
+    def __init__(self, value: Value) -> None:
+        self.value = value
+        self._token = uuid4().hex
 
     @cached_property
-    def _bytes(self) -> bytes:
-        return _pickled(self.value)
+    def _pickled_value(self) -> bytes:
+        return _pickle(self.value)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _arrived, (self.token, self._bytes)
+    def __reduce__(self) -> tuple[Callable[..., Shared], tuple[str, bytes]]:
+        return _unpickle_shared, (self._token, self._pickled_value)
 
 
-def _arrived(token: str, pickled: bytes) -> Shared:
-    shared = _ARRIVED.get(token)
+def _unpickle_shared(token: str, pickled_value: bytes) -> Shared:
+    """Return a shared value, unpickling it only if it is not the one that came last."""
+    shared = _LAST_SHARED.get(token)
     if shared is None:
-        shared = Shared(pickle.loads(pickled))
-        _ARRIVED.clear()
-        _ARRIVED[token] = shared
+        shared = Shared(pickle.loads(pickled_value))
+        _LAST_SHARED.clear()
+        _LAST_SHARED[token] = shared
     return shared
 
 
-def _pickled(value: Any) -> bytes:
-    # A value may be of a class from the user's script, which workers cannot import.
+def _pickle(value: object) -> bytes:
+    """Pickle a value, even if its class is in a script that workers cannot import."""
     return pickle.dumps(wrap_non_picklable_objects(value, keep_wrapper=False))
 
 
-class _Parcel:
-    """A call or its result, which travels as plain bytes.
+class _Parcel(Generic[Value]):
+    """A call or its result, which travels to or from a worker as plain bytes.
 
     joblib and ray would make its arrays read-only, and statsmodels' state-space results
     cannot be unpickled from those. dask would look inside tuples and dataclasses.
     """
 
-    def __init__(self, content: Any) -> None:
+    def __init__(self, content: Value) -> None:
         self.content = content
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _unpacked, (_pickled((self.content,)),)
+    def __reduce__(self) -> tuple[Callable[..., _Parcel], tuple[bytes]]:
+        # joblib wraps classes and callables differently, so it always gets a tuple.
+        return _unpickle_parcel, (_pickle((self.content,)),)
 
 
-def _unpacked(pickled: bytes) -> _Parcel:
-    return _Parcel(*pickle.loads(pickled))
+def _unpickle_parcel(pickled: bytes) -> _Parcel:
+    (content,) = pickle.loads(pickled)
+    return _Parcel(content)
 
 
-def _make(call: _Parcel, meta: Any) -> _Parcel:
+def _run_call(call: _Parcel, meta: object) -> _Parcel:
+    """Run one call in a worker. sktime passes `meta` by name to every such function."""
     function, arguments = call.content
     with without_clone_notices():
         return _Parcel(function(*arguments))
 
 
-def _unless_a_clone_notice(show: Any, message: Any, *more: Any, **options: Any) -> None:
+def _show_unless_clone_notice(
+    show_warning: Callable[..., None], message: object, *args: object, **kwargs: object
+) -> None:
     if not str(message).startswith("The default of config ``remember_data``"):
-        show(message, *more, **options)
+        show_warning(message, *args, **kwargs)
 
 
 @contextmanager
 def without_clone_notices() -> Iterator[None]:
-    """Silence what sktime 1.2 says at every clone, and has said of the original.
+    """Hide the warning about `remember_data` that sktime 1.2 gives at every clone.
 
-    A filter would not do, since sktime's `fit` puts one of its own in front. Only the
-    outermost use acts, or threads that end out of turn would pile up wrappers.
+    The user has seen it already, on making the original. A warnings filter would not
+    work, because sktime's `fit` puts one of its own in front. Only the outermost use
+    acts, or else threads that end out of turn would leave their wrappers piled up.
     """
-    show = warnings.showwarning
-    if getattr(show, "func", None) is _unless_a_clone_notice:
+    show_warning = warnings.showwarning
+    already_hidden = getattr(show_warning, "func", None) is _show_unless_clone_notice
+    if already_hidden:
         yield
         return
-    warnings.showwarning = partial(_unless_a_clone_notice, show)
+    warnings.showwarning = partial(_show_unless_clone_notice, show_warning)
     try:
         yield
     finally:
-        warnings.showwarning = show
+        warnings.showwarning = show_warning
 
 
 class Workers:
-    """Runs calls on a backend for the length of one `fit` or `update`."""
+    """Runs calls on a backend for the length of one `fit` or `update`.
+
+    Use it as a context manager, which closes the progress bar and stops ray at the end.
+
+    Parameters
+    ----------
+    backend : str, optional
+        A backend of sktime's `parallelize`. None or "None" runs calls in this process.
+    params : dict, optional
+        The backend's parameters.
+    verbose : int
+        Whether to show a progress bar.
+
+    Raises
+    ------
+    ImportError
+        If the backend is dask or ray, and is not installed.
+    """
 
     def __init__(
-        self, backend: Any = None, params: Any = None, verbose: int = 0
+        self,
+        backend: str | None = None,
+        params: Mapping[str, object] | None = None,
+        verbose: int = 0,
     ) -> None:
         self.backend = None if backend == "None" else backend
-        self.params, self.verbose = dict(params or {}), verbose
-        self.bar: Any = None
+        self.params = dict(params or {})
+        self.verbose = verbose
+        self._bar: tqdm | None = None
+        self._stops_ray = False
         if backend in ("dask", "ray"):
-            self.library = require(backend, f"backend={backend!r}")
-        # sktime would start and stop ray around every round of fits.
-        self.stop_ray = backend == "ray" and self.params.get("shutdown_ray", True)
+            self._library = require(backend, f"backend={backend!r}")
         if backend == "ray":
+            # sktime would start and stop ray around every round of fits.
+            self._stops_ray = bool(self.params.get("shutdown_ray", True))
             self.params["shutdown_ray"] = False
 
     def __enter__(self) -> Workers:
         return self
 
-    def __exit__(self, *error: Any) -> None:
-        if self.bar is not None:
-            self.bar.close()
-        if self.stop_ray:
-            self.library.shutdown()
+    def __exit__(self, *exception_info: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+        if self._stops_ray:
+            self._library.shutdown()
 
-    def map(self, function: Callable[..., Any], calls: Sequence[tuple]) -> list[Any]:
+    def map(
+        self, function: Callable[..., Value], calls: Sequence[tuple]
+    ) -> list[Value]:
         """Return the function's result for each tuple of arguments, in order."""
         if self.backend is None or len(calls) < 2:
             return [function(*arguments) for arguments in calls]
-        work = [_Parcel((function, arguments)) for arguments in calls]
-        done = parallelize(_make, work, None, self.backend, self.params)
-        return [result.content for result in done]
+        parcels = [_Parcel((function, arguments)) for arguments in calls]
+        results = parallelize(_run_call, parcels, None, self.backend, self.params)
+        return [result.content for result in results]
 
     def map_shown(
-        self, function: Callable[..., Any], calls: Sequence[tuple], unit: str
-    ) -> list[Any]:
-        """Like `map`, with progress. sktime reports none, so work goes in waves."""
+        self, function: Callable[..., Value], calls: Sequence[tuple], unit: str
+    ) -> list[Value]:
+        """Do what `map` does, with a progress bar that counts calls as `unit`.
+
+        sktime reports no progress, so the calls go to it in waves.
+        """
         if not self.verbose:
             return self.map(function, calls)
         self.begin(len(calls), unit)
-        size = 1 if self.backend is None else max(math.ceil(len(calls) / 20), 16)
+        if self.backend is None:
+            wave_size = 1
+        else:
+            wave_size = max(math.ceil(len(calls) / _N_WAVES), _MIN_CALLS_PER_WAVE)
         results = []
-        for start in range(0, len(calls), size):
-            results += self.map(function, calls[start : start + size])
-            self.advance(len(calls[start : start + size]))
+        for start in range(0, len(calls), wave_size):
+            wave = calls[start : start + wave_size]
+            results += self.map(function, wave)
+            self.advance(len(wave))
         return results
 
     def begin(self, total: int, unit: str) -> None:
-        """Open the progress bar, if one is wanted."""
-        if self.verbose and total and self.bar is None:
-            try:
-                progress = require("tqdm.auto", "The progress bar")
-            except ImportError as error:
-                warn(str(error))
-            else:
-                self.bar = progress.tqdm(total=total, unit=unit, desc="Backtest")
+        """Open the progress bar, if one is wanted and none is open yet."""
+        if not self.verbose or total == 0 or self._bar is not None:
+            return
+        try:
+            progress = require("tqdm.auto", "The progress bar")
+        except ImportError as error:
+            warn(str(error))
+        else:
+            self._bar = progress.tqdm(total=total, unit=unit, desc="Backtest")
 
     def advance(self, count: int, remark: str = "") -> None:
-        """Move the progress bar on."""
-        if self.bar is not None:
-            self.bar.set_postfix_str(remark, refresh=False)
-            self.bar.update(count)
+        """Move the progress bar on by `count`, and write a remark beside it."""
+        if self._bar is not None:
+            self._bar.set_postfix_str(remark, refresh=False)
+            self._bar.update(count)

@@ -1,21 +1,25 @@
-"""Replay routes: many origins' forecasts in one pass, with parameters fixed.
+"""Replay routes, which give the forecasts of many folds in one pass.
 
-A route serves exact classes only, and only the settings that it is tested for. Its
-first forecast after each fit must equal the model's own, which catches an sktime whose
-internals differ. Anything else takes the plain loop.
+A route takes a fitted model and works out what it would forecast from later origins
+with the same parameters. That is far faster than a loop over sktime's `update`, and is
+right even for models whose `update` is wrong.
+
+A route serves only sktime's own classes, not subclasses, and only the settings that it
+is tested for. After each fit its first forecast must equal the model's own, which
+catches a version of sktime whose internals differ. In every other case the runner goes
+fold by fold.
 """
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy.special import ndtri
+from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest.folds import Folds
-from sktime_ssre._core.backtest.models import Request, sktime_name, uses
-from sktime_ssre._core.backtest.routes.base import Route, Window
-from sktime_ssre._core.backtest.routes.forward import WRAPPERS, Forward
+from sktime_ssre._core.backtest.models import Request, sktime_name, uses_X
+from sktime_ssre._core.backtest.routes.base import Levels, ReplayData, Route
+from sktime_ssre._core.backtest.routes.forward import STATSFORECAST_WRAPPERS, Forward
 from sktime_ssre._core.backtest.routes.naive import Naive
 from sktime_ssre._core.backtest.routes.pipeline import Pipeline
 from sktime_ssre._core.backtest.routes.regression import Direct, Recursive, Trend
@@ -24,8 +28,9 @@ from sktime_ssre._core.backtest.routes.state_space import AutoRegression, StateS
 from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.common import Array
 
-__all__ = ["GaveUp", "Route", "check", "find", "replay"]
+__all__ = ["GaveUp", "Route", "check_first_forecast", "find", "replay"]
 
+#: The route for each of sktime's classes, by its name.
 ROUTES: dict[str | None, type[Route]] = {
     "NaiveForecaster": Naive,
     "TrendForecaster": Trend,
@@ -39,99 +44,177 @@ ROUTES: dict[str | None, type[Route]] = {
     "ThetaForecaster": Theta,
     "RecursiveTabularRegressionForecaster": Recursive,
     "DirectTabularRegressionForecaster": Direct,
-    **dict.fromkeys(WRAPPERS, Forward),
+    **dict.fromkeys(STATSFORECAST_WRAPPERS, Forward),
 }
+#: A replay that fails is tried again on this many times fewer folds.
+_RETRY_DIVISOR = 8
 
 
 class GaveUp(Exception):
-    """A route cannot go on, for the reason given. The plain loop takes over."""
+    """A route cannot go on, for the reason given, so the runner goes fold by fold."""
 
 
-def find(forecaster: Any, refits: bool) -> Route | None:
-    """Return a forecaster's route. `refits` asks for one that equals refitting."""
+def find(forecaster: BaseForecaster, refits: bool) -> Route | None:
+    """Return the route for a forecaster with its settings, or None if it has none.
+
+    With `refits`, the route must be a closed form, which gives what a fresh fit at each
+    origin would give.
+    """
     name = sktime_name(forecaster)
-    route: Route | None = ROUTES[name]() if name in ROUTES else None
+    route: Route
     try:
-        if name == "TransformedTargetForecaster" and not refits:
-            inner = find(forecaster.forecaster_, refits)
-            route = inner and Pipeline(inner)
-        usable = (
-            route and (route.closed_form or not refits) and route.accepts(forecaster)
-        )
-    except AttributeError:
+        if name in ROUTES:
+            route = ROUTES[name]()
+        elif name == "TransformedTargetForecaster" and not refits:
+            inner_route = find(forecaster.forecaster_, refits=False)
+            if inner_route is None:
+                return None
+            route = Pipeline(inner_route)
+        else:
+            return None
+        if refits and not route.closed_form:
+            return None
+        return route if route.accepts(forecaster) else None
+    except AttributeError:  # This version of sktime names a setting differently.
         return None
-    return route if usable else None
 
 
 def replay(
     route: Route,
-    model: Any,
-    data: OneSeries,
+    model: BaseForecaster,
+    series: OneSeries,
     folds: Folds,
-    wanted: range,
-    fitted: tuple[int, int] | None,
+    fitted_rows: range | None,
     request: Request,
-    steps: Array,
+    horizons: Array,
 ) -> Array:
-    """Return (folds, parts, values) forecasts for the first folds wanted.
+    """Return the forecasts of some folds, or of as many of the first as can be made.
 
-    `fitted` is the model's first and last training row; None stands for a refit at
-    each fold. Data that break the route cost only the folds that see them.
+    Data that break the route, such as a missing value, cost only the folds that see
+    them. Otherwise the forecast of a fold would depend on later data.
+
+    Parameters
+    ----------
+    route : Route
+        The route that `find` gave for the model.
+    model : BaseForecaster
+        The fitted model, which is left unchanged.
+    series : OneSeries
+        The data.
+    folds : Folds
+        The folds to forecast.
+    fitted_rows : range or None
+        The rows that the model was fitted on. None asks for what a fresh fit would give
+        at each fold.
+    request : Request
+        The kind of forecast to make.
+    horizons : array of shape (n_asked,)
+        The horizons that the model was fitted for, which include those of the folds.
+
+    Returns
+    -------
+    array of shape (n_folds_made, n_parts, n_values)
+
+    Raises
+    ------
+    GaveUp
+        If not even the first fold can be forecast.
     """
-    starts, origins = folds.starts[wanted], folds.origins[wanted]
-    start = int(starts.min()) if fitted is None else fitted[0]
-    missing = np.flatnonzero(np.isnan(data.values[start:]).any(axis=1))
-    n = len(origins)
-    if len(missing):
-        n = int(np.searchsorted(origins, start + missing[0]))
-    reason = "y has a missing value"
-    steps = steps[steps <= folds.horizons[-1]]
-    X = data.X if uses(model, "capability:exogenous") else None
-    while n:
-        rows = slice(start, origins[n - 1] + steps[-1] + 1)
-        window = Window(
-            y=data.values[start : origins[n - 1] + 1],
-            index=data.index[rows],
+    first_row = int(folds.starts.min()) if fitted_rows is None else fitted_rows.start
+    n_folds = _n_folds_before_gap(series, first_row, folds.origins)
+    if n_folds == 0:
+        raise GaveUp("y has a missing value")
+    horizons = horizons[horizons <= folds.horizons[-1]]
+    X = series.X if uses_X(model) else None
+
+    while True:
+        origins = folds.origins[:n_folds]
+        rows = slice(first_row, origins[-1] + horizons[-1] + 1)
+        data = ReplayData(
+            y=series.values[first_row : origins[-1] + 1],
+            times=series.index[rows],
             X=None if X is None else X.iloc[rows],
-            origins=origins[:n] - start,
-            steps=steps,
-            n_fit=0 if fitted is None else fitted[1] - start + 1,
-            starts=starts[:n] - start if fitted is None else None,
+            origins=origins - first_row,
+            horizons=horizons,
+            n_fitted_rows=0 if fitted_rows is None else len(fitted_rows),
+            starts=folds.starts[:n_folds] - first_row if fitted_rows is None else None,
         )
         try:
-            paths = _paths(route, model, window, request)
+            paths = _paths_of_all_variables(route, model, data, request)
         except Exception as error:
-            known = isinstance(error, NotImplementedError)
-            reason = str(error) if known else f"{type(error).__name__}: {error}"
-            n = max(n // 8, int(n > 1))
+            if n_folds == 1:
+                raise GaveUp(_describe(error)) from error
+            n_folds = max(n_folds // _RETRY_DIVISOR, 1)
         else:
-            paths = paths[:, np.searchsorted(steps, folds.horizons)]
-            return paths.reshape(n, -1, paths.shape[-1])
-    raise GaveUp(reason)
+            tested_paths = paths[:, np.searchsorted(horizons, folds.horizons)]
+            return tested_paths.reshape(n_folds, -1, paths.shape[-1])
 
 
-def check(block: Array, own: Array, y: Array) -> None:
-    """Hold a route's first forecast to that of the model, which was fitted on y."""
-    if own.dtype == object or own.shape[1:] != block.shape[1:]:
+def check_first_forecast(
+    block: Array, model_forecast: Array, training_values: Array
+) -> None:
+    """Raise `GaveUp` unless a route's first forecast is the model's own.
+
+    Parameters
+    ----------
+    block : array of shape (n_folds, n_parts, n_values)
+        The route's forecasts.
+    model_forecast : array of shape (1, n_parts, n_values)
+        The model's forecast of the first of those folds.
+    training_values : array of shape (n_rows, n_variables)
+        What the model was fitted on, which sets the scale of rounding errors.
+    """
+    if model_forecast.dtype == object or model_forecast.shape[1:] != block.shape[1:]:
         raise GaveUp("the model's distribution is not normal")
-    if not np.allclose(block[0], own[0], rtol=1e-8, atol=1e-9 * np.abs(y).max()):
+    tolerance = 1e-9 * np.abs(training_values).max()
+    if not np.allclose(block[0], model_forecast[0], rtol=1e-8, atol=tolerance):
         raise GaveUp("its first forecast differs from the model's own")
 
 
-def _paths(route: Route, model: Any, window: Window, request: Request) -> Array:
-    """Return (origins, steps, variables, values) for a window of several variables."""
+def _n_folds_before_gap(series: OneSeries, first_row: int, origins: Array) -> int:
+    """Count the origins before the first missing value from `first_row` on."""
+    gaps = np.flatnonzero(np.isnan(series.values[first_row:]).any(axis=1))
+    if len(gaps) == 0:
+        return len(origins)
+    return int(np.searchsorted(origins, first_row + gaps[0]))
+
+
+def _describe(error: Exception) -> str:
+    """Say why a route failed. Routes give their own reasons as NotImplementedError."""
+    if isinstance(error, NotImplementedError):
+        return str(error)
+    return f"{type(error).__name__}: {error}"
+
+
+def _paths_of_all_variables(
+    route: Route, model: BaseForecaster, data: ReplayData, request: Request
+) -> Array:
+    """Return forecasts of shape (n_origins, n_horizons, n_variables, n_values).
+
+    Here `data.y` has the shape (n_rows, n_variables). The route gets one column at a
+    time.
+    """
     # sktime vectorises a model over the variables, with a fitted copy for each.
-    models = [model] if window.y.shape[1] == 1 else model.forecasters_.iloc[0]
-    # A predictive distribution is the normal that sktime builds from the quartiles.
-    fixed = {"point": (None,), "distribution": (None, 0.25, 0.75)}
-    levels = fixed.get(request.kind, request.levels)
+    models = [model] if data.y.shape[1] == 1 else model.forecasters_.iloc[0]
+    levels = _levels_for(request)
     with np.errstate(all="ignore"):
-        each = [
-            route.paths(own, window._replace(y=y.copy()), levels)
-            for own, y in zip(models, window.y.T, strict=True)
+        paths_by_variable = [
+            route.paths(variable_model, data._replace(y=y.copy()), levels)
+            for variable_model, y in zip(models, data.y.T, strict=True)
         ]
-    paths = np.stack(each, axis=2)
+    paths = np.stack(paths_by_variable, axis=2)
     if request.kind != "distribution":
         return paths
-    spread = np.abs(paths[..., 2] - paths[..., 1]) / (2 * ndtri(0.75))
-    return np.stack([paths[..., 0], spread], axis=-1)
+    # sktime's predictive distribution is the normal with the model's quartile range.
+    mean = paths[..., 0]
+    quartile_range = np.abs(paths[..., 2] - paths[..., 1])
+    standard_deviation = quartile_range / (2 * ndtri(0.75))
+    return np.stack([mean, standard_deviation], axis=-1)
+
+
+def _levels_for(request: Request) -> Levels:
+    if request.kind == "point":
+        return (None,)
+    if request.kind == "distribution":
+        return (None, 0.25, 0.75)
+    return request.levels

@@ -1,4 +1,8 @@
-"""The StatsForecast wrappers, whose models forecast from new data by `forward`."""
+"""The route for sktime's StatsForecast wrappers.
+
+Each wraps a statsforecast model, whose method `forward` forecasts from new data with
+fixed parameters. sktime keeps that model in its private `_fitted_forecaster`.
+"""
 
 from __future__ import annotations
 
@@ -6,45 +10,75 @@ from copy import copy
 from typing import Any
 
 import numpy as np
+from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest.models import sktime_name
-from sktime_ssre._core.backtest.routes.base import Levels, Route, Window
+from sktime_ssre._core.backtest.routes.base import Levels, ReplayData, Route
 from sktime_ssre._core.common import Array
 
 _MSTL = "StatsForecastMSTL"
-_SIMPLE = [f"StatsForecastAuto{kind}" for kind in ("ARIMA", "CES", "ETS", "Theta")]
-WRAPPERS = (*_SIMPLE, _MSTL)
+_SINGLE_MODELS = (
+    "StatsForecastAutoARIMA",
+    "StatsForecastAutoCES",
+    "StatsForecastAutoETS",
+    "StatsForecastAutoTheta",
+)
+STATSFORECAST_WRAPPERS = (*_SINGLE_MODELS, _MSTL)
 
 
 class Forward(Route):
-    """What statsforecast's `cross_validation(refit=False)` does at each origin."""
+    """Does at each origin what statsforecast's `cross_validation(refit=False)` does."""
 
     name = "statsforecast"
 
-    def accepts(self, forecaster: Any) -> bool:
+    def accepts(self, forecaster: BaseForecaster) -> bool:
         """Take MSTL only with a trend forecaster that has `forward` itself."""
         if sktime_name(forecaster) != _MSTL or forecaster.trend_forecaster is None:
             return True
-        return sktime_name(forecaster.trend_forecaster) in _SIMPLE
+        return sktime_name(forecaster.trend_forecaster) in _SINGLE_MODELS
 
-    def paths(self, model: Any, window: Window, levels: Levels) -> Array:
-        """Return the (origins, steps, levels) forecasts."""
-        fitted, longest = model._fitted_forecaster, int(window.steps[-1])
-        if sktime_name(model) == _MSTL:  # sktime's adapter hides the trend's `forward`
-            fitted = copy(fitted)
-            fitted.trend_forecaster = (
-                fitted.trend_forecaster.estimator._fitted_forecaster
-            )
-        widths = {a: round(abs(200 * a - 100), 10) for a in levels if a is not None}
-        wanted = sorted(set(widths.values())) or None
-        keys = [
-            "mean" if a is None else f"{'lo' if a < 0.5 else 'hi'}-{widths[a]}"
-            for a in levels
-        ]
-        X = None if window.X is None else window.X.to_numpy(dtype=float)
+    def paths(self, model: BaseForecaster, data: ReplayData, levels: Levels) -> Array:
+        """Return the forecasts, as (n_origins, n_horizons, n_levels)."""
+        inner_model = _statsforecast_model(model)
+        longest_horizon = int(data.horizons[-1])
+        coverages = sorted({_coverage(level) for level in levels if level is not None})
+        result_keys = [_result_key(level) for level in levels]
+        X = None if data.X is None else data.X.to_numpy(dtype=float)
+
         paths = []
-        for end in window.origins + 1:
-            given = {} if X is None else {"X": X[:end], "X_future": X[end:][:longest]}
-            found = fitted.forward(y=window.y[:end], h=longest, level=wanted, **given)
-            paths.append(np.column_stack([found[key] for key in keys]))
-        return np.array(paths)[:, window.steps - 1]
+        for n_seen in data.origins + 1:
+            exogenous = {}
+            if X is not None:
+                exogenous["X"] = X[:n_seen]
+                exogenous["X_future"] = X[n_seen : n_seen + longest_horizon]
+            result = inner_model.forward(
+                y=data.y[:n_seen],
+                h=longest_horizon,
+                level=coverages or None,
+                **exogenous,
+            )
+            paths.append(np.column_stack([result[key] for key in result_keys]))
+        return np.array(paths)[:, data.horizons - 1]
+
+
+def _statsforecast_model(wrapper: BaseForecaster) -> Any:
+    """Return the fitted statsforecast model inside a wrapper, ready for `forward`."""
+    model = wrapper._fitted_forecaster
+    if sktime_name(wrapper) == _MSTL:
+        # sktime wraps the trend's model in an adapter that has no `forward`.
+        model = copy(model)
+        model.trend_forecaster = model.trend_forecaster.estimator._fitted_forecaster
+    return model
+
+
+def _coverage(level: float) -> float:
+    """Return the coverage, in percent, of the central interval that ends at a level."""
+    return round(abs(200 * level - 100), 10)
+
+
+def _result_key(level: float | None) -> str:
+    """Return statsforecast's name for a forecast, such as "lo-80.0" for level 0.1."""
+    if level is None:
+        return "mean"
+    side = "lo" if level < 0.5 else "hi"
+    return f"{side}-{_coverage(level)}"

@@ -1,115 +1,161 @@
-"""NaiveForecaster, whose forecasts and variances have closed forms."""
+"""The route for NaiveForecaster, whose forecasts and variances have closed forms.
+
+As in sktime, `sp` is the seasonal period. A forecast's window is the last rows of its
+training data, from which it takes its mean or its drift.
+"""
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest.routes.base import (
     Levels,
+    ReplayData,
     Route,
-    Window,
     normal_paths,
-    wants_spread,
+    wants_quantiles,
 )
 from sktime_ssre._core.common import Array, is_count
 
 
 class Naive(Route):
-    """Every strategy, with fixed parameters or refitted."""
+    """Replays the strategies "last", "mean" and "drift", fixed or refitted."""
 
-    name, closed_form = "naive", True
+    name = "naive"
+    closed_form = True
 
-    def accepts(self, forecaster: Any) -> bool:
-        """Take whole-number windows and periods."""
+    def accepts(self, forecaster: BaseForecaster) -> bool:
+        """Take windows and periods that are numbers of rows."""
         length = forecaster.window_length
         return is_count(forecaster.sp) and (length is None or is_count(length))
 
-    def paths(self, model: Any, window: Window, levels: Levels) -> Array:
-        """Return the (origins, steps, levels) forecasts."""
-        y, origins, steps, sp = window.y, window.origins, window.steps, model.sp
-        # With fixed parameters, a window that is not given stays as long as at the fit.
-        starts = np.zeros_like(origins) if window.starts is None else window.starts
-        lengths = origins + 1 - starts
-        spans = (
-            lengths
-            if window.starts is not None
-            else np.full_like(origins, window.n_fit)
-        )
+    def paths(self, model: BaseForecaster, data: ReplayData, levels: Levels) -> Array:
+        """Return the forecasts, as (n_origins, n_horizons, n_levels)."""
+        starts = np.zeros_like(data.origins) if data.starts is None else data.starts
+        training_lengths = data.origins + 1 - starts
         if model.window_length is not None:
-            spans = np.full_like(origins, model.window_length)
-        if (lengths < np.maximum(spans, 2 if model.strategy == "drift" else sp)).any():
+            window_lengths = np.full_like(data.origins, model.window_length)
+        elif data.starts is None:
+            # With fixed parameters, sktime keeps the window as long as at the fit.
+            window_lengths = np.full_like(data.origins, data.n_fitted_rows)
+        else:
+            window_lengths = training_lengths
+        min_rows = 2 if model.strategy == "drift" else model.sp
+        if (training_lengths < np.maximum(window_lengths, min_rows)).any():
             raise NotImplementedError("a training window is too short")
 
-        if model.strategy == "last":
-            mean = y[origins[:, None] - (-steps % sp)]
-        elif model.strategy == "drift":
-            slope = (y[origins] - y[origins + 1 - spans]) / (spans - 1)
-            mean = y[origins, None] + slope[:, None] * steps
-        else:
-            mean = _seasonal_means(y, origins, spans, sp)[:, (steps - 1) % sp]
-        if not wants_spread(levels):
+        mean = _point_forecasts(model, data, window_lengths)
+        if not wants_quantiles(levels):
             return normal_paths(mean, None, levels)
-        squares = _mean_squares(model, y, starts, origins, spans)
-        return normal_paths(
-            mean, squares[:, None] * _growth(model, lengths, steps), levels
-        )
+        if model.strategy == "mean" and model.window_length is None:
+            residual_variance = _variance_about_means(
+                data, starts, window_lengths, model.sp
+            )
+        else:
+            residual_variance = _variance_of_lagged_errors(model, data, starts)
+        growth = _variance_growth(model, training_lengths, data.horizons)
+        return normal_paths(mean, residual_variance[:, None] * growth, levels)
 
 
-def _seasonal_means(y: Array, origins: Array, spans: Array, sp: int) -> Array:
-    """Return the window's mean for each of the next `sp` steps.
+def _point_forecasts(
+    model: BaseForecaster, data: ReplayData, window_lengths: Array
+) -> Array:
+    """Return the point forecasts, as (n_origins, n_horizons)."""
+    y, origins, horizons = data.y, data.origins, data.horizons
+    if model.strategy == "last":
+        # The latest row in the target's season lies this far before the origin.
+        rows_back = -horizons % model.sp
+        return y[origins[:, None] - rows_back]
+    if model.strategy == "drift":
+        window_starts = origins + 1 - window_lengths
+        slopes = (y[origins] - y[window_starts]) / (window_lengths - 1)
+        return y[origins, None] + slopes[:, None] * horizons
+    means = _seasonal_means(y, origins, window_lengths, model.sp)
+    return means[:, (horizons - 1) % model.sp]
 
-    Only windows with a common start take running sums. The difference of two such sums
-    would leave rounding in a window of zeros.
+
+def _seasonal_means(y: Array, origins: Array, window_lengths: Array, sp: int) -> Array:
+    """Return each window's mean for the seasons of horizons 1 to sp, (n_origins, sp).
+
+    Only windows with a common start use running sums. Others would need the difference
+    of two such sums, which leaves a rounding error in a window of zeros.
     """
-    starts = origins + 1 - spans
-    if len(origins) > 1 and (starts == starts[0]).all():
-        own = y[starts[0] : origins[-1] + 1]
-        sums = np.pad(own, (0, -len(own) % sp)).reshape(-1, sp).cumsum(axis=0).ravel()
-        last = spans[:, None] - sp + np.arange(sp)
-        return sums[last] / (last // sp + 1)
+    window_starts = origins + 1 - window_lengths
+    if len(origins) > 1 and (window_starts == window_starts[0]).all():
+        values = y[window_starts[0] : origins[-1] + 1]
+        by_cycle = np.pad(values, (0, -len(values) % sp)).reshape(-1, sp)
+        running_sums = by_cycle.cumsum(axis=0).ravel()
+        last_cycle_rows = window_lengths[:, None] - sp + np.arange(sp)
+        return running_sums[last_cycle_rows] / (last_cycle_rows // sp + 1)
+
     means = np.empty((len(origins), sp))
-    for row, (end, span) in enumerate(zip(origins + 1, spans, strict=True)):
-        cycles, rest = divmod(span, sp)
-        start = end - cycles * sp
-        sums = y[start:end].reshape(cycles, sp).sum(axis=0)
-        sums[sp - rest :] += y[start - rest : start]
-        means[row] = sums / (cycles + (np.arange(sp) >= sp - rest))
+    for fold, (stop, length) in enumerate(
+        zip(origins + 1, window_lengths, strict=True)
+    ):
+        # A window is some whole cycles, after a few rows from the end of another.
+        n_cycles, n_extra = divmod(length, sp)
+        cycles_start = stop - n_cycles * sp
+        sums = y[cycles_start:stop].reshape(n_cycles, sp).sum(axis=0)
+        sums[sp - n_extra :] += y[cycles_start - n_extra : cycles_start]
+        has_extra_row = np.arange(sp) >= sp - n_extra
+        means[fold] = sums / (n_cycles + has_extra_row)
     return means
 
 
-def _mean_squares(
-    model: Any, y: Array, starts: Array, origins: Array, spans: Array
+def _variance_about_means(
+    data: ReplayData, starts: Array, window_lengths: Array, sp: int
 ) -> Array:
-    """Return the residual variance at each origin, by sktime's definitions."""
-    sp, length = model.sp, model.window_length
-    bounds = list(zip(starts, origins + 1, strict=True))
-    if model.strategy == "mean" and length is None:
-        means = _seasonal_means(y, origins, spans, sp)
-        fits = (np.resize(m, b - a) for m, (a, b) in zip(means, bounds, strict=True))
-        return np.array(
-            [np.mean((y[a:b] - f) ** 2) for f, (a, b) in zip(fits, bounds, strict=True)]
-        )
+    """Return sktime's residual variance for "mean" without a window, (n_origins,)."""
+    means = _seasonal_means(data.y, data.origins, window_lengths, sp)
+    variances = np.empty(len(starts))
+    for fold, (start, stop) in enumerate(zip(starts, data.origins + 1, strict=True)):
+        fitted_values = np.resize(means[fold], stop - start)
+        variances[fold] = np.mean((data.y[start:stop] - fitted_values) ** 2)
+    return variances
+
+
+def _variance_of_lagged_errors(
+    model: BaseForecaster, data: ReplayData, starts: Array
+) -> Array:
+    """Return sktime's residual variance for all other settings, (n_origins,)."""
+    y = data.y
+    window_length = model.window_length
+    # `errors[i]` belongs to row `i + lag`, since earlier rows have no fitted value.
     if model.strategy == "mean":
-        lag = (length - 1) * sp
-        residuals = y[lag:] - sliding_window_view(y, lag + 1)[:, ::sp].mean(axis=1)
+        lag = (window_length - 1) * model.sp
+        rolling_means = sliding_window_view(y, lag + 1)[:, :: model.sp].mean(axis=1)
+        errors = y[lag:] - rolling_means
     else:
-        lag, residuals = sp, y[sp:] - y[:-sp]
-    squares = np.empty(len(bounds))
-    for row, (a, b) in enumerate(bounds):
-        own, fitted = residuals[a : max(b - lag, 0)], model.strategy == "drift"
-        if fitted:
-            own = own - (y[b - 1] - y[b - length if length else a]) / (b - a - 1)
-        squares[row] = own @ own / (len(own) - fitted)
-    return squares
+        lag = model.sp
+        errors = y[lag:] - y[:-lag]
+
+    has_drift = model.strategy == "drift"
+    variances = np.empty(len(starts))
+    for fold, (start, stop) in enumerate(zip(starts, data.origins + 1, strict=True)):
+        residuals = errors[start : max(stop - lag, 0)]
+        degrees_of_freedom = len(residuals)
+        if has_drift:
+            # sktime divides the window's rise by the length of all the training data.
+            window_start = stop - window_length if window_length else start
+            slope = (y[stop - 1] - y[window_start]) / (stop - start - 1)
+            residuals = residuals - slope
+            degrees_of_freedom -= 1
+        variances[fold] = residuals @ residuals / degrees_of_freedom
+    return variances
 
 
-def _growth(model: Any, lengths: Array, steps: Array) -> Array:
-    """Return the factor by which the variance exceeds the residuals'."""
+def _variance_growth(
+    model: BaseForecaster, training_lengths: Array, horizons: Array
+) -> Array:
+    """Return the ratio of the forecasts' variance to the residual variance.
+
+    Its shape is (n_origins, n_horizons), or (n_horizons,) if all origins agree.
+    """
     if model.strategy == "last":
-        return (steps - 1) // model.sp + 1
+        return (horizons - 1) // model.sp + 1
     if model.strategy == "drift":
-        return steps * (1 + steps / (lengths[:, None] - 1))
-    return np.ones(len(steps)) + 1 / (model.window_length or lengths[:, None])
+        return horizons * (1 + horizons / (training_lengths[:, None] - 1))
+    n_averaged = model.window_length or training_lengths[:, None]
+    return np.ones(len(horizons)) + 1 / n_averaged

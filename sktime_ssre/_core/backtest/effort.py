@@ -1,0 +1,43 @@
+"""The record of how a candidate's forecasts were made, and at what cost."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from sktime_ssre._core.backtest.stamps import FORMS, Form
+
+
+@dataclass(eq=False)
+class Effort:
+    """How a candidate's forecasts were made, and at what cost."""
+
+    n_fits: int = 0
+    #: The seconds spent in `fit` and `update`.
+    fit_time: float = 0.0
+    #: The seconds spent on everything else that forecasting took.
+    predict_time: float = 0.0
+    #: The ways in which forecasts were made, such as "refit" or "replay: ETS". The dict
+    #: serves as a set that keeps them in the order of their first use.
+    ways: dict[str, None] = field(default_factory=dict)
+    #: Whether it had to be refitted where its parameters should have stayed fixed.
+    refitted_instead: bool = False
+    #: The form of the index that it works on, or None before its first forecast.
+    form: Form | None = None
+
+    @property
+    def route_taken(self) -> str:
+        """How the forecasts were made, as in "refit, then update, in UTC"."""
+        return ", then ".join(self.ways) + FORMS[self.form or "stamps"]
+
+    def note_way(self, way: str) -> None:
+        """Record a way of forecasting, unless it has been used before."""
+        self.ways[way] = None
+
+    def add(self, other: Effort) -> None:
+        """Add the record of some later work to this one."""
+        self.n_fits += other.n_fits
+        self.fit_time += other.fit_time
+        self.predict_time += other.predict_time
+        self.ways |= other.ways
+        self.refitted_instead |= other.refitted_instead
+        self.form = other.form or self.form

@@ -1,0 +1,63 @@
+"""Divides the series of a pool among the models of a winner.
+
+An sktime model keeps only one cutoff, so a pool whose series end at different times
+needs a model for each of those times. A lone series needs one model.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+from sktime.forecasting.base import BaseForecaster
+
+from sktime_ssre._core.backtest.models import takes_only_single_series
+from sktime_ssre._core.backtest.pools import Dataset
+from sktime_ssre._core.backtest.series import Members, OneSeries
+
+
+class ModelScope(NamedTuple):
+    """The data that one of a winner's models covers."""
+
+    #: The last row that the model has seen.
+    origin: int
+    #: The series that it is trained on.
+    members: Members
+    #: The keys of the series that end at `origin`, which are the ones it forecasts. A
+    #: lone series has the key None.
+    keys: list[Hashable]
+
+
+def model_scopes(forecaster: BaseForecaster, data: Dataset) -> list[ModelScope]:
+    """Return a scope for each row at which some series ends."""
+    if isinstance(data, OneSeries):
+        return [ModelScope(origin=len(data.index) - 1, members=(0,), keys=[None])]
+    may_learn_across_series = not takes_only_single_series(forecaster)
+    all_keys = list(data.series)
+    scopes = []
+    for origin in np.unique(data.last_rows):
+        ends_here = data.last_rows == origin
+        is_trained_on = ends_here
+        if may_learn_across_series:
+            # Series that go on past this origin lend the model their past.
+            is_running = data.is_member(np.array([origin]), longest_horizon=0)[0]
+            is_trained_on = ends_here | is_running
+        members = tuple(np.flatnonzero(is_trained_on).tolist())
+        keys = [all_keys[position] for position in np.flatnonzero(ends_here)]
+        scopes.append(ModelScope(int(origin), members, keys))
+    return scopes
+
+
+def cover_same_series(
+    old_scopes: list[ModelScope], new_scopes: list[ModelScope]
+) -> bool:
+    """Tell whether two lists of scopes differ in nothing but their origins."""
+    old_series = [(scope.members, scope.keys) for scope in old_scopes]
+    new_series = [(scope.members, scope.keys) for scope in new_scopes]
+    return old_series == new_series
+
+
+def series_of(data: Dataset, key: Hashable) -> OneSeries:
+    """Return the series of a pool that has a key, or a lone series itself."""
+    return data if isinstance(data, OneSeries) else data.series[key]

@@ -1,0 +1,59 @@
+"""The task that all the candidates of one selection are given."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sktime_ssre._core.backtest.folds import Folds
+from sktime_ssre._core.backtest.models import Policy, Request
+from sktime_ssre._core.backtest.pools import Dataset
+from sktime_ssre._core.backtest.stamps import Form
+from sktime_ssre._core.common import Array
+
+
+class Backtest:
+    """What every candidate is asked to do.
+
+    Parameters
+    ----------
+    data : OneSeries or Pool
+        The data to fit on and to forecast.
+    folds : Folds
+        The training rows and the horizons of each fold.
+    request : Request
+        The kind of forecast to make.
+    policy : Policy
+        When to estimate the parameters again, and how.
+    whole : bool
+        Whether every fold is sure to be needed. A runner then forecasts them all at
+        once, instead of waiting to see whether its candidate is dropped.
+    """
+
+    def __init__(
+        self, data: Dataset, folds: Folds, request: Request, policy: Policy, whole: bool
+    ) -> None:
+        self.data = data
+        self.folds = folds
+        self.request = request
+        self.policy = policy
+        self.whole = whole
+        self._by_form: dict[Form, Backtest] = {}
+
+    def in_form(self, form: Form) -> Backtest:
+        """Return the same task on a form of the index, which is converted only once."""
+        if form == "stamps":
+            return self
+        if form not in self._by_form:
+            self._by_form[form] = Backtest(
+                data=self.data.in_form(form),
+                folds=self.folds,
+                request=self.request,
+                policy=self.policy,
+                whole=self.whole,
+            )
+        return self._by_form[form]
+
+    def blank_forecast(self) -> Array:
+        """Return NaN in the shape of one fold's forecasts, (1, n_parts, n_values)."""
+        n_parts = len(self.folds.horizons) * self.data.values.shape[1]
+        return np.full((1, n_parts, self.request.n_values), np.nan)
