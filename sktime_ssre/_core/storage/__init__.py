@@ -1,10 +1,14 @@
 """The saved form, its checks and its migrations; docs/format.md lists its keys.
 
-Only this room knows the format. Each part has a `write_*` function, from an object to
-plain data, and a `read_*` function that checks the data and builds the object.
+Only this room knows the format. Each saved class has a `Layout`: a table that declares
+each of its fields once. Writing, reading and checking all follow from that table.
+
+Start with `fields`, which explains layouts, and `kinds`, which has the kinds of value.
+`pickles` and `stream_json` are the two sorts of file, and `v1` migrates the files of
+release 0.1.0. Most other modules hold the layouts of what they are named after.
 """
 
 from sktime_ssre._core.storage.pickles import Saved, pickle_by_public_name
-from sktime_ssre._core.storage.text import stream_from_json, stream_to_json
+from sktime_ssre._core.storage.stream_json import stream_from_json, stream_to_json
 
 __all__ = ["Saved", "pickle_by_public_name", "stream_from_json", "stream_to_json"]

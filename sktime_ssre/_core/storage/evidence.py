@@ -1,195 +1,226 @@
-"""The saved form of the evidence rules and the change detector: a row per pair."""
+"""The layouts of the evidence rules and of the change detector.
+
+They need "options" and the size "pairs", and the rules need the score's "root". Each
+object is started for no pairs at all, and gets its size from the arrays in the file.
+"""
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from sktime_ssre._core.decision.options import Options
-from sktime_ssre._core.evidence import calibrated, change, guarded
+from sktime_ssre._core.common import Array
+from sktime_ssre._core.evidence import RULES, calibrated, guarded
 from sktime_ssre._core.evidence.base import HUGE, WARM_UP, Growth, Rule
+from sktime_ssre._core.evidence.change import ChangeDetector
 from sktime_ssre._core.evidence.dependence import Dependence, LocalDependence
 from sktime_ssre._core.evidence.published import RankAverage, ScoreRatio, sorted_run
 from sktime_ssre._core.evidence.scale import Scale
-from sktime_ssre._core.storage.reader import Data, Reader, optional
-
-_N_RATES = len(calibrated.RATES)
-
-
-def write_rule(rule: Any) -> Data:
-    """Return a rule's running sums. The options say which rule it is."""
-    if isinstance(rule, guarded.Guarded):
-        return {
-            **_write_scale(rule.scale),
-            "log_wealth": rule.log_wealth,
-            "count": rule.count,
-            "staked": rule.staked,
-            "guard": _write_guard(rule.guard),
-        }
-    if isinstance(rule, calibrated.Calibrated):
-        return {
-            **_write_scale(rule.scale),
-            "log_wealth": rule.log_wealth,
-            "tau": rule.tau,
-            "dependence": optional(_write_dependence, rule.dependence),
-        }
-    data = {"omega": rule.omega, "pilot": rule.pilot, "delta": rule.delta}
-    if isinstance(rule, RankAverage):
-        lengths = [len(run[0]) for run in rule.runs[0]] if rule.runs else []
-        past = [np.concatenate([[], *(run[0] for run in own)]) for own in rule.runs]
-        data["run_lengths"] = np.array(lengths, dtype=int)
-        data["runs"] = np.reshape(past, (len(past), sum(lengths)))
-        data["log_total"] = rule.log_total
-    return data
+from sktime_ssre._core.storage.fields import (
+    Attributes,
+    Check,
+    Computed,
+    Data,
+    Field,
+    Inline,
+    Kind,
+    Layout,
+    Scope,
+    Size,
+    Sizes,
+    by_keywords,
+    by_setting,
+    set_attributes,
+)
+from sktime_ssre._core.storage.kinds import (
+    Converted,
+    Floats,
+    Integers,
+    Number,
+    OnlyIf,
+    OrNone,
+    Whole,
+)
 
 
-def read_rule(saved: Reader, options: Options, root: int | None, n_pairs: int) -> Rule:
-    """Return what `write_rule` saved."""
-    rule = options.rule(0, root)  # the file's arrays give it its size
-    if isinstance(rule, guarded.Guarded):
-        rule.scale = _read_scale(saved, n_pairs)
-        rule.log_wealth = saved.array("log_wealth", (n_pairs, len(guarded.RATES)))
-        rule.count = saved.count("count")
-        rule.staked = saved.array("staked", (n_pairs,))
-        rule.guard = saved.part("guard", _read_guard, options, root, n_pairs)
-    if isinstance(rule, calibrated.Calibrated):
-        rule.scale = _read_scale(saved, n_pairs)
-        rule.log_wealth = saved.array("log_wealth", (n_pairs, _N_RATES))
-        rule.tau = saved.array("tau", (n_pairs,), 1)
-        rule.dependence = _if_tempered(saved, options, _read_dependence, n_pairs)
-    if isinstance(rule, ScoreRatio):
-        rule.omega = saved.array("omega", (n_pairs, rule.omega.shape[1]), 0)
-        rule.delta = saved.array("delta", (n_pairs,))
-        rule.pilot = saved.optional("pilot", saved.array, (n_pairs, None))
-        in_pilot = rule.pilot is None or (
-            options.omega == "auto" and rule.pilot.shape[1] < WARM_UP
-        )
-        saved.require(in_pilot, "pilot", "should have ended")
-    if isinstance(rule, RankAverage):
-        runs = saved.array("runs", (n_pairs, None))
-        lengths = saved.array("run_lengths", (None,), 1, runs.shape[1], whole=True)
-        halving = (2 * lengths[1:] <= lengths[:-1]).all()
-        saved.require(
-            halving and lengths.sum() == runs.shape[1], "runs", "are cut wrongly"
-        )
-        rule.count = runs.shape[1]
-        rule.log_total = saved.array("log_total", rule.omega.shape)
-        with np.errstate(all="ignore"):
-            rule.runs = [
-                tuple(
-                    sorted_run(run, omega)
-                    for run in np.split(own, lengths.cumsum())[:-1]
-                )
-                for own, omega in zip(runs, rule.omega[..., None], strict=True)
-            ]
+def allows_for_dependence(scope: Scope) -> bool:
+    """Tell whether the options have the evidence tempered for autocorrelation."""
+    return scope["options"].dependence == "auto"
+
+
+def _blank_rule(scope: Scope) -> Rule:
+    return scope["options"].rule(0, scope["root"])
+
+
+def _blank_guard(scope: Scope) -> guarded.Guard:
+    return guarded.Guard(0, allows_for_dependence(scope), scope["root"])
+
+
+SCALE = Layout(
+    Field("largest_stake", Floats(("pairs",), least=0), "level"),
+    Field("last_size", Floats(("pairs",), least=0), "last_size"),
+    make=by_setting(lambda scope: Scale(0)),
+)
+
+
+# The guarded rule
+
+GUARD = Layout(
+    Field("count", Whole(), "count"),
+    Field("overlap", Converted(Number(least=1), to_saved=float), "overlap"),
+    Field("first", Floats(("pairs",), least=-HUGE, most=HUGE), "first"),
+    Field("last", Floats(("pairs",), least=-HUGE, most=HUGE), "last"),
+    Field("sums", Floats(("pairs", 6)), "sums"),
+    make=by_setting(_blank_guard),
+)
+
+GUARDED = Layout(
+    Inline("scale", SCALE, "scale"),
+    Field("log_wealth", Floats(("pairs", len(guarded.RATES))), "log_wealth"),
+    Field("count", Whole(), "count"),
+    Field("staked", Floats(("pairs",)), "staked"),
+    Field("guard", GUARD, "guard"),
+    make=by_setting(_blank_rule),
+)
+
+
+# The calibrated rule
+
+DEPENDENCE = Layout(
+    Field("count", Whole(), "count"),
+    Field("first", Floats(("pairs",)), "first"),
+    Field("last", Floats(("pairs",)), "last"),
+    Field("total", Floats(("pairs",)), "total"),
+    Field("squares", Floats(("pairs",), least=0), "squares"),
+    Field("jumps", Floats(("pairs",), least=0), "jumps"),
+    make=by_setting(lambda scope: Dependence(0)),
+)
+
+CALIBRATED = Layout(
+    Inline("scale", SCALE, "scale"),
+    Field("log_wealth", Floats(("pairs", len(calibrated.RATES))), "log_wealth"),
+    Field("tau", Floats(("pairs",), least=1), "tau"),
+    Field("dependence", OnlyIf(allows_for_dependence, DEPENDENCE), "dependence"),
+    make=by_setting(_blank_rule),
+)
+
+
+# The paper's rules
+
+
+def _n_omegas(scope: Scope) -> int:
+    """Return the number of learning rates that the options give each pair."""
+    return scope["options"].rule(0, scope["root"]).omega.shape[1]
+
+
+def _pilot_is_in_order(scope: Scope) -> bool:
+    """Tell whether the pilot is over, or else omega="auto" is still warming up."""
+    pilot = scope["pilot"]
+    if pilot is None:
+        return True
+    return scope["options"].omega == "auto" and pilot.shape[1] < WARM_UP
+
+
+def _run_lengths(rule: RankAverage) -> Array:
+    """Return the lengths of the sorted runs, which are the same for every pair."""
+    runs_of_a_pair = rule.runs[0] if rule.runs else ()
+    return np.array([len(run[0]) for run in runs_of_a_pair], dtype=int)
+
+
+def _joined_runs(rule: RankAverage) -> Array:
+    """Return each pair's sorted runs end to end, with shape (n_pairs, n_values)."""
+    joined = np.empty((len(rule.runs), _run_lengths(rule).sum()))
+    for pair, runs in enumerate(rule.runs):
+        if runs:
+            joined[pair] = np.concatenate([run[0] for run in runs])
+    return joined
+
+
+def _runs_are_cut_rightly(scope: Scope) -> bool:
+    """Tell whether the runs cover the values, each at most half the one before."""
+    lengths = scope["run_lengths"]
+    are_halving = (2 * lengths[1:] <= lengths[:-1]).all()
+    return are_halving and lengths.sum() == scope.sizes["run_values"]
+
+
+def _make_rank_average(attributes: Attributes, scope: Scope) -> Rule:
+    """Return the rule with its runs, whose tail sums are not saved but made again."""
+    rule = set_attributes(_blank_rule(scope), attributes)
+    assert isinstance(rule, RankAverage)
+    rule.count = scope.sizes["run_values"]
+    rule.runs = []
+    run_ends = scope["run_lengths"].cumsum()
+    with np.errstate(all="ignore"):
+        for values, omegas in zip(scope["runs"], scope["omega"], strict=True):
+            # The piece after the last run's end is empty.
+            pieces = np.split(values, run_ends)[:-1]
+            runs = tuple(sorted_run(piece, omegas[:, None]) for piece in pieces)
+            rule.runs.append(runs)
     return rule
 
 
-def write_growth(growth: Growth) -> Data:
-    """Return the pace of the evidence."""
-    guard = optional(_write_guard, growth.limit)
-    return {"exponents": growth.exponents, "weights": growth.weights, "guard": guard}
+SCORE_RATIO = Layout(
+    Size("omegas", _n_omegas),
+    Field("omega", Floats(("pairs", "omegas"), least=0), "omega"),
+    Field("pilot", OrNone(Floats(("pairs", None))), "pilot"),
+    Check("pilot", "should have ended", _pilot_is_in_order),
+    Field("delta", Floats(("pairs",)), "delta"),
+    make=by_setting(_blank_rule),
+)
+
+RANK_AVERAGE = Layout(
+    *SCORE_RATIO.rows,
+    Computed("runs", Floats(("pairs", "run_values")), _joined_runs),
+    Computed("run_lengths", Integers((None,), 1, "run_values"), _run_lengths),
+    Check("runs", "are cut wrongly", _runs_are_cut_rightly),
+    Field("log_total", Floats(("pairs", "omegas")), "log_total"),
+    make=_make_rank_average,
+)
 
 
-def read_growth(
-    saved: Reader, options: Options, root: int | None, n_pairs: int
-) -> Growth:
-    """Return what `write_growth` saved."""
-    weights = saved.array("weights", (None,), 0, 1)
-    guard = saved.optional("guard", saved.part, _read_guard, options, root, n_pairs)
-    return Growth(saved.array("exponents", (n_pairs, len(weights))), weights, guard)
+# Any rule
+
+_RULE_LAYOUTS: dict[type[Rule], Layout] = {
+    guarded.Guarded: GUARDED,
+    calibrated.Calibrated: CALIBRATED,
+    ScoreRatio: SCORE_RATIO,
+    RankAverage: RANK_AVERAGE,
+}
 
 
-def write_detector(detector: change.ChangeDetector) -> Data:
-    """Return a monitor's running sums."""
-    return {
-        **_write_scale(detector.scale),
-        "wealth": detector.wealth,
-        "tau": detector.tau,
-        "dependence": optional(_write_local_dependence, detector.dependence),
-    }
+class RuleState(Kind):
+    """The running sums of any rule. The options say which rule it is."""
+
+    def write(self, value: Rule, sizes: Sizes) -> Data:
+        """Save a rule by the layout of its class."""
+        return _RULE_LAYOUTS[type(value)].write(value, sizes)
+
+    def read(self, saved: object, path: str, scope: Scope) -> Rule:
+        """Read the rule that the options name."""
+        rule_class = RULES[scope["options"].evidence]
+        return _RULE_LAYOUTS[rule_class].read(saved, path, scope)
 
 
-def read_detector(
-    saved: Reader, options: Options, n_pairs: int
-) -> change.ChangeDetector:
-    """Return what `write_detector` saved."""
-    detector = change.ChangeDetector(0, False)
-    detector.scale = _read_scale(saved, n_pairs)
-    detector.wealth = saved.array("wealth", (n_pairs, _N_RATES), 0)
-    detector.tau = saved.array("tau", (n_pairs,), 1)
-    detector.dependence = _if_tempered(saved, options, _read_local_dependence, n_pairs)
-    return detector
+GROWTH = Layout(
+    Field("weights", Floats(("rates",), least=0, most=1), "weights"),
+    Field("exponents", Floats(("pairs", "rates")), "exponents"),
+    Field("guard", OrNone(GUARD), "limit"),
+    make=by_keywords(Growth),
+)
 
 
-def _if_tempered(saved: Reader, options: Options, read: Any, n_pairs: int) -> Any:
-    if options.dependence == "auto":
-        return saved.part("dependence", read, n_pairs)
-    return saved.value("dependence", type(None))
+# The change detector, whose pairs are the champion with each challenger
 
+LOCAL_DEPENDENCE = Layout(
+    Field("recent", Floats(("pairs", 5), nan=True), "recent"),
+    Field("near", Floats(("pairs",), least=0), "near"),
+    Field("far", Floats(("pairs",), least=0), "far"),
+    make=by_setting(lambda scope: LocalDependence(0)),
+)
 
-def _write_scale(scale: Scale) -> Data:
-    return {"largest_stake": scale.level, "last_size": scale.last_size}
-
-
-def _read_scale(saved: Reader, n_pairs: int) -> Scale:
-    scale = Scale(0)
-    scale.level = saved.array("largest_stake", (n_pairs,), 0)
-    scale.last_size = saved.array("last_size", (n_pairs,), 0)
-    return scale
-
-
-def _write_guard(guard: guarded.Guard) -> Data:
-    return {
-        "count": guard.count,
-        "overlap": float(guard.overlap),
-        "first": guard.first,
-        "last": guard.last,
-        "sums": guard.sums,
-    }
-
-
-def _read_guard(
-    saved: Reader, options: Options, root: int | None, n_pairs: int
-) -> guarded.Guard:
-    guard = guarded.Guard(0, options.dependence == "auto", root)
-    guard.count, guard.overlap = saved.count("count"), saved.number("overlap", 1)
-    guard.first, guard.last = (
-        saved.array(k, (n_pairs,), -HUGE, HUGE) for k in ("first", "last")
-    )
-    guard.sums = saved.array("sums", (n_pairs, guard.sums.shape[1]))
-    return guard
-
-
-def _write_dependence(sums: Dependence) -> Data:
-    return {
-        "count": sums.count,
-        "first": sums.first,
-        "last": sums.last,
-        "total": sums.total,
-        "squares": sums.squares,
-        "jumps": sums.jumps,
-    }
-
-
-def _read_dependence(saved: Reader, n_pairs: int) -> Dependence:
-    sums, shape = Dependence(0), (n_pairs,)
-    sums.count = saved.count("count")
-    sums.first, sums.last = saved.array("first", shape), saved.array("last", shape)
-    sums.total = saved.array("total", shape)
-    sums.squares = saved.array("squares", shape, 0)
-    sums.jumps = saved.array("jumps", shape, 0)
-    return sums
-
-
-def _write_local_dependence(sums: LocalDependence) -> Data:
-    return {"recent": sums.recent, "near": sums.near, "far": sums.far}
-
-
-def _read_local_dependence(saved: Reader, n_pairs: int) -> LocalDependence:
-    sums = LocalDependence(0)
-    sums.recent = saved.array("recent", (n_pairs, sums.recent.shape[1]), nan=True)
-    sums.near = saved.array("near", (n_pairs,), 0)
-    sums.far = saved.array("far", (n_pairs,), 0)
-    return sums
+DETECTOR = Layout(
+    Inline("scale", SCALE, "scale"),
+    Field("wealth", Floats(("pairs", len(calibrated.RATES)), least=0), "wealth"),
+    Field("tau", Floats(("pairs",), least=1), "tau"),
+    Field("dependence", OnlyIf(allows_for_dependence, LOCAL_DEPENDENCE), "dependence"),
+    make=by_setting(lambda scope: ChangeDetector(0, False)),
+)

@@ -1,101 +1,143 @@
-"""Pickles that hold plain data and public names."""
+"""Pickles that hold plain data and public names, so that private names may change."""
 
 from __future__ import annotations
 
 import inspect
 import sys
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from sktime_ssre._core.decision.findings import Findings
 from sktime_ssre._core.decision.grouped import Grouped
 from sktime_ssre._core.decision.stream import Stream
 from sktime_ssre._core.recursive.autoregression import Autoregression
 from sktime_ssre._core.selection.panel import Panel
-from sktime_ssre._core.storage import (
-    decision,
-    recursive,
-    results,
-    selection,
-    v1,
-    versions,
+from sktime_ssre._core.storage import v1, versions
+from sktime_ssre._core.storage.damage import opening
+from sktime_ssre._core.storage.fields import (
+    Computed,
+    Data,
+    Field,
+    Kind,
+    Layout,
+    Scope,
+    Sizes,
+    by_keywords,
 )
-from sktime_ssre._core.storage.reader import Data, Reader, opening
+from sktime_ssre._core.storage.kinds import AsIs, Choice, OnlyIf, OrNone
+from sktime_ssre._core.storage.panel import PANEL
+from sktime_ssre._core.storage.recursive import AUTOREGRESSION
+from sktime_ssre._core.storage.result import FINDINGS
+from sktime_ssre._core.storage.scores import AnyScore
+from sktime_ssre._core.storage.stream import stream_layout
+from sktime_ssre._core.storage.table import GROUPED
 
-#: Each kind of content: its class, and how it is written and read.
-_KINDS: dict[str, tuple[type, Any, Any]] = {
-    "selector": (Panel, selection.write_panel, selection.read_panel),
-    "stream": (Stream, decision.write_stream, decision.read_stream),
-    "groups": (Grouped, results.write_grouped, results.read_grouped),
-    "result": (Findings, results.write_findings, results.read_findings),
-    "recursive": (
-        Autoregression,
-        recursive.write_autoregression,
-        recursive.read_autoregression,
-    ),
+#: The class and the layout of each content, by the value of a pickle's key "kind".
+_CONTENTS: dict[str, tuple[type, Layout]] = {
+    "selector": (Panel, PANEL),
+    "stream": (Stream, stream_layout(AnyScore())),
+    "groups": (Grouped, GROUPED),
+    "result": (Findings, FINDINGS),
+    "recursive": (Autoregression, AUTOREGRESSION),
 }
+_KIND_OF_CLASS = {content_class: kind for kind, (content_class, _) in _CONTENTS.items()}
 
 v1.serve_old_modules()
+
+
+class _AnyContent(Kind):
+    """What a public object holds. The key "kind" says which layout it has."""
+
+    def write(self, value: object, sizes: Sizes) -> Data:
+        """Save the content by the layout of its class."""
+        _, layout = _CONTENTS[_KIND_OF_CLASS[type(value)]]
+        return layout.write(value, sizes)
+
+    def read(self, saved: object, path: str, scope: Scope) -> object:
+        """Read the content, which needs nothing else of the envelope."""
+        _, layout = _CONTENTS[scope["kind"]]
+        return layout.read(saved, path, Scope())
+
+
+class _Envelope(NamedTuple):
+    """All that is pickled of a public object."""
+
+    #: None for an estimator that has not been fitted.
+    content: object
+    attributes: dict[str, object]
+
+
+def _kind_of_content(envelope: _Envelope) -> str | None:
+    if envelope.content is None:
+        return None
+    return _KIND_OF_CLASS[type(envelope.content)]
+
+
+_ENVELOPE = Layout(
+    Computed("format_version", AsIs(), lambda envelope: versions.FORMAT_VERSION),
+    Computed("kind", OrNone(Choice(_CONTENTS)), _kind_of_content),
+    Field("state", OnlyIf(lambda scope: scope["kind"], _AnyContent()), "content"),
+    Field("attributes", AsIs(dict), "attributes"),
+    make=by_keywords(_Envelope),
+)
 
 
 class Saved:
     """A public class that keeps all its own state in `_content`, which is saved here.
 
     Its other attributes are parameters, or belong to sktime or to a user's subclass.
-    They are saved as they are, except for what it caches.
+    They are saved as they are, except for what it caches. `copy.copy` and
+    `copy.deepcopy` go through the saved form too.
     """
 
     _content: Any
     _cache: dict[str, Any]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return blank, (_Version(), type(self)), self.__getstate__()
+        return blank, (_VersionCheck(), type(self)), self.__getstate__()
 
     def __getstate__(self) -> Data:
-        content = getattr(self, "_content", None)
-        kind = next((k for k, v in _KINDS.items() if isinstance(content, v[0])), None)
         attributes = {
             name: value
             for name, value in vars(self).items()
             if name not in ("_content", "_cache")
             and not isinstance(getattr(type(self), name, None), cached_property)
         }
-        return {
-            "format_version": versions.FORMAT_VERSION,
-            "kind": kind,
-            "state": kind and _KINDS[kind][1](content),
-            "attributes": attributes,
-        }
+        envelope = _Envelope(getattr(self, "_content", None), attributes)
+        return _ENVELOPE.write(envelope, {})
 
     def __setstate__(self, state: Data) -> None:
-        what = type(self).__name__
+        class_name = type(self).__name__
+        # Version 1 kept its number among the object's attributes.
         version = state.get("format_version", state.get("_format_version"))
-        with opening(what):
-            if versions.check_version(version, what) == 1:
+        with opening(class_name):
+            if versions.check_version(version, class_name) == 1:
                 state = v1.from_pickle(state)
-            Reader(state, what).whole_with(self._restore)
-
-    def _restore(self, saved: Reader) -> None:
-        saved.value("format_version")
-        kind = saved.optional("kind", saved.choice, _KINDS)
-        if kind is None:
-            saved.value("state", type(None))
-        else:
-            self._content = saved.part("state", _KINDS[kind][2])
+            envelope = _ENVELOPE.read(state, class_name, Scope())
+        if envelope.content is not None:
+            self._content = envelope.content
         self._cache = {}
-        vars(self).update(_defaults(type(self)) | saved.value("attributes", dict))
+        vars(self).update(_defaults(type(self)) | envelope.attributes)
 
 
-class _Version:
-    """Unpickles as a check of the version, before any class of the file is needed."""
+class _VersionCheck:
+    """Unpickles as a check of the version, before any class of the file is needed.
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    A newer file may name classes that this release lacks. It should say "upgrade", and
+    not fail on an import.
+    """
+
+    def __reduce__(self) -> tuple[Callable[..., int], tuple[int]]:
         return versions.check_version, (versions.FORMAT_VERSION,)
 
 
-def blank(version: Any, kind: type) -> Any:
-    """Return an object that awaits its state. Pickles name this function."""
-    return object.__new__(kind)
+def blank(version: int, public_class: type) -> object:
+    """Return an object that awaits its state. Pickles name this function.
+
+    `version` is an argument only so that `_VersionCheck` is unpickled first.
+    """
+    return object.__new__(public_class)
 
 
 def pickle_by_public_name(module: str) -> None:

@@ -1,22 +1,24 @@
-"""The format's version."""
+"""The number of the saved format, and the check that this release can read a file."""
 
 from __future__ import annotations
-
-from typing import Any
 
 #: Raise this when a key changes, and migrate the older data before they are read.
 FORMAT_VERSION = 2
 
 
-def check_version(version: Any, what: str = "object") -> int:
-    """Refuse a format that this release does not know. Pickles name this function."""
+def check_version(version: object, description: str = "object") -> int:
+    """Return a file's version, or raise ValueError if it is invalid or too new.
+
+    Pickles name this function, so it must keep its name and its module.
+    """
     if type(version) is not int or version < 1:
         raise ValueError(
-            f"The saved {what} is damaged: it has no valid format version."
+            f"The saved {description} is damaged: it has no valid format version."
         )
     if version > FORMAT_VERSION:
         raise ValueError(
-            f"The saved {what} has format version {version}, from a newer sktime-ssre; "
-            f"this one reads up to version {FORMAT_VERSION}. Upgrade sktime-ssre."
+            f"The saved {description} has format version {version}, from a newer "
+            f"sktime-ssre; this one reads up to version {FORMAT_VERSION}. "
+            "Upgrade sktime-ssre."
         )
     return version

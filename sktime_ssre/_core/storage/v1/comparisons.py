@@ -1,14 +1,24 @@
-"""Streams, results and what they hold, from the attributes of version 1 to keys."""
+"""Migrating streams, results and what they hold, from version 1 to version 2.
+
+Each function takes objects of release 0.1.0, under the names of their classes there,
+and returns the plain data that version 2 saves for them.
+"""
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sktime_ssre._core.storage.reader import Data, by_place, optional
+from sktime_ssre._core.common import Array
+from sktime_ssre._core.storage.fields import Data
+from sktime_ssre._core.storage.v1.copying import (
+    Old,
+    by_candidate,
+    class_name,
+    same_names,
+)
 
-_PLAIN_SCORES = {
+_SCORES_WITHOUT_PARAMETERS = {
     "SquaredError": "squared_error",
     "AbsoluteError": "absolute_error",
     "SquaredLogError": "squared_log_error",
@@ -17,170 +27,227 @@ _PLAIN_SCORES = {
     "LogScore": "log_score",
 }
 _OPTIONS = (
-    "evidence omega beta benchmark min_steps stop_early tolerance simultaneous "
-    "dependence support"
+    "evidence",
+    "omega",
+    "beta",
+    "benchmark",
+    "min_steps",
+    "stop_early",
+    "tolerance",
+    "simultaneous",
+    "dependence",
+    "support",
 )
 
 
-def taken(old: Any, same: str = "", **renamed: str) -> Data:
-    """Return attributes that keep their names, and others by their new keys."""
-    keys = {name: name for name in same.split()} | renamed
-    return {key: getattr(old, name) for key, name in keys.items()}
-
-
-def terms(old: Any) -> Data:
-    """Migrate the names and options of a Race, a Standing or a Setup."""
-    return {"candidates": list(old.names), "options": taken(old.options, _OPTIONS)}
-
-
-def stream(old: Data) -> Data:
-    """Migrate a SequentialComparison."""
-    feed = old["_feed"]
-    found = comparison(feed.judge, feed.race, [feed.race.overlap], 1)
+def migrate_stream(attributes: Data) -> Data:
+    """Migrate a SequentialComparison, given its attributes."""
+    feed = attributes["_feed"]
+    comparison = migrate_comparison(
+        feed.judge, feed.race, horizons=[feed.race.overlap], stride=1
+    )
     if feed.judge.needs_history:
-        found["history"] = {
-            "n_rows": len(old["_times"]),
-            **taken(feed.history, "recent count total", largest_surprise="surprise"),
-            **taken(feed.history, smallest_magnitude="least", largest_change="change"),
-            **taken(feed.pending, pending_reach="reach", pending_floor="floor"),
-            "pending_count": feed.pending.seen,
-        }
+        comparison["history"] = _history(feed, n_rows=len(attributes["_times"]))
     return {
-        **terms(feed.race),
-        "score": score(feed.judge.score),
+        **migrate_terms(feed.race),
+        "score": migrate_score(feed.judge.score),
         "caveat": feed.notes[0] if feed.notes else None,
-        "comparison": found,
-        "times": old["_times"],
-        "variables": old["_columns"],
-        "any_width": old["_open"],
+        "comparison": comparison,
+        "times": attributes["_times"],
+        "variables": attributes["_columns"],
+        "any_width": attributes["_open"],
         "warned": False,
     }
 
 
-def result(old: Data) -> Data:
-    """Migrate a SelectionResult."""
-    standing = old["_standing"]
+def migrate_result(attributes: Data) -> Data:
+    """Migrate a SelectionResult, given its attributes."""
+    standing = attributes["_standing"]
+    exponents, mixture_weights = standing.growth
+    score_name, functional = attributes["_score"]
+    # Version 2 does not save the warning about omega, but makes it from the scores.
+    notes = [
+        note for note in attributes["_notes"] if not note.startswith("The stated risk")
+    ]
     return {
-        **terms(standing),
-        **_record(standing, [], None),
+        **migrate_terms(standing),
+        **_record(standing, horizons=[], stride=None),
+        **same_names(standing, "log_e_values", "scores", "weights"),
+        **same_names(standing, "leader", "decided", "stakes"),
         "root": None,
         "combined": False,
         "of_series": False,
-        **dict.fromkeys(["draws", "coverage", "shared"]),
-        **taken(standing, "log_e_values scores weights leader decided"),
-        "growth": dict(
-            zip(
-                ("exponents", "weights", "guard"), (*standing.growth, None), strict=True
-            )
-        ),
-        "stakes": standing.stakes,
+        "draws": None,
+        "coverage": None,
+        "shared": None,
+        "growth": {"exponents": exponents, "weights": mixture_weights, "guard": None},
         "ranking": np.array(standing.order),
         "confidence_set": np.array(standing.kept, dtype=int),
-        "guarantee": old["guarantee"],
-        "score_name": old["_score"][0],
-        "functional": old["_score"][1],
-        "times": old["_times"][: standing.n_steps],
-        "last_times": old["_last_times"][: standing.n_steps],
-        # The warning about omega is now made from the scores.
-        "notes": [n for n in old["_notes"] if not n.startswith("The stated risk")],
+        "guarantee": attributes["guarantee"],
+        "score_name": score_name,
+        "functional": functional,
+        "times": attributes["_times"][: standing.n_steps],
+        "last_times": attributes["_last_times"][: standing.n_steps],
+        "notes": notes,
     }
 
 
-def score(old: Any) -> Data:
-    """Migrate a Score."""
-    name = type(old).__name__
-    if name == "CustomScore" and old.function is None:
-        return {"kind": "absent_function", "name": old.name, "trials": None}
-    if name == "Asymmetric":
-        sides = {"powers": np.array(old.powers), "penalties": np.array(old.penalties)}
-        return {"kind": "asymmetric", "threshold": old.threshold, **sides}
-    if name == "QuantileScore":
-        levels = np.array(old.levels)
-        return {"kind": "quantile", "levels": levels, **taken(old, "name weights")}
-    kind, parameters = {
-        "CustomScore": ("function", "name function sign"),
-        "PercentageError": ("percentage_error", "power"),
-        "Linex": ("linex", "a b"),
-        "Tweedie": ("tweedie", "power"),
-    }.get(name) or (_PLAIN_SCORES[name], "")
-    return {"kind": kind, **taken(old, parameters)}
-
-
-def comparison(
-    judge: Any, race: Any, horizons: Any, step: int, watch: Any = None
-) -> Data:
-    """Migrate a Judge with its Race and any Watch."""
-    k = len(race.names)
+def migrate_terms(owner: Old) -> Data:
+    """Migrate the names and options of a Race, a Standing or a Setup."""
     return {
-        **taken(judge, "part_weights exact", warmed_up="blind"),
+        "candidates": list(owner.names),
+        "options": same_names(owner.options, *_OPTIONS),
+    }
+
+
+def migrate_score(score: Old) -> Data:
+    """Migrate a Score."""
+    score_class = class_name(score)
+    if score_class == "CustomScore":
+        if score.function is None:
+            return {"kind": "absent_function", "name": score.name, "trials": None}
+        return {"kind": "function", **same_names(score, "name", "function", "sign")}
+    if score_class == "PercentageError":
+        return {"kind": "percentage_error", "power": score.power}
+    if score_class == "Linex":
+        return {"kind": "linex", "a": score.a, "b": score.b}
+    if score_class == "Tweedie":
+        return {"kind": "tweedie", "power": score.power}
+    if score_class == "Asymmetric":
+        return {
+            "kind": "asymmetric",
+            "threshold": score.threshold,
+            "powers": np.array(score.powers),
+            "penalties": np.array(score.penalties),
+        }
+    if score_class == "QuantileScore":
+        return {
+            "kind": "quantile",
+            "name": score.name,
+            "levels": np.array(score.levels),
+            "weights": score.weights,
+        }
+    return {"kind": _SCORES_WITHOUT_PARAMETERS[score_class]}
+
+
+def migrate_comparison(
+    judge: Old, race: Old, horizons: ArrayLike, stride: int, watch: Old = None
+) -> Data:
+    """Migrate a Judge, which was the scorer, with its Race and any monitoring Watch."""
+    n_candidates = len(race.names)
+    return {
+        "part_weights": judge.part_weights,
+        "exact": judge.exact,
+        "warmed_up": judge.blind,
         "history": None,
         "race": {
-            **_record(race, horizons, step),
+            **_record(race, horizons, stride),
             "open_times": None,
-            "log_e_values": _tape(race.log_e_values),
-            "scores": _tape(race.scores),
-            "weights": _tape(race.weights)[:, 0],
+            "log_e_values": _rows_of_tape(race.log_e_values),
+            "scores": _rows_of_tape(race.scores),
+            "weights": _rows_of_tape(race.weights)[:, 0],
             "rule": _rule(race.rule),
-            **taken(race, "totals", pair_log_e="pair_logs"),
-            "beaten_by": by_place(race.beaten_by, k),
+            "totals": race.totals,
+            "pair_log_e": race.pair_logs,
+            "beaten_by": by_candidate(race.beaten_by, n_candidates),
         },
-        "monitor": watch and _monitor(watch, k),
+        "monitor": None if watch is None else _monitor(watch, n_candidates),
     }
 
 
-def _record(old: Any, horizons: Any, step: int | None) -> Data:
+def _history(feed: Old, n_rows: int) -> Data:
+    """Migrate the running extremes in a stream's Feed."""
     return {
+        "n_rows": n_rows,
+        **same_names(feed.history, "recent", "count", "total"),
+        "largest_surprise": feed.history.surprise,
+        "smallest_magnitude": feed.history.least,
+        "largest_change": feed.history.change,
+        "pending_reach": feed.pending.reach,
+        "pending_floor": feed.pending.floor,
+        "pending_count": feed.pending.seen,
+    }
+
+
+def _record(owner: Old, horizons: ArrayLike, stride: int | None) -> Data:
+    """Migrate what a Race and a Standing have in common."""
+    n_candidates = len(owner.names)
+    return {
+        **same_names(owner, "overlap", "n_bets", "racing", "early_stakes"),
         "horizons": np.array(horizons, dtype=int),
-        "step": step,
+        "step": stride,
         "against_benchmark": None,
         # No rule of version 1 has target times as its steps.
-        "target_overlap": old.overlap,
+        "target_overlap": owner.overlap,
         "times_per_fold": 1,
-        "time_scores": np.empty((0, len(old.names))),
-        **taken(old, "overlap n_bets racing early_stakes"),
-        **taken(old, merged_log_e="merged", frozen_log_e="frozen"),
-        "omega": optional(np.array, old.omega),
-        "exits": by_place(old.exits, len(old.names)),
-        "failures": by_place(old.failures, len(old.names)),
+        "time_scores": np.empty((0, n_candidates)),
+        "merged_log_e": owner.merged,
+        "frozen_log_e": owner.frozen,
+        "omega": None if owner.omega is None else np.array(owner.omega),
+        "exits": by_candidate(owner.exits, n_candidates),
+        "failures": by_candidate(owner.failures, n_candidates),
     }
 
 
-def _tape(old: Any) -> Any:
-    if old.data.shape[1:] != (old.size,):
+def _rows_of_tape(tape: Old) -> Array:
+    """Return a Tape, which held (width, n_steps) data, with shape (n_steps, width)."""
+    if tape.data.shape[1:] != (tape.size,):
         raise ValueError("a record's size is not that of its data")
-    return old.data.T
+    return tape.data.T
 
 
-def _rule(old: Any) -> Data:
-    if type(old).__name__ == "Calibrated":
-        sums = "count first last total squares jumps"
-        dependence = old.dependence and taken(old.dependence, sums)
-        return {**_scale(old), **taken(old, "log_wealth tau"), "dependence": dependence}
-    new = taken(old, "omega pilot delta")
-    if type(old).__name__ == "RankAverage":
-        lengths = [len(run[0]) for run in old.runs[0]] if old.runs else []
-        past = [np.concatenate([[], *(run[0] for run in own)]) for own in old.runs]
-        new["run_lengths"] = np.array(lengths, dtype=int)
-        new["runs"] = np.reshape(past, (len(past), sum(lengths)))
-        new["log_total"] = old.log_total
-    return new
+def _rule(rule: Old) -> Data:
+    """Migrate a Calibrated, a ScoreRatio or a RankAverage."""
+    if class_name(rule) == "Calibrated":
+        sums = ("count", "first", "last", "total", "squares", "jumps")
+        return {
+            **_scale(rule.scale),
+            **same_names(rule, "log_wealth", "tau"),
+            "dependence": _dependence(rule.dependence, sums),
+        }
+    data = same_names(rule, "omega", "pilot", "delta")
+    if class_name(rule) == "RankAverage":
+        data.update(_sorted_runs(rule.runs), log_total=rule.log_total)
+    return data
 
 
-def _scale(owner: Any) -> Data:
-    return taken(owner.scale, "last_size", largest_stake="level")
-
-
-def _monitor(old: Any, k: int) -> Data:
-    detector, keys = old.detector, ("step", "from", "to", "statistic")
-    dependence = detector.dependence and taken(detector.dependence, "recent near far")
+def _sorted_runs(runs_by_pair: Old) -> Data:
+    """Migrate a RankAverage's runs, each of which was its values and its tail sums."""
+    runs_of_a_pair = runs_by_pair[0] if runs_by_pair else ()
+    lengths = [len(run[0]) for run in runs_of_a_pair]
+    joined = []
+    for runs in runs_by_pair:
+        values = [run[0] for run in runs]
+        # The empty array serves a pair that has no runs yet.
+        joined.append(np.concatenate([np.empty(0), *values]))
     return {
-        **taken(old, "racing n_steps"),
-        "level": float(old.level),
-        "failures": by_place(old.failures, k),
-        "switches": [dict(zip(keys, switch, strict=True)) for switch in old.switches],
+        "run_lengths": np.array(lengths, dtype=int),
+        "runs": np.reshape(joined, (len(joined), sum(lengths))),
+    }
+
+
+def _scale(scale: Old) -> Data:
+    return {"largest_stake": scale.level, "last_size": scale.last_size}
+
+
+def _dependence(dependence: Old, sums: tuple[str, ...]) -> Data | None:
+    return None if dependence is None else same_names(dependence, *sums)
+
+
+def _monitor(watch: Old, n_candidates: int) -> Data:
+    detector = watch.detector
+    switches = [
+        {"step": step, "from": former, "to": successor, "statistic": statistic}
+        for step, former, successor, statistic in watch.switches
+    ]
+    return {
+        **same_names(watch, "racing", "n_steps"),
+        "level": float(watch.level),
+        "failures": by_candidate(watch.failures, n_candidates),
+        "switches": switches,
         "detector": {
-            **_scale(detector),
-            **taken(detector, "wealth tau"),
-            "dependence": dependence,
+            **_scale(detector.scale),
+            **same_names(detector, "wealth", "tau"),
+            "dependence": _dependence(detector.dependence, ("recent", "near", "far")),
         },
     }

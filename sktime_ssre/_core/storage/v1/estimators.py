@@ -1,138 +1,221 @@
-"""Fitted estimators, from the attributes of version 1 to keys."""
+"""Migrating fitted estimators from version 1 to version 2.
+
+Each function takes objects of release 0.1.0, under the names of their classes there,
+and returns the plain data that version 2 saves for them.
+"""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
-from sktime_ssre._core.storage.reader import Data, by_place, optional
-from sktime_ssre._core.storage.v1.comparisons import comparison, score, taken, terms
+from sktime_ssre._core.common import Array
+from sktime_ssre._core.storage.fields import Data
+from sktime_ssre._core.storage.v1.comparisons import (
+    migrate_comparison,
+    migrate_score,
+    migrate_terms,
+)
+from sktime_ssre._core.storage.v1.copying import (
+    Old,
+    by_candidate,
+    class_name,
+    same_names,
+)
 from sktime_ssre._core.storage.v1.stand_ins import stand_in
 
-#: The grid search's options that were read from the estimator at each call.
-_OF_THE_SEARCH = ("update_behaviour", "return_n_best_forecasters")
+#: A grid search's `n_best_forecasters_` for one series: each model after its rank.
+RankedModels: TypeAlias = list[tuple[str, object]]
 
 
-def selector(old: Data) -> Data:
+def migrate_selector(attributes: Data) -> Data:
     """Migrate a fitted SequentialForecastSelector or SequentialGridSearchCV."""
-    setup, outcomes = old["_setup"], old["_outcomes"]
-    returned = old.get("n_best_forecasters_")
-    returned = (
-        [returned] * len(outcomes) if None in outcomes or returned is None else returned
-    )
+    setup = attributes["_setup"]
+    outcomes = attributes["_outcomes"]
+    is_a_search = setup.by_fold
+    selections = [
+        {"key": key, **_selection(outcome, ranked_models or [])}
+        for (key, outcome), ranked_models in zip(
+            outcomes.items(), _ranked_models_by_series(attributes), strict=True
+        )
+    ]
     return {
-        **terms(setup),
-        "selector_options": {
-            **taken(setup, "cv test_size weights monitor", refit="fit_winner"),
-            **setup.policy._asdict(),
-            **{name: old[name] for name in _OF_THE_SEARCH if setup.by_fold},
-            "pool": old["_pooled"],
-            "error_score": "raise" if setup.error_score is None else setup.error_score,
-        },
+        **migrate_terms(setup),
+        "selector_options": _selector_options(attributes, is_a_search),
         "forecasters": list(setup.forecasters),
-        "grid": _grid(setup.names, old["_settings"]) if setup.by_fold else None,
+        "grid": _grid(setup.names, attributes["_settings"]) if is_a_search else None,
         "metric": _metric(setup.metric),
-        "index_names": old["_levels"],
-        "from_array": old["_from_array"],
-        "warnings": sorted(old["_warned"]),
-        "selections": [
-            {"key": key, **_selection(outcome, own or [])}
-            for (key, outcome), own in zip(outcomes.items(), returned, strict=True)
-        ],
+        "index_names": attributes["_levels"],
+        "from_array": attributes["_from_array"],
+        "warnings": sorted(attributes["_warned"]),
+        "selections": selections,
     }
 
 
-def recursive(old: Data) -> Data:
+def migrate_recursive(attributes: Data) -> Data:
     """Migrate a fitted RecursiveScoreForecaster."""
-    newton = old["_newton"]
+    newton = attributes["_newton"]
+    window_rows = [row for row, _ in newton.held]
+    window_weights = [weight for _, weight in newton.held]
     return {
         "expectile": getattr(newton.loss, "level", None),
-        **taken(newton, "discount window theta moments"),
-        "window_rows": np.reshape(
-            [row for row, _ in newton.held], (-1, len(newton.moments))
-        ),
-        "window_weights": np.array([weight for _, weight in newton.held], dtype=float),
-        **{key: old[f"_{key}"] for key in ("centre", "spread", "recent")},
-        "X_columns": old["_columns"],
-        "y": old["_last"].y,
+        **same_names(newton, "discount", "window", "theta", "moments"),
+        "window_rows": np.reshape(window_rows, (-1, len(newton.moments))),
+        "window_weights": np.array(window_weights, dtype=float),
+        "centre": attributes["_centre"],
+        "spread": attributes["_spread"],
+        "recent": attributes["_recent"],
+        "X_columns": attributes["_columns"],
+        "y": attributes["_last"].y,
     }
 
 
-def _grid(names: Any, settings: list[Any]) -> list[Data]:
+def _ranked_models_by_series(attributes: Data) -> list[RankedModels | None]:
+    """Return a search's `n_best_forecasters_` with one entry for each selection.
+
+    A panel had such a list already. A lone series or a pool, whose key is None, had its
+    one entry bare, and a selector that is no search had none.
+    """
+    outcomes = attributes["_outcomes"]
+    n_best = attributes.get("n_best_forecasters_")
+    if n_best is None or None in outcomes:
+        return [n_best] * len(outcomes)
+    return n_best
+
+
+def _selector_options(attributes: Data, is_a_search: bool) -> Data:
+    setup = attributes["_setup"]
+    options = {
+        **same_names(setup, "cv", "test_size", "weights", "monitor"),
+        **setup.policy._asdict(),
+        "refit": setup.fit_winner,
+        "pool": attributes["_pooled"],
+        "error_score": "raise" if setup.error_score is None else setup.error_score,
+    }
+    if is_a_search:
+        # The Setup lacks these, which were read from the estimator at each call.
+        options["update_behaviour"] = attributes["update_behaviour"]
+        options["return_n_best_forecasters"] = attributes["return_n_best_forecasters"]
+    return options
+
+
+def _grid(names: Sequence[str], settings: Sequence[Data]) -> list[Data]:
+    """Migrate a grid, in which every setting was a candidate of its own."""
     return [
-        {"name": name, "parameters": setting, "candidate": place}
-        for place, (name, setting) in enumerate(zip(names, settings, strict=True))
+        {"name": name, "parameters": parameters, "candidate": candidate}
+        for candidate, (name, parameters) in enumerate(
+            zip(names, settings, strict=True)
+        )
     ]
 
 
-def _metric(old: Any) -> Data:
-    own, scale = old.own, old.scale
-    if getattr(own, "func", None) is stand_in("_describe_intervals"):
-        own = own.keywords["what"]
-    if scale is not None:
-        statistic = getattr(scale, "func", scale).__name__
-        scale = {"statistic": statistic, "power": 1, "sp": 1} | getattr(
-            scale, "keywords", {}
-        )
-    same = taken(old, "name caveat sign multioutput")
-    return {**same, "score": score(old.score), "own": own, "scale": scale}
-
-
-def _selection(outcome: Any, returned: list[tuple[str, Any]]) -> Data:
-    if type(outcome).__name__ == "Lost":
-        return {"data": optional(_data, outcome.data), "error": outcome.reason}
-    old, ranks = outcome.contest, outcome.table["rank"].tolist()
-    others = {ranks.index(int(rank)): model for rank, model in returned}
-    others[old.best] = None if old.winner else outcome.best_forecaster
-    own = old.own_metric.forecasts, old.own_metric.fold_values
+def _metric(metric: Old) -> Data:
+    own_metric = metric.own
+    # Version 2 saves only the text that this partial function was given.
+    if getattr(own_metric, "func", None) is stand_in("_describe_intervals"):
+        own_metric = own_metric.keywords["what"]
     return {
-        "data": _data(old.data),
+        **same_names(metric, "name", "caveat", "sign", "multioutput"),
+        "score": migrate_score(metric.score),
+        "own": own_metric,
+        "scale": None if metric.scale is None else _metric_scale(metric.scale),
+    }
+
+
+def _metric_scale(scale: Callable[..., object]) -> Data:
+    """Migrate a scale, which was a statistic's function or a partial of one."""
+    function = getattr(scale, "func", scale)
+    keywords = getattr(scale, "keywords", {})
+    return {"statistic": function.__name__, "power": 1, "sp": 1, **keywords}
+
+
+def _selection(outcome: Old, ranked_models: RankedModels) -> Data:
+    """Migrate an Outcome with its Contest, or a series that was Lost."""
+    if class_name(outcome) == "Lost":
+        data = None if outcome.data is None else _data(outcome.data)
+        return {"data": data, "error": outcome.reason}
+
+    contest = outcome.contest
+    folds = contest.folds
+    backtests = [
+        _backtest(runner, forecasts, fold_values)
+        for runner, forecasts, fold_values in zip(
+            contest.runners,
+            contest.own_metric.forecasts,
+            contest.own_metric.fold_values,
+            strict=True,
+        )
+    ]
+    return {
+        "data": _data(contest.data),
         "error": None,
         "folds": {
-            **taken(old.folds, "starts origins"),
-            "window": float(old.folds.window),
+            **same_names(folds, "starts", "origins"),
+            "window": float(folds.window),
         },
-        "comparison": comparison(
-            old.judge, old.race, old.folds.horizons, old.folds.step, old.watch
+        "comparison": migrate_comparison(
+            contest.judge, contest.race, folds.horizons, folds.step, contest.watch
         ),
-        "backtests": [_backtest(*each) for each in zip(old.runners, *own, strict=True)],
-        **taken(old, "best", monitored_from="watched_from"),
-        "fitted": [
-            {
-                "candidate": old.best,
-                **taken(old.winner, "models fh"),
-                **_form(old.winner),
-            }
-        ]
-        if old.winner
-        else [],
+        "backtests": backtests,
+        "best": contest.best,
+        "monitored_from": contest.watched_from,
+        "fitted": [] if contest.winner is None else [_fitted_winner(contest)],
         "furthest_asked": None,
-        "others": by_place(others, len(old.runners)),
+        "others": _other_models(outcome, ranked_models),
     }
 
 
-def _data(old: Any) -> Data:
-    each = getattr(old, "series", {None: old})
+def _fitted_winner(contest: Old) -> Data:
     return {
-        "series": [{"key": key, **taken(one, "y X")} for key, one in each.items()],
-        "least_history": getattr(old, "least", None),
+        "candidate": contest.best,
+        **same_names(contest.winner, "models", "fh"),
+        "index_form": _index_form(contest.winner),
     }
 
 
-def _form(old: Any) -> Data:
-    return {"index_form": "plain" if old.undated else "stamps"}
+def _other_models(outcome: Old, ranked_models: RankedModels) -> list[object]:
+    """Return by candidate the models on offer, apart from any fitted winner's."""
+    contest = outcome.contest
+    ranks = outcome.table["rank"].tolist()
+    models = {ranks.index(int(rank)): model for rank, model in ranked_models}
+    models[contest.best] = outcome.best_forecaster if contest.winner is None else None
+    return by_candidate(models, len(contest.runners))
 
 
-def _backtest(old: Any, forecasts: list[Any], fold_values: list[float]) -> Data:
+def _data(data: Old) -> Data:
+    """Migrate a Pool, or a OneSeries, which has neither `series` nor `least`."""
+    series_by_key = getattr(data, "series", {None: data})
     return {
-        **taken(old, "steps n_fits fit_time predict_time refitted_instead model"),
-        **_form(old),
-        **taken(old, first_fold="first", next_fold="position"),
-        **taken(old, first_row="start", last_row="end", last_fitted_row="fitted_to"),
-        "routes": list(old.ways),
-        "members": None if old.members is None else np.array(old.members, dtype=int),
-        "replays": old.route is not None,
+        "series": [
+            {"key": key, "y": series.y, "X": series.X}
+            for key, series in series_by_key.items()
+        ],
+        "least_history": getattr(data, "least", None),
+    }
+
+
+def _index_form(owner: Old) -> str:
+    """Return the form of time stamps that a Runner's or a Winner's model was given."""
+    return "plain" if owner.undated else "stamps"
+
+
+def _backtest(runner: Old, forecasts: list[Array], fold_values: list[float]) -> Data:
+    """Migrate a Runner, with what the user's own metric kept of each of its folds."""
+    members = runner.members
+    return {
+        **same_names(runner, "steps", "model", "refitted_instead"),
+        **same_names(runner, "n_fits", "fit_time", "predict_time"),
+        "index_form": _index_form(runner),
+        "first_fold": runner.first,
+        "next_fold": runner.position,
+        "first_row": runner.start,
+        "last_row": runner.end,
+        "last_fitted_row": runner.fitted_to,
+        "routes": list(runner.ways),
+        "members": None if members is None else np.array(members, dtype=int),
+        "replays": runner.route is not None,
         "forecasts": np.reshape(forecasts, (len(forecasts), -1)) if forecasts else None,
         "fold_values": np.array(fold_values)[:, None] if fold_values else None,
     }

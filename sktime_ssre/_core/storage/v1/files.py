@@ -1,65 +1,101 @@
-"""From a whole file of version 1 to version 2."""
+"""Migrating a whole pickle or JSON file from version 1 to version 2."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import NamedTuple
 
-from sktime_ssre._core.storage import tags
-from sktime_ssre._core.storage.reader import Damaged, Data
-from sktime_ssre._core.storage.v1 import comparisons, estimators
-from sktime_ssre._core.storage.v1.stand_ins import NAMES, stand_in
+from sktime_ssre._core.storage import tagged_values
+from sktime_ssre._core.storage.damage import LONGEST_QUOTE, Damaged
+from sktime_ssre._core.storage.fields import Data
+from sktime_ssre._core.storage.v1.comparisons import migrate_result, migrate_stream
+from sktime_ssre._core.storage.v1.estimators import migrate_recursive, migrate_selector
+from sktime_ssre._core.storage.v1.stand_ins import OLD_NAMES, stand_in
 
-#: Each kind of object: the attributes that it kept its state in, those that it derived
-#: from them, and its migration. The first attribute tells the kind.
-_KINDS: dict[str, tuple[str, str, Any]] = {
-    "selector": (
-        "_outcomes _setup _levels _pooled _warned _from_array _settings",
-        "best_forecaster_ best_name_ best_index_ best_score_ decided_ n_steps_ "
+
+class _OldPublicClass(NamedTuple):
+    """Which attributes of a public class were the package's own, in release 0.1.0."""
+
+    #: The attribute that tells this class from the others.
+    marker: str
+    #: The other attributes that held its state, separated by spaces.
+    state: str
+    #: The attributes that were derived from the state, which version 2 makes again.
+    derived: str
+    migrate: Callable[[Data], Data]
+
+    def state_names(self) -> set[str]:
+        """Return the names of all the attributes that held its state."""
+        return {self.marker, *self.state.split()}
+
+
+#: The classes, by the value of the key "kind" in version 2.
+_OLD_CLASSES = {
+    "selector": _OldPublicClass(
+        marker="_outcomes",
+        state="_setup _levels _pooled _warned _from_array _settings",
+        derived="best_forecaster_ best_name_ best_index_ best_score_ decided_ n_steps_ "
         "confidence_set_ e_values_ scores_ cv_results_ result_ switches_ selection_ "
         "best_params_ n_best_forecasters_ n_best_scores_",
-        estimators.selector,
+        migrate=migrate_selector,
     ),
-    "recursive": (
-        "_newton _columns _centre _spread _recent _last",
-        "",
-        estimators.recursive,
+    "recursive": _OldPublicClass(
+        marker="_newton",
+        state="_columns _centre _spread _recent _last",
+        derived="",
+        migrate=migrate_recursive,
     ),
-    "stream": ("_feed _times _columns _open", "", comparisons.stream),
-    "result": (
-        "_standing _score _notes _times _last_times",
-        "best_name decided n_steps confidence_set guarantee omega log_e_values "
+    "stream": _OldPublicClass(
+        marker="_feed",
+        state="_times _columns _open",
+        derived="",
+        migrate=migrate_stream,
+    ),
+    "result": _OldPublicClass(
+        marker="_standing",
+        state="_score _notes _times _last_times",
+        derived="best_name decided n_steps confidence_set guarantee omega log_e_values "
         "e_values p_values scores candidates _index",
-        comparisons.result,
+        migrate=migrate_result,
     ),
 }
 
 
-def from_pickle(old: Data) -> Data:
-    """Return the state of a public object's pickle in version 2."""
-    kind, state, ours = None, None, {"_format_version"}
-    for name, (kept, derived, migrate) in _KINDS.items():
-        if (mark := kept.split()[0]) in old:
-            ours |= {*kept.split(), *derived.split()}
-            if old[mark]:  # a selector whose fit failed has no outcomes
-                with _migrating():
-                    kind, state = name, migrate(old)
-    attributes = {name: value for name, value in old.items() if name not in ours}
-    return {"format_version": 2, "kind": kind, "state": state, "attributes": attributes}
+def from_pickle(old_attributes: Data) -> Data:
+    """Return the envelope of version 2 for the attributes of a pickled object."""
+    envelope: Data = {"format_version": 2, "kind": None, "state": None}
+    replaced_names = {"_format_version"}
+    for kind, old_class in _OLD_CLASSES.items():
+        if old_class.marker not in old_attributes:
+            continue
+        replaced_names.update(old_class.state_names(), old_class.derived.split())
+        # A selector whose fit failed has no outcomes, and loads as unfitted.
+        if old_attributes[old_class.marker]:
+            envelope["kind"] = kind
+            with _errors_as_damage():
+                envelope["state"] = old_class.migrate(old_attributes)
+    envelope["attributes"] = {
+        name: value
+        for name, value in old_attributes.items()
+        if name not in replaced_names
+    }
+    return envelope
 
 
-def from_json(state: Any) -> Data:
-    """Return the state in a stream's JSON in version 2."""
-    old = tags.decode(_tagged(state), _CONTAINERS)
-    if not isinstance(old, dict) or set(old) != set(_KINDS["stream"][0].split()):
+def from_json(tagged_state: object) -> Data:
+    """Return the state of version 2 for the still tagged state in a stream's JSON."""
+    attributes = tagged_values.decode(_tag_dict_items(tagged_state), _CONTAINERS)
+    expected_names = _OLD_CLASSES["stream"].state_names()
+    if not isinstance(attributes, dict) or set(attributes) != expected_names:
         raise Damaged("its keys are not those of a stream")
-    with _migrating():
-        return comparisons.stream(old)
+    with _errors_as_damage():
+        return migrate_stream(attributes)
 
 
 @contextmanager
-def _migrating() -> Iterator[None]:
+def _errors_as_damage() -> Iterator[None]:
+    """Report what a migration raises as damage, since it checks nothing itself."""
     try:
         yield
     except (
@@ -69,39 +105,39 @@ def _migrating() -> Iterator[None]:
         ValueError,
         ArithmeticError,
     ) as error:
-        raise Damaged(
-            f"it does not follow format version 1 ({str(error)[:200]})"
-        ) from None
+        reason = str(error)[:LONGEST_QUOTE]
+        raise Damaged(f"it does not follow format version 1 ({reason})") from None
 
 
-def _tagged(value: Any, depth: int = 0) -> Any:
-    """Tag the pairs of a dict, which version 1 wrote bare."""
-    if depth > tags.DEEPEST:
-        return value  # which decoding refuses
+def _tag_dict_items(value: object, depth: int = 0) -> object:
+    """Tag each "dict" item as a tuple, since version 1 wrote a bare [key, value]."""
+    if depth > tagged_values.DEEPEST:
+        return value  # Decoding refuses it.
     if isinstance(value, dict):
-        return {key: _tagged(each, depth + 1) for key, each in value.items()}
+        return {key: _tag_dict_items(entry, depth + 1) for key, entry in value.items()}
     if not isinstance(value, list):
         return value
-    parts = [_tagged(each, depth + 1) for each in value]
-    if parts[:1] == ["dict"]:
-        return [
-            "dict",
-            *(["tuple", *p] if isinstance(p, list) else p for p in parts[1:]),
-        ]
-    return parts
+    entries = [_tag_dict_items(entry, depth + 1) for entry in value]
+    if not entries or entries[0] != "dict":
+        return entries
+    items = [
+        ["tuple", *item] if isinstance(item, list) else item for item in entries[1:]
+    ]
+    return ["dict", *items]
 
 
-def _object(name: str, attributes: Data) -> Any:
-    if name not in NAMES:
-        raise LookupError
-    made = stand_in(name)()
-    vars(made).update(attributes)
-    return made
+def _build_object(class_name: str, attributes: Data) -> object:
+    """Return a stand-in with some attributes, for a class that release 0.1.0 had."""
+    if class_name not in OLD_NAMES:
+        raise LookupError(class_name)
+    instance = stand_in(class_name)()
+    vars(instance).update(attributes)
+    return instance
 
 
-_CONTAINERS = {
-    **tags.CONTAINERS,
-    "dict": lambda *pairs: dict(pairs),
+_CONTAINERS: tagged_values.Builders = {
+    **tagged_values.CONTAINERS,
+    "dict": lambda *items: dict(items),
     "Known": stand_in("Known"),
-    "object": _object,
+    "object": _build_object,
 }

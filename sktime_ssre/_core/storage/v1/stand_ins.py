@@ -5,13 +5,14 @@ from __future__ import annotations
 import importlib
 import sys
 from collections import namedtuple
+from collections.abc import Sequence
 from functools import cache
+from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any
 
 _PACKAGE = "sktime_ssre"
-#: The old modules, and what a pickle may name in each.
+#: The old modules, and what a pickle may name in each, separated by spaces.
 _MODULES = {
     "_backtest": "",
     "_backtest.datasets": "OneSeries Pool",
@@ -65,8 +66,9 @@ _MODULES = {
     "_scores.quantile": "IntervalScore QuantileScore",
     "_scores.scales": "level naive_error squared_iqr variance",
 }
-NAMES = {name for names in _MODULES.values() for name in names.split()}
+OLD_NAMES = {name for names in _MODULES.values() for name in names.split()}
 
+#: The fields of the old named tuples, which pickle rebuilds from their values.
 _TUPLES = {
     "Known": "reach floor seen",
     "Policy": "strategy refit_every trust_update",
@@ -75,32 +77,40 @@ _TUPLES = {
 
 
 @cache
-def stand_in(name: str) -> Any:
-    """Return a class that only holds what an old one, or an old function, held."""
+def stand_in(name: str) -> type:
+    """Return a class without behaviour, in place of an old class or function."""
     if name in _TUPLES:
         return namedtuple(name, _TUPLES[name])
     return type(name, (), {"__module__": __name__})
 
 
-class _OldModules:
-    """An import hook. Pickle finds a class by importing its module."""
+class _OldModules(MetaPathFinder, Loader):
+    """An import hook for the old modules, since pickle imports a class's module."""
 
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
-        package, _, module = name.partition(".")
-        if package == _PACKAGE and module in _MODULES:
-            return ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
-        return None
-
-    def create_module(self, spec: ModuleSpec) -> None:
+    def find_spec(
+        self,
+        name: str,
+        path: Sequence[str] | None = None,
+        target: ModuleType | None = None,
+    ) -> ModuleSpec | None:
+        """Claim the old modules, and leave all others to the usual finders."""
+        package, _, module_name = name.partition(".")
+        if package == _PACKAGE and module_name in _MODULES:
+            return ModuleSpec(name, self, is_package=True)
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        old = module.__name__.partition(".")[2]
-        home = f"{_PACKAGE}.planning" if old.startswith("_planning") else _PACKAGE
-        public = importlib.import_module(home)
-        for name in _MODULES[old].split():
-            found = getattr(public, name) if name in public.__all__ else stand_in(name)
-            setattr(module, name, found)
+        """Fill an old module with the public objects, and stand-ins for the rest."""
+        module_name = module.__name__.removeprefix(f"{_PACKAGE}.")
+        if module_name.startswith("_planning"):
+            public_module = importlib.import_module(f"{_PACKAGE}.planning")
+        else:
+            public_module = importlib.import_module(_PACKAGE)
+        for name in _MODULES[module_name].split():
+            if name in public_module.__all__:
+                setattr(module, name, getattr(public_module, name))
+            else:
+                setattr(module, name, stand_in(name))
 
 
 def serve_old_modules() -> None:

@@ -1,0 +1,205 @@
+"""The layouts of a selection's data, folds, runners and winners.
+
+They need the selector's "setup". pandas objects and forecasters are saved as they are.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import BaseForecaster
+
+from sktime_ssre._core.backtest.folds import Folds
+from sktime_ssre._core.backtest.pools import Calendars, Dataset, Pool
+from sktime_ssre._core.backtest.runner import Effort, Runner
+from sktime_ssre._core.backtest.series import OneSeries
+from sktime_ssre._core.backtest.stamps import FORMS
+from sktime_ssre._core.backtest.winner import Winner
+from sktime_ssre._core.storage.damage import blaming
+from sktime_ssre._core.storage.fields import (
+    Attributes,
+    Check,
+    Computed,
+    Field,
+    Inline,
+    Layout,
+    Scope,
+    Size,
+    by_keywords,
+    by_setting,
+    set_attributes,
+)
+from sktime_ssre._core.storage.kinds import (
+    AsIs,
+    Choice,
+    Converted,
+    DistinctPlaces,
+    Flag,
+    Integers,
+    Label,
+    ListOf,
+    Number,
+    OnlyIf,
+    OrNone,
+    Parts,
+    Place,
+    Whole,
+    held_as,
+)
+
+# The data. These need "pooled_levels": a pool's index names, or None for one series.
+
+
+class _KeyedSeries(NamedTuple):
+    key: Hashable
+    series: OneSeries
+
+
+def _make_series(attributes: Attributes, scope: Scope) -> OneSeries:
+    with blaming(f"{scope.path}.y"):
+        return set_attributes(OneSeries(scope["y"], scope["X"]), attributes)
+
+
+SERIES = Layout(
+    # The constructor puts y and X in order, so they are not set as they were read.
+    Computed("y", AsIs(pd.Series | pd.DataFrame), lambda series: series.y),
+    Computed("X", AsIs(pd.DataFrame | None), lambda series: series.X),
+    make=_make_series,
+)
+
+_KEYED_SERIES = Layout(
+    Field("key", Label(), "key"),
+    Inline("series", SERIES, "series"),
+    make=by_keywords(_KeyedSeries),
+)
+
+
+def _keyed_series(data: Dataset | Calendars) -> list[_KeyedSeries]:
+    if isinstance(data, OneSeries):
+        return [_KeyedSeries(None, data)]
+    return [_KeyedSeries(key, series) for key, series in data.series.items()]
+
+
+def _least_history(data: Dataset | Calendars) -> int | None:
+    return int(data.least) if isinstance(data, Pool) else None
+
+
+def _is_a_pool(scope: Scope) -> bool:
+    """Tell whether the data are a `Pool`. In random order they are `Calendars`."""
+    is_pooled = scope["pooled_levels"] is not None
+    return is_pooled and scope["selector_options"].order != "random"
+
+
+def _blank_data(scope: Scope) -> Dataset | Calendars:
+    series_by_key = dict(scope["series"])
+    levels = scope["pooled_levels"]
+    if levels is None:
+        scope.require(list(series_by_key) == [None], "series", "are not one")
+        return series_by_key[None]
+    with blaming(f"{scope.path}.series"):
+        if _is_a_pool(scope):
+            return Pool(series_by_key, levels, scope["least_history"])
+        return Calendars(series_by_key, levels)
+
+
+DATA = Layout(
+    Computed("series", Parts(_KEYED_SERIES), _keyed_series),
+    Computed("least_history", OnlyIf(_is_a_pool, Whole(least=1)), _least_history),
+    make=by_setting(_blank_data),
+)
+
+
+# The folds. These need the race's "schedule", and the size "rows" of the data.
+
+
+def _n_usable_origins(scope: Scope) -> int:
+    """Return how many rows have an outcome at the furthest horizon."""
+    return scope.sizes["rows"] - scope["schedule"].horizons[-1]
+
+
+def _every_fold_has_rows(scope: Scope) -> bool:
+    return scope.sizes["folds"] > 0 and (scope["starts"] <= scope["origins"]).all()
+
+
+def _make_folds(attributes: Attributes, scope: Scope) -> Folds:
+    schedule = scope["schedule"]
+    return Folds(**attributes, horizons=np.array(schedule.horizons), step=schedule.step)
+
+
+FOLDS = Layout(
+    Size("usable", _n_usable_origins),
+    Field("origins", DistinctPlaces("usable", "folds", ascending=True), "origins"),
+    Field("starts", Integers(("folds",), least=0), "starts"),
+    Check("starts", "leave no rows", _every_fold_has_rows),
+    Field("window", Converted(Number(least=1, finite=False), to_saved=float), "window"),
+    make=_make_folds,
+)
+
+
+# A candidate's work. A runner needs "folds", and the sizes "folds", "rows", "columns".
+
+EFFORT = Layout(
+    Field("n_fits", Whole(), "n_fits"),
+    Field("fit_time", Number(), "fit_time"),
+    Field("predict_time", Number(), "predict_time"),
+    Field("routes", Converted(ListOf(str), from_saved=dict.fromkeys), "ways"),
+    Field("refitted_instead", Flag(), "refitted_instead"),
+    Field("index_form", OrNone(Choice(FORMS)), "form"),
+    make=by_keywords(Effort),
+)
+
+
+def _folds_are_in_order(scope: Scope) -> bool:
+    return scope["first_fold"] <= scope["next_fold"]
+
+
+def _make_runner(attributes: Attributes, scope: Scope) -> Runner:
+    """Return the runner of the candidate whose place it has in the list of runners."""
+    setup = scope["setup"]
+    runner = Runner(setup.forecasters[scope.position], scope["folds"].horizons)
+    set_attributes(runner, attributes)
+    if scope["replays"]:
+        runner.resume_route(setup.policy)
+    return runner
+
+
+#: Between calls a runner holds no forecasts and no failure, so neither is saved.
+RUNNER = Layout(
+    Field("steps", DistinctPlaces(ascending=True), "steps"),
+    *EFFORT.rows,
+    Field("first_fold", Whole(most="folds"), "first"),
+    Field("next_fold", Whole(most="folds"), "position"),
+    Check("next_fold", "comes before the first fold", _folds_are_in_order),
+    Field("model", AsIs(BaseForecaster | None), "model"),
+    Field("first_row", Place("rows"), "start"),
+    Field("last_row", Place("rows"), "end"),
+    Field("last_fitted_row", Place("rows"), "fitted_to"),
+    Field("members", OrNone(held_as(tuple, DistinctPlaces("columns"))), "members"),
+    Computed("replays", Flag(), lambda runner: runner.route is not None),
+    make=_make_runner,
+)
+
+
+# A winner. It needs "candidate", its place, and the "training_data" of its models.
+
+
+def _blank_winner(scope: Scope) -> Winner:
+    forecaster = scope["setup"].forecasters[scope["candidate"]]
+    winner = Winner(
+        forecaster, scope["training_data"], scope["fh"], scope["index_form"]
+    )
+    n_models = len(winner.layout)
+    has_every_model = len(scope["models"]) == n_models
+    scope.require(has_every_model, "models", f"does not have {n_models} entries")
+    return winner
+
+
+WINNER = Layout(
+    Field("models", ListOf(BaseForecaster), "models"),
+    Field("fh", AsIs(), "fh"),
+    Field("index_form", Choice(FORMS), "form"),
+    make=by_setting(_blank_winner),
+)

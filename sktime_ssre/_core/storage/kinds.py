@@ -1,0 +1,388 @@
+"""The kinds of value that a field can have. A `Layout` is one too: a nested part.
+
+A length is a number, None for any length, or a name such as "steps". A name gets its
+size from a `Size` row or else from the first shape that uses it, and every later use
+must agree. A limit of a range may be a name too, if that has its size by then.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Hashable
+from dataclasses import dataclass
+from types import UnionType
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from sktime_ssre._core.common import Array, is_count, is_number
+from sktime_ssre._core.storage.damage import Damaged, blaming
+from sktime_ssre._core.storage.fields import Kind, Scope, Sizes
+
+Length: TypeAlias = int | str | None
+Limit: TypeAlias = int | str
+
+#: No count is this large, and sums of smaller ones cannot overflow.
+LARGEST_COUNT = 2**53
+LARGEST_FLOAT = float(np.finfo(float).max)
+
+
+# Single values
+
+
+@dataclass(frozen=True)
+class AsIs(Kind):
+    """An object that is kept as it is, such as a forecaster or a pandas object."""
+
+    types: type | UnionType = object
+
+    def read(self, saved: object, path: str, scope: Scope) -> object:
+        """Return the object, if it is of one of the types."""
+        return _of_type(saved, self.types, path)
+
+
+class Text(Kind):
+    """A string."""
+
+    def read(self, saved: object, path: str, scope: Scope) -> str:
+        """Return the string."""
+        return _of_type(saved, str, path)
+
+
+class Flag(Kind):
+    """True or False."""
+
+    def read(self, saved: object, path: str, scope: Scope) -> bool:
+        """Return a bool, for one of Python or of NumPy."""
+        return bool(_of_type(saved, bool | np.bool_, path))
+
+
+class Label(Kind):
+    """Anything hashable, such as the key of a series."""
+
+    def read(self, saved: object, path: str, scope: Scope) -> Hashable:
+        """Return the label."""
+        with blaming(path):
+            hash(saved)
+        return saved
+
+
+@dataclass(frozen=True)
+class Choice(Kind):
+    """One of some strings or whole numbers."""
+
+    choices: Collection[str | int]
+
+    def read(self, saved: object, path: str, scope: Scope) -> Any:
+        """Return the value, if it is among the choices."""
+        if _of_type(saved, str | int, path) not in self.choices:
+            raise Damaged(f"{path} is not one of {list(self.choices)}")
+        return saved
+
+
+@dataclass(frozen=True)
+class Whole(Kind):
+    """A whole number from `least` to `most`, both included."""
+
+    least: int = 0
+    most: Limit = LARGEST_COUNT
+
+    def read(self, saved: object, path: str, scope: Scope) -> int:
+        """Return an int."""
+        return _whole_number(saved, self.least, _resolve(self.most, scope), path)
+
+
+@dataclass(frozen=True)
+class Place(Kind):
+    """A place among so many things, counted from 0, such as a candidate or a row."""
+
+    among: Limit
+
+    def read(self, saved: object, path: str, scope: Scope) -> int:
+        """Return an int."""
+        return _whole_number(saved, 0, _resolve(self.among, scope) - 1, path)
+
+
+@dataclass(frozen=True)
+class Number(Kind):
+    """A number of at least `least`. Without `finite` it may be infinite or NaN."""
+
+    least: float = -np.inf
+    finite: bool = True
+
+    def read(self, saved: Any, path: str, scope: Scope) -> float:
+        """Return a float, for any number that is small enough to become one."""
+        fits_a_float = isinstance(saved, float) or (
+            is_number(saved) and abs(saved) < LARGEST_COUNT
+        )
+        if not fits_a_float or saved < self.least:
+            raise Damaged(f"{path} is not a number from {self.least}")
+        number = float(saved)
+        if self.finite and not np.isfinite(number):
+            raise Damaged(f"{path} is not finite")
+        return number
+
+
+# Arrays
+
+
+@dataclass(frozen=True)
+class Floats(Kind):
+    """An array of floats from `least` to `most`. With `nan` it may also hold NaN."""
+
+    shape: tuple[Length, ...]
+    least: float = -np.inf
+    most: float = np.inf
+    nan: bool = False
+
+    def read(self, saved: object, path: str, scope: Scope) -> Array:
+        """Return a copy of the array, so that a copied estimator has its own."""
+        values = _array(saved, "f", self.shape, path, scope)
+        _check_range(values, self.least, self.most, path, nan=self.nan)
+        return values.astype(float)
+
+
+@dataclass(frozen=True)
+class Integers(Kind):
+    """An array of whole numbers from `least` to `most`."""
+
+    shape: tuple[Length, ...]
+    least: float = -np.inf
+    most: float | str = np.inf
+
+    def read(self, saved: object, path: str, scope: Scope) -> Array:
+        """Return a copy of the array."""
+        values = _array(saved, "iu", self.shape, path, scope)
+        most = scope.sizes[self.most] if isinstance(self.most, str) else self.most
+        _check_range(values, self.least, most, path)
+        return values.astype(int)
+
+
+@dataclass(frozen=True)
+class DistinctPlaces(Kind):
+    """An array of places among so many things, such as candidates, with no repeats."""
+
+    among: Limit = LARGEST_COUNT
+    length: Length = None
+    ascending: bool = False
+
+    def read(self, saved: object, path: str, scope: Scope) -> Array:
+        """Return a copy of the array."""
+        values = _array(saved, "iu", (self.length,), path, scope)
+        _check_range(values, 0, _resolve(self.among, scope) - 1, path)
+        places = values.astype(int)
+        in_order = places if self.ascending else np.sort(places)
+        if (in_order[1:] <= in_order[:-1]).any():
+            raise Damaged(f"{path} repeats a place, or is out of order")
+        return places
+
+
+# Lists
+
+
+@dataclass(frozen=True)
+class ListOf(Kind):
+    """A list of objects that are kept as they are. Any iterable can be written."""
+
+    types: type | UnionType
+    length: Length = None
+
+    def write(self, value: Any, sizes: Sizes) -> list[object]:
+        """Return the entries in a new list."""
+        return list(value)
+
+    def read(self, saved: object, path: str, scope: Scope) -> list[object]:
+        """Return a copy of the list."""
+        entries = _list(saved, self.length, path, scope)
+        if not all(isinstance(entry, self.types) for entry in entries):
+            raise Damaged(f"{path} has an entry of the wrong type")
+        return list(entries)
+
+
+@dataclass(frozen=True)
+class Labels(Kind):
+    """A list of names or times, which must be hashable."""
+
+    length: Length = None
+
+    def read(self, saved: object, path: str, scope: Scope) -> list[Hashable]:
+        """Return a copy of the list."""
+        labels = _list(saved, self.length, path, scope)
+        with blaming(path):
+            set(labels)
+        return list(labels)
+
+
+@dataclass(frozen=True)
+class Parts(Kind):
+    """A list of nested parts. While one is read, `scope.position` is its place."""
+
+    kind: Kind
+    length: Length = None
+
+    def write(self, value: Any, sizes: Sizes) -> list[object]:
+        """Return a list of the saved parts."""
+        return [self.kind.write(part, sizes) for part in value]
+
+    def read(self, saved: object, path: str, scope: Scope) -> list[object]:
+        """Return a list of the parts."""
+        entries = _list(saved, self.length, path, scope)
+        list_scope = scope.inside(path)
+        parts = []
+        for position, entry in enumerate(entries):
+            list_scope.position = position
+            parts.append(self.kind.read(entry, f"{path}[{position}]", list_scope))
+        return parts
+
+
+@dataclass(frozen=True)
+class ByCandidate(Kind):
+    """A dict by some candidates' places, saved as a list with None for the others."""
+
+    kind: Kind
+
+    def write(self, value: dict[int, object], sizes: Sizes) -> list[object]:
+        """Return a list with an entry for every candidate."""
+        entries: list[object] = [None] * sizes["candidates"]
+        for candidate, entry in value.items():
+            if entry is not None:
+                entries[candidate] = self.kind.write(entry, sizes)
+        return entries
+
+    def read(self, saved: object, path: str, scope: Scope) -> dict[int, object]:
+        """Return the entries that are not None, by their places."""
+        return {
+            candidate: self.kind.read(entry, f"{path}[{candidate}]", scope)
+            for candidate, entry in enumerate(_list(saved, "candidates", path, scope))
+            if entry is not None
+        }
+
+
+# Kinds that wrap another
+
+
+@dataclass(frozen=True)
+class OrNone(Kind):
+    """A value of some kind, or None."""
+
+    kind: Kind
+
+    def write(self, value: object, sizes: Sizes) -> object:
+        """Return the saved value, or None."""
+        return None if value is None else self.kind.write(value, sizes)
+
+    def read(self, saved: object, path: str, scope: Scope) -> object:
+        """Return the value, or None."""
+        return None if saved is None else self.kind.read(saved, path, scope)
+
+
+@dataclass(frozen=True)
+class OnlyIf(Kind):
+    """A value that must be there if `condition` holds, and must be None otherwise."""
+
+    condition: Callable[[Scope], object]
+    kind: Kind
+
+    def write(self, value: object, sizes: Sizes) -> object:
+        """Return the saved value, or None."""
+        return None if value is None else self.kind.write(value, sizes)
+
+    def read(self, saved: object, path: str, scope: Scope) -> object:
+        """Return the value, or None."""
+        if self.condition(scope):
+            return self.kind.read(saved, path, scope)
+        return _of_type(saved, type(None), path)
+
+
+def _unchanged(value: object) -> object:
+    return value
+
+
+@dataclass(frozen=True)
+class Converted(Kind):
+    """A value that is held in one form and saved in another, which `kind` describes."""
+
+    kind: Kind
+    to_saved: Callable[[Any], object] = _unchanged
+    from_saved: Callable[[Any], object] = _unchanged
+
+    def write(self, value: object, sizes: Sizes) -> object:
+        """Convert the value, and then save it."""
+        return self.kind.write(self.to_saved(value), sizes)
+
+    def read(self, saved: object, path: str, scope: Scope) -> object:
+        """Check the saved value, and then convert it."""
+        return self.from_saved(self.kind.read(saved, path, scope))
+
+
+def held_as(container: type, kind: Floats | Integers | DistinctPlaces) -> Kind:
+    """Return the kind of a list or tuple of numbers that is saved as an array."""
+    dtype = float if isinstance(kind, Floats) else int
+    return Converted(
+        kind,
+        to_saved=lambda numbers: np.array(numbers, dtype=dtype),
+        from_saved=lambda array: container(array.tolist()),
+    )
+
+
+# The checks that several kinds share. Each raises `Damaged`, naming `path`.
+
+
+def _of_type(saved: object, types: type | UnionType, path: str) -> Any:
+    if not isinstance(saved, types):
+        raise Damaged(f"{path} has the wrong type")
+    return saved
+
+
+def _whole_number(saved: Any, least: int, most: int, path: str) -> int:
+    if not (is_count(saved, least) and saved <= most):
+        raise Damaged(f"{path} is not a whole number from {least} to {most}")
+    return int(saved)
+
+
+def _list(saved: object, length: Length, path: str, scope: Scope) -> list[Any]:
+    entries = _of_type(saved, list, path)
+    expected = _expected_length(length, len(entries), scope)
+    if len(entries) != expected:
+        raise Damaged(f"{path} does not have {expected} entries")
+    return entries
+
+
+def _array(
+    saved: object, dtype_kinds: str, shape: tuple[Length, ...], path: str, scope: Scope
+) -> Array:
+    """Return an array of the shape, whose `dtype.kind` is among `dtype_kinds`."""
+    if not isinstance(saved, np.ndarray) or saved.dtype.kind not in dtype_kinds:
+        raise Damaged(f"{path} has the wrong type")
+    if saved.ndim != len(shape):
+        raise Damaged(f"{path} has shape {saved.shape}, not {shape}")
+    expected = tuple(
+        _expected_length(length, actual, scope)
+        for length, actual in zip(shape, saved.shape, strict=True)
+    )
+    if saved.shape != expected:
+        raise Damaged(f"{path} has shape {saved.shape}, not {expected}")
+    return saved
+
+
+def _check_range(
+    values: Array, least: float, most: float, path: str, nan: bool = False
+) -> None:
+    allowed = (least <= values) & (values <= most)
+    if nan:
+        allowed |= np.isnan(values)
+    if not allowed.all():
+        raise Damaged(f"{path} has a value outside {least:g} to {most:g}")
+
+
+def _expected_length(length: Length, actual: int, scope: Scope) -> int:
+    """Return what a length must be. A name without a size yet gets the actual one."""
+    if length is None:
+        return actual
+    if isinstance(length, str):
+        return scope.sizes.setdefault(length, actual)
+    return length
+
+
+def _resolve(limit: Limit, scope: Scope) -> int:
+    """Return a limit as a number."""
+    return scope.sizes[limit] if isinstance(limit, str) else limit

@@ -1,0 +1,130 @@
+"""The layout of a `Panel`, which is all that a fitted selector holds."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+from sktime.forecasting.base import BaseForecaster
+
+from sktime_ssre._core.decision.options import SelectorOptions
+from sktime_ssre._core.selection.failures import FailedSeries
+from sktime_ssre._core.selection.panel import Entry, Panel, latest
+from sktime_ssre._core.selection.sampled import SampledSelection
+from sktime_ssre._core.selection.setup import Setting, Setup
+from sktime_ssre._core.storage import selection
+from sktime_ssre._core.storage.fields import (
+    Attributes,
+    Check,
+    Data,
+    Field,
+    Inline,
+    Kind,
+    Layout,
+    Scope,
+    Sizes,
+    as_mapping,
+    by_keywords,
+)
+from sktime_ssre._core.storage.kinds import (
+    AsIs,
+    Converted,
+    Flag,
+    Label,
+    Labels,
+    ListOf,
+    OrNone,
+    Parts,
+    Place,
+    Text,
+)
+from sktime_ssre._core.storage.scores import METRIC
+from sktime_ssre._core.storage.terms import (
+    CandidateNames,
+    DecisionOptions,
+    OptionsByName,
+)
+
+SETTING = Layout(
+    Field("name", Text(), "name"),
+    Field("parameters", AsIs(), "parameters"),
+    Field("candidate", Place("candidates"), "candidate"),
+    make=by_keywords(Setting),
+)
+
+_FORECASTERS = Converted(ListOf(BaseForecaster, "candidates"), from_saved=tuple)
+
+SETUP = Layout(
+    Field("candidates", CandidateNames(), "names"),
+    Field("options", DecisionOptions(), "decision"),
+    Field("selector_options", OptionsByName(SelectorOptions), "options"),
+    Field("forecasters", _FORECASTERS, "forecasters"),
+    Field("grid", OrNone(Parts(SETTING)), "grid"),
+    Field("metric", METRIC, "metric"),
+    make=by_keywords(Setup),
+)
+
+
+class _KeyedEntry(NamedTuple):
+    key: Hashable
+    entry: Entry
+
+
+def _with_key(entry_layout: Layout) -> Layout:
+    return Layout(
+        Field("key", Label(), "key"),
+        Inline("entry", entry_layout, "entry"),
+        make=by_keywords(_KeyedEntry),
+    )
+
+
+_FAILED_SERIES = _with_key(selection.FAILED_SERIES)
+_IN_RANDOM_ORDER = _with_key(selection.IN_RANDOM_ORDER)
+_IN_TIME_ORDER = _with_key(selection.IN_TIME_ORDER)
+
+
+class _AnyEntry(Kind):
+    """The key of a series, with its selection or the reason why it has none."""
+
+    def write(self, value: _KeyedEntry, sizes: Sizes) -> Data:
+        """Save an entry by the layout of its class."""
+        if isinstance(value.entry, FailedSeries):
+            return _FAILED_SERIES.write(value, sizes)
+        if isinstance(value.entry, SampledSelection):
+            return _IN_RANDOM_ORDER.write(value, sizes)
+        return _IN_TIME_ORDER.write(value, sizes)
+
+    def read(self, saved: object, path: str, scope: Scope) -> _KeyedEntry:
+        """Read an entry by the layout that its "error" and the options call for."""
+        if as_mapping(saved, path).get("error") is not None:
+            return _FAILED_SERIES.read(saved, path, scope)
+        if scope["selector_options"].order == "random":
+            return _IN_RANDOM_ORDER.read(saved, path, scope)
+        return _IN_TIME_ORDER.read(saved, path, scope)
+
+
+_ENTRIES_BY_KEY = Converted(
+    Parts(_AnyEntry()),
+    to_saved=lambda entries: map(_KeyedEntry._make, entries.items()),
+    from_saved=dict,
+)
+
+
+def _some_series_has_a_winner(scope: Scope) -> bool:
+    entries = scope["selections"].values()
+    return not all(isinstance(entry, FailedSeries) for entry in entries)
+
+
+def _make_panel(attributes: Attributes, scope: Scope) -> Panel:
+    return Panel(**attributes, end=latest(scope["selections"]))
+
+
+PANEL = Layout(
+    Inline("setup", SETUP, "setup"),
+    Field("index_names", OrNone(Labels()), "levels"),
+    Field("from_array", Flag(), "from_array"),
+    Field("warnings", Converted(ListOf(str), sorted, frozenset), "warned"),
+    Field("selections", _ENTRIES_BY_KEY, "entries"),
+    Check("selections", "hold no winner", _some_series_has_a_winner),
+    make=_make_panel,
+)

@@ -1,0 +1,141 @@
+"""The layout of a `Race`. It needs "candidates", "options" and the score's "root"."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sktime_ssre._core.common import Array
+from sktime_ssre._core.decision.growing import GrowingArray
+from sktime_ssre._core.decision.race import Race
+from sktime_ssre._core.decision.target_times import OpenTimes
+from sktime_ssre._core.decision.weights import weigh
+from sktime_ssre._core.storage.evidence import RuleState
+from sktime_ssre._core.storage.fields import (
+    Attributes,
+    Check,
+    Computed,
+    Field,
+    Kind,
+    Layout,
+    Scope,
+    by_keywords,
+    set_attributes,
+)
+from sktime_ssre._core.storage.kinds import (
+    ByCandidate,
+    Converted,
+    DistinctPlaces,
+    Floats,
+    OrNone,
+    Place,
+)
+from sktime_ssre._core.storage.race_and_result import (
+    AGAINST_BENCHMARK,
+    RECORD,
+    STEP_LOG_E_VALUES,
+    STEP_SCORES,
+    STEP_WEIGHTS,
+    TIME_SCORES,
+)
+
+#: How far a total may be from the sum of its terms, as a share of their absolute sum.
+_ROUNDING = 1e-6
+
+
+def growing(kind: Floats) -> Kind:
+    """Return the kind of a `GrowingArray`, which is saved as the array of its rows."""
+    return Converted(kind, to_saved=GrowingArray.view, from_saved=GrowingArray)
+
+
+#: A race holds its weights with shape (n_steps, 1), and they are saved as (n_steps,).
+_GROWING_WEIGHTS = Converted(
+    STEP_WEIGHTS,
+    to_saved=lambda column: column.view()[:, 0],
+    from_saved=lambda weights: GrowingArray(weights[:, None]),
+)
+
+
+def _scores_and_weights(scope: Scope) -> tuple[Array, Array]:
+    """Return the scores, (n_steps, n_candidates), and the weights, (n_steps,)."""
+    return scope["scores"].view(), scope["weights"].view()[:, 0]
+
+
+def _every_bet_has_scores(scope: Scope) -> bool:
+    """Tell whether each racing candidate has a score at each step with a weight."""
+    scores, weights = _scores_and_weights(scope)
+    return not np.isnan(scores[weights > 0][:, scope["racing"]]).any()
+
+
+def _exits_agree(scope: Scope) -> bool:
+    """Tell whether just those who left have an exit, and were beaten or failed."""
+    departed = set(range(scope.sizes["candidates"])) - set(scope["racing"].tolist())
+    beaten_or_failed = set(scope["beaten_by"]) | set(scope["failures"])
+    return set(scope["exits"]) == departed == beaten_or_failed
+
+
+def _omega_suits_the_rule(scope: Scope) -> bool:
+    """Tell whether learning rates are absent, or else belong to a rule of the paper."""
+    return scope["omega"] is None or not scope["rule"].uses_stakes
+
+
+def _totals_add_up(scope: Scope) -> bool:
+    """Tell whether each candidate's total is the sum of its weighted scores."""
+    scores, weights = _scores_and_weights(scope)
+    with np.errstate(all="ignore"):
+        weighted_scores = np.nan_to_num(weigh(scores.T, weights))
+        errors = np.abs(weighted_scores.sum(axis=1) - scope["totals"])
+        allowed_errors = _ROUNDING * np.abs(weighted_scores).sum(axis=1)
+        return not (errors > allowed_errors).any()
+
+
+def _against_any_benchmark(race: Race) -> Array | None:
+    return None if race.options.benchmark is None else race.against_benchmark
+
+
+def _make_race(attributes: Attributes, scope: Scope) -> Race:
+    race = Race(
+        scope["candidates"],
+        scope["options"],
+        scope["schedule"],
+        scope["root"],
+        scope["rule"],
+    )
+    # A new race knows whether its rule and its schedule call for open times.
+    as_called_for = (scope["open_times"] is None) == (race.open_times is None)
+    scope.require(as_called_for, "open_times", "do not suit the rule and the horizons")
+
+    set_attributes(race, attributes)
+    if scope["against_benchmark"] is not None:
+        race.against_benchmark = scope["against_benchmark"]
+    if race.n_steps > 0:
+        race.shown = scope["log_e_values"].view()[-1].copy()
+    return race
+
+
+OPEN_TIMES = Layout(
+    Field("times", DistinctPlaces(length="open_times", ascending=True), "times"),
+    Field("scores", Floats(("racing", "open_times")), "scores"),
+    Field("stakes", Floats(("pairs", "open_times")), "stakes"),
+    Field("counts", Floats((2, "open_times"), least=0), "counts"),
+    make=by_keywords(OpenTimes),
+)
+
+RACE = Layout(
+    Field("weights", _GROWING_WEIGHTS, "weights"),
+    Field("log_e_values", growing(STEP_LOG_E_VALUES), "log_e_values"),
+    Field("scores", growing(STEP_SCORES), "scores"),
+    Field("time_scores", growing(TIME_SCORES), "time_scores"),
+    *RECORD,
+    Computed("against_benchmark", AGAINST_BENCHMARK, _against_any_benchmark),
+    Field("rule", RuleState(), "rule"),
+    Field("open_times", OrNone(OPEN_TIMES), "open_times"),
+    Field("pair_log_e", Floats(("pairs",)), "pair_logs"),
+    Field("frozen_log_e", Floats(("candidates",)), "frozen"),
+    Field("totals", Floats(("candidates",)), "totals"),
+    Field("beaten_by", ByCandidate(Place("candidates")), "beaten_by"),
+    Check("scores", "lack one that was bet on", _every_bet_has_scores),
+    Check("exits", "disagree with who is racing, beaten or failed", _exits_agree),
+    Check("omega", "has no place", _omega_suits_the_rule),
+    Check("totals", "are not those of the scores", _totals_add_up),
+    make=_make_race,
+)

@@ -1,0 +1,133 @@
+"""The layout of `Findings`, which are all that a `SelectionResult` holds."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+
+import pandas as pd
+
+from sktime_ssre._core.decision.findings import GUARANTEES, Findings
+from sktime_ssre._core.decision.random_race import Draws
+from sktime_ssre._core.decision.standing import Standing
+from sktime_ssre._core.storage.evidence import GROWTH
+from sktime_ssre._core.storage.fields import (
+    Attributes,
+    Check,
+    Computed,
+    Field,
+    Inline,
+    Layout,
+    Scope,
+    Size,
+    by_keywords,
+)
+from sktime_ssre._core.storage.kinds import (
+    AsIs,
+    Choice,
+    Converted,
+    DistinctPlaces,
+    Flag,
+    Floats,
+    Integers,
+    ListOf,
+    Number,
+    OrNone,
+    Place,
+    Text,
+    Whole,
+    held_as,
+)
+from sktime_ssre._core.storage.race_and_result import (
+    AGAINST_BENCHMARK,
+    RECORD,
+    STEP_LOG_E_VALUES,
+    STEP_SCORES,
+    STEP_WEIGHTS,
+    TIME_SCORES,
+)
+from sktime_ssre._core.storage.terms import CandidateNames, DecisionOptions
+
+
+def _enough_cells(scope: Scope) -> bool:
+    return scope["n_cells"] >= scope.sizes["steps"]
+
+
+#: In random order, each step is a cell that was drawn.
+DRAWS = Layout(
+    Field("n_cells", Whole(least=1), "n_cells"),
+    Check("n_cells", "is less than the number of cells drawn", _enough_cells),
+    Field("total_weight", Number(least=0), "total_weight"),
+    Field("sizes", Floats(("steps",), least=0), "sizes"),
+    Field("remaining", Floats(("steps",), least=0), "remaining"),
+    Field("values", Floats(("steps", "candidates"), nan=True), "values"),
+    Field("projected", Floats(("candidates",), nan=True), "projected"),
+    Size("cells", lambda scope: scope["n_cells"]),
+    Field("n_scored", Integers(("candidates",), least=0, most="cells"), "n_scored"),
+    make=by_keywords(Draws),
+)
+
+
+def _ranks_everyone(scope: Scope) -> bool:
+    return len(scope["ranking"]) == scope.sizes["candidates"]
+
+
+_CONFIDENCE_SET = held_as(list, DistinctPlaces("candidates", ascending=True))
+_SHARED_DIFFERENCES = Floats(("candidates", "candidates", "steps"), nan=True)
+
+STANDING = Layout(
+    Field("candidates", CandidateNames(), "names"),
+    Field("options", DecisionOptions(), "options"),
+    Field("weights", STEP_WEIGHTS, "weights"),
+    Field("log_e_values", STEP_LOG_E_VALUES, "log_e_values"),
+    Field("scores", STEP_SCORES, "scores"),
+    Field("time_scores", TIME_SCORES, "time_scores"),
+    *RECORD,
+    Field("against_benchmark", AGAINST_BENCHMARK, "against_benchmark"),
+    Field("root", OrNone(Whole(least=1, most=2)), "root"),
+    Field("coverage", OrNone(Floats(("candidates",), least=0, most=1)), "coverage"),
+    Field("shared", OrNone(_SHARED_DIFFERENCES), "shared"),
+    Field("draws", OrNone(DRAWS), "draws"),
+    Field("frozen_log_e", Floats(("racing",)), "frozen"),
+    Field("growth", OrNone(GROWTH), "growth"),
+    Field("stakes", OrNone(Floats(("pairs",), least=0)), "stakes"),
+    Field("leader", OrNone(Place("candidates")), "leader"),
+    Field("ranking", held_as(list, DistinctPlaces("candidates")), "order"),
+    Check("ranking", "leaves out a candidate", _ranks_everyone),
+    Field("confidence_set", _CONFIDENCE_SET, "kept"),
+    Field("decided", Flag(), "decided"),
+    make=by_keywords(Standing),
+)
+
+
+# The findings' times may run on past the steps that were taken. Those are not saved.
+
+
+def _first_target_times(findings: Findings) -> Sequence[Hashable]:
+    return findings.times[: findings.standing.n_steps]
+
+
+def _last_target_times(findings: Findings) -> Sequence[Hashable]:
+    return findings.last_times[: findings.standing.n_steps]
+
+
+def _every_step_has_times(scope: Scope) -> bool:
+    return len(scope["times"]) == len(scope["last_times"]) == scope.sizes["steps"]
+
+
+def _make_findings(attributes: Attributes, scope: Scope) -> Findings:
+    return Findings(**attributes, times=scope["times"], last_times=scope["last_times"])
+
+
+FINDINGS = Layout(
+    Inline("standing", STANDING, "standing"),
+    Field("combined", Flag(), "combined"),
+    Field("of_series", Flag(), "of_series"),
+    Field("guarantee", Choice(GUARANTEES), "guarantee"),
+    Field("score_name", Text(), "score"),
+    Field("functional", OrNone(Text()), "functional"),
+    Computed("times", AsIs(list | pd.Index), _first_target_times),
+    Computed("last_times", AsIs(list | pd.Index), _last_target_times),
+    Check("times", "miss a step", _every_step_has_times),
+    Field("notes", Converted(ListOf(str), from_saved=tuple), "notes"),
+    make=_make_findings,
+)

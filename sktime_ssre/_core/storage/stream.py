@@ -1,0 +1,60 @@
+"""The layout of a `Stream`, which is all that a `SequentialComparison` holds."""
+
+from __future__ import annotations
+
+from operator import attrgetter
+
+from sktime_ssre._core.decision.schedule import Schedule
+from sktime_ssre._core.decision.stream import Stream
+from sktime_ssre._core.storage.comparison import COMPARISON
+from sktime_ssre._core.storage.fields import (
+    Check,
+    Computed,
+    Field,
+    Layout,
+    Scope,
+    Size,
+    by_keywords,
+)
+from sktime_ssre._core.storage.kinds import Converted, Flag, Labels, OrNone, Text
+from sktime_ssre._core.storage.scores import AnyScore
+from sktime_ssre._core.storage.terms import CandidateNames, DecisionOptions
+
+
+def _suits_a_stream(scope: Scope) -> bool:
+    """Tell whether a stream could have reached the state of the comparison.
+
+    A selector's comparison has the same layout, but may have several horizons, a lone
+    candidate, failures and a monitor.
+    """
+    comparison = scope["comparison"]
+    race = comparison.race
+    width_is_open_too_long = scope["any_width"] and race.n_steps > 0
+    return (
+        race.schedule == Schedule.of_rows(race.schedule.overlap)
+        and comparison.scorer.needs_history == (comparison.history is not None)
+        and len(race.names) > 1
+        and len(race.racing) > 0
+        and comparison.monitor is None
+        and not race.failures
+        and not width_is_open_too_long
+    )
+
+
+def stream_layout(score_kind: AnyScore) -> Layout:
+    """Return the layout, for the way in which a pickle or JSON saves the score."""
+    return Layout(
+        Computed("candidates", CandidateNames(), attrgetter("comparison.race.names")),
+        Computed("options", DecisionOptions(), attrgetter("comparison.race.options")),
+        Computed("score", score_kind, attrgetter("comparison.scorer.score")),
+        Computed("caveat", OrNone(Text()), attrgetter("comparison.caveat")),
+        Field("comparison", COMPARISON, "comparison"),
+        Field("any_width", Flag(), "any_width"),
+        Check("comparison", "is not that of a stream", _suits_a_stream),
+        Size("steps", lambda scope: scope["comparison"].race.n_steps),
+        Field("times", Converted(Labels("steps"), to_saved=list), "times"),
+        Size("variables", lambda scope: len(scope["comparison"].scorer.part_weights)),
+        Field("variables", OrNone(Labels("variables")), "columns"),
+        Field("warned", Flag(), "warned"),
+        make=by_keywords(Stream),
+    )

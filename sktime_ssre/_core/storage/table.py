@@ -1,0 +1,80 @@
+"""The layout of a `GroupedResult`, which is saved as its table of forecasts."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from sktime_ssre._core.decision.grouped import Grouped
+from sktime_ssre._core.decision.table import Table
+from sktime_ssre._core.scores.history import Extremes
+from sktime_ssre._core.storage.fields import (
+    Check,
+    Field,
+    Inline,
+    Layout,
+    Scope,
+    Size,
+    by_keywords,
+)
+from sktime_ssre._core.storage.kinds import (
+    AsIs,
+    Converted,
+    DistinctPlaces,
+    Flag,
+    Floats,
+    Integers,
+    ListOf,
+    Number,
+    OrNone,
+    Text,
+)
+from sktime_ssre._core.storage.scores import AnyScore
+from sktime_ssre._core.storage.terms import CandidateNames, DecisionOptions
+
+
+def _origins_precede_targets(scope: Scope) -> bool:
+    return (scope["origins"] < scope["targets"]).all()
+
+
+def _bounds_cut_the_rows(scope: Scope) -> bool:
+    """Tell whether the bounds span all the rows, with one piece for each group."""
+    bounds = scope["bounds"]
+    if len(bounds) != len(scope["groups"]) + 1:
+        return False
+    return bounds[0] == 0 and bounds[-1] == scope.sizes["rows"]
+
+
+#: The three arrays of `Extremes`, stacked.
+_EXTREMES = Converted(
+    Floats((3, "rows", 1), least=0), to_saved=np.array, from_saved=Extremes._make
+)
+
+TABLE = Layout(
+    Field("candidates", CandidateNames(), "names"),
+    Field("options", DecisionOptions(), "options"),
+    Field("score", AnyScore(), "score"),
+    Field("y", Floats(("rows",), nan=True), "y"),
+    Field("bounds", DistinctPlaces(ascending=True), "bounds"),
+    Field("labels", AsIs(pd.Index), "labels"),
+    Size("last_label", lambda scope: len(scope["labels"]) - 1),
+    Field("origins", Integers(("rows",)), "origin"),
+    Field("targets", Integers(("rows",), least=0, most="last_label"), "target"),
+    Check("origins", "do not precede their targets", _origins_precede_targets),
+    Field("forecasts", Floats(("candidates", "rows", None), nan=True), "forecasts"),
+    Field("weights", Floats(("rows",), least=0), "weights"),
+    Field("scales", Floats(("rows",), least=0), "scales"),
+    Field("extremes", OrNone(_EXTREMES), "past"),
+    Field("of_series", Flag(), "of_series"),
+    make=by_keywords(Table),
+)
+
+GROUPED = Layout(
+    Inline("table", TABLE, "table"),
+    Field("groups", AsIs(pd.Index), "keys"),
+    Check("bounds", "do not cut the rows into the groups", _bounds_cut_the_rows),
+    Field("score_name", Text(), "score"),
+    Field("exponent", Number(least=0), "exponent"),
+    Field("notes", Converted(ListOf(str), from_saved=tuple), "notes"),
+    make=by_keywords(Grouped),
+)
