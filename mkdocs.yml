@@ -1,6 +1,6 @@
 site_name: sktime-ssre
 site_description: Sequential forecast selection with e-values
-exclude_docs: figures.py
+exclude_docs: "*.py"
 theme:
   name: material
   font: false
@@ -36,6 +36,7 @@ plugins:
       handlers:
         python:
           options:
+            extensions: [docs/runtime_docstrings.py]
             docstring_style: numpy
             docstring_section_style: list
             heading_level: 3

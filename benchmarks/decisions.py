@@ -13,14 +13,14 @@ from sktime.forecasting.theta import ThetaForecaster
 
 from benchmarks.common import arguments, heading, in_parallel, row
 from sktime_ssre import SequentialForecastSelector
-from sktime_ssre._core.backtest.folds import expanding
-from sktime_ssre._core.backtest.models import Policy, Request
-from sktime_ssre._core.backtest.runner import Backtest, Runner
+from sktime_ssre._core.backtest.folds import expanding_folds
+from sktime_ssre._core.backtest.models import ForecastRequest, RefitPolicy
+from sktime_ssre._core.backtest.runner import BacktestTask, Runner
 from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.decision.comparison import Comparison
-from sktime_ssre._core.decision.options import Options
+from sktime_ssre._core.decision.options import DecisionOptions
 from sktime_ssre._core.decision.schedule import Schedule
-from sktime_ssre._core.evidence.classical import diebold_mariano
+from sktime_ssre._core.evidence.diebold_mariano import diebold_mariano
 from sktime_ssre._core.scores.resolve import resolve
 
 CANDIDATES = [
@@ -53,7 +53,9 @@ def verdicts(y, origins, horizons, step, forecasts):
     """Yield each test's sign for a pair, 0 if undecided, and the folds that it used."""
     values, schedule = y.to_numpy()[:, None], Schedule.of_folds(origins, horizons, step)
     for rule in TESTS[:2]:
-        comparison = Comparison.of_folds("QP", METRIC, Options(rule), None, 1, schedule)
+        comparison = Comparison.of_folds(
+            "QP", METRIC, DecisionOptions(rule), None, 1, schedule
+        )
         outcomes = comparison.outcomes(values, y.index, origins)
         comparison.advance(outcomes, forecasts, np.ones(len(origins)))
         race = comparison.race
@@ -66,10 +68,15 @@ def verdicts(y, origins, horizons, step, forecasts):
 
 def pairs_of(y):
     """Return a record for each design, pair and test. One backtest serves all pairs."""
-    folds, records = expanding(len(y), 0.5, YEAR), []
-    request, policy = Request("point", (), None), Policy("update", 12, False)
-    backtest = Backtest(OneSeries(y, None), folds, request, policy, whole=True)
-    made = np.array([Runner(f, YEAR).fill(backtest).ready for _, f in CANDIDATES])
+    folds, records = expanding_folds(len(y), 0.5, YEAR), []
+    request, policy = (
+        ForecastRequest("point", (), None),
+        RefitPolicy("update", 12, False),
+    )
+    backtest = BacktestTask(OneSeries(y, None), folds, request, policy, whole=True)
+    made = np.array(
+        [Runner(f, YEAR).forecast_more(backtest).next_forecasts for _, f in CANDIDATES]
+    )
     for design, (longest, step) in DESIGNS.items():
         origins, horizons = folds.origins[::step], YEAR[:longest]
         forecasts = made[:, ::step, :longest]

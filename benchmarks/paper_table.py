@@ -17,7 +17,7 @@ from statsmodels.regression.linear_model import OLS
 
 from benchmarks.common import arguments, heading, row
 from sktime_ssre import compare_forecasts, compare_scores
-from sktime_ssre._core.evidence.classical import diebold_mariano
+from sktime_ssre._core.evidence.diebold_mariano import diebold_mariano
 
 T, R, N = 1000, 500, 100
 

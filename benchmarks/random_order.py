@@ -19,10 +19,10 @@ from benchmarks.common import (
     timed,
 )
 from sktime_ssre import SequentialGridSearchCV
-from sktime_ssre._core.decision.options import Options
+from sktime_ssre._core.decision.options import DecisionOptions
 from sktime_ssre._core.decision.random_race import RandomRace
-from sktime_ssre._core.decision.weights import Steps
-from sktime_ssre._core.evidence.sampling import draw_order
+from sktime_ssre._core.decision.steps import Steps
+from sktime_ssre._core.evidence.random_order import draw_order
 
 SMOOTHER = ExponentialSmoothing(
     sp=12,
@@ -109,7 +109,7 @@ def overhead(y):
 def this_race(scores, sizes, rng, tolerance=0.0):
     order, ones = draw_order(sizes, rng), np.ones(len(sizes))
     race = RandomRace(
-        range(scores.shape[1]), Options(tolerance=tolerance), sizes[order], ones
+        range(scores.shape[1]), DecisionOptions(tolerance=tolerance), sizes[order], ones
     )
     while not race.finished:
         race.advance(

@@ -9,11 +9,13 @@ from sktime_ssre._core.compare.stream import SequentialComparison
 from sktime_ssre._core.forecasters.grid_search import SequentialGridSearchCV
 from sktime_ssre._core.forecasters.recursive import RecursiveScoreForecaster
 from sktime_ssre._core.forecasters.selector import SequentialForecastSelector
+from sktime_ssre._core.public_names import (
+    pickle_by_public_name as _pickle_by_public_name,
+)
 from sktime_ssre._core.results.grouped import GroupedResult
 from sktime_ssre._core.results.result import SelectionResult
 from sktime_ssre._core.scores.quantile import IntervalScore
 from sktime_ssre._core.selection.failures import CandidateError
-from sktime_ssre._core.storage import pickle_by_public_name as _pickle_by_public_name
 
 __version__ = "0.2.0"
 

@@ -13,7 +13,9 @@ from sktime_ssre._core.planning.omega import (
 )
 from sktime_ssre._core.planning.risk import boundaries, markov_window, risks
 from sktime_ssre._core.planning.stopping import StoppingPlan, plan_stopping
-from sktime_ssre._core.storage import pickle_by_public_name as _pickle_by_public_name
+from sktime_ssre._core.public_names import (
+    pickle_by_public_name as _pickle_by_public_name,
+)
 
 __all__ = [
     "OmegaComparison",

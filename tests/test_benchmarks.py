@@ -5,6 +5,8 @@ import pytest
 
 from benchmarks import calibration, confidence_set, monitoring, multi_step, paper_table
 
+pytestmark = pytest.mark.slow
+
 
 def ceiling(rate, runs):
     """The most that a true rate shows, short of a three-sigma accident."""

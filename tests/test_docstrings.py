@@ -8,7 +8,7 @@ import pytest
 
 import sktime_ssre
 from sktime_ssre import planning
-from sktime_ssre._core.decision.options import Options
+from sktime_ssre._core.decision.options import DecisionOptions
 
 #: These come from the package, and are not built by hand.
 RESULTS = {"SelectionResult", "GroupedResult", "CandidateError"}
@@ -50,7 +50,7 @@ def test_every_parameter_is_described_in_place(name):
     parameters = inspect.signature(PUBLIC[name]).parameters
     defaults = {own: p.default for own, p in parameters.items()}
     if "options" in defaults and "." not in name:
-        defaults |= {each.name: each.default for each in fields(Options)}
+        defaults |= {each.name: each.default for each in fields(DecisionOptions)}
     text = inspect.getdoc(PUBLIC[name])
     described = {own: (kind, words) for own, kind, words in ENTRY.findall(text)}
     for own in defaults.keys() - {"self", "options"} - REFUSED.get(name, set()):
@@ -59,3 +59,11 @@ def test_every_parameter_is_described_in_place(name):
         if defaults[own] not in (None, inspect.Parameter.empty, "deprecated"):
             shown = repr(defaults[own]).replace("'", '"')
             assert kind.endswith(f"default={shown}"), own
+
+
+@pytest.mark.parametrize("module", [sktime_ssre, planning], ids=["package", "planning"])
+def test_public_names_show_their_source_and_their_whole_docstring(module):
+    for name in set(module.__all__) - {"planning"}:
+        value = getattr(module, name)
+        assert re.search(rf"^(class|def) {name}\b", inspect.getsource(value), re.M)
+        assert not re.search(r"^ *\{[\w.]+\}$", inspect.getdoc(value), re.M), name

@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import re
 import subprocess
 import sys
 from graphlib import TopologicalSorter
@@ -11,7 +12,9 @@ import sktime_ssre
 
 PACKAGE = Path(sktime_ssre.__file__).parent
 CORE = PACKAGE / "_core"
-#: Each room, and those that it may import besides `common`.
+#: The modules that every room may import.
+SHARED = ("common", "public_names")
+#: Each room, and those that it may import besides them.
 MAY_IMPORT = {
     "scores": set(),
     "evidence": set(),
@@ -69,9 +72,9 @@ def test_imports_point_one_way():
     TopologicalSorter(MAY_IMPORT).prepare()
     for module, imported in GRAPH.items():
         room = module.partition(".")[0]
-        allowed = set() if room in ("common", "__init__") else MAY_IMPORT[room]
+        allowed = set() if room in (*SHARED, "__init__") else MAY_IMPORT[room]
         rooms = {name.partition(".")[0] for name in imported}
-        assert rooms <= {"common", room, *allowed}, module
+        assert rooms <= {*SHARED, room, *allowed}, module
 
 
 def test_no_modules_import_each_other():
@@ -108,3 +111,17 @@ def test_importing_loads_no_optional_dependency():
         [sys.executable, "-c", code], text=True, cwd=PACKAGE.parent
     )
     assert not {"matplotlib", "skpro", "statsmodels", "tqdm"} & set(loaded.split())
+
+
+def test_the_architecture_page_lists_the_imports_that_are_made():
+    page = (PACKAGE.parent / "docs" / "architecture.md").read_text()
+    table = page[page.index("| Room |") : page.index("## Words")]
+    rows = re.findall(r"^\| `(\w+)` \|.*\|(.*)\|$", table, re.MULTILINE)
+    listed = {room: set(re.findall(r"\w+", imports)) for room, imports in rows}
+    made = {room: set() for room in MAY_IMPORT}
+    for module, imported in GRAPH.items():
+        room = module.partition(".")[0]
+        if room in made:
+            made[room] |= {name.partition(".")[0] for name in imported}
+            made[room] -= {room, *SHARED}
+    assert listed == made == MAY_IMPORT

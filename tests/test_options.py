@@ -8,12 +8,16 @@ import pytest
 from sktime.forecasting.naive import NaiveForecaster
 
 import sktime_ssre as ssre
-from sktime_ssre._core.decision.options import Options, SelectorOptions, WorkerOptions
+from sktime_ssre._core.decision.options import (
+    DecisionOptions,
+    SelectorOptions,
+    WorkerOptions,
+)
 from tests.support import monthly, naive_selector
 
 DECLARED = {
     each.name: each.default
-    for group in (Options, SelectorOptions, WorkerOptions)
+    for group in (DecisionOptions, SelectorOptions, WorkerOptions)
     for each in fields(group)
 }
 SEARCH = ssre.SequentialGridSearchCV(
@@ -37,7 +41,7 @@ def defaults(entry_point):
     ],
 )
 def test_signatures_have_every_decision_option_at_its_default(entry_point):
-    declared = {each.name: each.default for each in fields(Options)}
+    declared = {each.name: each.default for each in fields(DecisionOptions)}
     assert declared.items() <= defaults(entry_point).items()
 
 

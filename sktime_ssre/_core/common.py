@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from numbers import Integral, Real
 from pathlib import Path
 from types import FrameType, ModuleType
@@ -17,6 +17,11 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 SeriesOrFrame: TypeAlias = pd.Series | pd.DataFrame
+#: What sktime takes as `fh`, or else a `ForecastingHorizon`.
+Horizons: TypeAlias = int | Sequence[int] | Array | pd.Index | None
+#: A user's data: of pandas, polars or pyarrow, or anything that NumPy can read.
+UserData: TypeAlias = Any
+RandomState: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 
 _PACKAGE = str(Path(__file__).parents[1])
 
@@ -45,9 +50,9 @@ def check_count(name: str, value: object, least: int = 1) -> None:
         )
 
 
-def check_choice(name: str, value: object, choices: Any) -> None:
+def check_choice(name: str, value: object, choices: Collection[str | None]) -> None:
     """Refuse an option that is not one of `choices`."""
-    if not any(value is c or (isinstance(value, str) and value == c) for c in choices):
+    if not (isinstance(value, str | None) and value in choices):
         listed = ", ".join(map(repr, choices))
         raise ValueError(f"{name} must be one of {listed}; got {value!r}.")
 
@@ -58,7 +63,7 @@ def check_share(name: str, value: Any) -> None:
         raise ValueError(f"{name} must be a number between 0 and 1; got {value!r}.")
 
 
-def show(time: Any) -> str:
+def show(time: object) -> str:
     """Write a time stamp as briefly as it can be read."""
     if isinstance(time, pd.Timestamp) and time == time.normalize():
         return time.strftime("%Y-%m-%d")
@@ -79,7 +84,8 @@ def require(module: str, purpose: str) -> ModuleType:
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn, pointing at the user's line that called into this package."""
     frame: FrameType | None = sys._getframe()
-    depth = level = 1
+    depth = 1
+    level = 1  # Just outside the outermost frame of this package.
     while frame is not None:
         depth += 1
         if frame.f_code.co_filename.startswith(_PACKAGE):
@@ -89,16 +95,27 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 
 
 def spans(starts: Array, stops: Array) -> tuple[Array, Array]:
-    """Return all the places in some ranges, and which range each is in."""
+    """Return all the places in some ranges, end to end, and which range each is in.
+
+    Range i runs from `starts[i]` up to, but not including, `stops[i]`.
+    """
     sizes = stops - starts
-    which = np.repeat(np.arange(len(sizes)), sizes)
-    return np.arange(sizes.sum()) + (starts - sizes.cumsum() + sizes)[which], which
+    ranges = np.repeat(np.arange(len(sizes)), sizes)
+    n_before = sizes.cumsum() - sizes
+    places_in_range = np.arange(sizes.sum()) - n_before[ranges]
+    return starts[ranges] + places_in_range, ranges
 
 
 def batches(sizes: Array, most: int) -> Iterator[Array]:
-    """Yield places, grouped so that padding each to its group's largest fits `most`."""
-    order, start = np.argsort(-sizes, kind="stable"), 0
-    while start < len(order):
-        stop = start + max(most // sizes[order[start]], 1)
-        yield np.sort(order[start:stop])
+    """Yield the places of some items, in batches of similar size.
+
+    A batch holds at most `most` values once each item is padded to its largest, unless
+    one item alone has more.
+    """
+    largest_first = np.argsort(-sizes, kind="stable")
+    start = 0
+    while start < len(sizes):
+        largest = sizes[largest_first[start]]
+        stop = start + max(most // largest, 1)
+        yield np.sort(largest_first[start:stop])
         start = stop

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from sktime import split
 
-from sktime_ssre._core.backtest.folds import expanding, from_splitter
+from sktime_ssre._core.backtest.folds import expanding_folds, from_splitter
 
 INDEX = pd.date_range("2020-01-01", periods=60, freq="D")
 DAYS = pd.Timedelta(days=1)
@@ -64,8 +64,8 @@ def test_cutoffs_go_on_in_new_data_only():
 
 
 def test_the_default_window():
-    assert list(expanding(10, 0.5, np.array([1, 2])).origins) == [4, 5, 6, 7]
-    assert list(expanding(10, 2, np.array([1])).origins) == [7, 8]
+    assert list(expanding_folds(10, 0.5, np.array([1, 2])).origins) == [4, 5, 6, 7]
+    assert list(expanding_folds(10, 2, np.array([1])).origins) == [7, 8]
 
 
 def test_an_in_sample_splitter_is_refused():

@@ -29,10 +29,10 @@ from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 from sktime_ssre._core.backtest import routes
 from sktime_ssre._core.backtest.folds import Folds
-from sktime_ssre._core.backtest.models import Request
-from sktime_ssre._core.backtest.runner import Backtest, Policy, Runner
+from sktime_ssre._core.backtest.models import ForecastRequest
+from sktime_ssre._core.backtest.runner import BacktestTask, RefitPolicy, Runner
 from sktime_ssre._core.backtest.series import OneSeries
-from sktime_ssre._core.scores.laws import encode
+from sktime_ssre._core.scores.encoding import encode_distribution
 from tests.support import exogenous, monthly
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -49,11 +49,13 @@ def run(
     forecaster, kind="point", y=Y, X=None, strategy="no-update_params", starts=0, fh=FH
 ):
     folds = Folds(0 * ORIGINS + starts, ORIGINS, np.array(fh))
-    request = Request(kind, LEVELS if kind == "quantiles" else (), encode)
-    task = Backtest(
-        OneSeries(y, X), folds, request, Policy(strategy, 1, False), whole=True
+    request = ForecastRequest(
+        kind, LEVELS if kind == "quantiles" else (), encode_distribution
     )
-    runner = Runner(forecaster, folds.horizons).fill(task)
+    task = BacktestTask(
+        OneSeries(y, X), folds, request, RefitPolicy(strategy, 1, False), whole=True
+    )
+    runner = Runner(forecaster, folds.horizons).forecast_more(task)
     if runner.failure:
         raise runner.failure
     return runner
@@ -63,11 +65,11 @@ def replayed(forecaster, kind, **options):
     """Return a route's forecasts, having checked that it is used and does not leak."""
     runner = run(forecaster, kind, **options)
     assert runner.n_fits == 1
-    assert all(way.startswith(("replay", "closed form")) for way in runner.ways)
+    assert all(way.startswith(("replay", "closed form")) for way in runner.routes_used)
     changed = Y.where(np.arange(len(Y)) <= 45, Y * 1.3)
-    other = run(forecaster, kind, **{**options, "y": changed}).ready
-    assert_allclose(other[:4], runner.ready[:4], rtol=1e-12)
-    return runner.ready
+    other = run(forecaster, kind, **{**options, "y": changed}).next_forecasts
+    assert_allclose(other[:4], runner.next_forecasts[:4], rtol=1e-12)
+    return runner.next_forecasts
 
 
 def ask(model, kind, X=None):
@@ -289,9 +291,13 @@ def test_pipelines_equal_their_parts_step_by_step(pipeline):
 def test_several_variables_replay_like_each_alone():
     y = pd.DataFrame({"b": Y, "a": monthly(5, len(Y))})
     both = run(AR, "quantiles", y=y)
-    assert list(both.ways) == ["replay: state space"]
-    alone = np.stack([run(AR, "quantiles", y=y[name]).ready for name in y], axis=2)
-    assert_allclose(both.ready, alone.reshape(both.ready.shape), **CLOSE)
+    assert list(both.routes_used) == ["replay: state space"]
+    alone = np.stack(
+        [run(AR, "quantiles", y=y[name]).next_forecasts for name in y], axis=2
+    )
+    assert_allclose(
+        both.next_forecasts, alone.reshape(both.next_forecasts.shape), **CLOSE
+    )
 
 
 class MyNaive(NaiveForecaster):
@@ -309,27 +315,27 @@ class MyNaive(NaiveForecaster):
     ],
 )
 def test_anything_untested_takes_the_plain_loop(forecaster, kind, way):
-    assert list(run(forecaster, kind).ways)[-1] == way
+    assert list(run(forecaster, kind).routes_used)[-1] == way
 
 
 @pytest.mark.parametrize("fault", ["wrong", "raises"])
 def test_a_route_that_no_longer_fits_sktime_is_not_used(monkeypatch, fault):
-    expected, paths = run(AR).ready, routes.StateSpace.paths
+    expected, paths = run(AR).next_forecasts, routes.StateSpace.paths
 
     def changed(self, model, *rest):
         return paths(self, model, *rest) + 0.01 if fault == "wrong" else model.renamed
 
     monkeypatch.setattr(routes.StateSpace, "paths", changed)
     runner = run(AR)
-    reason, *ways = runner.ways
+    reason, *ways = runner.routes_used
     assert ways == ["refit", "update"]
     assert ("first forecast differs" if fault == "wrong" else "'renamed'") in reason
-    assert_allclose(runner.ready, expected, **CLOSE)
+    assert_allclose(runner.next_forecasts, expected, **CLOSE)
 
 
 def test_a_missing_value_ends_the_replay_only_where_it_is_seen():
     y = Y.mask(np.arange(len(Y)) == 51)
     runner = run(NaiveForecaster(), y=y, strategy="refit")
     reason = "closed form: naive gave up (y has a missing value)"
-    assert list(runner.ways) == ["closed form: naive", reason, "refit"]
-    assert_allclose(runner.ready[:, 0, 0], y.ffill().iloc[ORIGINS])
+    assert list(runner.routes_used) == ["closed form: naive", reason, "refit"]
+    assert_allclose(runner.next_forecasts[:, 0, 0], y.ffill().iloc[ORIGINS])

@@ -17,10 +17,10 @@ from sktime.split import ExpandingWindowSplitter
 
 import sktime_ssre as ssre
 from sktime_ssre import compare_forecasts, compare_scores
-from sktime_ssre._core.input.dates import parsed
+from sktime_ssre._core.input.date_text import parse_times
 from sktime_ssre._core.scores.base import Region
 from sktime_ssre._core.scores.distribution import CRPS
-from sktime_ssre._core.scores.laws import ensemble
+from sktime_ssre._core.scores.encoding import encode_ensemble
 from tests.support import make_panel, monthly, naive_selector, noisy_forecasts, seeds
 
 _, Y, F = noisy_forecasts(0, 120)
@@ -46,7 +46,7 @@ def test_text_dates_are_put_in_time_order(form):
 )
 def test_text_is_read_as_it_was_written_or_refused(dates, form):
     try:
-        read = parsed(pd.Index([day.strftime(form) for day in dates]), "y")
+        read = parse_times(pd.Index([day.strftime(form) for day in dates]), "y")
     except ValueError as error:
         assert "two ways" in str(error)
     else:
@@ -266,7 +266,9 @@ def test_the_crps_of_ensemble_members_and_its_stake(seed, size):
             sr.crps_ensemble(Y[:9], np.asarray(members), estimator="nrg"),
         )
     assert result.guarantee == "exact"
-    laws = CRPS().prepare([ensemble(np.asarray(m)[:, None]) for m in pair.values()])
+    laws = CRPS().prepare(
+        [encode_ensemble(np.asarray(m)[:, None]) for m in pair.values()]
+    )
     stake = CRPS().stakes(laws, np.array([0]), np.array([1]), Region())[0, :, 0]
     lost = [
         np.diff(CRPS().losses(np.full((9, 1), y), laws)[..., 0], axis=0)[0]

@@ -6,18 +6,22 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from sktime_ssre._core.decision.options import Options
+from sktime_ssre._core.decision.options import DecisionOptions
 from sktime_ssre._core.decision.random_race import RandomRace
-from sktime_ssre._core.decision.weights import Steps
-from sktime_ssre._core.evidence.interval import sample_interval
-from sktime_ssre._core.evidence.sampling import cell_sizes, draw_order
+from sktime_ssre._core.decision.steps import Steps
+from sktime_ssre._core.evidence.interval import random_order_interval
+from sktime_ssre._core.evidence.random_order import cell_sizes, draw_order
 from tests.support import RATES, WEIGHTS, seeds
 
 
 def raced(scores, sizes, pilot=16, **options):
     scores, ones = np.asarray(scores, float), np.ones(len(sizes))
     race = RandomRace(
-        range(scores.shape[1]), Options(**options), np.asarray(sizes), ones, pilot
+        range(scores.shape[1]),
+        DecisionOptions(**options),
+        np.asarray(sizes),
+        ones,
+        pilot,
     )
     while not race.finished:
         race.advance(Steps(scores[race.n_steps :, race.racing].T, ones[race.n_steps :]))
@@ -72,7 +76,7 @@ def test_it_equals_a_plain_loop(seed, tolerance):
         loop(scores, sizes, 1 - tolerance),
     )
     assert_allclose(np.exp(race.log_e_values), e, rtol=1e-9)
-    assert race.exits == left
+    assert race.exit_steps == left
     assert race.draws().projected.argmin() in race.racing
 
 
@@ -96,7 +100,7 @@ def test_a_candidate_that_ties_exactly_is_rarely_dropped(simultaneous):
     scores /= scores.sum(axis=0)
     orders = (draw_order(sizes, rng) for _ in range(150))
     exits = [
-        raced(scores[o], sizes[o], simultaneous=simultaneous).exits for o in orders
+        raced(scores[o], sizes[o], simultaneous=simultaneous).exit_steps for o in orders
     ]
     assert np.mean([bool(e) if simultaneous else 0 in e for e in exits]) <= 1 / 9
 
@@ -109,7 +113,7 @@ def test_the_interval_covers_the_full_mean_and_ends_on_it():
     for _ in range(300):
         o = draw_order(sizes, rng)
         own = draws._replace(sizes=sizes[o], remaining=sizes.sum() - sizes[o].cumsum())
-        mean, radius = sample_interval(own.estimates(D[o], ones), len(D), 0.9)
+        mean, radius = random_order_interval(own.estimates(D[o], ones), len(D), 0.9)
         missed.append((abs(mean - D.mean()) > radius + 1e-9).any())
     assert np.mean(missed) <= 0.1
     assert (mean[-1], radius[-1]) == (pytest.approx(D.mean()), 0)

@@ -1,19 +1,37 @@
-import pytest
-from sktime.utils.estimator_checks import check_estimator
+"""sktime's checks of an estimator, with a test for each so that cores share them."""
 
-import sktime_ssre
+import pytest
+from sktime.utils.estimator_checks import check_estimator, parametrize_with_checks
+
+from sktime_ssre import (
+    RecursiveScoreForecaster,
+    SequentialForecastSelector,
+    SequentialGridSearchCV,
+)
+
+ESTIMATORS = [
+    SequentialForecastSelector,
+    RecursiveScoreForecaster,
+    SequentialGridSearchCV,
+]
+#: The checks that try every kind of index with every kind of horizon.
+EXHAUSTIVE = {
+    "test_predict_time_index",
+    "test_predict_time_index_in_sample_full",
+    "test_update_predict_predicted_index",
+}
+
+
+def every_check():
+    _, pairs = parametrize_with_checks(ESTIMATORS).args
+    for estimator, check in sorted(pairs, key=str):
+        marks = pytest.mark.slow if check in EXHAUSTIVE else ()
+        yield pytest.param(estimator, check, marks=marks)
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(
-    "name",
-    [
-        "SequentialForecastSelector",
-        "RecursiveScoreForecaster",
-        "SequentialGridSearchCV",
-    ],
-)
-def test_sktimes_whole_suite_passes(name):
-    results = check_estimator(getattr(sktime_ssre, name), verbose=False)
-    assert len(results) > 300
+@pytest.mark.parametrize(("estimator", "check"), list(every_check()))
+def test_sktimes_check_passes(estimator, check):
+    results = check_estimator(estimator, tests_to_run=check, verbose=False)
+    assert results
     assert {case: error for case, error in results.items() if error != "PASSED"} == {}

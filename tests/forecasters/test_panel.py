@@ -132,6 +132,7 @@ def cluster():
         yield client
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["loky", "dask"])
 def test_backends_give_the_serial_result_in_random_order(backend, request):
     params = (
@@ -159,7 +160,14 @@ def test_backends_give_the_serial_result_in_random_order(backend, request):
     assert parallel.result_.summary() == serial.result_.summary()
 
 
-@pytest.mark.parametrize("backend", ["loky", "threading", "dask"])
+@pytest.mark.parametrize(
+    "backend",
+    [
+        "threading",
+        pytest.param("loky", marks=pytest.mark.slow),
+        pytest.param("dask", marks=pytest.mark.slow),
+    ],
+)
 def test_backends_give_the_serial_result(backend, request):
     params = (
         {"scheduler": request.getfixturevalue("cluster")}

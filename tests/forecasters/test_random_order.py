@@ -246,6 +246,7 @@ def test_only_drawn_cells_are_fitted_and_the_summary_says_what_was_settled():
         planning.plan_stopping(selector.result_, n_steps=9)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(seeds, st.integers(-12, 12), st.sampled_from(["mae", "mse", "mase"]))
 def test_units_change_nothing_and_the_last_cell_gives_the_full_winner(

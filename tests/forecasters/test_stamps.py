@@ -94,6 +94,7 @@ def selector(forecaster, **options):
     return SequentialForecastSelector(pair, **chosen | options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", INDEXES)
 @pytest.mark.parametrize("name", [*BLIND, *READERS])
 def test_a_composite_equals_fresh_fits_on_row_numbers_or_is_refused(name, where):

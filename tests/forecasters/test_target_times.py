@@ -116,7 +116,7 @@ def test_updates_chunks_and_later_data_change_nothing(
     for start in range(cut, 120, 7):
         parts.update(y[start : start + 7])
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(comparison, "_chunk_size", lambda *sizes: 1)
+        patch.setattr(comparison, "chunk_size", lambda *sizes: 1)
         singly = made.clone().fit(y)
     assert_allclose(early, whole.e_values_[: len(early)], rtol=1e-9)
     for other in (parts, singly):

@@ -19,8 +19,8 @@ from sktime_ssre import (
     SequentialGridSearchCV,
 )
 from sktime_ssre._core.backtest.series import OneSeries
-from sktime_ssre._core.backtest.workers import Shared
-from sktime_ssre._core.decision.growing import GrowingArray
+from sktime_ssre._core.backtest.workers import SharedArgument
+from sktime_ssre._core.decision.growing_array import GrowingArray
 from sktime_ssre._core.scores.history import History
 from tests.support import Constant, exogenous, make_panel, monthly, naive_selector
 
@@ -146,17 +146,19 @@ def test_versions_of_a_growing_array_never_change(appends):
 
 
 def test_a_worker_unpickles_shared_data_once():
-    shared = Shared(monthly())
+    shared = SharedArgument(monthly())
     first, second = (pickle.loads(pickle.dumps(shared)) for _ in range(2))
     assert first.value is second.value and first.value.equals(shared.value)
-    assert pickle.loads(pickle.dumps(Shared(1))).value == 1
+    assert pickle.loads(pickle.dumps(SharedArgument(1))).value == 1
 
 
 def test_shared_data_may_have_labels_of_a_local_class():
     class Shop(str):
         pass
 
-    arrived = pickle.loads(pickle.dumps(Shared(monthly().rename(Shop("north")))))
+    arrived = pickle.loads(
+        pickle.dumps(SharedArgument(monthly().rename(Shop("north"))))
+    )
     assert arrived.value.name == "north"
 
 

@@ -11,8 +11,8 @@ from sktime.registry import all_estimators
 from utilsforecast import losses
 
 from sktime_ssre import compare_forecasts
+from sktime_ssre._core.scores.known_metrics import KNOWN_METRICS, REFUSED, metric_key
 from sktime_ssre._core.scores.resolve import resolve
-from sktime_ssre._core.scores.table import REFUSED, TABLE, key_of
 from tests.support import monthly, naive_selector, noisy_forecasts
 
 METRICS = [kind for _, kind in all_estimators(estimator_types="metric")]
@@ -23,7 +23,7 @@ METRICS += [getattr(skpro.metrics, name) for name in skpro.metrics.__all__]
     "kind", METRICS, ids=lambda kind: f"{kind.__module__[:5]}-{kind.__name__}"
 )
 def test_every_listed_metric_is_mapped_or_refused_on_purpose(kind):
-    key = key_of(kind.__name__)
+    key = metric_key(kind.__name__)
     if ".detection." in kind.__module__:
         with pytest.raises(TypeError, match="not a forecasting metric"):
             resolve(kind())
@@ -31,7 +31,7 @@ def test_every_listed_metric_is_mapped_or_refused_on_purpose(kind):
         with pytest.raises(ValueError, match=r"not a proper score.*Use scoring"):
             resolve(kind())
     else:
-        assert key in TABLE
+        assert key in KNOWN_METRICS
         assert resolve(kind()).score.kind in ("point", "quantiles", "distribution")
 
 

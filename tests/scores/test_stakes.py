@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from sktime_ssre._core.scores import point
 from sktime_ssre._core.scores.base import UNBOUNDED, Region
 from sktime_ssre._core.scores.distribution import CRPS, LogScore
-from sktime_ssre._core.scores.laws import encode
+from sktime_ssre._core.scores.encoding import encode_distribution
 from sktime_ssre._core.scores.quantile import interval_score, pinball
 from tests.support import seeds
 
@@ -101,7 +101,9 @@ def test_crps_of_any_distributions(seed, support):
     )
     laws = [skd.Laplace(a, b), skd.Gamma(b, a), skd.Poisson(a), skd.Normal(b, a)]
     laws.append(skd.Empirical(sample))
-    check(CRPS(), [encode(laws[i]) for i in rng.permutation(5)[:2]], support)
+    check(
+        CRPS(), [encode_distribution(laws[i]) for i in rng.permutation(5)[:2]], support
+    )
 
 
 def test_the_general_log_score_stake_agrees_with_the_normal_one():
@@ -114,7 +116,10 @@ def test_the_general_log_score_stake_agrees_with_the_normal_one():
     score = LogScore()
     exact, searched = (
         score.stakes(
-            score.prepare([encode(law) for law in laws]), FIRST, SECOND, region
+            score.prepare([encode_distribution(law) for law in laws]),
+            FIRST,
+            SECOND,
+            region,
         )
         for laws in (normals, students)
     )

@@ -13,9 +13,7 @@ import pytest
 from sktime import base
 
 from sktime_ssre import SequentialComparison
-from tests.storage.cases import CASES, cubed, versions
-
-EVERY_WAY = [(name, way) for name, case in CASES.items() for way in case.ways]
+from tests.storage.cases import cubed, versions
 
 ROOT = Path(__file__).parents[2]
 SAVED = ROOT / "tests" / "saved"
@@ -88,3 +86,12 @@ def assert_same(found, expected, rel=1e-7):
         if isinstance(value, float):
             value = pytest.approx(value, rel=rel, abs=rel / 100, nan_ok=True)
         assert found[path] == value, path
+
+
+def every_way(cases):
+    """Return each case with each way of saving it. sktime's zip wraps the pickle."""
+    return [
+        pytest.param(name, way, marks=pytest.mark.slow if way == "zip" else ())
+        for name, case in cases.items()
+        for way in case.ways
+    ]

@@ -76,6 +76,7 @@ def damage(state, rng):
         node[key] = VALUES[rng.integers(len(VALUES))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("name", [f"stream_{name}" for name in NAMES])
 @settings(max_examples=150)

@@ -3,6 +3,7 @@
 import copy
 import io
 import pickle
+import pkgutil
 import re
 import shutil
 import subprocess
@@ -41,9 +42,15 @@ DOCUMENTED = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "format.md").read_text(
 def names_in(pickled):
     names = set()
 
+    def resolve_and_record(name):
+        names.add(name.replace(":", "."))
+        return pkgutil.resolve_name(name)
+
     class Recorder(pickle.Unpickler):
         def find_class(self, module, name):
             names.add(f"{module}.{name}")
+            if (module, name) == ("pkgutil", "resolve_name"):
+                return resolve_and_record
             return super().find_class(module, name)
 
     Recorder(io.BytesIO(pickled)).load()
@@ -61,11 +68,13 @@ def keys_in(data):
                 yield from keys_in(value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ALL_CASES)
 def test_a_saved_object_is_plain_documented_data_and_goes_on_exactly(name, tmp_path):
     case = ALL_CASES[name]
     original = case.make()
-    assert names_in(pickle.dumps(original)) <= PUBLIC | OPENERS
+    names = names_in(pickle.dumps(original))
+    assert names & PUBLIC and names <= PUBLIC | OPENERS
     if hasattr(original, "_content"):
         state = original.__getstate__()
         assert set(keys_in(state)) <= DOCUMENTED
@@ -77,15 +86,19 @@ def test_a_saved_object_is_plain_documented_data_and_goes_on_exactly(name, tmp_p
         assert_same(case.go_on(each), expected, rel=1e-13)
 
 
+@pytest.mark.slow
 def test_renaming_private_classes_and_attributes_changes_no_file(tmp_path):
     package = shutil.copytree(ROOT / "sktime_ssre", tmp_path / "sktime_ssre")
     sources = {path: path.read_text(encoding="utf-8") for path in package.rglob("*.py")}
     classes = set(re.findall(r"^class (\w+)", "".join(sources.values()), re.MULTILINE))
-    private = classes - {name.rpartition(".")[2] for name in PUBLIC} - {"Saved"}
-    private |= {"pair_logs", "part_weights", "log_wealth", "runners", "fitted_to"}
+    private = classes - {name.rpartition(".")[2] for name in PUBLIC} - {"PublicClass"}
+    # A layout names an attribute in a string, which is renamed with it.
+    attributes = {"n_staked_steps", "last_difference", "routes_used", "asked_horizons"}
+    new_names = {name: f"{name}_2" for name in private | attributes}
+    new_names |= {f'"{name}"': f'"{name}_2"' for name in attributes}
     for path, text in sources.items():
         tokens = tokenize.generate_tokens(io.StringIO(text).readline)
-        renamed = [(t.type, t.string + "_2" * (t.string in private)) for t in tokens]
+        renamed = [(t.type, new_names.get(t.string, t.string)) for t in tokens]
         path.write_text(tokenize.untokenize(renamed), encoding="utf-8")
     script = (
         "import pickle, sys, time; time.perf_counter = lambda: 0.0;"

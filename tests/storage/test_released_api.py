@@ -53,6 +53,7 @@ def test_released_attributes_keep_their_types_and_columns(version, case):
         assert current[name][: len(released)] == released or was_unset, name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", PRINTED)
 def test_a_released_example_prints_its_numbers(example):
     printed = as_floats(numbers_printed_by(SAVED / "v2_examples.zip", example))

@@ -15,11 +15,11 @@ import sktime_ssre as ssre
 from tests.storage import cases
 from tests.storage.cases import CASES
 from tests.storage.support import (
-    EVERY_WAY,
     OPTIMISED,
     ROOT,
     SAVED,
     assert_same,
+    every_way,
     load,
     precision,
     rebuilt_archive,
@@ -46,7 +46,7 @@ def archive(tmp_path_factory):
     return released_archive(1, tmp_path_factory.mktemp("v1"))
 
 
-@pytest.mark.parametrize(("name", "way"), EVERY_WAY)
+@pytest.mark.parametrize(("name", "way"), every_way(CASES))
 def test_a_saved_object_goes_on_to_its_recorded_numbers(name, way, archive, tmp_path):
     source = ZipFile(SAVED / "v1.zip") if way == "json" else archive
     expected = json.loads(source.read(f"{name}.numbers"))
@@ -56,6 +56,7 @@ def test_a_saved_object_goes_on_to_its_recorded_numbers(name, way, archive, tmp_
     assert_same(CASES[name].go_on(saved_again), expected, precision(name))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [name for name, case in CASES.items() if not isinstance(case, cases.Finished)],
@@ -65,6 +66,7 @@ def test_the_earlier_default_gives_the_released_numbers_from_the_start(name, arc
     assert_same(from_the_start(name), expected, precision(name))
 
 
+@pytest.mark.slow
 @needs_history
 def test_the_released_code_gives_the_same_numbers_on_this_machine(tmp_path):
     fresh = rebuilt_archive(1, tmp_path, ["panel", *OPTIMISED])

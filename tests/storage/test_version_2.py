@@ -10,11 +10,16 @@ import pytest
 
 from tests.storage import cases
 from tests.storage.cases_v2 import CASES
-from tests.storage.support import SAVED, assert_same, load, precision, released_archive
+from tests.storage.support import (
+    SAVED,
+    assert_same,
+    every_way,
+    load,
+    precision,
+    released_archive,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore")
-
-EVERY_WAY = [(name, way) for name, case in CASES.items() for way in case.ways]
 
 
 @pytest.fixture(scope="module")
@@ -22,7 +27,7 @@ def archive(tmp_path_factory):
     return released_archive(2, tmp_path_factory.mktemp("v2"))
 
 
-@pytest.mark.parametrize(("name", "way"), EVERY_WAY)
+@pytest.mark.parametrize(("name", "way"), every_way(CASES))
 def test_a_saved_object_goes_on_to_its_recorded_numbers(name, way, archive, tmp_path):
     source = ZipFile(SAVED / "v2.zip") if way == "json" else archive
     expected = json.loads(source.read(f"{name}.numbers"))
@@ -32,6 +37,7 @@ def test_a_saved_object_goes_on_to_its_recorded_numbers(name, way, archive, tmp_
     assert_same(CASES[name].go_on(saved_again), expected, precision(name))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_a_released_call_gives_the_released_numbers_from_the_start(name, archive):
     expected = json.loads(archive.read(f"{name}.numbers"))

@@ -28,8 +28,8 @@ def outputs():
         "statsforecast",
         fitter.cross_validation(df=long(), h=3, n_windows=12, level=[80, 95]),
     )
-    for name, growth in [("prophet_linear", "linear"), ("prophet_flat", "flat")]:
-        model = Prophet(growth, yearly_seasonality=False).fit(long()[:48])
+    for name, projection in [("prophet_linear", "linear"), ("prophet_flat", "flat")]:
+        model = Prophet(projection, yearly_seasonality=False).fit(long()[:48])
         yield (
             name,
             diagnostics.cross_validation(model, "95 days", "60 days", "900 days"),

@@ -287,7 +287,7 @@ def dated(form):
     )
 
 
-FORMS = {
+FORM_LABELS = {
     "polars": lambda t: pl.DataFrame(t.to_dict("list")),
     "polars dates": lambda t: (
         pl.from_pandas(t).lazy().cast({"ds": pl.Date, "unique_id": pl.Categorical})
@@ -308,7 +308,7 @@ FORMS = {
 }
 
 
-@pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
+@pytest.mark.parametrize("form", FORM_LABELS.values(), ids=FORM_LABELS)
 @settings(max_examples=3)
 @given(seeds)
 def test_the_form_and_the_order_of_rows_and_columns_change_nothing(form, seed):

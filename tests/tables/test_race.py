@@ -19,8 +19,7 @@ from sktime_ssre import (
     compare_forecasts,
     planning,
 )
-from sktime_ssre._core.decision import table as summing
-from sktime_ssre._core.decision import table_race
+from sktime_ssre._core.decision import table_bets, table_sums
 from tests.storage.test_format import DOCUMENTED, OPENERS, PUBLIC, keys_in, names_in
 from tests.support import loop_guarded, noisy_forecasts, seeds
 from tests.tables.support import METHODS, assert_alike, backtest, long, stamped, words
@@ -105,10 +104,10 @@ def test_groups_of_any_size_and_coverage_equal_each_alone(options, seed, design)
     )
     table.loc[table["unique_id"] == "s1", "mean"] = np.nan
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(table_race, "_CHUNK", 100)
+        patch.setattr(table_bets, "_CHUNK_SIZE", 100)
         patch.setattr(
-            summing,
-            "_chunks",
+            table_sums,
+            "in_chunks",
             lambda rows, width: np.array_split(rows, min(7, len(rows))),
         )
         rows = compare_backtests(table, by="unique_id", **options).table

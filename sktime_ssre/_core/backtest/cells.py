@@ -19,19 +19,19 @@ import numpy as np
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest import routes
-from sktime_ssre._core.backtest.effort import Effort
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.locality import is_local
 from sktime_ssre._core.backtest.models import (
-    Policy,
-    Request,
+    ForecastRequest,
+    RefitPolicy,
     conditions_on_update,
     updates_exactly,
 )
 from sktime_ssre._core.backtest.pools import Dataset, Pool
 from sktime_ssre._core.backtest.runner import Runner
 from sktime_ssre._core.backtest.series import OneSeries
-from sktime_ssre._core.backtest.task import Backtest
+from sktime_ssre._core.backtest.task import BacktestTask
+from sktime_ssre._core.backtest.work_log import WorkLog
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array
 
@@ -56,7 +56,7 @@ class Cells(NamedTuple):
     #: The folds of each series, counted in its own rows.
     folds: list[Folds]
     #: The position of each cell's series in `series`, (n_cells,).
-    place: Array
+    series_position: Array
     #: The position of each cell's fold among those of its series, (n_cells,).
     fold: Array
 
@@ -68,13 +68,15 @@ class Cells(NamedTuple):
         fold = np.concatenate([np.arange(count) for count in fold_counts])
         return cls(series, folds, place, fold)
 
-    def only(self, positions: Array) -> Cells:
+    def take(self, positions: Array) -> Cells:
         """Return the cells at some positions, in that order."""
-        return self._replace(place=self.place[positions], fold=self.fold[positions])
+        return self._replace(
+            series_position=self.series_position[positions], fold=self.fold[positions]
+        )
 
     def window(self, cell: int) -> TrainingWindow:
         """Return the data that a cell's forecast is made from."""
-        place = self.place[cell]
+        place = self.series_position[cell]
         fold = self.fold[cell]
         folds = self.folds[place]
         return TrainingWindow(
@@ -97,7 +99,7 @@ class _Job(NamedTuple):
 class _JobResult(NamedTuple):
     """What a worker sends back from a job. The model is left behind."""
 
-    effort: Effort
+    work_log: WorkLog
     #: An array (n_parts, n_values) for each fold, up to any failure.
     forecasts: list[Array]
     failure: Exception | None
@@ -122,9 +124,9 @@ class CellForecasts:
         The candidates.
     cells : Cells
         The cells. The methods name a cell by its position here.
-    request : Request
+    request : ForecastRequest
         The kind of forecast to make.
-    policy : Policy
+    policy : RefitPolicy
         When a backtest in time order would estimate the parameters again.
     pool : Pool or None
         The data that global candidates are fitted on, or None for a lone series.
@@ -137,8 +139,8 @@ class CellForecasts:
         self,
         forecasters: Sequence[BaseForecaster],
         cells: Cells,
-        request: Request,
-        policy: Policy,
+        request: ForecastRequest,
+        policy: RefitPolicy,
         pool: Pool | None,
         places_in_pool: Array,
     ) -> None:
@@ -148,7 +150,7 @@ class CellForecasts:
         self.policy = policy
         self.pool = pool
         self.places_in_pool = places_in_pool
-        self.efforts = [Effort() for _ in forecasters]
+        self.work_logs = [WorkLog() for _ in forecasters]
 
         self._is_global = [
             pool is not None and not is_local(forecaster) for forecaster in forecasters
@@ -160,7 +162,7 @@ class CellForecasts:
         ]
         self._results: dict[_Job, _JobResult] = {}
 
-    def lacking(self, cells: Iterable[int], candidates: Array) -> list[_Job]:
+    def missing_jobs(self, cells: Iterable[int], candidates: Array) -> list[_Job]:
         """Return the jobs that must still be run for some cells and candidates."""
         distinct_jobs = dict.fromkeys(
             self._locate(cell, candidate)[0]
@@ -169,7 +171,7 @@ class CellForecasts:
         )
         return [job for job in distinct_jobs if job not in self._results]
 
-    def make(self, jobs: list[_Job], workers: Workers) -> None:
+    def run_jobs(self, jobs: list[_Job], workers: Workers) -> None:
         """Run jobs, and keep their results.
 
         A call to a worker carries only the series that its own jobs are about.
@@ -185,11 +187,11 @@ class CellForecasts:
         results = chain.from_iterable(workers.map(_run_backtests, calls))
         for job, result in zip(jobs, results, strict=True):
             self._results[job] = result
-            effort = self.efforts[job.candidate]
-            effort.add(result.effort)
+            work_log = self.work_logs[job.candidate]
+            work_log.add(result.work_log)
             # A runner that sees only one fold cannot tell that its fit was not due.
             if self.policy.fixes_parameters and self._folds_per_job[job.candidate] == 1:
-                effort.refitted_instead = True
+                work_log.refitted_instead = True
 
     def forecast(self, cell: int, candidate: int) -> Array | Exception:
         """Return a cell's forecast, (n_parts, n_values), or the error that stopped it.
@@ -203,7 +205,7 @@ class CellForecasts:
             return result.failure
         forecast = result.forecasts[fold_in_job]
         if job.place is None:
-            return self._pick_series(forecast, self.cells.place[cell])
+            return self._pick_series(forecast, self.cells.series_position[cell])
         return forecast
 
     def _pick_series(self, pool_forecast: Array, place: int) -> Array:
@@ -216,7 +218,7 @@ class CellForecasts:
 
     def _locate(self, cell: int, candidate: int) -> tuple[_Job, int]:
         """Return the job that forecasts a cell, and the position of its fold there."""
-        place = int(self.cells.place[cell])
+        place = int(self.cells.series_position[cell])
         fold = int(self.cells.fold[cell])
         if self._is_global[candidate]:
             job_place = None
@@ -231,7 +233,7 @@ class CellForecasts:
         stop_fold = min(first_fold + folds_per_job, n_folds)
         return _Job(candidate, job_place, first_fold, stop_fold), fold_in_job
 
-    def _backtest(self, job: _Job) -> Backtest:
+    def _backtest(self, job: _Job) -> BacktestTask:
         """Return the backtest of just a job's folds."""
         data: Dataset
         if job.place is None:
@@ -241,7 +243,7 @@ class CellForecasts:
             data = self.cells.series[job.place]
             folds = self.cells.folds[job.place]
         job_folds = folds.between(job.first_fold, job.stop_fold)
-        return Backtest(data, job_folds, self.request, self.policy, whole=True)
+        return BacktestTask(data, job_folds, self.request, self.policy, whole=True)
 
     @cached_property
     def _pool_folds(self) -> _PoolFolds:
@@ -255,7 +257,7 @@ class CellForecasts:
         all_folds = self.cells.folds
         # As in time order, a series needs half of a first training window to take part.
         shortest = min(folds.origins[0] + 1 - folds.starts[0] for folds in all_folds)
-        pool.least = max(shortest // 2, 1)
+        pool.min_history = max(shortest // 2, 1)
 
         windows = []
         first_rows = pool.first_rows[self.places_in_pool]
@@ -276,7 +278,10 @@ class CellForecasts:
 
 
 def _folds_per_fit(
-    forecaster: BaseForecaster, policy: Policy, is_global: bool, window_slides: bool
+    forecaster: BaseForecaster,
+    policy: RefitPolicy,
+    is_global: bool,
+    window_slides: bool,
 ) -> int | None:
     """Return how many folds share a fit in time order, or None if all of them do.
 
@@ -295,14 +300,16 @@ def _folds_per_fit(
     return policy.refit_every if policy.refit_every > 1 else None
 
 
-def _run_backtests(tasks: list[tuple[BaseForecaster, Backtest]]) -> list[_JobResult]:
+def _run_backtests(
+    tasks: list[tuple[BaseForecaster, BacktestTask]],
+) -> list[_JobResult]:
     """Take each forecaster through its backtest. This is what a worker runs."""
     results = []
     for forecaster, backtest in tasks:
-        runner = Runner(forecaster, backtest.folds.horizons).fill(backtest)
-        # A runner is an Effort too, but sending it back would send its model.
-        effort = Effort()
-        effort.add(runner)
+        runner = Runner(forecaster, backtest.folds.horizons).forecast_more(backtest)
+        # A runner is a WorkLog too, but sending it back would send its model.
+        work_log = WorkLog()
+        work_log.add(runner)
         forecasts = [forecast for block in runner.blocks for forecast in block]
-        results.append(_JobResult(effort, forecasts, runner.failure))
+        results.append(_JobResult(work_log, forecasts, runner.failure))
     return results

@@ -31,9 +31,9 @@ class Folds:
     #: The horizons that every fold tests, in increasing order, (n_horizons,).
     horizons: Array
     #: The stride of the folds that are added when new data arrive.
-    step: int = 1
+    stride: int = 1
     #: The most rows that such a fold trains on.
-    window: float = math.inf
+    max_training_rows: float = math.inf
 
     def __len__(self) -> int:
         return len(self.origins)
@@ -50,10 +50,11 @@ class Folds:
         into the first `old_size` rows was left out by the splitter, and stays out.
         """
         longest_horizon = self.horizons[-1]
-        next_origin = self.origins[-1] + self.step
-        origins = np.arange(next_origin, size - longest_horizon, self.step)
+        next_origin = self.origins[-1] + self.stride
+        origins = np.arange(next_origin, size - longest_horizon, self.stride)
         origins = origins[origins + longest_horizon >= old_size]
-        starts = np.maximum(origins + 1 - self.window, self.starts[-1]).astype(int)
+        earliest_rows = origins + 1 - self.max_training_rows
+        starts = np.maximum(earliest_rows, self.starts[-1]).astype(int)
         return replace(
             self,
             starts=np.r_[self.starts, starts],
@@ -74,16 +75,16 @@ def folds_of(
 ) -> Folds:
     """Return the folds of `cv`, or else those of an expanding window at `horizons`."""
     if cv is None:
-        return expanding(len(index), test_size, horizons)
+        return expanding_folds(len(index), test_size, horizons)
     return from_splitter(cv, index)
 
 
-def untested(asked: Array, tested: Array) -> int | None:
+def longest_untested_horizon(asked: Array, tested: Array) -> int | None:
     """Return the longest horizon asked for if it exceeds all those tested, or None."""
     return int(asked[-1]) if asked[-1] > tested[-1] else None
 
 
-def expanding(size: int, test_size: float, horizons: Array) -> Folds:
+def expanding_folds(size: int, test_size: float, horizons: Array) -> Folds:
     """Return the folds of an expanding window with a stride of 1.
 
     Parameters
@@ -138,8 +139,8 @@ def from_splitter(cv: BaseSplitter, index: pd.Index) -> Folds:
         starts,
         origins,
         horizons,
-        step=_later_stride(cv, origins, horizons),
-        window=_later_window(cv, starts, origins),
+        stride=_later_stride(cv, origins, horizons),
+        max_training_rows=_later_window(cv, starts, origins),
     )
     return folds.continued(0, len(index)) if regular else folds
 

@@ -54,7 +54,7 @@ def is_local(estimator: BaseEstimator) -> bool:
     return all(is_local(inner) for inner in _estimators_in(params))
 
 
-def needs_other_series(forecaster: BaseForecaster) -> str | None:
+def cross_series_component(forecaster: BaseForecaster) -> str | None:
     """Name a component that is known to reconcile series or learn across them."""
     for component in components_of(forecaster):
         name = type(component).__name__

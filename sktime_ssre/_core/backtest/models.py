@@ -52,7 +52,7 @@ _STALE_WITH_NEW_PARAMETERS = {
 _STALE_WITH_FIXED_PARAMETERS = {"ARIMA", "AutoARIMA"}
 
 
-class Policy(NamedTuple):
+class RefitPolicy(NamedTuple):
     """The user's options for how a candidate follows the data from fold to fold."""
 
     #: "refit", "update" or "no-update_params", as in sktime's `evaluate`.
@@ -68,7 +68,7 @@ class Policy(NamedTuple):
         return self.strategy == "no-update_params" or self.refit_every > 1
 
 
-class Request(NamedTuple):
+class ForecastRequest(NamedTuple):
     """The kind of forecast that a score needs."""
 
     #: "point", "quantiles" or "distribution".
@@ -97,19 +97,19 @@ def sktime_name(estimator: object) -> str | None:
     return cls.__name__ if cls.__module__.startswith("sktime.") else None
 
 
-def uses(forecaster: BaseForecaster, tag: str) -> bool:
+def has_tag(forecaster: BaseForecaster, tag: str) -> bool:
     """Return a forecaster's boolean tag, which is False if it is not set."""
     return bool(forecaster.get_tag(tag, False, raise_error=False))
 
 
 def uses_X(forecaster: BaseForecaster) -> bool:
     """Tell whether a forecaster reads exogenous data."""
-    return uses(forecaster, "capability:exogenous")
+    return has_tag(forecaster, "capability:exogenous")
 
 
 def needs_fh_in_fit(forecaster: BaseForecaster) -> bool:
     """Tell whether a forecaster can forecast only the horizons it was fitted for."""
-    return uses(forecaster, "requires-fh-in-fit")
+    return has_tag(forecaster, "requires-fh-in-fit")
 
 
 def takes_only_single_series(estimator: BaseEstimator) -> bool:
@@ -162,7 +162,7 @@ def conditions_on_update(forecaster: BaseForecaster) -> bool:
     return sktime_name(forecaster) in _CONDITIONS_ON_UPDATE
 
 
-def goes_stale(forecaster: BaseForecaster, policy: Policy) -> str | None:
+def stale_component(forecaster: BaseForecaster, policy: RefitPolicy) -> str | None:
     """Name a component whose `update` would ignore new data under a policy, if any."""
     if policy.strategy == "refit" and not policy.fixes_parameters:
         return None  # `update` is never called.
@@ -185,7 +185,7 @@ def out_of_sample(horizons: Array) -> Array:
 
 def predict_as_array(
     model: BaseForecaster,
-    request: Request,
+    request: ForecastRequest,
     fh: list[int] | None,
     X: pd.DataFrame | None,
     variables: list[Hashable],

@@ -15,8 +15,8 @@ from sktime_ssre._core.backtest.models import uses_X
 from sktime_ssre._core.backtest.series import Members, OneSeries
 from sktime_ssre._core.backtest.stamps import Form, index_in_form
 from sktime_ssre._core.common import Array, SeriesOrFrame
-from sktime_ssre._core.input.categories import alike
-from sktime_ssre._core.input.times import full_range
+from sktime_ssre._core.input.categories import share_categories
+from sktime_ssre._core.input.time_index import full_range
 
 
 class _PlacedSeries(NamedTuple):
@@ -39,7 +39,7 @@ class Pool:
         Each series by its key. They may begin and end at different times.
     levels : list
         The names of the panel's index levels, with time last.
-    least : int
+    min_history : int
         The rows of history that a series needs at an origin to take part in its fold.
 
     Attributes
@@ -57,11 +57,14 @@ class Pool:
     """
 
     def __init__(
-        self, series: dict[Hashable, OneSeries], levels: list[Hashable], least: int = 1
+        self,
+        series: dict[Hashable, OneSeries],
+        levels: list[Hashable],
+        min_history: int = 1,
     ) -> None:
         self.series = series
         self.levels = levels
-        self.least = least
+        self.min_history = min_history
 
         indexes = [member.index for member in series.values()]
         self.index = _common_index(indexes)
@@ -96,7 +99,7 @@ class Pool:
             key: series.with_index(index[first_row : first_row + len(series.index)])
             for key, series, first_row in self._placed_series()
         }
-        return Pool(converted, self.levels, self.least)
+        return Pool(converted, self.levels, self.min_history)
 
     def is_member(self, origins: Array, longest_horizon: int) -> Array:
         """Mark the series that take part in each fold, as (n_origins, n_series).
@@ -105,7 +108,7 @@ class Pool:
         last target time.
         """
         origins = origins[:, None]
-        has_history = origins + 1 - self.first_rows >= self.least
+        has_history = origins + 1 - self.first_rows >= self.min_history
         lasts = origins + longest_horizon <= self.last_rows
         return has_history & lasts
 
@@ -114,7 +117,7 @@ class Pool:
         is_member = self.is_member(np.array([origin]), longest_horizon)[0]
         return tuple(np.flatnonzero(is_member))
 
-    def taking_part(self, origins: Array, longest_horizon: int) -> Array:
+    def forecast_columns(self, origins: Array, longest_horizon: int) -> Array:
         """Mark the columns of `values` that are forecast, as (n_origins, n_columns)."""
         is_member = self.is_member(origins, longest_horizon)
         return np.repeat(is_member, len(self.variables), axis=1)
@@ -273,7 +276,7 @@ def with_shared_categories(
     if not all_X or all_X[0].select_dtypes("category").columns.empty:
         return series
     copies = {key: copy(member) for key, member in series.items()}
-    for member, X in zip(copies.values(), alike(all_X), strict=True):
+    for member, X in zip(copies.values(), share_categories(all_X), strict=True):
         member.X = X
     return copies
 

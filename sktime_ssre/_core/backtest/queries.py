@@ -17,7 +17,7 @@ from sktime_ssre._core.backtest.scopes import ModelScope, series_of
 from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.stamps import Form
 from sktime_ssre._core.common import Array, show
-from sktime_ssre._core.input.categories import alike
+from sktime_ssre._core.input.categories import share_categories
 
 #: A Series, a DataFrame, or a distribution of skpro, which is an optional dependency.
 Forecast: TypeAlias = Any
@@ -45,7 +45,7 @@ def X_at_horizons(
     `future_X` lacks. A row or a column that is still missing causes a ValueError.
     """
     distinct_horizons, positions = np.unique(horizons, return_inverse=True)
-    times = series.times(distinct_horizons)
+    times = series.target_times(distinct_horizons)
     past_X = series.X
     assert past_X is not None
     X = past_X[:0] if future_X is None else future_X
@@ -58,7 +58,7 @@ def X_at_horizons(
     # Even where no past row is needed, the past X gives X its categories.
     needs_past = horizons[0] < 1
     history = past_X if needs_past else past_X[:0]
-    history, X = alike([history, X[past_X.columns]])
+    history, X = share_categories([history, X[past_X.columns]])
     if needs_past:
         X = pd.concat([history[~history.index.isin(X.index)], X])
 
@@ -79,7 +79,7 @@ def X_for_model(
     if not query.X_by_key:
         return None
     first_key = scope.keys[0]
-    times = series_of(data.in_form(form), first_key).times(query.horizons)
+    times = series_of(data.in_form(form), first_key).target_times(query.horizons)
     first_X = query.X_by_key[first_key].set_axis(times)
     if isinstance(data, OneSeries):
         return first_X
@@ -88,7 +88,7 @@ def X_for_model(
     all_keys = list(data.series)
     member_keys = [all_keys[position] for position in scope.members]
     frames = [query.X_by_key.get(key, first_X).set_axis(times) for key in member_keys]
-    return pd.concat(alike(frames), keys=member_keys, names=data.levels)
+    return pd.concat(share_categories(frames), keys=member_keys, names=data.levels)
 
 
 def pick_horizons(forecast: Forecast, asked: Array, wanted: Array) -> Forecast:
@@ -104,7 +104,7 @@ def with_true_times(forecast: Forecast, series: OneSeries, horizons: Array) -> F
     begins_before_series = horizons[0] <= -len(series.index)
     if not has_row_per_horizon or begins_before_series:
         return forecast
-    times = series.times(horizons)
+    times = series.target_times(horizons)
     if isinstance(forecast, pd.Series | pd.DataFrame):
         return forecast.set_axis(times)
     if forecast.index.dtype == times.dtype:

@@ -22,10 +22,9 @@ import numpy as np
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest import routes
-from sktime_ssre._core.backtest.effort import Effort
 from sktime_ssre._core.backtest.horizons import check_filling, filled_horizons
 from sktime_ssre._core.backtest.models import (
-    Policy,
+    RefitPolicy,
     conditions_on_update,
     needs_fh_in_fit,
     predict_as_array,
@@ -35,7 +34,8 @@ from sktime_ssre._core.backtest.models import (
 from sktime_ssre._core.backtest.pools import training_data
 from sktime_ssre._core.backtest.series import Members, OneSeries
 from sktime_ssre._core.backtest.stamps import Form, try_right_forms
-from sktime_ssre._core.backtest.task import Backtest
+from sktime_ssre._core.backtest.task import BacktestTask
+from sktime_ssre._core.backtest.work_log import WorkLog
 from sktime_ssre._core.common import Array
 
 #: The number of folds in a runner's first replay, and the factor by which each replay
@@ -45,13 +45,13 @@ _FIRST_BLOCK = 32
 _BLOCK_GROWTH = 4
 
 
-class Runner(Effort):
+class Runner(WorkLog):
     """Makes one candidate's forecasts on demand, and never fits ahead of need.
 
-    The caller has forecasts made by `fill`, reads them from `ready`, and drops those it
-    has used by `consume`. An error is not raised, but kept in `failure`. The caller
-    looks at that only once the earlier forecasts are used up, so how far a runner works
-    ahead cannot change the outcome of a race.
+    The caller has forecasts made by `forecast_more`, reads them from `next_forecasts`,
+    and drops those it has used by `consume`. An error is not raised, but kept in
+    `failure`. The caller looks at that only once the earlier forecasts are used up, so
+    how far a runner works ahead cannot change the outcome of a race.
 
     Parameters
     ----------
@@ -65,29 +65,29 @@ class Runner(Effort):
         super().__init__()
         self.forecaster = forecaster
         #: The horizons that the model is asked for, which include those tested.
-        self.steps = filled_horizons(forecaster, horizons)
-        self.seek(0)
+        self.asked_horizons = filled_horizons(forecaster, horizons)
+        self.restart_at(0)
 
-    def seek(self, fold: int) -> None:
+    def restart_at(self, fold: int) -> None:
         """Start afresh at a fold, and free the model and any unused forecasts."""
         #: The fold from which `refit_every` is counted.
-        self.first = fold
+        self.first_fold = fold
         #: The next fold to be forecast.
-        self.position = fold
+        self.next_fold = fold
         #: The forecasts that are made but not yet used, in time order.
         self.blocks: list[Array] = []
-        #: The error that stopped the forecasts at the fold `position`.
+        #: The error that stopped the forecasts at the fold `next_fold`.
         self.failure: Exception | None = None
 
         self.model: BaseForecaster | None = None
         #: Whether another runner holds the same model, which must then not change.
         self.shares_model = False
         #: The first row that the model was fitted on.
-        self.start = 0
+        self.first_row = 0
         #: The last row that it was fitted on.
-        self.fitted_to = 0
+        self.last_fitted_row = 0
         #: The last row that it has seen, in a fit or an update.
-        self.end = 0
+        self.last_row = 0
         #: The series that it was fitted on.
         self.members: Members | None = None
 
@@ -98,17 +98,17 @@ class Runner(Effort):
     def copy(self) -> Runner:
         """Return a runner that can go on from here without changing this one."""
         duplicate = copy(self)
-        duplicate.ways = dict(self.ways)
+        duplicate.routes_used = dict(self.routes_used)
         duplicate.blocks = list(self.blocks)
         duplicate.shares_model = True
         return duplicate
 
-    def resume_route(self, policy: Policy) -> None:
+    def resume_route(self, policy: RefitPolicy) -> None:
         """Take up the route that can replay this candidate, if there is one."""
         self.route = routes.find(self.forecaster, refits=self._always_refits(policy))
 
     @property
-    def ready(self) -> Array | None:
+    def next_forecasts(self) -> Array | None:
         """The next forecasts, (n_folds, n_parts, n_values), or None if none is made."""
         return self.blocks[0] if self.blocks else None
 
@@ -118,10 +118,10 @@ class Runner(Effort):
         if len(self.blocks[0]) == 0:
             del self.blocks[0]
 
-    def fill(self, backtest: Backtest) -> Runner:
+    def forecast_more(self, backtest: BacktestTask) -> Runner:
         """Make the next block of forecasts, or all of them if the backtest is whole."""
         new_blocks = []
-        while self.position < len(backtest.folds):
+        while self.next_fold < len(backtest.folds):
             began = perf_counter()
             fit_time_before = self.fit_time
             try:
@@ -131,7 +131,7 @@ class Runner(Effort):
                 break
             time_fitting = self.fit_time - fit_time_before
             self.predict_time += perf_counter() - began - time_fitting
-            self.position += len(block)
+            self.next_fold += len(block)
             new_blocks.append(block)
             if not backtest.whole:
                 break
@@ -142,7 +142,7 @@ class Runner(Effort):
 
     # What the policy means for this candidate
 
-    def _reestimates_by_update(self, policy: Policy) -> bool:
+    def _reestimates_by_update(self, policy: RefitPolicy) -> bool:
         """Tell whether new parameters are to come from `update`, and not from a fit."""
         if policy.strategy != "update":
             return False
@@ -150,29 +150,29 @@ class Runner(Effort):
             return True
         return updates_exactly(self.forecaster) and policy.refit_every == 1
 
-    def _always_refits(self, policy: Policy) -> bool:
+    def _always_refits(self, policy: RefitPolicy) -> bool:
         """Tell whether the forecasts of every fold must be those of a fresh fit."""
         return not (policy.fixes_parameters or self._reestimates_by_update(policy))
 
-    def _parameters_are_due(self, policy: Policy) -> bool:
+    def _parameters_are_due(self, policy: RefitPolicy) -> bool:
         """Tell whether the next fold is to have newly estimated parameters."""
         if policy.strategy == "no-update_params":
             return False
-        return (self.position - self.first) % policy.refit_every == 0
+        return (self.next_fold - self.first_fold) % policy.refit_every == 0
 
-    def _replay_limit(self, backtest: Backtest) -> int:
+    def _replay_limit(self, backtest: BacktestTask) -> int:
         """Return the fold before which a replay must stop, because a fit is due."""
         policy = backtest.policy
         n_folds = len(backtest.folds)
         if policy.strategy == "no-update_params" or policy.refit_every == 1:
             # Either no fit is ever due, or the route itself stands for each fit.
             return n_folds
-        folds_since_due = (self.position - self.first) % policy.refit_every
-        return min(n_folds, self.position - folds_since_due + policy.refit_every)
+        folds_since_due = (self.next_fold - self.first_fold) % policy.refit_every
+        return min(n_folds, self.next_fold - folds_since_due + policy.refit_every)
 
     # The choice between fitting, updating and replaying
 
-    def _next_block_in_right_form(self, backtest: Backtest) -> Array:
+    def _next_block_in_right_form(self, backtest: BacktestTask) -> Array:
         """Return the next block, made on the first form of the index that works.
 
         A model cannot move from one form to another. If its parameters are to stay
@@ -180,8 +180,8 @@ class Runner(Effort):
         """
         keeps_parameters = self.model is not None and backtest.policy.fixes_parameters
         fitted_members = self.members or ()
-        first_fitted_row, last_fitted_row = self.start, self.fitted_to
-        model_form = self.form
+        first_fitted_row, last_fitted_row = self.first_row, self.last_fitted_row
+        model_form = self.index_form
 
         def attempt(form: Form) -> Array:
             nonlocal model_form
@@ -195,14 +195,14 @@ class Runner(Effort):
                     )
             return self._next_block(converted)
 
-        block, self.form = try_right_forms(
-            attempt, self.forecaster, backtest.data.index, self.form
+        block, self.index_form = try_right_forms(
+            attempt, self.forecaster, backtest.data.index, self.index_form
         )
         return block
 
-    def _next_block(self, backtest: Backtest) -> Array:
+    def _next_block(self, backtest: BacktestTask) -> Array:
         """Return the forecasts of the next fold, and of later ones if they are free."""
-        origin = int(backtest.folds.origins[self.position])
+        origin = int(backtest.folds.origins[self.next_fold])
         members = backtest.data.members(origin, backtest.folds.horizons[-1])
         if not members:
             return backtest.blank_forecast()
@@ -212,12 +212,14 @@ class Runner(Effort):
             return self._block_with_new_parameters(backtest, members)
         return self._block_with_fixed_parameters(backtest, members)
 
-    def _block_with_new_parameters(self, backtest: Backtest, members: Members) -> Array:
+    def _block_with_new_parameters(
+        self, backtest: BacktestTask, members: Members
+    ) -> Array:
         """Estimate the parameters again: by an update, a closed form or a fit."""
         policy = backtest.policy
         if self._reestimates_by_update(policy):
             # An update can add rows, but cannot forget those that a window has left.
-            window_only_grew = backtest.folds.starts[self.position] == self.start
+            window_only_grew = backtest.folds.starts[self.next_fold] == self.first_row
             if policy.trust_update or window_only_grew:
                 return self._update_and_forecast(backtest, members, update_params=True)
         elif self._always_refits(policy):
@@ -228,7 +230,7 @@ class Runner(Effort):
         return self._fit_and_forecast(backtest, members)
 
     def _block_with_fixed_parameters(
-        self, backtest: Backtest, members: Members
+        self, backtest: BacktestTask, members: Members
     ) -> Array:
         """Keep the parameters, by a replay or an update. Failing both, fit again."""
         if backtest.policy.trust_update:
@@ -243,11 +245,11 @@ class Runner(Effort):
 
     # The three ways
 
-    def _fit_and_forecast(self, backtest: Backtest, members: Members) -> Array:
+    def _fit_and_forecast(self, backtest: BacktestTask, members: Members) -> Array:
         """Fit a clone for the next fold, and replay from there if a route can."""
         policy = backtest.policy
-        start = int(backtest.folds.starts[self.position])
-        origin = int(backtest.folds.origins[self.position])
+        start = int(backtest.folds.starts[self.next_fold])
+        origin = int(backtest.folds.origins[self.next_fold])
         self._fit(backtest, start, origin, members)
         model_forecast = self._forecast(backtest, members)
 
@@ -262,20 +264,22 @@ class Runner(Effort):
         return model_forecast
 
     def _update_and_forecast(
-        self, backtest: Backtest, members: Members, update_params: bool
+        self, backtest: BacktestTask, members: Members, update_params: bool
     ) -> Array:
         """Update the model to the origin of the next fold, and forecast that fold."""
         assert self.model is not None
         began = perf_counter()
         if backtest.policy.trust_update:
             # sktime's `evaluate` passes the whole training window, so do the same.
-            start = backtest.folds.starts[self.position]
+            start = backtest.folds.starts[self.next_fold]
             way = "own update"
         else:
-            start = self.end + 1
+            start = self.last_row + 1
             way = "update"
-        self.end = int(backtest.folds.origins[self.position])
-        y, X = training_data(self.forecaster, backtest.data, start, self.end, members)
+        self.last_row = int(backtest.folds.origins[self.next_fold])
+        y, X = training_data(
+            self.forecaster, backtest.data, start, self.last_row, members
+        )
         if self.shares_model:
             self.model = deepcopy(self.model)
             self.shares_model = False
@@ -285,7 +289,7 @@ class Runner(Effort):
         return self._forecast(backtest, members)
 
     def _replay(
-        self, backtest: Backtest, must_begin_with: Array | None = None
+        self, backtest: BacktestTask, must_begin_with: Array | None = None
     ) -> Array | None:
         """Return the next block by the route, or None if there is none or it gives up.
 
@@ -297,29 +301,31 @@ class Runner(Effort):
         series, folds = backtest.data, backtest.folds
         assert isinstance(series, OneSeries)
         n_wanted = len(folds) if backtest.whole else self.block_size
-        stop_fold = min(self.position + n_wanted, self._replay_limit(backtest))
+        stop_fold = min(self.next_fold + n_wanted, self._replay_limit(backtest))
         largest_block = len(folds) + _FIRST_BLOCK
         self.block_size = min(_BLOCK_GROWTH * self.block_size, largest_block)
 
         refits = self._always_refits(backtest.policy)
         way = f"{'closed form' if refits else 'replay'}: {self.route.name}"
+        fitted_rows = range(self.first_row, self.last_fitted_row + 1)
         try:
             block = routes.replay(
                 route=self.route,
                 model=self.model,
                 series=series,
-                folds=folds.between(self.position, stop_fold),
-                fitted_rows=None if refits else range(self.start, self.fitted_to + 1),
+                folds=folds.between(self.next_fold, stop_fold),
+                fitted_rows=None if refits else fitted_rows,
                 request=backtest.request,
-                horizons=self.steps,
+                horizons=self.asked_horizons,
             )
             if must_begin_with is not None:
-                training_values = series.values[self.start : self.end + 1]
+                training_values = series.values[self.first_row : self.last_row + 1]
                 routes.check_first_forecast(block, must_begin_with, training_values)
         except routes.GaveUp as reason:
             # The route is tried again after each fit, but one reason is enough.
-            if not any(noted.startswith(f"{way} gave up") for noted in self.ways):
-                self.note_way(f"{way} gave up ({reason})")
+            gave_up = f"{way} gave up"
+            if not any(noted.startswith(gave_up) for noted in self.routes_used):
+                self.note_way(f"{gave_up} ({reason})")
             self.route = None
             return None
         self.note_way(way)
@@ -327,42 +333,43 @@ class Runner(Effort):
 
     # Calls to the model
 
-    def _fit(self, backtest: Backtest, start: int, end: int, members: Members) -> None:
+    def _fit(
+        self, backtest: BacktestTask, start: int, end: int, members: Members
+    ) -> None:
         """Replace the model with a clone fitted on the rows from `start` to `end`."""
         if needs_fh_in_fit(self.forecaster):
-            self._drop_format_1_horizons(backtest.folds.horizons)
-            check_filling(self.forecaster, backtest.folds.horizons, self.steps)
-        self.start = start
-        self.end = self.fitted_to = end
+            # Such a model answers only for the horizons of its fit, so they go with it.
+            tested = backtest.folds.horizons
+            self.asked_horizons = filled_horizons(self.forecaster, tested)
+            check_filling(self.forecaster, tested, self.asked_horizons)
+        self.first_row = start
+        self.last_row = self.last_fitted_row = end
         self.members = members
         y, X = training_data(self.forecaster, backtest.data, start, end, members)
         began = perf_counter()
         self.model = None  # If the fit fails, the old model must not be taken for it.
         self.n_fits += 1
-        self.model = self.forecaster.clone().fit(y, X=X, fh=self.steps.tolist())
+        self.model = self.forecaster.clone().fit(
+            y, X=X, fh=self.asked_horizons.tolist()
+        )
         self.fit_time += perf_counter() - began
 
-    def _drop_format_1_horizons(self, tested_horizons: Array) -> None:
-        """Go back to the horizons that a new runner would ask for.
-
-        This is only for files of format 1. Their models were fitted for more horizons
-        than needed, and must be asked for those until they are fitted again.
-        """
-        self.steps = filled_horizons(self.forecaster, tested_horizons)
-
-    def _forecast(self, backtest: Backtest, members: Members) -> Array:
+    def _forecast(self, backtest: BacktestTask, members: Members) -> Array:
         """Return the model's forecast from its last row, as (1, n_parts, n_values)."""
         data = backtest.data
         tested = backtest.folds.horizons
         X = None
         if uses_X(self.forecaster):
-            X = data.future_X(self.end, self.steps, tested[-1], members)
+            X = data.future_X(self.last_row, self.asked_horizons, tested[-1], members)
         # A model that was just fitted has its horizons, and sktime checks them slowly.
-        fh = None if self.end == self.fitted_to else self.steps.tolist()
+        is_fresh = self.last_row == self.last_fitted_row
+        fh = None if is_fresh else self.asked_horizons.tolist()
         values, labels = predict_as_array(
             self.model, backtest.request, fh, X, data.variables
         )
-        values = data.tested_forecasts(values, labels, self.end, self.steps, tested)
+        values = data.tested_forecasts(
+            values, labels, self.last_row, self.asked_horizons, tested
+        )
         return values.reshape(1, -1, values.shape[-1])
 
 

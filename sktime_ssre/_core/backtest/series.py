@@ -16,9 +16,9 @@ from sktime.forecasting.base import ForecastingHorizon
 
 from sktime_ssre._core.backtest.stamps import Form, index_in_form
 from sktime_ssre._core.common import Array, SeriesOrFrame, show
-from sktime_ssre._core.input.categories import alike
-from sktime_ssre._core.input.times import evenly_spaced, extend, in_order
-from sktime_ssre._core.input.updates import new_rows, overlay
+from sktime_ssre._core.input.categories import share_categories
+from sktime_ssre._core.input.time_index import evenly_spaced, extend_index, sort_by_time
+from sktime_ssre._core.input.updates import check_new_rows, join_rows
 
 #: The series that take part in a fold, by their positions in the pool.
 Members: TypeAlias = tuple[int, ...]
@@ -64,14 +64,14 @@ class OneSeries:
     ) -> tuple[OneSeries, bool]:
         """Return the series with new data, and whether they revise any old value."""
         old_y = pd.DataFrame(self.y)
-        y, X = new_rows(y, X, old_y, self.X)
-        next_times = self.times(np.arange(1, len(y) + 1))
+        y, X = check_new_rows(y, X, old_y, self.X)
+        next_times = self.target_times(np.arange(1, len(y) + 1))
         y_follows = y.index.dtype == next_times.dtype and y.index.equals(next_times)
         if y_follows and (X is None or X.index.equals(next_times)):
             return self._appended(y, X, next_times), False
 
-        all_X = None if X is None else overlay(self.X, X, "X")
-        all_y = self._shaped_like_y(overlay(old_y, y, "y"))
+        all_X = None if X is None else join_rows(self.X, X, "X")
+        all_y = self._shaped_like_y(join_rows(old_y, y, "y"))
         freq = self.index.freq if isinstance(self.index, pd.DatetimeIndex) else None
         merged = OneSeries(all_y, all_X, freq)
         return merged, not merged._begins_with(self)
@@ -141,17 +141,17 @@ class OneSeries:
         missing = np.isnan(self.values[: max(size, 0)]).any(axis=1)
         return self.index[missing.argmax()] if missing.any() else None
 
-    def times(self, horizons: Array) -> pd.Index:
+    def target_times(self, horizons: Array) -> pd.Index:
         """Return the target times of increasing horizons from the last row.
 
         Horizon 0 is the last row itself, and negative horizons lie before it.
         """
         if horizons[0] >= 1:
             return _times_after(self.index[-1:], horizons)
-        longer_index = extend(self.index, max(horizons[-1], 0))
+        longer_index = extend_index(self.index, max(horizons[-1], 0))
         return longer_index[len(self.index) - 1 + horizons]
 
-    def steps(self, fh: ForecastingHorizon) -> Array:
+    def horizons_of(self, fh: ForecastingHorizon) -> Array:
         """Return an sktime `fh` as whole-number horizons from the last row."""
         labels = fh.to_pandas()
         cutoff = self.index[-1:]
@@ -163,7 +163,7 @@ class OneSeries:
             if rows.min() >= 0:
                 return rows - (len(self.index) - 1)
         elif fh.is_relative:  # It holds time spans.
-            return self.steps(fh.to_absolute(cutoff))
+            return self.horizons_of(fh.to_absolute(cutoff))
         return fh.to_relative(cutoff).to_numpy().astype(int)
 
     def _rows_of_stamps(self, stamps: pd.DatetimeIndex) -> Array:
@@ -184,7 +184,7 @@ class OneSeries:
         self.values = y.to_numpy(dtype=float).reshape(len(y.index), -1)
 
     def _aligned_with_y(self, X: pd.DataFrame) -> pd.DataFrame:
-        X = in_order(X, "X")
+        X = sort_by_time(X, "X")
         observed = ~np.isnan(self.values).all(axis=1)
         lacking = observed & ~self.index.isin(X.index)
         if lacking.any():
@@ -201,7 +201,7 @@ class OneSeries:
         longer = copy(self)
         longer._set_y(pd.concat([self.y, self._shaped_like_y(y).set_axis(times)]))
         if X is not None:
-            all_X = pd.concat(alike([self.X, X.set_axis(times)]))
+            all_X = pd.concat(share_categories([self.X, X.set_axis(times)]))
             longer.X = all_X.set_axis(longer.index)
         return longer
 
@@ -219,7 +219,7 @@ class OneSeries:
 
 def _times_after(cutoff: pd.Index, horizons: Array) -> pd.Index:
     """Return the target times of positive horizons from the one time in `cutoff`."""
-    times = extend(cutoff, int(horizons[-1]))[1:]
+    times = extend_index(cutoff, int(horizons[-1]))[1:]
     if len(horizons) == len(times):
         return times  # Picking all of them would lose the frequency.
     return times[horizons - 1]

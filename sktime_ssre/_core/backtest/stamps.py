@@ -36,13 +36,13 @@ from sktime_ssre._core.backtest.date_handling import (
     reads_only_periods,
 )
 from sktime_ssre._core.backtest.models import components_of
-from sktime_ssre._core.input.times import extend
+from sktime_ssre._core.input.time_index import extend_index
 
 Form: TypeAlias = Literal["stamps", "local", "utc", "starts", "plain"]
 Result = TypeVar("Result")
 
 #: Each form, and the words that it adds to the route in a report.
-FORMS = {
+FORM_LABELS = {
     "stamps": "",
     "local": ", in local time",
     "utc": ", in UTC",
@@ -169,7 +169,8 @@ class _IndexNeeds:
         """Return the right forms, with the best first."""
         forms = self._forms_with_stamps() + self._forms_without_stamps()
         if current_form not in forms:
-            return forms + _format_1_fallback(current_form)
+            # New data cannot spoil plain periods, so a model on them may stay there.
+            return [*forms, "plain"] if current_form == "plain" else forms
         if self._model_depends_on_stamps():
             # All folds must test the same model, so keep to the same kind of index.
             stamped = _has_stamps(current_form)
@@ -273,15 +274,6 @@ class _IndexNeeds:
         ]
 
 
-def _format_1_fallback(current_form: Form | None) -> list[Form]:
-    """Return "plain" as a last resort for a forecaster that is already on it.
-
-    This is only for files of format 1. They have the form "plain" for any forecaster
-    that had failed on time stamps, whether or not that form is right for it.
-    """
-    return ["plain"] if current_form == "plain" else []
-
-
 def _has_stamps(form: Form | None) -> bool:
     return form not in ("starts", "plain")
 
@@ -290,7 +282,7 @@ def _first_period(
     index: pd.DatetimeIndex, form: Literal["starts", "plain"]
 ) -> pd.Period | None:
     """Return the first of the periods that match the time stamps one to one, if any."""
-    stamps = extend(index[:1], _N_STAMPS_CHECKED).tz_localize(None)
+    stamps = extend_index(index[:1], _N_STAMPS_CHECKED).tz_localize(None)
     if form == "starts":
         # pandas names weeks, quarters and years by their end.
         day_before = stamps[0] - pd.Timedelta(days=1)

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from sktime_ssre._core.backtest.folds import Folds
-from sktime_ssre._core.backtest.models import Policy, Request
+from sktime_ssre._core.backtest.models import ForecastRequest, RefitPolicy
 from sktime_ssre._core.backtest.pools import Dataset
 from sktime_ssre._core.backtest.stamps import Form
 from sktime_ssre._core.common import Array
 
 
-class Backtest:
+class BacktestTask:
     """What every candidate is asked to do.
 
     Parameters
@@ -20,9 +20,9 @@ class Backtest:
         The data to fit on and to forecast.
     folds : Folds
         The training rows and the horizons of each fold.
-    request : Request
+    request : ForecastRequest
         The kind of forecast to make.
-    policy : Policy
+    policy : RefitPolicy
         When to estimate the parameters again, and how.
     whole : bool
         Whether every fold is sure to be needed. A runner then forecasts them all at
@@ -30,21 +30,26 @@ class Backtest:
     """
 
     def __init__(
-        self, data: Dataset, folds: Folds, request: Request, policy: Policy, whole: bool
+        self,
+        data: Dataset,
+        folds: Folds,
+        request: ForecastRequest,
+        policy: RefitPolicy,
+        whole: bool,
     ) -> None:
         self.data = data
         self.folds = folds
         self.request = request
         self.policy = policy
         self.whole = whole
-        self._by_form: dict[Form, Backtest] = {}
+        self._by_form: dict[Form, BacktestTask] = {}
 
-    def in_form(self, form: Form) -> Backtest:
+    def in_form(self, form: Form) -> BacktestTask:
         """Return the same task on a form of the index, which is converted only once."""
         if form == "stamps":
             return self
         if form not in self._by_form:
-            self._by_form[form] = Backtest(
+            self._by_form[form] = BacktestTask(
                 data=self.data.in_form(form),
                 folds=self.folds,
                 request=self.request,

@@ -16,12 +16,12 @@ from sktime_ssre._core.backtest.horizons import (
     transformers_needing_every_horizon,
 )
 from sktime_ssre._core.backtest.models import (
-    Policy,
+    RefitPolicy,
     conditions_on_update,
+    has_tag,
     needs_fh_in_fit,
     out_of_sample,
     updates_exactly,
-    uses,
     uses_X,
 )
 from sktime_ssre._core.backtest.pools import Dataset, training_data
@@ -59,7 +59,7 @@ class Winner:
         The data. They are not kept, so the methods take them again.
     fh : ForecastingHorizon or None
         The horizons that the user gave to `fit`.
-    form : str or None
+    index_form : str or None
         The form of the index to try first, which is the one that its backtest used.
     """
 
@@ -68,26 +68,26 @@ class Winner:
         forecaster: BaseForecaster,
         data: Dataset,
         fh: ForecastingHorizon | None,
-        form: Form | None,
+        index_form: Form | None,
     ) -> None:
         self.forecaster = forecaster
         self.fh = fh
-        self.form = form
+        self.index_form = index_form
         #: The scope of each model, in the order of their origins.
-        self.layout = model_scopes(forecaster, data)
+        self.scopes = model_scopes(forecaster, data)
         #: A model for each scope, once they are fitted.
         self.models: list[BaseForecaster] = []
 
     def fit(self, data: Dataset, workers: Workers | None = None) -> Winner:
         """Fit the models, on the workers if there are any."""
         attempt = partial(self._fit_models, data, workers=workers)
-        self.models, self.form = try_right_forms(
-            attempt, self.forecaster, data.index, self.form
+        self.models, self.index_form = try_right_forms(
+            attempt, self.forecaster, data.index, self.index_form
         )
         return self
 
     def updated(
-        self, data: Dataset, policy: Policy, update_params: bool
+        self, data: Dataset, policy: RefitPolicy, update_params: bool
     ) -> Winner | None:
         """Return a new winner whose models took the new rows of `data` by `update`.
 
@@ -96,16 +96,16 @@ class Winner:
         if not self._may_update(policy, update_params):
             return None
         # New data may bring a change of the clocks that the form cannot follow.
-        form = preferred_form(self.forecaster, data.index, self.form)
-        if form != self.form:
+        form = preferred_form(self.forecaster, data.index, self.index_form)
+        if form != self.index_form:
             return None
         successor = Winner(self.forecaster, data, self.fh, form)
-        if not cover_same_series(self.layout, successor.layout):
+        if not cover_same_series(self.scopes, successor.scopes):
             return None
 
         converted = data.in_form(form)
         for model, old, new in zip(
-            self.models, self.layout, successor.layout, strict=True
+            self.models, self.scopes, successor.scopes, strict=True
         ):
             if new.origin > old.origin:
                 y, X = training_data(
@@ -147,22 +147,24 @@ class Winner:
         is_panel = X is not None and X.index.nlevels > 1
         user_X = split_panel(X) if is_panel else {None: X}
         forecasts = {}
-        for position, scope in enumerate(self.layout):
+        for position, scope in enumerate(self.scopes):
             # The series of a scope end together, so any one can count the horizons.
             series = series_of(data, scope.keys[0])
-            wanted = series.steps(fh)
-            query = self._make_query(data, scope, wanted, user_X, method, options)
-            last_target = series.times(wanted[-1:])[0] if wanted[-1] > 0 else None
+            wanted = series.horizons_of(fh)
+            query = self._make_query(data, position, wanted, user_X, method, options)
+            last_target = None
+            if wanted[-1] > 0:
+                last_target = series.target_times(wanted[-1:])[0]
             attempt = partial(self._ask_model, data, position, query)
-            forecast, self.form = try_right_forms(
-                attempt, self.forecaster, data.index, self.form, last_target
+            forecast, self.index_form = try_right_forms(
+                attempt, self.forecaster, data.index, self.index_form, last_target
             )
             for key, series_forecast in self._split_forecast(forecast, scope).items():
                 picked = pick_horizons(series_forecast, query.horizons, wanted)
                 forecasts[key] = with_true_times(picked, series, wanted)
         return forecasts
 
-    def _may_update(self, policy: Policy, update_params: bool) -> bool:
+    def _may_update(self, policy: RefitPolicy, update_params: bool) -> bool:
         """Tell whether the forecaster's `update` is trusted, or known to be right."""
         if policy.trust_update:
             return True
@@ -176,7 +178,7 @@ class Winner:
         """Return a new model for each scope, fitted on one form of the index."""
         converted = data.in_form(form)
         calls = []
-        for scope in self.layout:
+        for scope in self.scopes:
             y, X = training_data(
                 self.forecaster, converted, 0, scope.origin, scope.members
             )
@@ -188,8 +190,8 @@ class Winner:
         """Return the `fh` for the fit of the model that forecasts a series."""
         if self.fh is None:
             return None
-        horizons = series.steps(self.fh)
-        if not uses(self.forecaster, "capability:insample"):
+        horizons = series.horizons_of(self.fh)
+        if not has_tag(self.forecaster, "capability:insample"):
             # New data may have overtaken an absolute horizon.
             horizons = out_of_sample(horizons)
         if not needs_fh_in_fit(self.forecaster):
@@ -201,13 +203,14 @@ class Winner:
     def _make_query(
         self,
         data: Dataset,
-        scope: ModelScope,
+        position: int,
         wanted: Array,
         user_X: dict[Hashable, pd.DataFrame],
         method: str,
         options: dict[str, object],
     ) -> Query:
         """Work out what a model must be asked, to give the `wanted` horizons."""
+        scope = self.scopes[position]
         series = series_of(data, scope.keys[0])
         future_X = {}
         if series.X is not None and uses_X(self.forecaster):
@@ -217,7 +220,9 @@ class Winner:
         if options.get("cov"):
             asked = wanted  # A covariance matrix has a column for each horizon too.
         else:
-            asked = self._horizons_to_ask(series, wanted, list(future_X.values()))
+            asked = self._horizons_to_ask(
+                self.models[position], series, wanted, list(future_X.values())
+            )
 
         X_by_key = {}
         if future_X:
@@ -231,17 +236,23 @@ class Winner:
         return Query(method, asked, X_by_key, options)
 
     def _horizons_to_ask(
-        self, series: OneSeries, wanted: Array, future_X: list[pd.DataFrame]
+        self,
+        model: BaseForecaster,
+        series: OneSeries,
+        wanted: Array,
+        future_X: list[pd.DataFrame],
     ) -> Array:
         """Return the wanted horizons with their gaps filled, if X has rows for that."""
         filled = filled_horizons(self.forecaster, wanted)
         if needs_fh_in_fit(self.forecaster):
-            format_1_horizons = self._format_1_horizons(wanted)
-            return filled if format_1_horizons is None else format_1_horizons
+            # Such a model answers only for exactly the horizons of its fit.
+            fitted = model.fh.to_numpy()
+            covers_wanted = np.isin(filled, fitted).all() and fitted[-1] == filled[-1]
+            return fitted if covers_wanted else filled
         if len(filled) == len(wanted):
             return filled
 
-        times = series.times(filled[(filled > 0) & (filled <= wanted[-1])])
+        times = series.target_times(filled[(filled > 0) & (filled <= wanted[-1])])
         lacking_by_series = [times[~times.isin(X.index)] for X in future_X]
         if all(len(lacking) == 0 for lacking in lacking_by_series):
             return filled
@@ -254,18 +265,6 @@ class Winner:
             )
         return wanted
 
-    def _format_1_horizons(self, wanted: Array) -> Array | None:
-        """Return the models' horizons if they are all from 1 to the last one wanted.
-
-        This is only for files of format 1. Their models were fitted for all those
-        horizons even where no transformer needed it, and can be asked for no others.
-        """
-        fitted_horizons = self.models[0].fh.to_numpy()
-        every_horizon = np.arange(wanted[-1]) + 1
-        if np.array_equal(fitted_horizons, every_horizon):
-            return fitted_horizons
-        return None
-
     def _ask_model(
         self, data: Dataset, position: int, query: Query, form: Form
     ) -> Forecast:
@@ -273,8 +272,10 @@ class Winner:
 
         A new form needs new models. They replace the old only if the call succeeds.
         """
-        models = self.models if form == self.form else self._fit_models(data, form)
-        X = X_for_model(data, self.layout[position], query, form)
+        models = (
+            self.models if form == self.index_form else self._fit_models(data, form)
+        )
+        X = X_for_model(data, self.scopes[position], query, form)
         predict = getattr(models[position], query.method)
         forecast = predict(fh=query.horizons.tolist(), X=X, **query.options)
         self.models = models
@@ -288,7 +289,7 @@ class Winner:
             return {None: forecast}
         by_key = split_panel(forecast)
         keys = scope.keys
-        if len(self.layout) == 1:
+        if len(self.scopes) == 1:
             # A reconciler adds totals, which hold only if all the series end together.
             keys = list(dict.fromkeys([*keys, *by_key]))
         return {key: by_key[key] for key in keys}

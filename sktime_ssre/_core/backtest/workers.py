@@ -26,11 +26,11 @@ Value = TypeVar("Value")
 _N_WAVES = 20
 _MIN_CALLS_PER_WAVE = 16
 
-#: In a worker, the last `Shared` value that arrived, by its token.
-_LAST_SHARED: dict[str, Shared] = {}
+#: In a worker, the last `SharedArgument` value that arrived, by its token.
+_LAST_SHARED: dict[str, SharedArgument] = {}
 
 
-class Shared(Generic[Value]):
+class SharedArgument(Generic[Value]):
     """An argument of many calls. It is pickled once, and unpickled once per worker."""
 
     def __init__(self, value: Value) -> None:
@@ -41,15 +41,15 @@ class Shared(Generic[Value]):
     def _pickled_value(self) -> bytes:
         return _pickle(self.value)
 
-    def __reduce__(self) -> tuple[Callable[..., Shared], tuple[str, bytes]]:
+    def __reduce__(self) -> tuple[Callable[..., SharedArgument], tuple[str, bytes]]:
         return _unpickle_shared, (self._token, self._pickled_value)
 
 
-def _unpickle_shared(token: str, pickled_value: bytes) -> Shared:
+def _unpickle_shared(token: str, pickled_value: bytes) -> SharedArgument:
     """Return a shared value, unpickling it only if it is not the one that came last."""
     shared = _LAST_SHARED.get(token)
     if shared is None:
-        shared = Shared(pickle.loads(pickled_value))
+        shared = SharedArgument(pickle.loads(pickled_value))
         _LAST_SHARED.clear()
         _LAST_SHARED[token] = shared
     return shared
@@ -171,7 +171,7 @@ class Workers:
         results = parallelize(_run_call, parcels, None, self.backend, self.params)
         return [result.content for result in results]
 
-    def map_shown(
+    def map_with_progress(
         self, function: Callable[..., Value], calls: Sequence[tuple], unit: str
     ) -> list[Value]:
         """Do what `map` does, with a progress bar that counts calls as `unit`.
@@ -180,7 +180,7 @@ class Workers:
         """
         if not self.verbose:
             return self.map(function, calls)
-        self.begin(len(calls), unit)
+        self.open_progress(len(calls), unit)
         if self.backend is None:
             wave_size = 1
         else:
@@ -189,10 +189,10 @@ class Workers:
         for start in range(0, len(calls), wave_size):
             wave = calls[start : start + wave_size]
             results += self.map(function, wave)
-            self.advance(len(wave))
+            self.advance_progress(len(wave))
         return results
 
-    def begin(self, total: int, unit: str) -> None:
+    def open_progress(self, total: int, unit: str) -> None:
         """Open the progress bar, if one is wanted and none is open yet."""
         if not self.verbose or total == 0 or self._bar is not None:
             return
@@ -203,7 +203,7 @@ class Workers:
         else:
             self._bar = progress.tqdm(total=total, unit=unit, desc="Backtest")
 
-    def advance(self, count: int, remark: str = "") -> None:
+    def advance_progress(self, count: int, remark: str = "") -> None:
         """Move the progress bar on by `count`, and write a remark beside it."""
         if self._bar is not None:
             self._bar.set_postfix_str(remark, refresh=False)

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import fields
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
-from sktime_ssre._core.common import check_choice, check_count, warn
-from sktime_ssre._core.decision.grouped import Grouped
-from sktime_ssre._core.decision.options import Options
-from sktime_ssre._core.decision.table import Table
-from sktime_ssre._core.evidence import RULES
+from sktime_ssre._core.common import Array, UserData, check_choice, check_count, warn
+from sktime_ssre._core.decision.descriptions import described
+from sktime_ssre._core.decision.labelled_table import LabelledTable
+from sktime_ssre._core.decision.options import DecisionOptions
+from sktime_ssre._core.decision.table import ForecastTable
 from sktime_ssre._core.evidence.base import WARM_UP
-from sktime_ssre._core.input.tables.layout import Layout
-from sktime_ssre._core.input.tables.read import Backtests
+from sktime_ssre._core.input.tables.reader import TableReader
+from sktime_ssre._core.input.tables.roles import ColumnRoles
 from sktime_ssre._core.results.grouped import GroupedResult
 from sktime_ssre._core.results.result import SelectionResult, checked_result
+from sktime_ssre._core.scores.resolve import Scoring
 
 _INDEPENDENT = (
     "Each series is one step, taken in a fixed shuffled order. That assumes that the "
@@ -34,26 +35,27 @@ _OMEGA = (
 )
 
 
+@described
 def compare_backtests(
-    table: Any,
+    table: UserData,
     *,
-    by: Any = None,
-    scoring: Any = None,
-    outcomes: Any = None,
-    y_train: Any = None,
-    models: Any = None,
+    by: Hashable | list[Hashable] = None,
+    scoring: Scoring = None,
+    outcomes: UserData = None,
+    y_train: UserData = None,
+    models: Sequence[Hashable] | None = None,
     steps: str = "time",
-    series: Any = None,
-    time: Any = None,
-    cutoff: Any = None,
-    horizon: Any = None,
+    series: Hashable | list[Hashable] = None,
+    time: Hashable = None,
+    cutoff: Hashable = None,
+    horizon: int | str | None = None,
     gap: int | None = None,
-    y: Any = None,
-    model: Any = None,
-    value: Any = None,
-    quantile: Any = None,
-    member: Any = None,
-    weights: Any = None,
+    y: Hashable = None,
+    model: Hashable = None,
+    value: Hashable = None,
+    quantile: Hashable = None,
+    member: Hashable = None,
+    weights: str | None = None,
     **options: Any,
 ) -> SelectionResult | GroupedResult:
     """Find the best model in a long table of backtests, overall or in each group.
@@ -119,37 +121,7 @@ def compare_backtests(
 
     Other Parameters
     ----------------
-    evidence : str, default="guarded"
-        The rule that turns score differences into e-values. "calibrated" decides less
-        often, but also protects a candidate that is no worse only on running average.
-        "score_ratio" and "rank_average" are the paper's, whose validity depends on the
-        units of y.
-    omega : float, sequence of float or "auto", optional
-        The learning rates of the paper's rules: by default 1 for "score_ratio" and
-        (1/4, 1/2, 1) for "rank_average". With "auto", the first 20 steps set them and
-        carry no bet.
-    beta : float or pair of float, default=0.1
-        The risk. A candidate is dropped at an e-value of ``(1 - beta) / beta``, so a
-        best one is dropped with chance at most ``beta / (1 - beta)``. For two
-        candidates, a pair gives the risks of wrongly choosing the first and the second.
-    benchmark : str, optional
-        The candidate that is chosen unless it is dropped.
-    min_steps : int, default=1
-        No decision is made before this step. The risk covers only a candidate that is
-        no worse at each step, so on seasonal data set this to a whole season.
-    stop_early : bool, default=True
-        If False, score every candidate on all steps, choose the lowest mean score, and
-        judge by the last step's evidence.
-    tolerance : float, default=0.0
-        Drop a candidate once it is shown not to beat the others by this share of the
-        score, so that near ties end.
-    simultaneous : bool, default=False
-        Make the risk cover all tied-best candidates at once, not each alone.
-    dependence : {"auto", "none"}, default="auto"
-        Whether to hold the evidence back when score differences are autocorrelated.
-    support : pair of float, optional
-        Known limits of `y`, such as ``(0, 1)``. At one horizon without overlap, they
-        make the guarantee exact.
+    {decision_options}
 
     See Also
     --------
@@ -184,9 +156,7 @@ def compare_backtests(
     >>> result.best_name, result.decided
     ('recent', True)
     """
-    given = locals()
-    layout = Layout(**{field.name: given[field.name] for field in fields(Layout)})
-    chosen = Options.from_keywords(options)
+    decision = DecisionOptions.from_keywords(options)
     check_choice("steps", steps, ("time", "series"))
     if not isinstance(horizon, str | None):
         check_count("horizon", horizon)
@@ -194,10 +164,20 @@ def compare_backtests(
         check_count("gap", gap, least=0)
     if not isinstance(weights, str | None):
         raise TypeError("Here weights is the name of a column. Add them to the table.")
-    read = Backtests(
+    roles = ColumnRoles(
+        series=series,
+        time=time,
+        cutoff=cutoff,
+        y=y,
+        model=model,
+        value=value,
+        quantile=quantile,
+        member=member,
+    )
+    reader = TableReader(
         table,
-        layout,
-        by=list(by) if isinstance(by, list | tuple) else [] if by is None else [by],
+        roles,
+        by=_as_list(by),
         models=models,
         scoring=scoring,
         horizon=horizon,
@@ -207,55 +187,86 @@ def compare_backtests(
         outcomes=outcomes,
         y_train=y_train,
     )
-    grouped = _grouped(read, chosen.for_candidates(read.names), steps == "series")
+    decision = decision.checked_for(reader.names)
+    labelled_table = _labelled_table(reader, decision, of_series=steps == "series")
     if by is None:
-        findings = grouped.findings(0)
-        few = findings.standing.n_steps < WARM_UP <= len(read.series_labels)
-        hint = few and steps == "time" and not findings.standing.decided
-        return checked_result(findings.noting(_FEW_FOLDS if hint else None))
-    if not RULES[chosen.evidence].uses_stakes:
+        return _result_of_whole_table(labelled_table, len(reader.series_labels))
+    return _result_by_group(labelled_table)
+
+
+def _as_list(by: Hashable | list[Hashable]) -> list[Hashable]:
+    if by is None:
+        return []
+    return list(by) if isinstance(by, list | tuple) else [by]
+
+
+def _result_of_whole_table(table: LabelledTable, n_series: int) -> SelectionResult:
+    labelled = table.standing_of(0)
+    standing = labelled.standing
+    series_would_give_more_steps = standing.n_steps < WARM_UP <= n_series
+    if series_would_give_more_steps and not (labelled.of_series or standing.decided):
+        labelled = labelled.with_notes(_FEW_FOLDS)
+    return checked_result(labelled)
+
+
+def _result_by_group(table: LabelledTable) -> GroupedResult:
+    if not table.table.options.rule_type.uses_stakes:
         warn(_OMEGA)
-    result = GroupedResult(grouped)
-    if result.table["error"].notna().all():
-        raise ValueError(f"In every group, {result.table['error'].iloc[0]}.")
+    result = GroupedResult(table)
+    errors = result.table["error"]
+    if errors.notna().all():
+        raise ValueError(f"In every group, {errors.iloc[0]}.")
     return result
 
 
-def _grouped(read: Backtests, options: Options, of_series: bool) -> Grouped:
+def _labelled_table(
+    reader: TableReader, options: DecisionOptions, of_series: bool
+) -> LabelledTable:
     """Return the forecasts as the race takes them, in the order of its steps."""
-    metric, scales = read.metric.announce(), read.scales()
-    order: Any = slice(None)
-    origin, target, labels = read.origin, read.target, read.calendar
+    metric = reader.metric.warn_of_caveat()
+    scales = reader.series_scales()
+    origins, targets, labels = reader.origin, reader.target, reader.calendar
+    order: Array | slice = slice(None)
     if of_series:
-        # Labels may be sorted by kind, which would put one kind of series first.
-        shuffled = np.random.RandomState(0).permutation(len(read.series_labels))
-        origin = np.argsort(shuffled)[read.series] - 1
-        labels = read.series_labels[shuffled]
-        order, target = np.lexsort((origin, read.group)), origin + 1
-    table = Table(
-        names=tuple(read.names),
+        # Each series becomes a fold of its own. They are shuffled, since labels may be
+        # sorted by kind, which would put one kind of series first.
+        shuffled = np.random.RandomState(0).permutation(len(reader.series_labels))
+        targets = np.argsort(shuffled)[reader.series]
+        origins = targets - 1
+        labels = reader.series_labels[shuffled]
+        order = np.lexsort((origins, reader.group))
+
+    n_groups = len(reader.group_labels)
+    table = ForecastTable(
+        names=tuple(reader.names),
         options=options,
         score=metric.score,
-        bounds=np.searchsorted(read.group, np.arange(len(read.group_labels) + 1)),
-        origin=origin[order],
-        target=target[order],
+        bounds=np.searchsorted(reader.group, np.arange(n_groups + 1)),
+        origins=origins[order],
+        targets=targets[order],
         labels=labels,
-        y=read.y[order],
-        forecasts=read.forecasts[:, order],
-        weights=read.weights[order],
-        scales=scales[read.series[order]],
+        y=reader.y[order],
+        forecasts=reader.forecasts[:, order],
+        weights=reader.weights[order],
+        scales=scales[reader.series[order]],
         past=None,
         of_series=of_series,
     )
-    rows = np.arange(len(read.y))[order]
-    table.check(lambda row: read.where(rows[row]))
-    notes = [metric.caveat, _INDEPENDENT if of_series else None, *read.notes]
+    reader_rows = np.arange(len(reader.y))[order]
+    table.check(lambda row: reader.describe(reader_rows[row]))
+
+    notes = [metric.caveat, _INDEPENDENT if of_series else None, *reader.notes]
     if table.scorer.needs_history:
-        table.past = read.observed.extremes(
-            read.series, read.origin, read.target - read.origin
-        ).rows(order)
-        notes.append(_SHORT_PAST if table.past.seen.min() < WARM_UP else None)
-    name = ("scaled " if (scales != 1).any() else "") + metric.score.name
-    return Grouped(
-        table, read.group_labels, name, metric.exponent or 1, tuple(filter(None, notes))
+        horizons = reader.target - reader.origin
+        past = reader.observed.extremes(reader.series, reader.origin, horizons)
+        table.past = past.at_origins(order)
+        if table.past.n_observed.min() < WARM_UP:
+            notes.append(_SHORT_PAST)
+    is_scaled = (scales != 1).any()
+    return LabelledTable(
+        table=table,
+        keys=reader.group_labels,
+        score_name=f"scaled {metric.score.name}" if is_scaled else metric.score.name,
+        exponent=metric.exponent or 1,
+        notes=tuple(filter(None, notes)),
     )

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
+from typing import Any, TypeAlias
 
 import pandas as pd
 
-from sktime_ssre._core.common import check_count
+from sktime_ssre._core.common import UserData, check_count
 from sktime_ssre._core.compare.scores import race_scores
 from sktime_ssre._core.decision.comparison import Comparison
-from sktime_ssre._core.decision.options import Options
+from sktime_ssre._core.decision.descriptions import described
+from sktime_ssre._core.decision.options import DecisionOptions
 from sktime_ssre._core.decision.schedule import Schedule
+from sktime_ssre._core.input.alignment import AlignedSeries
 from sktime_ssre._core.input.evaluations import (
     checked_tables,
-    direction,
-    reproduces,
+    defaults_reproduce_scores,
+    metric_sign,
     score_column,
     stored_forecasts,
     stored_levels,
@@ -23,10 +25,12 @@ from sktime_ssre._core.input.evaluations import (
     stored_series,
 )
 from sktime_ssre._core.input.numbers import as_floats
-from sktime_ssre._core.input.rows import Rows
 from sktime_ssre._core.results.result import SelectionResult, checked_result
-from sktime_ssre._core.scores.resolve import resolve
-from sktime_ssre._core.scores.table import TABLE, key_of
+from sktime_ssre._core.scores.known_metrics import KNOWN_METRICS, metric_key
+from sktime_ssre._core.scores.resolve import Scoring, resolve
+
+#: The table that `evaluate` gave for each candidate, by its name.
+_Tables: TypeAlias = Mapping[Hashable, pd.DataFrame]
 
 _NO_HORIZON = (
     "The tables hold no data, so their folds were taken not to overlap. If the horizon "
@@ -34,12 +38,13 @@ _NO_HORIZON = (
 )
 
 
+@described
 def compare_evaluations(
-    evaluations: Mapping[Any, pd.DataFrame],
+    evaluations: Mapping[Hashable, pd.DataFrame],
     *,
-    scoring: Any = None,
+    scoring: Scoring = None,
     horizon: int | None = None,
-    weights: Any = None,
+    weights: UserData = None,
     **options: Any,
 ) -> SelectionResult:
     """Judge finished runs of sktime's ``evaluate``, without refitting.
@@ -70,37 +75,7 @@ def compare_evaluations(
 
     Other Parameters
     ----------------
-    evidence : str, default="guarded"
-        The rule that turns score differences into e-values. "calibrated" decides less
-        often, but also protects a candidate that is no worse only on running average.
-        "score_ratio" and "rank_average" are the paper's, whose validity depends on the
-        units of y.
-    omega : float, sequence of float or "auto", optional
-        The learning rates of the paper's rules: by default 1 for "score_ratio" and
-        (1/4, 1/2, 1) for "rank_average". With "auto", the first 20 steps set them and
-        carry no bet.
-    beta : float or pair of float, default=0.1
-        The risk. A candidate is dropped at an e-value of ``(1 - beta) / beta``, so a
-        best one is dropped with chance at most ``beta / (1 - beta)``. For two
-        candidates, a pair gives the risks of wrongly choosing the first and the second.
-    benchmark : str, optional
-        The candidate that is chosen unless it is dropped.
-    min_steps : int, default=1
-        No decision is made before this step. The risk covers only a candidate that is
-        no worse at each step, so on seasonal data set this to a whole season.
-    stop_early : bool, default=True
-        If False, score every candidate on all steps, choose the lowest mean score, and
-        judge by the last step's evidence.
-    tolerance : float, default=0.0
-        Drop a candidate once it is shown not to beat the others by this share of the
-        score, so that near ties end.
-    simultaneous : bool, default=False
-        Make the risk cover all tied-best candidates at once, not each alone.
-    dependence : {"auto", "none"}, default="auto"
-        Whether to hold the evidence back when score differences are autocorrelated.
-    support : pair of float, optional
-        Known limits of `y`, such as ``(0, 1)``. At one horizon without overlap, they
-        make the guarantee exact.
+    {decision_options}
     bound : float or array-like, optional
         For tables without data: the most by which two scores of a fold could differ,
         known at its cutoff. Without it, the first 20 folds only set the scale.
@@ -126,70 +101,100 @@ def compare_evaluations(
     ('last', True, 'exact')
     """
     tables = checked_tables(evaluations)
-    first = next(iter(tables.values()))
     bound = options.pop("bound", None)
-    if bound is None and all("y_test" in table for table in tables.values()):
-        result = _from_forecasts(tables, scoring, weights, options)
-        if result is not None:
-            return result
-    column = score_column(first, scoring)
-    name = column.removeprefix("test_")
-    sign = direction(name, scoring)
-    for candidate, table in tables.items():
-        if column not in table:
-            raise ValueError(f"The table of {candidate!r} has no column {column!r}.")
-    index = pd.Index(first["cutoff"])
-    scores = {
-        candidate: sign * t[column].set_axis(index) for candidate, t in tables.items()
-    }
-    note = None
-    if horizon is None and "y_test" in first:
-        horizon = stored_overlap(first)
-    elif horizon is None:
-        horizon, note = 1, _NO_HORIZON
-    check_count("horizon", horizon)
-    folds = Schedule.unknown(int(horizon))
-    label = name if sign > 0 else f"minus {name}"
-    return race_scores(scores, label, bound, folds, weights, options, note)
+    if bound is None and _can_score_forecasts(tables, scoring):
+        return _compare_stored_forecasts(tables, scoring, weights, options)
+    return _compare_stored_scores(tables, scoring, horizon, weights, bound, options)
 
 
-def _from_forecasts(
-    tables: dict[Any, pd.DataFrame], scoring: Any, weights: Any, options: dict[str, Any]
-) -> SelectionResult | None:
-    """Score the stored forecasts; None if the tables' metric cannot be rebuilt."""
-    first = next(iter(tables.values()))
+def _can_score_forecasts(tables: _Tables, scoring: Scoring) -> bool:
+    """Tell whether the tables hold one series' data, and the metric is known."""
+    if not all("y_test" in table for table in tables.values()):
+        return False
+    first = _first(tables)
     if isinstance(first["y_test"].iloc[0].index, pd.MultiIndex):
-        return None
+        return False
+    if not _means_a_column(scoring, first):
+        return True
+    metric_name = score_column(first, scoring).removeprefix("test_")
+    return metric_key(metric_name) in KNOWN_METRICS
+
+
+def _compare_stored_forecasts(
+    tables: _Tables, scoring: Scoring, weights: UserData, options: dict[str, Any]
+) -> SelectionResult:
+    """Score the tables' forecasts, as a selector would."""
+    first = _first(tables)
     y, origins, horizons = stored_series(tables)
     values = as_floats(y, "y")
     column = None
-    if scoring is None or (isinstance(scoring, str) and scoring in first):
+    if _means_a_column(scoring, first):
         column = score_column(first, scoring)
         scoring = column.removeprefix("test_")
-        if key_of(scoring) not in TABLE:
-            return None
     metric = resolve(scoring, stored_levels(first))
-    forecasts = [stored_forecasts(t, name, metric, y) for name, t in tables.items()]
-    targets = values[origins[:, None] + horizons].reshape(len(origins), -1)
-    if column is not None and not reproduces(
-        first, column, metric, targets, forecasts[0]
-    ):
-        raise ValueError(
-            f"{column} was computed with settings other than the metric's defaults, "
-            "which the tables do not record. Pass the metric as `scoring`."
-        )
+    forecasts = [
+        stored_forecasts(table, name, metric, y) for name, table in tables.items()
+    ]
+    if column is not None:
+        targets = values[origins[:, None] + horizons].reshape(len(origins), -1)
+        if not defaults_reproduce_scores(first, column, metric, targets, forecasts[0]):
+            raise ValueError(
+                f"{column} was computed with settings other than the metric's "
+                "defaults, which the tables do not record. Pass the metric as "
+                "`scoring`."
+            )
 
-    step = origins[-1] - origins[-2] if len(origins) > 1 else horizons[-1]
+    stride = Schedule.last_stride(origins, horizons)
     comparison = Comparison.of_folds(
         list(tables),
-        metric.announce(),
-        Options.from_keywords(options),
-        values[: origins[0] + 1],
-        y.shape[1],
-        Schedule.of_folds(origins, horizons, int(step)),
+        metric.warn_of_caveat(),
+        DecisionOptions.from_keywords(options),
+        train=values[: origins[0] + 1],
+        n_variables=y.shape[1],
+        schedule=Schedule.of_folds(origins, horizons, stride),
     )
-    times, last_times = y.index[origins + horizons[0]], y.index[origins + horizons[-1]]
+    first_targets = y.index[origins + horizons[0]]
+    last_targets = y.index[origins + horizons[-1]]
     outcomes = comparison.outcomes(values, y.index, origins)
-    step_weights = Rows(pd.Series(0.0, index=times)).weights(weights)
-    comparison.take(outcomes, forecasts, step_weights, times)
-    return checked_result(comparison.findings(times, last_times))
+    fold_weights = AlignedSeries(pd.Series(0.0, index=first_targets)).weights(weights)
+    comparison.take_folds(outcomes, forecasts, fold_weights, first_targets)
+    return checked_result(comparison.labelled_standing(first_targets, last_targets))
+
+
+def _compare_stored_scores(
+    tables: _Tables,
+    scoring: Scoring,
+    overlap: int | None,
+    weights: UserData,
+    bound: UserData,
+    options: dict[str, Any],
+) -> SelectionResult:
+    """Race on one of the tables' columns of scores."""
+    first = _first(tables)
+    column = score_column(first, scoring)
+    metric_name = column.removeprefix("test_")
+    sign = metric_sign(metric_name, scoring)
+    scores = {}
+    for name, table in tables.items():
+        if column not in table:
+            raise ValueError(f"The table of {name!r} has no column {column!r}.")
+        scores[name] = sign * table[column].set_axis(pd.Index(first["cutoff"]))
+
+    note = None
+    if overlap is None and "y_test" in first:
+        overlap = stored_overlap(first)
+    elif overlap is None:
+        overlap, note = 1, _NO_HORIZON
+    check_count("horizon", overlap)
+    schedule = Schedule.of_overlap(int(overlap))
+    score_name = metric_name if sign > 0 else f"minus {metric_name}"
+    return race_scores(scores, score_name, bound, schedule, weights, options, note)
+
+
+def _means_a_column(scoring: Scoring, table: pd.DataFrame) -> bool:
+    """Tell whether the user asks for a column of scores, and not for a metric."""
+    return scoring is None or (isinstance(scoring, str) and scoring in table)
+
+
+def _first(tables: _Tables) -> pd.DataFrame:
+    return next(iter(tables.values()))

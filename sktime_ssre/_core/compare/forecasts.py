@@ -2,30 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
 
+from sktime_ssre._core.common import UserData
 from sktime_ssre._core.decision.comparison import Comparison
-from sktime_ssre._core.decision.options import Options
+from sktime_ssre._core.decision.descriptions import described
+from sktime_ssre._core.decision.options import DecisionOptions
+from sktime_ssre._core.input.alignment import AlignedSeries, read_y_train
 from sktime_ssre._core.input.candidates import by_candidate
 from sktime_ssre._core.input.forecasts import aligned_forecast, offered_levels
-from sktime_ssre._core.input.rows import Rows, training_data
 from sktime_ssre._core.results.result import SelectionResult, checked_result
-from sktime_ssre._core.scores.resolve import resolve
+from sktime_ssre._core.scores.resolve import Scoring, resolve
 
 
+@described
 def compare_forecasts(
-    y: Any,
-    forecasts: Any,
+    y: UserData,
+    forecasts: UserData,
     *,
-    y_train: Any = None,
+    y_train: UserData = None,
     horizon: int = 1,
-    scoring: Any = None,
-    weights: Any = None,
+    scoring: Scoring = None,
+    weights: UserData = None,
     evidence: str = "guarded",
     omega: float | Sequence[float] | str | None = None,
     beta: float | tuple[float, float] = 0.1,
-    benchmark: Any = None,
+    benchmark: Hashable = None,
     min_steps: int = 1,
     stop_early: bool = True,
     tolerance: float = 0.0,
@@ -53,44 +55,11 @@ def compare_forecasts(
         from them; without them, the first 20 steps only set the scale.
     horizon : int, default=1
         How many rows ahead each forecast was made.
-    scoring : str, metric or callable, default="squared_error"
-        "squared_error", "absolute_error", "interval_score", "wis", "crps", "log_score"
-        or "qlike"; an sktime, skpro or scikit-learn metric, or its name; an
-        `IntervalScore`; or a loss function of ``(y_true, y_pred)``.
+    {scoring}
     weights : array-like or Series, optional
         A nonnegative weight per step, which must have been known when the forecast was
         made. Ones and zeros ask which forecast is better under a condition.
-    evidence : str, default="guarded"
-        The rule that turns score differences into e-values. "calibrated" decides less
-        often, but also protects a candidate that is no worse only on running average.
-        "score_ratio" and "rank_average" are the paper's, whose validity depends on the
-        units of y.
-    omega : float, sequence of float or "auto", optional
-        The learning rates of the paper's rules: by default 1 for "score_ratio" and
-        (1/4, 1/2, 1) for "rank_average". With "auto", the first 20 steps set them and
-        carry no bet.
-    beta : float or pair of float, default=0.1
-        The risk. A candidate is dropped at an e-value of ``(1 - beta) / beta``, so a
-        best one is dropped with chance at most ``beta / (1 - beta)``. For two
-        candidates, a pair gives the risks of wrongly choosing the first and the second.
-    benchmark : str, optional
-        The candidate that is chosen unless it is dropped.
-    min_steps : int, default=1
-        No decision is made before this step. The risk covers only a candidate that is
-        no worse at each step, so on seasonal data set this to a whole season.
-    stop_early : bool, default=True
-        If False, score every candidate on all steps, choose the lowest mean score, and
-        judge by the last step's evidence.
-    tolerance : float, default=0.0
-        Drop a candidate once it is shown not to beat the others by this share of the
-        score, so that near ties end.
-    simultaneous : bool, default=False
-        Make the risk cover all tied-best candidates at once, not each alone.
-    dependence : {"auto", "none"}, default="auto"
-        Whether to hold the evidence back when score differences are autocorrelated.
-    support : pair of float, optional
-        Known limits of `y`, such as ``(0, 1)``. At one horizon without overlap, they
-        make the guarantee exact.
+    {decision_options}
 
     Returns
     -------
@@ -107,13 +76,7 @@ def compare_forecasts(
 
     Notes
     -----
-    With ``D`` one candidate's score less another's, the e-value against the first is at
-    most the wealth ``prod(1 + f * D / c)`` of a bet on its being worse, averaged over
-    rates ``f``. ``c`` is the most that a step so far could have lost. By Ville's
-    inequality, the e-value against a candidate that is no worse ever reaches ``(1 -
-    beta) / beta`` with chance at most ``beta / (1 - beta)``, whenever the test stops.
-    The result's ``guarantee`` says whether that is proven for the score and the
-    horizons in use, or measured.
+    {method.text}
 
     References
     ----------
@@ -131,16 +94,25 @@ def compare_forecasts(
     >>> result.best_name, result.decided
     ('last month', True)
     """
-    options = Options.among(locals())
-    entries = by_candidate(forecasts, "forecasts")
-    metric = resolve(scoring, offered_levels(entries.values())).announce()
-    outcomes = Rows(y, entries.values())
-    arrays = [
-        aligned_forecast(f, metric.score, outcomes, n) for n, f in entries.items()
+    options = DecisionOptions.picked_from(locals())
+    forecasts_by_name = by_candidate(forecasts, "forecasts")
+    metric = resolve(scoring, offered_levels(forecasts_by_name.values()))
+    metric.warn_of_caveat()
+    outcomes = AlignedSeries(y, companions=forecasts_by_name.values())
+    aligned_forecasts = [
+        aligned_forecast(forecast, metric.score, outcomes, name)
+        for name, forecast in forecasts_by_name.items()
     ]
-    values, train = outcomes.values, training_data(y_train, outcomes)
     comparison = Comparison.of_rows(
-        list(entries), metric, options, train, values.shape[1], horizon
+        list(forecasts_by_name),
+        metric,
+        options,
+        train=read_y_train(y_train, outcomes),
+        n_variables=outcomes.values.shape[1],
+        horizon=horizon,
     )
-    comparison.take_rows(values, arrays, outcomes.weights(weights), outcomes.index)
-    return checked_result(comparison.findings(outcomes.index).noting(outcomes.notice))
+    comparison.take_rows(
+        outcomes.values, aligned_forecasts, outcomes.weights(weights), outcomes.index
+    )
+    labelled = comparison.labelled_standing(outcomes.index)
+    return checked_result(labelled.with_notes(outcomes.notice))

@@ -6,21 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from sktime_ssre._core.common import check_count
-from sktime_ssre._core.decision.comparison import race_on_scores
-from sktime_ssre._core.decision.options import Options
-from sktime_ssre._core.decision.race import Race
+from sktime_ssre._core.common import UserData, check_count
+from sktime_ssre._core.decision.descriptions import described
+from sktime_ssre._core.decision.guarantee import guarantee_of
+from sktime_ssre._core.decision.labelled_standing import LabelledStanding
+from sktime_ssre._core.decision.options import DecisionOptions
 from sktime_ssre._core.decision.schedule import Schedule
+from sktime_ssre._core.decision.scores_only import race_on_scores
+from sktime_ssre._core.decision.series_race import SeriesRace
 from sktime_ssre._core.input.scores import checked_bound, read_scores, score_entries
 from sktime_ssre._core.results.result import SelectionResult, checked_result
 
 
+@described
 def compare_scores(
-    scores: Any,
+    scores: UserData,
     *,
-    bound: Any = None,
+    bound: UserData = None,
     horizon: int = 1,
-    weights: Any = None,
+    weights: UserData = None,
     **options: Any,
 ) -> SelectionResult:
     """Find the best of several candidates from their scores alone.
@@ -54,34 +58,15 @@ def compare_scores(
 
     Other Parameters
     ----------------
-    evidence : str, default="guarded"
-        The rule that turns score differences into e-values. "calibrated" decides less
-        often, but also protects a candidate that is no worse only on running average.
-        "score_ratio" and "rank_average" are the paper's, whose validity depends on the
-        units of y.
-    omega : float, sequence of float or "auto", optional
-        The learning rates of the paper's rules: by default 1 for "score_ratio" and
-        (1/4, 1/2, 1) for "rank_average". With "auto", the first 20 steps set them and
-        carry no bet.
-    beta : float or pair of float, default=0.1
-        The risk. A candidate is dropped at an e-value of ``(1 - beta) / beta``, so a
-        best one is dropped with chance at most ``beta / (1 - beta)``. For two
-        candidates, a pair gives the risks of wrongly choosing the first and the second.
-    benchmark : str, optional
-        The candidate that is chosen unless it is dropped.
-    min_steps : int, default=1
-        No decision is made before this step. The risk covers only a candidate that is
-        no worse at each step, so on seasonal data set this to a whole season.
-    stop_early : bool, default=True
-        If False, score every candidate on all steps, choose the lowest mean score, and
-        judge by the last step's evidence.
-    tolerance : float, default=0.0
-        Drop a candidate once it is shown not to beat the others by this share of the
-        score, so that near ties end.
-    simultaneous : bool, default=False
-        Make the risk cover all tied-best candidates at once, not each alone.
-    dependence : {"auto", "none"}, default="auto"
-        Whether to hold the evidence back when score differences are autocorrelated.
+    {evidence}
+    {omega}
+    {beta}
+    {benchmark}
+    {min_steps}
+    {stop_early}
+    {tolerance}
+    {simultaneous}
+    {dependence}
 
     See Also
     --------
@@ -100,30 +85,42 @@ def compare_scores(
 
 
 def race_scores(
-    scores: Any,
-    label: str,
-    bound: Any,
+    scores: UserData,
+    score_name: str,
+    bound: UserData,
     schedule: Schedule,
-    weights: Any,
+    weights: UserData,
     options: dict[str, Any],
     note: str | None = None,
 ) -> SelectionResult:
-    """Run `compare_scores`, calling the score by `label`."""
+    """Run `compare_scores`, with a name for the score in the summary."""
     if options.get("support") is not None:
         raise ValueError("support limits outcomes. With scores alone, pass `bound`.")
-    entries, differences = score_entries(scores)
-    if differences and options.get("tolerance"):
+    scores_by_name, is_a_difference = score_entries(scores)
+    if is_a_difference and options.get("tolerance"):
         raise ValueError(
             "tolerance is a share of the scores. Pass both, not their difference."
         )
-    race = Race(
-        list(entries),
-        Options.from_keywords(options),
+    race = SeriesRace(
+        list(scores_by_name),
+        DecisionOptions.from_keywords(options),
         schedule,
-        root=None if differences else 2,
+        root=None if is_a_difference else 2,
     )
-    rows, table = read_scores(entries, nonnegative=bool(race.tolerance))
-    limit = None if bound is None else checked_bound(bound, table, rows)
-    weight = np.where(np.isnan(table).all(axis=0), 0, rows.weights(weights))
-    findings = race_on_scores(race, table, weight, limit, label, rows.index)
-    return checked_result(findings.noting(note or rows.notice))
+    rows, all_scores = read_scores(scores_by_name, nonnegative=bool(race.tolerance))
+    bounds = None if bound is None else checked_bound(bound, all_scores, rows)
+    is_unscored = np.isnan(all_scores).all(axis=0)
+    step_weights = np.where(is_unscored, 0, rows.weights(weights))
+    race_on_scores(race, all_scores, step_weights, bounds)
+
+    labelled = LabelledStanding(
+        standing=race.standing(),
+        guarantee=guarantee_of(
+            type(race.rule), schedule, exact_stakes=True, warmed_up=bounds is None
+        ),
+        score_name=score_name,
+        functional=None,
+        times=rows.index,
+        last_times=rows.index,
+    )
+    return checked_result(labelled.with_notes(note or rows.notice))

@@ -2,33 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from sktime_ssre._core.common import is_number
+from sktime_ssre._core.common import UserData, is_number
 from sktime_ssre._core.decision.comparison import Comparison
-from sktime_ssre._core.decision.findings import Findings
-from sktime_ssre._core.decision.options import Options
-from sktime_ssre._core.decision.stream import Stream
-from sktime_ssre._core.input.candidates import check_names
+from sktime_ssre._core.decision.descriptions import described
+from sktime_ssre._core.decision.labelled_standing import LabelledStanding
+from sktime_ssre._core.decision.options import DecisionOptions
+from sktime_ssre._core.decision.stream import StreamState
+from sktime_ssre._core.input.alignment import UNDATED_NOTE, AlignedSeries
+from sktime_ssre._core.input.candidates import check_names, check_not_string
 from sktime_ssre._core.input.frames import as_pandas
 from sktime_ssre._core.input.numbers import as_floats
-from sktime_ssre._core.input.rows import UNDATED, Rows, check_weights
 from sktime_ssre._core.input.stream import (
-    by_name,
-    common_date,
+    forecasts_by_name,
     next_time,
     read_outcome,
-    read_step,
+    read_step_forecast,
+    step_time,
 )
+from sktime_ssre._core.input.weights import check_weights
 from sktime_ssre._core.results.result import SelectionResult, checked_result
-from sktime_ssre._core.scores.resolve import resolve
+from sktime_ssre._core.scores.resolve import Scoring, resolve
 from sktime_ssre._core.storage import Saved, stream_from_json, stream_to_json
 
 
+@described
 class SequentialComparison(Saved):
     """Compare forecasts live, one observation at a time.
 
@@ -44,46 +47,13 @@ class SequentialComparison(Saved):
         their scale from them; without them, the first 20 steps only set the scale.
     horizon : int, default=1
         How many updates ahead each forecast is made.
-    scoring : str, metric or callable, default="squared_error"
-        "squared_error", "absolute_error", "interval_score", "wis", "crps", "log_score"
-        or "qlike"; an sktime, skpro or scikit-learn metric, or its name; an
-        `IntervalScore`; or a loss function of ``(y_true, y_pred)``.
+    {scoring}
     **options
         The decision options, listed below.
 
     Other Parameters
     ----------------
-    evidence : str, default="guarded"
-        The rule that turns score differences into e-values. "calibrated" decides less
-        often, but also protects a candidate that is no worse only on running average.
-        "score_ratio" and "rank_average" are the paper's, whose validity depends on the
-        units of y.
-    omega : float, sequence of float or "auto", optional
-        The learning rates of the paper's rules: by default 1 for "score_ratio" and
-        (1/4, 1/2, 1) for "rank_average". With "auto", the first 20 steps set them and
-        carry no bet.
-    beta : float or pair of float, default=0.1
-        The risk. A candidate is dropped at an e-value of ``(1 - beta) / beta``, so a
-        best one is dropped with chance at most ``beta / (1 - beta)``. For two
-        candidates, a pair gives the risks of wrongly choosing the first and the second.
-    benchmark : str, optional
-        The candidate that is chosen unless it is dropped.
-    min_steps : int, default=1
-        No decision is made before this step. The risk covers only a candidate that is
-        no worse at each step, so on seasonal data set this to a whole season.
-    stop_early : bool, default=True
-        If False, score every candidate on all steps, choose the lowest mean score, and
-        judge by the last step's evidence.
-    tolerance : float, default=0.0
-        Drop a candidate once it is shown not to beat the others by this share of the
-        score, so that near ties end.
-    simultaneous : bool, default=False
-        Make the risk cover all tied-best candidates at once, not each alone.
-    dependence : {"auto", "none"}, default="auto"
-        Whether to hold the evidence back when score differences are autocorrelated.
-    support : pair of float, optional
-        Known limits of `y`, such as ``(0, 1)``. At one horizon without overlap, they
-        make the guarantee exact.
+    {decision_options}
 
     See Also
     --------
@@ -102,42 +72,50 @@ class SequentialComparison(Saved):
     ('new', True, 7)
     """
 
-    _content: Stream
+    _content: StreamState
 
     def __init__(
         self,
-        names: Sequence[Any],
+        names: Sequence[Hashable],
         *,
-        y_train: Any = None,
+        y_train: UserData = None,
         horizon: int = 1,
-        scoring: Any = None,
+        scoring: Scoring = None,
         **options: Any,
     ) -> None:
-        if isinstance(names, str):
-            raise TypeError(f"names must be a list of names; got the string {names!r}.")
+        check_not_string(names, "names")
         names = check_names(list(names))
-        chosen = Options.from_keywords(options)
-        metric = resolve(scoring).announce()
-        train, width, columns = None, 1, None
+        decision = DecisionOptions.from_keywords(options)
+        metric = resolve(scoring).warn_of_caveat()
+        train = columns = None
+        n_variables = 1
         if y_train is not None and len(y_train):
             y_train = as_pandas(y_train)
-            train = Rows(y_train, what="y_train").values
-            width = train.shape[1]
+            train = AlignedSeries(y_train, what="y_train").values
+            n_variables = train.shape[1]
             if isinstance(y_train, pd.DataFrame):
                 columns = list(y_train.columns)
         elif metric.multioutput is not None:
-            width = len(metric.multioutput)
+            n_variables = len(metric.multioutput)
+        # Without any of these, the first outcome tells the number of variables.
         any_width = train is None and metric.multioutput is None and not metric.scale
-        comparison = Comparison.of_rows(names, metric, chosen, train, width, horizon)
-        self._content = Stream(comparison, [], columns, any_width)
+        comparison = Comparison.of_rows(
+            names, metric, decision, train, n_variables, horizon
+        )
+        self._content = StreamState(comparison, [], columns, any_width)
 
     @property
     def result(self) -> SelectionResult:
         """The result so far."""
-        return checked_result(self._findings())
+        return checked_result(self._labelled_standing())
 
     def update(
-        self, y: Any, forecasts: Any, *, time: Any = None, weight: float = 1.0
+        self,
+        y: UserData,
+        forecasts: UserData,
+        *,
+        time: Hashable = None,
+        weight: float = 1.0,
     ) -> SelectionResult:
         """Score the forecasts of one outcome.
 
@@ -166,30 +144,29 @@ class SequentialComparison(Saved):
         stream = self._content
         race, score = stream.comparison.race, stream.comparison.scorer.score
         if race.finished:
-            return SelectionResult(self._findings())
-        forecasts = by_name(forecasts, race.names)
-        time = next_time(common_date(time, y, forecasts), stream.times)
+            return SelectionResult(self._labelled_standing())
+        forecasts = forecasts_by_name(forecasts, race.names)
+        time = next_time(step_time(time, y, forecasts), stream.times)
         outcome, columns = read_outcome(y, stream.columns)
-        comparison = stream.fork(outcome.size)
-        arrays = {
-            i: read_step(
-                forecasts,
-                race.names[i],
-                score,
-                pd.Index(columns) if columns else None,
-                outcome.shape,
+        comparison = stream.comparison_for(outcome.size)
+        variables = pd.Index(columns) if columns else None
+        racing_forecasts = {
+            candidate: read_step_forecast(
+                forecasts, race.names[candidate], score, variables, outcome.shape
             )
-            for i in race.racing
+            for candidate in race.racing
         }
         weights = check_weights(as_floats(weight, "weight").reshape(1), [time])
-        comparison.take_rows(outcome, arrays, weights, [time])
+        comparison.take_rows(outcome, racing_forecasts, weights, [time])
         stream.times.append(time)
-        self._content = Stream(comparison, stream.times, columns, False, stream.warned)
-        findings = self._findings()
-        if self._content.omega_is_due and findings.standing.omega_warning:
+        self._content = StreamState(
+            comparison, stream.times, columns, any_width=False, warned=stream.warned
+        )
+        labelled = self._labelled_standing()
+        if self._content.omega_check_is_due and labelled.standing.omega_warning:
             self._content = replace(self._content, warned=True)
-            return checked_result(findings)
-        return SelectionResult(findings)
+            return checked_result(labelled)
+        return SelectionResult(labelled)
 
     def to_json(self) -> str:
         """Return the whole state as JSON, with a format version and a checksum.
@@ -203,7 +180,7 @@ class SequentialComparison(Saved):
 
     @classmethod
     def from_json(
-        cls, text: str | bytes, *, scoring: Callable[..., Any] | None = None
+        cls, text: str | bytes, *, scoring: Callable[..., object] | None = None
     ) -> SequentialComparison:
         """Continue a comparison from `to_json`'s text.
 
@@ -225,12 +202,12 @@ class SequentialComparison(Saved):
         comparison._content = stream_from_json(text, score)
         return comparison
 
-    def _findings(self) -> Findings:
+    def _labelled_standing(self) -> LabelledStanding:
         times = self._content.times
-        counted = bool(times) and is_number(times[-1])
-        return self._content.comparison.findings(times).noting(
-            UNDATED if counted else None
-        )
+        labelled = self._content.comparison.labelled_standing(times)
+        if times and is_number(times[-1]):
+            return labelled.with_notes(UNDATED_NOTE)
+        return labelled
 
     def __repr__(self) -> str:
         race = self._content.comparison.race

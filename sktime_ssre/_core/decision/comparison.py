@@ -1,41 +1,48 @@
-"""The one place where outcomes and forecasts become a standing."""
+"""The outcomes and forecasts of one series or one pool, scored and raced."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from copy import copy
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import Array, check_count, show
-from sktime_ssre._core.decision.findings import Findings, guarantee_of
+from sktime_ssre._core.decision.guarantee import guarantee_of
+from sktime_ssre._core.decision.labelled_standing import LabelledStanding, Times
 from sktime_ssre._core.decision.monitor import Monitor
-from sktime_ssre._core.decision.options import Options
+from sktime_ssre._core.decision.options import DecisionOptions
 from sktime_ssre._core.decision.procedure import Procedure
-from sktime_ssre._core.decision.race import Race
 from sktime_ssre._core.decision.schedule import Schedule
 from sktime_ssre._core.decision.scorer import Outcomes, Scorer, UnscorableForecast
+from sktime_ssre._core.decision.series_race import SeriesRace
 from sktime_ssre._core.decision.standing import Standing
-from sktime_ssre._core.decision.weights import Steps
+from sktime_ssre._core.decision.steps import chunk_size
 from sktime_ssre._core.evidence.base import WARM_UP
-from sktime_ssre._core.scores.history import History
+from sktime_ssre._core.scores.history import Extremes, History
 from sktime_ssre._core.scores.metric import Metric
 
-#: Each candidate's (steps, parts, values) forecasts, by its place.
-Forecasts = Sequence[Array] | Mapping[int, Array]
+#: Each candidate's (n_folds, n_parts, n_values) forecasts, by the candidate's place.
+Forecasts: TypeAlias = Sequence[Array] | Mapping[int, Array]
+
+#: The values allowed for scoring one general distribution, which is done on a grid.
+_VALUES_PER_DISTRIBUTION = 4096
 
 
 class Comparison:
     """Scores forecasts for a race and, once that is decided, for any monitor.
 
     A step is a fold: the forecasts from one origin. Its parts are ordered by horizon,
-    then by column.
+    and then by variable.
     """
 
-    def __init__(self, scorer: Scorer, race: Race, caveat: str | None) -> None:
-        self.scorer, self.race, self.caveat = scorer, race, caveat
+    def __init__(self, scorer: Scorer, race: SeriesRace, caveat: str | None) -> None:
+        self.scorer = scorer
+        self.race = race
+        #: What the summary says if the user's metric is not the score that is raced on.
+        self.caveat = caveat
         self.monitor: Monitor | None = None
         #: The running extremes of the series, once the stakes have needed them.
         self.history: History | None = None
@@ -43,166 +50,185 @@ class Comparison:
     @classmethod
     def of_folds(
         cls,
-        names: Sequence[Any],
+        names: Sequence[Hashable],
         metric: Metric,
-        options: Options,
+        options: DecisionOptions,
         train: Array | None,
         n_variables: int,
         schedule: Schedule,
     ) -> Comparison:
-        """Start a comparison. `train` gives a scaled metric its scales."""
-        score, n_horizons = metric.score, len(schedule.horizons)
-        weights = np.tile(metric.variable_weights(train, n_variables), n_horizons)
-        scorer = Scorer(score, options, weights, n_horizons)
-        return cls(scorer, Race(names, options, schedule, score.root), metric.caveat)
+        """Start a comparison that is fed by `outcomes` and `advance`.
+
+        `train` is (n_rows, n_variables), and gives a scaled metric its scales.
+        """
+        n_horizons = len(schedule.horizons)
+        part_weights = np.tile(metric.variable_weights(train, n_variables), n_horizons)
+        scorer = Scorer(metric.score, options, part_weights, n_horizons)
+        race = SeriesRace(names, options, schedule, metric.score.root)
+        return cls(scorer, race, metric.caveat)
 
     @classmethod
     def of_rows(
         cls,
-        names: Sequence[Any],
+        names: Sequence[Hashable],
         metric: Metric,
-        options: Options,
+        options: DecisionOptions,
         train: Array | None,
         n_variables: int,
         horizon: int,
     ) -> Comparison:
-        """Start a comparison on the rows after `train`, each forecast at `horizon`."""
+        """Start a comparison that is fed by `take_rows`.
+
+        It takes the rows that follow `train`, each forecast `horizon` rows ahead.
+        """
         check_count("horizon", horizon)
         if train is not None and train.shape[1] != n_variables:
             raise ValueError(
                 f"y has {n_variables} variable(s), but y_train has {train.shape[1]}."
             )
         schedule = Schedule.of_rows(int(horizon))
-        new = cls.of_folds(names, metric, options, train, n_variables, schedule)
-        if new.scorer.needs_history:
-            new.history = History([horizon], n_variables)
+        comparison = cls.of_folds(names, metric, options, train, n_variables, schedule)
+        if comparison.scorer.needs_history:
+            history = History([horizon], n_variables)
             if train is not None:
-                new.history.extend(train)
-            new.scorer.warmed_up = bool(new.history.pending.seen.max() < WARM_UP)
-        return new
+                history.extend(train)
+            comparison.history = history
+            comparison.scorer.warmed_up = bool(
+                history.pending.n_observed.max() < WARM_UP
+            )
+        return comparison
 
     @property
     def procedure(self) -> Procedure:
-        """What the next steps go to."""
-        return self.monitor or self.race
+        """What the next steps go to: the monitor if it has begun, or else the race."""
+        return self.race if self.monitor is None else self.monitor
 
     def copy(self) -> Comparison:
-        """Return a twin that goes on apart, in time that the steps do not lengthen."""
-        twin = copy(self)
-        twin.scorer, twin.history = copy(self.scorer), copy(self.history)
-        twin.race, twin.monitor = self.race.copy(), self.monitor and self.monitor.copy()
-        return twin
+        """Return a comparison that can go on without changing this one.
+
+        The cost does not grow with the steps so far.
+        """
+        duplicate = copy(self)
+        duplicate.scorer = copy(self.scorer)
+        duplicate.history = copy(self.history)
+        duplicate.race = self.race.copy()
+        if self.monitor is not None:
+            duplicate.monitor = self.monitor.copy()
+        return duplicate
 
     def outcomes(self, values: Array, index: pd.Index, origins: Array) -> Outcomes:
-        """Return the outcomes of folds, from (times, columns) values.
+        """Return the checked outcomes of the folds at some origins.
 
-        Rows that an earlier call saw must be the same, or else `history` None.
+        `values` is the whole series, (n_rows, n_variables), and `index` its times. The
+        rows that an earlier call saw must be the same; if not, set `history` to None.
         """
         schedule = self.race.schedule
         targets = origins[:, None] + np.array(schedule.horizons)
         rows = np.unique(targets)
-        self.scorer.check_outcomes(values[rows], lambda row: index[rows[row]])
-        past = None
-        if self.scorer.needs_history:
-            if self.history is None or origins[0] < self.history.first_pending:
-                self.history = History(schedule.horizons, values.shape[1])
-            places = origins - self.history.first_pending
-            new = values[self.history.n_rows : origins[-1] + 1]
-            past = self.history.extend(new).rows(places)
-        outcomes = Outcomes(values[targets].reshape(len(origins), -1), past)
-        if self.race.open_times is None or self.monitor:
-            return outcomes
-        following = np.append(origins[1:], origins[-1] + schedule.step)
-        return outcomes._replace(origins=np.column_stack([origins, following]))
+        self.scorer.check_outcomes(values[rows], lambda place: index[rows[place]])
+        y = values[targets].reshape(len(origins), -1)
+        past = self._past_at(origins, values) if self.scorer.needs_history else None
+        if self.race.open_times is None or self.monitor is not None:
+            return Outcomes(y, past)
+        next_origins = np.append(origins[1:], origins[-1] + schedule.stride)
+        return Outcomes(y, past, np.column_stack([origins, next_origins]))
 
     def advance(self, outcomes: Outcomes, forecasts: Forecasts, weights: Array) -> None:
-        """Take steps until they or the race end, or a forecast has no score."""
-        procedure, (n, parts), start = self.procedure, outcomes.y.shape, 0
-        margin = procedure is self.race and self.race.rule.by_target_time
-        while start < n and not procedure.finished:
-            own = [forecasts[i] for i in procedure.racing]
-            cells = any(f.dtype == object or f.shape[2] != own[0].shape[2] for f in own)
-            values = parts * (4096 if cells else own[0].shape[2])
-            size = _chunk_size(len(procedure.pairs[0]), values)
-            rows = slice(start, min(start + size, n))
-            steps = self.scorer.steps(
-                procedure,
-                outcomes.rows(rows),
-                [f[rows] for f in own],
-                weights[rows],
-                margin,
-            )
-            start += procedure.advance(steps)
+        """Take folds, a chunk at a time, until they or the race end.
 
-    def take(
-        self, outcomes: Outcomes, forecasts: Forecasts, weights: Array, times: Any
+        Raises
+        ------
+        UnscorableForecast
+            If a forecast has no score. The folds before it have then been taken.
+        """
+        procedure = self.procedure
+        n_folds, n_parts = outcomes.y.shape
+        with_margin = procedure is self.race and self.race.rule.by_target_time
+        n_taken = 0
+        while n_taken < n_folds and not procedure.finished:
+            racing_forecasts = [forecasts[i] for i in procedure.racing]
+            values_per_fold = n_parts * _values_per_part(racing_forecasts)
+            size = chunk_size(len(procedure.pairs.first), values_per_fold)
+            chunk = slice(n_taken, min(n_taken + size, n_folds))
+            steps = self.scorer.score_steps(
+                procedure,
+                outcomes.rows(chunk),
+                [forecast[chunk] for forecast in racing_forecasts],
+                weights[chunk],
+                with_margin,
+            )
+            n_taken += procedure.advance(steps)
+
+    def take_folds(
+        self, outcomes: Outcomes, forecasts: Forecasts, weights: Array, times: Times
     ) -> None:
-        """Advance on a user's forecasts, where one without a score is an error."""
-        begun = self.race.n_steps
+        """Advance on a user's forecasts, where one without a score is a ValueError."""
+        steps_before = self.race.n_steps
         try:
             self.advance(outcomes, forecasts, weights)
         except UnscorableForecast as fault:
+            name = self.race.names[fault.candidate]
+            time = times[self.race.n_steps - steps_before]
             raise ValueError(
-                f"Candidate {self.race.names[fault.candidate]!r} cannot be scored at "
-                f"{show(times[self.race.n_steps - begun])}: {fault.reason}. Correct "
-                "the forecast, or choose another score."
+                f"Candidate {name!r} cannot be scored at {show(time)}: {fault.reason}. "
+                "Correct the forecast, or choose another score."
             ) from None
 
     def take_rows(
-        self, y: Array, forecasts: Forecasts, weights: Array, times: Any
+        self, y: Array, forecasts: Forecasts, weights: Array, times: Times
     ) -> None:
-        """Take the next (rows, variables) of a comparison that `of_rows` started."""
+        """Take the next (n_rows, n_variables) outcomes, with a user's forecasts."""
         self.scorer.check_outcomes(y, times.__getitem__)
-        past = self.history.extend(y).rows(slice(len(y))) if self.history else None
-        self.take(Outcomes(y, past), forecasts, weights, times)
+        past = None
+        if self.history is not None:
+            past = self.history.extend(y).at_origins(slice(len(y)))
+        self.take_folds(Outcomes(y, past), forecasts, weights, times)
 
     def begin_monitoring(self, standing: Standing, level: float) -> None:
         """Send the next steps to a monitor of the winner."""
-        ranking = [i for i in standing.order if i not in standing.failures]
-        tempered = self.race.options.dependence == "auto"
-        self.monitor = Monitor(ranking, level, self.race.schedule.overlap, tempered)
+        ranking = [i for i in standing.ranking if i not in standing.failures]
+        dependence = self.race.options.dependence == "auto"
+        self.monitor = Monitor(ranking, level, self.race.schedule.overlap, dependence)
 
-    def findings(
-        self, times: Any, last_times: Any = None, standing: Standing | None = None
-    ) -> Findings:
-        """Return the standing, with what it is about."""
-        scorer = self.scorer
-        return Findings(
-            standing or Standing.of(self.race),
-            guarantee_of(
-                type(self.race.rule), self.race.schedule, scorer.exact, scorer.warmed_up
-            ),
-            scorer.score.name,
-            scorer.score.functional,
-            times,
-            times if last_times is None else last_times,
-            (self.caveat,) if self.caveat else (),
+    def labelled_standing(
+        self,
+        times: Times,
+        last_times: Times | None = None,
+        standing: Standing | None = None,
+    ) -> LabelledStanding:
+        """Return the race's standing, or a given one, with its labels.
+
+        `times` are each fold's first target time, and `last_times` its last.
+        """
+        guarantee = guarantee_of(
+            type(self.race.rule),
+            self.race.schedule,
+            exact_stakes=self.scorer.exact,
+            warmed_up=self.scorer.warmed_up,
+        )
+        return LabelledStanding(
+            standing=self.race.standing() if standing is None else standing,
+            guarantee=guarantee,
+            score_name=self.scorer.score.name,
+            functional=self.scorer.score.functional,
+            times=times,
+            last_times=times if last_times is None else last_times,
+            notes=(self.caveat,) if self.caveat else (),
         )
 
-
-def race_on_scores(
-    race: Race,
-    scores: Array,
-    weights: Array,
-    bound: Array | None,
-    label: str,
-    times: Any,
-) -> Findings:
-    """Run a race on (candidates, steps) scores that differ by at most any `bound`."""
-    idle = np.cumsum(weights > 0) <= WARM_UP
-    while race.n_steps < len(weights) and not race.finished:
-        n_pairs = len(race.pairs[0])
-        chunk = slice(race.n_steps, race.n_steps + _chunk_size(n_pairs))
-        steps = Steps(scores[race.racing, chunk], weights[chunk], idle=idle[chunk])
-        if bound is not None:
-            stakes = np.tile((1 - race.tolerance) * bound[chunk], (n_pairs, 1))
-            steps = steps._replace(stakes=stakes, idle=None)
-        race.advance(steps)
-    guarantee = guarantee_of(type(race.rule), race.schedule, True, bound is None)
-    return Findings(Standing.of(race), guarantee, label, None, times, times, ())
+    def _past_at(self, origins: Array, values: Array) -> Extremes:
+        """Return the series' extremes at each origin, reading only the new rows."""
+        if self.history is None or origins[0] < self.history.first_pending:
+            self.history = History(self.race.schedule.horizons, values.shape[1])
+        places = origins - self.history.first_pending
+        new_rows = values[self.history.n_rows : origins[-1] + 1]
+        return self.history.extend(new_rows).at_origins(places)
 
 
-def _chunk_size(n_pairs: int, values_per_step: int = 1) -> int:
-    """Return a number of steps whose arrays fit the cache, or at least the memory."""
-    load = max(n_pairs, 1)
-    return max(min(max(2**15 // load, 32), 2**19 // (load * values_per_step)), 1)
+def _values_per_part(forecasts: list[Array]) -> int:
+    """Return about how many numbers it takes to score one part of one fold."""
+    widths = {forecast.shape[2] for forecast in forecasts}
+    has_general_law = any(forecast.dtype == object for forecast in forecasts)
+    if has_general_law or len(widths) > 1:
+        return _VALUES_PER_DISTRIBUTION
+    return widths.pop()

@@ -15,15 +15,15 @@ import numpy as np
 from sktime_ssre._core.common import check_choice, check_count, is_count, is_number
 from sktime_ssre._core.scores.base import UNBOUNDED
 
-Constraint = Callable[[str, Any], Any]
+Constraint = Callable[[str, object], object]
 
 
 def such_that(
-    test: Callable[[Any], Any], rule: str, error: type[Exception] = ValueError
+    test: Callable[[Any], object], rule: str, error: type[Exception] = ValueError
 ) -> Constraint:
     """Take the values that pass a test. `rule` follows the name in a sentence."""
 
-    def constraint(name: str, value: Any) -> Any:
+    def constraint(name: str, value: object) -> object:
         if not test(value):
             raise error(f"{name} {rule}; got {reprlib.repr(value)}.")
         return value
@@ -31,17 +31,17 @@ def such_that(
     return constraint
 
 
-def one_of(*choices: Any) -> Constraint:
+def one_of(*choices: str | None) -> Constraint:
     """Take the listed values."""
 
-    def constraint(name: str, value: Any) -> Any:
+    def constraint(name: str, value: object) -> object:
         check_choice(name, value, choices)
         return value
 
     return constraint
 
 
-def anything(name: str, value: Any) -> Any:
+def anything(name: str, value: object) -> object:
     """Take a value that can only be judged beside the candidates."""
     return value
 
@@ -54,31 +54,31 @@ def count(name: str, value: Any) -> int:
 
 def flag(name: str, value: Any) -> bool:
     """Take True or False, or 1, 0 or None for them."""
-    spelt_otherwise = value is None or (is_count(value, 0) and value < 2)
-    if not (isinstance(value, bool | np.bool_) or spelt_otherwise):
+    is_0_1_or_none = value is None or (is_count(value, 0) and value < 2)
+    if not (isinstance(value, bool | np.bool_) or is_0_1_or_none):
         raise ValueError(f"{name} must be True or False; got {value!r}.")
     return bool(value)
 
 
-def strict_flag(name: str, value: Any) -> bool:
+def strict_flag(name: str, value: object) -> bool:
     """Take True or False, and nothing that might be meant as a number of steps."""
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False; got {value!r}.")
     return bool(value)
 
 
-def risks(name: str, value: Any) -> tuple[float, float]:
+def risks(name: str, value: object) -> tuple[float, float]:
     """Take one risk or two, as a pair."""
-    found = _numbers(value)
-    if len(found) not in (1, 2) or not all(0 < risk < 0.5 for risk in found):
+    one_or_two = _numbers(value)
+    if len(one_or_two) not in (1, 2) or not all(0 < risk < 0.5 for risk in one_or_two):
         raise ValueError(
             f"{name} must be a risk between 0 and 0.5, such as 0.1, or a pair of "
             f"such risks; got {value!r}."
         )
-    return found[0], found[-1]
+    return one_or_two[0], one_or_two[-1]
 
 
-def learning_rates(name: str, value: Any) -> Any:
+def learning_rates(name: str, value: object) -> object:
     """Take None, "auto", or positive numbers as a tuple."""
     if value is None or (isinstance(value, str) and value == "auto"):
         return value
@@ -91,7 +91,7 @@ def learning_rates(name: str, value: Any) -> Any:
     return rates
 
 
-def limits(name: str, value: Any) -> tuple[float, ...]:
+def limits(name: str, value: object) -> tuple[float, ...]:
     """Take (low, high); None stands for the whole line."""
     ends = UNBOUNDED if value is None else _numbers(value)
     if len(ends) != 2 or not ends[0] < ends[1]:

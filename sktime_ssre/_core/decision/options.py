@@ -1,31 +1,32 @@
 """Every option, declared once with its default and its constraint.
 
 Entry points collect options by name, and storage saves them by name. So a new option
-needs a line here, its use, and a place in the public signatures. Files that were saved
-without it get its default.
+needs a line here, its description in `descriptions.py`, its use, and a place in the
+public signatures. Files that were saved without it get its default.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.common import Array, is_count, is_number
+from sktime_ssre._core.common import Array, RandomState, is_count, is_number
 from sktime_ssre._core.decision import constraints as must
 from sktime_ssre._core.evidence import RULES
 from sktime_ssre._core.evidence.base import Rule
 from sktime_ssre._core.evidence.merging import drop_levels
 
 if TYPE_CHECKING:
+    from sktime.split.base import BaseSplitter
     from typing_extensions import Self
 
 
-def option(default: Any, constraint: must.Constraint) -> Any:
-    """Declare an option."""
+def option(default: object, constraint: must.Constraint) -> Any:
+    """Declare a dataclass field whose value must pass a constraint."""
     return field(default=default, metadata={"constraint": constraint})
 
 
@@ -34,37 +35,51 @@ class OptionGroup:
     """Options that are checked, and put in their standard form, when they are set."""
 
     def __post_init__(self) -> None:
-        for each in fields(self):
-            value = each.metadata["constraint"](each.name, getattr(self, each.name))
-            object.__setattr__(self, each.name, value)
+        for declared in fields(self):
+            constraint = declared.metadata["constraint"]
+            standard_form = constraint(declared.name, getattr(self, declared.name))
+            object.__setattr__(self, declared.name, standard_form)
 
     @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> Self:
-        """Pick this group's options out of an entry point's arguments."""
-        names = (each.name for each in fields(cls))
-        return cls(**{name: arguments[name] for name in names if name in arguments})
+    def names(cls) -> list[str]:
+        """Return the names of this group's options."""
+        return [declared.name for declared in fields(cls)]
 
     @classmethod
-    def from_keywords(cls, given: Mapping[str, Any]) -> Self:
+    def picked_from(cls, arguments: Mapping[str, Any]) -> Self:
+        """Pick this group's options out of all the arguments of an entry point."""
+        return cls(
+            **{name: arguments[name] for name in cls.names() if name in arguments}
+        )
+
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
         """Take a function's remaining keyword arguments, which must all be options."""
-        known = [each.name for each in fields(cls)]
-        for name in given.keys() - set(known):
-            raise TypeError(f"Unknown option {name!r}; choose from {', '.join(known)}.")
-        return cls(**given)
+        known = cls.names()
+        unknown = [name for name in keywords if name not in known]
+        if unknown:
+            raise TypeError(
+                f"Unknown option {unknown[0]!r}; choose from {', '.join(known)}."
+            )
+        return cls(**keywords)
 
     def by_name(self) -> dict[str, Any]:
         """Return the options as keyword arguments."""
-        return {each.name: getattr(self, each.name) for each in fields(self)}
+        return {name: getattr(self, name) for name in self.names()}
 
 
 @dataclass(frozen=True, eq=False)
-class Options(OptionGroup):
-    """How evidence is gathered and acted on, which is the same everywhere."""
+class DecisionOptions(OptionGroup):
+    """How evidence is gathered and acted on, which is the same at every entry point.
+
+    The types are those of the standard forms, so `beta` is always a pair. Use
+    `from_keywords` or `picked_from` for values as a user writes them.
+    """
 
     evidence: str = option("guarded", must.one_of(*RULES))
-    omega: Any = option(None, must.learning_rates)
-    beta: Any = option(0.1, must.risks)
-    benchmark: Any = option(None, must.anything)
+    omega: tuple[float, ...] | str | None = option(None, must.learning_rates)
+    beta: tuple[float, float] = option(0.1, must.risks)
+    benchmark: Hashable = option(None, must.anything)
     min_steps: int = option(1, must.count)
     stop_early: bool = option(True, must.strict_flag)
     tolerance: float = option(
@@ -76,18 +91,23 @@ class Options(OptionGroup):
     )
     simultaneous: bool = option(False, must.strict_flag)
     dependence: str = option("auto", must.one_of("auto", "none"))
-    support: Any = option(None, must.limits)
+    support: tuple[float, float] = option(None, must.limits)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.omega is not None and RULES[self.evidence].uses_stakes:
+        if self.omega is not None and self.rule_type.uses_stakes:
             raise ValueError(
                 f"The {self.evidence} rule sets its own rates. Leave omega out, or "
                 'pass evidence="score_ratio" or "rank_average".'
             )
 
-    def for_candidates(self, names: Sequence[Any]) -> Options:
-        """Return the options, if they suit these candidates."""
+    @property
+    def rule_type(self) -> type[Rule]:
+        """The class of the evidence rule."""
+        return RULES[self.evidence]
+
+    def checked_for(self, names: Sequence[Hashable]) -> DecisionOptions:
+        """Return these options, or raise if they do not suit the candidates."""
         if self.benchmark is not None and self.benchmark not in names:
             raise ValueError(
                 f"benchmark={self.benchmark!r} is not a candidate's name. "
@@ -100,27 +120,26 @@ class Options(OptionGroup):
             )
         return self
 
-    def rule(self, n_pairs: int, root: int | None) -> Rule:
+    def new_rule(self, n_pairs: int, root: int | None) -> Rule:
         """Return the evidence rule, before any step. `root` is the score's."""
-        tempered = self.dependence == "auto"
-        return RULES[self.evidence](
-            n_pairs, omega=self.omega, dependence=tempered, root=root
+        return self.rule_type(
+            n_pairs, omega=self.omega, dependence=self.dependence == "auto", root=root
         )
 
-    def levels(self, n_candidates: int) -> Array:
-        """Return the e-value at which each candidate is dropped."""
+    def boundaries(self, n_candidates: int) -> Array:
+        """Return the e-value at which each candidate is dropped, (n_candidates,)."""
         return np.resize(drop_levels(*self.beta), n_candidates)
 
     def discovery_rate(self, n_candidates: int) -> float:
         """Return the false discovery rate among groups: the smallest of the risks."""
-        return 1 / self.levels(n_candidates).max()
+        return 1 / self.boundaries(n_candidates).max()
 
 
 @dataclass(frozen=True, eq=False)
 class SelectorOptions(OptionGroup):
     """How the selectors backtest their candidates, and what they keep."""
 
-    cv: Any = option(
+    cv: BaseSplitter | None = option(
         None,
         must.such_that(
             lambda cv: cv is None or hasattr(cv, "split_loc"),
@@ -138,10 +157,10 @@ class SelectorOptions(OptionGroup):
     strategy: str = option("update", must.one_of("update", "refit", "no-update_params"))
     refit_every: int = option(1, must.count)
     trust_update: bool = option(False, must.flag)
-    weights: Any = option(
+    weights: pd.Series | Callable[..., float] | None = option(
         None,
         must.such_that(
-            lambda w: w is None or callable(w) or isinstance(w, pd.Series),
+            lambda weights: isinstance(weights, pd.Series | None) or callable(weights),
             "must be a Series indexed by target time, or a function of "
             "(y_so_far, target_time)",
             TypeError,
@@ -155,7 +174,7 @@ class SelectorOptions(OptionGroup):
             "is the mean number of steps between false switches, such as 1000",
         ),
     )
-    error_score: Any = option(
+    error_score: float | str = option(
         "raise",
         must.such_that(
             lambda x: is_number(x) or (isinstance(x, str) and x == "raise"),
@@ -163,7 +182,7 @@ class SelectorOptions(OptionGroup):
         ),
     )
     order: str = option("time", must.one_of("time", "random"))
-    random_state: Any = option(
+    random_state: RandomState = option(
         None,
         must.such_that(
             lambda seed: (
@@ -218,7 +237,7 @@ class WorkerOptions(OptionGroup):
             "ray",
         ),
     )
-    backend_params: Any = option(
+    backend_params: Mapping[str, Any] | None = option(
         None,
         must.such_that(
             lambda params: not params or isinstance(params, Mapping),
@@ -229,7 +248,7 @@ class WorkerOptions(OptionGroup):
     verbose: int = option(
         0,
         must.such_that(
-            lambda v: v is None or is_number(v) or isinstance(v, bool | np.bool_),
+            lambda level: is_number(level) or isinstance(level, bool | np.bool_ | None),
             "must be a number, such as 0 or 1",
         ),
     )

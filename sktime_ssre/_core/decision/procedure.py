@@ -1,15 +1,19 @@
-"""What the race and the monitor have in common."""
+"""What the code that makes and scores forecasts needs of a race or a monitor."""
 
 from __future__ import annotations
 
 from typing import Protocol
 
 from sktime_ssre._core.common import Array
-from sktime_ssre._core.decision.weights import Steps
+from sktime_ssre._core.decision.pairs import Pairs
+from sktime_ssre._core.decision.steps import Steps
 
 
 class Procedure(Protocol):
-    """A sequential procedure: it says which scores it needs, and acts on them."""
+    """A sequential procedure: it says which scores it needs, and acts on them.
+
+    `SeriesRace`, `RandomRace` and `Monitor` are such procedures.
+    """
 
     #: The candidates that are to be scored, as places among all of them.
     racing: Array
@@ -25,18 +29,15 @@ class Procedure(Protocol):
         """Whether there is nobody left to score."""
 
     @property
-    def pairs(self) -> tuple[Array, ...]:
-        """The first and second of each pair that bets, as places in `racing`."""
+    def pairs(self) -> Pairs:
+        """The pairs that need stakes, as places in `racing`."""
 
     @property
     def tolerance(self) -> float:
         """The share by which a candidate must beat the others to stay in."""
 
     def advance(self, steps: Steps) -> int:
-        """Take a chunk of steps; return how many were used."""
+        """Take a chunk of steps, and return how many were used."""
 
     def withdraw(self, candidate: int, reason: str) -> None:
         """Take out a candidate that failed."""
-
-    def copy(self) -> Procedure:
-        """Return a twin that goes on apart, in time that the steps do not lengthen."""

@@ -1,258 +1,311 @@
-"""The sequential loop: scores in, evidence gathered, candidates dropped."""
+"""The race in time order: the evidence of pairs is merged, and candidates are dropped.
+
+This is the only place where that happens. A stream, a selector and the `compare_*`
+functions run it on one group, and a long table runs it on many groups at once.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from copy import copy
-from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from sktime_ssre._core.common import Array
-from sktime_ssre._core.decision.growing import GrowingArray
-from sktime_ssre._core.decision.options import Options
-from sktime_ssre._core.decision.schedule import Schedule
-from sktime_ssre._core.decision.target_times import OpenTimes
-from sktime_ssre._core.decision.weights import Steps, weigh
-from sktime_ssre._core.evidence.base import WARM_UP, Rule, log_sum, running_sum
+from sktime_ssre._core.decision.lead import Lead
+from sktime_ssre._core.decision.options import DecisionOptions
+from sktime_ssre._core.decision.pairs import Pairs, ordered_pairs
+from sktime_ssre._core.evidence.base import log_sum
 from sktime_ssre._core.evidence.merging import closure, mean_over_rivals
 
+if TYPE_CHECKING:
+    from typing_extensions import Self
 
-@lru_cache(maxsize=8)
-def ordered_pairs(size: int) -> tuple[Array, ...]:
-    """Return each i with each j != i, ordered by i."""
-    return np.nonzero(~np.eye(size, dtype=bool))
+#: In `Race.beaten_by`, a candidate that has not been dropped.
+NOBODY = -1
+
+
+class _Course(NamedTuple):
+    """How some groups would go on if nobody were dropped, with a last axis of steps.
+
+    The fields are those of `Race`.
+    """
+
+    pair_log_e: Array
+    merged_log_e: Array
+    log_e: Array
+    losses: Array
 
 
 class Race:
-    """The evidence against each candidate, and who is still in.
+    """The evidence against each candidate in each group, and who is still in.
 
-    A pair is the case of two candidates, and a stream is the case of one-step chunks.
-    The outcome does not depend on how the steps are cut into chunks.
+    The groups are separate races among the same candidates. They are run together only
+    because NumPy is faster on large arrays. The race can be resumed, and its outcome
+    does not depend on how the steps are cut into chunks.
+
+    A pair's e-value holds its last value once either candidate has left. The evidence
+    against a candidate is the mean of its e-values against all others.
+
+    Parameters
+    ----------
+    names : sequence
+        The candidates. Everywhere else a candidate is its place in this list.
+    options : DecisionOptions
+        When a candidate is dropped.
+    n_groups : int
+        The number of separate races.
+
+    Notes
+    -----
+    Arrays without a stated shape are (n_groups, n_candidates). E-values are in logs.
     """
 
     def __init__(
-        self,
-        names: Sequence[Any],
-        options: Options,
-        schedule: Schedule,
-        root: int | None,
-        rule: Rule | None = None,
+        self, names: Sequence[Hashable], options: DecisionOptions, n_groups: int
     ) -> None:
-        k, self.options = len(names), options.for_candidates(names)
-        self.names, self.schedule, self.root = tuple(names), schedule, root
-        self.rule = rule or options.rule(k * (k - 1), root)
-        self.log_levels = np.log(options.levels(k))
-        #: The candidates still racing, and the last log e-value of each pair of them.
-        self.racing: Array = np.arange(k)
-        self.pair_logs = np.zeros(k * (k - 1))
-        #: Per candidate: the log sum of its e-values against those that have left,
-        self.frozen = np.full(k, -np.inf)
-        #: its evidence before and after the simultaneous adjustment,
-        self.merged, self.shown = np.zeros(k), np.zeros(k)
-        #: its weighted total score, and the number of steps after which it left.
-        self.totals = np.zeros(k)
-        self.exits: dict[int, int] = {}
-        #: Why each failed candidate did, and who led when each other one was dropped.
+        n_candidates = len(names)
+        shape = n_groups, n_candidates
+        self.names = tuple(names)
+        self.options = options.checked_for(names)
+        #: The evidence at which each candidate is dropped, (n_candidates,).
+        self.log_boundaries = np.log(options.boundaries(n_candidates))
+
+        #: The steps that each group has taken, and whether it is over, (n_groups,).
+        self.group_steps = np.zeros(n_groups, dtype=int)
+        self.is_over = np.zeros(n_groups, dtype=bool)
+        #: Whether each candidate is still in, and the steps that it took part in.
+        self.is_racing = np.ones(shape, dtype=bool)
+        self.candidate_steps = np.zeros(shape, dtype=int)
+        #: Who led when each candidate was dropped.
+        self.beaten_by = np.full(shape, NOBODY)
+        #: Why each failed candidate did. A failure holds for all groups.
         self.failures: dict[int, str] = {}
-        self.beaten_by: dict[int, int] = {}
-        #: The largest stake of each pair during the warm-up, for the interval.
-        self.early_stakes = np.zeros((k, k))
-        self.n_bets = 0
-        #: The log e-value of any benchmark's pair with each candidate.
-        self.against_benchmark = np.zeros(k)
-        #: The learning rates of the most cautious pair, for the paper's rules.
-        self.omega: tuple[float, ...] | None = None
-        self.log_e_values = self.scores = GrowingArray.empty(k)
-        self.weights = GrowingArray.empty(1)
-        #: Where the rule's steps are target times and folds have several: the times
-        #: that are not settled yet, and the weighted scores of those that are.
-        regrouped = self.rule.by_target_time and len(schedule.horizons) > 1
-        self.open_times = OpenTimes.none(k) if regrouped else None
-        self.time_scores = GrowingArray.empty(k)
+
+        #: The candidates that are racing in any group. Only their pairs are kept, so
+        #: a race gets cheaper as it drops candidates.
+        self.racing: Array = np.arange(n_candidates)
+        #: The e-value of each pair of them, (n_groups, n_pairs).
+        self.pair_log_e = np.zeros((n_groups, len(self.pairs.first)))
+        #: The sum of each candidate's last e-values against those not in `racing`.
+        self.frozen_log_e = np.full(shape, -np.inf)
+        #: The mean of each candidate's e-values against all others.
+        self.merged_log_e = np.zeros(shape)
+        #: The evidence that is acted on: that mean, after any simultaneous adjustment.
+        self.log_e = np.zeros(shape)
+        #: The e-value against any benchmark, in its pair with each candidate.
+        self.benchmark_log_e = np.zeros(shape)
+        #: Each candidate's loss at its last step, as `lead.py` defines it.
+        self.losses = np.zeros(shape)
 
     @property
-    def n_steps(self) -> int:
-        """The number of steps so far."""
-        return len(self.scores)
-
-    @property
-    def finished(self) -> bool:
-        """Whether nobody is left to score. Outlasting a failure does not end a race."""
-        racing_on = self.options.stop_early and len(self.names) > 1
-        if self.failures and self.racing.size == 1:
-            last = max(self.exits.values())
-            racing_on &= any(self.exits[i] == last for i in self.beaten_by)
-        return len(self.racing) <= int(racing_on)
-
-    @property
-    def pairs(self) -> tuple[Array, ...]:
-        """The first and second of each ordered pair, as places in `racing`."""
+    def pairs(self) -> Pairs:
+        """The pairs that are kept, as places in `racing`."""
         return ordered_pairs(len(self.racing))
 
-    @property
-    def tolerance(self) -> float:
-        """The share by which a candidate must beat the others to stay in."""
-        return self.options.tolerance
+    def copy(self) -> Self:
+        """Return a race that can go on without changing this one."""
+        duplicate = copy(self)
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray | dict):
+                setattr(duplicate, name, value.copy())
+        return duplicate
 
-    def copy(self) -> Race:
-        """Return a twin that goes on apart, in time that the steps do not lengthen."""
-        twin = copy(self)
-        twin.rule, twin.beaten_by = self.rule.of_pairs(), dict(self.beaten_by)
-        twin.exits, twin.failures = dict(self.exits), dict(self.failures)
-        twin.totals, twin.frozen = self.totals.copy(), self.frozen.copy()
-        return twin
+    def run(self, pair_log_e: Array, lead: Lead, n_steps: Array) -> Array:
+        """Take a chunk of steps in each group, until they or the group's race end.
 
-    def tune(self, scores: Array) -> None:
-        """Set the learning rates from (steps, candidates) scores before the race."""
-        first, second = self.pairs
-        differences = (scores[:, first] - (1 - self.tolerance) * scores[:, second]).T
-        self.rule.tune([row[~np.isnan(row)] for row in differences])
+        Parameters
+        ----------
+        pair_log_e : array of shape (n_groups, n_pairs, n_steps)
+            The e-value of each of `pairs` after each step, if nobody were dropped.
+        lead : TotalScores or SharedGaps
+            Who leads after each step.
+        n_steps : array of shape (n_groups,)
+            How many of the steps each group has. The rest are padding.
 
-    def advance(self, steps: Steps) -> int:
-        """Take a chunk of steps; return how many were used before the race ended."""
-        self._note_stakes(steps)
-        betting, ends = steps, np.arange(1, len(steps.weights) + 1)
-        if self.open_times is not None:
-            assert steps.by_horizon is not None
-            horizons = np.array(self.schedule.horizons)
-            self.open_times, betting, ends = self.open_times.after(
-                steps.by_horizon, horizons
-            )
-        trace, racing = self._pair_trace(betting)[:, ends], self.racing
-        scores, weights = steps.scores, steps.weights
-        totals = running_sum(steps.weighted, self.totals[self.racing])
-        start = self.n_steps
-        while len(weights) and not self.finished:
-            merged, shown = self._evidence(trace)
-            used, leaving = self._first_drop(shown, totals)
-            self._record(scores[:, :used], weights[:used], shown[:, :used])
-            self.merged, self.pair_logs = merged[:, used - 1], trace[:, used - 1]
-            self.totals[self.racing] = totals[:, used - 1]
-            self._note_benchmark()
-            if leaving is None:
-                break
-            leader = int(self.racing[totals[:, used - 1].argmin()])
-            self.beaten_by.update({int(i): leader for i in self.racing[leaving]})
-            pairs_kept = self._remove(leaving)
-            scores, totals = scores[~leaving, used:], totals[~leaving, used:]
-            trace, weights = trace[pairs_kept, used:], weights[used:]
-        self.merged, self.pair_logs = self.merged.copy(), self.pair_logs.copy()
-        if self.open_times is not None and self.n_steps > start:
-            self._record_times(betting, racing, ends[: self.n_steps - start])
-        return self.n_steps - start
+        Returns
+        -------
+        array of shape (n_groups, n_candidates, n_steps)
+            The evidence after each step. `group_steps` tells how many steps a group
+            took, and the values beyond those mean nothing.
+        """
+        chunk_size = pair_log_e.shape[2]
+        log_e = np.zeros((*self.log_e.shape, chunk_size))
+        steps_before = self.group_steps.copy()
+        # Each pass takes every group to its next drop, which changes what follows.
+        while True:
+            n_taken = self.group_steps - steps_before
+            groups = np.flatnonzero((n_taken < n_steps) & ~self.is_over)
+            if len(groups) == 0:
+                return log_e
+            ahead = slice(n_taken[groups].min(), chunk_size)
+            course = self._course(groups, pair_log_e, lead, ahead)
+
+            # The number that each step has in its group's whole race, from 1.
+            numbers = steps_before[groups, None] + np.arange(chunk_size)[ahead] + 1
+            last_numbers = (steps_before + n_steps)[groups, None]
+            is_new = numbers > self.group_steps[groups, None]
+            is_new &= numbers <= last_numbers
+            earlier = log_e[groups, :, ahead]
+            log_e[groups, :, ahead] = np.where(is_new[:, None], course.log_e, earlier)
+
+            may_drop = np.zeros(course.log_e.shape, dtype=bool)
+            if self.options.stop_early:
+                may_drop = self.may_be_dropped(
+                    groups, course.log_e, course.losses, numbers
+                )
+                may_drop &= is_new[:, None]
+            is_stop = may_drop.any(axis=1) | (numbers == last_numbers)
+            stops = is_stop.argmax(axis=1)
+            rows = np.arange(len(groups))
+            self._move_on(groups, course, stops, numbers[rows, stops])
+
+            is_leaving = may_drop[rows, :, stops]
+            if is_leaving.any():
+                self._drop(groups, is_leaving)
+                pair_log_e = pair_log_e[:, self._shed_leavers()]
+
+    def may_be_dropped(
+        self, groups: Array, log_e: Array, losses: Array, n_steps: Array
+    ) -> Array:
+        """Mark where a candidate may be dropped. This is the whole rule for that.
+
+        A racing candidate may be dropped once `min_steps` have passed, if the evidence
+        against it has reached its boundary and it does not lead.
+
+        Parameters
+        ----------
+        groups : array of shape (n_groups,)
+            The groups that the other arguments are about.
+        log_e, losses : arrays of shape (n_groups, n_candidates, n_steps)
+            The evidence against each candidate, and its loss, after some steps.
+        n_steps : array of shape (n_groups, n_steps)
+            How many steps the group has taken by then.
+
+        Returns
+        -------
+        array of bool, of the shape of `log_e`
+        """
+        is_racing = self.is_racing[groups, :, None]
+        is_due = n_steps[:, None] >= self.options.min_steps
+        at_boundary = (log_e >= self.log_boundaries[:, None]) & is_racing & is_due
+        if not at_boundary.any():
+            return at_boundary
+        losses = np.where(is_racing, losses, np.inf)
+        if self.options.tolerance:
+            # A tolerance is there to end ties, so only the first of the leaders stays.
+            candidates = np.arange(len(self.names))[:, None]
+            is_behind = candidates != losses.argmin(axis=1, keepdims=True)
+        else:
+            is_behind = losses > losses.min(axis=1, keepdims=True)
+        return at_boundary & is_behind
 
     def withdraw(self, candidate: int, reason: str) -> None:
         """Take out a candidate that failed. Losing to it then counts against nobody."""
         self.failures[candidate] = reason
-        if candidate in self.racing:
-            leaving = self.racing == candidate
-            capped = np.minimum(self.pair_logs, 0)
-            self.pair_logs = np.where(leaving[self.pairs[1]], capped, self.pair_logs)
-            self._remove(leaving)
+        if candidate not in self.racing:
+            return
+        against_it = self.racing[self.pairs.second] == candidate
+        self.pair_log_e[:, against_it] = np.minimum(self.pair_log_e[:, against_it], 0)
+        self.is_racing[:, candidate] = False
+        self._shed_leavers()
+        self.note_who_is_left()
 
-    def beaten(self, log_e: Array, totals: Array) -> Array:
-        """Mark where a racing candidate's evidence and total let it be dropped."""
-        over = log_e >= self.log_levels[self.racing, None]
-        if not over.any():
-            return over
-        if self.tolerance:
-            return over & (np.arange(len(totals))[:, None] != totals.argmin(axis=0))
-        return over & (totals > totals.min(axis=0))
+    def note_who_is_left(self) -> None:
+        """Set `is_over`, after any change in who is racing.
 
-    def _note_benchmark(self) -> None:
-        if self.options.benchmark is not None:
-            first, second = (self.racing[places] for places in self.pairs)
-            own = first == self.names.index(self.options.benchmark)
-            self.against_benchmark = self.against_benchmark.copy()
-            self.against_benchmark[second[own]] = self.pair_logs[own]
+        A race is over when one candidate has beaten the last of its rivals. One whose
+        last rival failed has won nothing, and is still scored on the rest of the steps.
+        """
+        n_racing = self.is_racing.sum(axis=1)
+        exit_steps = np.where(self.is_racing, 0, self.candidate_steps)
+        left_last = exit_steps == exit_steps.max(axis=1, keepdims=True)
+        last_was_beaten = (left_last & (self.beaten_by != NOBODY)).any(axis=1)
+        self.is_over = (n_racing == 0) | ((n_racing == 1) & last_was_beaten)
 
-    def _note_stakes(self, steps: Steps) -> None:
-        """Count the steps with a bet, and keep the largest stakes of the first ones."""
-        live, (first, second) = np.flatnonzero(steps.weights), self.pairs
-        if len(live) and len(first):
-            if self.n_bets < WARM_UP and steps.stakes is not None:
-                early = live[: WARM_UP - self.n_bets]
-                at = (self.racing[first], self.racing[second])
-                largest = weigh(steps.stakes[:, early], steps.weights[early]).max(
-                    axis=1
-                )
-                self.early_stakes = self.early_stakes.copy()
-                self.early_stakes[at] = np.maximum(self.early_stakes[at], largest)
-            self.n_bets += len(live)
+    def _course(
+        self, groups: Array, pair_log_e: Array, lead: Lead, steps: slice
+    ) -> _Course:
+        """Return how some groups would go on over some steps of a chunk."""
+        is_racing = self.is_racing[groups]
+        pair_log_e = pair_log_e[groups, :, steps]
+        if is_racing.sum() < len(groups) * len(self.racing):
+            # Some candidate has left one of these groups, but races on in another.
+            pair_goes_on = self.pairs.within(is_racing[:, self.racing])
+            pair_log_e = _held(pair_log_e, self.pair_log_e[groups], pair_goes_on)
 
-    def _pair_trace(self, steps: Steps) -> Array:
-        """Return each pair's log e-value before the steps, and after each of them."""
-        trace = self.pair_logs[:, None]
-        live = steps.weights > 0
-        schedule = self.schedule
-        if live.any() and len(trace):
-            by_time = self.rule.by_target_time
-            overlap = schedule.target_overlap if by_time else schedule.overlap
-            first, second = self.pairs
-            bets = steps.bets(first, second, self.tolerance)
-            trace = np.hstack([trace, self.rule.advance(bets, overlap)])
-            self.omega = self.rule.rates()
-        # Without a bet the value holds.
-        return trace[:, np.minimum(np.r_[0, np.cumsum(live)], trace.shape[1] - 1)]
+        merged = self._mean_over_rivals(groups, pair_log_e)
+        log_e = merged = _held(merged, self.merged_log_e[groups], is_racing)
+        if self.options.simultaneous:
+            adjusted = closure(merged.swapaxes(0, 1)).swapaxes(0, 1)
+            log_e = _held(adjusted, self.log_e[groups], is_racing)
+        return _Course(pair_log_e, merged, log_e, lead.losses(groups, is_racing, steps))
 
-    def _record_times(self, times: Steps, racing: Array, ends: Array) -> None:
-        """Keep the scores of the times that the last `len(ends)` folds settled."""
-        scores = np.full((ends[-1], len(self.names)), np.nan)
-        for own, i in zip(times.scores, racing, strict=True):
-            stayed = len(ends) - (self.n_steps - self.exits.get(i, self.n_steps))
-            scores[: ends[stayed - 1], i] = own[: ends[stayed - 1]]
-        self.time_scores = self.time_scores.appended(scores)
+    def _mean_over_rivals(self, groups: Array, pair_log_e: Array) -> Array:
+        """Merge (n_groups, n_pairs, n_steps) into (n_groups, n_candidates, n_steps).
 
-    def _evidence(self, trace: Array) -> tuple[Array, Array]:
-        """Return the evidence against every candidate, plain and as it is acted on."""
-        racing, k, n = self.racing, len(self.names), trace.shape[1]
-        pairs = trace.reshape(len(racing), len(racing) - 1, n)
-        merged = self._with_leavers(
-            mean_over_rivals(pairs, self.frozen[racing], k), self.merged
+        The result is 0 for the candidates that are not in `racing`.
+        """
+        n_groups, _, n_steps = pair_log_e.shape
+        n_candidates, n_racing = len(self.names), len(self.racing)
+        by_first = pair_log_e.reshape(n_groups * n_racing, n_racing - 1, n_steps)
+        frozen = self.frozen_log_e[groups[:, None], self.racing].ravel()
+        means = mean_over_rivals(by_first, frozen, n_candidates)
+        merged = np.zeros((n_groups, n_candidates, n_steps))
+        merged[:, self.racing] = means.reshape(n_groups, n_racing, n_steps)
+        return merged
+
+    def _move_on(
+        self, groups: Array, course: _Course, stops: Array, n_steps: Array
+    ) -> None:
+        """Take each group to one step of its course, where it has taken `n_steps`."""
+        at_stops = np.arange(len(groups)), slice(None), stops
+        self.group_steps[groups] = n_steps
+        self.pair_log_e[groups] = course.pair_log_e[at_stops]
+        self.merged_log_e[groups] = course.merged_log_e[at_stops]
+        self.log_e[groups] = course.log_e[at_stops]
+        self.losses[groups] = np.where(
+            self.is_racing[groups], course.losses[at_stops], self.losses[groups]
         )
-        if not self.options.simultaneous:
-            return merged, merged
-        return merged, self._with_leavers(closure(merged)[racing], self.shown)
+        np.copyto(self.candidate_steps, self.group_steps[:, None], where=self.is_racing)
+        if self.options.benchmark is not None:
+            benchmark = self.names.index(self.options.benchmark)
+            of_benchmark = self.racing[self.pairs.first] == benchmark
+            rivals = self.racing[self.pairs.second[of_benchmark]]
+            self.benchmark_log_e[:, rivals] = self.pair_log_e[:, of_benchmark]
 
-    def _with_leavers(self, rows: Array, held: Any) -> Array:
-        """Spread the racing candidates' rows among held values for all the others."""
-        if len(rows) == len(self.names):
-            return rows
-        full = np.empty((len(self.names), rows.shape[1]))
-        full[:] = np.reshape(held, (-1, 1))
-        full[self.racing] = rows
-        return full
+    def _drop(self, groups: Array, is_leaving: Array) -> None:
+        """Drop the marked (n_groups, n_candidates) from some groups."""
+        losses = np.where(self.is_racing[groups], self.losses[groups], np.inf)
+        leaders = losses.argmin(axis=1, keepdims=True)
+        self.beaten_by[groups] = np.where(is_leaving, leaders, self.beaten_by[groups])
+        self.is_racing[groups] &= ~is_leaving
+        self.note_who_is_left()
 
-    def _first_drop(self, shown: Array, totals: Array) -> tuple[int, Array | None]:
-        """Return the steps up to the first drop and who leaves, or all and None."""
-        if self.options.stop_early:
-            out = self.beaten(shown[self.racing], totals)
-            out[:, : max(self.options.min_steps - self.n_steps - 1, 0)] = False
-            if out.any():
-                step = int(out.any(axis=0).argmax())
-                return step + 1, out[:, step]
-        return shown.shape[1], None
+    def _shed_leavers(self) -> Array | slice:
+        """Stop keeping the pairs of any candidate that has left every group.
 
-    def _record(self, scores: Array, weights: Array, shown: Array) -> None:
-        self.scores = self.scores.appended(self._with_leavers(scores, np.nan).T)
-        self.weights = self.weights.appended(weights[:, None])
-        self.log_e_values = self.log_e_values.appended(shown.T)
-        self.shown = shown[:, -1].copy()
+        Their last e-values go into `frozen_log_e`. Returns which pairs are still kept.
+        """
+        pairs = self.pairs
+        stays = np.asarray(self.is_racing[:, self.racing].any(axis=0))
+        if stays.all():
+            return slice(None)
+        self.racing = self.racing[stays]
+        if stays.any():
+            has_ended = stays[pairs.first] & ~stays[pairs.second]
+            shape = len(self.pair_log_e), len(self.racing), -1
+            ended = log_sum(self.pair_log_e[:, has_ended].reshape(shape), axis=2)
+            before = self.frozen_log_e[:, self.racing]
+            self.frozen_log_e[:, self.racing] = np.logaddexp(before, ended)
+        pair_stays = pairs.within(stays)
+        self.pair_log_e = self.pair_log_e[:, pair_stays]
+        return pair_stays
 
-    def _remove(self, leaving: Array) -> Array:
-        """Freeze the pairs of the leaving candidates; return which pairs go on."""
-        first, second = self.pairs
-        kept = ~(leaving[first] | leaving[second])
-        staying = self.racing[~leaving]
-        if len(staying):
-            ended = self.pair_logs[~leaving[first] & leaving[second]]
-            total = log_sum(ended.reshape(len(staying), -1), axis=1)
-            self.frozen[staying] = np.logaddexp(self.frozen[staying], total)
-        self.exits.update({int(i): self.n_steps for i in self.racing[leaving]})
-        self.racing, self.pair_logs = staying, self.pair_logs[kept]
-        self.rule = self.rule.of_pairs(kept)
-        if self.open_times is not None:
-            self.open_times = self.open_times.without(leaving, kept)
-        return kept
+
+def _held(values: Array, last_values: Array, goes_on: Array) -> Array:
+    """Return (..., n_steps) values, with the last value where one does not go on."""
+    if goes_on.all():
+        return values
+    return np.where(goes_on[..., None], values, last_values[..., None])

@@ -1,77 +1,64 @@
-"""The race over cells in random order, for the winner of the full backtest."""
+"""The race over cells in random order, for the winner of the full backtest.
+
+It asks who has the lowest total on a finite set of cells, and not who is better in
+expectation. That is another statistic than `Race` has, so the two share no rule.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from copy import deepcopy
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from sktime_ssre._core.common import Array
-from sktime_ssre._core.decision.options import Options
-from sktime_ssre._core.decision.weights import Steps, weigh
+from sktime_ssre._core.decision.options import DecisionOptions
+from sktime_ssre._core.decision.pairs import Pairs
+from sktime_ssre._core.decision.record import Draws
+from sktime_ssre._core.decision.schedule import Schedule
+from sktime_ssre._core.decision.standing import Standing
+from sktime_ssre._core.decision.steps import Steps
 from sktime_ssre._core.evidence.merging import closure
-from sktime_ssre._core.evidence.sampling import PILOT_DRAWS, SampleBets
-
-
-class Draws(NamedTuple):
-    """What a race in random order has seen of the full backtest."""
-
-    n_cells: int
-    #: The sum of all cells' weights.
-    total_weight: float
-    #: Of each drawn cell: its size, and the size that was left after it.
-    sizes: Array
-    remaining: Array
-    #: (drawn cells, candidates): what was raced on; NaN once a candidate had left.
-    values: Array
-    #: Each candidate's mean over all cells, as projected; NaN if it failed.
-    projected: Array
-    #: The number of cells that each was scored on.
-    n_scored: Array
-
-    @property
-    def is_complete(self) -> bool:
-        """Whether every candidate that did not fail was scored on every cell."""
-        return bool(((self.n_scored == self.n_cells) | np.isnan(self.projected)).all())
-
-    def estimates(self, values: Array, weights: Array) -> Array:
-        """Return an unbiased estimate of the full mean from each of the first draws."""
-        n, weighted = len(values), weigh(values, weights[: len(values)])
-        rest = self.remaining[:n] * weighted / self.sizes[:n]
-        return (np.cumsum(weighted) + rest) / self.total_weight
-
-    def importance(self) -> Array:
-        """Return how many cells each drawn one stands for, in a projection."""
-        return 1 + self.remaining[-1] / (len(self.sizes) * self.sizes)
+from sktime_ssre._core.evidence.random_order import PILOT_DRAWS, RandomOrderBets
 
 
 class RandomRace:
-    """Drops a candidate once the draws show that its full total is not the lowest.
+    """A `Procedure` that drops a candidate once its full total is shown not to be best.
 
-    `sizes` and `weights` are those of all cells, in the order in which they are drawn.
+    Parameters
+    ----------
+    names : sequence
+        The candidates.
+    options : DecisionOptions
+        When a candidate is dropped.
+    sizes, weights : arrays of shape (n_cells,)
+        Those of all cells, in the order in which they are drawn. Each draw's chance
+        was in proportion to its size.
+    pilot : int
+        The number of draws that only set the scale of the bets.
     """
 
     #: No pair needs stakes: the scale of the bets is learnt from the draws.
-    pairs: tuple[Array, ...] = (np.empty(0, dtype=int),) * 2
+    pairs = Pairs(np.empty(0, dtype=int), np.empty(0, dtype=int))
 
     def __init__(
         self,
-        names: Sequence[Any],
-        options: Options,
+        names: Sequence[Hashable],
+        options: DecisionOptions,
         sizes: Array,
         weights: Array,
         pilot: int = PILOT_DRAWS,
     ) -> None:
-        self.names, self.options = tuple(names), options.for_candidates(names)
-        self.sizes, self.weights, self.pilot = sizes, weights, pilot
-        #: The size that is left before each draw, and after the last.
+        self.names = tuple(names)
+        self.options = options.checked_for(names)
+        self.sizes = sizes
+        self.weights = weights
+        self.pilot = pilot
+        #: The size that is left before each draw, and after the last, (n_cells + 1,).
         self.remaining = np.append(np.cumsum(sizes[::-1])[::-1], 0)
-        self.log_levels = np.log(options.levels(len(names)))
+        self.log_boundaries = np.log(options.boundaries(len(names)))
         self.failures: dict[int, str] = {}
-        #: The cells that each failed candidate had been scored on.
-        self.failed_after: dict[int, int] = {}
+        #: The number of cells that each failed candidate had been scored on.
+        self.failure_steps: dict[int, int] = {}
         self._start()
 
     @property
@@ -81,9 +68,9 @@ class RandomRace:
 
     @property
     def finished(self) -> bool:
-        """Whether the cells have run out, or one candidate has outlasted the others."""
-        won = len(self.racing) == 1 and bool(self.exits)
-        return won or self.n_steps == len(self.sizes)
+        """Whether the cells have run out, or one candidate has beaten the others."""
+        is_won = len(self.racing) == 1 and bool(self.exit_steps)
+        return is_won or self.n_steps == len(self.sizes)
 
     @property
     def tolerance(self) -> float:
@@ -91,28 +78,16 @@ class RandomRace:
         return self.options.tolerance
 
     def advance(self, steps: Steps) -> int:
-        """Take the next cells, up to any drop; return how many were used."""
-        options, begun = self.options, self.n_steps
-        for scores, weighted in zip(steps.scores.T, steps.weighted.T, strict=True):
-            t, racing = self.n_steps, self.racing
-            self.log_e[racing] = self.bets.draw(
-                weighted, self.sizes[t], self.remaining[t]
-            )
-            shown = (
-                closure(self.log_e[:, None])[:, 0]
-                if options.simultaneous
-                else self.log_e
-            )
-            self.shown[racing] = shown[racing]
-            self.values.append(np.full(len(self.names), np.nan))
-            self.values[-1][racing] = scores
-            self.log_e_values.append(self.shown.copy())
-            may_drop = options.stop_early and options.min_steps <= t + 1 < len(
-                self.sizes
-            )
-            if may_drop and self._drop():
+        """Take the next cells, up to any drop, and return how many were used."""
+        steps_before = self.n_steps
+        by_cell = zip(steps.scores.T, steps.weighted_scores.T, strict=True)
+        for scores, weighted_scores in by_cell:
+            self._take_cell(scores, weighted_scores)
+            # After the last cell the totals are known, and no evidence is needed.
+            is_due = self.options.min_steps <= self.n_steps < len(self.sizes)
+            if self.options.stop_early and is_due and self._drop_any():
                 break
-        return self.n_steps - begun
+        return self.n_steps - steps_before
 
     def withdraw(self, candidate: int, reason: str) -> None:
         """Take out a candidate that failed, and start again as if it had never run.
@@ -120,12 +95,8 @@ class RandomRace:
         So nobody stays dropped for having lost to it.
         """
         self.failures[candidate] = reason
-        self.failed_after[candidate] = self.exits.get(candidate, self.n_steps)
+        self.failure_steps[candidate] = self.exit_steps.get(candidate, self.n_steps)
         self._start()
-
-    def copy(self) -> RandomRace:
-        """Return a twin that goes on apart."""
-        return deepcopy(self)
 
     def draws(self) -> Draws:
         """Return the sample so far, with projections that compare across candidates.
@@ -133,48 +104,119 @@ class RandomRace:
         A dropped candidate's is that of the one that led then, plus its gap to that one
         on the cells that they shared.
         """
-        n, k, total = self.n_steps, len(self.names), float(self.weights.sum())
-        projected = np.full(k, np.nan)
-        projected[self.racing] = self.bets.projected(self.remaining[n])
-        for i, (leader, gap) in reversed(self.gaps.items()):
-            projected[i] = projected[leader] + gap
-        left = self.exits | self.failed_after
+        n_drawn, n_candidates = self.n_steps, len(self.names)
+        totals = np.full(n_candidates, np.nan)
+        totals[self.racing] = self.bets.projected(self.remaining[n_drawn])
+        # The last to be dropped comes first, since an earlier one may have lost to it.
+        for candidate, (leader, gap) in reversed(self.gaps_at_exit.items()):
+            totals[candidate] = totals[leader] + gap
+        last_steps = self.exit_steps | self.failure_steps
+        total_weight = float(self.weights.sum())
         return Draws(
-            len(self.sizes),
-            total,
-            self.sizes[:n].copy(),
-            self.remaining[1 : n + 1].copy(),
-            np.reshape(self.values, (n, k)),
-            projected / total,
-            np.array([left.get(i, n) for i in range(k)]),
+            n_cells=len(self.sizes),
+            total_weight=total_weight,
+            sizes=self.sizes[:n_drawn].copy(),
+            remaining=self.remaining[1 : n_drawn + 1].copy(),
+            values=np.reshape(self.values, (n_drawn, n_candidates)),
+            projected=totals / total_weight,
+            n_scored=np.array(
+                [last_steps.get(i, n_drawn) for i in range(n_candidates)]
+            ),
+        )
+
+    def standing(self, scores: Array, schedule: Schedule) -> Standing:
+        """Return the decision of the finished race.
+
+        `scores` are the (n_drawn, n_candidates) proper scores. When the cells run out,
+        the lowest total wins outright.
+        """
+        n_drawn, n_candidates = self.n_steps, len(self.names)
+        draws = self.draws()
+        means = np.nan_to_num(draws.projected, nan=np.inf)
+        everyone = range(n_candidates)
+        ranking = sorted(everyone, key=lambda i: (i not in self.racing, means[i]))
+        best = ranking[0]
+        winners = [best]
+        if not self.tolerance:
+            winners = [int(i) for i in self.racing if means[i] == means[best]]
+        # Outlasting rivals that failed is not beating them.
+        had_a_rival = n_candidates - len(self.failures) > 1
+        return Standing(
+            schedule=schedule,
+            root=None,
+            log_e_values=np.reshape(self.log_e_values, (n_drawn, n_candidates)),
+            scores=scores,
+            weights=self.weights[:n_drawn].copy(),
+            time_scores=np.empty((0, n_candidates)),
+            n_bets=n_drawn,
+            early_stakes=np.zeros((n_candidates, n_candidates)),
+            omega=None,
+            projection=None,
+            stakes=None,
+            draws=draws,
+            names=self.names,
+            options=self.options,
+            ranking=ranking,
+            confidence_set=winners,
+            decided=len(winners) == 1 and had_a_rival,
+            leader=best,
+            exit_steps={
+                i: min(int(draws.n_scored[i]), n_drawn)
+                for i in everyone
+                if i not in winners
+            },
+            failures=dict(self.failures),
+            racing=np.array([best]),
+            frozen_log_e=np.zeros(1),
+            merged_log_e=self.unadjusted_log_e,
         )
 
     def _start(self) -> None:
-        k = len(self.names)
-        self.racing: Array = np.array([i for i in range(k) if i not in self.failures])
-        self.bets = SampleBets(len(self.racing), self.tolerance, self.pilot)
-        #: The log evidence, before and after the simultaneous adjustment.
-        self.log_e, self.shown = np.zeros(k), np.zeros(k)
+        """Go back to the first cell, with the candidates that have not failed."""
+        n_candidates = len(self.names)
+        self.racing: Array = np.array(
+            [i for i in range(n_candidates) if i not in self.failures]
+        )
+        self.bets = RandomOrderBets(len(self.racing), self.tolerance, self.pilot)
+        #: The evidence against each, before and after any simultaneous adjustment.
+        self.unadjusted_log_e = np.zeros(n_candidates)
+        self.log_e = np.zeros(n_candidates)
+        #: For each cell so far: what each candidate raced on, and `log_e` after it.
         self.values: list[Array] = []
         self.log_e_values: list[Array] = []
         #: After how many cells each one was dropped, who led then, and by how much.
-        self.exits: dict[int, int] = {}
-        self.gaps: dict[int, tuple[int, float]] = {}
+        self.exit_steps: dict[int, int] = {}
+        self.gaps_at_exit: dict[int, tuple[int, float]] = {}
 
-    def _drop(self) -> bool:
-        """Drop those at the boundary, except the leader; tell if there were any."""
+    def _take_cell(self, scores: Array, weighted_scores: Array) -> None:
+        """Bet on the (n_racing,) scores of the next cell, and record it."""
+        cell, racing = self.n_steps, self.racing
+        self.unadjusted_log_e[racing] = self.bets.draw(
+            weighted_scores, self.sizes[cell], self.remaining[cell]
+        )
+        log_e = self.unadjusted_log_e
+        if self.options.simultaneous:
+            log_e = closure(log_e[:, None])[:, 0]
+        self.log_e[racing] = log_e[racing]
+        values = np.full(len(self.names), np.nan)
+        values[racing] = scores
+        self.values.append(values)
+        self.log_e_values.append(self.log_e.copy())
+
+    def _drop_any(self) -> bool:
+        """Drop those at the boundary, except the leader, and tell if there were any."""
         racing = self.racing
-        projected = self.bets.projected(self.remaining[self.n_steps])
-        leaving = self.shown[racing] >= self.log_levels[racing]
-        leader = projected.argmin()
-        leaving[leader] = False
-        for place in np.flatnonzero(leaving):
-            self.exits[int(racing[place])] = self.n_steps
-            self.gaps[int(racing[place])] = (
-                int(racing[leader]),
-                projected[place] - projected[leader],
-            )
-        if leaving.any():
-            self.racing = racing[~leaving]
-            self.bets.keep(~leaving)
-        return bool(leaving.any())
+        totals = self.bets.projected(self.remaining[self.n_steps])
+        leader = totals.argmin()
+        is_leaving = self.log_e[racing] >= self.log_boundaries[racing]
+        is_leaving[leader] = False
+        if not is_leaving.any():
+            return False
+        for place in np.flatnonzero(is_leaving):
+            candidate = int(racing[place])
+            gap = totals[place] - totals[leader]
+            self.exit_steps[candidate] = self.n_steps
+            self.gaps_at_exit[candidate] = int(racing[leader]), gap
+        self.racing = racing[~is_leaving]
+        self.bets.keep(~is_leaving)
+        return True

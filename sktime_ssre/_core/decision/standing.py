@@ -2,201 +2,123 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from sktime_ssre._core.common import Array
-from sktime_ssre._core.decision.options import Options
+from sktime_ssre._core.decision.options import DecisionOptions
+from sktime_ssre._core.decision.pairs import place_of_pair
 from sktime_ssre._core.decision.race import Race
-from sktime_ssre._core.decision.random_race import Draws, RandomRace
-from sktime_ssre._core.decision.schedule import Schedule
-from sktime_ssre._core.decision.weights import Sample
-from sktime_ssre._core.evidence.base import Growth
+from sktime_ssre._core.decision.ranking import rank
+from sktime_ssre._core.decision.record import Record
+from sktime_ssre._core.decision.weights import WeightedValues
 from sktime_ssre._core.evidence.merging import closure
-from sktime_ssre._core.evidence.root import find_root
+from sktime_ssre._core.evidence.omega_limit import find_root
 
 #: A combination's weights fall with this power of the size of the errors.
 _SHARPNESS = 8
 
 
-@dataclass(frozen=True, eq=False)
-class Standing:
-    """A snapshot of a race. Fields without a comment are as in `Race`."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Standing(Record):
+    """One group's record, with who is best on it. It does not change as a race goes on.
 
-    names: tuple[Any, ...]
-    options: Options
-    schedule: Schedule
-    root: int | None
-    n_bets: int
-    omega: tuple[float, ...] | None
-    log_e_values: Array
-    scores: Array
-    weights: Array
-    time_scores: Array
-    early_stakes: Array
-    exits: dict[int, int]
-    failures: dict[int, str]
-    racing: Array
-    #: Of the racing candidates only.
-    frozen: Array
-    merged: Array
-    #: Of each racing pair: its evidence's pace, and the stake that sizes its bets.
-    growth: Growth | None
-    stakes: Array | None
-    #: The racing candidate with the lowest total score.
-    leader: int | None
-    #: The candidates from best to worst, and those in the confidence set.
-    order: list[int]
-    kept: list[int]
+    A candidate is its place in `names`.
+    """
+
+    names: tuple[Hashable, ...]
+    options: DecisionOptions
+
+    #: The candidates from best to worst.
+    ranking: list[int]
+    #: The candidates that are not ruled out, in the order of `names`.
+    confidence_set: list[int]
+    #: Whether the evidence has ruled out all but the best.
     decided: bool
-    #: In random order, where a step is a cell: the sample.
-    draws: Draws | None = None
-    against_benchmark: Array | None = None
-    #: For a table: the share of the forecasts that each candidate has made and, if any
-    #: lacks some, the (first, second, step) differences on those that a pair shares.
-    coverage: Array | None = None
-    shared: Array | None = None
+    #: The racing candidate with the lowest loss. A benchmark may rank above it.
+    leader: int | None
+    #: The number of steps after which each candidate was out, and why any failed.
+    exit_steps: dict[int, int]
+    failures: dict[int, str]
+
+    #: The candidates that would be scored on a further step.
+    racing: Array
+    #: As in `Race`, for each of `racing`.
+    frozen_log_e: Array
+    #: As in `Race`, for each candidate. The second is None without a benchmark.
+    merged_log_e: Array
+    benchmark_log_e: Array | None = None
 
     @classmethod
-    def of(cls, race: Race, merit: Array | None = None) -> Standing:
-        """Return a race's standing, in time that does not grow with its length.
+    def of(cls, race: Race, record: Record, losses: Array | None = None) -> Standing:
+        """Return the standing of a race of one group, without reading its steps.
 
-        `merit` ranks the racing candidates in place of their totals; lower is better.
+        Any (n_candidates,) `losses` rank the candidates in place of the race's own.
         """
-        racing, totals, options = race.racing, race.totals, race.options
-        out = np.zeros(len(racing), dtype=bool)
-        if not options.stop_early and race.n_steps >= options.min_steps:
-            out = race.beaten(race.shown[racing, None], totals[racing, None])[:, 0]
-        exits = race.exits | {int(i): race.n_steps for i in racing[out]}
-        order = _rank(race, exits, totals if merit is None else merit)
-        # Whoever lost to a candidate that then failed may be the best of the rest.
-        reprieved = {i for i, j in race.beaten_by.items() if j in race.failures}
-        kept = {*map(int, racing[~out]), order[0], *reprieved} - set(race.failures)
-        # Outlasting a rival that failed is not beating it.
-        last_exit = max(exits.values(), default=0)
-        last_beaten = any(
-            step == last_exit and i not in race.failures for i, step in exits.items()
-        )
-        tested = options.benchmark is not None
+        ranking = rank(race, None if losses is None else losses[None])
+        racing = race.racing
+        leader = None
+        if len(racing):
+            leader = int(racing[race.losses[0, racing].argmin()])
+        benchmark_log_e = None
+        if race.options.benchmark is not None:
+            benchmark_log_e = race.benchmark_log_e[0].copy()
+        candidate_steps = race.candidate_steps[0].tolist()
+        out = ranking.is_out[0].nonzero()[0].tolist()
         return cls(
-            names=race.names,
-            options=options,
-            schedule=race.schedule,
-            root=race.root,
-            n_bets=race.n_bets,
-            omega=race.omega,
-            log_e_values=race.log_e_values.view(),
-            scores=race.scores.view(),
-            weights=race.weights.view()[:, 0],
-            time_scores=race.time_scores.view(),
-            early_stakes=race.early_stakes,
-            exits=exits,
-            failures=dict(race.failures),
-            racing=racing,
-            frozen=race.frozen[racing],
-            merged=race.merged,
-            growth=race.rule.growth(),
-            stakes=race.rule.stakes(),
-            leader=int(racing[totals[racing].argmin()]) if len(racing) else None,
-            order=order,
-            kept=sorted(kept),
-            decided=bool(kept == {order[0]} and last_beaten and order[0] in racing),
-            against_benchmark=race.against_benchmark if tested else None,
-        )
-
-    @classmethod
-    def of_random(cls, race: RandomRace, scores: Array, schedule: Schedule) -> Standing:
-        """Return the standing of a finished race in random order.
-
-        `scores` are the proper scores of its cells. When the cells run out, the lowest
-        total wins outright.
-        """
-        k, n, draws = len(race.names), race.n_steps, race.draws()
-        merit = np.nan_to_num(draws.projected, nan=np.inf)
-        order = sorted(range(k), key=lambda i: (i not in race.racing, merit[i]))
-        tied = [int(i) for i in race.racing if merit[i] == merit[order[0]]]
-        kept = order[:1] if race.tolerance else tied
-        return cls(
+            **vars(record),
             names=race.names,
             options=race.options,
-            schedule=schedule,
-            root=None,
-            n_bets=n,
-            omega=None,
-            log_e_values=np.reshape(race.log_e_values, (n, k)),
-            scores=scores,
-            weights=race.weights[:n].copy(),
-            time_scores=np.empty((0, k)),
-            early_stakes=np.zeros((k, k)),
-            exits={
-                i: min(int(draws.n_scored[i]), n) for i in range(k) if i not in kept
-            },
+            ranking=ranking.order[0].tolist(),
+            confidence_set=ranking.in_set[0].nonzero()[0].tolist(),
+            decided=bool(ranking.is_decided[0]),
+            leader=leader,
+            exit_steps={candidate: candidate_steps[candidate] for candidate in out},
             failures=dict(race.failures),
-            racing=np.array(order[:1]),
-            frozen=np.zeros(1),
-            merged=race.log_e,
-            growth=None,
-            stakes=None,
-            leader=order[0],
-            order=order,
-            kept=kept,
-            # Outlasting rivals that failed is not beating them.
-            decided=len(kept) == 1 < k - len(race.failures),
-            draws=draws,
+            racing=racing,
+            frozen_log_e=race.frozen_log_e[0, racing],
+            merged_log_e=race.merged_log_e[0].copy(),
+            benchmark_log_e=benchmark_log_e,
         )
 
     @property
     def best(self) -> int:
         """The candidate to use."""
-        return self.order[0]
+        return self.ranking[0]
 
-    @property
-    def n_steps(self) -> int:
-        """The number of steps so far."""
-        return len(self.scores)
-
-    @property
-    def last_log_e(self) -> Array:
-        """The log of the evidence against each candidate, as it stands."""
-        return self.log_e_values[-1] if self.n_steps else np.zeros(len(self.names))
-
-    def mean_scores(self) -> tuple[Array, Array]:
-        """Return each one's mean score, and its gap to the best on shared steps."""
+    def mean_scores(self) -> Array:
+        """Return each candidate's mean score on its own steps, or as projected."""
         if self.draws is not None:
-            projected = self.draws.projected
-            return projected, projected - projected[self.best]
+            return self.draws.projected
+        return np.array([self.scores_of(i).mean for i in range(len(self.names))])
+
+    def gaps_to_best(self) -> Array:
+        """Return each candidate's mean score less the best's, on shared steps."""
+        if self.draws is not None:
+            return self.draws.projected - self.draws.projected[self.best]
         everyone = range(len(self.names))
-        means = [self.scores_of(i).mean for i in everyone]
-        gaps = [self.differences(i, self.best).mean for i in everyone]
-        return np.array(means), np.array(gaps)
+        return np.array([self.differences(i, self.best).mean for i in everyone])
 
-    def scores_of(self, candidate: int) -> Sample:
-        """Return a candidate's scores on the steps that count."""
-        return Sample.of(self.scores[:, candidate], self.weights)
+    def pair(self, first: Hashable = None, second: Hashable = None) -> tuple[int, int]:
+        """Return the places of two named candidates.
 
-    def differences(self, first: int, second: int) -> Sample:
-        """Return two candidates' score differences on the steps where they bet."""
-        if self.shared is not None and first != second:
-            return Sample.of(self.shared[first, second], self.weights)
-        scores = self.scores if self.draws is None else self.draws.values
-        return Sample.of(scores[:, first] - scores[:, second], self.weights)
-
-    def pair(self, first: Any = None, second: Any = None) -> tuple[int, int]:
-        """Return two candidates' places; by default the runner-up and the best."""
-        names, order = self.names, self.order
+        A `second` that is not named is the best of the others, and a `first` that is
+        not named is the best after that. So the default is the runner-up and the best.
+        """
+        names = self.names
         for name in (first, second):
             if name is not None and name not in names:
                 raise ValueError(
                     f"{name!r} is not one of the candidates {list(names)}."
                 )
-        free = [names[i] for i in order if names[i] not in (first, second)]
-        if second is None and free:
-            second = free.pop(0)
-        if first is None and free:
-            first = free.pop(0)
+        others = [names[i] for i in self.ranking if names[i] not in (first, second)]
+        if second is None and others:
+            second = others.pop(0)
+        if first is None and others:
+            first = others.pop(0)
         if first is None or first == second:
             raise ValueError("A difference needs two different candidates.")
         return names.index(first), names.index(second)
@@ -205,64 +127,80 @@ class Standing:
         """Return the stake that sizes bets against `first`, or the largest known."""
         if self.stakes is not None and {first, second} <= set(self.racing):
             i, j = np.searchsorted(self.racing, [first, second])
-            return float(self.stakes[i * (len(self.racing) - 1) + j - (j > i)])
-        seen = np.abs(self.differences(first, second).weighted).max(initial=0)
-        return float(max(self.early_stakes[first, second], seen))
+            return float(self.stakes[place_of_pair(i, j, len(self.racing))])
+        largest_seen = np.abs(self.differences(first, second).weighted).max(initial=0)
+        return float(max(self.early_stakes[first, second], largest_seen))
 
     def beating_benchmark(self) -> list[int] | None:
-        """Return those shown to beat the benchmark, at one risk for all of them.
+        """Return those shown to beat the benchmark, best first, at one risk for all.
 
         None if that was not tested: with a tolerance, the bets ask something else.
         """
-        if self.against_benchmark is None or self.options.tolerance:
+        if self.benchmark_log_e is None or self.options.tolerance:
             return None
+        if self.n_steps < self.options.min_steps:
+            return []
         benchmark = self.names.index(self.options.benchmark)
-        others = [i for i in self.order if i != benchmark and i not in self.failures]
-        log_e = closure(np.delete(self.against_benchmark, benchmark)[:, None])[:, 0]
-        level = np.log(self.options.levels(len(self.names))[benchmark])
+        rivals = np.delete(np.arange(len(self.names)), benchmark)
+        adjusted_log_e = closure(self.benchmark_log_e[rivals, None])[:, 0]
+        boundary = self.options.boundaries(len(self.names))[benchmark]
+        at_boundary = rivals[adjusted_log_e >= np.log(boundary)]
         return [
-            i
-            for i in others
-            if self.n_steps >= self.options.min_steps
-            and log_e[i - (i > benchmark)] >= level
-            and self.differences(benchmark, i).mean > 0
+            rival
+            for rival in self.ranking
+            if rival in at_boundary
+            and rival not in self.failures
+            and self.differences(benchmark, rival).mean > 0
         ]
 
     def combination(self) -> dict[int, float]:
-        """Return the confidence set's weights, as size^-8 on the shared steps."""
-        scores = self.scores[:, self.kept]
-        shared = np.where(np.isnan(scores).any(axis=1), 0, self.weights)
-        means = np.nan_to_num([Sample.of(own, shared).mean for own in scores.T])
+        """Return a weight for each member of the confidence set; they add up to 1.
+
+        A weight is in proportion to the size of the member's errors to the power -8,
+        on the steps that all members share.
+        """
+        members = self.confidence_set
+        scores = self.scores[:, members]
+        shared_weights = np.where(np.isnan(scores).any(axis=1), 0, self.weights)
+        means = np.nan_to_num(
+            [WeightedValues.of(column, shared_weights).mean for column in scores.T]
+        )
+        lowest = means.min()
         if self.root is None:
-            ratios = np.exp(means.min() - means)
-        elif means.min() < 0 and len(means) > 1:
+            # A score without a root, such as the log score, is the log of a size.
+            size_ratios = np.exp(lowest - means)
+        elif lowest < 0 and len(members) > 1:
             raise ValueError(
                 "combine=True weighs candidates by the ratios of their mean scores, "
-                f"but one is {means.min():g}. Use a score that is never negative."
+                f"but one is {lowest:g}. Use a score that is never negative."
             )
         else:
-            worse = means > means.min()
-            ratios = np.divide(means.min(), means, out=np.ones(len(means)), where=worse)
-            ratios **= 1 / self.root
-        weights = ratios**_SHARPNESS
-        return dict(zip(self.kept, (weights / weights.sum()).tolist(), strict=True))
+            score_ratios = np.ones(len(members))
+            np.divide(lowest, means, out=score_ratios, where=means > lowest)
+            size_ratios = score_ratios ** (1 / self.root)
+        weights = size_ratios**_SHARPNESS
+        return dict(zip(members, (weights / weights.sum()).tolist(), strict=True))
 
     @cached_property
     def omega_warning(self) -> str | None:
         """Any reason to distrust the paper's rule on these data."""
         if self.omega is None:
             return None
-        omega, faults = max(self.omega), []
-        log_level = np.log(self.options.levels(len(self.names)).min())
-        root, jump = np.inf, 0.0
-        for rival in self.order[1:]:
-            difference = self.differences(rival, self.best).weighted
-            if difference.any():
-                root = min(root, abs(find_root(difference)[0]))
-                jump = max(jump, omega * np.abs(difference).max())
-        if omega > root:
-            faults.append(f"omega={omega:.3g} exceeds the estimated |h|={root:.3g}")
-        if jump >= log_level:
+        omega = max(self.omega)
+        smallest_root = np.inf
+        largest_jump = 0.0
+        for rival in self.ranking[1:]:
+            differences = self.differences(rival, self.best).weighted
+            if differences.any():
+                root, _ = find_root(differences)
+                smallest_root = min(smallest_root, abs(root))
+                largest_jump = max(largest_jump, omega * np.abs(differences).max())
+        faults = []
+        if omega > smallest_root:
+            faults.append(
+                f"omega={omega:.3g} exceeds the estimated |h|={smallest_root:.3g}"
+            )
+        if largest_jump >= np.log(self.options.boundaries(len(self.names)).min()):
             faults.append(f"at omega={omega:.3g} one step alone crosses the boundary")
         if not faults:
             return None
@@ -271,15 +209,3 @@ class Standing:
             f"{', and '.join(faults)}. omega depends on the units of y. Use the "
             'default evidence="guarded", or a smaller omega.'
         )
-
-
-def _rank(race: Race, exits: dict[int, int], merit: Array) -> list[int]:
-    """Order by who stayed longest, then by score on the steps that they share."""
-
-    def place(i: int) -> tuple[bool, bool, int, bool, float]:
-        protected = race.names[i] == race.options.benchmark and i not in exits
-        left = exits.get(i, race.n_steps)
-        gone = race.options.stop_early and i in exits
-        return i in race.failures, not protected, -left, gone, merit[i]
-
-    return sorted(range(len(race.names)), key=place)

@@ -16,7 +16,7 @@ as their logarithms, because they soon leave the range of a float.
 from sktime_ssre._core.evidence.base import Rule
 from sktime_ssre._core.evidence.calibrated import Calibrated
 from sktime_ssre._core.evidence.guarded import Guarded
-from sktime_ssre._core.evidence.published import RankAverage, ScoreRatio
+from sktime_ssre._core.evidence.paper_rules import RankAverage, ScoreRatio
 
 #: The rule for each value of the `evidence` option.
 RULES: dict[str, type[Rule]] = {

@@ -40,7 +40,7 @@ class Bets(NamedTuple):
     pair_scores: Array | None = None
 
     @classmethod
-    def on(
+    def from_scores(
         cls,
         pair_scores: Array,
         stake: Array | None,
@@ -62,7 +62,7 @@ class Limit(Protocol):
         """Return each pair's log limit after `factor` times the steps so far."""
 
 
-class Growth(NamedTuple):
+class Projection(NamedTuple):
     """A projection of the evidence, used to say how many more steps a race may need.
 
     The e-value is now sum(weights * exp(exponents)), summed over a rule's rates. The
@@ -91,7 +91,7 @@ class PairState:
     shares their memory.
     """
 
-    def of_pairs(self, pairs: Array | slice = _ALL_PAIRS) -> Self:
+    def select_pairs(self, pairs: Array | slice = _ALL_PAIRS) -> Self:
         """Return a copy that holds only `pairs`, given as positions or as a mask.
 
         Without an argument it copies all the pairs. The copy and the original can then
@@ -100,7 +100,7 @@ class PairState:
         subset = copy(self)
         for name, value in vars(self).items():
             if isinstance(value, PairState):
-                setattr(subset, name, value.of_pairs(pairs))
+                setattr(subset, name, value.select_pairs(pairs))
             elif isinstance(value, np.ndarray):
                 setattr(subset, name, value[pairs])
             elif isinstance(value, list):
@@ -156,10 +156,10 @@ class Rule(PairState, ABC):
         """
 
     @abstractmethod
-    def growth(self) -> Growth:
+    def projection(self) -> Projection:
         """Return a projection of the evidence, from how fast it has grown so far."""
 
-    def stakes(self) -> Array | None:
+    def typical_stakes(self) -> Array | None:
         """Return each pair's typical stake, (n_pairs,); None if the rule uses none."""
         return None
 
@@ -167,7 +167,7 @@ class Rule(PairState, ABC):
         """Set each pair's learning rates from its differences before the test."""
         raise NotImplementedError("this rule has no learning rate")
 
-    def rates(self) -> tuple[float, ...] | None:
+    def learning_rates(self) -> tuple[float, ...] | None:
         """Return the most cautious pair's learning rates, if the rule has any."""
         return None
 

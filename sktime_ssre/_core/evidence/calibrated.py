@@ -7,14 +7,14 @@ import numpy as np
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.evidence.base import (
     Bets,
-    Growth,
     Omega,
+    Projection,
     Rule,
     log_mixture,
     running_sum,
 )
 from sktime_ssre._core.evidence.dependence import Dependence
-from sktime_ssre._core.evidence.scale import Scale
+from sktime_ssre._core.evidence.stake_units import StakeUnits
 
 #: The rates f: the share of its wealth that each bettor loses when Z = -1.
 RATES = np.array([0.95, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 64, 1 / 128, 1 / 256])
@@ -42,7 +42,7 @@ class Calibrated(Rule):
     def __init__(
         self, n_pairs: int, *, omega: Omega, dependence: bool, root: int | None = None
     ) -> None:
-        self.scale = Scale(n_pairs)
+        self.scale = StakeUnits(n_pairs)
         self.dependence = Dependence(n_pairs) if dependence else None
         #: L(f) after the latest step, (n_pairs, n_rates).
         self.log_wealth = np.zeros((n_pairs, len(RATES)))
@@ -66,10 +66,12 @@ class Calibrated(Rule):
         tempered = log_mixture(log_wealth / tau, WEIGHTS)
         return np.minimum(untempered, tempered)
 
-    def stakes(self) -> Array:
+    def typical_stakes(self) -> Array:
         """Return each pair's largest stake so far, (n_pairs,)."""
-        return self.scale.level
+        return self.scale.largest_stake
 
-    def growth(self) -> Growth:
+    def projection(self) -> Projection:
         """Return a projection of the tempered mixture."""
-        return Growth(exponents=self.log_wealth / self.tau[:, None], weights=WEIGHTS)
+        return Projection(
+            exponents=self.log_wealth / self.tau[:, None], weights=WEIGHTS
+        )

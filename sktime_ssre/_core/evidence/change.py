@@ -8,7 +8,7 @@ from sktime_ssre._core.common import Array
 from sktime_ssre._core.evidence.base import Bets, PairState
 from sktime_ssre._core.evidence.calibrated import RATES, WEIGHTS
 from sktime_ssre._core.evidence.dependence import LocalDependence
-from sktime_ssre._core.evidence.scale import Scale
+from sktime_ssre._core.evidence.stake_units import StakeUnits
 
 
 class ChangeDetector(PairState):
@@ -28,7 +28,7 @@ class ChangeDetector(PairState):
     """
 
     def __init__(self, n_challengers: int, dependence: bool) -> None:
-        self.scale = Scale(n_challengers)
+        self.scale = StakeUnits(n_challengers)
         self.dependence = LocalDependence(n_challengers) if dependence else None
         #: The estimate of tau that the next step will use, (n_challengers,).
         self.tau = np.ones(n_challengers)

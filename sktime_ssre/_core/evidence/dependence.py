@@ -28,39 +28,41 @@ class Dependence(PairState):
 
     def __init__(self, n_pairs: int) -> None:
         #: The number of steps so far.
-        self.count = 0
+        self.n_steps = 0
         #: The first difference D_1, and the latest one.
-        self.first = np.zeros(n_pairs)
-        self.last = np.zeros(n_pairs)
+        self.first_difference = np.zeros(n_pairs)
+        self.last_difference = np.zeros(n_pairs)
         #: The sums of D_t - D_1 and of its square. Measuring from D_1 keeps v from
         #: being lost to cancellation when the mean of D is large.
-        self.total = np.zeros(n_pairs)
-        self.squares = np.zeros(n_pairs)
+        self.shifted_total = np.zeros(n_pairs)
+        self.shifted_squares = np.zeros(n_pairs)
         #: q, the sum of the squared one-step changes.
-        self.jumps = np.zeros(n_pairs)
+        self.squared_changes = np.zeros(n_pairs)
 
     def advance(self, difference: Array) -> Array:
         """Take (n_pairs, n_steps) differences, and return tau after each step."""
         D = np.clip(difference, -HUGE, HUGE)
         n_steps = D.shape[1]
-        if self.count == 0:
-            self.first = self.last = D[:, 0].copy()
+        if self.n_steps == 0:
+            self.first_difference = self.last_difference = D[:, 0].copy()
 
-        counts = self.count + np.arange(1.0, n_steps + 1)
-        q = running_sum((D - lagged(D, self.last)) ** 2, self.jumps)
-        shifted = D - self.first[:, None]
-        total = running_sum(shifted, self.total)
-        squares = running_sum(shifted**2, self.squares)
+        counts = self.n_steps + np.arange(1.0, n_steps + 1)
+        q = running_sum(
+            (D - lagged(D, self.last_difference)) ** 2, self.squared_changes
+        )
+        shifted = D - self.first_difference[:, None]
+        total = running_sum(shifted, self.shifted_total)
+        squares = running_sum(shifted**2, self.shifted_squares)
 
-        self.count += n_steps
-        self.last = D[:, -1].copy()
-        self.jumps = q[:, -1].copy()
-        self.total = total[:, -1].copy()
-        self.squares = squares[:, -1].copy()
+        self.n_steps += n_steps
+        self.last_difference = D[:, -1].copy()
+        self.squared_changes = q[:, -1].copy()
+        self.shifted_total = total[:, -1].copy()
+        self.shifted_squares = squares[:, -1].copy()
 
         v = squares - total**2 / counts
         # Constant differences say nothing about dependence. An infinite q gives them 1.
-        is_constant = q <= _ROUNDING * self.first[:, None] ** 2 * counts
+        is_constant = q <= _ROUNDING * self.first_difference[:, None] ** 2 * counts
         return np.maximum(4 * v / np.where(is_constant, np.inf, q) - 1, 1.0)
 
 

@@ -13,15 +13,15 @@ from sktime_ssre._core.common import Array
 from sktime_ssre._core.evidence.base import (
     HUGE,
     Bets,
-    Growth,
     Omega,
     PairState,
+    Projection,
     Rule,
     lagged,
     log_mixture,
     running_sum,
 )
-from sktime_ssre._core.evidence.scale import Scale
+from sktime_ssre._core.evidence.stake_units import StakeUnits
 
 #: The rates f of the bets, and the weight w of each in the mixture.
 RATES = np.array([8, 4, 2, 1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 64])
@@ -58,14 +58,14 @@ class Guarded(Rule):
     def __init__(
         self, n_pairs: int, *, omega: Omega, dependence: bool, root: int | None = None
     ) -> None:
-        self.scale = Scale(n_pairs)
+        self.scale = StakeUnits(n_pairs)
         self.guard = Guard(n_pairs, dependence, root)
         #: The log of each rate's product after the latest step, (n_pairs, n_rates).
         self.log_wealth = np.zeros((n_pairs, len(RATES)))
         #: The number of steps that came with a stake, idle ones included.
-        self.count = 0
+        self.n_staked_steps = 0
         #: The sum of those steps' stakes, (n_pairs,).
-        self.staked = np.zeros(n_pairs)
+        self.stake_total = np.zeros(n_pairs)
 
     def advance(self, bets: Bets, overlap: float) -> Array:
         """Take a chunk of steps, and return the log e-values, (n_pairs, n_steps)."""
@@ -78,21 +78,23 @@ class Guarded(Rule):
         self.log_wealth = log_wealth[..., -1].T.copy()
 
         if bets.stake is not None:
-            self.count += Z.shape[1]
-            self.staked = self.staked + np.minimum(bets.stake, HUGE).sum(axis=1)
+            self.n_staked_steps += Z.shape[1]
+            self.stake_total = self.stake_total + np.minimum(bets.stake, HUGE).sum(
+                axis=1
+            )
 
         log_limit = self.guard.advance(bets, overlap)
         return np.minimum(log_mixture(log_wealth, WEIGHTS), log_limit)
 
-    def stakes(self) -> Array:
+    def typical_stakes(self) -> Array:
         """Return each pair's mean stake, or its scale c if only scores are known."""
-        if self.count == 0:
-            return self.scale.level
-        return self.staked / self.count
+        if self.n_staked_steps == 0:
+            return self.scale.largest_stake
+        return self.stake_total / self.n_staked_steps
 
-    def growth(self) -> Growth:
+    def projection(self) -> Projection:
         """Return a projection of the wealth, capped by a copy of the guard."""
-        return Growth(self.log_wealth, WEIGHTS, limit=self.guard.of_pairs())
+        return Projection(self.log_wealth, WEIGHTS, limit=self.guard.select_pairs())
 
 
 class Guard(PairState):
@@ -117,12 +119,12 @@ class Guard(PairState):
         self.dependence = dependence
         self.root = root
         #: n, the number of steps with a bet.
-        self.count = 0
+        self.n_bets = 0
         #: H, as it was given with the latest chunk.
         self.overlap = 1.0
         #: The first difference D_1 and the latest one D_n, each (n_pairs,).
-        self.first = np.zeros(n_pairs)
-        self.last = np.zeros(n_pairs)
+        self.first_difference = np.zeros(n_pairs)
+        self.last_difference = np.zeros(n_pairs)
         #: The sums of the six terms that `_terms` lists, (n_pairs, 6).
         self.sums = np.zeros((n_pairs, 6))
 
@@ -140,20 +142,20 @@ class Guard(PairState):
             pair_scores = np.zeros((2, *D.shape))
         else:
             pair_scores = bets.pair_scores[..., has_bet]
-        if self.count == 0 and D.size:
-            self.first = D[:, 0].copy()
+        if self.n_bets == 0 and D.size:
+            self.first_difference = D[:, 0].copy()
 
         # Along the last axis of these three arrays, position 0 is the state before the
         # chunk, and position i is the state after its i-th bet.
         terms = self._terms(D, pair_scores)
         sums = np.concatenate([self.sums.T[..., None], terms], axis=-1).cumsum(axis=-1)
-        last = np.column_stack([self.last, D])
-        counts = self.count + np.arange(last.shape[1])
+        last = np.column_stack([self.last_difference, D])
+        counts = self.n_bets + np.arange(last.shape[1])
 
-        self.count = int(counts[-1])
+        self.n_bets = int(counts[-1])
         self.overlap = overlap
         self.sums = sums[..., -1].T.copy()
-        self.last = last[:, -1].copy()
+        self.last_difference = last[:, -1].copy()
 
         positions = np.cumsum(has_bet)
         return self._log_limit(
@@ -163,9 +165,9 @@ class Guard(PairState):
     def after(self, factor: float) -> Array:
         """Return the log limits, (n_pairs,), if n and all sums grew by `factor`."""
         log_limit = self._log_limit(
-            n=np.array([factor * self.count]),
+            n=np.array([factor * self.n_bets]),
             sums=factor * self.sums.T[..., None],
-            last=self.last[:, None],
+            last=self.last_difference[:, None],
         )
         return log_limit[:, 0]
 
@@ -175,7 +177,7 @@ class Guard(PairState):
         return [
             D,
             D**2,
-            D * lagged(D, self.last),
+            D * lagged(D, self.last_difference),
             capped_scores[0],  # the first candidate's score
             capped_scores[1],  # the second candidate's score
             (pair_scores < 0).sum(axis=0),  # how many of those two are negative
@@ -199,7 +201,7 @@ class Guard(PairState):
                 total=total,
                 squares=squares,
                 lag_products=lag_products,
-                first=self.first[:, None],
+                first=self.first_difference[:, None],
                 last=last,
                 H=H,
             )

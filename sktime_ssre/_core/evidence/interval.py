@@ -87,7 +87,7 @@ def confidence_sequence(
     return mean, radius
 
 
-def sample_interval(
+def random_order_interval(
     estimates: Array, n_cells: int, coverage: float
 ) -> tuple[Array, Array]:
     """Return the running mean and an interval's radius for a search in random order.

@@ -3,44 +3,54 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from sktime.forecasting.base import BaseForecaster
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from sktime_ssre._core.backtest.models import uses
+from sktime_ssre._core.backtest.models import has_tag
+from sktime_ssre._core.backtest.queries import Forecast
 from sktime_ssre._core.backtest.workers import Workers, without_clone_notices
-from sktime_ssre._core.common import show
+from sktime_ssre._core.common import Array, Horizons, SeriesOrFrame, show
 from sktime_ssre._core.decision.options import WorkerOptions
-from sktime_ssre._core.forecasters.attributes import (
-    fitted_names,
-    fitted_value,
-    kept_reports,
-    verdicts_of,
+from sktime_ssre._core.forecasters.notices import (
+    Notice,
+    give_warnings,
+    notices_of_candidates,
+    notices_of_entry,
 )
-from sktime_ssre._core.forecasters.notices import announce, warnings_before, warnings_of
+from sktime_ssre._core.forecasters.panel_attributes import PanelAttributes, fitted_names
 from sktime_ssre._core.forecasters.tags import (
     PROBABILISTIC,
     joint_tags,
     naming_the_winner,
 )
-from sktime_ssre._core.input.series import is_array, is_table, tidy
-from sktime_ssre._core.input.times import evenly_spaced
+from sktime_ssre._core.input.series import is_array_mtype, is_pandas, tidy_y_X
+from sktime_ssre._core.input.time_index import evenly_spaced
 from sktime_ssre._core.results.plots.overview import plot_selection
-from sktime_ssre._core.selection.panel import Panel
-from sktime_ssre._core.selection.setup import Setup
+from sktime_ssre._core.selection.panel import Entry, Panel
+from sktime_ssre._core.selection.setup import Call, Setup
 from sktime_ssre._core.storage import Saved
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from typing_extensions import Self
 
 _FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 
 
 class BaseSelector(Saved, BaseForecaster):
-    """Selects on the data, and then acts as the winners."""
+    """Selects on the data, and then acts as the winners.
+
+    All that `fit` finds is in `_content`, which an update replaces and never changes.
+    The fitted attributes are made from it when they are read, and kept in `_cache`.
+    """
 
     _content: Panel
+    _cache: PanelAttributes
 
     _tags = {
         "authors": "sktime-ssre developers",
@@ -55,15 +65,16 @@ class BaseSelector(Saved, BaseForecaster):
         "X-y-must-have-same-index": False,
     }
 
-    def __init__(self) -> None:
-        self._cache = {}
-        super().__init__()
-
     @abstractmethod
     def _make_setup(self) -> Setup:
         """Return the checked parameters."""
 
-    def fit(self, y: Any, X: Any = None, fh: Any = None) -> Any:
+    def fit(
+        self,
+        y: SeriesOrFrame | Array,
+        X: pd.DataFrame | None = None,
+        fh: Horizons = None,
+    ) -> Self:
         """Race the candidates over the test window, then fit the winner on all of `y`.
 
         Parameters
@@ -80,16 +91,20 @@ class BaseSelector(Saved, BaseForecaster):
         self
             The estimator itself.
         """
-        y, X = tidy(y, X)
-        if is_table(y) and y.index.nlevels == 1:
+        y, X = tidy_y_X(y, X)
+        if is_pandas(y) and y.index.nlevels == 1:
             # sktime takes its cutoff, with the frequency, before `_fit` sees the data.
             y = evenly_spaced(y, "y")
         self._check_complete(y)
         return super().fit(y, X=X, fh=fh)
 
     def fit_predict(
-        self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None
-    ) -> Any:
+        self,
+        y: SeriesOrFrame | Array,
+        X: pd.DataFrame | None = None,
+        fh: Horizons = None,
+        X_pred: pd.DataFrame | None = None,
+    ) -> SeriesOrFrame:
         """Call `fit`, then `predict`.
 
         Parameters
@@ -110,7 +125,12 @@ class BaseSelector(Saved, BaseForecaster):
         """
         return self.fit(y, X=X, fh=fh).predict(X=X if X_pred is None else X_pred)
 
-    def update(self, y: Any, X: Any = None, update_params: bool = True) -> Any:
+    def update(
+        self,
+        y: SeriesOrFrame | Array,
+        X: pd.DataFrame | None = None,
+        update_params: bool = True,
+    ) -> Self:
         """Take new observations.
 
         While undecided, the test goes on and may change the winner. Once decided, only
@@ -134,26 +154,30 @@ class BaseSelector(Saved, BaseForecaster):
             The estimator itself.
         """
         self.check_is_fitted()
-        before = _attributes(self)
-        if self._is_vectorized:  # sktime updates its copies in place, one by one
-            self.forecasters_: pd.DataFrame = self.forecasters_.map(_twin)
+        state_before = _state_of(self)
+        if self._is_vectorized:  # sktime updates its searches in place, one by one
+            self.forecasters_: pd.DataFrame = self.forecasters_.map(_shallow_copy)
         try:
             if y is not None and len(y):
-                y, X = tidy(y, X)
+                y, X = tidy_y_X(y, X)
                 self._check_complete(y)
-                if is_table(y) and y.size != len(y) * len(self._get_varnames()):
+                if is_pandas(y) and y.size != len(y) * len(self._get_varnames()):
                     raise ValueError(
                         "The new y must have the columns of the y given to fit."
                     )
             return super().update(y, X=X, update_params=update_params)
         except BaseException:
             self.__dict__.clear()
-            self.__dict__.update(before)
+            self.__dict__.update(state_before)
             raise
 
     def update_predict_single(
-        self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
-    ) -> Any:
+        self,
+        y: SeriesOrFrame | Array | None = None,
+        fh: Horizons = None,
+        X: pd.DataFrame | None = None,
+        update_params: bool = True,
+    ) -> SeriesOrFrame:
         """Call `update`, then `predict`.
 
         Parameters
@@ -173,20 +197,11 @@ class BaseSelector(Saved, BaseForecaster):
             The forecasts.
         """
         self.check_is_fitted()
-        if is_table(y) and y.index.nlevels == 1 and len(y):
-            end = None if self._is_vectorized else self._content.end
-            if (
-                end is not None
-                and y.index.dtype == end.dtype
-                and y.index.max() < end[0]
-            ):
-                raise ValueError(
-                    f"y ends at {show(y.index.max())}, but the selector has seen data "
-                    f"to {show(end[0])} and cannot forecast from an earlier cutoff."
-                )
+        if not self._is_vectorized:
+            _check_cutoff_moves_on(y, self._content.end)
         return self.update(y, X=X, update_params=update_params).predict(fh=fh, X=X)
 
-    def plot(self, *, ax: Any = None) -> Any:
+    def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the evidence or, on a panel, how many series each candidate won.
 
         Parameters
@@ -201,12 +216,18 @@ class BaseSelector(Saved, BaseForecaster):
         """
         self.check_is_fitted()
         if self._is_vectorized:
-            return plot_selection(verdicts_of(self.forecasters_), ax)
+            # sktime has run a search apart for each series or variable.
+            searches = self.forecasters_.to_numpy().ravel()
+            rows = [row for search in searches for row in search._cache.rows()]
+            table = searches[0]._cache.table(rows, pd.RangeIndex(len(rows)))
+            return plot_selection(table, ax)
         if hasattr(self, "selection_"):
             return plot_selection(self.selection_, ax)
         return self.result_.plot(ax=ax)
 
-    def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
+    def predict_residuals(
+        self, y: SeriesOrFrame | None = None, X: pd.DataFrame | None = None
+    ) -> SeriesOrFrame:
         """Return `y` less its forecasts; on a panel, for each series at its own times.
 
         Parameters
@@ -224,26 +245,33 @@ class BaseSelector(Saved, BaseForecaster):
         self.check_is_fitted()
         if y is None and self.get_config()["remember_data"]:
             y = self._y
-        if not is_table(y) or not (y.index.nlevels > 1 or getattr(y.index, "tz", None)):
+        if y is None or not is_pandas(y):
             return super().predict_residuals(y, X)
-        y, X = tidy(y, X)
-        if y.index.nlevels > 1 and not self._is_vectorized:
+        is_panel = y.index.nlevels > 1
+        has_time_zone = getattr(y.index, "tz", None) is not None
+        if not (is_panel or has_time_zone):
+            return super().predict_residuals(y, X)
+        y, X = tidy_y_X(y, X)
+        if is_panel and not self._is_vectorized:
             return self._content.residuals(y, X)
-        # sktime would count these times on the local clock. The twin takes the new fh.
-        twin = _twin(self)
+
+        # sktime would count these times on the local clock. `predict` counts them
+        # rightly, but keeps the horizon that it is given, so a copy is asked.
+        duplicate = _shallow_copy(self)
         if self._is_vectorized:
-            twin.forecasters_ = self.forecasters_.map(_twin)
-        forecast = twin.predict(y.index.unique(-1).sort_values(), X).reindex(y.index)
+            duplicate.forecasters_ = self.forecasters_.map(_shallow_copy)
+        times = y.index.unique(-1).sort_values()
+        forecast = duplicate.predict(times, X).reindex(y.index)
         if y.ndim == 2 and y.shape[1] > 1:
             forecast = forecast[y.columns]
         return y - forecast.to_numpy().reshape(y.shape)
 
     def get_tag(self, tag_name: str, *given: Any, **options: Any) -> Any:
         """Return a tag. After `fit`, probabilistic forecasts are up to the winners."""
-        own = super().get_tag(tag_name, *given, **options)
-        if tag_name in PROBABILISTIC and not own and "_content" in vars(self):
-            return self._content.unable(tag_name) is None
-        return own
+        value = super().get_tag(tag_name, *given, **options)
+        if tag_name in PROBABILISTIC and not value and "_content" in vars(self):
+            return self._content.winner_lacking(tag_name) is None
+        return value
 
     predict_interval = naming_the_winner(
         BaseForecaster.predict_interval, "prediction intervals"
@@ -256,118 +284,176 @@ class BaseSelector(Saved, BaseForecaster):
         BaseForecaster.predict_proba, "fully probabilistic predictions"
     )
 
-    def _check_X(self, X: Any = None) -> Any:
-        return super()._check_X(X=tidy(None, X)[1])
+    # Checks and tags
 
-    def _adopt_tags(self, forecasters: Iterable[Any]) -> None:
+    def _check_X(self, X: pd.DataFrame | None = None) -> pd.DataFrame | None:
+        _, X = tidy_y_X(None, X)
+        return super()._check_X(X=X)
+
+    def _adopt_tags(self, forecasters: Iterable[object]) -> None:
         """Take the candidates' tags. One that may be withdrawn need not take gaps."""
         tags = joint_tags(forecasters)
         if not isinstance(self.error_score, str):
             tags["capability:missing_values"] = True
         self.set_tags(**tags)
 
-    def _check_complete(self, y: Any) -> None:
+    def _check_complete(self, y: SeriesOrFrame) -> None:
         """Name the date and the candidate, where sktime would refuse missing values."""
-        if not is_table(y) or uses(self, "capability:missing_values"):
+        if not is_pandas(y) or has_tag(self, "capability:missing_values"):
             return
-        missing = np.isnan(y.to_numpy()).reshape(len(y), -1).any(axis=1)
-        if missing.any():
-            setup = self._make_setup()
-            pairs = zip(setup.names, setup.forecasters, strict=True)
-            unable = [
-                name for name, f in pairs if not uses(f, "capability:missing_values")
-            ]
-            raise ValueError(
-                f"y has a gap or a missing value at {show(y.index[missing][0])}, and "
-                f"{', '.join(map(repr, unable[:5]))} cannot handle missing data. Put "
-                "sktime's Imputer in front, as in Imputer() * forecaster, or fill y."
-            )
+        is_missing = np.isnan(y.to_numpy()).reshape(len(y), -1).any(axis=1)
+        if not is_missing.any():
+            return
+        setup = self._make_setup()
+        unable = [
+            repr(name)
+            for name, forecaster in zip(setup.names, setup.forecasters, strict=True)
+            if not has_tag(forecaster, "capability:missing_values")
+        ]
+        raise ValueError(
+            f"y has a gap or a missing value at {show(y.index[is_missing][0])}, and "
+            f"{', '.join(unable[:5])} cannot handle missing data. Put sktime's Imputer "
+            "in front, as in Imputer() * forecaster, or fill y."
+        )
+
+    # The fitted attributes
 
     def __getattr__(self, name: str) -> Any:
         """Make a fitted attribute when it is first read."""
         if name not in self._fitted_names():
             return object.__getattribute__(self, name)
-        if name not in self._cache:
-            self._cache[name] = fitted_value(self._content, name, self._cache)
         return self._cache[name]
 
     def __dir__(self) -> list[str]:
-        return [*{*super().__dir__(), *self._fitted_names()}]
+        return list({*super().__dir__(), *self._fitted_names()})
 
     def __delattr__(self, name: str) -> None:
         # sktime's reset deletes whatever `dir` listed, in any order.
         if name in vars(self) or not name.endswith("_"):
             super().__delattr__(name)
 
-    def _fitted_names(self) -> list[str]:
-        return fitted_names(vars(self).get("_content"))
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_content" in vars(self):
+            self._cache = PanelAttributes(self._content)
 
     def __sklearn_is_fitted__(self) -> bool:
         return self.is_fitted
 
-    @without_clone_notices()
-    def _fit(self, y: Any, X: Any, fh: Any) -> Any:
-        levels = list(y.index.names) if y.index.nlevels > 1 else None
-        panel = Panel(self._make_setup(), levels, is_array(self._y_mtype_last_seen))
-        return self._advance(panel, y, X, fh, update_params=True)
+    def _fitted_names(self) -> list[str]:
+        return fitted_names(vars(self).get("_content"))
+
+    # sktime's extension contract
 
     @without_clone_notices()
-    def _update(self, y: Any, X: Any = None, update_params: bool = True) -> Any:
-        panel = self._content
-        if y.index.nlevels != len(panel.levels or [None]):
+    def _fit(
+        self, y: SeriesOrFrame, X: pd.DataFrame | None, fh: ForecastingHorizon | None
+    ) -> Self:
+        levels = list(y.index.names) if y.index.nlevels > 1 else None
+        from_array = is_array_mtype(self._y_mtype_last_seen)
+        panel = Panel(self._make_setup(), levels, from_array)
+        self._advance(panel, Call(panel.setup, fh, update_params=True), y, X)
+        return self
+
+    @without_clone_notices()
+    def _update(
+        self,
+        y: SeriesOrFrame,
+        X: pd.DataFrame | None = None,
+        update_params: bool = True,
+    ) -> Self:
+        panel = self._with_current_options(self._content)
+        n_levels = 1 if panel.levels is None else len(panel.levels)
+        if y.index.nlevels != n_levels:
             raise ValueError(
                 "The new y must have the index levels of the y given to fit."
             )
-        if is_array(self._y_mtype_last_seen):
-            y, X = panel.dated(y), panel.dated(X)
-        return self._advance(self._as_now_set(panel), y, X, self._fh, update_params)
+        if is_array_mtype(self._y_mtype_last_seen):
+            y, X = panel.with_next_times(y), panel.with_next_times(X)
+        self._advance(panel, Call(panel.setup, self._fh, update_params), y, X)
+        return self
 
-    def _as_now_set(self, panel: Panel) -> Panel:
-        """Return the panel under any options that may change after `fit`."""
+    def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> SeriesOrFrame:
+        return self._content.forecast("predict", fh, X)
+
+    def _predict_quantiles(
+        self, fh: ForecastingHorizon, X: pd.DataFrame | None, alpha: list[float]
+    ) -> pd.DataFrame:
+        return self._content.forecast("predict_quantiles", fh, X, alpha=alpha)
+
+    def _predict_interval(
+        self, fh: ForecastingHorizon, X: pd.DataFrame | None, coverage: list[float]
+    ) -> pd.DataFrame:
+        return self._content.forecast("predict_interval", fh, X, coverage=coverage)
+
+    def _predict_var(
+        self, fh: ForecastingHorizon, X: pd.DataFrame | None = None, cov: bool = False
+    ) -> pd.DataFrame:
+        return self._content.forecast("predict_var", fh, X, cov=cov)
+
+    def _predict_proba(
+        self, fh: ForecastingHorizon, X: pd.DataFrame | None, marginal: bool = True
+    ) -> Forecast:
+        return self._content.distribution(fh, X, marginal)
+
+    # What `_fit` and `_update` share
+
+    def _with_current_options(self, panel: Panel) -> Panel:
+        """Return the panel under any options that may be changed after `fit`."""
         return panel
 
     def _advance(
-        self, panel: Panel, y: Any, X: Any, fh: Any, update_params: bool
-    ) -> Any:
-        """Take the panel on through new data, and give any new warnings."""
-        where = WorkerOptions.among(vars(self))
-        with Workers(where.backend, where.backend_params, where.verbose) as workers:
-            panel, changed = panel.advanced(y, X, fh, update_params, workers)
-        due = dict(each for entry in changed.items() for each in warnings_of(*entry))
-        if "_content" not in vars(self):
-            apart = panel.levels is not None and not panel.pooled
-            due = dict(warnings_before(panel.setup, apart)) | due
-        fresh = [message for message in due if message not in panel.warned]
-        self._content = replace(panel, warned=panel.warned.union(fresh))
-        self._cache = kept_reports(self._cache, changed)
-        for name in vars(self).keys() & self._fitted_names():  # set by hand, now stale
-            delattr(self, name)
+        self, panel: Panel, call: Call, y: SeriesOrFrame, X: pd.DataFrame | None
+    ) -> None:
+        """Take a panel on through new data, and make the outcome this one's content."""
+        options = WorkerOptions.picked_from(vars(self))
+        workers = Workers(options.backend, options.backend_params, options.verbose)
+        with workers:
+            panel, changed = panel.advanced(call, y, X, workers)
+
+        notices = self._new_notices(panel, changed)
+        warned = panel.warned.union(notice.message for notice in notices)
+        self._content = replace(panel, warned=warned)
+        self._cache = PanelAttributes(self._content, vars(self).get("_cache"), changed)
+        for name in vars(self).keys() & self._fitted_names():
+            delattr(self, name)  # The user has set it by hand, and it is now stale.
         self._set_cutoff(panel.end)
-        announce({message: due[message] for message in fresh})
-        return self
+        give_warnings(notices)
 
-    def _predict(self, fh: Any, X: Any) -> Any:
-        return self._content.forecast("predict", fh, X)
-
-    def _predict_quantiles(self, fh: Any, X: Any, alpha: Any) -> Any:
-        return self._content.forecast("predict_quantiles", fh, X, alpha=alpha)
-
-    def _predict_interval(self, fh: Any, X: Any, coverage: Any) -> Any:
-        return self._content.forecast("predict_interval", fh, X, coverage=coverage)
-
-    def _predict_var(self, fh: Any, X: Any = None, cov: bool = False) -> Any:
-        return self._content.forecast("predict_var", fh, X, cov=cov)
-
-    def _predict_proba(self, fh: Any, X: Any, marginal: bool = True) -> Any:
-        return self._content.distribution(fh, X, marginal)
+    def _new_notices(
+        self, panel: Panel, changed: Mapping[Hashable, Entry]
+    ) -> list[Notice]:
+        """Return the warnings that have not been given before, each of them once."""
+        is_first_call = "_content" not in vars(self)
+        notices = list(notices_of_candidates(panel)) if is_first_call else []
+        for key, entry in changed.items():
+            notices += notices_of_entry(key, entry)
+        distinct = dict.fromkeys(notices)
+        return [notice for notice in distinct if notice.message not in panel.warned]
 
 
-def _attributes(selector: BaseSelector) -> dict[str, Any]:
+def _check_cutoff_moves_on(y: SeriesOrFrame | None, end: pd.Index | None) -> None:
+    """Refuse one series whose new data end before those that have been seen."""
+    if y is None or end is None or not is_pandas(y) or len(y) == 0:
+        return
+    is_comparable = y.index.nlevels == 1 and y.index.dtype == end.dtype
+    if is_comparable and y.index.max() < end[0]:
+        raise ValueError(
+            f"y ends at {show(y.index.max())}, but the selector has seen data to "
+            f"{show(end[0])} and cannot forecast from an earlier cutoff."
+        )
+
+
+def _state_of(selector: BaseSelector) -> dict[str, object]:
     """Return a snapshot of a selector. An update changes only its dicts in place."""
-    return {k: dict(v) if type(v) is dict else v for k, v in vars(selector).items()}
+    return {
+        name: dict(value) if type(value) is dict else value
+        for name, value in vars(selector).items()
+    }
 
 
-def _twin(selector: BaseSelector) -> BaseSelector:
-    twin = object.__new__(type(selector))
-    twin.__dict__.update(_attributes(selector))
-    return twin
+def _shallow_copy(selector: BaseSelector) -> BaseSelector:
+    """Return a copy that shares the content. `copy.copy` would go through storage."""
+    duplicate = object.__new__(type(selector))
+    duplicate.__dict__.update(_state_of(selector))
+    return duplicate

@@ -3,25 +3,34 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 from sktime.performance_metrics.forecasting import (
     MeanAbsolutePercentageError,
     make_forecasting_scorer,
 )
+from sktime.split.base import BaseSplitter
 
-from sktime_ssre._core.common import warn
+from sktime_ssre._core.common import RandomState, warn
+from sktime_ssre._core.decision.descriptions import described
 from sktime_ssre._core.forecasters.base import BaseSelector
-from sktime_ssre._core.input.grids import effect_of, names_of, settings_of, with_setting
-from sktime_ssre._core.scores.resolve import resolve
+from sktime_ssre._core.input.param_grid import (
+    expand_grid,
+    model_key,
+    name_settings,
+    with_setting,
+)
+from sktime_ssre._core.scores.metric import Metric
+from sktime_ssre._core.scores.resolve import Scoring, resolve
 from sktime_ssre._core.selection.panel import Panel
 from sktime_ssre._core.selection.setup import Setting, Setup
 
 
+@described
 class SequentialGridSearchCV(BaseSelector):
     """sktime's ``ForecastingGridSearchCV``, except that losing settings are dropped.
 
@@ -39,14 +48,8 @@ class SequentialGridSearchCV(BaseSelector):
     param_grid : dict, list of dicts, ParameterGrid or ParameterSampler
         The settings to try, up to 1,000.
     scoring : str, metric or callable, default=MeanAbsolutePercentageError()
-        "squared_error", "absolute_error", "interval_score", "wis", "crps", "log_score"
-        or "qlike"; an sktime, skpro or scikit-learn metric, or its name; an
-        `IntervalScore`; or a loss function of ``(y_true, y_pred)``.
-    strategy : {"refit", "update", "no-update_params"}, default="refit"
-        "update": forecasts and parameters follow the data, by the candidate's
-        ``update`` where that is known to be right, else by a fresh fit. "refit": always
-        a fresh fit. "no-update_params": parameters stay fixed and forecasts follow the
-        data; a candidate that cannot do so is refitted, with a warning.
+        {scoring.text}
+    {strategy}
     update_behaviour : {"full_refit", "inner_only", "no_update"}, default="full_refit"
         What `update` does: go on with an undecided search and update the winner; only
         update the winner; or only move the winner on, with ``update_params=False``.
@@ -57,8 +60,7 @@ class SequentialGridSearchCV(BaseSelector):
         same, and keeps the fitted attributes.
     tune_by_variable : bool, default=False
         Search separately for each variable, in ``forecasters_``.
-    verbose : int, default=0
-        If positive, show a progress bar.
+    {verbose}
     return_n_best_forecasters : int, default=1
         How many forecasters ``n_best_forecasters_`` holds; -1 for all.
     error_score : "raise" or float, default=nan
@@ -66,65 +68,23 @@ class SequentialGridSearchCV(BaseSelector):
     backend : str or None, default="loky"
         sktime's parallel backend. In time order, work is handed out a step at a time,
         so None is faster for forecasters that fit in a few milliseconds.
-    backend_params : dict, optional
-        Passed to the backend.
+    {backend_params}
     n_jobs : optional
         Ignored, as in sktime. Use ``backend_params={"n_jobs": ...}``.
-    test_size : float or int, default=0.5
-        Without `cv`, the share or the number of the last observations to test on.
-    refit_every : int, default=1
-        Re-estimate every so many steps, with fixed parameters between.
-    trust_update : bool, default=False
-        Call each candidate's own ``update``, as sktime's ``evaluate`` does. For most
-        forecasters that gives stale forecasts.
-    evidence : str, default="guarded"
-        The rule that turns score differences into e-values. "calibrated" decides less
-        often, but also protects a candidate that is no worse only on running average.
-        "score_ratio" and "rank_average" are the paper's, whose validity depends on the
-        units of y.
-    omega : float, sequence of float or "auto", optional
-        The learning rates of the paper's rules. "auto" sets them from a pilot backtest
-        inside the first training window.
-    beta : float or pair of float, default=0.1
-        The risk: a best candidate is dropped with chance at most ``beta / (1 - beta)``.
-        For two candidates, a pair gives the risks of wrongly choosing each.
+    {test_size}
+    {refit_every}
+    {trust_update}
+    {decision_options}
     benchmark : dict or str, optional
         The setting, or its name, that is chosen unless it is dropped.
-    min_steps : int, default=1
-        No decision is made before this step. The risk covers only a candidate that is
-        no worse at each step, so on seasonal data set this to a whole season.
-    stop_early : bool, default=True
-        If False, score every candidate on the whole window, choose the lowest mean
-        score, and judge by the last step's evidence.
-    tolerance : float, default=0.0
-        Drop a candidate once it is shown not to beat the others by this share of the
-        score, so that near ties end.
-    simultaneous : bool, default=False
-        Make the risk cover all tied-best candidates at once, not each alone.
-    dependence : {"auto", "none"}, default="auto"
-        Whether to hold the evidence back when score differences are autocorrelated.
-    support : pair of float, optional
-        Known limits of y, such as ``(0, 1)``. At one horizon without overlap, they
-        make the guarantee exact.
-    weights : Series or callable, optional
-        A nonnegative weight per step, known at its origin: a Series by first target
-        time, or a function of ``(y_so_far, first_target_time)``.
+    {weights}
     pool : bool, default=True
         On a panel, choose one setting for all series. If False, choose one for each,
         and list them in ``selection_``.
-    monitor : float, optional
-        After the decision, keep the challengers running in `update`, and switch when
-        the winner has become worse. The number is the least mean run of steps between
-        false switches.
-    combine : bool, default=False
-        Forecast with the weighted mean of the confidence set, not with the leader
-        alone. Quantiles and intervals are the weighted means of the members'.
-    order : {"time", "random"}, default="time"
-        "time" asks whether a lead is real. "random" asks who would win the full
-        backtest, and finds out from a random sample of its cells: the folds of a
-        series or, in a pool, each series' own folds. It saves most on large panels.
-    random_state : int or numpy generator, optional
-        Sets the random order.
+    {monitor}
+    {combine}
+    {order}
+    {random_state}
 
     Attributes
     ----------
@@ -150,25 +110,15 @@ class SequentialGridSearchCV(BaseSelector):
         The best forecasters, each with its rank.
     n_best_scores_ : list of float
         Their mean scores.
-    decided_ : bool
-        Whether the evidence ruled out every other candidate.
-    n_steps_ : int
-        The steps used.
-    confidence_set_ : list of str
-        The candidates that are not ruled out.
-    e_values_ : DataFrame
-        The evidence *against* each candidate, by first target time.
-    scores_ : DataFrame
-        The proper score of each candidate, by first target time.
-    result_ : SelectionResult
-        The result, with ``summary()`` and ``plot()``.
-    combination_ : Series
-        With `combine`: each member's weight, by name.
-    switches_ : DataFrame
-        With `monitor`: the time and the reason of each switch.
-    selection_ : DataFrame
-        On a panel with ``pool=False``: a row per series. The frames above then gain the
-        series' levels, and the other attributes become Series.
+    {decided_}
+    {n_steps_}
+    {confidence_set_}
+    {e_values_}
+    {scores_}
+    {result_}
+    {combination_}
+    {switches_}
+    {selection_}
 
     See Also
     --------
@@ -215,10 +165,10 @@ class SequentialGridSearchCV(BaseSelector):
 
     def __init__(
         self,
-        forecaster: Any,
-        cv: Any,
-        param_grid: Any,
-        scoring: Any = None,
+        forecaster: BaseForecaster,
+        cv: BaseSplitter | None,
+        param_grid: Mapping[str, Sequence[object]] | Iterable[Mapping[str, object]],
+        scoring: Scoring = None,
         strategy: str = "refit",
         update_behaviour: str = "full_refit",
         refit: bool = True,
@@ -228,27 +178,27 @@ class SequentialGridSearchCV(BaseSelector):
         return_n_best_forecasters: int = 1,
         error_score: str | float = np.nan,
         backend: str | None = "loky",
-        backend_params: dict[str, Any] | None = None,
-        n_jobs: Any = "deprecated",
+        backend_params: dict[str, object] | None = None,
+        n_jobs: int | str | None = "deprecated",
         test_size: float = 0.5,
         refit_every: int = 1,
         trust_update: bool = False,
         evidence: str = "guarded",
         omega: float | Sequence[float] | str | None = None,
         beta: float | tuple[float, float] = 0.1,
-        benchmark: dict[str, Any] | str | None = None,
+        benchmark: dict[str, object] | str | None = None,
         min_steps: int = 1,
         stop_early: bool = True,
         tolerance: float = 0.0,
         simultaneous: bool = False,
         dependence: str = "auto",
         support: tuple[float, float] | None = None,
-        weights: Any = None,
+        weights: pd.Series | Callable[..., float] | None = None,
         pool: bool = True,
         monitor: float | None = None,
         combine: bool = False,
         order: str = "time",
-        random_state: Any = None,
+        random_state: RandomState = None,
     ) -> None:
         self.forecaster = forecaster
         self.cv = cv
@@ -288,14 +238,7 @@ class SequentialGridSearchCV(BaseSelector):
 
     def __dynamic_tags__(self) -> None:
         # A grid may swap in whole forecasters, whose needs count too.
-        grids = getattr(self.param_grid, "param_grid", self.param_grid)
-        grids = getattr(grids, "param_distributions", grids)
-        grids = grids if isinstance(grids, list | tuple) else [grids]
-        lists = [
-            v for grid in grids if isinstance(grid, Mapping) for v in grid.values()
-        ]
-        values = [value for v in lists if isinstance(v, list | tuple) for value in v]
-        self._adopt_tags([self.forecaster, *values])
+        self._adopt_tags([self.forecaster, *_listed_values(self.param_grid)])
         if self.tune_by_variable:
             self.set_tags(**{"capability:multivariate": False})
         if self.tune_by_instance:
@@ -309,27 +252,33 @@ class SequentialGridSearchCV(BaseSelector):
             raise TypeError(f"forecaster must be sktime's; got {self.forecaster!r}.")
         if self.n_jobs != "deprecated":
             warn('n_jobs is ignored. Use backend_params={"n_jobs": ...}.')
-        settings, parameters = settings_of(self.param_grid), dict(vars(self))
-        candidates: dict[str, Any] = {}
-        places: dict[Any, int] = {}
+        parameters = dict(vars(self))
+        settings = expand_grid(self.param_grid)
+        candidates: dict[str, BaseForecaster] = {}
+        candidate_of_model: dict[Hashable, int] = {}
         grid = []
-        for name, setting in zip(names_of(settings), settings, strict=True):
+        for name, setting in zip(name_settings(settings), settings, strict=True):
             model = with_setting(self.forecaster, setting)
-            place = places.setdefault(effect_of(setting, model), len(places))
-            if place == len(candidates):
+            key = model_key(setting, model)
+            if key not in candidate_of_model:
+                candidate_of_model[key] = len(candidates)
                 candidates[name] = model
-            grid.append(Setting(name, setting, place))
+            candidate = candidate_of_model[key]
+            grid.append(Setting(name, setting, candidate))
             if parameters["benchmark"] in (name, setting):
-                parameters["benchmark"] = list(candidates)[place]
-        scoring = (
-            MeanAbsolutePercentageError() if self.scoring is None else self.scoring
-        )
-        metric = resolve(scoring)
-        if inspect.isroutine(scoring):  # sktime's columns carry its wrapper's name
-            metric = replace(metric, name=make_forecasting_scorer(scoring).name)
-        return Setup.of(parameters, candidates, metric, grid)
+                parameters["benchmark"] = list(candidates)[candidate]
+        return Setup.of(parameters, candidates, self._metric(), grid)
 
-    def _as_now_set(self, panel: Panel) -> Panel:
+    def _metric(self) -> Metric:
+        if self.scoring is None:
+            return resolve(MeanAbsolutePercentageError())
+        metric = resolve(self.scoring)
+        if inspect.isroutine(self.scoring):
+            # sktime wraps a function, and names its columns after the wrapper.
+            return replace(metric, name=make_forecasting_scorer(self.scoring).name)
+        return metric
+
+    def _with_current_options(self, panel: Panel) -> Panel:
         options = replace(
             panel.setup.options,
             update_behaviour=self.update_behaviour,
@@ -337,16 +286,16 @@ class SequentialGridSearchCV(BaseSelector):
         )
         return replace(panel, setup=replace(panel.setup, options=options))
 
-    def _get_fitted_params(self) -> dict[str, Any]:
+    def _get_fitted_params(self) -> dict[str, object]:
         """Offer the winner's setting and fitted parameters by name, as sktime does."""
-        own = super()._get_fitted_params()
-        if None not in self._content.entries:
-            return own
-        winner = self.best_forecaster_.get_fitted_params() if self.refit else {}
-        return {**winner, **self.best_params_, **own}
+        of_search = super()._get_fitted_params()
+        if self._content.selects_per_series:
+            return of_search
+        of_winner = self.best_forecaster_.get_fitted_params() if self.refit else {}
+        return {**of_winner, **self.best_params_, **of_search}
 
     @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, object]]:
         """Return parameters for sktime's ``check_estimator``."""
         from sktime.forecasting.naive import NaiveForecaster
         from sktime.forecasting.trend import PolynomialTrendForecaster
@@ -359,3 +308,17 @@ class SequentialGridSearchCV(BaseSelector):
             {**common, **naive, "param_grid": {"window_length": [2, 5]}},
             {**common, **trend, "param_grid": {"degree": [1, 2]}, "pool": False},
         ]
+
+
+def _listed_values(param_grid: object) -> list[object]:
+    """Return all the values that a grid lists. A bad grid is refused in `fit`."""
+    # scikit-learn's ParameterGrid and ParameterSampler keep their dicts so.
+    grids = getattr(param_grid, "param_grid", param_grid)
+    grids = getattr(grids, "param_distributions", grids)
+    values: list[object] = []
+    for grid in grids if isinstance(grids, list | tuple) else [grids]:
+        if isinstance(grid, Mapping):
+            for choices in grid.values():
+                if isinstance(choices, list | tuple):
+                    values += choices
+    return values

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Hashable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from sktime.forecasting.base import BaseForecaster
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.common import (
     Array,
+    SeriesOrFrame,
     check_choice,
     check_count,
     check_share,
@@ -21,6 +23,9 @@ from sktime_ssre._core.input.numbers import as_floats
 from sktime_ssre._core.recursive.autoregression import Autoregression
 from sktime_ssre._core.recursive.losses import Expectile, GaussianLogScore
 from sktime_ssre._core.storage import Saved
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
 
 
 class RecursiveScoreForecaster(Saved, BaseForecaster):
@@ -112,7 +117,12 @@ class RecursiveScoreForecaster(Saved, BaseForecaster):
     def __dynamic_tags__(self) -> None:
         self.set_tags(**{"capability:pred_int": self.scoring == "log_score"})
 
-    def update(self, y: Any, X: Any = None, update_params: bool = True) -> Any:
+    def update(
+        self,
+        y: SeriesOrFrame,
+        X: pd.DataFrame | None = None,
+        update_params: bool = True,
+    ) -> Self:
         """Take the observations that follow the cutoff; earlier ones are ignored.
 
         Parameters
@@ -136,70 +146,83 @@ class RecursiveScoreForecaster(Saved, BaseForecaster):
             self._cutoff = cutoff
             raise
 
-    def _fit(self, y: pd.Series, X: Any, fh: Any) -> Any:
+    def _fit(
+        self, y: pd.Series, X: pd.DataFrame | None, fh: ForecastingHorizon | None
+    ) -> Self:
         loss = self._checked_loss()
         data = OneSeries(y, X)
-        values, columns = data.values[:, 0], [] if X is None else list(X.columns)
+        values = data.values[:, 0]
+        X_columns = [] if X is None else list(X.columns)
         if not np.isfinite(values).all():
             time = data.index[~np.isfinite(values)][0]
             raise ValueError(f"y has no finite value for {show(time)}. Fill it in.")
-        needed = 1 + self.lags + len(columns) + (self.scoring == "log_score")
-        if min(len(values) - self.lags, self.window_length or needed) < needed:
+
+        n_parameters = 1 + self.lags + len(X_columns)
+        if self.scoring == "log_score":
+            n_parameters += 1  # the standard deviation
+        n_rows = min(len(values) - self.lags, self.window_length or len(values))
+        if n_rows < n_parameters:
             raise ValueError(
-                f"y or window_length is too short for {needed} parameters: that takes "
-                f"{needed} observations, and {self.lags} more as the first lags."
+                f"y or window_length is too short for {n_parameters} parameters: that "
+                f"takes {n_parameters} observations, and {self.lags} more as the first "
+                "lags."
             )
-        table = np.column_stack([values, _exogenous(data.X, data.index, columns)])
         self._content = Autoregression.fitted(
-            table,
+            np.column_stack([values, _exogenous(data.X, data.index, X_columns)]),
             self.lags,
             loss,
             float(self.discount),
             self.window_length,
-            columns,
+            X_columns,
             data.y.iloc[-1:].copy(),
         )
         self._publish()
         return self
 
-    def _update(self, y: pd.Series, X: Any = None, update_params: bool = True) -> Any:
-        last = self._last_row()
-        new = y[y.index > last.index[-1]]
-        if len(new):
-            times = last.times(np.arange(1, len(new) + 1))
-            wrong = (new.index != times) | ~np.isfinite(new.to_numpy(dtype=float))
-            if wrong.any():
+    def _update(
+        self, y: pd.Series, X: pd.DataFrame | None = None, update_params: bool = True
+    ) -> Self:
+        last_row = self._last_row()
+        new_y = y[y.index > last_row.index[-1]]
+        if len(new_y):
+            times = last_row.target_times(np.arange(1, len(new_y) + 1))
+            values = new_y.to_numpy(dtype=float)
+            is_lacking = (new_y.index != times) | ~np.isfinite(values)
+            if is_lacking.any():
                 raise ValueError(
-                    f"y has no finite value for {show(times[wrong][0])}. The recursion "
-                    "needs every observation after the cutoff."
+                    f"y has no finite value for {show(times[is_lacking][0])}. The "
+                    "recursion needs every observation after the cutoff."
                 )
-            regressors = _exogenous(X, times, self._content.columns)
-            table = np.column_stack([new.to_numpy(dtype=float), regressors])
-            self._content.take(table, new.set_axis(times).iloc[-1:], update_params)
+            regressors = _exogenous(X, times, self._content.X_columns)
+            table = np.column_stack([values, regressors])
+            self._content.update(table, new_y.set_axis(times).iloc[-1:], update_params)
         self._publish()
         return self
 
-    def _predict(self, fh: Any, X: Any) -> pd.Series:
-        last = self._last_row()
-        steps = last.steps(fh)
-        times = last.times(np.arange(1, steps[-1] + 1))
-        fixed = (
-            self.intercept_
-            + _exogenous(X, times, self._content.columns) @ self.coef_[self.lags :]
-        )
-        path = self._iterate(self._content.recent, fixed)
-        return pd.Series(path[steps - 1], last.times(steps), name=last.y.name)
+    def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> pd.Series:
+        last_row = self._last_row()
+        horizons = last_row.horizons_of(fh)
+        all_times = last_row.target_times(np.arange(1, horizons[-1] + 1))
+        regressors = _exogenous(X, all_times, self._content.X_columns)
+        inputs = self.intercept_ + regressors @ self.coef_[self.lags :]
+        path = self._iterate(self._content.recent_y, inputs)
+        times = last_row.target_times(horizons)
+        return pd.Series(path[horizons - 1], times, name=last_row.y.name)
 
-    def _predict_var(self, fh: Any, X: Any = None, cov: bool = False) -> pd.DataFrame:
-        last = self._last_row()
-        steps = last.steps(fh)
-        times, shock = last.times(steps), np.eye(1, steps[-1])[0]
-        response = self.sigma_ * self._iterate(np.zeros(self.lags), shock)
+    def _predict_var(
+        self, fh: ForecastingHorizon, X: pd.DataFrame | None = None, cov: bool = False
+    ) -> pd.DataFrame:
+        last_row = self._last_row()
+        horizons = last_row.horizons_of(fh)
+        times = last_row.target_times(horizons)
+        # The effect on y of one shock, at each step after it.
+        unit_shock = np.eye(1, horizons[-1])[0]
+        response = self.sigma_ * self._iterate(np.zeros(self.lags), unit_shock)
         if not cov:
-            variance = np.cumsum(response**2)[steps - 1]
+            variance = np.cumsum(response**2)[horizons - 1]
             return pd.DataFrame(variance, times, self._get_varnames())
-        age = steps[:, None] - 1 - np.arange(steps[-1])
-        loadings = np.where(age >= 0, response[age], 0)
+        shock_ages = horizons[:, None] - 1 - np.arange(horizons[-1])
+        loadings = np.where(shock_ages >= 0, response[shock_ages], 0)
         return pd.DataFrame(loadings @ loadings.T, times, times)
 
     def _checked_loss(self) -> Expectile | GaussianLogScore:
@@ -218,10 +241,12 @@ class RecursiveScoreForecaster(Saved, BaseForecaster):
             return GaussianLogScore()
         return Expectile(float(self.expectile))
 
-    def _iterate(self, recent: Array, fixed: Array) -> Array:
-        path, slopes = np.r_[recent, fixed], self.coef_[: self.lags][::-1]
-        for step in range(len(fixed)):
-            path[self.lags + step] += path[step : self.lags + step] @ slopes
+    def _iterate(self, recent_y: Array, inputs: Array) -> Array:
+        """Return the next values of y, given the last `lags` and all other terms."""
+        path = np.r_[recent_y, inputs]
+        oldest_lag_first = self.coef_[: self.lags][::-1]
+        for step in range(len(inputs)):
+            path[self.lags + step] += path[step : self.lags + step] @ oldest_lag_first
         return path[self.lags :]
 
     def _publish(self) -> None:
@@ -229,13 +254,13 @@ class RecursiveScoreForecaster(Saved, BaseForecaster):
         self.intercept_, self.coef_ = self._content.coefficients()
         if self.scoring == "log_score":
             self.sigma_ = self._content.sigma()
-        self._set_cutoff(self._content.last.index)
+        self._set_cutoff(self._content.last_row.index)
 
     def _last_row(self) -> OneSeries:
-        return OneSeries(self._content.last, None)
+        return OneSeries(self._content.last_row, None)
 
     @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, object]]:
         """Return parameters for sktime's ``check_estimator``."""
         return [
             {"lags": 2, "window_length": 12},
@@ -244,7 +269,10 @@ class RecursiveScoreForecaster(Saved, BaseForecaster):
         ]
 
 
-def _exogenous(X: Any, times: pd.Index, columns: list[Any]) -> Array:
+def _exogenous(
+    X: pd.DataFrame | None, times: pd.Index, columns: list[Hashable]
+) -> Array:
+    """Return the values of X at some times, (n_times, n_columns)."""
     if not columns:
         return np.empty((len(times), 0))
     X = pd.DataFrame() if X is None else X

@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
+import pandas as pd
 from sktime.base import _HeterogenousMetaEstimator
 from sktime.forecasting.base import BaseForecaster
+from sktime.split.base import BaseSplitter
 
+from sktime_ssre._core.common import RandomState
+from sktime_ssre._core.decision.descriptions import described
 from sktime_ssre._core.forecasters.base import BaseSelector
 from sktime_ssre._core.input.candidates import check_names
-from sktime_ssre._core.scores.resolve import resolve
+from sktime_ssre._core.scores.resolve import Scoring, resolve
 from sktime_ssre._core.selection.setup import Setup
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
 
 #: These came after the first release, whose programs may have candidates so named.
 _LATER_PARAMETERS = {"combine", "order", "random_state"}
 
 
+@described
 class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
     """Backtest forecasters until the evidence picks one, then forecast with it.
 
@@ -32,79 +40,27 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
     cv : sktime splitter, optional
         The folds. By default, an expanding window at step 1 over `test_size`, at the
         ``fh`` given to `fit`, or else 1.
-    test_size : float or int, default=0.5
-        Without `cv`, the share or the number of the last observations to test on.
-    scoring : str, metric or callable, default="squared_error"
-        "squared_error", "absolute_error", "interval_score", "wis", "crps", "log_score"
-        or "qlike"; an sktime, skpro or scikit-learn metric, or its name; an
-        `IntervalScore`; or a loss function of ``(y_true, y_pred)``.
-    strategy : {"update", "refit", "no-update_params"}, default="update"
-        "update": forecasts and parameters follow the data, by the candidate's
-        ``update`` where that is known to be right, else by a fresh fit. "refit": always
-        a fresh fit. "no-update_params": parameters stay fixed and forecasts follow the
-        data; a candidate that cannot do so is refitted, with a warning.
-    refit_every : int, default=1
-        Re-estimate every so many steps, with fixed parameters between.
-    trust_update : bool, default=False
-        Call each candidate's own ``update``, as sktime's ``evaluate`` does. For most
-        forecasters that gives stale forecasts.
-    evidence : str, default="guarded"
-        The rule that turns score differences into e-values. "calibrated" decides less
-        often, but also protects a candidate that is no worse only on running average.
-        "score_ratio" and "rank_average" are the paper's, whose validity depends on the
-        units of y.
-    omega : float, sequence of float or "auto", optional
-        The learning rates of the paper's rules. "auto" sets them from a pilot backtest
-        inside the first training window.
-    beta : float or pair of float, default=0.1
-        The risk: a best candidate is dropped with chance at most ``beta / (1 - beta)``.
-        For two candidates, a pair gives the risks of wrongly choosing each.
-    benchmark : str, optional
-        The candidate that is chosen unless it is dropped.
-    min_steps : int, default=1
-        No decision is made before this step. The risk covers only a candidate that is
-        no worse at each step, so on seasonal data set this to a whole season.
-    stop_early : bool, default=True
-        If False, score every candidate on the whole window, choose the lowest mean
-        score, and judge by the last step's evidence.
-    tolerance : float, default=0.0
-        Drop a candidate once it is shown not to beat the others by this share of the
-        score, so that near ties end.
-    simultaneous : bool, default=False
-        Make the risk cover all tied-best candidates at once, not each alone.
-    dependence : {"auto", "none"}, default="auto"
-        Whether to hold the evidence back when score differences are autocorrelated.
-    support : pair of float, optional
-        Known limits of y, such as ``(0, 1)``. At one horizon without overlap, they
-        make the guarantee exact.
-    weights : Series or callable, optional
-        A nonnegative weight per step, known at its origin: a Series by first target
-        time, or a function of ``(y_so_far, first_target_time)``.
+    {test_size}
+    {scoring}
+    {strategy}
+    {refit_every}
+    {trust_update}
+    {decision_options}
+    {weights}
     pool : bool, default=False
         On a panel, choose one winner for all series instead of one for each.
-    monitor : float, optional
-        After the decision, keep the challengers running in `update`, and switch when
-        the winner has become worse. The number is the least mean run of steps between
-        false switches.
+    {monitor}
     error_score : "raise" or float, default="raise"
         With a number, a candidate that fails is withdrawn with a warning and shown with
         this score, and a series that fails does not stop a panel.
     backend : str, optional
         sktime's parallel backend, such as "loky", "threading", "dask" or "ray". It
         works over series on a panel, else over candidates.
-    backend_params : dict, optional
-        Passed to the backend.
-    verbose : int, default=0
-        If positive, show a progress bar.
-    combine : bool, default=False
-        Forecast with the weighted mean of the confidence set, not with the leader
-        alone. Quantiles and intervals are the weighted means of the members'.
-    order : {"time", "random"}, default="time"
-        "time" asks whether a lead is real. "random" asks who would win the full
-        backtest, and finds out from a random sample of its cells: the folds of a
-        series or, in a pool, each series' own folds. It saves most on large panels.
-    random_state : int or numpy generator, optional
-        Sets the random order.
+    {backend_params}
+    {verbose}
+    {combine}
+    {order}
+    {random_state}
 
     Attributes
     ----------
@@ -116,28 +72,18 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         Its place in `forecasters`.
     best_score_ : float
         Its score in the metric given as `scoring`, on all the steps used together.
-    decided_ : bool
-        Whether the evidence ruled out every other candidate.
-    n_steps_ : int
-        The steps used.
-    confidence_set_ : list of str
-        The candidates that are not ruled out.
-    e_values_ : DataFrame
-        The evidence *against* each candidate, by first target time.
-    scores_ : DataFrame
-        The proper score of each candidate, by first target time.
+    {decided_}
+    {n_steps_}
+    {confidence_set_}
+    {e_values_}
+    {scores_}
     cv_results_ : DataFrame
         A row per candidate: the columns of `SelectionResult.candidates`, the ``route``
         by which it was backtested, ``n_fits``, its times per step, and any ``error``.
-    result_ : SelectionResult
-        The result, with ``summary()`` and ``plot()``.
-    combination_ : Series
-        With `combine`: each member's weight, by name.
-    switches_ : DataFrame
-        With `monitor`: the time and the reason of each switch.
-    selection_ : DataFrame
-        On a panel with ``pool=False``: a row per series. The frames above then gain the
-        series' levels, and the other attributes become Series.
+    {result_}
+    {combination_}
+    {switches_}
+    {selection_}
 
     See Also
     --------
@@ -147,13 +93,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
 
     Notes
     -----
-    With ``D`` one candidate's score less another's, the e-value against the first is at
-    most the wealth ``prod(1 + f * D / c)`` of a bet on its being worse, averaged over
-    rates ``f``. ``c`` is the most that a step so far could have lost. By Ville's
-    inequality, the e-value against a candidate that is no worse ever reaches ``(1 -
-    beta) / beta`` with chance at most ``beta / (1 - beta)``, whenever the test stops.
-    The result's ``guarantee`` says whether that is proven for the score and the
-    horizons in use, or measured.
+    {method.text}
 
     The evidence is about the window tested, and the risk is higher for candidates that
     tie only in the long run. In random order it is about the full backtest's ranking
@@ -184,10 +124,10 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
 
     def __init__(
         self,
-        forecasters: Sequence[Any],
-        cv: Any = None,
+        forecasters: Sequence[BaseForecaster | tuple[str, BaseForecaster]],
+        cv: BaseSplitter | None = None,
         test_size: float = 0.5,
-        scoring: Any = None,
+        scoring: Scoring = None,
         strategy: str = "update",
         refit_every: int = 1,
         trust_update: bool = False,
@@ -201,16 +141,16 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         simultaneous: bool = False,
         dependence: str = "auto",
         support: tuple[float, float] | None = None,
-        weights: Any = None,
+        weights: pd.Series | Callable[..., float] | None = None,
         pool: bool = False,
         monitor: float | None = None,
         error_score: str | float = "raise",
         backend: str | None = None,
-        backend_params: dict[str, Any] | None = None,
+        backend_params: dict[str, object] | None = None,
         verbose: int = 0,
         combine: bool = False,
         order: str = "time",
-        random_state: Any = None,
+        random_state: RandomState = None,
     ) -> None:
         self.forecasters = forecasters
         self.cv = cv
@@ -244,34 +184,41 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
     def __dynamic_tags__(self) -> None:
         self._adopt_tags(forecaster for _, forecaster in self._named_forecasters)
 
-    def set_params(self, **params: Any) -> Any:
+    def set_params(self, **params: Any) -> Self:
         """Set parameters, a candidate by its name, or its ``name__parameter``."""
         self.forecasters = params.pop("forecasters", self.forecasters)
-        for place, (name, old) in enumerate(self._named_forecasters):
-            shadowed = name in self.get_params(False) and not isinstance(
-                params.get(name), BaseForecaster
-            )
-            new = old if shadowed else params.pop(name, old)
-            if new is not old:
-                self.forecasters = self._named_forecasters
-                self.forecasters[place] = name, new
+        parameter_names = self.get_params(deep=False)
+        for place, (name, candidate) in enumerate(self._named_forecasters):
+            # A candidate may have the name of a parameter; see `_LATER_PARAMETERS`.
+            is_forecaster = isinstance(params.get(name), BaseForecaster)
+            if name in parameter_names and not is_forecaster:
+                continue
+            replacement = params.pop(name, candidate)
+            if replacement is not candidate:
+                named = self._named_forecasters
+                named[place] = name, replacement
+                self.forecasters = named
         # Not the mixin's, which would rewrite unnamed candidates as pairs.
         BaseSelector.set_params(self, **params)
         return self.reset()
 
     @property
-    def _named_forecasters(self) -> list[tuple[str, Any]]:
+    def _named_forecasters(self) -> list[tuple[str, BaseForecaster]]:
         """The candidates as pairs. Unnamed ones get their class name, made unique."""
         given = self.forecasters if isinstance(self.forecasters, list | tuple) else []
-        kinds = [type(item).__name__ for item in given]
+        class_names = [type(item).__name__ for item in given]
         named = []
-        for place, (item, kind) in enumerate(zip(given, kinds, strict=True)):
+        for place, (item, class_name) in enumerate(
+            zip(given, class_names, strict=True)
+        ):
             if isinstance(item, tuple | list) and len(item) == 2:
                 named.append((item[0], item[1]))
-            elif kinds.count(kind) > 1:
-                named.append((f"{kind}_{kinds[: place + 1].count(kind)}", item))
+            elif class_names.count(class_name) > 1:
+                named.append(
+                    (f"{class_name}_{class_names[: place + 1].count(class_name)}", item)
+                )
             else:
-                named.append((kind, item))
+                named.append((class_name, item))
         return named
 
     def _make_setup(self) -> Setup:
@@ -297,7 +244,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         return Setup.of(vars(self), dict(named), resolve(self.scoring))
 
     @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, object]]:
         """Return parameters for sktime's ``check_estimator``."""
         from sktime.forecasting.naive import NaiveForecaster
         from sktime.forecasting.trend import TrendForecaster
@@ -305,7 +252,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         naive = [("last", NaiveForecaster()), ("mean", NaiveForecaster("mean"))]
         mixed = [NaiveForecaster("drift"), TrendForecaster()]
         return [
-            {"forecasters": naive},
+            {"forecasters": naive, "test_size": 6},
             {
                 "forecasters": mixed,
                 "scoring": "absolute_error",

@@ -2,48 +2,61 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import wraps
-from typing import Any
 
 from sktime.forecasting.base import BaseForecaster
 
-from sktime_ssre._core.backtest.models import uses
+from sktime_ssre._core.backtest.models import has_tag, uses_X
+from sktime_ssre._core.backtest.queries import Forecast
 
 PROBABILISTIC = ("capability:pred_int", "capability:pred_int:insample")
 _TRUE_IF_ALL = (
     *PROBABILISTIC,
     "capability:insample",
     "capability:missing_values",
-    "capability:categorical_in_X",
     "capability:non_contiguous_X",
 )
+_CATEGORICAL_X = "capability:categorical_in_X"
 _TRUE_IF_ANY = ("requires-fh-in-fit", "capability:exogenous")
 
 
-def joint_tags(forecasters: Iterable[Any]) -> dict[str, bool]:
-    """Promise what all candidates can do, and require what any of them requires."""
-    able = [f for f in forecasters if isinstance(f, BaseForecaster)]
-    tags = {tag: any(uses(f, tag) for f in able) for tag in _TRUE_IF_ANY}
-    tags.update({tag: all(uses(f, tag) for f in able) for tag in _TRUE_IF_ALL})
-    readers = [f for f in able if uses(f, "capability:exogenous")]
-    tag = "capability:categorical_in_X"  # a candidate that ignores X cannot object
-    tags[tag] = all(uses(f, tag) for f in readers)
+def joint_tags(candidates: Iterable[object]) -> dict[str, bool]:
+    """Promise what all candidates can do, and require what any of them requires.
+
+    Anything that is not a forecaster is passed over here, and refused in `fit`.
+    """
+    forecasters = [item for item in candidates if isinstance(item, BaseForecaster)]
+    tags = {}
+    for tag in _TRUE_IF_ANY:
+        tags[tag] = any(has_tag(forecaster, tag) for forecaster in forecasters)
+    for tag in _TRUE_IF_ALL:
+        tags[tag] = all(has_tag(forecaster, tag) for forecaster in forecasters)
+    # A candidate that ignores X cannot object to what is in it.
+    tags[_CATEGORICAL_X] = all(
+        has_tag(forecaster, _CATEGORICAL_X)
+        for forecaster in filter(uses_X, forecasters)
+    )
     return tags
 
 
-def naming_the_winner(method: Any, what: str) -> Any:
+def naming_the_winner(
+    method: Callable[..., Forecast], what: str
+) -> Callable[..., Forecast]:
     """Wrap a probabilistic method, whose own error would only name the selector."""
 
     @wraps(method)
-    def checked(self: Any, *given: Any, **options: Any) -> Any:
-        panel = vars(self).get("_content")
-        if panel is not None and (name := panel.unable(PROBABILISTIC[0])):
+    def checked(
+        selector: BaseForecaster, *given: object, **options: object
+    ) -> Forecast:
+        panel = vars(selector).get("_content")
+        winner = None if panel is None else panel.winner_lacking("capability:pred_int")
+        if winner is not None:
             raise NotImplementedError(
-                f"{name} does not have the capability to return {what}. Leave it out, "
-                "or wrap it in sktime's ConformalIntervals, with an initial_window "
-                "that is long enough to fit it."
+                f"{winner} does not have the capability to return {what}. Leave it "
+                "out, or wrap it in sktime's ConformalIntervals, with an "
+                "initial_window that is long enough to fit it."
             )
-        return method(self, *given, **options)
+        return method(selector, *given, **options)
 
     return checked

@@ -8,7 +8,7 @@ from __future__ import annotations
 import pandas as pd
 
 
-def alike(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
+def share_categories(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
     """Return the frames with the same categories in each categorical column.
 
     The first frame says which columns are categorical. Labels that only later frames

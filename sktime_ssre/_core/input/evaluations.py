@@ -19,10 +19,10 @@ from sktime.performance_metrics.forecasting import make_forecasting_scorer
 from sktime_ssre._core.common import Array, SeriesOrFrame, show, warn
 from sktime_ssre._core.input.candidates import by_candidate, describe_forecast
 from sktime_ssre._core.input.forecasts import offered_levels, read_forecast
-from sktime_ssre._core.input.times import evenly_spaced
+from sktime_ssre._core.input.time_index import evenly_spaced
+from sktime_ssre._core.scores.known_metrics import KNOWN_METRICS, REFUSED, metric_key
 from sktime_ssre._core.scores.metric import Metric
 from sktime_ssre._core.scores.resolve import resolve
-from sktime_ssre._core.scores.table import REFUSED, TABLE, key_of
 
 #: For each kind of score, the pattern of the column that stores its forecasts.
 _FORECAST_COLUMNS = {
@@ -94,11 +94,11 @@ def score_column(table: pd.DataFrame, scoring: object) -> str:
         if inspect.isroutine(scoring):
             # evaluate wraps a function, and names the column after the wrapper.
             scoring = make_forecasting_scorer(scoring)
-        metric_key = key_of(resolve(scoring).name)
+        wanted_key = metric_key(resolve(scoring).name)
         matches = [
             name
             for name in score_columns
-            if key_of(name.removeprefix("test_")) == metric_key
+            if metric_key(name.removeprefix("test_")) == wanted_key
         ]
     if len(matches) != 1:
         raise ValueError(
@@ -108,15 +108,15 @@ def score_column(table: pd.DataFrame, scoring: object) -> str:
     return matches[0]
 
 
-def direction(metric_name: str, scoring: object) -> int:
+def metric_sign(metric_name: str, scoring: object) -> int:
     """Return 1 if lower values of a table's metric are better, and -1 if higher.
 
     Unless `scoring` is the metric itself, the metric is looked up by `metric_name`.
     One for which neither direction is better, such as a bias, raises a ValueError.
     """
     if scoring is None or isinstance(scoring, str):
-        scoring = key_of(re.sub(_METRIC_SETTINGS, "", metric_name))
-        if scoring not in TABLE and scoring not in REFUSED:
+        scoring = metric_key(re.sub(_METRIC_SETTINGS, "", metric_name))
+        if scoring not in KNOWN_METRICS and scoring not in REFUSED:
             warn(
                 f"The tables do not say whether lower values of {metric_name} are "
                 "better; that is assumed. Pass the metric itself as `scoring` to be "
@@ -200,7 +200,7 @@ def stored_overlap(table: pd.DataFrame) -> int:
     return int(overlap)
 
 
-def reproduces(
+def defaults_reproduce_scores(
     table: pd.DataFrame, column: str, metric: Metric, y: Array, forecast: Array
 ) -> bool:
     """Tell whether a metric with its default settings gives a table's scores.
@@ -222,7 +222,7 @@ def reproduces(
     forecast : ndarray of shape (n_folds, n_parts, n_values)
         The candidate's forecasts.
     """
-    if metric.own is not None or metric.score.kind == "distribution":
+    if metric.reported_metric is not None or metric.score.kind == "distribution":
         return True
     with np.errstate(all="ignore"):
         fold_means = metric.score.losses(y, forecast[None])[0].mean(axis=1)

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import Array, show
+from sktime_ssre._core.input.alignment import AlignedSeries, is_distribution, row_labels
 from sktime_ssre._core.input.candidates import describe_forecast
 from sktime_ssre._core.input.numbers import as_floats
 from sktime_ssre._core.input.quantile_levels import (
@@ -24,9 +25,12 @@ from sktime_ssre._core.input.quantile_levels import (
     values_per_forecast,
     warn_of_crossings,
 )
-from sktime_ssre._core.input.rows import Rows, is_distribution, row_labels
 from sktime_ssre._core.scores.base import Score
-from sktime_ssre._core.scores.laws import encode, ensemble, is_normal
+from sktime_ssre._core.scores.encoding import (
+    encode_distribution,
+    encode_ensemble,
+    is_normal,
+)
 from sktime_ssre._core.scores.quantile import LEVEL_DIGITS
 
 if TYPE_CHECKING:
@@ -36,7 +40,9 @@ if TYPE_CHECKING:
 _QuantileColumns: TypeAlias = dict[tuple[Hashable, float], int]
 
 
-def aligned_forecast(forecast: object, score: Score, y: Rows, name: Hashable) -> Array:
+def aligned_forecast(
+    forecast: object, score: Score, y: AlignedSeries, name: Hashable
+) -> Array:
     """Return a candidate's forecasts of `y` as `(n_rows, n_variables, n_values)`.
 
     The rows are in the order of `y`. A forecast that is not finite raises a ValueError,
@@ -144,7 +150,7 @@ def _read_distribution(
 ) -> tuple[Array, pd.Index | None]:
     """Return a distribution, or its quantiles, as an array, and its variables."""
     if score.kind == "distribution":
-        return encode(distribution), distribution.columns
+        return encode_distribution(distribution), distribution.columns
     if score.kind == "quantiles":
         quantiles = distribution.quantile(list(score.levels))
         return _read_numbers(quantiles, score, y_columns, y_shape, what)
@@ -173,7 +179,7 @@ def _read_ensemble(
             "skpro distribution, such as predict_proba returns, or for the CRPS a "
             'column per ensemble member. For quantiles, use scoring="wis".'
         )
-    return ensemble(members)
+    return encode_ensemble(members)
 
 
 def _could_be_ensemble(shape: tuple[int, ...], n_variables: int) -> bool:

@@ -10,9 +10,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from sktime_ssre._core.common import Array, show
+from sktime_ssre._core.input.alignment import AlignedSeries
 from sktime_ssre._core.input.candidates import by_candidate
 from sktime_ssre._core.input.frames import as_pandas
-from sktime_ssre._core.input.rows import Rows
 
 
 def score_entries(scores: Any) -> tuple[dict[Hashable, ArrayLike], bool]:
@@ -33,7 +33,7 @@ def score_entries(scores: Any) -> tuple[dict[Hashable, ArrayLike], bool]:
 
 def read_scores(
     entries: Mapping[Hashable, ArrayLike], nonnegative: bool
-) -> tuple[Rows, Array]:
+) -> tuple[AlignedSeries, Array]:
     """Align the candidates' scores in time order.
 
     Parameters
@@ -54,7 +54,9 @@ def read_scores(
     is_constant = np.array([np.ndim(entry) == 0 for entry in entries.values()])
     # The first candidate that has a score per step defines the rows.
     reference = names[is_constant.argmin()]
-    rows = Rows(entries[reference], entries.values(), _describe_score(reference))
+    rows = AlignedSeries(
+        entries[reference], entries.values(), _describe_score(reference)
+    )
     scores = np.stack(
         [rows.number_per_row(entries[name], _describe_score(name)) for name in names]
     )
@@ -76,7 +78,7 @@ def read_scores(
     return rows, scores
 
 
-def checked_bound(bound: object, scores: Array, rows: Rows) -> Array:
+def checked_bound(bound: object, scores: Array, rows: AlignedSeries) -> Array:
     """Return the bound on each step's score differences, of shape `(n_steps,)`.
 
     A ValueError is raised if the `(n_candidates, n_steps)` scores break the bound, or

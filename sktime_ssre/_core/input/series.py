@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import Array, SeriesOrFrame
-from sktime_ssre._core.input.dates import parse_time_level
+from sktime_ssre._core.input.date_text import parse_time_level
 from sktime_ssre._core.input.numbers import (
     float_copy,
     floats_where_numeric,
     is_numpy_number,
 )
-from sktime_ssre._core.input.times import in_order
+from sktime_ssre._core.input.time_index import sort_by_time
 
 
-def tidy(
+def tidy_y_X(
     y: SeriesOrFrame | Array | None, X: SeriesOrFrame | Array | None
 ) -> tuple[SeriesOrFrame, SeriesOrFrame]:
     """Return copies of y and X with float64 numbers, parsed dates and sorted rows.
@@ -26,19 +26,19 @@ def tidy(
     An array y is only converted to floats. None, and sktime's other containers, are
     returned as they are, for sktime to check.
     """
-    if is_table(y):
+    if is_pandas(y):
         table = _sort_by_time(float_copy(y, "y"), "y")
         is_panel = table.index.nlevels > 1
         # sktime takes a panel only as a frame.
         y = table.to_frame() if is_panel and table.ndim == 1 else table
     elif isinstance(y, np.ndarray) and is_numpy_number(y.dtype):
         y = y.astype(float)
-    if is_table(X):
+    if is_pandas(X):
         X = _sort_by_time(floats_where_numeric(X), "X")
     return y, X
 
 
-def is_table(data: object) -> bool:
+def is_pandas(data: object) -> bool:
     """Tell whether data are a Series or a frame, other than sktime's nested frame."""
     if isinstance(data, pd.DataFrame):
         is_nested = data.size > 0 and isinstance(data.iloc[0, 0], pd.Series)
@@ -46,7 +46,7 @@ def is_table(data: object) -> bool:
     return isinstance(data, pd.Series)
 
 
-def is_array(mtype: str) -> bool:
+def is_array_mtype(mtype: str) -> bool:
     """Tell whether sktime's name for a container means an array, which has no times."""
     return mtype in ("np.ndarray", "numpy3D")
 
@@ -66,7 +66,7 @@ def split_panel(panel: pd.DataFrame) -> dict[Any, pd.DataFrame]:
     }
 
 
-def by_series(
+def split_y_X(
     y: pd.DataFrame, X: pd.DataFrame | None
 ) -> dict[Hashable, tuple[pd.DataFrame, pd.DataFrame | None]]:
     """Return the y and X of each series of y. One that X lacks gets an empty X."""
@@ -88,4 +88,4 @@ def _key_levels(panel: pd.DataFrame) -> list[int]:
 def _sort_by_time(data: SeriesOrFrame, what: str) -> SeriesOrFrame:
     """Parse the index's times in place, and return the data sorted by the index."""
     data.index = parse_time_level(data.index, what)
-    return data.sort_index() if data.index.nlevels > 1 else in_order(data, what)
+    return data.sort_index() if data.index.nlevels > 1 else sort_by_time(data, what)

@@ -10,18 +10,20 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import Array, show
+from sktime_ssre._core.input.alignment import row_labels
 from sktime_ssre._core.input.candidates import by_candidate, describe_forecast
-from sktime_ssre._core.input.dates import is_later, parse_time_level
+from sktime_ssre._core.input.date_text import is_later, parse_time_level
 from sktime_ssre._core.input.forecasts import read_forecast
 from sktime_ssre._core.input.frames import as_pandas
 from sktime_ssre._core.input.numbers import as_floats
 from sktime_ssre._core.input.quantile_levels import warn_of_crossings
-from sktime_ssre._core.input.rows import row_labels
-from sktime_ssre._core.input.times import is_date_index
+from sktime_ssre._core.input.time_index import is_date_index
 from sktime_ssre._core.scores.base import Score
 
 
-def by_name(forecasts: Any, names: Sequence[Hashable]) -> Mapping[Hashable, object]:
+def forecasts_by_name(
+    forecasts: Any, names: Sequence[Hashable]
+) -> Mapping[Hashable, object]:
     """Return a step's forecasts by their candidates' names, refusing an unknown name.
 
     Forecasts without names of their own are taken to be in the order of `names`.
@@ -61,7 +63,7 @@ def read_outcome(
     return as_floats(y, "y").reshape(1, -1), variables
 
 
-def read_step(
+def read_step_forecast(
     forecasts: Mapping[Hashable, object],
     name: Hashable,
     score: Score,
@@ -106,7 +108,7 @@ def next_time(time: Hashable, earlier_times: Sequence[Hashable]) -> Hashable:
     return time
 
 
-def common_date(
+def step_time(
     time: Hashable, y: object, forecasts: Mapping[Hashable, object]
 ) -> Hashable:
     """Return `time`, or else the date that the step's input carries, or else None.

@@ -5,11 +5,11 @@ from __future__ import annotations
 import pandas as pd
 
 from sktime_ssre._core.common import SeriesOrFrame, show
-from sktime_ssre._core.input.categories import alike
-from sktime_ssre._core.input.times import in_order
+from sktime_ssre._core.input.categories import share_categories
+from sktime_ssre._core.input.time_index import sort_by_time
 
 
-def new_rows(
+def check_new_rows(
     y: SeriesOrFrame,
     X: pd.DataFrame | None,
     old_y: pd.DataFrame,
@@ -25,7 +25,7 @@ def new_rows(
         If the new rows have another kind of index or other columns, start before the
         old rows, or lack the X that `fit` had.
     """
-    y = in_order(pd.DataFrame(y), "y")
+    y = sort_by_time(pd.DataFrame(y), "y")
     old_zone = getattr(old_y.index, "tz", None)
     new_zone = getattr(y.index, "tz", None)
     if old_zone is not None and new_zone is not None:
@@ -41,16 +41,16 @@ def new_rows(
     y = _match_columns(y, old_y, "y")
     if old_X is None:
         return y, None
-    return y, _match_columns(in_order(X, "X"), old_X, "X")
+    return y, _match_columns(sort_by_time(X, "X"), old_X, "X")
 
 
-def overlay(old: pd.DataFrame, new: pd.DataFrame, what: str) -> pd.DataFrame:
+def join_rows(old: pd.DataFrame, new: pd.DataFrame, what: str) -> pd.DataFrame:
     """Join the old and new rows of "y" or "X", as `what` says.
 
     Where both have a time, a new value replaces the old one unless it is missing. Then
     y keeps its old dtypes, while X takes the new ones.
     """
-    old, new = alike([old, new])
+    old, new = share_categories([old, new])
     is_revision = new.index.isin(old.index)
     joined = old
     if is_revision.any():

@@ -4,21 +4,35 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from sktime_ssre._core.common import LARGEST_LOG, check_share
-from sktime_ssre._core.decision.options import Options
+from sktime_ssre._core.decision import constraints
 from sktime_ssre._core.evidence.base import log_sum
-from sktime_ssre._core.evidence.root import find_root
-from sktime_ssre._core.input.rows import Rows
+from sktime_ssre._core.evidence.omega_limit import find_root
+from sktime_ssre._core.input.alignment import AlignedSeries
+from sktime_ssre._core.public_names import PublicClass
 from sktime_ssre._core.results.plots.evidence import plot_omegas
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-class RootEstimate(NamedTuple):
+
+class _RootFields(NamedTuple):
+    """The fields of `RootEstimate`. A NamedTuple itself cannot have a metaclass."""
+
+    h: float
+    standard_error: float
+    lower: float
+    upper: float
+
+
+class RootEstimate(_RootFields, metaclass=PublicClass):
     """An estimate of h, from `estimate_h`.
 
     Attributes
@@ -32,13 +46,10 @@ class RootEstimate(NamedTuple):
         A normal confidence interval. If it holds 0, no omega is known to be valid.
     """
 
-    h: float
-    standard_error: float
-    lower: float
-    upper: float
+    __slots__ = ()
 
 
-def estimate_h(differences: Any, *, coverage: float = 0.9) -> RootEstimate:
+def estimate_h(differences: ArrayLike, *, coverage: float = 0.9) -> RootEstimate:
     """Estimate the root of ``E exp(h D) = 1``; the paper's rules need ``omega <= |h|``.
 
     For normal differences, ``h = -2 mean / variance``. The estimate rests on the
@@ -80,7 +91,7 @@ def estimate_h(differences: Any, *, coverage: float = 0.9) -> RootEstimate:
 
 
 @dataclass(frozen=True, eq=False)
-class OmegaComparison:
+class OmegaComparison(metaclass=PublicClass):
     """The in-sample statistic for several learning rates, from `compare_omegas`.
 
     Attributes
@@ -98,7 +109,7 @@ class OmegaComparison:
     table: pd.DataFrame
     root: RootEstimate
 
-    def plot(self, *, ax: Any = None) -> Any:
+    def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the paths.
 
         Parameters
@@ -111,11 +122,13 @@ class OmegaComparison:
         matplotlib.axes.Axes
             The axes that were drawn on.
         """
-        return plot_omegas(self.log_paths, self.table, *self.root[:2], ax)
+        return plot_omegas(
+            self.log_paths, self.table, self.root.h, self.root.standard_error, ax
+        )
 
 
 def compare_omegas(
-    differences: Any, omegas: Sequence[float] = (0.25, 0.5, 1.0)
+    differences: ArrayLike, omegas: Sequence[float] = (0.25, 0.5, 1.0)
 ) -> OmegaComparison:
     """Compare learning rates on in-sample score differences (section 5.1).
 
@@ -143,7 +156,7 @@ def compare_omegas(
     series = _checked(differences)
     if omegas is None or isinstance(omegas, str):
         raise ValueError(f"omegas must be positive numbers; got {omegas!r}.")
-    rates = pd.Index(Options("score_ratio", omegas).omega, name="omega")
+    rates = pd.Index(constraints.learning_rates("omega", omegas), name="omega")
     steps = np.outer(series if series.sum() <= 0 else -series, rates)
     log_factor = log_sum(steps, axis=0) - np.log(len(steps))
     factor = np.exp(np.minimum(log_factor, LARGEST_LOG))
@@ -154,8 +167,8 @@ def compare_omegas(
     )
 
 
-def _checked(differences: Any) -> pd.Series:
-    rows = Rows(differences, what="differences")
+def _checked(differences: ArrayLike) -> pd.Series:
+    rows = AlignedSeries(differences, what="differences")
     series = pd.Series(rows.values[:, 0], rows.index).dropna()
     if rows.values.shape[1] > 1 or len(series) < 2 or np.isinf(series).any():
         raise ValueError(

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from sktime_ssre._core.common import check_share, is_number
-from sktime_ssre._core.decision.options import Options
+from sktime_ssre._core.decision.options import DecisionOptions
 
 
 def boundaries(
@@ -47,8 +46,8 @@ def boundaries(
     >>> [round(k, 4) for k in boundaries(0.1)]
     [0.1111, 9.0]
     """
-    against_q, against_p = Options(beta=beta).levels(2)
-    power = 1 / _size(h)
+    against_q, against_p = DecisionOptions.from_keywords({"beta": beta}).boundaries(2)
+    power = 1 / _magnitude(h)
     return float(against_p**-power), float(against_q**power)
 
 
@@ -81,7 +80,7 @@ def risks(k_l: float, k_u: float, h: float = 1.0) -> tuple[float, float]:
     """
     if not (is_number(k_l) and is_number(k_u) and 0 < k_l < 1 < k_u):
         raise ValueError(f"Boundaries need 0 < k_l < 1 < k_u; got {k_l!r} and {k_u!r}.")
-    low, inverse_high = k_l ** _size(h), k_u ** -_size(h)
+    low, inverse_high = k_l ** _magnitude(h), k_u ** -_magnitude(h)
     span = 1 - low * inverse_high
     return low * (1 - inverse_high) / span, inverse_high * (1 - low) / span
 
@@ -115,7 +114,7 @@ def markov_window(expected_steps: float, probability: float = 0.9) -> int:
     return math.ceil(round(expected_steps / (1 - probability), 9))
 
 
-def _size(h: Any) -> float:
+def _magnitude(h: float) -> float:
     if not (is_number(h) and 0 < abs(h) < math.inf):
         raise ValueError(f"h must be finite and not 0, as it is at a tie; got {h!r}.")
     return abs(h)

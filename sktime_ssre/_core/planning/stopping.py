@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sktime_ssre._core.common import Array, check_count, check_share, is_number
-from sktime_ssre._core.decision.options import Options
-from sktime_ssre._core.decision.race import Race
+from sktime_ssre._core.decision.descriptions import described
+from sktime_ssre._core.decision.options import DecisionOptions
 from sktime_ssre._core.decision.schedule import Schedule
+from sktime_ssre._core.decision.series_race import SeriesRace
 from sktime_ssre._core.decision.standing import Standing
-from sktime_ssre._core.decision.weights import Steps, weigh
-from sktime_ssre._core.evidence import RULES
+from sktime_ssre._core.decision.steps import Steps
+from sktime_ssre._core.decision.weights import weigh
+from sktime_ssre._core.public_names import PublicClass
 from sktime_ssre._core.results.result import SelectionResult
 
 
@@ -27,14 +29,15 @@ class _Model(NamedTuple):
     schedule: Schedule
     root: int | None
     #: The rule's steps in each fold.
-    per_fold: int = 1
+    steps_per_fold: int = 1
 
 
+#: The most steps that are drawn at once.
 _CHUNK = 256
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StoppingPlan:
+class StoppingPlan(metaclass=PublicClass):
     """Simulated stopping times, from `plan_stopping`.
 
     Attributes
@@ -80,6 +83,7 @@ class StoppingPlan:
         )
 
 
+@described
 def plan_stopping(
     pilot: SelectionResult | None = None,
     *,
@@ -87,7 +91,7 @@ def plan_stopping(
     effect: float | None = None,
     stake: float = 3.0,
     n_runs: int = 1000,
-    random_state: Any = None,
+    random_state: int | np.random.Generator | None = None,
     **options: Any,
 ) -> StoppingPlan:
     """Simulate how long a new test of two candidates would take.
@@ -121,27 +125,14 @@ def plan_stopping(
 
     Other Parameters
     ----------------
-    evidence : str, default="guarded"
-        The rule that turns score differences into e-values. "calibrated" decides less
-        often, but also protects a candidate that is no worse only on running average.
-        "score_ratio" and "rank_average" are the paper's, whose validity depends on the
-        units of y.
-    omega : float, sequence of float or "auto", optional
-        The learning rates of the paper's rules: by default 1 for "score_ratio" and
-        (1/4, 1/2, 1) for "rank_average". With "auto", the first 20 steps set them and
-        carry no bet.
+    {evidence}
+    {omega}
     beta : float or pair of float, default=0.1
         The risk; or those of wrongly choosing the worse and the better candidate.
-    min_steps : int, default=1
-        No decision is made before this step. The risk covers only a candidate that is
-        no worse at each step, so on seasonal data set this to a whole season.
-    tolerance : float, default=0.0
-        Drop a candidate once it is shown not to beat the others by this share of the
-        score, so that near ties end.
-    simultaneous : bool, default=False
-        Make the risk cover all tied-best candidates at once, not each alone.
-    dependence : {"auto", "none"}, default="auto"
-        Whether to hold the evidence back when score differences are autocorrelated.
+    {min_steps}
+    {tolerance}
+    {simultaneous}
+    {dependence}
 
     See Also
     --------
@@ -158,49 +149,71 @@ def plan_stopping(
     check_count("n_runs", n_runs)
     if (pilot is None) == (effect is None):
         raise ValueError("Pass either a pilot or an effect.")
-    for unused in {"benchmark", "support", "stop_early"} & options.keys():
-        raise ValueError(f"{unused} has no place in a plan; leave it out.")
+    for name in ("benchmark", "support", "stop_early"):
+        if name in options:
+            raise ValueError(f"{name} has no place in a plan; leave it out.")
+
     if pilot is None:
-        chosen = Options.from_keywords(options)
-        model = _assumed(effect, stake, chosen)
-    elif isinstance(pilot, SelectionResult):
-        standing = pilot._standing
-        if standing.shared is not None:
-            raise ValueError(
-                "A plan needs a pilot in which no candidate lacks forecasts."
-            )
-        if standing.draws:
-            raise ValueError('A plan is for a test in time order. Use order="time".')
-        pair = standing.pair()
-        own: dict[str, Any] = {
-            **standing.options.by_name(),
-            "benchmark": None,
-            "stop_early": True,
-        }
-        own["beta"] = own["beta"] if pair[0] < pair[1] else own["beta"][::-1]
-        chosen = Options.from_keywords({**own, **options})
-        model = _resampled(standing, pair, chosen)
+        assert effect is not None
+        decision = DecisionOptions.from_keywords(options)
+        model = _normal_model(effect, stake, decision)
     else:
-        raise TypeError("pilot must be a SelectionResult, such as selector.result_.")
+        standing = _standing_of(pilot)
+        decision = _options_after(standing, options)
+        model = _bootstrap_model(standing, decision)
 
     generator = np.random.default_rng(random_state)
-    times, wrong, n = np.full(n_runs, np.inf), 0, n_steps * model.per_fold
-    chosen = replace(chosen, min_steps=chosen.min_steps * model.per_fold)
+    stopping_times = np.full(n_runs, np.inf)
+    n_wrong = 0
     for run in range(n_runs):
-        race = Race(["worse", "better"], chosen, model.schedule, model.root)
-        while race.n_steps < n and not race.finished:
-            scores, stakes = model.draw(generator, min(_CHUNK, n - race.n_steps))
-            race.advance(Steps(scores, np.ones(scores.shape[1]), stakes))
+        race = _simulated_race(model, decision, n_steps, generator)
         if race.finished:
-            times[run] = -(-race.n_steps // model.per_fold)
-            wrong += int(race.racing[0] == 0)
-    return StoppingPlan(times, n_steps, float(np.isinf(times).mean()), wrong / n_runs)
+            stopping_times[run] = math.ceil(race.n_steps / model.steps_per_fold)
+            n_wrong += race.names[race.racing[0]] == "worse"
+    undecided = float(np.isinf(stopping_times).mean())
+    return StoppingPlan(stopping_times, n_steps, undecided, n_wrong / n_runs)
 
 
-def _assumed(effect: Any, stake: Any, options: Options) -> _Model:
-    if not (
-        is_number(effect) and is_number(stake) and 0 <= effect < np.inf > stake > 0
-    ):
+def _simulated_race(
+    model: _Model, options: DecisionOptions, n_folds: int, rng: np.random.Generator
+) -> SeriesRace:
+    """Return a race that has run until it was decided, or through all the folds."""
+    n_steps = n_folds * model.steps_per_fold
+    options = replace(options, min_steps=options.min_steps * model.steps_per_fold)
+    race = SeriesRace(["worse", "better"], options, model.schedule, model.root)
+    while race.n_steps < n_steps and not race.finished:
+        n_new = min(_CHUNK, n_steps - race.n_steps)
+        scores, stakes = model.draw(rng, n_new)
+        race.advance(Steps(scores, np.ones(n_new), stakes))
+    return race
+
+
+def _standing_of(pilot: object) -> Standing:
+    """Return the standing of a pilot that a plan can be made from."""
+    if not isinstance(pilot, SelectionResult):
+        raise TypeError("pilot must be a SelectionResult, such as selector.result_.")
+    standing = pilot._standing
+    if standing.shared_differences is not None:
+        raise ValueError("A plan needs a pilot in which no candidate lacks forecasts.")
+    if standing.draws is not None:
+        raise ValueError('A plan is for a test in time order. Use order="time".')
+    return standing
+
+
+def _options_after(pilot: Standing, changes: Mapping[str, object]) -> DecisionOptions:
+    """Return a pilot's options for a race of its runner-up and its winner."""
+    options = pilot.options.by_name()
+    options.update(benchmark=None, stop_early=True)
+    runner_up, winner = pilot.pair()
+    if runner_up > winner:
+        options["beta"] = pilot.options.beta[::-1]  # In a plan the worse comes first.
+    return DecisionOptions.from_keywords({**options, **changes})
+
+
+def _normal_model(effect: float, stake: float, options: DecisionOptions) -> _Model:
+    """Return independent normal score differences, with a constant stake."""
+    are_numbers = is_number(effect) and is_number(stake)
+    if not (are_numbers and 0 <= effect < np.inf and 0 < stake < np.inf):
         raise ValueError(
             f"effect must be at least 0 and stake positive; got {effect!r} and "
             f"{stake!r}."
@@ -208,45 +221,55 @@ def _assumed(effect: Any, stake: Any, options: Options) -> _Model:
     if options.tolerance:
         raise ValueError("A tolerance is a share of the scores, so it needs a pilot.")
 
-    def draw(rng: np.random.Generator, size: int) -> tuple[Array, Array]:
-        scores = np.stack([rng.normal(effect, 1, size), np.zeros(size)])
-        return scores, np.full((2, size), stake)
+    def draw(rng: np.random.Generator, n_steps: int) -> tuple[Array, Array]:
+        scores = np.stack([rng.normal(effect, 1, n_steps), np.zeros(n_steps)])
+        return scores, np.full((2, n_steps), stake)
 
-    return _Model(draw, Schedule.of_rows(1), None)
+    return _Model(draw, Schedule.of_rows(1), root=None)
 
 
-def _resampled(standing: Standing, pair: tuple[int, int], options: Options) -> _Model:
-    """Return a circular block bootstrap of a pair's weighted scores."""
-    shared, schedule = standing.differences(*pair).steps, standing.schedule
-    by_time = RULES[options.evidence].by_target_time
-    if len(shared) < 10:
+def _bootstrap_model(pilot: Standing, options: DecisionOptions) -> _Model:
+    """Return a circular block bootstrap of the runner-up's and the winner's scores."""
+    worse, better = pilot.pair()
+    shared_steps = pilot.differences(worse, better).steps
+    if len(shared_steps) < 10:
         raise ValueError(
-            f"The pilot has {len(shared)} steps, too few to plan from. Run it on at "
-            "least 10, with stop_early=False."
+            f"The pilot has {len(shared_steps)} steps, too few to plan from. Run it on "
+            "at least 10, with stop_early=False."
         )
-    scores = weigh(standing.scores[:, pair].T, standing.weights)[:, : shared[-1] + 1]
-    overlap, per_fold = schedule.overlap, 1
-    if by_time and len(schedule.horizons) > 1:
-        if len(standing.time_scores) == 0:
+    schedule = pilot.schedule
+    by_target_time = options.rule_type.by_target_time
+    if by_target_time and len(schedule.horizons) > 1:
+        if len(pilot.time_scores) == 0:
             raise ValueError(
                 f'A plan for evidence="{options.evidence}" needs the scores by target '
                 "time, which only a pilot under that rule keeps. Run the pilot with it."
             )
-        scores = standing.time_scores[:, pair].T
+        scores = pilot.time_scores[:, [worse, better]].T
         scores = scores[:, ~np.isnan(scores).any(axis=0)]
         overlap = math.ceil(schedule.target_overlap)
-        per_fold = round(schedule.times_per_fold)
-    n = scores.shape[1]
-    block = max(round(n ** (1 / 3)), 2 * overlap)
-    usual = np.array([[standing.stake(*pair)], [standing.stake(*pair[::-1])]])
+        steps_per_fold = round(schedule.times_per_fold)
+    else:
+        scores = weigh(pilot.scores[:, [worse, better]].T, pilot.weights)
+        scores = scores[:, : shared_steps[-1] + 1]
+        overlap, steps_per_fold = schedule.overlap, 1
 
-    def draw(rng: np.random.Generator, size: int) -> tuple[Array, Array]:
-        starts = rng.integers(n, size=size // block + 1)
-        drawn = scores[:, (starts[:, None] + np.arange(block)).ravel()[:size] % n]
-        # That rule's usual stake is a mean, and a large difference had a larger one.
-        least = np.abs(drawn[0] - drawn[1]) if by_time else np.zeros(size)
-        return drawn, np.maximum(usual, least)
-
-    return _Model(
-        draw, schedule._replace(horizons=(), step=None), standing.root, per_fold
+    n_pilot_steps = scores.shape[1]
+    block_size = max(round(n_pilot_steps ** (1 / 3)), 2 * overlap)
+    usual_stakes = np.array(
+        [[pilot.stake(worse, better)], [pilot.stake(better, worse)]]
     )
+
+    def draw(rng: np.random.Generator, n_steps: int) -> tuple[Array, Array]:
+        starts = rng.integers(n_pilot_steps, size=n_steps // block_size + 1)
+        steps = (starts[:, None] + np.arange(block_size)).ravel()[:n_steps]
+        drawn = scores[:, steps % n_pilot_steps]
+        least_stakes = np.zeros(n_steps)
+        if by_target_time:
+            # That rule's usual stake is a mean. A large difference had a larger one.
+            least_stakes = np.abs(drawn[0] - drawn[1])
+        return drawn, np.maximum(usual_stakes, least_stakes)
+
+    # The drawn steps are those that the rule bets on, so they are not summed again.
+    schedule = schedule._replace(horizons=(), stride=None)
+    return _Model(draw, schedule, pilot.root, steps_per_fold)

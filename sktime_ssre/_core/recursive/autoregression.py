@@ -29,11 +29,11 @@ class Autoregression:
     centre: Array
     spread: Array
     #: The latest values of y, oldest first, (n_lags,).
-    recent: Array
+    recent_y: Array
     #: The names of X's columns.
-    columns: list[Hashable]
+    X_columns: list[Hashable]
     #: The last row of y, whose index is the cutoff.
-    last: pd.Series
+    last_row: pd.Series
 
     @classmethod
     def fitted(
@@ -72,19 +72,19 @@ class Autoregression:
             newton=NewtonRecursion.at_optimum(loss, rows, discount, window),
             centre=centre,
             spread=spread,
-            recent=table[len(table) - lags :, 0],  # [-lags:] would be all for no lags
-            columns=columns,
-            last=last,
+            recent_y=table[len(table) - lags :, 0],  # [-lags:] would be all for no lags
+            X_columns=columns,
+            last_row=last,
         )
 
-    def take(self, table: Array, last: pd.Series, update_params: bool) -> None:
+    def update(self, table: Array, last: pd.Series, update_params: bool) -> None:
         """Move the cutoff past new rows, and learn from them if `update_params`.
 
-        `table` and `last` are as in `fitted`, but hold the new rows only.
+        `table` and `last_row` are as in `fitted`, but hold the new rows only.
         """
-        rows = _regression_rows(self.recent, table, self.centre, self.spread)
-        self.recent = np.concatenate([self.recent, table[:, 0]])[len(table) :]
-        self.last = last
+        rows = _regression_rows(self.recent_y, table, self.centre, self.spread)
+        self.recent_y = np.concatenate([self.recent_y, table[:, 0]])[len(table) :]
+        self.last_row = last
         if update_params:
             for row in rows:
                 self.newton.update(row)
@@ -97,7 +97,7 @@ class Autoregression:
         theta = self.newton.theta
         y_spread = self.spread[0]
         # The column of the table that each regressor comes from; a lag's is y's.
-        lag_sources = np.zeros(len(self.recent), dtype=int)
+        lag_sources = np.zeros(len(self.recent_y), dtype=int)
         sources = np.concatenate([lag_sources, np.arange(1, len(self.spread))])
 
         slopes = theta[1 : 1 + len(sources)] * y_spread / self.spread[sources]

@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from functools import cached_property
-from typing import Any
+from itertools import compress
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.decision.grouped import TOO_FEW, Grouped
+from sktime_ssre._core.decision.labelled_table import TOO_FEW, LabelledTable
+from sktime_ssre._core.decision.ranking import rank
 from sktime_ssre._core.decision.table_race import TableRace, races_of
 from sktime_ssre._core.results import words
-from sktime_ssre._core.results.grouped_report import grouped_report
+from sktime_ssre._core.results.group_rows import GroupRow, table_of_groups
+from sktime_ssre._core.results.grouped_summary import grouped_summary
 from sktime_ssre._core.results.plots.overview import plot_selection
 from sktime_ssre._core.results.result import SelectionResult, checked_result
-from sktime_ssre._core.results.verdicts import Verdict, verdict_table
 from sktime_ssre._core.storage import Saved
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class GroupedResult(Saved):
@@ -53,9 +58,9 @@ class GroupedResult(Saved):
     True
     """
 
-    _content: Grouped
+    _content: LabelledTable
 
-    def __init__(self, grouped: Grouped) -> None:
+    def __init__(self, grouped: LabelledTable) -> None:
         self._content = grouped
 
     @cached_property
@@ -66,13 +71,13 @@ class GroupedResult(Saved):
         power with ``stop_early=False``.
         """
         keys, table = self._content.keys, self._content.table
-        rows = [Verdict.failed(TOO_FEW)] * len(keys)
+        rows = [GroupRow.failed(TOO_FEW)] * len(keys)
         for race in races_of(table):
-            verdicts = self._verdicts(race)
-            for group, row in zip(race.groups.tolist(), verdicts, strict=True):
+            groups = race.groups.tolist()
+            for group, row in zip(groups, self._rows_of(race), strict=True):
                 rows[group] = row
         rate = table.options.discovery_rate(len(table.names))
-        return verdict_table(rows, keys, rate)
+        return table_of_groups(rows, keys, rate)
 
     def summary(self) -> str:
         """Say in plain words who won where, and how sure that is.
@@ -82,9 +87,9 @@ class GroupedResult(Saved):
         str
             The verdict, its grounds and a table.
         """
-        return words.as_text(*grouped_report(self._content, self.table), ".table")
+        return words.as_text(*grouped_summary(self._content, self.table), ".table")
 
-    def plot(self, *, ax: Any = None) -> Any:
+    def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw how many groups each candidate won, by the strength of the evidence.
 
         Parameters
@@ -99,48 +104,48 @@ class GroupedResult(Saved):
         """
         return plot_selection(self.table, ax, "groups")
 
-    def __getitem__(self, key: Any) -> SelectionResult:
+    def __getitem__(self, key: Hashable) -> SelectionResult:
         keys = self._content.keys
         place = keys.get_loc(key) if key in keys else None
         if not isinstance(place, int | np.integer):
             raise KeyError(f"{key!r} is not one of the groups, such as {keys[0]!r}.")
-        return checked_result(self._content.findings(int(place)))
+        return checked_result(self._content.standing_of(int(place)))
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Hashable]:
         return iter(self._content.keys)
 
     def __len__(self) -> int:
         return len(self._content.keys)
 
     def __repr__(self) -> str:
-        decided, found = self.table[["decided", "discovery"]].sum()
-        counts = f"decided={decided}, discoveries={found}"
+        n_decided, n_discoveries = self.table[["decided", "discovery"]].sum()
+        counts = f"decided={n_decided}, discoveries={n_discoveries}"
         return f"GroupedResult(n_groups={len(self)}, {counts})"
 
     def _repr_html_(self) -> str:
-        return words.as_html(*grouped_report(self._content, self.table))
+        return words.as_html(*grouped_summary(self._content, self.table))
 
-    def _verdicts(self, race: TableRace) -> Iterator[Verdict]:
+    def _rows_of(self, race: TableRace) -> Iterator[GroupRow]:
+        """Yield the row of each group in a race."""
         table, names = self._content.table, race.names
-        last = table.labels[
-            race.sums.last[np.arange(len(race.groups)), race.n_steps - 1]
-        ]
-        columns = (
-            race.order[:, 0],
-            race.decided,
-            race.n_steps,
-            race.best_scores() ** self._content.exponent,
-            race.kept,
-            race.weakest_evidence(),
-        )
-        for time, guarantee, best, decided, n_steps, score, kept, log_e in zip(
-            last,
-            race.guarantees(),
-            *(column.tolist() for column in columns),
-            strict=True,
-        ):
-            when = time if decided and not table.of_series else None
-            still_in = [name for name, stays in zip(names, kept, strict=True) if stays]
-            yield Verdict(
-                names[best], decided, n_steps, when, score, still_in, guarantee, log_e
+        ranking = rank(race)
+        best, rivals = ranking.order[:, 0], ranking.order[:, 1:]
+        # Lists, because reading an array one entry at a time is slow.
+        best_scores = (race.mean_scores(best) ** self._content.exponent).tolist()
+        log_e = np.take_along_axis(race.log_e, rivals, axis=1).min(axis=1).tolist()
+        is_decided, n_steps = ranking.is_decided.tolist(), race.group_steps.tolist()
+        in_set = ranking.in_set.tolist()
+        last_targets = list(table.labels[race.last_targets()])
+        guarantees = race.guarantees()
+        for group, winner in enumerate(best.tolist()):
+            has_time = is_decided[group] and not table.of_series
+            yield GroupRow(
+                best_name=names[winner],
+                decided=is_decided[group],
+                n_steps=n_steps[group],
+                decided_at=last_targets[group] if has_time else None,
+                best_score=best_scores[group],
+                confidence_set=list(compress(names, in_set[group])),
+                guarantee=guarantees[group],
+                log_e=log_e[group],
             )

@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import LARGEST_LOG, Array, check_choice, check_share, warn
-from sktime_ssre._core.decision.findings import Findings
+from sktime_ssre._core.decision.labelled_standing import LabelledStanding
 from sktime_ssre._core.decision.standing import Standing
-from sktime_ssre._core.evidence.interval import confidence_sequence, sample_interval
-from sktime_ssre._core.results import report
+from sktime_ssre._core.evidence.interval import (
+    confidence_sequence,
+    random_order_interval,
+)
+from sktime_ssre._core.results import summary
 from sktime_ssre._core.results.plots import evidence, overview, style
 from sktime_ssre._core.storage import Saved
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class SelectionResult(Saved):
@@ -66,13 +73,13 @@ class SelectionResult(Saved):
     [1.26, 2.25, 3.92, 5.32, 5.44, 6.34]
     """
 
-    _content: Findings
+    _content: LabelledStanding
 
-    def __init__(self, findings: Findings) -> None:
-        self._content = findings
+    def __init__(self, labelled: LabelledStanding) -> None:
+        self._content = labelled
 
     @cached_property
-    def best_name(self) -> Any:
+    def best_name(self) -> Hashable:
         """The candidate to use."""
         return self._standing.names[self._standing.best]
 
@@ -87,9 +94,9 @@ class SelectionResult(Saved):
         return self._standing.n_steps
 
     @cached_property
-    def confidence_set(self) -> list[Any]:
+    def confidence_set(self) -> list[Hashable]:
         """The candidates that are not ruled out."""
-        return [self._standing.names[i] for i in self._standing.kept]
+        return [self._standing.names[i] for i in self._standing.confidence_set]
 
     @cached_property
     def guarantee(self) -> str:
@@ -102,7 +109,7 @@ class SelectionResult(Saved):
         return self._standing.omega
 
     @cached_property
-    def beats_benchmark(self) -> list[Any] | None:
+    def beats_benchmark(self) -> list[Hashable] | None:
         """The candidates shown to beat the `benchmark`; None if that was not tested.
 
         The chance that it lists any that is no better is at most the usual risk. The
@@ -137,10 +144,12 @@ class SelectionResult(Saved):
     def boundaries(self) -> pd.Series:
         """The e-value at which each candidate is dropped."""
         names = self._standing.names
-        return pd.Series(self._standing.options.levels(len(names)), index=self._columns)
+        return pd.Series(
+            self._standing.options.boundaries(len(names)), index=self._columns
+        )
 
     @property
-    def decided_at(self) -> Any:
+    def decided_at(self) -> Hashable:
         """The time of the deciding outcome; None if undecided, or in random order."""
         return self._time_of(self.n_steps) if self.decided else None
 
@@ -154,32 +163,32 @@ class SelectionResult(Saved):
         random order, both are projected to the full backtest. For a long table,
         ``coverage`` is the share of all forecasts that a candidate has made.
         """
-        standing, rows = self._standing, []
-        means, gaps = standing.mean_scores()
-        for i in range(len(standing.names)):
-            n_steps = standing.exits.get(i, self.n_steps)
-            left = None if i in standing.kept else n_steps
-            status = "dropped" if left is not None else "in set"
+        standing = self._standing
+        mean_scores, gaps = standing.mean_scores(), standing.gaps_to_best()
+        e_values = np.exp(np.minimum(standing.last_log_e, LARGEST_LOG))
+        rows = []
+        for candidate in range(len(standing.names)):
+            n_steps = standing.exit_steps.get(candidate, self.n_steps)
+            has_left = candidate not in standing.confidence_set
+            status = "dropped" if has_left else "in set"
             rows.append(
                 {
-                    "rank": standing.order.index(i) + 1,
-                    "status": "failed" if i in standing.failures else status,
+                    "rank": standing.ranking.index(candidate) + 1,
+                    "status": "failed" if candidate in standing.failures else status,
                     "n_steps": n_steps,
-                    "left_at": self._time_of(left) if left else None,
-                    "mean_score": means[i],
-                    "gap_to_best": gaps[i],
-                    "e_value": np.exp(min(standing.last_log_e[i], LARGEST_LOG)),
+                    "left_at": self._time_of(n_steps) if has_left and n_steps else None,
+                    "mean_score": mean_scores[candidate],
+                    "gap_to_best": gaps[candidate],
+                    "e_value": e_values[candidate],
                 }
             )
         table = pd.DataFrame(rows, index=self._columns.rename("name"))
-        return (
-            table
-            if standing.coverage is None
-            else table.assign(coverage=standing.coverage)
-        )
+        if standing.coverage is not None:
+            table["coverage"] = standing.coverage
+        return table
 
     def interval(
-        self, first: Any = None, second: Any = None, *, coverage: float = 0.9
+        self, first: Hashable = None, second: Hashable = None, *, coverage: float = 0.9
     ) -> pd.DataFrame:
         """Estimate how much worse one candidate scores than another.
 
@@ -215,7 +224,9 @@ class SelectionResult(Saved):
         mean = radius = np.empty(0)
         if len(shared.steps) and standing.draws:
             estimates = standing.draws.estimates(shared.values, shared.weights)
-            mean, radius = sample_interval(estimates, standing.draws.n_cells, coverage)
+            mean, radius = random_order_interval(
+                estimates, standing.draws.n_cells, coverage
+            )
         elif len(shared.steps):
             stake = max(standing.early_stakes[i, j], standing.early_stakes[j, i])
             mean, radius = confidence_sequence(
@@ -243,9 +254,11 @@ class SelectionResult(Saved):
         str
             The verdict, its grounds and a table.
         """
-        return report.as_text(self._content, self.candidates, diebold_mariano)
+        return summary.as_text(self._content, self.candidates, diebold_mariano)
 
-    def plot(self, kind: str = "e_values", *, ax: Any = None, **options: Any) -> Any:
+    def plot(
+        self, kind: str = "e_values", *, ax: Axes | None = None, **options: Any
+    ) -> Axes:
         """Draw the result with matplotlib.
 
         Parameters
@@ -282,33 +295,41 @@ class SelectionResult(Saved):
         )
 
     def _repr_html_(self) -> str:
-        return report.as_html(self._content, self.candidates)
+        return summary.as_html(self._content, self.candidates)
 
     def _plot_difference(
-        self, ax: Any, first: Any = None, second: Any = None, coverage: float = 0.9
-    ) -> Any:
+        self,
+        ax: Axes | None,
+        first: Hashable = None,
+        second: Hashable = None,
+        coverage: float = 0.9,
+    ) -> Axes:
         pair = self._standing.pair(first, second)
         shared = self._standing.differences(*pair)
-        found = self.interval(first, second, coverage=coverage).set_axis(
-            self._axis[shared.steps]
-        )
-        if not self._standing.draws:
-            found = found.mul(np.cumsum(shared.weights), axis=0)
-        names = [self._standing.names[i] for i in pair]
-        return evidence.plot_difference(found, names, coverage, ax)
+        interval = self.interval(first, second, coverage=coverage)
+        interval = interval.set_axis(self._axis[shared.steps])
+        if self._standing.draws is None:
+            # In time order the plot shows running totals, and not running means.
+            interval = interval.mul(np.cumsum(shared.weights), axis=0)
+        names = [self._standing.names[candidate] for candidate in pair]
+        return evidence.plot_difference(interval, names, coverage, ax)
 
-    def _time_of(self, step: int) -> Any:
-        timeless = self._standing.draws or self._content.of_series
-        return None if timeless else self._content.last_times[step - 1]
+    def _time_of(self, n_steps: int) -> Hashable:
+        """Return the last target time of so many steps; None if steps have no time."""
+        if self._standing.draws is not None or self._content.of_series:
+            return None
+        return self._content.last_times[n_steps - 1]
 
     @property
     def _axis(self) -> pd.Index:
         """What the plots run along."""
-        name = style.CELLS if self._standing.draws else style.SERIES
-        if self._standing.draws or self._content.of_series:
-            return pd.RangeIndex(1, self.n_steps + 1, name=name)
-        several = len(self._standing.schedule.horizons) > 1
-        return self._index.rename(style.FIRST) if several else self._index
+        if self._standing.draws is not None:
+            return pd.RangeIndex(1, self.n_steps + 1, name=style.CELLS)
+        if self._content.of_series:
+            return pd.RangeIndex(1, self.n_steps + 1, name=style.SERIES)
+        if len(self._standing.schedule.horizons) > 1:
+            return self._index.rename(style.FIRST_TARGET)
+        return self._index
 
     @property
     def _standing(self) -> Standing:
@@ -327,8 +348,8 @@ class SelectionResult(Saved):
         return pd.DataFrame(values, self._index, self._columns, copy=False)
 
 
-def checked_result(findings: Findings) -> SelectionResult:
+def checked_result(labelled: LabelledStanding) -> SelectionResult:
     """Return a result, with a warning if its learning rate is not to be trusted."""
-    if findings.standing.omega_warning:
-        warn(findings.standing.omega_warning)
-    return SelectionResult(findings)
+    if labelled.standing.omega_warning:
+        warn(labelled.standing.omega_warning)
+    return SelectionResult(labelled)

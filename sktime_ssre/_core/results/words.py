@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import re
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from html import escape
-from typing import Any
 
 import pandas as pd
 
@@ -15,7 +14,7 @@ MOST_ROWS = 12
 _WIDTH = 76
 
 
-def listed(names: Sequence[Any]) -> str:
+def listed(names: Sequence[Hashable]) -> str:
     """Return the first names in quotes, and a count of the rest."""
     text = ", ".join(f"'{name}'" for name in names[:MOST_ROWS])
     hidden = len(names) - MOST_ROWS

@@ -138,7 +138,7 @@ class Score(ABC):
         return (1 - tolerance) * stakes
 
 
-def outside(values: Array, domain: Domain) -> Array:
+def outside_domain(values: Array, domain: Domain) -> Array:
     """Return a mask of the values outside a domain. A missing value is not marked."""
     if domain == "0-to-1":
         return (values < 0) | (values > 1)

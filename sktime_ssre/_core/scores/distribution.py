@@ -10,7 +10,7 @@ from scipy.special import erf, ndtri
 
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.scores.base import ROUNDING, Region, Score, merge_rounding
-from sktime_ssre._core.scores.laws import is_normal
+from sktime_ssre._core.scores.encoding import is_normal
 from sktime_ssre._core.scores.marginals import (
     EnsembleMarginals,
     Marginals,

@@ -29,11 +29,13 @@ class Extremes(NamedTuple):
     #: How close to zero an outcome may be: half the smallest nonzero |y|.
     floor: Array
     #: The number of values that have been observed.
-    seen: Array
+    n_observed: Array
 
-    def rows(self, origins: slice | Array) -> Extremes:
+    def at_origins(self, origins: slice | Array) -> Extremes:
         """Return the extremes at some of the origins, chosen by position."""
-        return Extremes(self.reach[origins], self.floor[origins], self.seen[origins])
+        return Extremes(
+            self.reach[origins], self.floor[origins], self.n_observed[origins]
+        )
 
 
 class History:
@@ -55,16 +57,16 @@ class History:
         self.pending = Extremes(
             reach=np.zeros((max_horizon, n_parts)),
             floor=np.zeros((max_horizon, n_parts)),
-            seen=np.zeros((max_horizon, n_parts)),
+            n_observed=np.zeros((max_horizon, n_parts)),
         )
         #: The number and the sum of the observed values, each (n_variables,).
         self.count = np.zeros(n_variables)
         self.total = np.zeros(n_variables)
         #: The largest surprise and the smallest nonzero |y|, each (n_variables,).
-        self.surprise = np.full(n_variables, np.nan)
-        self.least = np.full(n_variables, np.nan)
+        self.largest_surprise = np.full(n_variables, np.nan)
+        self.smallest_magnitude = np.full(n_variables, np.nan)
         #: The largest change over each horizon, (n_horizons, n_variables).
-        self.change = np.full((len(self.horizons), n_variables), np.nan)
+        self.largest_change = np.full((len(self.horizons), n_variables), np.nan)
 
     @property
     def first_pending(self) -> int:
@@ -95,10 +97,10 @@ class History:
         totals = np.cumsum(np.vstack([self.total, np.where(is_observed, y, 0)]), axis=0)
         with np.errstate(invalid="ignore", divide="ignore"):
             surprises = np.abs(y - totals[:-1] / counts[:-1])
-        largest_surprise = _running_max(surprises, self.surprise)
+        largest_surprise = _running_max(surprises, self.largest_surprise)
 
         nonzero_magnitudes = np.where(y == 0, np.nan, np.abs(y))
-        smallest_magnitude = _running_min(nonzero_magnitudes, self.least)
+        smallest_magnitude = _running_min(nonzero_magnitudes, self.smallest_magnitude)
 
         with_recent = np.concatenate([self.recent, y])
         max_horizon = len(self.recent)
@@ -107,7 +109,7 @@ class History:
             [with_recent[max_horizon - horizon :][:n_new] for horizon in self.horizons],
             axis=1,
         )
-        largest_change = _running_max(np.abs(y[:, None] - earlier), self.change)
+        largest_change = _running_max(np.abs(y[:, None] - earlier), self.largest_change)
 
         # `fmax` with zero turns NaN, which stands for no data yet, into zero.
         reach = np.fmax(np.fmin(largest_change, largest_surprise[:, None]), 0)
@@ -115,7 +117,7 @@ class History:
         extremes = Extremes(
             reach=self._append(self.pending.reach, reach),
             floor=self._append(self.pending.floor, floor[:, None]),
-            seen=self._append(self.pending.seen, counts[1:, None]),
+            n_observed=self._append(self.pending.n_observed, counts[1:, None]),
         )
 
         # The state is copied out, so that it does not keep the whole chunk in memory.
@@ -124,9 +126,9 @@ class History:
         self.pending = Extremes(*(field[n_new:].copy() for field in extremes))
         self.count = counts[-1].copy()
         self.total = totals[-1].copy()
-        self.surprise = largest_surprise[-1].copy()
-        self.least = smallest_magnitude[-1].copy()
-        self.change = largest_change[-1].copy()
+        self.largest_surprise = largest_surprise[-1].copy()
+        self.smallest_magnitude = smallest_magnitude[-1].copy()
+        self.largest_change = largest_change[-1].copy()
         return extremes
 
     def _append(self, pending: Array, new: Array) -> Array:

@@ -20,7 +20,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from sktime_ssre._core.common import Array
-from sktime_ssre._core.scores.laws import SkproReference
+from sktime_ssre._core.scores.encoding import SkproReference
 
 #: The number of atoms that stand in for a distribution.
 _N_ATOMS = 4096

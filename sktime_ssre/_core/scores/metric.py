@@ -17,7 +17,7 @@ import pandas as pd
 
 from sktime_ssre._core.common import Array, warn
 from sktime_ssre._core.scores.base import Score
-from sktime_ssre._core.scores.scales import MetricScale
+from sktime_ssre._core.scores.metric_scale import MetricScale
 
 
 @dataclass(frozen=True)
@@ -32,18 +32,18 @@ class Metric:
     #: What computes the value to report. It is the metric's function or object, or the
     #: table's key for a property of intervals that is computed here. None means that
     #: the mean score is reported, because it is the metric or the best that can be had.
-    own: Callable[..., float | Array] | str | None = None
-    #: 1 if lower values of `own` are better, -1 if higher ones are, and 0 if neither.
+    reported_metric: Callable[..., float | Array] | str | None = None
+    #: 1 if lower values of that are better, -1 if higher ones are, and 0 if neither.
     sign: int = 1
     #: The statistic of the training data by which a scaled metric divides.
     scale: MetricScale | None = None
     #: The user's weight for each variable. None weighs them equally.
     multioutput: Sequence[float] | Array | None = None
     #: If given, the metric of one variable is (mean score / scale) to this power. This
-    #: only spares calls of `own`, so it is not saved.
+    #: only spares calls of `reported_metric`, so it is not saved.
     exponent: float | None = None
 
-    def announce(self) -> Metric:
+    def warn_of_caveat(self) -> Metric:
         """Give the metric's warning, if it has one, and return the metric."""
         if self.caveat:
             warn(self.caveat)
@@ -99,11 +99,11 @@ class Metric:
             warnings.simplefilter("ignore", RuntimeWarning)
             return self.scale(train)
 
-    def from_mean(self, mean_score: float, train: Array) -> float | None:
+    def value_from_mean_score(self, mean_score: float, train: Array) -> float | None:
         """Return the metric from the mean score by formula, which is fast.
 
         `train` is (n_rows, n_variables). The result is None where the formula might not
-        give what the metric itself would; call `value` then.
+        give what the metric itself would; call `evaluate` then.
         """
         if self.exponent is None or train.shape[1] > 1 or np.isnan(train).any():
             return None
@@ -116,8 +116,10 @@ class Metric:
             mean_score /= scale
         return mean_score**self.exponent
 
-    def value(self, y: Array, forecast: Array, train: Array, weights: Array) -> float:
-        """Return the user's metric on one series. `own` must not be None.
+    def evaluate(
+        self, y: Array, forecast: Array, train: Array, weights: Array
+    ) -> float:
+        """Return the user's metric on one series. `reported_metric` must not be None.
 
         Parameters
         ----------
@@ -132,8 +134,10 @@ class Metric:
         """
         if np.ptp(weights) == 0:
             return self._evaluate(y, forecast, train)
-        if isinstance(self.own, str):
-            row_means = _interval_property(y, forecast, self.own).mean(axis=(1, 2))
+        if isinstance(self.reported_metric, str):
+            row_means = _interval_property(y, forecast, self.reported_metric).mean(
+                axis=(1, 2)
+            )
             return float(np.average(row_means, weights=weights))
 
         # A metric may lack `sample_weight`, or mean something else by it. So it is used
@@ -172,7 +176,7 @@ class Metric:
         self, y: Array, forecast: Array, train: Array, **keywords: Array
     ) -> float:
         """Call the metric, with the data in the form that its library expects."""
-        metric = self.own
+        metric = self.reported_metric
         assert metric is not None
         if isinstance(metric, str):
             return float(np.mean(_interval_property(y, forecast, metric)))

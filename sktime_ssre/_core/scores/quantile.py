@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sktime_ssre._core.common import Array, check_share
+from sktime_ssre._core.public_names import PublicClass
 from sktime_ssre._core.scores.base import Region, Score
 
 #: Levels are rounded to this many digits, so that (1 - 0.9) / 2 is 0.05.
@@ -17,7 +18,7 @@ HUB_LEVELS = (0.01, 0.025, *(count / 20 for count in range(1, 20)), 0.975, 0.99)
 
 
 @dataclass(frozen=True)
-class IntervalScore:
+class IntervalScore(metaclass=PublicClass):
     """The interval score of central prediction intervals, for use as ``scoring``.
 
     An interval with coverage ``c`` scores its width, plus ``2 / (1 - c)`` times the

@@ -10,23 +10,23 @@ import inspect
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import sklearn.metrics
 from sktime.performance_metrics import forecasting as sktime_metrics
 
 from sktime_ssre._core.common import Array
+from sktime_ssre._core.scores.known_metrics import (
+    HIGHER_IS_BETTER,
+    KNOWN_METRICS,
+    REFUSED,
+    Params,
+    metric_key,
+)
 from sktime_ssre._core.scores.metric import Metric
 from sktime_ssre._core.scores.point import CustomScore
 from sktime_ssre._core.scores.quantile import IntervalScore
-from sktime_ssre._core.scores.table import (
-    HIGHER_IS_BETTER,
-    REFUSED,
-    TABLE,
-    Params,
-    key_of,
-)
 
 #: Only these packages' metrics are known by name. A user's function that happens to
 #: share a name with one of them may compute something else.
@@ -55,6 +55,10 @@ class _Trial(NamedTuple):
 
     prefers_perfect_forecast: bool
     is_mean_over_observations: bool
+
+
+#: A score's or a metric's name, a metric, a loss function, or None for the default.
+Scoring: TypeAlias = str | IntervalScore | Callable[..., object] | None
 
 
 def resolve(scoring: object, offered_levels: Sequence[float] = ()) -> Metric:
@@ -129,18 +133,18 @@ def _table_key(definition: Callable[..., object]) -> str | None:
     library = module.partition(".")[0]
     if library not in _LIBRARIES:
         return None
-    key = key_of(definition.__name__)
+    key = metric_key(definition.__name__)
     if library == "sklearn" and key == "logloss":
         return "binarylogloss"  # scikit-learn's takes probabilities, not distributions
-    return key if key in TABLE or key in REFUSED else None
+    return key if key in KNOWN_METRICS or key in REFUSED else None
 
 
 def _from_name(name: str, offered_levels: Sequence[float]) -> Metric:
     """Return the metric with a name such as "mase" or "neg_mean_squared_error"."""
     # scikit-learn's "neg_log_loss" keeps its prefix, which tells it from the log score.
     plain_name = name if name == "neg_log_loss" else name.removeprefix("neg_")
-    key = key_of(plain_name)
-    if key not in TABLE and key not in REFUSED:
+    key = metric_key(plain_name)
+    if key not in KNOWN_METRICS and key not in REFUSED:
         raise ValueError(
             f"Unknown scoring {name!r}. Use {_SUGGESTED_NAMES}, an sktime "
             "or scikit-learn metric or its name, or a function of (y_true, y_pred)."
@@ -152,7 +156,7 @@ def _find_library_metric(key: str) -> Callable[..., float | Array] | None:
     """Return sktime's metric for a key, or else scikit-learn's, or else None."""
     for module in (sktime_metrics, sklearn.metrics):
         for public_name in module.__all__:
-            if key_of(public_name) == key:
+            if metric_key(public_name) == key:
                 definition = getattr(module, public_name)
                 is_class = inspect.isclass(definition)
                 return definition() if is_class else definition
@@ -172,7 +176,7 @@ def _from_table(
     for a name that neither sktime nor scikit-learn has.
     """
     _check_supported(key, name, params)
-    entry = TABLE[key]({**params, "offered_levels": tuple(offered_levels)})
+    entry = KNOWN_METRICS[key]({**params, "offered_levels": tuple(offered_levels)})
     score = entry.score
 
     reported: Callable[..., float | Array] | str | None
@@ -211,7 +215,7 @@ def _from_table(
         score=score,
         name=name,
         caveat=caveat,
-        own=reported,
+        reported_metric=reported,
         sign=sign,
         scale=entry.scale,
         multioutput=multioutput,
@@ -267,9 +271,11 @@ def _from_callable(unwrapped: _Unwrapped, name: str) -> Metric:
             f"{score.name} is not a mean over observations. It is applied to each "
             "observation alone, so the ranking may differ from its own."
         )
-        return Metric(score, name, caveat=caveat, own=function, sign=sign)
+        return Metric(score, name, caveat=caveat, reported_metric=function, sign=sign)
     # The mean score is the function's value, unless the score has turned its sign.
-    return Metric(score, name, own=None if sign == 1 else function, sign=sign)
+    return Metric(
+        score, name, reported_metric=None if sign == 1 else function, sign=sign
+    )
 
 
 def _check_signature(

@@ -1,8 +1,8 @@
-"""The cells of a backtest with their weights and sizes, and their scores."""
+"""The cells of a backtest in random order: their weights, sizes and scores."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -14,154 +14,252 @@ from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.procedure import Procedure
 from sktime_ssre._core.decision.scorer import Outcomes, Scorer, UnscorableForecast
 from sktime_ssre._core.input.weights import fold_weights
-from sktime_ssre._core.selection.failures import in_series
-from sktime_ssre._core.selection.own_metric import metric_on
+from sktime_ssre._core.selection.failures import naming_the_series
+from sktime_ssre._core.selection.metric_values import metric_on_folds
 from sktime_ssre._core.selection.setup import Setup
 
 
 class CellScores:
     """Scores a cell as time order would score it, and as the race wants it.
 
-    A grid search races on the user's own metric, since its full backtest goes by that.
+    Parameters
+    ----------
+    setup : Setup
+        The metric and the options.
+    series_by_key : dict
+        The series of a pool, or one series under the key None.
+    panel_key : hashable
+        The key of that one series, if it is part of a panel.
+    horizons : array of shape (n_horizons,)
+        What the folds test, unless a splitter gives them other horizons.
     """
 
     def __init__(
-        self, setup: Setup, series: dict[Any, OneSeries], key: Any, horizons: Array
+        self,
+        setup: Setup,
+        series_by_key: Mapping[Hashable, OneSeries],
+        panel_key: Hashable,
+        horizons: Array,
     ) -> None:
-        """`series` has the one key None unless it is a pool; `key` is then its own."""
-        self.setup, metric = setup, setup.metric
-        self.on_own_metric = setup.by_fold and metric.own is not None
-        folds, self.left_out = _folds_by_series(setup, series, horizons)
-        self.keys = list(folds)
-        self.cells = Cells.of([series[k] for k in folds], list(folds.values()))
-        pairs = list(zip(self.cells.series, self.cells.folds, strict=True))
-        trains = [one.values[: own.origins[0] + 1] for one, own in pairs]
-        columns = metric.pooled_weights(trains, trains[0].shape[1]).reshape(
-            len(pairs), -1
+        self.setup = setup
+        #: A grid search races on the user's metric, as its full backtest would.
+        self.races_on_metric = (
+            setup.is_search and setup.metric.reported_metric is not None
         )
-        #: Each series' weight beside the others, and its variables' within it.
-        self.shares = columns.sum(axis=1) / columns.sum(axis=1).mean()
-        self.columns = columns
+        folds_by_key, left_out = _folds_by_series(setup, series_by_key, horizons)
+        #: Why each series that has no fold has none.
+        self.left_out = left_out
+        #: The keys of the series that have folds, in the order of `cells.series`.
+        self.keys = list(folds_by_key)
+        #: All cells, by series and then by time.
+        self.cells = Cells.of(
+            [series_by_key[key] for key in self.keys], list(folds_by_key.values())
+        )
         self.horizons = self.cells.folds[0].horizons
-        found = []
-        for place, own_key in enumerate(self.keys):
-            try:
-                found.append(self._survey(place, key if own_key is None else own_key))
-            except (ValueError, TypeError) as error:
-                if own_key is None:
-                    raise
-                raise in_series(own_key, error) from error
-        #: Of each cell: its weight, 0 without an outcome, and a guess at its score.
-        self.weights, self.guesses = np.hstack(found)
-        self._own: dict[tuple[int, int, int], float] = {}
 
-    def labels(self, cells: Cells, levels: list[Any] | None, horizon: int) -> pd.Index:
-        """Return the first (0) or last (-1) target time of cells, with their series."""
-        windows = map(cells.window, range(len(cells.place)))
-        times = [
-            one.index[origin + self.horizons[horizon]] for one, _, origin in windows
-        ]
+        #: The weight of each variable of each series, (n_series, n_variables).
+        self.variable_weights = self._variable_weights()
+        series_totals = self.variable_weights.sum(axis=1)
+        #: The weight of each series, relative to their mean, (n_series,).
+        self.series_weights = series_totals / series_totals.mean()
+
+        weights, guesses = [], []
+        for position, key in enumerate(self.keys):
+            with naming_the_series(key):
+                self._check_outcomes(position)
+                weights_key = panel_key if key is None else key
+                weights.append(self._cell_weights(position, weights_key))
+                guesses.append(self._guess_scores(position))
+        #: Each cell's weight, which is 0 without an outcome, (n_cells,).
+        self.weights = np.concatenate(weights)
+        #: A guess at the size of each cell's scores, (n_cells,).
+        self.guesses = np.concatenate(guesses)
+        #: The metric by (series, fold, candidate), in case the race starts again.
+        self._metric_values: dict[tuple[int, int, int], float] = {}
+
+    def target_labels(
+        self, cells: Cells, levels: list[Hashable] | None, horizon: int
+    ) -> pd.Index:
+        """Return each cell's target time at a horizon, after its key in a pool."""
+        windows = map(cells.window, range(len(cells.fold)))
+        times = [series.index[origin + horizon] for series, _, origin in windows]
         if levels is None:
             return pd.Index(times, name=cells.series[0].index.name)
-        keys = (self.keys[place] for place in cells.place)
-        rows = [
-            (*k, t) if len(levels) > 2 else (k, t)
-            for k, t in zip(keys, times, strict=True)
-        ]
-        return pd.MultiIndex.from_tuples(rows, names=levels)
+        labels = []
+        for position, time in zip(cells.series_position, times, strict=True):
+            key = self.keys[position]
+            if isinstance(key, tuple) and len(levels) > 2:
+                labels.append((*key, time))
+            else:
+                labels.append((key, time))
+        return pd.MultiIndex.from_tuples(labels, names=levels)
 
     def score(
         self, race: Procedure, cells: Cells, cell: int, forecasts: list[Array]
     ) -> tuple[Array, Array]:
-        """Return the racing candidates' proper scores, and what they race on."""
-        (one, start, origin), place = cells.window(cell), cells.place[cell]
-        y, metric = one.values[origin + self.horizons].reshape(1, -1), self.setup.metric
-        own = [forecast[None] for forecast in forecasts]
-        steps = self._scorer(place).steps(
-            race, Outcomes(y, None), own, np.ones(1), False
+        """Score one cell, given each racing candidate's (n_parts, n_values) forecast.
+
+        Returns
+        -------
+        scores, race_values : arrays of shape (n_racing,)
+            The proper scores, and what the race is on.
+
+        Raises
+        ------
+        UnscorableForecast
+            If a forecast has no score.
+        """
+        series, _, origin = cells.window(cell)
+        position = cells.series_position[cell]
+        y = series.values[origin + self.horizons].reshape(1, -1)
+        steps = self._scorer(position).score_steps(
+            race,
+            Outcomes(y, past=None),
+            [forecast[None] for forecast in forecasts],
+            weights=np.ones(1),
+            with_margin=False,
         )
-        scores = steps.scores[:, 0]
-        if not self.on_own_metric:
-            return (scores * self.shares[place],) * 2
-        values, fold = [], cells.fold[cell]
-        for i, score, forecast in zip(race.racing, scores, own, strict=True):
-            if (place, fold, i) not in self._own:
-                value = metric.from_mean(score, one.values[start : origin + 1])
-                if value is None:
-                    value = metric_on(
-                        metric, one, cells.folds[place], fold[None], forecast
-                    )
-                self._own[place, fold, i] = metric.sign * value
-            values.append(self._own[place, fold, i])
-            if not np.isfinite(values[-1]):
-                raise UnscorableForecast(int(i), f"{metric.name} gives {values[-1]:g}")
-            if race.tolerance and values[-1] < 0:
+        unscaled_scores = steps.scores[:, 0]
+        scores = unscaled_scores * self.series_weights[position]
+        if not self.races_on_metric:
+            return scores, scores
+
+        metric, race_values = self.setup.metric, []
+        for place, candidate in enumerate(race.racing.tolist()):
+            value = self._metric_as_loss(
+                cells, cell, candidate, unscaled_scores[place], forecasts[place]
+            )
+            if not np.isfinite(value):
+                raise UnscorableForecast(candidate, f"{metric.name} gives {value:g}")
+            if race.tolerance and value < 0:
                 raise ValueError(
                     f"tolerance is a share of the score, but {metric.name} is no "
                     "nonnegative loss. Use tolerance=0, or another metric."
                 )
-        return scores * self.shares[place], np.array(values)
+            race_values.append(value)
+        return scores, np.array(race_values)
 
-    def _scorer(self, place: int) -> Scorer:
-        parts = np.tile(self.columns[place], len(self.horizons))
-        return Scorer(
-            self.setup.metric.score, self.setup.decision, parts, len(self.horizons)
+    def _metric_as_loss(
+        self, cells: Cells, cell: int, candidate: int, score: float, forecast: Array
+    ) -> float:
+        """Return the user's metric on a cell, with the sign that makes lower better."""
+        position, fold = cells.series_position[cell], cells.fold[cell]
+        if (position, fold, candidate) not in self._metric_values:
+            metric = self.setup.metric
+            series, start, origin = cells.window(cell)
+            train = series.values[start : origin + 1]
+            value = metric.value_from_mean_score(score, train)
+            if value is None:
+                value = metric_on_folds(
+                    metric, series, cells.folds[position], np.array([fold]), forecast
+                )
+            self._metric_values[position, fold, candidate] = metric.sign * value
+        return self._metric_values[position, fold, candidate]
+
+    def _variable_weights(self) -> Array:
+        first_windows = [
+            series.values[: folds.origins[0] + 1]
+            for series, folds in zip(self.cells.series, self.cells.folds, strict=True)
+        ]
+        n_variables = first_windows[0].shape[1]
+        weights = self.setup.metric.pooled_weights(first_windows, n_variables)
+        return weights.reshape(-1, n_variables)
+
+    # The rest are about one series, which is given by its position in `cells.series`.
+
+    def _scorer(self, position: int) -> Scorer:
+        n_horizons = len(self.horizons)
+        part_weights = np.tile(self.variable_weights[position], n_horizons)
+        setup = self.setup
+        return Scorer(setup.metric.score, setup.decision, part_weights, n_horizons)
+
+    def _target_rows(self, position: int) -> Array:
+        """Return the rows that the folds forecast, (n_folds, n_horizons)."""
+        return self.cells.folds[position].origins[:, None] + self.horizons
+
+    def _outcomes(self, position: int) -> Array:
+        """Return the outcomes of the folds, (n_folds, n_parts)."""
+        rows = self._target_rows(position)
+        return self.cells.series[position].values[rows].reshape(len(rows), -1)
+
+    def _check_outcomes(self, position: int) -> None:
+        series, rows = self.cells.series[position], self._target_rows(position).ravel()
+        self._scorer(position).check_outcomes(
+            series.values[rows], lambda place: series.index[rows[place]]
         )
 
-    def _survey(self, place: int, key: Any) -> Array:
-        """Return a series' weights, and the scores of its last-value forecast."""
-        one, origins = self.cells.series[place], self.cells.folds[place].origins
-        rows = origins[:, None] + self.horizons
-        scorer = self._scorer(place)
-        metric = self.setup.metric
-        scorer.check_outcomes(
-            one.values[rows.ravel()], lambda row: one.index[rows.flat[row]]
-        )
-        y = one.values[rows].reshape(len(origins), -1)
-        last = np.tile(one.values[origins], len(self.horizons))
-        losses, seen = np.abs(y - last), ~np.isnan(y) @ scorer.part_weights
-        with np.errstate(all="ignore"):
-            if metric.score.kind == "point":
-                own = metric.score.losses(y, last[None, ..., None])[0]
-                losses = own if not (own < 0).any() else losses
-            guesses = np.where(np.isnan(y), 0, losses) @ scorer.part_weights / seen
-        guesses = (guesses * self.shares[place]) ** (
-            (self.on_own_metric and metric.exponent) or 1
+    def _cell_weights(self, position: int, key: Hashable) -> Array:
+        """Return the weight of each fold, which is 0 if it has no outcome."""
+        series, origins = (
+            self.cells.series[position],
+            self.cells.folds[position].origins,
         )
         weights = np.ones(len(origins))
         if self.setup.options.weights is not None:
-            pasts = (one.rows(0, origin)[0] for origin in origins)
             weights = fold_weights(
-                self.setup.options.weights, one.index[rows[:, 0]], pasts, key
+                self.setup.options.weights,
+                series.index[origins + self.horizons[0]],
+                (series.rows(0, origin)[0] for origin in origins),
+                key,
             )
-        return np.array([np.where(seen > 0, weights, 0), guesses])
+        is_observed = ~np.isnan(self._outcomes(position))
+        observed_share = is_observed @ self._scorer(position).part_weights
+        return np.where(observed_share > 0, weights, 0)
+
+    def _guess_scores(self, position: int) -> Array:
+        """Return each fold's score for the naive forecast, which needs no fit."""
+        series, origins = (
+            self.cells.series[position],
+            self.cells.folds[position].origins,
+        )
+        metric = self.setup.metric
+        y = self._outcomes(position)
+        last_values = np.tile(series.values[origins], len(self.horizons))
+        part_weights = self._scorer(position).part_weights
+
+        losses = np.abs(y - last_values)
+        with np.errstate(all="ignore"):
+            if metric.score.kind == "point":
+                scores = metric.score.losses(y, last_values[None, ..., None])[0]
+                # A score that can be negative says nothing of the size of an error.
+                if not (scores < 0).any():
+                    losses = scores
+            observed_total = np.where(np.isnan(y), 0, losses) @ part_weights
+            guesses = observed_total / (~np.isnan(y) @ part_weights)
+        guesses = guesses * self.series_weights[position]
+        if self.races_on_metric and metric.exponent:
+            return guesses**metric.exponent
+        return guesses
 
 
 def _folds_by_series(
-    setup: Setup, series: dict[Any, OneSeries], horizons: Array
-) -> tuple[dict[Any, Folds], dict[Any, str]]:
-    """Return each series' own folds, and why the others have none."""
-    found: dict[Any, Folds] = {}
-    left_out: dict[Any, str] = {}
-    by_calendar: dict[Any, Folds] = {}
-    for key, one in series.items():
-        calendar = len(one.index), one.index[0], one.index[-1]
+    setup: Setup, series_by_key: Mapping[Hashable, OneSeries], horizons: Array
+) -> tuple[dict[Hashable, Folds], dict[Hashable, str]]:
+    """Return the folds of each series that has any, and why the others have none."""
+    options = setup.options
+    folds_by_key: dict[Hashable, Folds] = {}
+    left_out: dict[Hashable, str] = {}
+    # Series of the same length and span share their folds, which are slow to list.
+    folds_by_span: dict[Hashable, Folds] = {}
+    for key, series in series_by_key.items():
+        index = series.index
+        span = len(index), index[0], index[-1]
         try:
-            if calendar not in by_calendar:
-                by_calendar[calendar] = folds_of(
-                    one.index, setup.options.cv, setup.options.test_size, horizons
-                )
-            found[key] = by_calendar[calendar]
+            if span not in folds_by_span:
+                folds = folds_of(index, options.cv, options.test_size, horizons)
+                folds_by_span[span] = folds
+            folds_by_key[key] = folds_by_span[span]
         except ValueError as error:
             if key is None:
                 raise
             left_out[key] = str(error)
-    if not found:
+
+    if not folds_by_key:
         key, reason = next(iter(left_out.items()))
         raise ValueError(f"No series has a fold. Series {key!r}: {reason}")
-    if len({tuple(folds.horizons) for folds in by_calendar.values()}) > 1:
+    if len({tuple(folds.horizons) for folds in folds_by_span.values()}) > 1:
         raise ValueError(
             "cv gives the series different horizons. Give it a relative fh, and leave "
             "out any series that is too short for all of it."
         )
-    return found, left_out
+    return folds_by_key, left_out

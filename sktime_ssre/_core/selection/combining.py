@@ -1,88 +1,117 @@
-"""Forecasts as the weighted mean of several winners'."""
+"""Forecasts as the weighted mean of several winners' forecasts."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
+from sktime.forecasting.base import ForecastingHorizon
 
 from sktime_ssre._core.backtest.pools import Dataset
+from sktime_ssre._core.backtest.queries import Forecast
 from sktime_ssre._core.backtest.winner import Winner
-from sktime_ssre._core.selection.joining import normal_law
+from sktime_ssre._core.common import Array, SeriesOrFrame
+from sktime_ssre._core.selection.joining import normal_distribution
 
 #: The levels at which a combination's quantiles must be those of a normal.
 _LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]
 _CURE = "Use predict_quantiles or predict_interval, or combine=False."
 
 
-def combined(
-    members: list[tuple[Winner, float]],
+def combined_forecast(
+    members: Sequence[tuple[Winner, float]],
     data: Dataset,
     method: str,
-    fh: Any,
-    X: Any,
-    **options: Any,
-) -> dict[Any, Any]:
-    """Return each series' forecast by its key.
+    fh: ForecastingHorizon,
+    X: pd.DataFrame | None,
+    **options: object,
+) -> dict[Hashable, Forecast]:
+    """Return each series' forecast by its key, given the winners and their weights.
 
     Points and quantiles are weighted means. For normal members such quantiles are those
-    of a normal whose standard deviation is the weighted mean of theirs.
-    """
+    of a normal whose standard deviation is the weighted mean of theirs. The other
+    arguments are those of `Winner.predict`.
 
-    def mean(method: str, power: float = 1, **options: Any) -> dict[Any, Any]:
-        each = [
-            (w.predict(data, method, fh, X, **options), share) for w, share in members
+    Raises
+    ------
+    NotImplementedError
+        If a variance or a distribution is asked for that has no closed form.
+    """
+    if len(members) == 1:
+        winner, _ = members[0]
+        return winner.predict(data, method, fh, X, **options)
+    weights = [weight for _, weight in members]
+
+    def mean_forecast(
+        method: str, power: float = 1, /, **options: object
+    ) -> dict[Hashable, SeriesOrFrame]:
+        by_member = [
+            winner.predict(data, method, fh, X, **options) for winner, _ in members
         ]
+        # A reconciler adds totals, which the other members may lack.
+        keys = [key for key in by_member[0] if all(key in of for of in by_member)]
         return {
-            key: _like(
-                first,
-                sum(share * _values(own[key], first) ** power for own, share in each),
-            )
-            for key, first in each[0][0].items()
-            if all(key in own for own, _ in each)  # only some may add totals
+            key: _weighted_mean([of[key] for of in by_member], weights, power)
+            for key in keys
         }
 
-    if len(members) == 1:
-        return members[0][0].predict(data, method, fh, X, **options)
     if method not in ("predict_var", "predict_proba"):
-        return mean(method, **options)
+        return mean_forecast(method, **options)
     if options.get("cov"):
         raise NotImplementedError(
             "A combination averages the quantiles of each horizon alone, so it has no "
             f"covariance between horizons. {_CURE}"
         )
-    points, spreads = mean("predict"), mean("predict_var", 0.5, cov=False)
-    for key, quantiles in mean("predict_quantiles", alpha=_LEVELS).items():
-        if not _is_normal(points[key], spreads[key], quantiles):
+    points = mean_forecast("predict")
+    deviations = mean_forecast("predict_var", 0.5, cov=False)
+    for key, quantiles in mean_forecast("predict_quantiles", alpha=_LEVELS).items():
+        if not _is_normal(points[key], deviations[key], quantiles):
             raise NotImplementedError(
                 "A combination averages its members' quantiles. These are not all "
                 "normal around their point forecasts, so there is no variance or "
                 f"distribution in closed form that agrees with the average. {_CURE}"
             )
+    variances = {key: deviation**2 for key, deviation in deviations.items()}
     if method == "predict_var":
-        return {key: spread**2 for key, spread in spreads.items()}
+        return variances
     return {
-        key: normal_law(pd.DataFrame(points[key]), spreads[key] ** 2) for key in points
+        key: normal_distribution(pd.DataFrame(point), variances[key])
+        for key, point in points.items()
     }
 
 
-def _values(forecast: Any, first: Any) -> Any:
+def _weighted_mean(
+    forecasts: Sequence[SeriesOrFrame], weights: Sequence[float], power: float
+) -> SeriesOrFrame:
+    """Return the mean of some forecasts to a power, labelled as the first one is."""
+    first = forecasts[0]
+    mean = sum(
+        weight * _values_like(forecast, first) ** power
+        for forecast, weight in zip(forecasts, weights, strict=True)
+    )
+    if isinstance(first, pd.Series):
+        return pd.Series(mean, first.index, name=first.name)
+    return pd.DataFrame(mean, first.index, first.columns)
+
+
+def _values_like(forecast: SeriesOrFrame, first: SeriesOrFrame) -> Array:
     """Return a member's numbers, with its columns in the order of the first one's."""
-    if forecast.ndim == 2 == first.ndim and set(forecast.columns) == set(first.columns):
+    are_frames = forecast.ndim == first.ndim == 2
+    if are_frames and set(forecast.columns) == set(first.columns):
         forecast = forecast[first.columns]
     return forecast.to_numpy(dtype=float).reshape(first.shape)
 
 
-def _like(first: Any, values: Any) -> Any:
-    if isinstance(first, pd.Series):
-        return pd.Series(values, first.index, name=first.name)
-    return pd.DataFrame(values, first.index, first.columns)
-
-
-def _is_normal(point: Any, spread: pd.DataFrame, quantiles: pd.DataFrame) -> bool:
-    centre, sd = (f.to_numpy().reshape(len(f), -1, 1) for f in (point, spread))
-    found = quantiles.to_numpy().reshape(len(quantiles), -1, len(_LEVELS))
-    error = np.abs(found - centre - sd * ndtri(_LEVELS))
-    return not (error > 1e-4 * sd + 1e-12 * np.abs(centre)).any()
+def _is_normal(
+    point: SeriesOrFrame, deviation: pd.DataFrame, quantiles: pd.DataFrame
+) -> bool:
+    """Tell whether quantiles at `_LEVELS` are those of a normal distribution."""
+    n_rows = len(point)
+    mean = point.to_numpy().reshape(n_rows, -1, 1)
+    sigma = deviation.to_numpy().reshape(n_rows, -1, 1)
+    actual = quantiles.to_numpy().reshape(n_rows, -1, len(_LEVELS))
+    errors = np.abs(actual - mean - sigma * ndtri(_LEVELS))
+    allowed_errors = 1e-4 * sigma + 1e-12 * np.abs(mean)
+    return not (errors > allowed_errors).any()

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
 
-from sktime_ssre._core.backtest.models import uses
+from sktime_ssre._core.backtest.models import has_tag
 from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.common import show
+from sktime_ssre._core.public_names import PublicClass
 from sktime_ssre._core.selection.setup import Setup
 
+IN_FINAL_FIT = "when fitted on all of y"
 
-class CandidateError(RuntimeError, ValueError):
+
+class CandidateError(RuntimeError, ValueError, metaclass=PublicClass):
     """A candidate raised an error, or gave a forecast that has no score.
 
     The message names the candidate, the date and the cure, and ``__cause__`` is the
@@ -39,38 +44,66 @@ class FailedSeries(NamedTuple):
     reason: str
 
 
-def withdrawal(
-    setup: Setup, candidate: int, when: str, cause: Any, gap: Any, failed: set[int]
+def withdrawal_reason(
+    setup: Setup,
+    candidate: int,
+    when: str,
+    cause: str | Exception,
+    first_gap: Hashable,
+    failed_before: set[int],
 ) -> str:
-    """Return why a candidate is withdrawn, or raise if it may not be.
+    """Return why a candidate is withdrawn, as the end of a sentence about it.
 
-    `cause` is an exception or a reason, `gap` the first time without a value in the
-    candidate's data, and `failed` those that have failed before.
+    Parameters
+    ----------
+    setup : Setup
+        The candidates and the options.
+    candidate : int
+        The one that failed.
+    when : str
+        What follows "failed", such as "to forecast 1955-01".
+    cause : str or Exception
+        The candidate's error, or why its forecast has no score.
+    first_gap : hashable
+        The first time without a value in its training data; None if there is none.
+    failed_before : set of int
+        The candidates that are withdrawn already.
+
+    Raises
+    ------
+    CandidateError
+        If the user wants failures raised, or if no candidate would be left.
     """
     error = cause if isinstance(cause, Exception) else None
-    detail = cause if error is None else f"{type(error).__name__}: {error}"
-    name = setup.names[candidate]
+    detail = str(cause) if error is None else f"{type(error).__name__}: {error}"
     reason = f"failed {when}: {detail.strip().rstrip('.')}."
-    if gap is not None:
-        able = uses(setup.forecasters[candidate], "capability:missing_values")
-        reason += (
-            f" y has no value at {show(gap)}"
-            f"{'' if able else ', which it cannot handle'}"
-            "; put sktime's Imputer in front of it, as in Imputer() * forecaster."
-        )
+    if first_gap is not None:
+        reason += f" y has no value at {show(first_gap)}"
+        if not has_tag(setup.forecasters[candidate], "capability:missing_values"):
+            reason += ", which it cannot handle"
+        reason += "; put sktime's Imputer in front of it, as in Imputer() * forecaster."
+
+    name = setup.names[candidate]
     if setup.options.raises:
         raise CandidateError(
             f"Candidate {name!r} {reason} Fix or remove it, or set "
             "error_score=np.nan to withdraw candidates that fail."
         ) from error
-    if len(failed | {candidate}) == len(setup.names):
+    if len(failed_before | {candidate}) == len(setup.names):
         raise CandidateError(
             f"Every candidate failed. The last, {name!r}, {reason}"
         ) from error
     return reason
 
 
-def in_series(key: Any, error: Exception) -> Exception:
-    """Return an error of the same kind that names the series."""
-    kinds = (CandidateError, TypeError, ValueError)
-    return next(k for k in kinds if isinstance(error, k))(f"Series {key!r}: {error}")
+@contextmanager
+def naming_the_series(key: Hashable) -> Iterator[None]:
+    """Put a series' key, unless it is None, before the message of an error about it."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        if key is None:
+            raise
+        kinds = CandidateError, TypeError, ValueError
+        kind = next(kind for kind in kinds if isinstance(error, kind))
+        raise kind(f"Series {key!r}: {error}") from error

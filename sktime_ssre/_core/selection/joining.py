@@ -1,40 +1,53 @@
-"""The forecasts of several series, as one."""
+"""The forecasts of several series, as one forecast of the panel."""
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Mapping
 from importlib import import_module
 from importlib.util import find_spec
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.scores.laws import encode
+from sktime_ssre._core.backtest.queries import Forecast
+from sktime_ssre._core.scores.encoding import encode_distribution
 
 
-def join_forecasts(forecasts: dict[Any, Any], levels: list[Any]) -> Any:
-    """Return the series' forecasts as one frame, or one normal distribution."""
+def join_forecasts(
+    forecasts: Mapping[Hashable, Forecast], levels: list[Hashable]
+) -> Forecast:
+    """Return the series' forecasts as one frame, or as one normal distribution.
+
+    `levels` are the names of the panel's index levels. Distributions that are not
+    normal cause a NotImplementedError.
+    """
     first = next(iter(forecasts.values()))
     if isinstance(first, pd.DataFrame):
         frames = {
-            key: f.set_axis(first.columns, axis=1) for key, f in forecasts.items()
+            key: frame.set_axis(first.columns, axis=1)
+            for key, frame in forecasts.items()
         }
         return pd.concat(frames, names=levels)
-    if any(encode(law).dtype == object for law in forecasts.values()):
+
+    encoded = map(encode_distribution, forecasts.values())
+    if any(values.dtype == object for values in encoded):
         raise NotImplementedError(
             "Only normal distributions can be joined across a panel. Call "
             "predict_proba on each series' best_forecaster_, or use predict_quantiles."
         )
-    parts = [
-        {k: getattr(law, m)() for k, law in forecasts.items()} for m in ("mean", "var")
-    ]
-    return normal_law(*(join_forecasts(part, levels) for part in parts))
+    means = {key: normal.mean() for key, normal in forecasts.items()}
+    variances = {key: normal.var() for key, normal in forecasts.items()}
+    return normal_distribution(
+        join_forecasts(means, levels), join_forecasts(variances, levels)
+    )
 
 
-def normal_law(mean: pd.DataFrame, variance: pd.DataFrame) -> Any:
+def normal_distribution(mean: pd.DataFrame, variance: pd.DataFrame) -> Forecast:
     """Return the normal distribution with these moments: skpro's, or else sktime's."""
-    home = "skpro.distributions" if find_spec("skpro") else "sktime.base._proba._normal"
+    module = (
+        "skpro.distributions" if find_spec("skpro") else "sktime.base._proba._normal"
+    )
     sigma = np.sqrt(variance.to_numpy(dtype=float))
-    return import_module(home).Normal(
+    return import_module(module).Normal(
         mean.to_numpy(), sigma, index=mean.index, columns=mean.columns
     )

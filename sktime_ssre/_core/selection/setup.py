@@ -4,22 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from sktime_ssre._core.backtest.models import Policy, Request, uses
-from sktime_ssre._core.common import is_count
-from sktime_ssre._core.decision.options import Options, SelectorOptions
-from sktime_ssre._core.scores.laws import encode
+from sktime_ssre._core.backtest.models import ForecastRequest, RefitPolicy, has_tag
+from sktime_ssre._core.common import RandomState
+from sktime_ssre._core.decision.options import DecisionOptions, SelectorOptions
+from sktime_ssre._core.scores.encoding import encode_distribution
 from sktime_ssre._core.scores.metric import Metric
 
 
 class Setting(NamedTuple):
-    """A point of a grid. Copies of one model share a candidate."""
+    """A point of a grid. Settings that give the same model share a candidate."""
 
     name: str
-    parameters: Any
+    parameters: dict[str, object]
     candidate: int
 
 
@@ -28,117 +29,142 @@ class Setup:
     """An estimator's parameters, checked."""
 
     names: tuple[str, ...]
-    forecasters: tuple[Any, ...]
+    forecasters: tuple[BaseForecaster, ...]
     metric: Metric
-    decision: Options
+    decision: DecisionOptions
     options: SelectorOptions
+    #: The settings of a grid search; None for a selector.
     grid: list[Setting] | None = None
 
     @classmethod
     def of(
         cls,
-        parameters: Mapping[str, Any],
-        candidates: dict[str, Any],
+        parameters: Mapping[str, object],
+        candidates: Mapping[str, BaseForecaster],
         metric: Metric,
         grid: list[Setting] | None = None,
     ) -> Setup:
-        """Return an estimator's setup, or say which parameter is wrong."""
-        options = SelectorOptions.among(parameters)
-        decision = Options.among(parameters).for_candidates(list(candidates))
+        """Return an estimator's setup, or raise an error that names a bad parameter."""
+        options = SelectorOptions.picked_from(parameters)
+        decision = DecisionOptions.picked_from(parameters).checked_for(list(candidates))
         if options.order == "random":
-            _check_random_order(options, decision, metric, by_fold=grid is not None)
+            is_search = grid is not None
+            _check_random_order(options, decision, metric, is_search)
             options = replace(options, random_state=_seed(options.random_state))
-            if grid is not None and metric.own is not None:
-                # The race is on the metric itself.
+            if is_search and metric.reported_metric is not None:
+                # The race is on the metric itself, so the two cannot disagree.
                 metric = replace(metric, caveat=None)
-        unable = [
-            n for n, f in candidates.items() if not uses(f, "capability:pred_int")
-        ]
-        if unable and metric.score.kind != "point":
-            raise ValueError(
-                f"{metric.score.name} needs probabilistic forecasts, which "
-                f"{', '.join(map(repr, unable[:5]))} cannot give. Wrap such a "
-                "candidate in sktime's ConformalIntervals, or use a score of point "
-                "forecasts."
-            )
-        clones = tuple(forecaster.clone() for forecaster in candidates.values())
+        if metric.score.kind != "point":
+            _check_probabilistic(candidates, metric)
         return cls(
-            tuple(candidates), clones, metric.announce(), decision, options, grid
+            names=tuple(candidates),
+            forecasters=tuple(forecaster.clone() for forecaster in candidates.values()),
+            metric=metric.warn_of_caveat(),
+            decision=decision,
+            options=options,
+            grid=grid,
         )
 
-    def returned(self, order: list[int], failures: Container[int]) -> dict[int, int]:
-        """Return the candidates that a grid search returns, by rank."""
-        ranked = [(rank, i) for rank, i in enumerate(order, 1) if i not in failures]
-        n = self.options.return_n_best_forecasters if self.by_fold else 0
-        return dict(ranked if n < 0 else ranked[:n])
-
     @property
-    def by_fold(self) -> bool:
-        """Whether the user's metric is a mean over folds, as in sktime's searches."""
+    def is_search(self) -> bool:
+        """Whether the estimator is a grid search."""
         return self.grid is not None
 
     @property
-    def policy(self) -> Policy:
+    def policy(self) -> RefitPolicy:
         """How the candidates follow the data."""
         options = self.options
-        return Policy(options.strategy, options.refit_every, options.trust_update)
+        return RefitPolicy(options.strategy, options.refit_every, options.trust_update)
 
     @property
-    def request(self) -> Request:
+    def request(self) -> ForecastRequest:
         """The kind of forecast that the score needs."""
-        return Request(self.metric.score.kind, self.metric.score.levels, encode)
+        score = self.metric.score
+        return ForecastRequest(score.kind, score.levels, encode_distribution)
+
+    def returned(self, ranking: list[int], failures: Container[int]) -> dict[int, int]:
+        """Return the candidates in a grid search's `n_best_forecasters_`, by rank."""
+        if not self.is_search:
+            return {}
+        ranked = [
+            (rank, candidate)
+            for rank, candidate in enumerate(ranking, start=1)
+            if candidate not in failures
+        ]
+        n_wanted = self.options.return_n_best_forecasters
+        return dict(ranked if n_wanted == -1 else ranked[:n_wanted])
 
 
 class Call(NamedTuple):
     """What a call of `fit` or `update` asks of every series."""
 
     setup: Setup
-    fh: Any
+    fh: ForecastingHorizon | None
     update_params: bool
+
+    @property
+    def reestimates(self) -> bool:
+        """Whether an update of the winner is to estimate its parameters again."""
+        return self.update_params and self.setup.options.update_behaviour != "no_update"
+
+
+def _check_probabilistic(
+    candidates: Mapping[str, BaseForecaster], metric: Metric
+) -> None:
+    """Refuse the candidates that give only point forecasts."""
+    unable = [
+        repr(name)
+        for name, forecaster in candidates.items()
+        if not has_tag(forecaster, "capability:pred_int")
+    ]
+    if unable:
+        raise ValueError(
+            f"{metric.score.name} needs probabilistic forecasts, which "
+            f"{', '.join(unable[:5])} cannot give. Wrap such a candidate in sktime's "
+            "ConformalIntervals, or use a score of point forecasts."
+        )
 
 
 def _check_random_order(
-    options: SelectorOptions, decision: Options, metric: Metric, by_fold: bool
+    options: SelectorOptions, decision: DecisionOptions, metric: Metric, is_search: bool
 ) -> None:
     """Refuse, by name, the settings that a race over random cells cannot serve."""
-    for is_set, setting, reason in (
-        (decision.evidence != Options.evidence, "evidence", "has a rule of its own"),
-        (
-            decision.benchmark is not None,
+
+    def refuse(setting: str, reason: str) -> NoReturn:
+        raise ValueError(
+            f'order="random" {reason}. Leave out {setting}, or use order="time".'
+        )
+
+    if decision.evidence != DecisionOptions.evidence:
+        refuse("evidence", "has a rule of its own")
+    if decision.benchmark is not None:
+        refuse(
             "benchmark",
             "always ends with a winner, so a benchmark would never stay by default",
-        ),
-        (
-            options.combine,
+        )
+    if options.combine:
+        refuse(
             "combine",
             "goes on until one candidate is left, so there is no set to combine",
-        ),
-        (
-            options.monitor is not None,
-            "monitor",
-            "does not follow time, which monitoring needs",
-        ),
-        (
-            options.trust_update,
+        )
+    if options.monitor is not None:
+        refuse("monitor", "does not follow time, which monitoring needs")
+    if options.trust_update:
+        refuse(
             "trust_update",
             "fits only the drawn folds, but a forecaster's own update needs them all",
-        ),
-        (
-            by_fold and metric.sign == 0,
+        )
+    if is_search and metric.sign == 0:
+        refuse(
             f"scoring={metric.name}",
             "seeks the best mean of the metric, and this one has no best direction",
-        ),
-    ):
-        if is_set:
-            raise ValueError(
-                f'order="random" {reason}. Leave out {setting}, or use order="time".'
-            )
+        )
 
 
-def _seed(random_state: Any) -> int:
+def _seed(random_state: RandomState) -> int:
     """Return one whole number, so that every series and worker draws alike."""
     if isinstance(random_state, np.random.RandomState):
         return int(random_state.randint(2**31))
-    if is_count(random_state, 0):
-        return int(random_state)
-    return int(np.random.default_rng(random_state).integers(2**31))
+    if isinstance(random_state, np.random.Generator | None):
+        return int(np.random.default_rng(random_state).integers(2**31))
+    return int(random_state)

@@ -8,7 +8,7 @@ Start with `fields`, which explains layouts, and `kinds`, which has the kinds of
 release 0.1.0. Most other modules hold the layouts of what they are named after.
 """
 
-from sktime_ssre._core.storage.pickles import Saved, pickle_by_public_name
+from sktime_ssre._core.storage.pickles import Saved
 from sktime_ssre._core.storage.stream_json import stream_from_json, stream_to_json
 
-__all__ = ["Saved", "pickle_by_public_name", "stream_from_json", "stream_to_json"]
+__all__ = ["Saved", "stream_from_json", "stream_to_json"]

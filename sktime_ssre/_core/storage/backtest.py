@@ -14,10 +14,11 @@ from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.pools import Calendars, Dataset, Pool
-from sktime_ssre._core.backtest.runner import Effort, Runner
+from sktime_ssre._core.backtest.runner import Runner
 from sktime_ssre._core.backtest.series import OneSeries
-from sktime_ssre._core.backtest.stamps import FORMS
+from sktime_ssre._core.backtest.stamps import FORM_LABELS
 from sktime_ssre._core.backtest.winner import Winner
+from sktime_ssre._core.backtest.work_log import WorkLog
 from sktime_ssre._core.storage.damage import blaming
 from sktime_ssre._core.storage.fields import (
     Attributes,
@@ -84,7 +85,7 @@ def _keyed_series(data: Dataset | Calendars) -> list[_KeyedSeries]:
 
 
 def _least_history(data: Dataset | Calendars) -> int | None:
-    return int(data.least) if isinstance(data, Pool) else None
+    return int(data.min_history) if isinstance(data, Pool) else None
 
 
 def _is_a_pool(scope: Scope) -> bool:
@@ -126,7 +127,9 @@ def _every_fold_has_rows(scope: Scope) -> bool:
 
 def _make_folds(attributes: Attributes, scope: Scope) -> Folds:
     schedule = scope["schedule"]
-    return Folds(**attributes, horizons=np.array(schedule.horizons), step=schedule.step)
+    return Folds(
+        **attributes, horizons=np.array(schedule.horizons), stride=schedule.stride
+    )
 
 
 FOLDS = Layout(
@@ -134,21 +137,25 @@ FOLDS = Layout(
     Field("origins", DistinctPlaces("usable", "folds", ascending=True), "origins"),
     Field("starts", Integers(("folds",), least=0), "starts"),
     Check("starts", "leave no rows", _every_fold_has_rows),
-    Field("window", Converted(Number(least=1, finite=False), to_saved=float), "window"),
+    Field(
+        "window",
+        Converted(Number(least=1, finite=False), to_saved=float),
+        "max_training_rows",
+    ),
     make=_make_folds,
 )
 
 
 # A candidate's work. A runner needs "folds", and the sizes "folds", "rows", "columns".
 
-EFFORT = Layout(
+WORK_LOG = Layout(
     Field("n_fits", Whole(), "n_fits"),
     Field("fit_time", Number(), "fit_time"),
     Field("predict_time", Number(), "predict_time"),
-    Field("routes", Converted(ListOf(str), from_saved=dict.fromkeys), "ways"),
+    Field("routes", Converted(ListOf(str), from_saved=dict.fromkeys), "routes_used"),
     Field("refitted_instead", Flag(), "refitted_instead"),
-    Field("index_form", OrNone(Choice(FORMS)), "form"),
-    make=by_keywords(Effort),
+    Field("index_form", OrNone(Choice(FORM_LABELS)), "index_form"),
+    make=by_keywords(WorkLog),
 )
 
 
@@ -168,15 +175,15 @@ def _make_runner(attributes: Attributes, scope: Scope) -> Runner:
 
 #: Between calls a runner holds no forecasts and no failure, so neither is saved.
 RUNNER = Layout(
-    Field("steps", DistinctPlaces(ascending=True), "steps"),
-    *EFFORT.rows,
-    Field("first_fold", Whole(most="folds"), "first"),
-    Field("next_fold", Whole(most="folds"), "position"),
+    Field("steps", DistinctPlaces(ascending=True), "asked_horizons"),
+    *WORK_LOG.rows,
+    Field("first_fold", Whole(most="folds"), "first_fold"),
+    Field("next_fold", Whole(most="folds"), "next_fold"),
     Check("next_fold", "comes before the first fold", _folds_are_in_order),
     Field("model", AsIs(BaseForecaster | None), "model"),
-    Field("first_row", Place("rows"), "start"),
-    Field("last_row", Place("rows"), "end"),
-    Field("last_fitted_row", Place("rows"), "fitted_to"),
+    Field("first_row", Place("rows"), "first_row"),
+    Field("last_row", Place("rows"), "last_row"),
+    Field("last_fitted_row", Place("rows"), "last_fitted_row"),
     Field("members", OrNone(held_as(tuple, DistinctPlaces("columns"))), "members"),
     Computed("replays", Flag(), lambda runner: runner.route is not None),
     make=_make_runner,
@@ -191,7 +198,7 @@ def _blank_winner(scope: Scope) -> Winner:
     winner = Winner(
         forecaster, scope["training_data"], scope["fh"], scope["index_form"]
     )
-    n_models = len(winner.layout)
+    n_models = len(winner.scopes)
     has_every_model = len(scope["models"]) == n_models
     scope.require(has_every_model, "models", f"does not have {n_models} entries")
     return winner
@@ -200,6 +207,6 @@ def _blank_winner(scope: Scope) -> Winner:
 WINNER = Layout(
     Field("models", ListOf(BaseForecaster), "models"),
     Field("fh", AsIs(), "fh"),
-    Field("index_form", Choice(FORMS), "form"),
+    Field("index_form", Choice(FORM_LABELS), "index_form"),
     make=by_setting(_blank_winner),
 )

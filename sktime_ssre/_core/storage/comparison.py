@@ -75,7 +75,7 @@ SCORER = Layout(
 PENDING_EXTREMES = Layout(
     Field("pending_reach", Floats(("depth", "parts"), least=0), "reach"),
     Field("pending_floor", Floats(("depth", "parts"), least=0), "floor"),
-    Field("pending_count", Floats(("depth", "parts"), least=0), "seen"),
+    Field("pending_count", Floats(("depth", "parts"), least=0), "n_observed"),
     make=by_keywords(Extremes),
 )
 
@@ -86,9 +86,17 @@ HISTORY = Layout(
     Field("recent", Floats(("depth", "columns"), nan=True), "recent"),
     Field("count", Floats(("columns",), least=0), "count"),
     Field("total", Floats(("columns",), nan=True), "total"),
-    Field("largest_surprise", Floats(("columns",), least=0, nan=True), "surprise"),
-    Field("smallest_magnitude", Floats(("columns",), least=0, nan=True), "least"),
-    Field("largest_change", Floats(("horizons", "columns"), 0, nan=True), "change"),
+    Field(
+        "largest_surprise", Floats(("columns",), least=0, nan=True), "largest_surprise"
+    ),
+    Field(
+        "smallest_magnitude",
+        Floats(("columns",), least=0, nan=True),
+        "smallest_magnitude",
+    ),
+    Field(
+        "largest_change", Floats(("horizons", "columns"), 0, nan=True), "largest_change"
+    ),
     Inline("pending", PENDING_EXTREMES, "pending"),
     make=by_setting(lambda scope: History(scope["horizons"], scope.sizes["columns"])),
 )

@@ -10,11 +10,11 @@ import numpy as np
 
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.evidence import RULES, calibrated, guarded
-from sktime_ssre._core.evidence.base import HUGE, WARM_UP, Growth, Rule
+from sktime_ssre._core.evidence.base import HUGE, WARM_UP, Projection, Rule
 from sktime_ssre._core.evidence.change import ChangeDetector
 from sktime_ssre._core.evidence.dependence import Dependence, LocalDependence
-from sktime_ssre._core.evidence.published import RankAverage, ScoreRatio, sorted_run
-from sktime_ssre._core.evidence.scale import Scale
+from sktime_ssre._core.evidence.paper_rules import RankAverage, ScoreRatio, sorted_run
+from sktime_ssre._core.evidence.stake_units import StakeUnits
 from sktime_ssre._core.storage.fields import (
     Attributes,
     Check,
@@ -48,7 +48,7 @@ def allows_for_dependence(scope: Scope) -> bool:
 
 
 def _blank_rule(scope: Scope) -> Rule:
-    return scope["options"].rule(0, scope["root"])
+    return scope["options"].new_rule(0, scope["root"])
 
 
 def _blank_guard(scope: Scope) -> guarded.Guard:
@@ -56,19 +56,19 @@ def _blank_guard(scope: Scope) -> guarded.Guard:
 
 
 SCALE = Layout(
-    Field("largest_stake", Floats(("pairs",), least=0), "level"),
-    Field("last_size", Floats(("pairs",), least=0), "last_size"),
-    make=by_setting(lambda scope: Scale(0)),
+    Field("largest_stake", Floats(("pairs",), least=0), "largest_stake"),
+    Field("last_size", Floats(("pairs",), least=0), "last_magnitude"),
+    make=by_setting(lambda scope: StakeUnits(0)),
 )
 
 
 # The guarded rule
 
 GUARD = Layout(
-    Field("count", Whole(), "count"),
+    Field("count", Whole(), "n_bets"),
     Field("overlap", Converted(Number(least=1), to_saved=float), "overlap"),
-    Field("first", Floats(("pairs",), least=-HUGE, most=HUGE), "first"),
-    Field("last", Floats(("pairs",), least=-HUGE, most=HUGE), "last"),
+    Field("first", Floats(("pairs",), least=-HUGE, most=HUGE), "first_difference"),
+    Field("last", Floats(("pairs",), least=-HUGE, most=HUGE), "last_difference"),
     Field("sums", Floats(("pairs", 6)), "sums"),
     make=by_setting(_blank_guard),
 )
@@ -76,8 +76,8 @@ GUARD = Layout(
 GUARDED = Layout(
     Inline("scale", SCALE, "scale"),
     Field("log_wealth", Floats(("pairs", len(guarded.RATES))), "log_wealth"),
-    Field("count", Whole(), "count"),
-    Field("staked", Floats(("pairs",)), "staked"),
+    Field("count", Whole(), "n_staked_steps"),
+    Field("staked", Floats(("pairs",)), "stake_total"),
     Field("guard", GUARD, "guard"),
     make=by_setting(_blank_rule),
 )
@@ -86,12 +86,12 @@ GUARDED = Layout(
 # The calibrated rule
 
 DEPENDENCE = Layout(
-    Field("count", Whole(), "count"),
-    Field("first", Floats(("pairs",)), "first"),
-    Field("last", Floats(("pairs",)), "last"),
-    Field("total", Floats(("pairs",)), "total"),
-    Field("squares", Floats(("pairs",), least=0), "squares"),
-    Field("jumps", Floats(("pairs",), least=0), "jumps"),
+    Field("count", Whole(), "n_steps"),
+    Field("first", Floats(("pairs",)), "first_difference"),
+    Field("last", Floats(("pairs",)), "last_difference"),
+    Field("total", Floats(("pairs",)), "shifted_total"),
+    Field("squares", Floats(("pairs",), least=0), "shifted_squares"),
+    Field("jumps", Floats(("pairs",), least=0), "squared_changes"),
     make=by_setting(lambda scope: Dependence(0)),
 )
 
@@ -109,7 +109,7 @@ CALIBRATED = Layout(
 
 def _n_omegas(scope: Scope) -> int:
     """Return the number of learning rates that the options give each pair."""
-    return scope["options"].rule(0, scope["root"]).omega.shape[1]
+    return scope["options"].new_rule(0, scope["root"]).omega.shape[1]
 
 
 def _pilot_is_in_order(scope: Scope) -> bool:
@@ -200,11 +200,11 @@ class RuleState(Kind):
         return _RULE_LAYOUTS[rule_class].read(saved, path, scope)
 
 
-GROWTH = Layout(
+PROJECTION = Layout(
     Field("weights", Floats(("rates",), least=0, most=1), "weights"),
     Field("exponents", Floats(("pairs", "rates")), "exponents"),
     Field("guard", OrNone(GUARD), "limit"),
-    make=by_keywords(Growth),
+    make=by_keywords(Projection),
 )
 
 

@@ -5,8 +5,8 @@ turns it back. Most rows of its table are fields, each with its key in the file,
 kind of value, and the attribute that holds it::
 
     DEPENDENCE = Layout(
-        Field("count", Whole(), "count"),
-        Field("squares", Floats(("pairs",), least=0), "squares"),
+        Field("count", Whole(), "n_steps"),
+        Field("squares", Floats(("pairs",), least=0), "shifted_squares"),
         make=by_setting(lambda scope: Dependence(0)),
     )
 

@@ -9,8 +9,8 @@ from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.decision.options import SelectorOptions
 from sktime_ssre._core.selection.failures import FailedSeries
-from sktime_ssre._core.selection.panel import Entry, Panel, latest
-from sktime_ssre._core.selection.sampled import SampledSelection
+from sktime_ssre._core.selection.panel import Entry, Panel, latest_time
+from sktime_ssre._core.selection.random_order import RandomOrderSelection
 from sktime_ssre._core.selection.setup import Setting, Setup
 from sktime_ssre._core.storage import selection
 from sktime_ssre._core.storage.fields import (
@@ -41,8 +41,8 @@ from sktime_ssre._core.storage.kinds import (
 from sktime_ssre._core.storage.scores import METRIC
 from sktime_ssre._core.storage.terms import (
     CandidateNames,
-    DecisionOptions,
     OptionsByName,
+    OptionsOfCandidates,
 )
 
 SETTING = Layout(
@@ -56,7 +56,7 @@ _FORECASTERS = Converted(ListOf(BaseForecaster, "candidates"), from_saved=tuple)
 
 SETUP = Layout(
     Field("candidates", CandidateNames(), "names"),
-    Field("options", DecisionOptions(), "decision"),
+    Field("options", OptionsOfCandidates(), "decision"),
     Field("selector_options", OptionsByName(SelectorOptions), "options"),
     Field("forecasters", _FORECASTERS, "forecasters"),
     Field("grid", OrNone(Parts(SETTING)), "grid"),
@@ -90,7 +90,7 @@ class _AnyEntry(Kind):
         """Save an entry by the layout of its class."""
         if isinstance(value.entry, FailedSeries):
             return _FAILED_SERIES.write(value, sizes)
-        if isinstance(value.entry, SampledSelection):
+        if isinstance(value.entry, RandomOrderSelection):
             return _IN_RANDOM_ORDER.write(value, sizes)
         return _IN_TIME_ORDER.write(value, sizes)
 
@@ -116,7 +116,7 @@ def _some_series_has_a_winner(scope: Scope) -> bool:
 
 
 def _make_panel(attributes: Attributes, scope: Scope) -> Panel:
-    return Panel(**attributes, end=latest(scope["selections"]))
+    return Panel(**attributes, end=latest_time(scope["selections"]))
 
 
 PANEL = Layout(

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import inspect
-import sys
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from sktime_ssre._core.decision.findings import Findings
-from sktime_ssre._core.decision.grouped import Grouped
-from sktime_ssre._core.decision.stream import Stream
+from sktime_ssre._core.decision.labelled_standing import LabelledStanding
+from sktime_ssre._core.decision.labelled_table import LabelledTable
+from sktime_ssre._core.decision.stream import StreamState
+from sktime_ssre._core.public_names import PublicClass, is_public
 from sktime_ssre._core.recursive.autoregression import Autoregression
 from sktime_ssre._core.selection.panel import Panel
 from sktime_ssre._core.storage import v1, versions
@@ -28,17 +28,17 @@ from sktime_ssre._core.storage.fields import (
 from sktime_ssre._core.storage.kinds import AsIs, Choice, OnlyIf, OrNone
 from sktime_ssre._core.storage.panel import PANEL
 from sktime_ssre._core.storage.recursive import AUTOREGRESSION
-from sktime_ssre._core.storage.result import FINDINGS
+from sktime_ssre._core.storage.result import LABELLED_STANDING
 from sktime_ssre._core.storage.scores import AnyScore
 from sktime_ssre._core.storage.stream import stream_layout
-from sktime_ssre._core.storage.table import GROUPED
+from sktime_ssre._core.storage.table import LABELLED_TABLE
 
 #: The class and the layout of each content, by the value of a pickle's key "kind".
 _CONTENTS: dict[str, tuple[type, Layout]] = {
     "selector": (Panel, PANEL),
-    "stream": (Stream, stream_layout(AnyScore())),
-    "groups": (Grouped, GROUPED),
-    "result": (Findings, FINDINGS),
+    "stream": (StreamState, stream_layout(AnyScore())),
+    "groups": (LabelledTable, LABELLED_TABLE),
+    "result": (LabelledStanding, LABELLED_STANDING),
     "recursive": (Autoregression, AUTOREGRESSION),
 }
 _KIND_OF_CLASS = {content_class: kind for kind, (content_class, _) in _CONTENTS.items()}
@@ -83,16 +83,15 @@ _ENVELOPE = Layout(
 )
 
 
-class Saved:
+class Saved(metaclass=PublicClass):
     """A public class that keeps all its own state in `_content`, which is saved here.
 
     Its other attributes are parameters, or belong to sktime or to a user's subclass.
-    They are saved as they are, except for what it caches. `copy.copy` and
-    `copy.deepcopy` go through the saved form too.
+    They are saved as they are, except for `_cache` and cached properties.
+    `copy.copy` and `copy.deepcopy` go through the saved form too.
     """
 
     _content: Any
-    _cache: dict[str, Any]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return blank, (_VersionCheck(), type(self)), self.__getstate__()
@@ -117,8 +116,7 @@ class Saved:
             envelope = _ENVELOPE.read(state, class_name, Scope())
         if envelope.content is not None:
             self._content = envelope.content
-        self._cache = {}
-        vars(self).update(_defaults(type(self)) | envelope.attributes)
+        vars(self).update(_default_parameters(type(self)) | envelope.attributes)
 
 
 class _VersionCheck:
@@ -140,18 +138,10 @@ def blank(version: int, public_class: type) -> object:
     return object.__new__(public_class)
 
 
-def pickle_by_public_name(module: str) -> None:
-    """Have pickles name what a module exports by that module, not by a private one."""
-    for name in sys.modules[module].__all__:
-        value = getattr(sys.modules[module], name)
-        if callable(value):
-            value.__module__ = module
-
-
-def _defaults(kind: type) -> Data:
+def _default_parameters(cls: type) -> Data:
     """Return an estimator's default parameters, for files from before some of them."""
-    own = [k for k in kind.__mro__ if k.__module__ == "sktime_ssre"]
-    if not (own and hasattr(kind, "get_params")):
+    if not hasattr(cls, "get_params"):
         return {}
-    parameters = inspect.signature(own[0]).parameters.values()
+    public_class = next(filter(is_public, cls.__mro__))
+    parameters = inspect.signature(public_class).parameters.values()
     return {p.name: p.default for p in parameters if p.default is not p.empty}

@@ -1,12 +1,13 @@
-"""The layout of a `Race`. It needs "candidates", "options" and the score's "root"."""
+"""The layout of a `SeriesRace`. It needs "candidates", "options" and "root"."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from sktime_ssre._core.common import Array
-from sktime_ssre._core.decision.growing import GrowingArray
-from sktime_ssre._core.decision.race import Race
+from sktime_ssre._core.decision.growing_array import GrowingArray
+from sktime_ssre._core.decision.race import NOBODY
+from sktime_ssre._core.decision.series_race import SeriesRace
 from sktime_ssre._core.decision.target_times import OpenTimes
 from sktime_ssre._core.decision.weights import weigh
 from sktime_ssre._core.storage.evidence import RuleState
@@ -30,7 +31,8 @@ from sktime_ssre._core.storage.kinds import (
     Place,
 )
 from sktime_ssre._core.storage.race_and_result import (
-    AGAINST_BENCHMARK,
+    BY_CANDIDATE,
+    EXIT_STEPS,
     RECORD,
     STEP_LOG_E_VALUES,
     STEP_SCORES,
@@ -45,6 +47,13 @@ _ROUNDING = 1e-6
 def growing(kind: Floats) -> Kind:
     """Return the kind of a `GrowingArray`, which is saved as the array of its rows."""
     return Converted(kind, to_saved=GrowingArray.view, from_saved=GrowingArray)
+
+
+def of_one_group(kind: Floats) -> Kind:
+    """Return the kind of an array that is saved without its first axis, of groups."""
+    return Converted(
+        kind, to_saved=lambda held: held[0], from_saved=lambda saved: saved[None]
+    )
 
 
 #: A race holds its weights with shape (n_steps, 1), and they are saved as (n_steps,).
@@ -83,17 +92,27 @@ def _totals_add_up(scope: Scope) -> bool:
     scores, weights = _scores_and_weights(scope)
     with np.errstate(all="ignore"):
         weighted_scores = np.nan_to_num(weigh(scores.T, weights))
-        errors = np.abs(weighted_scores.sum(axis=1) - scope["totals"])
+        errors = np.abs(weighted_scores.sum(axis=1) - scope["totals"][0])
         allowed_errors = _ROUNDING * np.abs(weighted_scores).sum(axis=1)
         return not (errors > allowed_errors).any()
 
 
-def _against_any_benchmark(race: Race) -> Array | None:
-    return None if race.options.benchmark is None else race.against_benchmark
+def _benchmark_log_e(race: SeriesRace) -> Array | None:
+    return None if race.options.benchmark is None else race.benchmark_log_e[0]
 
 
-def _make_race(attributes: Attributes, scope: Scope) -> Race:
-    race = Race(
+def _exit_steps(race: SeriesRace) -> dict[int, int]:
+    departed = np.flatnonzero(~race.is_racing[0]).tolist()
+    return {i: int(race.candidate_steps[0, i]) for i in departed}
+
+
+def _beaten_by(race: SeriesRace) -> dict[int, int]:
+    leaders = enumerate(race.beaten_by[0].tolist())
+    return {i: leader for i, leader in leaders if leader != NOBODY}
+
+
+def _make_race(attributes: Attributes, scope: Scope) -> SeriesRace:
+    race = SeriesRace(
         scope["candidates"],
         scope["options"],
         scope["schedule"],
@@ -106,9 +125,16 @@ def _make_race(attributes: Attributes, scope: Scope) -> Race:
 
     set_attributes(race, attributes)
     if scope["against_benchmark"] is not None:
-        race.against_benchmark = scope["against_benchmark"]
+        race.benchmark_log_e[0] = scope["against_benchmark"]
     if race.n_steps > 0:
-        race.shown = scope["log_e_values"].view()[-1].copy()
+        race.log_e[0] = race.log_e_values.view()[-1]
+    race.group_steps[:] = race.candidate_steps[:] = race.n_steps
+    for candidate, n_steps in scope["exits"].items():
+        race.is_racing[0, candidate] = False
+        race.candidate_steps[0, candidate] = n_steps
+    for candidate, leader in scope["beaten_by"].items():
+        race.beaten_by[0, candidate] = leader
+    race.note_who_is_left()
     return race
 
 
@@ -126,13 +152,15 @@ RACE = Layout(
     Field("scores", growing(STEP_SCORES), "scores"),
     Field("time_scores", growing(TIME_SCORES), "time_scores"),
     *RECORD,
-    Computed("against_benchmark", AGAINST_BENCHMARK, _against_any_benchmark),
+    Field("merged_log_e", of_one_group(BY_CANDIDATE), "merged_log_e"),
+    Computed("against_benchmark", OrNone(BY_CANDIDATE), _benchmark_log_e),
+    Computed("exits", EXIT_STEPS, _exit_steps),
     Field("rule", RuleState(), "rule"),
     Field("open_times", OrNone(OPEN_TIMES), "open_times"),
-    Field("pair_log_e", Floats(("pairs",)), "pair_logs"),
-    Field("frozen_log_e", Floats(("candidates",)), "frozen"),
-    Field("totals", Floats(("candidates",)), "totals"),
-    Field("beaten_by", ByCandidate(Place("candidates")), "beaten_by"),
+    Field("pair_log_e", of_one_group(Floats(("pairs",))), "pair_log_e"),
+    Field("frozen_log_e", of_one_group(BY_CANDIDATE), "frozen_log_e"),
+    Field("totals", of_one_group(BY_CANDIDATE), "losses"),
+    Computed("beaten_by", ByCandidate(Place("candidates")), _beaten_by),
     Check("scores", "lack one that was bet on", _every_bet_has_scores),
     Check("exits", "disagree with who is racing, beaten or failed", _exits_agree),
     Check("omega", "has no place", _omega_suits_the_rule),

@@ -37,7 +37,7 @@ def _n_ordered_pairs(scope: Scope) -> int:
 SCHEDULE = Layout(
     Field("horizons", held_as(tuple, DistinctPlaces(ascending=True)), "horizons"),
     Check("horizons", "must lie ahead", lambda scope: 0 not in scope["horizons"]),
-    Field("step", OnlyIf(lambda scope: scope["horizons"], Whole(least=1)), "step"),
+    Field("step", OnlyIf(lambda scope: scope["horizons"], Whole(least=1)), "stride"),
     Field("overlap", Whole(least=1), "overlap"),
     Field("target_overlap", Number(least=1), "target_overlap"),
     Field("times_per_fold", Number(least=1), "times_per_fold"),
@@ -49,7 +49,8 @@ STEP_WEIGHTS = Floats(("steps",), least=0, most=LARGEST_FLOAT)
 STEP_LOG_E_VALUES = Floats(("steps", "candidates"))
 STEP_SCORES = Floats(("steps", "candidates"), -LARGEST_FLOAT, LARGEST_FLOAT, nan=True)
 TIME_SCORES = Floats((None, "candidates"), nan=True)
-AGAINST_BENCHMARK = OrNone(Floats(("candidates",)))
+BY_CANDIDATE = Floats(("candidates",))
+EXIT_STEPS = ByCandidate(Whole(most="steps"))
 
 #: The rows that both share. They need the size "steps", and set "racing" and "pairs".
 RECORD = (
@@ -59,8 +60,6 @@ RECORD = (
     Check("omega", "is empty", lambda scope: scope["omega"] != ()),
     Field("racing", DistinctPlaces("candidates", "racing", ascending=True), "racing"),
     Size("pairs", _n_ordered_pairs),
-    Field("merged_log_e", Floats(("candidates",)), "merged"),
     Field("early_stakes", Floats(("candidates", "candidates"), 0), "early_stakes"),
-    Field("exits", ByCandidate(Whole(most="steps")), "exits"),
     Field("failures", ByCandidate(Text()), "failures"),
 )

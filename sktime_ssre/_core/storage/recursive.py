@@ -87,13 +87,13 @@ NEWTON = Layout(
 )
 
 AUTOREGRESSION = Layout(
-    Field("X_columns", Labels(), "columns"),
-    Field("recent", Floats((None,)), "recent"),
+    Field("X_columns", Labels(), "X_columns"),
+    Field("recent", Floats((None,)), "recent_y"),
     Size("width", _row_width),
     Inline("newton", NEWTON, "newton"),
     Size("y_and_X", lambda scope: 1 + len(scope["X_columns"])),
     Field("centre", Floats(("y_and_X",)), "centre"),
     Field("spread", Floats(("y_and_X",), least=0), "spread"),
-    Field("y", AsIs(pd.Series), "last"),
+    Field("y", AsIs(pd.Series), "last_row"),
     make=by_keywords(Autoregression),
 )

@@ -1,4 +1,4 @@
-"""The layout of `Findings`, which are all that a `SelectionResult` holds."""
+"""The layout of `LabelledStanding`, which is all that a `SelectionResult` holds."""
 
 from __future__ import annotations
 
@@ -6,10 +6,11 @@ from collections.abc import Hashable, Sequence
 
 import pandas as pd
 
-from sktime_ssre._core.decision.findings import GUARANTEES, Findings
-from sktime_ssre._core.decision.random_race import Draws
+from sktime_ssre._core.decision.guarantee import GUARANTEES
+from sktime_ssre._core.decision.labelled_standing import LabelledStanding
+from sktime_ssre._core.decision.record import Draws
 from sktime_ssre._core.decision.standing import Standing
-from sktime_ssre._core.storage.evidence import GROWTH
+from sktime_ssre._core.storage.evidence import PROJECTION
 from sktime_ssre._core.storage.fields import (
     Attributes,
     Check,
@@ -38,14 +39,15 @@ from sktime_ssre._core.storage.kinds import (
     held_as,
 )
 from sktime_ssre._core.storage.race_and_result import (
-    AGAINST_BENCHMARK,
+    BY_CANDIDATE,
+    EXIT_STEPS,
     RECORD,
     STEP_LOG_E_VALUES,
     STEP_SCORES,
     STEP_WEIGHTS,
     TIME_SCORES,
 )
-from sktime_ssre._core.storage.terms import CandidateNames, DecisionOptions
+from sktime_ssre._core.storage.terms import CandidateNames, OptionsOfCandidates
 
 
 def _enough_cells(scope: Scope) -> bool:
@@ -76,58 +78,62 @@ _SHARED_DIFFERENCES = Floats(("candidates", "candidates", "steps"), nan=True)
 
 STANDING = Layout(
     Field("candidates", CandidateNames(), "names"),
-    Field("options", DecisionOptions(), "options"),
+    Field("options", OptionsOfCandidates(), "options"),
     Field("weights", STEP_WEIGHTS, "weights"),
     Field("log_e_values", STEP_LOG_E_VALUES, "log_e_values"),
     Field("scores", STEP_SCORES, "scores"),
     Field("time_scores", TIME_SCORES, "time_scores"),
     *RECORD,
-    Field("against_benchmark", AGAINST_BENCHMARK, "against_benchmark"),
+    Field("merged_log_e", BY_CANDIDATE, "merged_log_e"),
+    Field("against_benchmark", OrNone(BY_CANDIDATE), "benchmark_log_e"),
+    Field("exits", EXIT_STEPS, "exit_steps"),
     Field("root", OrNone(Whole(least=1, most=2)), "root"),
     Field("coverage", OrNone(Floats(("candidates",), least=0, most=1)), "coverage"),
-    Field("shared", OrNone(_SHARED_DIFFERENCES), "shared"),
+    Field("shared", OrNone(_SHARED_DIFFERENCES), "shared_differences"),
     Field("draws", OrNone(DRAWS), "draws"),
-    Field("frozen_log_e", Floats(("racing",)), "frozen"),
-    Field("growth", OrNone(GROWTH), "growth"),
+    Field("frozen_log_e", Floats(("racing",)), "frozen_log_e"),
+    Field("growth", OrNone(PROJECTION), "projection"),
     Field("stakes", OrNone(Floats(("pairs",), least=0)), "stakes"),
     Field("leader", OrNone(Place("candidates")), "leader"),
-    Field("ranking", held_as(list, DistinctPlaces("candidates")), "order"),
+    Field("ranking", held_as(list, DistinctPlaces("candidates")), "ranking"),
     Check("ranking", "leaves out a candidate", _ranks_everyone),
-    Field("confidence_set", _CONFIDENCE_SET, "kept"),
+    Field("confidence_set", _CONFIDENCE_SET, "confidence_set"),
     Field("decided", Flag(), "decided"),
     make=by_keywords(Standing),
 )
 
 
-# The findings' times may run on past the steps that were taken. Those are not saved.
+# The times may run on past the steps that were taken. Those are not saved.
 
 
-def _first_target_times(findings: Findings) -> Sequence[Hashable]:
-    return findings.times[: findings.standing.n_steps]
+def _first_target_times(labelled: LabelledStanding) -> Sequence[Hashable]:
+    return labelled.times[: labelled.standing.n_steps]
 
 
-def _last_target_times(findings: Findings) -> Sequence[Hashable]:
-    return findings.last_times[: findings.standing.n_steps]
+def _last_target_times(labelled: LabelledStanding) -> Sequence[Hashable]:
+    return labelled.last_times[: labelled.standing.n_steps]
 
 
 def _every_step_has_times(scope: Scope) -> bool:
     return len(scope["times"]) == len(scope["last_times"]) == scope.sizes["steps"]
 
 
-def _make_findings(attributes: Attributes, scope: Scope) -> Findings:
-    return Findings(**attributes, times=scope["times"], last_times=scope["last_times"])
+def _make_labelled_standing(attributes: Attributes, scope: Scope) -> LabelledStanding:
+    return LabelledStanding(
+        **attributes, times=scope["times"], last_times=scope["last_times"]
+    )
 
 
-FINDINGS = Layout(
+LABELLED_STANDING = Layout(
     Inline("standing", STANDING, "standing"),
     Field("combined", Flag(), "combined"),
     Field("of_series", Flag(), "of_series"),
     Field("guarantee", Choice(GUARANTEES), "guarantee"),
-    Field("score_name", Text(), "score"),
+    Field("score_name", Text(), "score_name"),
     Field("functional", OrNone(Text()), "functional"),
     Computed("times", AsIs(list | pd.Index), _first_target_times),
     Computed("last_times", AsIs(list | pd.Index), _last_target_times),
     Check("times", "miss a step", _every_step_has_times),
     Field("notes", Converted(ListOf(str), from_saved=tuple), "notes"),
-    make=_make_findings,
+    make=_make_labelled_standing,
 )

@@ -10,8 +10,8 @@ from sktime_ssre._core.scores import point
 from sktime_ssre._core.scores.base import Score
 from sktime_ssre._core.scores.distribution import CRPS, LogScore
 from sktime_ssre._core.scores.metric import Metric
+from sktime_ssre._core.scores.metric_scale import STATISTICS, MetricScale
 from sktime_ssre._core.scores.quantile import QuantileScore
-from sktime_ssre._core.scores.scales import STATISTICS, MetricScale
 from sktime_ssre._core.storage.damage import Damaged, blaming
 from sktime_ssre._core.storage.fields import (
     Check,
@@ -161,7 +161,7 @@ METRIC = Layout(
     Field("score", AnyScore(), "score"),
     Field("name", Text(), "name"),
     Field("caveat", OrNone(Text()), "caveat"),
-    Field("own", AsIs(), "own"),
+    Field("own", AsIs(), "reported_metric"),
     Field("sign", Whole(least=-1, most=1), "sign"),
     Field("scale", OrNone(METRIC_SCALE), "scale"),
     Field("multioutput", AsIs(), "multioutput"),

@@ -5,21 +5,21 @@ They need the selector's "setup" and "index_names", and the "key" of the series.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from typing import NamedTuple
 
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest.pools import Dataset
 from sktime_ssre._core.backtest.runner import Runner
-from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.winner import Winner
-from sktime_ssre._core.decision.growing import GrowingArray
+from sktime_ssre._core.decision.growing_array import GrowingArray
 from sktime_ssre._core.selection.failures import FailedSeries
-from sktime_ssre._core.selection.own_metric import OwnMetric
-from sktime_ssre._core.selection.sampled import SampledSelection
-from sktime_ssre._core.selection.selection import Selection
-from sktime_ssre._core.storage.backtest import DATA, EFFORT, FOLDS, RUNNER, WINNER
+from sktime_ssre._core.selection.metric_values import MetricValues
+from sktime_ssre._core.selection.random_order import RandomOrderSelection
+from sktime_ssre._core.selection.selection import Selection, calendars_of
+from sktime_ssre._core.selection.time_order import TimeOrderSelection
+from sktime_ssre._core.storage.backtest import DATA, FOLDS, RUNNER, WINNER, WORK_LOG
 from sktime_ssre._core.storage.comparison import COMPARISON
 from sktime_ssre._core.storage.fields import (
     Attributes,
@@ -46,7 +46,9 @@ from sktime_ssre._core.storage.kinds import (
     Whole,
 )
 from sktime_ssre._core.storage.race import growing
-from sktime_ssre._core.storage.result import FINDINGS
+from sktime_ssre._core.storage.result import LABELLED_STANDING
+
+_LACK_THE_BEST = "lack the best candidate"
 
 FAILED_SERIES = Layout(
     Context("pooled_levels", lambda scope: None),
@@ -64,35 +66,65 @@ def _pooled_levels(scope: Scope) -> list[Hashable] | None:
     return scope["index_names"] if scope["key"] is None else None
 
 
+class _FittedCandidate(NamedTuple):
+    """An entry of "fitted": one candidate, fitted on one calendar's data."""
+
+    candidate: int
+    winner: Winner
+
+
+def _training_data(scope: Scope) -> Dataset:
+    """Return an entry's data. Each candidate has an entry for each calendar in turn."""
+    calendars = calendars_of(scope["data"])
+    return calendars[scope.position % len(calendars)]
+
+
+def _list_winners(winners: dict[int, list[Winner]]) -> list[_FittedCandidate]:
+    return [
+        _FittedCandidate(candidate, winner)
+        for candidate, by_calendar in winners.items()
+        for winner in by_calendar
+    ]
+
+
+def _group_winners(entries: list[_FittedCandidate]) -> dict[int, list[Winner]]:
+    winners: dict[int, list[Winner]] = {}
+    for candidate, winner in entries:
+        winners.setdefault(candidate, []).append(winner)
+    return winners
+
+
+def _winners_cover_the_calendars(scope: Scope) -> bool:
+    n_calendars = len(calendars_of(scope["data"]))
+    return all(len(winners) == n_calendars for winners in scope["fitted"].values())
+
+
+_FITTED_CANDIDATE = Layout(
+    Field("candidate", Place("candidates"), "candidate"),
+    Context("training_data", _training_data),
+    Inline("winner", WINNER, "winner"),
+    make=by_keywords(_FittedCandidate),
+)
+_WINNERS = Converted(
+    Parts(_FITTED_CANDIDATE), to_saved=_list_winners, from_saved=_group_winners
+)
+
 _SHARED_ROWS = (
     Context("pooled_levels", _pooled_levels),
     Field("data", DATA, "data"),
     Computed("error", AsIs(type(None)), lambda selection: None),
     Field("furthest_asked", OrNone(Whole()), "furthest_asked"),
     Field("others", ByCandidate(AsIs(BaseForecaster)), "others"),
+    Field("fitted", _WINNERS, "winners"),
+    Check("fitted", "do not cover the data", _winners_cover_the_calendars),
 )
 
 
-class _FittedCandidate(NamedTuple):
-    candidate: int
-    winner: Winner
-
-
-def _fitted_candidate_layout(training_data: Callable[[Scope], Dataset]) -> Layout:
-    """Return the layout of an entry of "fitted", given what it was fitted on."""
-    return Layout(
-        Field("candidate", Place("candidates"), "candidate"),
-        Context("training_data", training_data),
-        Inline("winner", WINNER, "winner"),
-        make=by_keywords(_FittedCandidate),
-    )
-
-
-def _require_the_best_model(
-    selection: Selection | SampledSelection, scope: Scope
-) -> None:
-    is_offered = selection.best in selection.offered
-    scope.require(is_offered, "others", "lack the best candidate")
+def _require_the_best_model(selection: Selection, scope: Scope) -> None:
+    if selection.setup.options.refit:
+        scope.require(selection.best in selection.winners, "fitted", _LACK_THE_BEST)
+    else:
+        scope.require(selection.best in selection.others, "others", _LACK_THE_BEST)
 
 
 # In time order
@@ -115,20 +147,14 @@ _CANDIDATE_BACKTEST = Layout(
     make=by_keywords(_CandidateBacktest),
 )
 
-_WINNERS_BY_CANDIDATE = Converted(
-    Parts(_fitted_candidate_layout(lambda scope: scope["data"])),
-    to_saved=lambda winners: map(_FittedCandidate._make, winners.items()),
-    from_saved=dict,
-)
 
-
-def _backtests(selection: Selection) -> list[_CandidateBacktest]:
-    own_metric = selection.own_metric
+def _backtests(selection: TimeOrderSelection) -> list[_CandidateBacktest]:
+    metric_values = selection.metric_values
     return [
         _CandidateBacktest(
             runner,
-            forecasts=own_metric.forecasts.get(candidate),
-            fold_values=own_metric.fold_values.get(candidate),
+            forecasts=metric_values.forecasts.get(candidate),
+            fold_values=metric_values.fold_values.get(candidate),
         )
         for candidate, runner in enumerate(selection.runners)
     ]
@@ -144,22 +170,38 @@ def _comparison_fits_the_data(scope: Scope) -> bool:
     )
 
 
-def _make_selection(attributes: Attributes, scope: Scope) -> Selection:
-    own_metric = OwnMetric(scope["setup"])
+def _make_time_order(attributes: Attributes, scope: Scope) -> TimeOrderSelection:
+    metric_values = MetricValues(scope["setup"])
     for candidate, backtest in enumerate(scope["backtests"]):
         if backtest.forecasts is not None:
-            own_metric.forecasts[candidate] = backtest.forecasts
+            metric_values.forecasts[candidate] = backtest.forecasts
         if backtest.fold_values is not None:
-            own_metric.fold_values[candidate] = backtest.fold_values
-    selection = Selection(
+            metric_values.fold_values[candidate] = backtest.fold_values
+    selection = TimeOrderSelection(
         **attributes,
         setup=scope["setup"],
         key=scope["key"],
         runners=[backtest.runner for backtest in scope["backtests"]],
-        own_metric=own_metric,
+        metric_values=metric_values,
     )
     _require_the_best_model(selection, scope)
+    _rewind_lone_survivor(selection)
     return selection
+
+
+def _rewind_lone_survivor(selection: TimeOrderSelection) -> None:
+    """Send back a runner that has skipped folds on which it must yet be scored.
+
+    Release 0.1.0 stopped testing a candidate whose last rival had failed. A file that
+    was migrated from format 1 and saved again may hold such a runner too.
+    """
+    procedure = selection.comparison.procedure
+    if procedure.finished:
+        return
+    for candidate in procedure.racing:
+        runner = selection.runners[candidate]
+        if runner.next_fold > selection.next_fold:
+            runner.restart_at(selection.next_fold)
 
 
 IN_TIME_ORDER = Layout(
@@ -176,30 +218,11 @@ IN_TIME_ORDER = Layout(
     Computed("backtests", Parts(_CANDIDATE_BACKTEST, "candidates"), _backtests),
     Field("monitored_from", Whole(most="folds"), "monitored_from"),
     Field("best", Place("candidates"), "best"),
-    Field("fitted", _WINNERS_BY_CANDIDATE, "fitted"),
-    make=_make_selection,
+    make=_make_time_order,
 )
 
 
-# In random order, where the best candidate is fitted once for each calendar
-
-
-def _calendars(scope: Scope) -> list[Dataset]:
-    data = scope["data"]
-    return [data] if isinstance(data, OneSeries) else data.pools
-
-
-def _n_winners(scope: Scope) -> int:
-    return len(_calendars(scope)) if scope["selector_options"].refit else 0
-
-
-_FITTED_ON_A_CALENDAR = _fitted_candidate_layout(
-    lambda scope: _calendars(scope)[scope.position]
-)
-
-
-def _fitted_by_calendar(selection: SampledSelection) -> list[_FittedCandidate]:
-    return [_FittedCandidate(selection.best, winner) for winner in selection.winners]
+# In random order
 
 
 def _result_fits_the_setup(scope: Scope) -> bool:
@@ -207,12 +230,12 @@ def _result_fits_the_setup(scope: Scope) -> bool:
     return standing.draws is not None and standing.names == scope["candidates"]
 
 
-def _make_sampled(attributes: Attributes, scope: Scope) -> SampledSelection:
-    selection = SampledSelection(
+def _make_random_order(attributes: Attributes, scope: Scope) -> RandomOrderSelection:
+    selection = RandomOrderSelection(
         **attributes,
         setup=scope["setup"],
         key=scope["key"],
-        winners=[fitted.winner for fitted in scope["fitted"]],
+        best=scope["result"].standing.best,
     )
     _require_the_best_model(selection, scope)
     return selection
@@ -220,16 +243,14 @@ def _make_sampled(attributes: Attributes, scope: Scope) -> SampledSelection:
 
 IN_RANDOM_ORDER = Layout(
     *_SHARED_ROWS,
-    Field("result", FINDINGS, "found"),
+    Field("result", LABELLED_STANDING, "outcome"),
     Check(
         "result",
         "is not that of these candidates in random order",
         _result_fits_the_setup,
     ),
-    Field("backtests", Parts(EFFORT, "candidates"), "efforts"),
-    Field("best_score", Number(finite=False), "best_score"),
-    Field("left_out", OrNone(Text()), "left_out"),
-    Size("winners", _n_winners),
-    Computed("fitted", Parts(_FITTED_ON_A_CALENDAR, "winners"), _fitted_by_calendar),
-    make=_make_sampled,
+    Field("backtests", Parts(WORK_LOG, "candidates"), "candidate_logs"),
+    Field("best_score", Number(finite=False), "projected_score"),
+    Field("left_out", OrNone(Text()), "left_out_note"),
+    make=_make_random_order,
 )

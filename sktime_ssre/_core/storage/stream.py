@@ -1,11 +1,11 @@
-"""The layout of a `Stream`, which is all that a `SequentialComparison` holds."""
+"""The layout of a `StreamState`, which is all that a `SequentialComparison` holds."""
 
 from __future__ import annotations
 
 from operator import attrgetter
 
 from sktime_ssre._core.decision.schedule import Schedule
-from sktime_ssre._core.decision.stream import Stream
+from sktime_ssre._core.decision.stream import StreamState
 from sktime_ssre._core.storage.comparison import COMPARISON
 from sktime_ssre._core.storage.fields import (
     Check,
@@ -18,7 +18,7 @@ from sktime_ssre._core.storage.fields import (
 )
 from sktime_ssre._core.storage.kinds import Converted, Flag, Labels, OrNone, Text
 from sktime_ssre._core.storage.scores import AnyScore
-from sktime_ssre._core.storage.terms import CandidateNames, DecisionOptions
+from sktime_ssre._core.storage.terms import CandidateNames, OptionsOfCandidates
 
 
 def _suits_a_stream(scope: Scope) -> bool:
@@ -45,7 +45,9 @@ def stream_layout(score_kind: AnyScore) -> Layout:
     """Return the layout, for the way in which a pickle or JSON saves the score."""
     return Layout(
         Computed("candidates", CandidateNames(), attrgetter("comparison.race.names")),
-        Computed("options", DecisionOptions(), attrgetter("comparison.race.options")),
+        Computed(
+            "options", OptionsOfCandidates(), attrgetter("comparison.race.options")
+        ),
         Computed("score", score_kind, attrgetter("comparison.scorer.score")),
         Computed("caveat", OrNone(Text()), attrgetter("comparison.caveat")),
         Field("comparison", COMPARISON, "comparison"),
@@ -56,5 +58,5 @@ def stream_layout(score_kind: AnyScore) -> Layout:
         Size("variables", lambda scope: len(scope["comparison"].scorer.part_weights)),
         Field("variables", OrNone(Labels("variables")), "columns"),
         Field("warned", Flag(), "warned"),
-        make=by_keywords(Stream),
+        make=by_keywords(StreamState),
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 
-from sktime_ssre._core.decision.stream import Stream
+from sktime_ssre._core.decision.stream import StreamState
 from sktime_ssre._core.scores.base import Score
 from sktime_ssre._core.storage import tagged_values, v1, versions
 from sktime_ssre._core.storage.damage import Damaged, opening
@@ -18,7 +18,7 @@ _NOT_OURS = "This JSON is damaged, or is not from SequentialComparison."
 _BYTE_ORDER_MARK = "\ufeff"
 
 
-def stream_to_json(stream: Stream) -> str:
+def stream_to_json(stream: StreamState) -> str:
     """Return the JSON text of a stream."""
     layout = stream_layout(AnyScore(with_code=False))
     tagged_state = tagged_values.encode(layout.write(stream, {}))
@@ -31,7 +31,7 @@ def stream_to_json(stream: Stream) -> str:
     return json.dumps(envelope, allow_nan=False)
 
 
-def stream_from_json(text: str | bytes, passed_score: Score | None) -> Stream:
+def stream_from_json(text: str | bytes, passed_score: Score | None) -> StreamState:
     """Return the stream in the text that `stream_to_json` wrote.
 
     `passed_score` is a score that the user passes again, as a loss of their own must

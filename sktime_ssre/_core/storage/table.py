@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.decision.grouped import Grouped
-from sktime_ssre._core.decision.table import Table
+from sktime_ssre._core.decision.labelled_table import LabelledTable
+from sktime_ssre._core.decision.table import ForecastTable
 from sktime_ssre._core.scores.history import Extremes
 from sktime_ssre._core.storage.fields import (
     Check,
@@ -30,7 +30,7 @@ from sktime_ssre._core.storage.kinds import (
     Text,
 )
 from sktime_ssre._core.storage.scores import AnyScore
-from sktime_ssre._core.storage.terms import CandidateNames, DecisionOptions
+from sktime_ssre._core.storage.terms import CandidateNames, OptionsOfCandidates
 
 
 def _origins_precede_targets(scope: Scope) -> bool:
@@ -52,29 +52,29 @@ _EXTREMES = Converted(
 
 TABLE = Layout(
     Field("candidates", CandidateNames(), "names"),
-    Field("options", DecisionOptions(), "options"),
+    Field("options", OptionsOfCandidates(), "options"),
     Field("score", AnyScore(), "score"),
     Field("y", Floats(("rows",), nan=True), "y"),
     Field("bounds", DistinctPlaces(ascending=True), "bounds"),
     Field("labels", AsIs(pd.Index), "labels"),
     Size("last_label", lambda scope: len(scope["labels"]) - 1),
-    Field("origins", Integers(("rows",)), "origin"),
-    Field("targets", Integers(("rows",), least=0, most="last_label"), "target"),
+    Field("origins", Integers(("rows",)), "origins"),
+    Field("targets", Integers(("rows",), least=0, most="last_label"), "targets"),
     Check("origins", "do not precede their targets", _origins_precede_targets),
     Field("forecasts", Floats(("candidates", "rows", None), nan=True), "forecasts"),
     Field("weights", Floats(("rows",), least=0), "weights"),
     Field("scales", Floats(("rows",), least=0), "scales"),
     Field("extremes", OrNone(_EXTREMES), "past"),
     Field("of_series", Flag(), "of_series"),
-    make=by_keywords(Table),
+    make=by_keywords(ForecastTable),
 )
 
-GROUPED = Layout(
+LABELLED_TABLE = Layout(
     Inline("table", TABLE, "table"),
     Field("groups", AsIs(pd.Index), "keys"),
     Check("bounds", "do not cut the rows into the groups", _bounds_cut_the_rows),
-    Field("score_name", Text(), "score"),
+    Field("score_name", Text(), "score_name"),
     Field("exponent", Number(least=0), "exponent"),
     Field("notes", Converted(ListOf(str), from_saved=tuple), "notes"),
-    make=by_keywords(Grouped),
+    make=by_keywords(LabelledTable),
 )

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 from sktime_ssre._core.common import MAX_CANDIDATES
-from sktime_ssre._core.decision.options import OptionGroup, Options
+from sktime_ssre._core.decision.options import DecisionOptions, OptionGroup
 from sktime_ssre._core.storage.damage import Damaged, blaming
 from sktime_ssre._core.storage.fields import (
     Data,
@@ -54,20 +54,20 @@ class OptionsByName(Kind):
         """Return the group of options."""
         data = as_mapping(saved, path)
         with blaming(f"{path}.*"):
-            options = self.group.among(data)
+            options = self.group.picked_from(data)
         refuse_unknown_keys(data, options.by_name(), path)
         return options
 
 
-class DecisionOptions(OptionsByName):
-    """The `Options`, which must suit the key "candidates" that comes before them."""
+class OptionsOfCandidates(OptionsByName):
+    """The `DecisionOptions`, which must suit the "candidates" before them."""
 
     def __init__(self) -> None:
-        super().__init__(Options)
+        super().__init__(DecisionOptions)
 
-    def read(self, saved: object, path: str, scope: Scope) -> Options:
+    def read(self, saved: object, path: str, scope: Scope) -> DecisionOptions:
         """Return the options."""
         options = super().read(saved, path, scope)
-        assert isinstance(options, Options)
+        assert isinstance(options, DecisionOptions)
         with blaming(path):
-            return options.for_candidates(scope["candidates"])
+            return options.checked_for(scope["candidates"])

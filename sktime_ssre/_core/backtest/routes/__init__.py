@@ -17,7 +17,7 @@ from scipy.special import ndtri
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest.folds import Folds
-from sktime_ssre._core.backtest.models import Request, sktime_name, uses_X
+from sktime_ssre._core.backtest.models import ForecastRequest, sktime_name, uses_X
 from sktime_ssre._core.backtest.routes.base import Levels, ReplayData, Route
 from sktime_ssre._core.backtest.routes.forward import STATSFORECAST_WRAPPERS, Forward
 from sktime_ssre._core.backtest.routes.naive import Naive
@@ -85,7 +85,7 @@ def replay(
     series: OneSeries,
     folds: Folds,
     fitted_rows: range | None,
-    request: Request,
+    request: ForecastRequest,
     horizons: Array,
 ) -> Array:
     """Return the forecasts of some folds, or of as many of the first as can be made.
@@ -187,7 +187,7 @@ def _describe(error: Exception) -> str:
 
 
 def _paths_of_all_variables(
-    route: Route, model: BaseForecaster, data: ReplayData, request: Request
+    route: Route, model: BaseForecaster, data: ReplayData, request: ForecastRequest
 ) -> Array:
     """Return forecasts of shape (n_origins, n_horizons, n_variables, n_values).
 
@@ -212,7 +212,7 @@ def _paths_of_all_variables(
     return np.stack([mean, standard_deviation], axis=-1)
 
 
-def _levels_for(request: Request) -> Levels:
+def _levels_for(request: ForecastRequest) -> Levels:
     if request.kind == "point":
         return (None,)
     if request.kind == "distribution":

@@ -55,8 +55,8 @@ class Naive(Route):
             )
         else:
             residual_variance = _variance_of_lagged_errors(model, data, starts)
-        growth = _variance_growth(model, training_lengths, data.horizons)
-        return normal_paths(mean, residual_variance[:, None] * growth, levels)
+        projection = _variance_growth(model, training_lengths, data.horizons)
+        return normal_paths(mean, residual_variance[:, None] * projection, levels)
 
 
 def _point_forecasts(

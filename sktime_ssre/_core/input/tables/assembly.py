@@ -15,7 +15,7 @@ from sktime_ssre._core.input.quantile_levels import (
 from sktime_ssre._core.input.tables.codes import rank_combinations
 from sktime_ssre._core.input.tables.forecast_blocks import Block
 from sktime_ssre._core.input.tables.metric_choice import MetricChoice
-from sktime_ssre._core.scores.laws import ensemble
+from sktime_ssre._core.scores.encoding import encode_ensemble
 
 
 def assemble_forecasts(
@@ -78,7 +78,7 @@ def assemble_forecasts(
     forecasts.reshape(-1)[flat_indices] = values[is_known]
 
     if is_ensemble:
-        forecasts = ensemble(forecasts)
+        forecasts = encode_ensemble(forecasts)
     else:
         is_incomplete = np.isnan(forecasts).any(axis=2)
         forecasts[is_incomplete] = np.nan

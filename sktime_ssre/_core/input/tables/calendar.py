@@ -13,7 +13,7 @@ import pandas as pd
 
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.input.tables.codes import Coded
-from sktime_ssre._core.input.times import infer_frequency
+from sktime_ssre._core.input.time_index import infer_frequency
 
 #: A regular calendar of integers may have this many rows for each time that occurs.
 _MAX_ROWS_PER_TIME = 1000

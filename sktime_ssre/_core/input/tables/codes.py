@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import Array
-from sktime_ssre._core.input.dates import is_text
+from sktime_ssre._core.input.date_text import is_text
 
 #: The code of a row whose label is missing, or is only spaces.
 BLANK = -1

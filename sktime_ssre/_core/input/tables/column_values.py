@@ -8,10 +8,10 @@ from collections.abc import Hashable, Sequence
 import pandas as pd
 
 from sktime_ssre._core.common import Array
-from sktime_ssre._core.input.dates import is_text, parsed
+from sktime_ssre._core.input.date_text import is_text, parse_times
 from sktime_ssre._core.input.numbers import as_floats
 from sktime_ssre._core.input.tables.codes import BLANK, Coded, encode_labels
-from sktime_ssre._core.input.times import is_date_index
+from sktime_ssre._core.input.time_index import is_date_index
 
 #: How messages refer to the table of forecasts, as opposed to a table of outcomes.
 MAIN_TABLE = "The table"
@@ -113,7 +113,7 @@ def _parse_together(column_labels: list[pd.Index]) -> list[pd.Index]:
         return column_labels
     name = texts[0].name
     distinct_texts = texts[0].append(texts[1:]).unique()
-    times = parsed(distinct_texts, f"the column {name!r}")
+    times = parse_times(distinct_texts, f"the column {name!r}")
     if times is None:
         raise ValueError(
             f"The column {name!r} has text, such as {distinct_texts[0]!r} to "

@@ -26,11 +26,11 @@ from sktime_ssre._core.input.tables.column_values import (
     get_column,
     read_numbers,
 )
-from sktime_ssre._core.input.tables.layout import (
+from sktime_ssre._core.input.tables.roles import (
     SINGLE_MODEL_COLUMNS,
     STACKED_MODEL,
     USUAL_VALUE_COLUMNS,
-    Layout,
+    ColumnRoles,
     is_hub,
 )
 
@@ -63,7 +63,7 @@ class Block(NamedTuple):
 
 def find_forecasts(
     table: pd.DataFrame,
-    layout: Layout,
+    layout: ColumnRoles,
     models: Sequence[Hashable] | None,
     free_columns: list[Hashable],
 ) -> tuple[list[Hashable], list[Block]]:
@@ -73,7 +73,7 @@ def find_forecasts(
     ----------
     table : DataFrame
         The tidied table.
-    layout : Layout
+    layout : ColumnRoles
         Its completed layout. The table is tall if this has a `model` column.
     models : sequence or None
         The candidates to keep, or None for all.
@@ -182,7 +182,7 @@ def _wide_column_content(
 
 
 def _read_model_column(
-    table: pd.DataFrame, layout: Layout, models: Sequence[Hashable] | None
+    table: pd.DataFrame, layout: ColumnRoles, models: Sequence[Hashable] | None
 ) -> tuple[list[Hashable], Array]:
     """Return the candidates' names, and each row's position among them.
 
@@ -206,7 +206,7 @@ class _TallReader:
     """Cuts a table with a row per candidate into blocks."""
 
     table: pd.DataFrame
-    layout: Layout
+    layout: ColumnRoles
     free_columns: list[Hashable]
     #: Each row's position among the candidates' names, or `BLANK`; (n_rows,).
     candidate_of_row: Array

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import Array
-from sktime_ssre._core.input.dates import parse_time_level
+from sktime_ssre._core.input.date_text import parse_time_level
 from sktime_ssre._core.input.frames import as_pandas
 from sktime_ssre._core.input.tables.calendar import calendar_rows, match_time_type
 from sktime_ssre._core.input.tables.codes import (
@@ -22,7 +22,7 @@ from sktime_ssre._core.input.tables.column_values import (
     read_numbers,
     read_times,
 )
-from sktime_ssre._core.input.tables.layout import Layout, first_present
+from sktime_ssre._core.input.tables.roles import ColumnRoles, first_present
 from sktime_ssre._core.input.tables.tidying import tidy_table
 from sktime_ssre._core.scores.history import Observations
 
@@ -44,7 +44,7 @@ class OutcomeSource(NamedTuple):
 def read_outcome_source(
     data: object,
     what: str,
-    layout: Layout,
+    layout: ColumnRoles,
     series_labels: pd.Index,
     target_times: pd.Index,
 ) -> OutcomeSource:
@@ -56,7 +56,7 @@ def read_outcome_source(
         A long table, a Series, or a frame or dict with a column per series.
     what : str
         How messages refer to it.
-    layout : Layout
+    layout : ColumnRoles
         The main table's completed layout, whose names hold here too.
     series_labels : Index
         The main table's series.
@@ -128,7 +128,7 @@ def look_up_outcomes(
 
 
 def _as_long(
-    data: object, what: str, layout: Layout, series_labels: pd.Index
+    data: object, what: str, layout: ColumnRoles, series_labels: pd.Index
 ) -> object:
     """Reshape a Series or a wide frame to a long table; return other data as it is."""
     y_name = layout.y or "y"

@@ -11,8 +11,8 @@ from sktime_ssre._core.input.candidates import check_names
 from sktime_ssre._core.input.frames import as_pandas
 from sktime_ssre._core.input.quantile_levels import split_label
 from sktime_ssre._core.input.tables.column_values import MAIN_TABLE
-from sktime_ssre._core.input.tables.layout import STACKED_MODEL, USUAL_VALUE_COLUMNS
-from sktime_ssre._core.input.times import is_date_index
+from sktime_ssre._core.input.tables.roles import STACKED_MODEL, USUAL_VALUE_COLUMNS
+from sktime_ssre._core.input.time_index import is_date_index
 
 #: A byte order mark and the kinds of space that files leave around a column's name.
 _PADDING = "\ufeff \t\xa0"

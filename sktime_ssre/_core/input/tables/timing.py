@@ -16,7 +16,7 @@ from sktime_ssre._core.input.tables.calendar import (
 )
 from sktime_ssre._core.input.tables.codes import Coded, encode_labels, rank_combinations
 from sktime_ssre._core.input.tables.column_values import get_column, read_numbers
-from sktime_ssre._core.input.tables.layout import Layout, is_hub
+from sktime_ssre._core.input.tables.roles import ColumnRoles, is_hub
 
 _NO_CUTOFF = (
     "The table does not say when its forecasts were made. Name that column as "
@@ -45,7 +45,7 @@ class Timing(NamedTuple):
 
 def read_timing(
     table: pd.DataFrame,
-    layout: Layout,
+    layout: ColumnRoles,
     *,
     series: Array,
     targets: Coded,
@@ -64,7 +64,7 @@ def read_timing(
     ----------
     table : DataFrame
         The tidied table.
-    layout : Layout
+    layout : ColumnRoles
         Its completed layout.
     series : ndarray of shape (n_rows,)
         The code of each row's series.

@@ -4,38 +4,51 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from functools import partial
-from typing import Any
 
-#: In a grid's name: the way to a nested parameter, and a parameter.
-_PATH, _KEY = re.compile(r"\b\w+__(?=\w+=)"), re.compile(r"\b(\w+)=")
+#: In the name of a grid's setting, the path to a nested parameter: "model__".
+_PATH = re.compile(r"\b\w+__(?=\w+=)")
+#: In the name of a grid's setting, a parameter: "alpha=".
+_KEY = re.compile(r"\b(\w+)=")
 _NUMERALS = "0123456789."
 
 
-def labels(names: Iterable[Any], width: int) -> list[str]:
+def labels(names: Iterable[Hashable], width: int) -> list[str]:
     """Return names as plain text that fits. Any that look alike get their number."""
-    forms = [_forms(str(name)) for name in names]
-    fitting = [[len(form) <= width for form in own] for own in forms]
-    level = max((own.index(True) for own in fitting if any(own)), default=0)
-    texts = [
-        own[level if any(fits) else -1]
-        for own, fits in zip(forms, fitting, strict=True)
-    ]
-    short = [_cut(text, width) for text in texts]
-    counts = Counter(short)
+    texts = _shortened_alike([_shorter_forms(str(name)) for name in names], width)
+    fitted = [_cut(text, width) for text in texts]
+    counts = Counter(fitted)
     for place, text in enumerate(texts):
-        if counts[short[place]] > 1:
+        if counts[fitted[place]] > 1:
             number = f" #{place + 1}"
-            short[place] = _cut(text, width - len(number)) + number
-    return [text.replace("$", r"\$") for text in short]
+            fitted[place] = _cut(text, width - len(number)) + number
+    # matplotlib would take the text between dollar signs for mathematics.
+    return [text.replace("$", r"\$") for text in fitted]
 
 
-def _forms(text: str) -> list[str]:
+def _shortened_alike(forms_by_name: list[list[str]], width: int) -> list[str]:
+    """Return each name in the longest form that suits all those that can fit at all."""
+    first_fitting: list[int | None] = []
+    for forms in forms_by_name:
+        fitting = (place for place, form in enumerate(forms) if len(form) <= width)
+        first_fitting.append(next(fitting, None))
+    common = max((place for place in first_fitting if place is not None), default=0)
+    return [
+        forms[-1] if place is None else forms[common]
+        for forms, place in zip(forms_by_name, first_fitting, strict=True)
+    ]
+
+
+def _shorter_forms(text: str) -> list[str]:
     """Return ever shorter forms of a name. Those of a grid all keep their values."""
-    flat = _PATH.sub("", text)
-    brief = (_KEY.sub(partial(_abbreviated, most=n), flat) for n in (5, 3, 1))
-    return [text, flat, *brief, _KEY.sub("", flat)]
+    without_paths = _PATH.sub("", text)
+    abbreviated = [
+        _KEY.sub(partial(_abbreviated, most=n_letters), without_paths)
+        for n_letters in (5, 3, 1)
+    ]
+    values_only = _KEY.sub("", without_paths)
+    return [text, without_paths, *abbreviated, values_only]
 
 
 def _cut(text: str, width: int) -> str:

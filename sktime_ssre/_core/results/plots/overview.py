@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,9 @@ from sktime_ssre._core.results.plots import style
 from sktime_ssre._core.results.plots.evidence import headline
 from sktime_ssre._core.results.plots.names import labels
 from sktime_ssre._core.results.plots.style import COLOURS, GREY
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 #: Beyond this many candidates, only the best-ranked get a row.
 _MOST_ROWS = 60
@@ -21,25 +24,29 @@ _STATUS = {
 }
 
 
-def plot_race(candidates: pd.DataFrame, times: pd.Index, decided: bool, ax: Any) -> Any:
+def plot_race(
+    candidates: pd.DataFrame, times: pd.Index, decided: bool, ax: Axes | None
+) -> Axes:
     """Draw a line per candidate for as long as it was in the confidence set."""
     table = candidates.sort_values("rank")
     shown = table.head(_MOST_ROWS)
     ax = style.axes(ax, _height(len(shown)))
-    x, entries = style.time_axis(ax, times), []
+    x, legend = style.time_axis(ax, times), []
     for status, (colour, marker, text) in _STATUS.items():
         rows = np.flatnonzero(shown["status"] == status)
         ends = x[np.maximum(shown["n_steps"].to_numpy()[rows] - 1, 0)]
         if len(rows):
             ax.hlines(rows, x[0], ends, color=colour, linewidth=2)
-            entries.append((ax.plot(ends, rows, marker, color=colour, ms=5)[0], text))
+            legend.append((ax.plot(ends, rows, marker, color=colour, ms=5)[0], text))
     indent = _name_rows(ax, shown.index)
     if len(table) > len(shown):
         ax.set_ylabel(f"the best {len(shown)} of {len(table)}")
-    return style.finish(ax, headline(table, times, decided, ax), entries, indent=indent)
+    return style.finish(ax, headline(table, times, decided, ax), legend, indent=indent)
 
 
-def plot_selection(selection: pd.DataFrame, ax: Any, unit: str = "series") -> Any:
+def plot_selection(
+    selection: pd.DataFrame, ax: Axes | None, unit: str = "series"
+) -> Axes:
     """Draw how many series each candidate won, by the strength of the evidence."""
     won = selection[selection["best_name"].notna()]
     names = won["best_name"].value_counts().index[:_MOST_ROWS]
@@ -49,13 +56,13 @@ def plot_selection(selection: pd.DataFrame, ax: Any, unit: str = "series") -> An
         (won["decided"] & ~won["discovery"], COLOURS[5], "decided"),
         (~won["decided"], GREY, "undecided"),
     ]
-    left, entries = np.zeros(len(names)), []
+    left, legend = np.zeros(len(names)), []
     for chosen, colour, text in groups:
         counts = won["best_name"][chosen].value_counts().reindex(names, fill_value=0)
         bars = ax.barh(
             range(len(names)), counts, 0.7, left, color=colour, edgecolor="white"
         )
-        entries.append((bars, text))
+        legend.append((bars, text))
         left = left + counts.to_numpy()
     ax.bar_label(bars, [f"{count:g}" for count in left], padding=3, fontsize="small")
     ax.set_xlim(0, 1.12 * left.max())
@@ -65,7 +72,7 @@ def plot_selection(selection: pd.DataFrame, ax: Any, unit: str = "series") -> An
     title = f"{int(won['decided'].sum()):,} of {len(selection):,} {unit} decided"
     lost = len(selection) - len(won)
     return style.finish(
-        ax, title + (f", {lost:,} failed" if lost else ""), entries, indent=indent
+        ax, title + (f", {lost:,} failed" if lost else ""), legend, indent=indent
     )
 
 
@@ -73,7 +80,7 @@ def _height(n_rows: int) -> float:
     return max(2.4, 1.2 + 0.17 * n_rows)
 
 
-def _name_rows(ax: Any, names: pd.Index) -> int:
+def _name_rows(ax: Axes, names: pd.Index) -> int:
     """Label the rows, and return the length of the longest label."""
     size = "small" if len(names) <= 20 else "x-small"
     texts = labels(names, int(np.clip(style.width_of(ax) // 2, 16, 48)))

@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 from textwrap import fill
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import Array, require
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
+#: The entries of a legend: what was drawn, and its text.
+Legend: TypeAlias = "list[tuple[Artist, str]]"
 
 #: Okabe and Ito's palette, which readers with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -16,12 +23,12 @@ GREY = "#9A9A9A"
 #: The names of indexes that count something other than time.
 CELLS, SERIES = "cells drawn", "series"
 #: The name of times that are only the first of a step's several.
-FIRST = "first time that each step forecasts"
+FIRST_TARGET = "first time that each step forecasts"
 #: The direction in which the left, bottom, right and top edge shrink a box.
 _INWARD = np.array([1, 1, -1, -1])
 
 
-def axes(ax: Any, height: float = 4.2) -> Any:
+def axes(ax: Axes | None, height: float = 4.2) -> Axes:
     """Return the given axes or new ones."""
     pyplot = require("matplotlib.pyplot", "Plotting")
     if ax is None:
@@ -30,11 +37,11 @@ def axes(ax: Any, height: float = 4.2) -> Any:
     return ax
 
 
-def time_axis(ax: Any, index: pd.Index) -> Any:
+def time_axis(ax: Axes, index: pd.Index) -> Array:
     """Label the x axis for an index, and return the index as x values."""
     from matplotlib import dates, ticker
 
-    name = index.name if index.name in (CELLS, SERIES, FIRST) else ""
+    name = index.name if index.name in (CELLS, SERIES, FIRST_TARGET) else ""
     ax.set_xlabel(name or ax.get_xlabel())
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
@@ -53,7 +60,7 @@ def time_axis(ax: Any, index: pd.Index) -> Any:
     return np.arange(1, len(index) + 1)
 
 
-def log_axis(ax: Any, logs: Array, around: tuple[float, float]) -> Array:
+def log_axis(ax: Axes, logs: Array, around: tuple[float, float]) -> Array:
     """Set a log y axis and return the values to draw, from their natural logs.
 
     The axis stops some decades beyond `around`, so that huge values leave the plot
@@ -80,30 +87,30 @@ def power(log: float) -> str:
     return f"{10 ** (decades - whole):.2g}e{whole}"
 
 
-def width_of(ax: Any) -> int:
+def width_of(ax: Axes) -> int:
     """Return how many small characters fit across the axes, as they were given."""
     return int(14 * ax.bbox.width / ax.figure.dpi)
 
 
-def is_narrow(ax: Any) -> bool:
+def is_narrow(ax: Axes) -> bool:
     """Tell whether the axes have no room for a legend beside them."""
     return width_of(ax) < 80
 
 
 def finish(
-    ax: Any,
+    ax: Axes,
     title: str,
-    entries: list[tuple[Any, str]],
+    legend: Legend,
     heading: str | None = None,
     indent: int = 0,
-) -> Any:
+) -> Axes:
     """Add the title, and a legend that hides nothing: beside the plot or under it.
 
     `indent` is how many characters of the axes' width go to the names of rows.
     """
     from matplotlib.transforms import offset_copy
 
-    where: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
+    where: dict[str, object] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
     if is_narrow(ax):
         drop = 0.46 if ax.get_xlabel() else 0.32
         under = offset_copy(ax.transAxes, ax.figure, y=-drop)
@@ -118,7 +125,7 @@ def finish(
         title = "\n".join(fill(line, room) for line in title.splitlines())
     size = "medium" if is_narrow(ax) else "large"
     ax.set_title(title, loc="left", wrap=True, fontsize=size)
-    handles, texts = zip(*entries, strict=True)
+    handles, texts = zip(*legend, strict=True)
     look = {"fontsize": "small", "title_fontsize": "small", "alignment": "left"}
     # Older matplotlib drops an entry whose text starts with an underscore.
     blanks = [" "] * len(texts)
@@ -130,7 +137,7 @@ def finish(
     return ax
 
 
-def _make_room(ax: Any) -> None:
+def _make_room(ax: Axes) -> None:
     """Shrink the axes until their labels fit, in a figure that will not do so."""
     spec, figure, dpi = ax.get_subplotspec(), ax.figure.bbox, ax.figure.dpi
     inner = [not spec.is_first_col(), not spec.is_last_row()]

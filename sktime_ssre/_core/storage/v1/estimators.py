@@ -197,12 +197,20 @@ def _data(data: Old) -> Data:
 
 
 def _index_form(owner: Old) -> str:
-    """Return the form of time stamps that a Runner's or a Winner's model was given."""
+    """Return the form of time stamps that a Runner's or a Winner's model was given.
+
+    Any forecaster that had failed on time stamps was given "plain", whether or not that
+    is right for it. A model stays on that form if no right one works.
+    """
     return "plain" if owner.undated else "stamps"
 
 
 def _backtest(runner: Old, forecasts: list[Array], fold_values: list[float]) -> Data:
-    """Migrate a Runner, with what the user's own metric kept of each of its folds."""
+    """Migrate a Runner, with what the user's own metric kept of each of its folds.
+
+    Its "steps" may hold more horizons than a new runner would ask for. A model that was
+    fitted for them is asked for them until it is fitted again.
+    """
     members = runner.members
     return {
         **same_names(runner, "steps", "model", "refitted_instead"),

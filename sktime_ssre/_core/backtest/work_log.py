@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from sktime_ssre._core.backtest.stamps import FORMS, Form
+from sktime_ssre._core.backtest.stamps import FORM_LABELS, Form
 
 
 @dataclass(eq=False)
-class Effort:
+class WorkLog:
     """How a candidate's forecasts were made, and at what cost."""
 
     n_fits: int = 0
@@ -18,26 +18,27 @@ class Effort:
     predict_time: float = 0.0
     #: The ways in which forecasts were made, such as "refit" or "replay: ETS". The dict
     #: serves as a set that keeps them in the order of their first use.
-    ways: dict[str, None] = field(default_factory=dict)
+    routes_used: dict[str, None] = field(default_factory=dict)
     #: Whether it had to be refitted where its parameters should have stayed fixed.
     refitted_instead: bool = False
     #: The form of the index that it works on, or None before its first forecast.
-    form: Form | None = None
+    index_form: Form | None = None
 
     @property
     def route_taken(self) -> str:
         """How the forecasts were made, as in "refit, then update, in UTC"."""
-        return ", then ".join(self.ways) + FORMS[self.form or "stamps"]
+        routes = ", then ".join(self.routes_used)
+        return routes + FORM_LABELS[self.index_form or "stamps"]
 
     def note_way(self, way: str) -> None:
         """Record a way of forecasting, unless it has been used before."""
-        self.ways[way] = None
+        self.routes_used[way] = None
 
-    def add(self, other: Effort) -> None:
+    def add(self, other: WorkLog) -> None:
         """Add the record of some later work to this one."""
         self.n_fits += other.n_fits
         self.fit_time += other.fit_time
         self.predict_time += other.predict_time
-        self.ways |= other.ways
+        self.routes_used |= other.routes_used
         self.refitted_instead |= other.refitted_instead
-        self.form = other.form or self.form
+        self.index_form = other.index_form or self.index_form

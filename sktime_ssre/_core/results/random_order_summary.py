@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from sktime_ssre._core.decision.findings import Findings
-from sktime_ssre._core.decision.random_race import Draws
+from sktime_ssre._core.decision.labelled_standing import LabelledStanding
+from sktime_ssre._core.decision.record import Draws
 from sktime_ssre._core.decision.standing import Standing
 from sktime_ssre._core.results.words import counted, listed, percent
 
@@ -14,8 +14,8 @@ def verdict(standing: Standing, draws: Draws) -> str:
     """Return the outcome in one sentence."""
     best, tolerance = f"'{standing.names[standing.best]}'", standing.options.tolerance
     cells = f"{standing.n_steps:,} of {counted(draws.n_cells, 'cell')}"
-    if len(standing.kept) > 1:
-        tied = listed([standing.names[i] for i in standing.kept])
+    if len(standing.confidence_set) > 1:
+        tied = listed([standing.names[i] for i in standing.confidence_set])
         return f"Undecided after {cells}: {tied} tie exactly; {best} comes first."
     if not standing.decided:
         return f"Undecided after {cells}: {best} is used because no rival is left."
@@ -27,9 +27,9 @@ def verdict(standing: Standing, draws: Draws) -> str:
     return f"Decided after {cells}: {best} would win the full backtest."
 
 
-def grounds(findings: Findings, draws: Draws) -> Iterator[tuple[str, str]]:
+def grounds(labelled: LabelledStanding, draws: Draws) -> Iterator[tuple[str, str]]:
     """Yield what was settled, at what cost, and how surely."""
-    standing = findings.standing
+    standing = labelled.standing
     nearly = ", up to the tolerance" if standing.options.tolerance else ""
     yield (
         "Settled",
@@ -45,7 +45,7 @@ def grounds(findings: Findings, draws: Draws) -> Iterator[tuple[str, str]]:
     if draws.is_complete:
         yield "Guarantee", "exact: nobody was dropped before the last cell."
     else:
-        level = standing.options.levels(len(standing.names)).min()
+        level = standing.options.boundaries(len(standing.names)).min()
         whom = "the full backtest's winner"
         if standing.options.tolerance:
             whom = f"one that beats all others by {percent(standing.options.tolerance)}"
@@ -57,6 +57,6 @@ def grounds(findings: Findings, draws: Draws) -> Iterator[tuple[str, str]]:
         )
     yield (
         "Score",
-        f"{findings.score}; lower is better. Means are projected to all cells"
+        f"{labelled.score_name}; lower is better. Means are projected to all cells"
         + ("." if draws.is_complete else ", and are rough for those with few."),
     )

@@ -17,13 +17,13 @@ from sktime_ssre._core.common import Array
 from sktime_ssre._core.evidence.base import (
     WARM_UP,
     Bets,
-    Growth,
     Omega,
+    Projection,
     Rule,
     log_sum,
     running_sum,
 )
-from sktime_ssre._core.evidence.root import safe_omega
+from sktime_ssre._core.evidence.omega_limit import safe_omega
 
 #: The rank average compares this many steps with each other directly, at a cost that
 #: grows with the square of the number.
@@ -80,15 +80,15 @@ class ScoreRatio(Rule):
             log_e[:, test_start:] = log_sum(log_e_by_rate, axis=1) - np.log(n_rates)
         return log_e
 
-    def growth(self) -> Growth:
+    def projection(self) -> Projection:
         """Return a projection of the score ratio."""
         n_rates = self.omega.shape[1]
-        return Growth(
+        return Projection(
             exponents=self.omega * self.delta[:, None],
             weights=np.full(n_rates, 1 / n_rates),
         )
 
-    def rates(self) -> tuple[float, ...] | None:
+    def learning_rates(self) -> tuple[float, ...] | None:
         """Return the most cautious pair's learning rates; None during the pilot."""
         if self.pilot is not None:
             return None

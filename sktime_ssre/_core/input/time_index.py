@@ -28,7 +28,7 @@ def duplicate_dates_error(index: pd.Index, what: str, cure: str) -> ValueError:
     return ValueError(f"{what} has duplicate dates, such as {show(repeated)}. {cure}")
 
 
-def in_order(data: SeriesOrFrame, what: str) -> SeriesOrFrame:
+def sort_by_time(data: SeriesOrFrame, what: str) -> SeriesOrFrame:
     """Sort by time, and refuse a time that is missing or comes twice."""
     index = data.index
     if index.is_monotonic_increasing and index.is_unique:
@@ -56,7 +56,7 @@ def evenly_spaced(
             f"The index of {what} has type {data.index.dtype}, but must hold periods, "
             "time stamps or integers. Convert it, for instance with pandas.to_datetime."
         )
-    data = in_order(data, what)
+    data = sort_by_time(data, what)
     regular_index = full_range(data.index, what, freq)
     if len(regular_index) > len(data):
         data = data.reindex(regular_index)
@@ -97,7 +97,7 @@ def infer_frequency(dates: pd.DatetimeIndex) -> BaseOffset | None:
     return None if regular_dates is None else regular_dates.freq
 
 
-def extend(index: pd.Index, n_more: int) -> pd.Index:
+def extend_index(index: pd.Index, n_more: int) -> pd.Index:
     """Return a regular index with `n_more` further times at its end."""
     start, name = index[0], index.name
     length = len(index) + n_more

@@ -31,7 +31,7 @@ STACKED_MODEL = "model of the table"
 
 
 @dataclass(frozen=True)
-class Layout:
+class ColumnRoles:
     """The name of the column that plays each role, or None if no column does.
 
     The fields are the keywords of `compare_backtests`, which describes them.
@@ -53,7 +53,7 @@ class Layout:
             return list(self.series)
         return [] if self.series is None else [self.series]
 
-    def completed(self, table: pd.DataFrame) -> Layout:
+    def completed(self, table: pd.DataFrame) -> ColumnRoles:
         """Return the layout with the table's usual column for each unnamed role.
 
         A ValueError is raised if two columns could play one role, or if a hub's table

@@ -9,16 +9,20 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import Array, show
-from sktime_ssre._core.input.dates import is_text, parse_time_level
+from sktime_ssre._core.input.date_text import is_text, parse_time_level
 from sktime_ssre._core.input.frames import as_pandas
 from sktime_ssre._core.input.numbers import as_floats
-from sktime_ssre._core.input.times import duplicate_dates_error, in_order, is_date_index
+from sktime_ssre._core.input.time_index import (
+    duplicate_dates_error,
+    is_date_index,
+    sort_by_time,
+)
 from sktime_ssre._core.input.weights import check_weights
 
 if TYPE_CHECKING:
     from skpro.distributions.base import BaseDistribution
 
-UNDATED = (
+UNDATED_NOTE = (
     "The rows carry no dates, so they were taken as one series in time order. For "
     "several series in one table, use compare_backtests."
 )
@@ -29,7 +33,7 @@ _IF_SEVERAL_SERIES = (
 )
 
 
-class Rows:
+class AlignedSeries:
     """The values of one series in time order, to which other input can be aligned.
 
     Parameters
@@ -75,7 +79,7 @@ class Rows:
     @property
     def notice(self) -> str | None:
         """The summary's note that the rows have no dates, or None if they have."""
-        return None if _holds_dates(self.index) else UNDATED
+        return None if _holds_dates(self.index) else UNDATED_NOTE
 
     def align(self, values: Array, labels: pd.Index | None, what: str) -> Array:
         """Return `(n_rows, ...)` values in the order of `index`.
@@ -140,7 +144,7 @@ class Rows:
         )
 
 
-def training_data(y_train: Sized | None, outcomes: Rows) -> Array | None:
+def read_y_train(y_train: Sized | None, outcomes: AlignedSeries) -> Array | None:
     """Return the observations before the outcomes, or None if there are none.
 
     The shape is `(n_train, n_variables)`, with the variables in the outcomes' order.
@@ -155,7 +159,7 @@ def training_data(y_train: Sized | None, outcomes: Rows) -> Array | None:
         has_same_names = set(data.columns) == set(variables)
         if has_same_names and len(variables) > 1:
             data = data[variables]
-    train = Rows(data, what="y_train")
+    train = AlignedSeries(data, what="y_train")
 
     train_end, outcomes_start = train.index[-1], outcomes.index[0]
     comparable = (
@@ -219,7 +223,7 @@ def _read_series_labels(labels: pd.Index, what: str) -> pd.Index:
 
 def _sorted_labels(labels: pd.Index, what: str) -> pd.Index:
     """Return labels in time order, refusing one that is missing or repeated."""
-    return in_order(pd.DataFrame(index=labels), what).index
+    return sort_by_time(pd.DataFrame(index=labels), what).index
 
 
 def _holds_dates(labels: pd.Index) -> bool:

@@ -15,13 +15,13 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 from sktime_ssre._core.scores import point
 from sktime_ssre._core.scores.base import Score
 from sktime_ssre._core.scores.distribution import CRPS, LogScore
+from sktime_ssre._core.scores.metric_scale import MetricScale
 from sktime_ssre._core.scores.quantile import (
     HUB_LEVELS,
     interval_score,
     pinball,
     weighted_interval_score,
 )
-from sktime_ssre._core.scores.scales import MetricScale
 
 #: A metric's settings, by the names that its library gives them. When they reach the
 #: table, "offered_levels" holds the quantile levels of the forecasts, if any.
@@ -160,7 +160,7 @@ def _interval_metric(params: Params, agreement: Agreement) -> Entry:
 
 
 #: For each metric's key, the function that turns its settings into its entry.
-TABLE: dict[str, Callable[[Params], Entry]] = {
+KNOWN_METRICS: dict[str, Callable[[Params], Entry]] = {
     # Metrics that rank as the squared error does.
     "meansquarederror": lambda params: _mean_or_its_root(point.SquaredError(), params),
     "rootmeansquarederror": lambda _: _root_of_mean(point.SquaredError()),
@@ -267,7 +267,7 @@ _ALIASES = {
 }
 
 
-def key_of(name: str) -> str:
+def metric_key(name: str) -> str:
     """Return the key for a metric's name, whether or not the tables hold that key."""
     key = name.lower().replace("_", "")
     return _ALIASES.get(key, key)

@@ -12,7 +12,7 @@ from contextlib import suppress
 
 import pandas as pd
 
-from sktime_ssre._core.input.times import missing_date_error
+from sktime_ssre._core.input.time_index import missing_date_error
 
 #: The formats that a date may have, once its separators are replaced by spaces.
 _DATE_FORMATS = [
@@ -66,7 +66,7 @@ def is_text(labels: pd.Index) -> bool:
     return labels.nlevels == 1 and pd.api.types.infer_dtype(labels) == "string"
 
 
-def parsed(texts: pd.Index, what: str) -> pd.Index | None:
+def parse_times(texts: pd.Index, what: str) -> pd.Index | None:
     """Return texts as integers, quarters or time stamps, or None if they are no times.
 
     Raises
@@ -97,7 +97,7 @@ def parse_time_level(index: pd.Index, what: str) -> pd.Index:
     last_level = index.get_level_values(-1)
     if len(last_level) == 0 or not is_text(last_level):
         return index
-    times = parsed(last_level, what)
+    times = parse_times(last_level, what)
     if times is None:
         return index
     if index.nlevels == 1:

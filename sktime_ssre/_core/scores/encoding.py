@@ -36,7 +36,7 @@ class SkproReference:
         self.column = column
 
 
-def encode(distribution: BaseDistribution) -> Array:
+def encode_distribution(distribution: BaseDistribution) -> Array:
     """Return a distribution of skpro or sktime as an array.
 
     A normal one becomes floats of shape (n_rows, n_columns, 2). Any other becomes
@@ -63,7 +63,7 @@ def _encode_normal(distribution: BaseDistribution) -> Array:
         return np.stack([mean, np.sqrt(variance)], axis=-1)
 
 
-def ensemble(members: Array) -> Array:
+def encode_ensemble(members: Array) -> Array:
     """Return (..., n_members) ensembles, padded with NaN to at least three members."""
     n_lacking = max(_MIN_ENSEMBLE_SIZE - members.shape[-1], 0)
     no_padding = [(0, 0)] * (members.ndim - 1)

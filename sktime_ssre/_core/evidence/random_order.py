@@ -59,7 +59,7 @@ def draw_order(sizes: Array, generator: np.random.Generator) -> Array:
     return np.argsort(waiting_times)
 
 
-class SampleBets:
+class RandomOrderBets:
     """A bet against each candidate, that its total score is above its best rival's.
 
     Let x be a cell's score over its size, T a candidate's total score before the draw,

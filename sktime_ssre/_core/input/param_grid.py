@@ -19,7 +19,7 @@ from sktime_ssre._core.input.candidates import check_candidate_count
 _MAX_VALUE_LENGTH = 80
 
 
-def settings_of(param_grid: object) -> list[dict[str, object]]:
+def expand_grid(param_grid: object) -> list[dict[str, object]]:
     """Return a grid's settings, refusing a grid that is too large to build."""
     if isinstance(param_grid, ParameterGrid | ParameterSampler):
         grid = param_grid
@@ -35,7 +35,7 @@ def settings_of(param_grid: object) -> list[dict[str, object]]:
     return list(islice(grid, MAX_CANDIDATES))
 
 
-def names_of(settings: Iterable[Mapping[str, object]]) -> list[str]:
+def name_settings(settings: Iterable[Mapping[str, object]]) -> list[str]:
     """Return a readable name for each setting, numbering those that would repeat."""
     names = []
     name_counts: Counter[str] = Counter()
@@ -64,7 +64,7 @@ def with_setting(
     return with_components.set_params(**other_params).clone()
 
 
-def effect_of(setting: Mapping[str, object], model: BaseForecaster) -> Hashable:
+def model_key(setting: Mapping[str, object], model: BaseForecaster) -> Hashable:
     """Return a key that two settings of a grid share if they give the same model.
 
     The key leaves out the parameters of branches that `model`, the forecaster under

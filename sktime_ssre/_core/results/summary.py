@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import is_number, show
-from sktime_ssre._core.decision.findings import Findings
-from sktime_ssre._core.decision.options import Options
-from sktime_ssre._core.decision.outlook import identical, steps_to_settle
+from sktime_ssre._core.decision.labelled_standing import LabelledStanding
+from sktime_ssre._core.decision.options import DecisionOptions
+from sktime_ssre._core.decision.outlook import identical_sets, steps_to_settle
 from sktime_ssre._core.decision.standing import Standing
 from sktime_ssre._core.evidence.base import WARM_UP
-from sktime_ssre._core.evidence.classical import diebold_mariano
-from sktime_ssre._core.results import sample_report, words
+from sktime_ssre._core.evidence.diebold_mariano import diebold_mariano
+from sktime_ssre._core.results import random_order_summary, words
 from sktime_ssre._core.results.words import MOST_ROWS, counted, listed, percent
 
 GUARANTEES = {
@@ -43,30 +42,32 @@ _COVERAGE = (
 )
 
 
-def as_text(findings: Findings, candidates: pd.DataFrame, with_test: bool) -> str:
+def as_text(
+    labelled: LabelledStanding, candidates: pd.DataFrame, with_test: bool
+) -> str:
     """Return the verdict, its grounds and the table of candidates."""
-    grounds, table = _grounds(findings, with_test), _table(candidates, findings)
-    return words.as_text(verdict(findings), grounds, table, ".candidates")
+    grounds, table = _grounds(labelled, with_test), _table(candidates, labelled)
+    return words.as_text(verdict(labelled), grounds, table, ".candidates")
 
 
-def as_html(findings: Findings, candidates: pd.DataFrame) -> str:
+def as_html(labelled: LabelledStanding, candidates: pd.DataFrame) -> str:
     """Return the same as `as_text` for a notebook."""
     return words.as_html(
-        verdict(findings), _grounds(findings, False), _table(candidates, findings)
+        verdict(labelled), _grounds(labelled, False), _table(candidates, labelled)
     )
 
 
-def verdict(findings: Findings) -> str:
+def verdict(labelled: LabelledStanding) -> str:
     """Return the outcome in one sentence."""
-    standing = findings.standing
+    standing = labelled.standing
     if standing.draws:
-        return sample_report.verdict(standing, standing.draws)
+        return random_order_summary.verdict(standing, standing.draws)
     best = f"'{standing.names[standing.best]}'"
     options, steps = standing.options, counted(standing.n_steps, "step")
-    steps = f"{standing.n_steps:,} series" if findings.of_series else steps
+    steps = f"{standing.n_steps:,} series" if labelled.of_series else steps
     if standing.decided:
-        when = f"{steps}, at {_time(findings.last_times[standing.n_steps - 1])}"
-        when = steps if findings.of_series else when
+        when = f"{steps}, at {_time(labelled.last_times[standing.n_steps - 1])}"
+        when = steps if labelled.of_series else when
         if options.tolerance:
             return (
                 f"Decided after {when}: {best} is within tolerance. The evidence is "
@@ -85,42 +86,46 @@ def verdict(findings: Findings) -> str:
             "metric, but the evidence below favours "
             f"'{standing.names[standing.leader]}'."
         )
-    if _all_identical(findings):
+    if _all_identical(labelled):
         return f"Undecided after {steps}: those left are identical; {best} comes first."
     return f"Undecided after {steps}: {best} leads, but that could be chance."
 
 
-def _grounds(findings: Findings, with_test: bool) -> Iterator[tuple[str, str]]:
-    standing = findings.standing
+def _grounds(labelled: LabelledStanding, with_test: bool) -> Iterator[tuple[str, str]]:
+    standing = labelled.standing
     if standing.draws:
-        yield from sample_report.grounds(findings, standing.draws)
+        yield from random_order_summary.grounds(labelled, standing.draws)
     else:
-        yield from _grounds_in_time_order(findings)
+        yield from _grounds_in_time_order(labelled)
     if standing.schedule.horizons:
         yield "Tested", _horizons(standing.schedule.horizons)
     weights = standing.weights[~np.isnan(standing.scores).all(axis=1)]
     if (weights != 1).any():
         which = f"{np.count_nonzero(weights):,} of the {len(weights):,} observed steps"
         yield "Weights", f"this holds under the weights given, which count {which}."
-    for i in sorted(standing.failures, key=lambda i: (standing.exits[i], i)):
+    for i in sorted(standing.failures, key=lambda i: (standing.exit_steps[i], i)):
         yield "Failed", f"'{standing.names[i]}' {standing.failures[i]}"
-    for note in filter(None, (*findings.notes, standing.omega_warning)):
+    for note in filter(None, (*labelled.notes, standing.omega_warning)):
         yield "Note", note
     if with_test:
         yield "DM test", _classical_test(standing)
 
 
-def _grounds_in_time_order(findings: Findings) -> Iterator[tuple[str, str]]:
-    standing, score, functional = findings.standing, findings.score, findings.functional
-    if not standing.decided and len(standing.kept) > 1:
-        yield "Still in", listed([standing.names[i] for i in standing.kept])
-        if set(standing.kept) <= set(standing.racing) and standing.growth:
-            yield "To settle", _outlook(findings)
-        if findings.combined:
+def _grounds_in_time_order(labelled: LabelledStanding) -> Iterator[tuple[str, str]]:
+    standing, score, functional = (
+        labelled.standing,
+        labelled.score_name,
+        labelled.functional,
+    )
+    if not standing.decided and len(standing.confidence_set) > 1:
+        yield "Still in", listed([standing.names[i] for i in standing.confidence_set])
+        if set(standing.confidence_set) <= set(standing.racing) and standing.projection:
+            yield "To settle", _outlook(labelled)
+        if labelled.combined:
             yield "Combined", _combination(standing)
-        elif not _all_identical(findings):
+        elif not _all_identical(labelled):
             yield "Meanwhile", _COMBINE
-    for group in identical(standing, by_scores=functional is None):
+    for group in identical_sets(standing, by_scores=functional is None):
         alike = (
             "have forecast identically" if functional else "have had identical scores"
         )
@@ -135,21 +140,21 @@ def _grounds_in_time_order(findings: Findings) -> Iterator[tuple[str, str]]:
             yield "Benchmark", f"shown to beat '{name}': {who}."
         else:
             yield "Benchmark", f"nobody is shown to beat '{name}'."
-    if standing.shared is not None:
+    if standing.shared_differences is not None:
         yield "Coverage", _COVERAGE
-    yield "Risk", _risk(standing) + whom_it_covers(standing.options, findings.of_series)
-    yield "Guarantee", f"{findings.guarantee}: {GUARANTEES[findings.guarantee]}"
+    yield "Risk", _risk(standing) + whom_it_covers(standing.options, labelled.of_series)
+    yield "Guarantee", f"{labelled.guarantee}: {GUARANTEES[labelled.guarantee]}"
     text = score + (f", which rewards the {functional}" if functional else "")
     text += "; lower is better."
-    if standing.n_steps and not findings.of_series:
-        first, last = findings.times[0], findings.last_times[standing.n_steps - 1]
+    if standing.n_steps and not labelled.of_series:
+        first, last = labelled.times[0], labelled.last_times[standing.n_steps - 1]
         text += (
             f" The evidence is about {_time(first)} to {show(last)}, not the future."
         )
     yield "Score", text
 
 
-def whom_it_covers(options: Options, of_series: bool) -> str:
+def whom_it_covers(options: DecisionOptions, of_series: bool) -> str:
     """Return a sentence on what "best" means, where early stopping makes it matter."""
     if of_series or not options.stop_early:
         return ""
@@ -160,13 +165,13 @@ def whom_it_covers(options: Options, of_series: bool) -> str:
     )
 
 
-def _time(label: Any) -> str:
+def _time(label: Hashable) -> str:
     """Write a step's label so that a number is not taken for an amount."""
     return f"time {label}" if is_number(label) else show(label)
 
 
 def _risk(standing: Standing) -> str:
-    options, levels = standing.options, standing.options.levels(len(standing.names))
+    options, levels = standing.options, standing.options.boundaries(len(standing.names))
     if np.ptp(levels):
         return " ".join(
             f"'{name}' is dropped at an e-value of {level:.3g}; if it is truly best, "
@@ -183,11 +188,11 @@ def _risk(standing: Standing) -> str:
     )
 
 
-def _outlook(findings: Findings) -> str:
-    standing = findings.standing
-    if _all_identical(findings):
+def _outlook(labelled: LabelledStanding) -> str:
+    standing = labelled.standing
+    if _all_identical(labelled):
         return "nothing can while they forecast alike. Remove the copies."
-    more, step = steps_to_settle(standing), standing.schedule.step
+    more, step = steps_to_settle(standing), standing.schedule.stride
     if more is not None:
         more = int(float(f"{more:.2g}"))
         needed = counted(
@@ -195,18 +200,20 @@ def _outlook(findings: Findings) -> str:
         )
         folds = f" ({counted(more, 'fold')} of {step})" if (step or 1) > 1 else ""
         return f"roughly {needed}{folds}, if the pace so far holds."
-    idle = WARM_UP if findings.guarantee == "approximate" else 0
+    idle = WARM_UP if labelled.guarantee == "approximate" else 0
     if standing.n_bets < idle + WARM_UP // 2:
         return "too few bets so far to say how many more observations are needed."
     cure = "" if standing.options.tolerance else " A tolerance can end a near tie."
     return f"at the pace so far, more observations would not settle it.{cure}"
 
 
-def _all_identical(findings: Findings) -> bool:
+def _all_identical(labelled: LabelledStanding) -> bool:
     """Tell whether the confidence set holds copies of the leader, and nothing else."""
-    standing = findings.standing
-    groups = identical(standing, by_scores=findings.functional is None)
-    return len(standing.kept) > 1 and any(set(standing.kept) <= set(g) for g in groups)
+    standing = labelled.standing
+    groups = identical_sets(standing, by_scores=labelled.functional is None)
+    return len(standing.confidence_set) > 1 and any(
+        set(standing.confidence_set) <= set(g) for g in groups
+    )
 
 
 def _combination(standing: Standing) -> str:
@@ -242,10 +249,10 @@ def _classical_test(standing: Standing) -> str:
     )
 
 
-def _table(candidates: pd.DataFrame, findings: Findings) -> pd.DataFrame:
-    table, drawn = candidates.sort_values("rank"), findings.standing.draws
+def _table(candidates: pd.DataFrame, labelled: LabelledStanding) -> pd.DataFrame:
+    table, drawn = candidates.sort_values("rank"), labelled.standing.draws
     # A benchmark that stays need not have the best score.
-    stays = table.index[0] == findings.standing.options.benchmark
+    stays = table.index[0] == labelled.standing.options.benchmark
     against = "benchmark" if stays else "best"
     return pd.DataFrame(
         {
@@ -259,7 +266,7 @@ def _table(candidates: pd.DataFrame, findings: Findings) -> pd.DataFrame:
             "e-value": [f"{value:.3g}" for value in table["e_value"]],
             **(
                 {"coverage": list(map(percent, table["coverage"]))}
-                if findings.standing.shared is not None
+                if labelled.standing.shared_differences is not None
                 else {}
             ),
         }

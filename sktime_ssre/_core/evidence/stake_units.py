@@ -10,7 +10,7 @@ from sktime_ssre._core.evidence.base import HUGE, Bets, PairState, lagged, runni
 _LARGEST_FLOAT = np.finfo(float).max
 
 
-class Scale(PairState):
+class StakeUnits(PairState):
     """Divides each difference D_t by c_t, the largest stake so far.
 
     A stake that was only an estimate can be exceeded, so b_t is taken as the larger of
@@ -20,9 +20,9 @@ class Scale(PairState):
 
     def __init__(self, n_pairs: int) -> None:
         #: c after the latest step, (n_pairs,).
-        self.level = np.zeros(n_pairs)
+        self.largest_stake = np.zeros(n_pairs)
         #: If only scores are known, the latest |D|, which is not yet in c; (n_pairs,).
-        self.last_size = np.zeros(n_pairs)
+        self.last_magnitude = np.zeros(n_pairs)
 
     def advance(self, bets: Bets) -> tuple[Array, Array]:
         """Take a chunk of steps, and return it in units of c.
@@ -39,11 +39,11 @@ class Scale(PairState):
         if stake is None:
             # The running maximum below turns the previous |D| into the largest earlier.
             magnitude = np.abs(D)
-            stake = lagged(magnitude, self.last_size)
-            self.last_size = magnitude[:, -1].copy()
+            stake = lagged(magnitude, self.last_magnitude)
+            self.last_magnitude = magnitude[:, -1].copy()
         b = np.maximum(stake, -D)
-        c = running_max(b, self.level)
-        self.level = c[:, -1].copy()
+        c = running_max(b, self.largest_stake)
+        self.largest_stake = c[:, -1].copy()
 
         nothing_at_stake = c == 0
         c = np.where(nothing_at_stake, np.inf, c)  # dividing by this gives 0

@@ -25,7 +25,6 @@ from sktime_ssre._core.input.tables.forecast_blocks import (
     check_guessed_models,
     find_forecasts,
 )
-from sktime_ssre._core.input.tables.layout import Layout, is_hub
 from sktime_ssre._core.input.tables.metric_choice import choose_metric
 from sktime_ssre._core.input.tables.outcomes import (
     OutcomeSource,
@@ -33,12 +32,13 @@ from sktime_ssre._core.input.tables.outcomes import (
     merge_sources,
     read_outcome_source,
 )
+from sktime_ssre._core.input.tables.roles import ColumnRoles, is_hub
 from sktime_ssre._core.input.tables.tidying import as_one_table
 from sktime_ssre._core.input.tables.timing import Timing, read_timing
 from sktime_ssre._core.input.weights import check_weights
 
 
-class Backtests:
+class TableReader:
     """The forecasts of a long table, sorted by group, origin, target time and series.
 
     The arguments are those of `compare_backtests`, with its names of columns gathered
@@ -73,7 +73,7 @@ class Backtests:
     def __init__(
         self,
         table: object,
-        layout: Layout,
+        layout: ColumnRoles,
         *,
         by: Sequence[Hashable],
         models: Sequence[Hashable] | None,
@@ -131,7 +131,7 @@ class Backtests:
         self.origin = timing.origin[first_rows]
         self.target = timing.target[first_rows]
         self.forecasts = assemble_forecasts(
-            blocks, choice, self.names, forecast_of_row, self.where
+            blocks, choice, self.names, forecast_of_row, self.describe
         )
         self.weights = self._read_weights(
             frame, layout, weights, forecast_of_row, first_rows
@@ -155,11 +155,11 @@ class Backtests:
             }
             check_guessed_models(frame, self.names, non_forecasts)
 
-    def where(self, forecast: int) -> str:
+    def describe(self, forecast: int) -> str:
         """Return the words for a forecast's target time and series, for a message."""
         return self._describe(self.series[forecast], self.target[forecast])
 
-    def scales(self) -> Array:
+    def series_scales(self) -> Array:
         """Return the metric's scale of each series, of shape `(n_series,)`.
 
         A scale comes from the observations up to the series' first origin. A series
@@ -201,7 +201,7 @@ class Backtests:
         return f"{time} in series {label!r}"
 
     def _read_other_tables(
-        self, layout: Layout, targets: Coded, outcomes: object, y_train: object
+        self, layout: ColumnRoles, targets: Coded, outcomes: object, y_train: object
     ) -> dict[str, OutcomeSource]:
         """Return the observations in `outcomes` and `y_train`, by those keywords."""
         sources = {}
@@ -236,7 +236,7 @@ class Backtests:
     def _read_weights(
         self,
         table: pd.DataFrame,
-        layout: Layout,
+        layout: ColumnRoles,
         column_name: str | None,
         forecast_of_row: Array,
         first_rows: Array,
@@ -251,7 +251,7 @@ class Backtests:
         if differs.any():
             forecast = forecast_of_row[differs.argmax()]
             raise ValueError(
-                f"The weights of {self.where(forecast)} differ between models. Give "
+                f"The weights of {self.describe(forecast)} differ between models. Give "
                 "each forecast one."
             )
         return weights
@@ -265,13 +265,13 @@ class Backtests:
         unscored = np.flatnonzero(np.isnan(self.y))
         if len(unscored) == len(self.y):
             raise ValueError(
-                f"No forecast has an outcome; the first is of {self.where(0)}. Pass "
+                f"No forecast has an outcome; the first is of {self.describe(0)}. Pass "
                 "outcomes for the forecasts' own target times."
             )
         if len(unscored):
             note = (
                 f"{len(unscored):,} of {len(self.y):,} targets have no outcome and are "
-                f"not scored, such as {self.where(unscored[0])}."
+                f"not scored, such as {self.describe(unscored[0])}."
             )
             self.notes.append(note)
             if should_warn:
@@ -296,7 +296,7 @@ def _reserved_columns(
     return reserved
 
 
-def _time_columns(table: pd.DataFrame, layout: Layout) -> list[pd.Series]:
+def _time_columns(table: pd.DataFrame, layout: ColumnRoles) -> list[pd.Series]:
     """Return the column of target times, followed by any column of cutoffs."""
     columns = [get_column(table, layout.time, "time")]
     if layout.cutoff is not None:
@@ -313,14 +313,17 @@ def _read_targets_and_cutoffs(
     return times[0], cutoffs
 
 
-def _read_series(table: pd.DataFrame, layout: Layout) -> Coded:
+def _read_series(table: pd.DataFrame, layout: ColumnRoles) -> Coded:
     """Return the code of each row's series, and the series' labels."""
     columns = [get_column(table, name, "series") for name in layout.series_columns]
     return encode_jointly(columns, len(table))
 
 
 def _read_groups(
-    table: pd.DataFrame, layout: Layout, by: Sequence[Hashable], horizon_of_row: Array
+    table: pd.DataFrame,
+    layout: ColumnRoles,
+    by: Sequence[Hashable],
+    horizon_of_row: Array,
 ) -> Coded:
     """Return the code of each row's group, and the groups' labels.
 
@@ -342,7 +345,7 @@ def _read_groups(
     return encode_jointly(columns, len(table))
 
 
-def _read_y(table: pd.DataFrame, layout: Layout) -> Array:
+def _read_y(table: pd.DataFrame, layout: ColumnRoles) -> Array:
     """Return the outcomes in the table's own column, of shape `(n_rows,)`."""
     column = get_column(table, layout.y or "y", "y", other_cure=" or pass `outcomes`")
     return read_numbers(column)

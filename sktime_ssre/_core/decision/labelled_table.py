@@ -1,0 +1,51 @@
+"""A table of forecasts with the labels and notes that a user needs to read it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sktime_ssre._core.decision.labelled_standing import LabelledStanding
+from sktime_ssre._core.decision.table import ForecastTable
+from sktime_ssre._core.decision.table_race import TableRace
+
+TOO_FEW = "fewer than two candidates have a forecast with an outcome"
+
+
+class LabelledTable(NamedTuple):
+    """All that a `GroupedResult` is made from."""
+
+    table: ForecastTable
+    #: The label of each group.
+    keys: pd.Index
+    score_name: str
+    #: The power of the mean score that is the user's metric, such as 0.5 for RMSE.
+    exponent: float
+    #: Sentences for every summary.
+    notes: tuple[str, ...]
+
+    def standing_of(self, group: int) -> LabelledStanding:
+        """Race one group, among the candidates that have any forecast in it."""
+        table = self.table
+        has_entered = table.is_scored[:, table.rows_of(group)].any(axis=1)
+        if has_entered.sum() < 2:
+            raise ValueError(f"There is nothing to compare: {TOO_FEW}.")
+        race = TableRace(table, np.array([group]), np.flatnonzero(has_entered))
+        standing = race.standing()
+        folds = slice(standing.n_steps)
+        labelled = LabelledStanding(
+            standing=standing,
+            guarantee=race.guarantees()[0],
+            score_name=self.score_name,
+            functional=table.score.functional,
+            times=table.labels[race.sums.first_targets[0, folds]],
+            last_times=table.labels[race.sums.last_targets[0, folds]],
+            notes=self.notes,
+            of_series=table.of_series,
+        )
+        absent = [repr(table.names[i]) for i in np.flatnonzero(~has_entered)]
+        if absent:
+            return labelled.with_notes(f"No forecast here is by {', '.join(absent)}.")
+        return labelled

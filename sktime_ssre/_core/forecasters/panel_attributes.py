@@ -1,0 +1,135 @@
+"""The fitted attributes of a whole selector, joined from those of its selections.
+
+Each is made when it is first read, so that an update pays nothing for the frames of a
+long history or of a large panel.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_ssre._core.forecasters.selection_attributes import SelectionAttributes
+from sktime_ssre._core.results.group_rows import GroupRow, table_of_groups
+from sktime_ssre._core.selection.failures import FailedSeries
+from sktime_ssre._core.selection.panel import Panel
+
+_OF_EVERY_SELECTOR = (
+    "best_forecaster_",
+    "best_name_",
+    "best_index_",
+    "best_score_",
+    "decided_",
+    "n_steps_",
+    "confidence_set_",
+    "e_values_",
+    "scores_",
+    "cv_results_",
+    "result_",
+)
+_OF_A_SEARCH = ("best_params_", "n_best_forecasters_", "n_best_scores_")
+
+
+def fitted_names(panel: Panel | None) -> list[str]:
+    """Return the fitted attributes that have a meaning; none before `fit`."""
+    if panel is None:
+        return []
+    names = list(_OF_EVERY_SELECTOR)
+    if panel.setup.is_search:
+        names += _OF_A_SEARCH
+    if panel.setup.options.monitor is not None:
+        names.append("switches_")
+    if panel.setup.options.combine:
+        names.append("combination_")
+    if panel.selects_per_series:
+        names.append("selection_")
+    return names
+
+
+class PanelAttributes:
+    """Makes and keeps the fitted attributes of one state of a selector.
+
+    After an update, pass the `earlier` attributes and the keys of the series that have
+    `changed`. What has been made for the other series is then kept.
+    """
+
+    def __init__(
+        self,
+        panel: Panel,
+        earlier: PanelAttributes | None = None,
+        changed: Iterable[Hashable] = (),
+    ) -> None:
+        self.panel = panel
+        self._by_name: dict[str, object] = {}
+        self._by_series: dict[Hashable, SelectionAttributes] = {}
+        if earlier is not None:
+            self._by_series = dict(earlier._by_series)
+            for key in changed:
+                self._by_series.pop(key, None)
+
+    def __getitem__(self, name: str) -> Any:
+        """Return an attribute's one value or, on a panel, its value for each series."""
+        if name not in self._by_name:
+            if self.panel.selects_per_series:
+                self._by_name[name] = self._joined(name)
+            else:
+                self._by_name[name] = getattr(self._of_series()[None], name)
+        return self._by_name[name]
+
+    def rows(self) -> list[GroupRow]:
+        """Return the row of `selection_` for each series."""
+        of_series = self._of_series()
+        return [
+            GroupRow.failed(entry.reason)
+            if isinstance(entry, FailedSeries)
+            else of_series[key].row
+            for key, entry in self.panel.entries.items()
+        ]
+
+    def table(self, rows: list[GroupRow], index: pd.Index) -> pd.DataFrame:
+        """Return some rows as a `selection_`."""
+        setup = self.panel.setup
+        rate = setup.decision.discovery_rate(len(setup.names))
+        return table_of_groups(rows, index, rate)
+
+    def _of_series(self) -> dict[Hashable, SelectionAttributes]:
+        """Return the attributes of each series that has not failed."""
+        of_series = {}
+        for key, selection in self.panel.selections():
+            if key not in self._by_series:
+                self._by_series[key] = SelectionAttributes(selection)
+            of_series[key] = self._by_series[key]
+        return of_series
+
+    def _joined(self, name: str) -> pd.Series | pd.DataFrame:
+        """Return the values that an attribute has in all series, as one object."""
+        assert self.panel.levels is not None
+        *key_levels, time_level = self.panel.levels
+        keys = list(self.panel.entries)
+        if len(key_levels) > 1:
+            index = pd.MultiIndex.from_tuples(keys, names=key_levels)
+        else:
+            index = pd.Index(keys, name=key_levels[0])
+
+        if name == "selection_":
+            return self.table(self.rows(), index)
+        column = name.removesuffix("_")
+        if column in GroupRow._fields:
+            return self.table(self.rows(), index)[column]
+
+        values = {key: getattr(of, name) for key, of in self._of_series().items()}
+        if name == "combination_":
+            return pd.concat(values, names=[*key_levels, "name"])
+        if isinstance(next(iter(values.values())), pd.DataFrame):
+            last_level = time_level if name in ("e_values_", "scores_") else None
+            # pandas 2 warns of empty frames, such as those of series without a switch.
+            with_rows = {key: frame for key, frame in values.items() if len(frame)}
+            return pd.concat(with_rows or values, names=[*key_levels, last_level])
+        # Set one by one, since NumPy would unpack values that are lists.
+        objects = np.full(len(keys), None)
+        for place, key in enumerate(keys):
+            objects[place] = values.get(key)
+        return pd.Series(objects, index=index).infer_objects()

@@ -1,0 +1,229 @@
+"""Runs a race over cells in random order, and fits only for the cells that it draws."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from sktime_ssre._core.backtest.cells import CellForecasts
+from sktime_ssre._core.backtest.locality import is_local
+from sktime_ssre._core.backtest.pools import Calendars, Pool
+from sktime_ssre._core.backtest.series import OneSeries
+from sktime_ssre._core.backtest.workers import Workers
+from sktime_ssre._core.common import Array, show
+from sktime_ssre._core.decision.labelled_standing import LabelledStanding
+from sktime_ssre._core.decision.random_race import RandomRace
+from sktime_ssre._core.decision.schedule import Schedule
+from sktime_ssre._core.decision.scorer import UnscorableForecast
+from sktime_ssre._core.decision.standing import Standing
+from sktime_ssre._core.decision.steps import Steps
+from sktime_ssre._core.decision.weights import WeightedValues, weigh
+from sktime_ssre._core.evidence.random_order import cell_sizes, draw_order
+from sktime_ssre._core.selection.cell_scores import CellScores
+from sktime_ssre._core.selection.failures import withdrawal_reason
+from sktime_ssre._core.selection.metric_values import metric_on_folds
+from sktime_ssre._core.selection.setup import Setup
+
+#: A batch of cells for a backend should hold about this many seconds of fits.
+_BATCH_SECONDS = 0.4
+#: A batch of fewer seconds is not worth sending, and is fitted in this process.
+_LEAST_SECONDS = 0.1
+
+
+class CellSampler:
+    """Draws the cells of one series or one pool, for as long as the race needs them.
+
+    The order of all cells is fixed at the start, and a cell is its place in that order.
+
+    Parameters
+    ----------
+    setup : Setup
+        The candidates and the options.
+    key : hashable
+        The series' key in a panel; None for a lone series or a pool.
+    data : OneSeries or Calendars
+        The series, or the pool.
+    horizons : array of shape (n_horizons,)
+        What the folds test, unless a splitter gives them other horizons.
+    """
+
+    def __init__(
+        self, setup: Setup, key: Hashable, data: OneSeries | Calendars, horizons: Array
+    ) -> None:
+        self.setup = setup
+        series_by_key: dict[Hashable, OneSeries]
+        series_by_key = data.series if isinstance(data, Calendars) else {None: data}
+        #: The names of a pool's index levels.
+        self.levels = data.levels if isinstance(data, Calendars) else None
+        self.scoring = scoring = CellScores(setup, series_by_key, key, horizons)
+
+        counted = np.flatnonzero(scoring.weights)
+        if len(counted) == 0:
+            raise ValueError("No fold has both an outcome and a weight above 0.")
+        sizes = cell_sizes(
+            weigh(scoring.guesses, scoring.weights)[counted],
+            scoring.cells.series_position[counted],
+        )
+        order = draw_order(sizes, np.random.default_rng(setup.options.random_state))
+        self.cells = scoring.cells.take(counted[order])
+        self.race = RandomRace(
+            setup.names, setup.decision, sizes[order], scoring.weights[counted[order]]
+        )
+
+        has_folds = [series_key not in scoring.left_out for series_key in series_by_key]
+        self.forecasts = CellForecasts(
+            setup.forecasters,
+            self.cells,
+            setup.request,
+            setup.policy,
+            pool=_common_pool(setup, data) if isinstance(data, Calendars) else None,
+            places_in_pool=np.flatnonzero(has_folds),
+        )
+        #: The (n_candidates,) proper scores of each cell that the race has taken.
+        self.scores: list[Array] = []
+
+    def run(self, workers: Workers) -> None:
+        """Go on until the race has ended."""
+        race = self.race
+        n_shown = race.n_steps
+        workers.open_progress(len(race.sizes), "cell")
+        while not race.finished:
+            cell = race.n_steps
+            if self.forecasts.missing_jobs([cell], race.racing):
+                self._fit_from(cell, workers)
+            try:
+                self._take_cell(cell)
+            except UnscorableForecast as fault:
+                self._withdraw(fault.candidate, cell, fault.reason)
+                continue
+            # A withdrawal sends the race back to its first cell, but not the bar.
+            n_new = max(race.n_steps - n_shown, 0)
+            workers.advance_progress(n_new, f"candidates left: {len(race.racing)}")
+            n_shown += n_new
+
+    def labelled_standing(self) -> LabelledStanding:
+        """Return the standing of the finished race, with its labels."""
+        metric, n_drawn = self.setup.metric, self.race.n_steps
+        folds = self.cells.folds[0]
+        schedule = Schedule.of_folds(folds.origins, folds.horizons, folds.stride)
+        standing = self.race.standing(np.array(self.scores[:n_drawn]), schedule)
+        assert standing.draws is not None
+        score_name = metric.score.name
+        if self.scoring.races_on_metric:
+            score_name = metric.name if metric.sign > 0 else f"minus {metric.name}"
+        drawn = self.cells.take(np.arange(n_drawn))
+        labelled = LabelledStanding(
+            standing=standing,
+            guarantee="exact" if standing.draws.is_complete else "approximate",
+            score_name=score_name,
+            functional=metric.score.functional,
+            times=self.scoring.target_labels(drawn, self.levels, folds.horizons[0]),
+            last_times=self.scoring.target_labels(
+                drawn, self.levels, folds.horizons[-1]
+            ),
+        )
+        return labelled.with_notes(metric.caveat)
+
+    def best_score(self, standing: Standing) -> float:
+        """Return the user's metric for the best candidate, projected to all cells."""
+        metric, draws, best = self.setup.metric, standing.draws, standing.best
+        assert draws is not None
+        if metric.reported_metric is None:
+            return float(draws.projected[best])
+        if self.scoring.races_on_metric:
+            return float(metric.sign * draws.projected[best])
+
+        # The metric is taken on each series' drawn folds together. Each of those stands
+        # for several folds, and each series for as much of itself as they add up to.
+        cells = self.cells
+        drawn_series = cells.series_position[: standing.n_steps]
+        stands_for = weigh(draws.importance(), standing.weights)
+        series_weights = np.bincount(cells.series_position, self.race.weights)
+        values, shares = [], []
+        for series in np.unique(drawn_series):
+            drawn = np.flatnonzero(drawn_series == series)
+            drawn = drawn[np.argsort(cells.fold[drawn])]
+            forecasts = [self.forecasts.forecast(cell, best) for cell in drawn.tolist()]
+            value = metric_on_folds(
+                metric,
+                cells.series[series],
+                cells.folds[series],
+                cells.fold[drawn],
+                np.array(forecasts),
+                weights=stands_for[drawn],
+                scaling_fold=0,
+            )
+            values.append(value)
+            shares.append(stands_for[drawn].sum() / series_weights[series])
+        return WeightedValues.of(np.array(values), np.array(shares)).mean
+
+    def _take_cell(self, cell: int) -> None:
+        """Score the racing candidates' forecasts of a cell, and give it to the race."""
+        race = self.race
+        forecasts = []
+        for candidate in race.racing.tolist():
+            forecast = self.forecasts.forecast(cell, candidate)
+            if isinstance(forecast, Exception):
+                raise UnscorableForecast(candidate, forecast)
+            forecasts.append(forecast)
+        scores, race_values = self.scoring.score(race, self.cells, cell, forecasts)
+
+        all_scores = np.full(len(race.names), np.nan)
+        all_scores[race.racing] = scores
+        del self.scores[cell:]  # from before a withdrawal
+        self.scores.append(all_scores)
+        race.advance(Steps(race_values[:, None], race.weights[cell : cell + 1]))
+
+    def _fit_from(self, cell: int, workers: Workers) -> None:
+        """Fit for the next cell and, on a backend, for some that may follow."""
+        batch_size = 1
+        if workers.backend is not None:
+            seconds_per_cell = self._seconds_spent() / max(cell, 1)
+            batch_size = self._batch_size(cell, seconds_per_cell)
+            if cell > 0 and batch_size * seconds_per_cell < _LEAST_SECONDS:
+                batch_size, workers = 1, Workers()
+        batch = range(cell, min(cell + batch_size, len(self.race.sizes)))
+        jobs = self.forecasts.missing_jobs(batch, self.race.racing)
+        self.forecasts.run_jobs(jobs, workers)
+
+    def _seconds_spent(self) -> float:
+        """Return the time that the racing candidates' forecasts have taken so far."""
+        logs = [self.forecasts.work_logs[candidate] for candidate in self.race.racing]
+        return sum(log.fit_time + log.predict_time for log in logs)
+
+    def _batch_size(self, n_drawn: int, seconds_per_cell: float) -> int:
+        """Return enough cells to keep a backend busy, with few fitted in vain."""
+        options, n_pilot = self.race.options, self.race.pilot
+        if options.stop_early:
+            n_surely_needed = max(n_pilot + 1, options.min_steps) - n_drawn
+        else:
+            n_surely_needed = max(n_drawn, n_pilot)  # All are, so double the count.
+        n_for_a_batch = _BATCH_SECONDS / max(seconds_per_cell, 1e-9)
+        n_worth_a_try = np.clip(n_for_a_batch, n_drawn / 8, n_drawn / 2)
+        return max(n_surely_needed, int(n_worth_a_try), 1)
+
+    def _withdraw(self, candidate: int, cell: int, cause: str | Exception) -> None:
+        """Take out a candidate that failed on a cell, or raise."""
+        series, _, origin = self.cells.window(cell)
+        key = self.scoring.keys[self.cells.series_position[cell]]
+        when = f"to forecast {show(series.index[origin + self.scoring.horizons[0]])}"
+        if key is not None:
+            when += f" in series {key!r}"
+        first_gap = series.first_gap(origin + 1)
+        reason = withdrawal_reason(
+            self.setup, candidate, when, cause, first_gap, set(self.race.failures)
+        )
+        self.race.withdraw(candidate, reason)
+
+
+def _common_pool(setup: Setup, data: Calendars) -> Pool:
+    """Return the pool for global forecasters, which need a common calendar."""
+    if len(data.pools) > 1:
+        for name, forecaster in zip(setup.names, setup.forecasters, strict=True):
+            if not is_local(forecaster):
+                raise ValueError(
+                    f"Candidate {name!r} may learn across series, so they must share "
+                    "one frequency and calendar. Resample them, or use pool=False."
+                )
+    return data.pools[0]

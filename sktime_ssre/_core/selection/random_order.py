@@ -1,0 +1,135 @@
+"""A selection in random order. Its race ends in `fit`; updates move the winner on."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from sktime_ssre._core.backtest.folds import longest_untested_horizon
+from sktime_ssre._core.backtest.pools import Calendars
+from sktime_ssre._core.backtest.series import OneSeries
+from sktime_ssre._core.backtest.winner import Winner
+from sktime_ssre._core.backtest.work_log import WorkLog
+from sktime_ssre._core.backtest.workers import Workers
+from sktime_ssre._core.common import Array
+from sktime_ssre._core.decision.labelled_standing import LabelledStanding
+from sktime_ssre._core.decision.standing import Standing
+from sktime_ssre._core.selection.cell_sampler import CellSampler
+from sktime_ssre._core.selection.failures import (
+    IN_FINAL_FIT,
+    CandidateError,
+    withdrawal_reason,
+)
+from sktime_ssre._core.selection.selection import Selection, SelectionData
+from sktime_ssre._core.selection.setup import Call
+
+
+@dataclass(eq=False, kw_only=True)
+class RandomOrderSelection(Selection):
+    """Keeps what a `CellSampler` found. The cells and their forecasts are not kept."""
+
+    outcome: LabelledStanding
+    candidate_logs: list[WorkLog]
+    #: The user's metric for the best candidate, projected to all cells.
+    projected_score: float
+    #: A sentence on the series of a pool that have no fold, if there are any.
+    left_out_note: str | None
+
+    @classmethod
+    def run(
+        cls,
+        call: Call,
+        key: Hashable,
+        data: OneSeries | Calendars,
+        horizons: Array,
+        workers: Workers,
+    ) -> RandomOrderSelection:
+        """Race, and fit the winner. If that fit fails, race again without it."""
+        sampler = CellSampler(call.setup, key, data, horizons)
+        left_out_note = _describe_left_out(sampler.scoring.left_out)
+        while True:
+            sampler.run(workers)
+            outcome = sampler.labelled_standing().with_notes(left_out_note)
+            best = outcome.standing.best
+            selection = cls(
+                setup=call.setup,
+                key=key,
+                data=data,
+                furthest_asked=longest_untested_horizon(
+                    horizons, sampler.scoring.horizons
+                ),
+                best=best,
+                outcome=outcome,
+                candidate_logs=sampler.forecasts.work_logs,
+                projected_score=sampler.best_score(outcome.standing),
+                left_out_note=left_out_note,
+            )
+            try:
+                selection._fit_winner({}, call, workers)
+            except Exception as error:
+                reason = withdrawal_reason(
+                    call.setup, best, IN_FINAL_FIT, error, None, set(selection.failures)
+                )
+                sampler.race.withdraw(best, reason)
+            else:
+                selection._fit_others(call.fh)
+                return selection
+
+    def updated(
+        self, call: Call, data: SelectionData, revised: bool, workers: Workers
+    ) -> RandomOrderSelection:
+        """Return the selection with its winner moved on to the end of new data."""
+        successor = replace(self, setup=call.setup, data=data)
+        try:
+            successor._fit_winner({} if revised else self.winners, call, workers)
+        except Exception as error:
+            raise CandidateError(
+                f"The winner, {self.setup.names[self.best]!r}, failed {IN_FINAL_FIT}: "
+                f"{type(error).__name__}: {error}. Call fit to search again."
+            ) from error
+        successor._fit_others(call.fh)
+        return successor
+
+    @property
+    def standing(self) -> Standing:
+        """The decision of the race."""
+        return self.outcome.standing
+
+    @property
+    def work_logs(self) -> Sequence[WorkLog]:
+        """How each candidate was backtested."""
+        return self.candidate_logs
+
+    @property
+    def best_score(self) -> float:
+        """The user's metric for the candidate in use."""
+        return self.projected_score
+
+    def score(self, candidate: int) -> float:
+        """Return a grid search's metric for a candidate, projected to all cells."""
+        metric = self.setup.metric
+        mean = float(self.standing.mean_scores()[candidate])
+        # The race was on the metric, with its sign turned if higher is better.
+        return mean if metric.reported_metric is None else metric.sign * mean
+
+    def labelled_standing(self) -> LabelledStanding:
+        """Return the standing, with the labels and notes that a user needs."""
+        return self.outcome
+
+    def _fit_winner(
+        self, earlier_winners: Mapping[int, list[Winner]], call: Call, workers: Workers
+    ) -> None:
+        if self.setup.options.refit:
+            fitted = self._bring_up_to_date(self.best, earlier_winners, call, workers)
+            self.winners = {self.best: fitted}
+
+
+def _describe_left_out(reasons: Mapping[Hashable, str]) -> str | None:
+    """Count the series that have no fold, and say why the first has none."""
+    if not reasons:
+        return None
+    key, reason = next(iter(reasons.items()))
+    return (
+        f"{len(reasons):,} series had no fold, and took no part in the race. "
+        f"Series {key!r}: {reason}"
+    )

@@ -1,0 +1,417 @@
+"""A selection in time order: the candidates walk through the folds, one by one."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from sktime_ssre._core.backtest.folds import Folds, folds_of, longest_untested_horizon
+from sktime_ssre._core.backtest.pools import Calendars, Dataset, Pool
+from sktime_ssre._core.backtest.runner import Runner
+from sktime_ssre._core.backtest.task import BacktestTask
+from sktime_ssre._core.backtest.winner import Winner
+from sktime_ssre._core.backtest.work_log import WorkLog
+from sktime_ssre._core.backtest.workers import SharedArgument, Workers
+from sktime_ssre._core.common import Array, show
+from sktime_ssre._core.decision.comparison import Comparison
+from sktime_ssre._core.decision.labelled_standing import LabelledStanding
+from sktime_ssre._core.decision.schedule import Schedule
+from sktime_ssre._core.decision.scorer import Outcomes, UnscorableForecast
+from sktime_ssre._core.decision.standing import Standing
+from sktime_ssre._core.decision.weights import WeightedValues
+from sktime_ssre._core.input.weights import fold_weights
+from sktime_ssre._core.selection.failures import IN_FINAL_FIT, withdrawal_reason
+from sktime_ssre._core.selection.metric_values import MetricValues
+from sktime_ssre._core.selection.selection import Selection, SelectionData
+from sktime_ssre._core.selection.setup import Call, Setup
+
+#: An undecided pool with fewer independent steps than this is told of the other order.
+_FEW_STEPS = 20
+_FEW_STEPS_NOTE = (
+    "In time order a pool has one step per fold, however many series it holds, and so "
+    'few can rarely settle anything. order="random" races over every series and fold, '
+    "and finds the full backtest's winner."
+)
+
+
+@dataclass(eq=False, kw_only=True)
+class TimeOrderSelection(Selection):
+    """Has a `Runner` forecast for each candidate, and a `Comparison` judge them."""
+
+    data: Dataset
+    folds: Folds
+    comparison: Comparison
+    runners: list[Runner]
+    metric_values: MetricValues
+    #: The fold at which the monitor began; 0 until it has.
+    monitored_from: int = 0
+
+    @classmethod
+    def run(
+        cls, call: Call, key: Hashable, data: Dataset, horizons: Array, workers: Workers
+    ) -> TimeOrderSelection:
+        """Race on the data given to `fit`, and fit the winner.
+
+        The folds test `horizons` unless a splitter gives them others.
+        """
+        selection = cls._before_first_fold(call.setup, key, data, horizons)
+        if call.setup.decision.omega == "auto":
+            selection._tune_omega(workers)
+        selection._walk_folds(workers)
+        selection._fit_winners({}, call, workers)
+        # A metric that fails should do so now, and not when it is first read.
+        _ = selection.best_score
+        return selection
+
+    def updated(
+        self, call: Call, data: SelectionData, revised: bool, workers: Workers
+    ) -> TimeOrderSelection:
+        """Return the selection after new data. `revised` says that old ones changed."""
+        assert not isinstance(data, Calendars)
+        options = call.setup.options
+        successor = replace(
+            self,
+            setup=call.setup,
+            data=data,
+            folds=self.folds.continued(len(self.data.index), len(data.index)),
+            comparison=self.comparison.copy(),
+            runners=[runner.copy() for runner in self.runners],
+            metric_values=self.metric_values.copy(),
+        )
+        if revised:
+            successor.comparison.history = None
+            for runner in successor.runners:
+                runner.model = None
+
+        if options.update_behaviour == "full_refit":
+            monitor_takes_over = options.monitor and self.standing.decided
+            if not monitor_takes_over:
+                successor._walk_folds(workers)
+            if options.monitor:
+                successor._monitor(len(self.folds), options.monitor, workers)
+        successor._fit_winners({} if revised else self.winners, call, workers)
+
+        old_folds_are_checked = successor.best == self.best and not revised
+        n_checked = self.comparison.race.n_steps if old_folds_are_checked else 0
+        unchecked = successor._proper_scores(successor.best, first_fold=n_checked)
+        successor.metric_values.check(successor.best, unchecked, data, successor.folds)
+        return successor
+
+    @cached_property
+    def standing(self) -> Standing:
+        """The decision of the race."""
+        return self.comparison.race.standing(self._losses_by_metric())
+
+    @cached_property
+    def best_score(self) -> float:
+        """The user's metric for the candidate in use."""
+        return self.score(self.best)
+
+    @property
+    def work_logs(self) -> Sequence[WorkLog]:
+        """How each candidate was backtested."""
+        return self.runners
+
+    @property
+    def failures(self) -> dict[int, str]:
+        """Why each failed candidate did, in the race or after it."""
+        return self.comparison.race.failures | self.comparison.procedure.failures
+
+    @property
+    def combination(self) -> dict[int, float]:
+        """The weight of each candidate in the forecast."""
+        if not self.setup.options.combine or self.comparison.monitor is not None:
+            return {self.best: 1.0}
+        return self._weights_in_confidence_set
+
+    @property
+    def next_fold(self) -> int:
+        """The first fold that the race, or the monitor after it, has not taken."""
+        return self.monitored_from + self.comparison.procedure.n_steps
+
+    def score(self, candidate: int) -> float:
+        """Return the user's metric on a candidate's folds, or its mean over them."""
+        scores = self._proper_scores(candidate)
+        return self.metric_values.value(candidate, scores, self.data, self.folds)
+
+    def labelled_standing(self) -> LabelledStanding:
+        """Return the standing, with the labels and notes that a user needs."""
+        standing = self.standing
+        labelled = self.comparison.labelled_standing(
+            self.first_targets(), self.last_targets(), standing
+        )
+        labelled = labelled._replace(combined=len(self.combination) > 1)
+        has_few_steps = standing.n_steps < _FEW_STEPS * standing.schedule.overlap
+        if isinstance(self.data, Pool) and has_few_steps and not standing.decided:
+            return labelled.with_notes(_FEW_STEPS_NOTE)
+        return labelled
+
+    def first_targets(self) -> pd.Index:
+        """Return the first time that each fold forecasts."""
+        return self._target_times(self.folds.horizons[0])
+
+    def last_targets(self) -> pd.Index:
+        """Return the last time that each fold forecasts."""
+        return self._target_times(self.folds.horizons[-1])
+
+    def __getstate__(self) -> dict[str, object]:
+        """Leave out the standing, which would pickle the steps a second time."""
+        return {name: value for name, value in vars(self).items() if name != "standing"}
+
+    @classmethod
+    def _before_first_fold(
+        cls, setup: Setup, key: Hashable, data: Dataset, horizons: Array
+    ) -> TimeOrderSelection:
+        options = setup.options
+        folds = folds_of(data.index, options.cv, options.test_size, horizons)
+        first_origin = folds.origins[0]
+        if isinstance(data, Pool):
+            # A series takes part once it has half of the first training window.
+            data.min_history = max((first_origin + 1 - folds.starts[0]) // 2, 1)
+        comparison = Comparison.of_folds(
+            setup.names,
+            setup.metric,
+            setup.decision,
+            train=data.values[: first_origin + 1],
+            n_variables=len(data.variables),
+            schedule=Schedule.going_on(folds.origins, folds.horizons, folds.stride),
+        )
+        return cls(
+            setup=setup,
+            key=key,
+            data=data,
+            furthest_asked=longest_untested_horizon(horizons, folds.horizons),
+            folds=folds,
+            comparison=comparison,
+            runners=[Runner(model, folds.horizons) for model in setup.forecasters],
+            metric_values=MetricValues(setup),
+        )
+
+    # Walking through the folds
+
+    def _walk_folds(self, workers: Workers) -> None:
+        """Feed folds to the race, or to the monitor, until it ends or they do."""
+        setup, folds, procedure = self.setup, self.folds, self.comparison.procedure
+        first_fold = self.next_fold
+        if procedure.finished or first_fold == len(folds):
+            return
+        self._forget_standing()
+        outcomes = self._outcomes_from(first_fold)
+        nobody_is_dropped = (
+            self.comparison.monitor is not None or not setup.decision.stop_early
+        )
+        task = SharedArgument(
+            BacktestTask(
+                self.data, folds, setup.request, setup.policy, whole=nobody_is_dropped
+            )
+        )
+
+        workers.open_progress(len(folds) - first_fold, "step")
+        while not procedure.finished and self.next_fold < len(folds):
+            fold = self.next_fold
+            self._forecast_where_needed(task, workers)
+            self._take_ready_folds(outcomes.rows(slice(fold - first_fold, None)))
+            workers.advance_progress(self.next_fold - fold)
+
+        for candidate, runner in enumerate(self.runners):
+            if procedure.finished or candidate not in procedure.racing:
+                runner.restart_at(len(folds))  # which frees its model
+
+    def _outcomes_from(self, first_fold: int) -> Outcomes:
+        """Return the outcomes of the folds from one on."""
+        data, horizons = self.data, self.folds.horizons
+        origins = self.folds.origins[first_fold:]
+        outcomes = self.comparison.outcomes(data.values, data.index, origins)
+        if isinstance(data, Pool):
+            is_forecast = data.forecast_columns(origins, horizons[-1])
+            outcomes.y[~np.tile(is_forecast, len(horizons))] = np.nan
+            # A series that lags behind may yet fill in these rows of the pool.
+            self.comparison.history = None
+        return outcomes
+
+    def _forecast_where_needed(
+        self, task: SharedArgument[BacktestTask], workers: Workers
+    ) -> None:
+        """Have more forecasts made by the racing candidates that have used theirs."""
+        waiting = [
+            candidate
+            for candidate in self.comparison.procedure.racing.tolist()
+            if self.runners[candidate].next_forecasts is None
+            and self.runners[candidate].failure is None
+        ]
+        calls = [(self.runners[candidate], task) for candidate in waiting]
+        # A worker in another process sends back a copy of the runner.
+        runners = workers.map(_forecast_more, calls)
+        for candidate, runner in zip(waiting, runners, strict=True):
+            self.runners[candidate] = runner
+
+    def _take_ready_folds(self, outcomes: Outcomes) -> None:
+        """Take the folds that all racing candidates have forecast, or withdraw one.
+
+        `outcomes` are those of the next fold and all later ones.
+        """
+        first_fold = self.next_fold
+        forecasts = {}
+        for candidate in self.comparison.procedure.racing.tolist():
+            runner = self.runners[candidate]
+            if runner.next_forecasts is None:
+                assert runner.failure is not None
+                self._fail_at_next_fold(candidate, runner.failure)
+                return
+            forecasts[candidate] = runner.next_forecasts
+
+        n_ready = min(len(ready) for ready in forecasts.values())
+        weights = self._fold_weights(slice(first_fold, first_fold + n_ready))
+        fault = None
+        try:
+            self.comparison.advance(outcomes.rows(slice(n_ready)), forecasts, weights)
+        except UnscorableForecast as error:
+            fault = error
+        self._use_up(forecasts, n_folds=self.next_fold - first_fold)
+        if fault is not None:
+            self._fail_at_next_fold(fault.candidate, fault.reason)
+
+    def _use_up(self, forecasts: Mapping[int, Array], n_folds: int) -> None:
+        """Take the first folds' forecasts from the runners, for the user's metric."""
+        weights_so_far = self.comparison.race.weights.view()[:, 0]
+        for candidate, ready in forecasts.items():
+            self.runners[candidate].consume(n_folds)
+            if n_folds and self.comparison.monitor is None:
+                self.metric_values.keep(
+                    candidate, ready[:n_folds], weights_so_far, self.data, self.folds
+                )
+
+    def _fold_weights(self, folds: slice) -> Array:
+        """Return the user's weights of some folds."""
+        data, origins = self.data, self.folds.origins[folds]
+        first_targets = data.index[origins + self.folds.horizons[0]]
+        y_at_origins = (
+            data.rows(0, origin, data.members(origin, 0))[0] for origin in origins
+        )
+        weights = self.setup.options.weights
+        return fold_weights(weights, first_targets, y_at_origins, self.key)
+
+    def _monitor(self, first_new_fold: int, level: float, workers: Workers) -> None:
+        """Once the race is decided, give the monitor the new folds that it left."""
+        if self.comparison.monitor is None and self.standing.decided:
+            self.monitored_from = max(first_new_fold, self.comparison.race.n_steps)
+            self.comparison.begin_monitoring(self.standing, level)
+            for runner in self.runners:
+                runner.restart_at(self.monitored_from)
+        if self.comparison.monitor is not None:
+            self._walk_folds(workers)
+
+    def _tune_omega(self, workers: Workers) -> None:
+        """Set omega from a backtest inside the first training window."""
+        pilot_setup = replace(
+            self.setup,
+            decision=replace(self.setup.decision, omega=None, stop_early=False),
+            options=replace(self.setup.options, cv=None, test_size=0.5, weights=None),
+            grid=None,
+        )
+        try:
+            first_window = self.data.head(int(self.folds.origins[0]) + 1)
+            pilot = self._before_first_fold(
+                pilot_setup, None, first_window, self.folds.horizons
+            )
+            pilot._walk_folds(Workers(workers.backend, workers.params))
+        except ValueError as error:
+            raise ValueError(
+                'omega="auto" runs a pilot on the second half of the first training '
+                f"window, and that failed. Lengthen the window, or give omega. {error}"
+            ) from error
+        self.comparison.race.tune(pilot.comparison.race.scores.view())
+        for runner, pilot_runner in zip(self.runners, pilot.runners, strict=True):
+            runner.n_fits += pilot_runner.n_fits
+
+    # After the folds
+
+    def _fit_winners(
+        self, earlier_winners: Mapping[int, list[Winner]], call: Call, workers: Workers
+    ) -> None:
+        """Fit the best candidate, and the rest of any combination, on all the data.
+
+        One that fails is withdrawn, which may change who is best and who is combined.
+        """
+        monitor = self.comparison.monitor
+        fitted: dict[int, list[Winner]] = {}
+        while True:
+            self.best = self.standing.best if monitor is None else monitor.champion
+            needed = [self.best, *self.combination] if self.setup.options.refit else []
+            unfitted = [candidate for candidate in needed if candidate not in fitted]
+            if not unfitted:
+                break
+            candidate = unfitted[0]
+            try:
+                fitted[candidate] = self._bring_up_to_date(
+                    candidate, earlier_winners, call, workers
+                )
+            except Exception as error:
+                self._withdraw(candidate, IN_FINAL_FIT, error, len(self.data.index))
+        self.winners = {candidate: fitted[candidate] for candidate in needed}
+        self._fit_others(call.fh)
+
+    def _losses_by_metric(self) -> Array | None:
+        """Return what to rank by, if that is the user's metric and not the score.
+
+        A grid search that scores every fold must choose as sktime's search does.
+        """
+        setup, metric = self.setup, self.setup.metric
+        metric_ranks = metric.reported_metric is not None and metric.sign != 0
+        if not (metric_ranks and setup.is_search) or setup.decision.stop_early:
+            return None
+        values = np.array([self.score(i) for i in range(len(setup.names))])
+        if not np.isfinite(values[self.comparison.race.racing]).all():
+            return None
+        return metric.sign * values
+
+    @cached_property
+    def _weights_in_confidence_set(self) -> dict[int, float]:
+        return self.standing.combination()
+
+    def _forget_standing(self) -> None:
+        """Drop what is cached of the race, unless a monitor has taken over from it."""
+        if self.comparison.monitor is None:
+            vars(self).pop("standing", None)
+            vars(self).pop("_weights_in_confidence_set", None)
+
+    def _proper_scores(self, candidate: int, first_fold: int = 0) -> WeightedValues:
+        """Return a candidate's scores in the race, from one fold on."""
+        race = self.comparison.race
+        scores = WeightedValues.of(
+            race.scores.view()[first_fold:, candidate],
+            race.weights.view()[first_fold:, 0],
+        )
+        return scores._replace(steps=first_fold + scores.steps)
+
+    def _target_times(self, horizon: int) -> pd.Index:
+        rows = self.folds.origins + horizon
+        if rows[-1] - rows[0] + 1 == len(rows):
+            return self.data.index[rows[0] : rows[-1] + 1]  # which keeps the frequency
+        return self.data.index[rows]
+
+    # Failures
+
+    def _fail_at_next_fold(self, candidate: int, cause: str | Exception) -> None:
+        fold = self.next_fold
+        when = f"to forecast {show(self.first_targets()[fold])}"
+        self._withdraw(candidate, when, cause, n_rows=self.folds.origins[fold] + 1)
+
+    def _withdraw(
+        self, candidate: int, when: str, cause: str | Exception, n_rows: int
+    ) -> None:
+        """Take out a candidate that failed on the first `n_rows` rows, or raise."""
+        first_gap = self.data.first_gap(n_rows)
+        reason = withdrawal_reason(
+            self.setup, candidate, when, cause, first_gap, set(self.failures)
+        )
+        self.comparison.procedure.withdraw(candidate, reason)
+        self._forget_standing()
+
+
+def _forecast_more(runner: Runner, task: SharedArgument[BacktestTask]) -> Runner:
+    return runner.forecast_more(task.value)
