@@ -16,7 +16,8 @@ RESULTS |= {"StoppingPlan", "RootEstimate", "OmegaComparison"}
 #: The decision options that an entry point refuses.
 REFUSED = {
     "compare_scores": {"support"},
-    "plan_stopping": {"benchmark", "support", "stop_early"},
+    "plan_stopping": {"benchmark", "support", "stop_early", "final_test"},
+    "SequentialComparison": {"final_test"},
 }
 #: sktime's contract describes these.
 INHERITED = {"set_params", "get_tag", "get_test_params"}

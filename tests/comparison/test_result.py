@@ -60,7 +60,9 @@ def test_the_diebold_mariano_line():
     fit = sm.OLS(D, np.ones(64)).fit(cov_type="HAC", cov_kwds={"maxlags": 4})
     text = words(result, diebold_mariano=True)
     assert f"statistic {fit.tvalues[0]:.2f}, two-sided p = {fit.pvalues[0]:.2g}" in text
-    assert "not valid after early stopping" in text
+    assert "not valid after early stopping" not in text
+    stopping = words(compare_forecasts(y, f), diebold_mariano=True)
+    assert "not valid after early stopping" in stopping
     assert "Diebold" not in result.summary()
 
 
@@ -83,7 +85,7 @@ def test_names_stay_text_in_html():
     names = ["<script>alert(1)</script>", 'a & "b"']
     html = compare_scores(dict(zip(names, [[1, 2], [2, 3]], strict=True)))._repr_html_()
     assert "<script>" not in html
-    assert html.count("&lt;script&gt;alert(1)&lt;/script&gt;") == 3
+    assert html.count("&lt;script&gt;alert(1)&lt;/script&gt;") == 4
 
 
 def test_a_weighted_summary_says_so():

@@ -119,11 +119,11 @@ def test_a_custom_loss_is_passed_again():
         (lambda text: "[]", "not from SequentialComparison"),
         (lambda text: text.replace('"n_bets": 1', '"n_bets": 7'), "checksum"),
         (
-            lambda text: text.replace('"format_version": 2', '"format_version": 3'),
+            lambda text: text.replace('"format_version": 3', '"format_version": 4'),
             "newer",
         ),
         (
-            lambda text: text.replace('"format_version": 2, ', ""),
+            lambda text: text.replace('"format_version": 3, ', ""),
             "no valid format version",
         ),
     ],
@@ -148,7 +148,7 @@ def test_json_may_be_reformatted_and_recoded(encoding):
 
 def test_one_row_inputs_bring_their_date_and_must_agree_on_it():
     y, live = monthly(), SequentialComparison(["a", "b"])
-    assert "too few bets" in live.result.summary()
+    assert "there is no evidence" in live.result.summary()
     with pytest.raises(ValueError, match="y is for 2000-02, but the forecast of 'b'"):
         live.update(y[1:2], {"a": y[1:2], "b": y[:1]})
     assert live.update(y[1:2], {"a": y[1:2], "b": 3}).scores.index.equals(y.index[1:2])

@@ -232,8 +232,9 @@ def test_a_lead_in_one_season_is_named_as_a_risk_and_the_cure_works():
     forecasts = {"better": yearly(1.5, 10), "off season": yearly(0, 5)}
     early = compare_forecasts(y, forecasts, scoring="mae")
     assert (early.best_name, early.decided) == ("off season", True)
-    assert "another season, is not protected; min_steps" in " ".join(
-        early.summary().split()
+    assert (
+        "is not protected. If these undated steps have a season, set min_steps"
+        in " ".join(early.summary().split())
     )
     cured = compare_forecasts(y, forecasts, scoring="mae", min_steps=12)
     assert cured.best_name == "better"

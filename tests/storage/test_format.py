@@ -21,7 +21,8 @@ import sktime_ssre as ssre
 from sktime_ssre._core.storage import versions
 from tests.storage import cases
 from tests.storage.cases import CASES, Y
-from tests.storage.cases_v2 import CASES as ALL_CASES
+from tests.storage.cases_v2 import CASES as RELEASED_CASES
+from tests.storage.cases_v2 import from_table
 from tests.storage.support import assert_same, load
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -37,6 +38,13 @@ OPENERS = {
     "sktime_ssre._core.storage.versions.check_version",
 }
 DOCUMENTED = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "format.md").read_text()))
+FINAL = {"final_test": True, "scoring": "mae"}
+ALL_CASES = RELEASED_CASES | {
+    "final_selector": cases.Estimator(cases.selector(monitor=50, **FINAL)),
+    "final_panel": cases.Estimator(cases.selector(**FINAL), cases.PANEL),
+    "final_table": from_table((1, 2), gaps=True, **FINAL),
+    "final_groups": from_table((1, 2), by="series", **FINAL),
+}
 
 
 def names_in(pickled):
@@ -158,10 +166,10 @@ def test_a_pickle_is_checked_as_json_is(damage, message):
 def test_a_file_from_before_an_option_gets_its_default():
     selector = CASES["selector_squared"].make()
     state = selector.__getstate__()
-    del state["attributes"]["min_steps"], state["state"]["options"]["min_steps"]
+    del state["attributes"]["final_test"], state["state"]["options"]["final_test"]
     loaded = object.__new__(type(selector))
     loaded.__setstate__(state)
-    assert loaded.get_params()["min_steps"] == 1
+    assert loaded.get_params()["final_test"] is False
     assert loaded.update(Y[-4:]).e_values_.equals(selector.update(Y[-4:]).e_values_)
 
 

@@ -18,6 +18,8 @@ SURFACES = {
     version: json.loads((SAVED / f"v{version}_surface.json").read_text())
     for version in (1, 2)
 }
+#: The defaults that have changed. Each earlier one can still be passed.
+CORRECTED_DEFAULTS = {"evidence": "'guarded'", "min_steps": "None", "kind": "None"}
 #: What commit 2a0a292 printed for each of its examples.
 PRINTED = json.loads((SAVED / "v2_printed.json").read_text())
 
@@ -26,11 +28,10 @@ PRINTED = json.loads((SAVED / "v2_printed.json").read_text())
 def test_released_calls_still_bind_to_the_same_arguments(version):
     current = surface.signatures()
     for name, released in SURFACES[version]["signatures"].items():
-        if version == 1:
-            # The one default that has changed; the earlier one can be named.
-            released = [
-                [*p[:2], "'guarded'"] if p[0] == "evidence" else p for p in released
-            ]
+        released = [
+            [parameter, kind, CORRECTED_DEFAULTS.get(parameter, default)]
+            for parameter, kind, default in released
+        ]
         named = [p for p in released if p[1] != "VAR_KEYWORD"]
         assert current[name][: len(named)] == named, name
         assert current[name][-1:] == released[-1:] or named == released, name
@@ -57,8 +58,12 @@ def test_released_attributes_keep_their_types_and_columns(version, case):
 @pytest.mark.parametrize("example", PRINTED)
 def test_a_released_example_prints_its_numbers(example):
     printed = as_floats(numbers_printed_by(SAVED / "v2_examples.zip", example))
-    # Some examples fit by an optimiser, whose last digits depend on the processor.
-    assert printed == pytest.approx(as_floats(PRINTED[example].split()), rel=2e-3)
+    # A summary may be worded and arranged anew, but must keep each of its numbers.
+    for number in as_floats(PRINTED[example].split()):
+        closest = min(printed, key=lambda other: abs(other - number))
+        # Some examples fit by an optimiser, whose last digits depend on the processor.
+        assert closest == pytest.approx(number, rel=2e-3)
+        printed.remove(closest)
 
 
 def test_the_examples_of_the_first_release_are_among_those_of_the_second():

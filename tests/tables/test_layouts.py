@@ -342,7 +342,9 @@ CALENDARS = {
 def test_horizons_are_counted_on_any_calendar(index, form):
     panel = {key: y.set_axis(index) for key, y in PANEL.items()}
     result = compare_backtests(
-        form(backtest(panel, [1, 2, 3])), y_train=form(long(panel))
+        form(backtest(panel, [1, 2, 3])),
+        y_train=form(long(panel)),
+        min_steps=1,  # or else hours would wait for a whole day
     )
     assert_alike(result, CLEAN)
     assert "horizons 1 to 3" in words(result)

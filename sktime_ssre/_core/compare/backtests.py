@@ -156,7 +156,7 @@ def compare_backtests(
     >>> result.best_name, result.decided
     ('recent', True)
     """
-    decision = DecisionOptions.from_keywords(options)
+    decision = DecisionOptions.from_keywords(options).for_stored_forecasts()
     check_choice("steps", steps, ("time", "series"))
     if not isinstance(horizon, str | None):
         check_count("horizon", horizon)
@@ -203,8 +203,11 @@ def _as_list(by: Hashable | list[Hashable]) -> list[Hashable]:
 def _result_of_whole_table(table: LabelledTable, n_series: int) -> SelectionResult:
     labelled = table.standing_of(0)
     standing = labelled.standing
-    series_would_give_more_steps = standing.n_steps < WARM_UP <= n_series
-    if series_would_give_more_steps and not (labelled.of_series or standing.decided):
+    has_few_folds = standing.n_steps < WARM_UP
+    if standing.final is not None:
+        has_few_folds = standing.final.n_blocks.max() < 2
+    is_unsettled = not (labelled.of_series or standing.decided)
+    if is_unsettled and has_few_folds and n_series >= WARM_UP:
         labelled = labelled.with_notes(_FEW_FOLDS)
     return checked_result(labelled)
 
@@ -251,6 +254,7 @@ def _labelled_table(
         scales=scales[reader.series[order]],
         past=None,
         of_series=of_series,
+        series=reader.series[order] if options.final_test else None,
     )
     reader_rows = np.arange(len(reader.y))[order]
     table.check(lambda row: reader.describe(reader_rows[row]))
@@ -260,7 +264,9 @@ def _labelled_table(
         horizons = reader.target - reader.origin
         past = reader.observed.extremes(reader.series, reader.origin, horizons)
         table.past = past.at_origins(order)
-        if table.past.n_observed.min() < WARM_UP:
+        if options.final_test:
+            _use_hindsight_where_no_bet_is_made(table, reader, reader_rows)
+        elif table.past.n_observed.min() < WARM_UP:
             notes.append(_SHORT_PAST)
     is_scaled = (scales != 1).any()
     return LabelledTable(
@@ -270,3 +276,23 @@ def _labelled_table(
         exponent=metric.exponent or 1,
         notes=tuple(filter(None, notes)),
     )
+
+
+def _use_hindsight_where_no_bet_is_made(
+    table: ForecastTable, reader: TableReader, reader_rows: Array
+) -> None:
+    """Let the stakes of a group that is all warm-up rest on all of its outcomes.
+
+    No bet is made in such a group, but a final test needs to know what was at stake.
+    """
+    assert table.past is not None
+    lacks_bets = table.warms_up_throughout()
+    if not lacks_bets.any():
+        return
+    rows = reader_rows[lacks_bets]
+    series, targets = reader.series[rows], reader.target[rows]
+    last_targets = np.zeros(len(reader.series_labels), dtype=int)
+    np.maximum.at(last_targets, series, targets)
+    horizons = targets - reader.origin[rows]
+    final = reader.observed.extremes(series, last_targets[series], horizons)
+    table.past = table.past.with_hindsight(final, lacks_bets)

@@ -148,7 +148,7 @@ def _compare_stored_forecasts(
     comparison = Comparison.of_folds(
         list(tables),
         metric.warn_of_caveat(),
-        DecisionOptions.from_keywords(options),
+        DecisionOptions.from_keywords(options).for_stored_forecasts(),
         train=values[: origins[0] + 1],
         n_variables=y.shape[1],
         schedule=Schedule.of_folds(origins, horizons, stride),

@@ -28,12 +28,13 @@ def compare_forecasts(
     omega: float | Sequence[float] | str | None = None,
     beta: float | tuple[float, float] = 0.1,
     benchmark: Hashable = None,
-    min_steps: int = 1,
+    min_steps: int | None = None,
     stop_early: bool = True,
     tolerance: float = 0.0,
     simultaneous: bool = False,
     dependence: str = "auto",
     support: tuple[float, float] | None = None,
+    final_test: bool = False,
 ) -> SelectionResult:
     """Find the best of several forecasts of the same outcomes.
 
@@ -94,7 +95,7 @@ def compare_forecasts(
     >>> result.best_name, result.decided
     ('last month', True)
     """
-    options = DecisionOptions.picked_from(locals())
+    options = DecisionOptions.picked_from(locals()).for_stored_forecasts()
     forecasts_by_name = by_candidate(forecasts, "forecasts")
     metric = resolve(scoring, offered_levels(forecasts_by_name.values()))
     metric.warn_of_caveat()

@@ -67,6 +67,7 @@ def compare_scores(
     {tolerance}
     {simultaneous}
     {dependence}
+    {final_test}
 
     See Also
     --------
@@ -103,7 +104,7 @@ def race_scores(
         )
     race = SeriesRace(
         list(scores_by_name),
-        DecisionOptions.from_keywords(options),
+        DecisionOptions.from_keywords(options).for_stored_forecasts(),
         schedule,
         root=None if is_a_difference else 2,
     )
@@ -111,12 +112,16 @@ def race_scores(
     bounds = None if bound is None else checked_bound(bound, all_scores, rows)
     is_unscored = np.isnan(all_scores).all(axis=0)
     step_weights = np.where(is_unscored, 0, rows.weights(weights))
-    race_on_scores(race, all_scores, step_weights, bounds)
+    race_on_scores(race, all_scores, step_weights, bounds, rows.index)
 
     labelled = LabelledStanding(
         standing=race.standing(),
         guarantee=guarantee_of(
-            type(race.rule), schedule, exact_stakes=True, warmed_up=bounds is None
+            race.options,
+            schedule,
+            exact_stakes=True,
+            warmed_up=False,
+            has_stakes=bounds is not None,
         ),
         score_name=score_name,
         functional=None,

@@ -53,7 +53,16 @@ class SequentialComparison(Saved):
 
     Other Parameters
     ----------------
-    {decision_options}
+    {evidence}
+    {omega}
+    {beta}
+    {benchmark}
+    {min_steps}
+    {stop_early}
+    {tolerance}
+    {simultaneous}
+    {dependence}
+    {support}
 
     See Also
     --------
@@ -86,6 +95,12 @@ class SequentialComparison(Saved):
         check_not_string(names, "names")
         names = check_names(list(names))
         decision = DecisionOptions.from_keywords(options)
+        if decision.final_test:
+            raise ValueError(
+                "final_test judges a window that is read once, but a stream gives a "
+                "result after every update, and each look would spend the risk again. "
+                "Leave it out, or pass the finished window to compare_forecasts."
+            )
         metric = resolve(scoring).warn_of_caveat()
         train = columns = None
         n_variables = 1
@@ -157,7 +172,7 @@ class SequentialComparison(Saved):
             for candidate in race.racing
         }
         weights = check_weights(as_floats(weight, "weight").reshape(1), [time])
-        comparison.take_rows(outcome, racing_forecasts, weights, [time])
+        comparison.take_rows(outcome, racing_forecasts, weights, [time], stream.times)
         stream.times.append(time)
         self._content = StreamState(
             comparison, stream.times, columns, any_width=False, warned=stream.warned

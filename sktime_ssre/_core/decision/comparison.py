@@ -17,6 +17,12 @@ from sktime_ssre._core.decision.options import DecisionOptions
 from sktime_ssre._core.decision.procedure import Procedure
 from sktime_ssre._core.decision.schedule import Schedule
 from sktime_ssre._core.decision.scorer import Outcomes, Scorer, UnscorableForecast
+from sktime_ssre._core.decision.seasons import (
+    DAY,
+    clock_seconds,
+    season_of_index,
+    stretches,
+)
 from sktime_ssre._core.decision.series_race import SeriesRace
 from sktime_ssre._core.decision.standing import Standing
 from sktime_ssre._core.decision.steps import chunk_size
@@ -127,11 +133,26 @@ class Comparison:
         rows = np.unique(targets)
         self.scorer.check_outcomes(values[rows], lambda place: index[rows[place]])
         y = values[targets].reshape(len(origins), -1)
-        past = self._past_at(origins, values) if self.scorer.needs_history else None
-        if self.race.open_times is None or self.monitor is not None:
-            return Outcomes(y, past)
-        next_origins = np.append(origins[1:], origins[-1] + schedule.stride)
-        return Outcomes(y, past, np.column_stack([origins, next_origins]))
+        outcomes = Outcomes(y, past=None)
+        if self.scorer.needs_history:
+            outcomes = outcomes._replace(past=self._past_at(origins, values))
+        if self.monitor is not None:
+            return outcomes
+
+        if self.race.window is not None and outcomes.warm_up_throughout():
+            history = History(schedule.horizons, values.shape[1])
+            history.extend(values[: rows[-1] + 1])
+            outcomes = _with_hindsight(outcomes, history)
+        if self.race.open_times is not None or self.race.window is not None:
+            next_origins = np.append(origins[1:], origins[-1] + schedule.stride)
+            outcomes = outcomes._replace(
+                origins=np.column_stack([origins, next_origins])
+            )
+        if self.race.wait.goes_on:
+            outcomes = outcomes._replace(
+                stretches=self._stretches(index, targets[:, 0])
+            )
+        return outcomes
 
     def advance(self, outcomes: Outcomes, forecasts: Forecasts, weights: Array) -> None:
         """Take folds, a chunk at a time, until they or the race end.
@@ -162,7 +183,10 @@ class Comparison:
     def take_folds(
         self, outcomes: Outcomes, forecasts: Forecasts, weights: Array, times: Times
     ) -> None:
-        """Advance on a user's forecasts, where one without a score is a ValueError."""
+        """Advance on a user's forecasts, where one without a score is a ValueError.
+
+        Under a final test, these are all the folds.
+        """
         steps_before = self.race.n_steps
         try:
             self.advance(outcomes, forecasts, weights)
@@ -173,16 +197,38 @@ class Comparison:
                 f"Candidate {name!r} cannot be scored at {show(time)}: {fault.reason}. "
                 "Correct the forecast, or choose another score."
             ) from None
+        self.race.end_window()
 
     def take_rows(
-        self, y: Array, forecasts: Forecasts, weights: Array, times: Times
+        self,
+        y: Array,
+        forecasts: Forecasts,
+        weights: Array,
+        times: Times,
+        earlier_times: Sequence[Hashable] = (),
     ) -> None:
         """Take the next (n_rows, n_variables) outcomes, with a user's forecasts."""
         self.scorer.check_outcomes(y, times.__getitem__)
-        past = None
+        outcomes = Outcomes(y, past=None)
         if self.history is not None:
             past = self.history.extend(y).at_origins(slice(len(y)))
-        self.take_folds(Outcomes(y, past), forecasts, weights, times)
+            outcomes = Outcomes(y, past)
+            if self.race.window is not None and outcomes.warm_up_throughout():
+                outcomes = _with_hindsight(outcomes, self.history)
+        if self.race.window is not None:
+            origins = np.arange(len(y))[:, None] + [0, 1]
+            outcomes = outcomes._replace(origins=origins)
+        if len(earlier_times) == 1 and self.race.options.waits_for_a_day:
+            # A lone time stamp did not show how far apart the stamps are.
+            self.race.wait = self.race.wait.reopened()
+        if self.race.wait.goes_on:
+            with_previous = [earlier_times[-1], *times] if earlier_times else times
+            seconds = clock_seconds(with_previous)
+            if seconds is not None:
+                outcomes = outcomes._replace(
+                    stretches=stretches(seconds, DAY)[-len(y) :]
+                )
+        self.take_folds(outcomes, forecasts, weights, times)
 
     def begin_monitoring(self, standing: Standing, level: float) -> None:
         """Send the next steps to a monitor of the winner."""
@@ -201,7 +247,7 @@ class Comparison:
         `times` are each fold's first target time, and `last_times` its last.
         """
         guarantee = guarantee_of(
-            type(self.race.rule),
+            self.race.options,
             self.race.schedule,
             exact_stakes=self.scorer.exact,
             warmed_up=self.scorer.warmed_up,
@@ -216,6 +262,17 @@ class Comparison:
             notes=(self.caveat,) if self.caveat else (),
         )
 
+    def _stretches(self, index: pd.Index, first_targets: Array) -> Array | None:
+        """Return the folds' stretches of the season that the race waits for, if any."""
+        season = season_of_index(index) if self.race.options.final_test else DAY
+        # The fold before these tells how long the first one is.
+        previous = first_targets[0] - self.race.schedule.stride
+        rows = np.append(previous, first_targets) if previous >= 0 else first_targets
+        seconds = clock_seconds(index[rows])
+        if season is None or seconds is None:
+            return None
+        return stretches(seconds, season)[-len(first_targets) :]
+
     def _past_at(self, origins: Array, values: Array) -> Extremes:
         """Return the series' extremes at each origin, reading only the new rows."""
         if self.history is None or origins[0] < self.history.first_pending:
@@ -223,6 +280,16 @@ class Comparison:
         places = origins - self.history.first_pending
         new_rows = values[self.history.n_rows : origins[-1] + 1]
         return self.history.extend(new_rows).at_origins(places)
+
+
+def _with_hindsight(outcomes: Outcomes, of_all_rows: History) -> Outcomes:
+    """Return folds that are all warm-up, with stakes that rest on all their outcomes.
+
+    No bet is made on such folds, but a final test needs to know what was at stake.
+    """
+    assert outcomes.past is not None
+    final = of_all_rows.pending.at_origins(slice(-1, None))
+    return outcomes._replace(past=outcomes.past.with_hindsight(final, slice(None)))
 
 
 def _values_per_part(forecasts: list[Array]) -> int:

@@ -52,6 +52,11 @@ def count(name: str, value: Any) -> int:
     return int(value)
 
 
+def count_or_none(name: str, value: object) -> int | None:
+    """Take None, or a whole number of at least 1."""
+    return None if value is None else count(name, value)
+
+
 def flag(name: str, value: Any) -> bool:
     """Take True or False, or 1, 0 or None for them."""
     is_0_1_or_none = value is None or (is_count(value, 0) and value < 2)

@@ -44,8 +44,10 @@ beta : float or pair of float
 benchmark : str
     The candidate that is chosen unless it is dropped.
 min_steps : int
-    No decision is made before this step. The risk covers only a candidate that is
-    no worse at each step, so on seasonal data set this to a whole season.
+    No candidate is dropped before this step. The risk covers only one that is no
+    worse at each step, so on seasonal data set this to a whole season. By default
+    the guarded rule waits for a whole day of time stamps that are finer than a day,
+    and otherwise does not wait.
 stop_early : bool
     If False, score every candidate on all steps, choose the lowest mean score, and
     judge by the last step's evidence.
@@ -59,6 +61,11 @@ dependence : {"auto", "none"}
 support : pair of float
     Known limits of y, such as ``(0, 1)``. At one horizon without overlap, they make
     the guarantee exact.
+final_test : bool
+    Declare, before looking, that this window is the last. The risk is then spent on
+    one test of the whole window's mean score, which decides far more often than the
+    e-values do, and the candidates get p-values and intervals. Looking again at a
+    longer window spends the risk again.
 """
 
 _OTHER_PARAMETERS = """

@@ -8,7 +8,7 @@ public signatures. Files that were saved without it get its default.
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,6 +23,11 @@ from sktime_ssre._core.evidence.merging import drop_levels
 if TYPE_CHECKING:
     from sktime.split.base import BaseSplitter
     from typing_extensions import Self
+
+
+#: Before a final test, a candidate is dropped only at this many times the usual
+#: boundary. That spends the inverse share of the risk, and leaves the rest to the test.
+EARLY_BOUNDARY_FACTOR = 4
 
 
 def option(default: object, constraint: must.Constraint) -> Any:
@@ -80,7 +85,7 @@ class DecisionOptions(OptionGroup):
     omega: tuple[float, ...] | str | None = option(None, must.learning_rates)
     beta: tuple[float, float] = option(0.1, must.risks)
     benchmark: Hashable = option(None, must.anything)
-    min_steps: int = option(1, must.count)
+    min_steps: int | None = option(None, must.count_or_none)
     stop_early: bool = option(True, must.strict_flag)
     tolerance: float = option(
         0.0,
@@ -92,6 +97,7 @@ class DecisionOptions(OptionGroup):
     simultaneous: bool = option(False, must.strict_flag)
     dependence: str = option("auto", must.one_of("auto", "none"))
     support: tuple[float, float] = option(None, must.limits)
+    final_test: bool = option(False, must.strict_flag)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -99,6 +105,11 @@ class DecisionOptions(OptionGroup):
             raise ValueError(
                 f"The {self.evidence} rule sets its own rates. Leave omega out, or "
                 'pass evidence="score_ratio" or "rank_average".'
+            )
+        if self.final_test and not self.rule_type.uses_stakes:
+            raise ValueError(
+                "final_test needs to know what was at stake at each step, and the "
+                f'paper\'s rule "{self.evidence}" has no stakes. Leave out evidence.'
             )
 
     @property
@@ -126,13 +137,53 @@ class DecisionOptions(OptionGroup):
             n_pairs, omega=self.omega, dependence=self.dependence == "auto", root=root
         )
 
+    def for_stored_forecasts(self) -> DecisionOptions:
+        """Return the options for forecasts that are all made already.
+
+        Stopping would save nothing then, so a final test gets all of the risk.
+        """
+        return replace(self, stop_early=False) if self.final_test else self
+
+    @property
+    def fewest_steps(self) -> int:
+        """The number of steps before which nobody is dropped, on any calendar."""
+        return self.min_steps or 1
+
+    @property
+    def waits_for_a_day(self) -> bool:
+        """Whether nobody is dropped on less than a day of finer time stamps."""
+        is_default = self.evidence == "guarded" and self.min_steps is None
+        return is_default and not self.final_test
+
+    @property
+    def waits_for_a_season(self) -> bool:
+        """Whether nobody is dropped within the first season of the calendar."""
+        return self.final_test and self.stop_early
+
+    @property
+    def final_share_of_risk(self) -> float:
+        """The share of beta that early stopping leaves to a final test."""
+        return 1 - 1 / EARLY_BOUNDARY_FACTOR if self.stop_early else 1.0
+
+    def risks(self, n_candidates: int) -> Array:
+        """Return the bound on the chance of dropping each, if it is truly best."""
+        return 1 / np.resize(drop_levels(*self.beta), n_candidates)
+
     def boundaries(self, n_candidates: int) -> Array:
         """Return the e-value at which each candidate is dropped, (n_candidates,)."""
-        return np.resize(drop_levels(*self.beta), n_candidates)
+        usual = np.resize(drop_levels(*self.beta), n_candidates)
+        if self.final_test and self.stop_early:
+            return EARLY_BOUNDARY_FACTOR * usual
+        return usual
+
+    def final_levels(self, n_candidates: int) -> Array:
+        """Return the p-value at which a final test drops each, (n_candidates,)."""
+        # The risk of wrongly choosing the second is that of wrongly dropping the first.
+        return self.final_share_of_risk * np.resize(self.beta[::-1], n_candidates)
 
     def discovery_rate(self, n_candidates: int) -> float:
         """Return the false discovery rate among groups: the smallest of the risks."""
-        return 1 / self.boundaries(n_candidates).max()
+        return self.risks(n_candidates).min()
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,9 +13,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sktime_ssre._core.common import Array
+from sktime_ssre._core.decision.final_test import FinalTest
 from sktime_ssre._core.decision.lead import Lead
 from sktime_ssre._core.decision.options import DecisionOptions
 from sktime_ssre._core.decision.pairs import Pairs, ordered_pairs
+from sktime_ssre._core.decision.seasons import Wait
 from sktime_ssre._core.evidence.base import log_sum
 from sktime_ssre._core.evidence.merging import closure, mean_over_rivals
 
@@ -99,10 +101,21 @@ class Race:
         #: Each candidate's loss at its last step, as `lead.py` defines it.
         self.losses = np.zeros(shape)
 
+        waits = options.waits_for_a_day or options.waits_for_a_season
+        #: The wait for a whole day or season, which a subclass takes through its steps.
+        self.wait = Wait.of(n_groups, waits=waits)
+        #: The final test, once the window has ended with one.
+        self.final: FinalTest | None = None
+
     @property
     def pairs(self) -> Pairs:
         """The pairs that are kept, as places in `racing`."""
         return ordered_pairs(len(self.racing))
+
+    @property
+    def tolerances(self) -> Array:
+        """The share by which each pair's first must beat its second, (n_pairs,)."""
+        return np.full(len(self.pairs.first), self.options.tolerance)
 
     def copy(self) -> Self:
         """Return a race that can go on without changing this one."""
@@ -152,8 +165,9 @@ class Race:
 
             may_drop = np.zeros(course.log_e.shape, dtype=bool)
             if self.options.stop_early:
+                is_refuted = course.log_e >= self.log_boundaries[:, None]
                 may_drop = self.may_be_dropped(
-                    groups, course.log_e, course.losses, numbers
+                    groups, is_refuted, course.losses, numbers
                 )
                 may_drop &= is_new[:, None]
             is_stop = may_drop.any(axis=1) | (numbers == last_numbers)
@@ -167,29 +181,31 @@ class Race:
                 pair_log_e = pair_log_e[:, self._shed_leavers()]
 
     def may_be_dropped(
-        self, groups: Array, log_e: Array, losses: Array, n_steps: Array
+        self, groups: Array, is_refuted: Array, losses: Array, n_steps: Array
     ) -> Array:
         """Mark where a candidate may be dropped. This is the whole rule for that.
 
-        A racing candidate may be dropped once `min_steps` have passed, if the evidence
-        against it has reached its boundary and it does not lead.
+        A racing candidate may be dropped once `min_steps` and any wait have passed, if
+        the evidence against it suffices and it does not lead.
 
         Parameters
         ----------
         groups : array of shape (n_groups,)
             The groups that the other arguments are about.
-        log_e, losses : arrays of shape (n_groups, n_candidates, n_steps)
-            The evidence against each candidate, and its loss, after some steps.
+        is_refuted, losses : arrays of shape (n_groups, n_candidates, n_steps)
+            After some steps: whether each candidate's e-value has reached its boundary,
+            or its p-value the level of a final test; and its loss.
         n_steps : array of shape (n_groups, n_steps)
             How many steps the group has taken by then.
 
         Returns
         -------
-        array of bool, of the shape of `log_e`
+        array of bool, of the shape of `is_refuted`
         """
         is_racing = self.is_racing[groups, :, None]
-        is_due = n_steps[:, None] >= self.options.min_steps
-        at_boundary = (log_e >= self.log_boundaries[:, None]) & is_racing & is_due
+        fewest_steps = np.maximum(self.options.fewest_steps, self.wait.n_steps[groups])
+        is_due = n_steps >= fewest_steps[:, None]
+        at_boundary = is_refuted & is_racing & is_due[:, None]
         if not at_boundary.any():
             return at_boundary
         losses = np.where(is_racing, losses, np.inf)
@@ -200,6 +216,11 @@ class Race:
         else:
             is_behind = losses > losses.min(axis=1, keepdims=True)
         return at_boundary & is_behind
+
+    def conclude(self, final: FinalTest) -> None:
+        """End the race with a final test, for which there is nothing to wait."""
+        self.final = final
+        self.wait = Wait.of(len(self.group_steps), waits=False)
 
     def withdraw(self, candidate: int, reason: str) -> None:
         """Take out a candidate that failed. Losing to it then counts against nobody."""

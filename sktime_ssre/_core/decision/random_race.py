@@ -84,7 +84,7 @@ class RandomRace:
         for scores, weighted_scores in by_cell:
             self._take_cell(scores, weighted_scores)
             # After the last cell the totals are known, and no evidence is needed.
-            is_due = self.options.min_steps <= self.n_steps < len(self.sizes)
+            is_due = self.options.fewest_steps <= self.n_steps < len(self.sizes)
             if self.options.stop_early and is_due and self._drop_any():
                 break
         return self.n_steps - steps_before

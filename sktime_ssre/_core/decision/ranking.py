@@ -21,6 +21,10 @@ class Ranking(NamedTuple):
     in_set: Array
     #: Whether the evidence has ruled out all but the best, (n_groups,).
     is_decided: Array
+    #: What says who leads, among those that are racing.
+    losses: Array
+    #: The p-value against each candidate; None without a final test.
+    p_values: Array | None
 
 
 def rank(race: Race, losses: Array | None = None) -> Ranking:
@@ -39,20 +43,31 @@ def rank(race: Race, losses: Array | None = None) -> Ranking:
     """
     options = race.options
     groups = np.arange(len(race.group_steps))
-    is_out = ~race.is_racing
-    if not options.stop_early:
+    race_losses, p_values, is_refuted = race.losses, None, None
+    if race.final is not None:
+        final_losses = race.final.losses(race.is_racing)
+        race_losses = np.where(race.is_racing, final_losses, race.losses)
+        p_values = race.final.candidate_p_values(
+            race.is_racing, race.log_e, options.simultaneous
+        )
+        is_refuted = p_values <= options.final_levels(len(race.names))
+    elif not options.stop_early:
         # Nobody was dropped on the way, so the last step's evidence judges.
+        is_refuted = race.log_e >= race.log_boundaries
+
+    is_out = ~race.is_racing
+    if is_refuted is not None:
         is_out |= race.may_be_dropped(
             groups,
-            race.log_e[..., None],
-            race.losses[..., None],
+            is_refuted[..., None],
+            race_losses[..., None],
             race.group_steps[:, None],
         )[..., 0]
 
     # The last of these keys counts most.
-    sort_keys = [race.losses if losses is None else losses]
+    sort_keys = [race_losses if losses is None else losses]
     if options.stop_early:
-        sort_keys.append(is_out)
+        sort_keys.append(~race.is_racing)
     sort_keys.append(-race.candidate_steps)
     if options.benchmark is not None:
         is_benchmark = np.array([name == options.benchmark for name in race.names])
@@ -64,7 +79,7 @@ def rank(race: Race, losses: Array | None = None) -> Ranking:
     in_set = ~is_out
     in_set[groups, order[:, 0]] = True
     is_decided = (in_set.sum(axis=1) == 1) & (len(race.names) > 1)
-    ranking = Ranking(order, is_out, in_set, is_decided)
+    ranking = Ranking(order, is_out, in_set, is_decided, race_losses, p_values)
     return _allowing_for_failures(race, ranking) if race.failures else ranking
 
 

@@ -8,9 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_ssre._core.common import Array
+from sktime_ssre._core.decision.final_test import FinalTest
 from sktime_ssre._core.decision.schedule import Schedule
+from sktime_ssre._core.decision.seasons import Wait
 from sktime_ssre._core.decision.weights import WeightedValues, weigh
 from sktime_ssre._core.evidence.base import Projection
+
+_NO_WAIT = Wait.of(1, waits=False)
 
 
 class Draws(NamedTuple):
@@ -78,9 +82,13 @@ class Record:
     #: The learning rates of the most cautious pair, under the paper's rules.
     omega: tuple[float, ...] | None
     #: For each racing pair: its evidence's pace, and the stake that sizes its bets.
+    #: Where forecasts are lacking, the first is of the bets alone, without their guard.
     projection: Projection | None
     stakes: Array | None
 
+    #: The wait for a whole day or season, and any final test, each of one group.
+    wait: Wait = _NO_WAIT
+    final: FinalTest | None = None
     #: The sample, in random order.
     draws: Draws | None = None
     #: For a table, the share of all forecasts that each candidate has made.

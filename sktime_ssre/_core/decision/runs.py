@@ -22,3 +22,24 @@ def run_sums(values: Array, starts: Array) -> Array:
     if every_run_is_one_row:
         return values
     return np.add.reduceat(values, starts, axis=-1)
+
+
+class SideBySide:
+    """Lays out steps that are sorted by group with a row for each group."""
+
+    def __init__(self, groups: Array, n_groups: int) -> None:
+        #: The group of each step, and its place within that group, (n_steps,).
+        self.groups = groups
+        #: Where each group's steps begin, and where the last one's end.
+        self.bounds = np.searchsorted(groups, np.arange(n_groups + 1))
+        self.places = np.arange(len(groups)) - self.bounds[groups]
+
+    def padded(self, values: Array) -> Array:
+        """Turn (..., n_steps) into (..., n_groups, most_steps), padded with zeros."""
+        n_groups, most_steps = len(self.bounds) - 1, self.places.max() + 1
+        shape = (*values.shape[:-1], n_groups, most_steps)
+        if n_groups * most_steps == len(self.groups):
+            return values.reshape(shape)
+        padded = np.zeros(shape, values.dtype)
+        padded[..., self.groups, self.places] = values
+        return padded

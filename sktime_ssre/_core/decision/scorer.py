@@ -36,12 +36,23 @@ class Outcomes(NamedTuple):
     #: If the folds are summed by target time, each one's origin and that of the fold
     #: after it, (n_folds, 2).
     origins: Array | None = None
+    #: While the race waits for a season, the folds' `seasons.stretches`, (n_folds, 2).
+    stretches: Array | None = None
 
     def rows(self, folds: slice) -> Outcomes:
         """Return some of the folds."""
         past = None if self.past is None else self.past.at_origins(folds)
         origins = None if self.origins is None else self.origins[folds]
-        return Outcomes(self.y[folds], past, origins)
+        stretches = None if self.stretches is None else self.stretches[folds]
+        return Outcomes(self.y[folds], past, origins, stretches)
+
+    def warm_up_throughout(self) -> bool:
+        """Tell whether every fold only sets the scale of later bets."""
+        if self.past is None:
+            return False
+        is_observed = ~np.isnan(self.y)
+        is_idle = (self.past.n_observed < WARM_UP) & is_observed
+        return not (is_observed.any(axis=1) & ~is_idle.any(axis=1)).any()
 
 
 class _Parts(NamedTuple):
@@ -199,6 +210,7 @@ class Scorer:
 
         parts = _Parts(scores, stakes, is_missing, is_idle)
         steps = parts.averaged(self.part_weights, weights)
+        steps = steps._replace(stretches=outcomes.stretches)
         if outcomes.origins is None:
             return steps
         by_horizon = self._by_horizon(parts, weights, outcomes.origins)
@@ -266,9 +278,10 @@ class Scorer:
     def _by_horizon(self, parts: _Parts, weights: Array, origins: Array) -> ByHorizon:
         """Average the parts over their variables only."""
         variable_weights = self.part_weights.reshape(self.n_horizons, -1)[0]
-        means = parts.split_by_horizon(self.n_horizons).averaged(
-            variable_weights * self.n_horizons, weights[:, None]
-        )
+        variable_weights = variable_weights * self.n_horizons
+        by_variable = parts.split_by_horizon(self.n_horizons)
+        means = by_variable.averaged(variable_weights, weights[:, None])
+        is_observed = ~by_variable.is_missing
         assert means.stakes is not None and means.idle is not None
         return ByHorizon(
             scores=means.scores,
@@ -277,6 +290,8 @@ class Scorer:
             idle=means.idle,
             origins=origins[:, 0],
             next_origins=origins[:, 1],
+            is_observed=is_observed,
+            observed_shares=is_observed @ variable_weights,
         )
 
     def _fault(self, forecast: Array, score: float) -> str:

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from sktime_ssre._core.common import Array
+from sktime_ssre._core.decision.seasons import DAY, clock_seconds, stretches
 from sktime_ssre._core.decision.series_race import SeriesRace
-from sktime_ssre._core.decision.steps import Steps, chunk_size
+from sktime_ssre._core.decision.steps import ByHorizon, Steps, chunk_size
 from sktime_ssre._core.evidence.base import WARM_UP
 
 
 def race_on_scores(
-    race: SeriesRace, scores: Array, weights: Array, bounds: Array | None
+    race: SeriesRace,
+    scores: Array,
+    weights: Array,
+    bounds: Array | None,
+    times: pd.Index,
 ) -> None:
     """Feed a new race with scores until they, or the race, end.
 
@@ -26,7 +32,11 @@ def race_on_scores(
     bounds : array of shape (n_steps,), or None
         The most by which two scores of a step could have differed. Without it the
         stakes are not known, so the first bets only set the scale.
+    times : Index
+        The label of each step.
     """
+    seconds = clock_seconds(times) if race.wait.goes_on else None
+    day_stretches = None if seconds is None else stretches(seconds, DAY)
     is_warming_up = np.cumsum(weights > 0) <= WARM_UP
     while race.n_steps < len(weights) and not race.finished:
         n_pairs = len(race.pairs.first)
@@ -37,4 +47,27 @@ def race_on_scores(
         else:
             stakes = np.tile((1 - race.tolerance) * bounds[chunk], (n_pairs, 1))
             steps = Steps(chunk_scores, weights[chunk], stakes)
+        if day_stretches is not None:
+            steps = steps._replace(stretches=day_stretches[chunk])
+        if race.window is not None:
+            steps = steps._replace(by_horizon=_as_folds(steps, race.n_steps, n_pairs))
         race.advance(steps)
+    race.end_window()
+
+
+def _as_folds(steps: Steps, n_before: int, n_pairs: int) -> ByHorizon:
+    """Return steps as folds of one forecast each, as a final test collects them."""
+    n_steps = len(steps.weights)
+    origins = n_before + np.arange(n_steps)
+    has_stakes = steps.stakes is not None
+    stakes = np.zeros((n_pairs, n_steps)) if steps.stakes is None else steps.stakes
+    return ByHorizon(
+        scores=steps.scores[..., None],
+        weights=steps.weights[:, None],
+        stakes=stakes[..., None],
+        idle=np.full((n_steps, 1), not has_stakes),
+        origins=origins,
+        next_origins=origins + 1,
+        is_observed=np.ones((n_steps, 1, 1), dtype=bool),
+        observed_shares=np.ones((n_steps, 1)),
+    )

@@ -14,6 +14,7 @@ from sktime_ssre._core.decision.pairs import ordered_pairs
 from sktime_ssre._core.decision.race import Race
 from sktime_ssre._core.decision.record import Record
 from sktime_ssre._core.decision.schedule import Schedule
+from sktime_ssre._core.decision.series_window import SeriesWindow
 from sktime_ssre._core.decision.standing import Standing
 from sktime_ssre._core.decision.steps import Steps
 from sktime_ssre._core.decision.target_times import OpenTimes
@@ -55,6 +56,8 @@ class SeriesRace(Race):
         self.open_times: OpenTimes | None = None
         if self.rule.by_target_time and len(schedule.horizons) > 1:
             self.open_times = OpenTimes.none(n_candidates)
+        #: What a final test will need, until it has been made.
+        self.window = SeriesWindow(n_candidates) if options.final_test else None
 
         # The rest become the fields of the same names in `Record`.
         self.log_e_values = GrowingArray.empty(n_candidates)
@@ -73,7 +76,7 @@ class SeriesRace(Race):
     @property
     def finished(self) -> bool:
         """Whether nobody is left to score."""
-        return bool(self.is_over[0])
+        return bool(self.is_over[0]) or self.final is not None
 
     @property
     def tolerance(self) -> float:
@@ -102,6 +105,8 @@ class SeriesRace(Race):
             return 0
         racing_before, steps_before = self.racing, self.n_steps
         self._note_stakes(steps)
+        if self.wait.goes_on:
+            self._wait_through(steps)
 
         rule_steps = steps
         n_settled = np.arange(1, len(steps.weights) + 1)
@@ -132,8 +137,21 @@ class SeriesRace(Race):
             self.time_scores = self.time_scores.appended(
                 self._record_rows(rule_steps.scores, racing_before, n_times)
             )
+        if self.window is not None:
+            assert steps.by_horizon is not None
+            # Of folds with no known horizons, only the overlap is known.
+            horizons = np.array(self.schedule.horizons or [self.schedule.overlap])
+            self.window.add(steps.by_horizon, horizons, racing_before, n_taken)
         self._end_bets_of_leavers(racing_before)
         return n_used
+
+    def end_window(self, n_series: int = 1) -> None:
+        """Make the final test, if one is due. A pool says how many series it holds."""
+        if self.window is not None:
+            self.conclude(
+                self.window.final_test(self.racing, self.tolerances, n_series)
+            )
+            self.window = None
 
     def withdraw(self, candidate: int, reason: str) -> None:
         """Take out a candidate that failed. Losing to it then counts against nobody."""
@@ -155,6 +173,8 @@ class SeriesRace(Race):
             omega=self.omega,
             projection=self.rule.projection(),
             stakes=self.rule.typical_stakes(),
+            wait=self.wait,
+            final=self.final,
         )
 
     def standing(self, losses: Array | None = None) -> Standing:
@@ -177,6 +197,13 @@ class SeriesRace(Race):
         if has_bet.all():
             return after_bets
         return after_bets[:, np.append(0, has_bet.cumsum())]
+
+    def _wait_through(self, steps: Steps) -> None:
+        has_bet = steps.weights > 0
+        if steps.idle is not None:
+            has_bet &= ~steps.idle
+        stretches = None if steps.stretches is None else steps.stretches[None]
+        self.wait = self.wait.after(stretches, has_bet[None], self.group_steps)
 
     def _note_stakes(self, steps: Steps) -> None:
         """Count the steps with a bet, and keep the largest stakes of the first ones."""

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from sktime_ssre._core.common import Array
+from sktime_ssre._core.decision.final_test import group_p_values
 from sktime_ssre._core.decision.options import DecisionOptions
 from sktime_ssre._core.decision.pairs import place_of_pair
 from sktime_ssre._core.decision.race import Race
@@ -17,6 +18,7 @@ from sktime_ssre._core.decision.record import Record
 from sktime_ssre._core.decision.weights import WeightedValues
 from sktime_ssre._core.evidence.merging import closure
 from sktime_ssre._core.evidence.omega_limit import find_root
+from sktime_ssre._core.evidence.p_values import holm
 
 #: A combination's weights fall with this power of the size of the errors.
 _SHARPNESS = 8
@@ -51,6 +53,8 @@ class Standing(Record):
     #: As in `Race`, for each candidate. The second is None without a benchmark.
     merged_log_e: Array
     benchmark_log_e: Array | None = None
+    #: Under a final test, the p-value against each candidate; NaN if it failed.
+    p_values: Array | None = None
 
     @classmethod
     def of(cls, race: Race, record: Record, losses: Array | None = None) -> Standing:
@@ -62,10 +66,14 @@ class Standing(Record):
         racing = race.racing
         leader = None
         if len(racing):
-            leader = int(racing[race.losses[0, racing].argmin()])
+            leader = int(racing[ranking.losses[0, racing].argmin()])
         benchmark_log_e = None
         if race.options.benchmark is not None:
             benchmark_log_e = race.benchmark_log_e[0].copy()
+        p_values = None
+        if ranking.p_values is not None:
+            p_values = ranking.p_values[0]
+            p_values[list(race.failures)] = np.nan
         candidate_steps = race.candidate_steps[0].tolist()
         out = ranking.is_out[0].nonzero()[0].tolist()
         return cls(
@@ -82,6 +90,7 @@ class Standing(Record):
             frozen_log_e=race.frozen_log_e[0, racing],
             merged_log_e=race.merged_log_e[0].copy(),
             benchmark_log_e=benchmark_log_e,
+            p_values=p_values,
         )
 
     @property
@@ -93,14 +102,62 @@ class Standing(Record):
         """Return each candidate's mean score on its own steps, or as projected."""
         if self.draws is not None:
             return self.draws.projected
+        if self.final is not None:
+            return self.final.mean_scores[0].diagonal()
         return np.array([self.scores_of(i).mean for i in range(len(self.names))])
 
     def gaps_to_best(self) -> Array:
         """Return each candidate's mean score less the best's, on shared steps."""
         if self.draws is not None:
             return self.draws.projected - self.draws.projected[self.best]
+        if self.final is not None:
+            return self.final.gaps[0, :, self.best]
         everyone = range(len(self.names))
         return np.array([self.differences(i, self.best).mean for i in everyone])
+
+    @property
+    def fewest_steps(self) -> int:
+        """The steps that `min_steps` and any wait ask for; huge if the wait goes on."""
+        return max(self.options.fewest_steps, int(self.wait.n_steps[0]))
+
+    @property
+    def dropped_early(self) -> list[int]:
+        """The candidates that the e-values dropped before the window had ended."""
+        staying = {*self.racing.tolist(), *self.failures}
+        return [i for i in self.ranking if i not in staying]
+
+    def gap_intervals(self) -> tuple[Array, Array]:
+        """Return the final test's interval for each of `gaps_to_best`, or else NaN."""
+        assert self.final is not None
+        lowest_gaps = self.final.lowest_gaps[0]
+        lower, upper = lowest_gaps[:, self.best].copy(), -lowest_gaps[self.best]
+        lower[self.best] = upper[self.best] = 0.0
+        return lower, upper
+
+    def relative_scores(self) -> Array:
+        """Return each mean score over the benchmark's or the best's, on shared rows.
+
+        A ratio of scores that can be negative means nothing, and is NaN.
+        """
+        assert self.final is not None
+        reference, benchmark = self.best, self.options.benchmark
+        if benchmark is not None:
+            reference = self.names.index(benchmark)
+        means = self.final.mean_scores[0]
+        if self.root is None or (means < 0).any():
+            return np.full(len(self.names), np.nan)
+        scores, reference_scores = means[:, reference], means[reference]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(scores == reference_scores, 1.0, scores / reference_scores)
+
+    def group_p_value(self) -> float:
+        """Return the final test's p-value for "the best is not really the best"."""
+        assert self.p_values is not None
+        rivals = [i for i in self.ranking[1:] if i not in self.failures]
+        if not rivals:
+            return 1.0
+        is_racing = np.isin(rivals, self.racing)
+        return float(group_p_values(self.p_values[rivals], is_racing, self.options))
 
     def pair(self, first: Hashable = None, second: Hashable = None) -> tuple[int, int]:
         """Return the places of two named candidates.
@@ -138,20 +195,23 @@ class Standing(Record):
         """
         if self.benchmark_log_e is None or self.options.tolerance:
             return None
-        if self.n_steps < self.options.min_steps:
+        if self.n_steps < self.fewest_steps:
             return []
         benchmark = self.names.index(self.options.benchmark)
         rivals = np.delete(np.arange(len(self.names)), benchmark)
         adjusted_log_e = closure(self.benchmark_log_e[rivals, None])[:, 0]
         boundary = self.options.boundaries(len(self.names))[benchmark]
-        at_boundary = rivals[adjusted_log_e >= np.log(boundary)]
-        return [
-            rival
-            for rival in self.ranking
-            if rival in at_boundary
-            and rival not in self.failures
-            and self.differences(benchmark, rival).mean > 0
-        ]
+        is_shown = adjusted_log_e >= np.log(boundary)
+        if self.final is None:
+            gaps = np.array([self.differences(benchmark, int(i)).mean for i in rivals])
+        else:
+            gaps = self.final.gaps[0, benchmark, rivals]
+            if benchmark in self.racing:
+                p_values = holm(self.final.p_values[0, benchmark, rivals])
+                level = self.options.final_levels(len(self.names))[benchmark]
+                is_shown = p_values <= level
+        better = rivals[is_shown & (gaps > 0)]
+        return [i for i in self.ranking if i in better and i not in self.failures]
 
     def combination(self) -> dict[int, float]:
         """Return a weight for each member of the confidence set; they add up to 1.

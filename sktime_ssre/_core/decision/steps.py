@@ -32,6 +32,10 @@ class ByHorizon(NamedTuple):
     #: The origin of each fold, and that of the fold after it, (n_folds,).
     origins: Array
     next_origins: Array
+    #: Which columns of y have an outcome, (n_folds, n_horizons, n_columns), and the
+    #: share of the columns' weight that those have, (n_folds, n_horizons).
+    is_observed: Array
+    observed_shares: Array
 
 
 class Steps(NamedTuple):
@@ -45,8 +49,10 @@ class Steps(NamedTuple):
     stakes: Array | None = None
     #: (n_steps,); True where a step only sets the scale of later bets.
     idle: Array | None = None
-    #: The same steps in detail, if they are folds that are summed by target time.
+    #: The same steps in detail, if they are to be summed by target time.
     by_horizon: ByHorizon | None = None
+    #: (n_steps, 2); the steps' `seasons.stretches`, while a race waits for a season.
+    stretches: Array | None = None
 
     @property
     def weighted_scores(self) -> Array:

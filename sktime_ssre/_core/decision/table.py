@@ -11,7 +11,9 @@ import pandas as pd
 
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.options import DecisionOptions
+from sktime_ssre._core.decision.runs import run_starts
 from sktime_ssre._core.decision.scorer import Scorer
+from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.scores.base import Score
 from sktime_ssre._core.scores.history import Extremes
 
@@ -47,6 +49,8 @@ class ForecastTable:
     past: Extremes | None
     #: Whether the steps are series, each given an origin of its own, and not times.
     of_series: bool
+    #: The number of each row's series. Only a final test needs it.
+    series: Array | None = None
 
     @cached_property
     def is_scored(self) -> Array:
@@ -66,6 +70,18 @@ class ForecastTable:
     def entrants(self) -> Array:
         """Mark the (n_groups, n_candidates) that have any scored forecast."""
         return np.logical_or.reduceat(self.is_scored, self.bounds[:-1], axis=1).T
+
+    def warms_up_throughout(self) -> Array:
+        """Mark the rows of the groups in which every fold only sets the scale."""
+        assert self.past is not None
+        row_groups = np.repeat(np.arange(len(self.bounds) - 1), np.diff(self.bounds))
+        fold_starts = run_starts(row_groups, self.origins)
+        is_scored = self.is_scored.any(axis=0)
+        is_idle = is_scored & (self.past.n_observed[:, 0] < WARM_UP)
+        fold_has_bet = np.logical_or.reduceat(is_scored, fold_starts)
+        fold_has_bet &= ~np.logical_or.reduceat(is_idle, fold_starts)
+        n_bets = np.bincount(row_groups[fold_starts], fold_has_bet)
+        return (n_bets == 0)[row_groups]
 
     def check(self, describe_row: Callable[[int], str]) -> None:
         """Raise a ValueError for an outcome or a forecast that has no score."""

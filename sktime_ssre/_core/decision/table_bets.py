@@ -15,7 +15,7 @@ from sktime_ssre._core.decision.options import DecisionOptions
 from sktime_ssre._core.decision.pairs import reversed_pairs
 from sktime_ssre._core.decision.runs import run_starts
 from sktime_ssre._core.decision.table_sums import TableSums
-from sktime_ssre._core.evidence.base import Bets, Rule
+from sktime_ssre._core.evidence.base import Bets, Projection, Rule
 
 #: The pairs times steps that a rule takes in one call, and the fewest steps.
 _CHUNK_SIZE = 2**14
@@ -95,6 +95,21 @@ class TableBets:
         steps_by_pair = np.tile(bet_steps, (len(pairs), 1))
         rule, _ = self._run_rule(pairs, steps_by_pair, is_idle, self.overlaps[0])
         return rule
+
+    def unguarded_after(self, pairs: Array, n_steps: int) -> Projection:
+        """Return the wealth of some pairs of the first group, after its first steps.
+
+        The pairs may skip different steps. A skipped step is taken as one without a
+        difference, which would mislead the guard, but leaves the wealth as it is.
+        """
+        rule = self.options.new_rule(len(pairs), self.root)
+        if len(pairs) and n_steps:
+            steps = np.tile(np.arange(n_steps), (len(pairs), 1))
+            bets = self._bets(pairs, steps, np.zeros(n_steps, dtype=bool))
+            has_bet = self.steps.idle[0, pairs, :n_steps] == 0
+            differences = np.where(has_bet, bets.difference, 0)
+            rule.advance(bets._replace(difference=differences), self.overlaps[0])
+        return rule.projection()._replace(limit=None)
 
     def _run_rule(
         self, pairs: Array, steps: Array, is_idle: Array, overlap: float

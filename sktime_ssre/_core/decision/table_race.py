@@ -13,10 +13,12 @@ from sktime_ssre._core.decision.lead import SharedGaps
 from sktime_ssre._core.decision.pairs import ordered_pairs, reversed_pairs
 from sktime_ssre._core.decision.race import Race
 from sktime_ssre._core.decision.record import Record
+from sktime_ssre._core.decision.seasons import DAY, Wait, clock_seconds, stretches
 from sktime_ssre._core.decision.standing import Standing
 from sktime_ssre._core.decision.table import ForecastTable
 from sktime_ssre._core.decision.table_bets import TableBets
-from sktime_ssre._core.decision.table_sums import sum_groups
+from sktime_ssre._core.decision.table_sums import score_groups, sum_into_steps
+from sktime_ssre._core.decision.table_window import final_test_of
 from sktime_ssre._core.decision.weights import weigh
 from sktime_ssre._core.evidence.base import WARM_UP
 
@@ -63,7 +65,14 @@ class TableRace(Race):
         self.table = table
         self.groups = groups
         self.entrants = entrants
-        self.sums = sum_groups(table, groups, entrants)
+        forecasts = score_groups(table, groups, entrants)
+        self.sums = sum_into_steps(table, forecasts)
+        if self.wait.goes_on:
+            self.wait = self._whole_wait()
+        if options.final_test:
+            final = final_test_of(table, groups, entrants, forecasts, self.tolerances)
+            self.conclude(final)
+        del forecasts  # The bets need the memory.
         self.bets = TableBets(self.sums, options, table.score.root)
 
         by_rule_step, self.omega = self.bets.of_all_pairs()
@@ -75,9 +84,9 @@ class TableRace(Race):
         """Return what backs the risk in each group."""
         is_idle = (self.sums.by_fold.idle > 0).any(axis=1)
         warmed_up = np.count_nonzero(is_idle & self._is_used(), axis=1) > 0
-        rule, exact = self.options.rule_type, self.table.scorer.exact
+        options, exact = self.options, self.table.scorer.exact
         return [
-            guarantee_of(rule, schedule, exact_stakes=exact, warmed_up=had_warm_up)
+            guarantee_of(options, schedule, exact_stakes=exact, warmed_up=had_warm_up)
             for schedule, had_warm_up in zip(
                 self.sums.schedules, warmed_up, strict=True
             )
@@ -85,7 +94,10 @@ class TableRace(Race):
 
     def mean_scores(self, candidates: Array) -> Array:
         """Return the mean score of one candidate in each group, on the folds used."""
-        scores = self.sums.scores[np.arange(len(self.groups)), candidates]
+        groups = np.arange(len(self.groups))
+        if self.final is not None:
+            return self.final.mean_scores[groups, candidates, candidates]
+        scores = self.sums.scores[groups, candidates]
         weights = self.sums.weights * (self._is_used() & ~np.isnan(scores))
         with np.errstate(invalid="ignore"):
             return weigh(scores, weights).sum(axis=1) / weights.sum(axis=1)
@@ -106,11 +118,13 @@ class TableRace(Race):
         coverage = self._coverage()
         shared_differences = projection = stakes = None
         time_scores = np.empty((0, len(self.names)))
+        racing_pairs = np.flatnonzero(pairs.within(self.is_racing[0]))
+        n_rule_steps = self.sums.n_settled[0, n_folds - 1]
         if coverage.min() < 1:
             shared_differences = self._shared_differences(has_bet)
+            if self.options.evidence == "guarded" and self.final is None:
+                projection = self.bets.unguarded_after(racing_pairs, n_rule_steps)
         else:
-            racing_pairs = np.flatnonzero(pairs.within(self.is_racing[0]))
-            n_rule_steps = self.sums.n_settled[0, n_folds - 1]
             rule = self.bets.rule_after(racing_pairs, n_rule_steps)
             projection, stakes = rule.projection(), rule.typical_stakes()
             if self.sums.by_time is not None:
@@ -128,10 +142,22 @@ class TableRace(Race):
             omega=self.omega,
             projection=projection,
             stakes=stakes,
+            wait=self.wait,
+            final=self.final,
             coverage=coverage,
             shared_differences=shared_differences,
         )
         return Standing.of(self, record)
+
+    def _whole_wait(self) -> Wait:
+        """Return each group's wait for a whole day, after all its folds."""
+        seconds = None if self.table.of_series else clock_seconds(self.table.labels)
+        folds = None
+        if seconds is not None:
+            folds = stretches(seconds[self.sums.first_targets], DAY)
+        by_fold = self.sums.by_fold
+        has_bet = ((by_fold.weights > 0) & (by_fold.idle == 0)).any(axis=1)
+        return self.wait.after(folds, has_bet, self.group_steps)
 
     def _differences(self) -> Array:
         """Return the weighted score differences, (n_groups, n_pairs, n_folds)."""

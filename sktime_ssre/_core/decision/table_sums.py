@@ -13,7 +13,7 @@ import numpy as np
 
 from sktime_ssre._core.common import Array, spans
 from sktime_ssre._core.decision.pairs import ordered_pairs
-from sktime_ssre._core.decision.runs import run_starts, run_sums
+from sktime_ssre._core.decision.runs import SideBySide, run_starts, run_sums
 from sktime_ssre._core.decision.schedule import Schedule
 from sktime_ssre._core.decision.table import ForecastTable, in_chunks
 from sktime_ssre._core.decision.target_times import TargetTimes
@@ -61,7 +61,7 @@ class TableSums(NamedTuple):
         return self.by_fold if self.by_time is None else self.by_time
 
 
-class _RowSums(NamedTuple):
+class RowSums(NamedTuple):
     """Sums over runs of rows, with a last axis for the runs."""
 
     #: The fields of `PairSteps`, (4, n_pairs, n_runs), over the rows that a pair
@@ -73,56 +73,61 @@ class _RowSums(NamedTuple):
     weights: Array
     counts: Array
 
-    def joined(self, starts: Array) -> _RowSums:
+    def joined(self, starts: Array) -> RowSums:
         """Return the sums over longer runs, which begin at some of these."""
-        return _RowSums(*(run_sums(sums, starts) for sums in self))
+        return RowSums(*(run_sums(sums, starts) for sums in self))
 
     def pair_means(self) -> Array:
         """Return `pair_terms` as means over the shared rows; 0 if there are none."""
         return self.pair_terms / np.maximum(self.pair_counts, 1)
 
 
-class _SideBySide:
-    """Lays out steps that are sorted by group with a row for each group."""
+class ScoredForecasts(NamedTuple):
+    """The forecasts of some groups, sorted by group, origin and target."""
 
-    def __init__(self, groups: Array, n_groups: int) -> None:
-        #: The group of each step, and its place within that group, (n_steps,).
-        self.groups = groups
-        #: Where each group's steps begin, and where the last one's end.
-        self.bounds = np.searchsorted(groups, np.arange(n_groups + 1))
-        self.places = np.arange(len(groups)) - self.bounds[groups]
+    #: Each one's group, as a place among those groups, and its rows, (n_forecasts,).
+    groups: Array
+    origins: Array
+    targets: Array
+    sums: RowSums
 
-    def padded(self, values: Array) -> Array:
-        """Turn (..., n_steps) into (..., n_groups, most_steps), padded with zeros."""
-        n_groups, most_steps = len(self.bounds) - 1, self.places.max() + 1
-        shape = (*values.shape[:-1], n_groups, most_steps)
-        if n_groups * most_steps == len(self.groups):
-            return values.reshape(shape)
-        padded = np.zeros(shape, values.dtype)
-        padded[..., self.groups, self.places] = values
-        return padded
-
-    def pair_steps(self, pair_terms: Array) -> PairSteps:
-        """Return (4, n_pairs, n_steps) terms as the fields of `PairSteps`."""
-        return PairSteps(*self.padded(pair_terms).swapaxes(1, 2))
+    def where(self, is_kept: Array) -> ScoredForecasts:
+        """Return the marked forecasts."""
+        if is_kept.all():
+            return self
+        return ScoredForecasts(
+            self.groups[is_kept],
+            self.origins[is_kept],
+            self.targets[is_kept],
+            RowSums(*(sums[..., is_kept] for sums in self.sums)),
+        )
 
 
-def sum_groups(table: ForecastTable, groups: Array, entrants: Array) -> TableSums:
+def score_groups(
+    table: ForecastTable, groups: Array, entrants: Array
+) -> ScoredForecasts:
     """Score some groups of a table, for the candidates that have entered them."""
     rows, row_groups = spans(table.bounds[groups], table.bounds[groups + 1])
-    forecast_starts = run_starts(row_groups, table.origins[rows], table.targets[rows])
-    by_forecast = _sum_rows(table, rows, forecast_starts, entrants)
-    forecast_groups = row_groups[forecast_starts]
-    origins = table.origins[rows[forecast_starts]]
-    targets = table.targets[rows[forecast_starts]]
+    starts = run_starts(row_groups, table.origins[rows], table.targets[rows])
+    return ScoredForecasts(
+        groups=row_groups[starts],
+        origins=table.origins[rows[starts]],
+        targets=table.targets[rows[starts]],
+        sums=_sum_rows(table, rows, starts, entrants),
+    )
 
+
+def sum_into_steps(table: ForecastTable, forecasts: ScoredForecasts) -> TableSums:
+    """Sum the forecasts of some groups into the steps of their races."""
+    forecast_groups, origins, targets, by_forecast = forecasts
+    n_groups = forecast_groups[-1] + 1
     fold_starts = run_starts(forecast_groups, origins)
     fold_ends = np.append(fold_starts[1:], len(targets)) - 1
     fold_origins = origins[fold_starts]
-    folds = _SideBySide(forecast_groups[fold_starts], len(groups))
+    folds = SideBySide(forecast_groups[fold_starts], n_groups)
     by_fold = by_forecast.joined(fold_starts)
     if table.of_series:
-        schedules = [Schedule.of_overlap(1)] * len(groups)
+        schedules = [Schedule.of_overlap(1)] * n_groups
     else:
         schedules = _schedules(folds, fold_origins, forecast_groups, targets - origins)
 
@@ -132,7 +137,7 @@ def sum_groups(table: ForecastTable, groups: Array, entrants: Array) -> TableSum
     if table.options.rule_type.by_target_time and n_horizons.max() > 1:
         times = TargetTimes(forecast_groups, targets)
         time_terms = times.sums(by_forecast.pair_means()) / n_horizons[times.groups]
-        by_time = _SideBySide(times.groups, len(groups)).pair_steps(time_terms)
+        by_time = _pair_steps(SideBySide(times.groups, n_groups), time_terms)
         next_targets = _next_first_targets(folds, fold_origins, schedules)
         n_settled = times.n_settled(folds.groups, next_targets)
 
@@ -142,7 +147,7 @@ def sum_groups(table: ForecastTable, groups: Array, entrants: Array) -> TableSum
     return TableSums(
         schedules=schedules,
         n_folds=np.diff(folds.bounds),
-        by_fold=folds.pair_steps(by_fold.pair_means()),
+        by_fold=_pair_steps(folds, by_fold.pair_means()),
         by_time=by_time,
         n_settled=folds.padded(n_settled),
         scores=folds.padded(mean_scores).swapaxes(0, 1),
@@ -152,13 +157,18 @@ def sum_groups(table: ForecastTable, groups: Array, entrants: Array) -> TableSum
     )
 
 
+def _pair_steps(steps: SideBySide, pair_terms: Array) -> PairSteps:
+    """Return (4, n_pairs, n_steps) terms as the fields of `PairSteps`."""
+    return PairSteps(*steps.padded(pair_terms).swapaxes(1, 2))
+
+
 def _sum_rows(
     table: ForecastTable, rows: Array, starts: Array, entrants: Array
-) -> _RowSums:
+) -> RowSums:
     """Score some rows a chunk at a time, and sum the runs that begin at `starts`."""
     n_pairs = len(entrants) * (len(entrants) - 1)
     by_pair, by_candidate = (n_pairs, len(starts)), (len(entrants), len(starts))
-    sums = _RowSums(
+    sums = RowSums(
         pair_terms=np.zeros((len(PairSteps._fields), *by_pair)),
         pair_counts=np.zeros(by_pair),
         scores=np.zeros(by_candidate),
@@ -177,7 +187,7 @@ def _sum_rows(
     return sums
 
 
-def _score_rows(table: ForecastTable, rows: Array, entrants: Array) -> _RowSums:
+def _score_rows(table: ForecastTable, rows: Array, entrants: Array) -> RowSums:
     """Return what each row adds to the sums."""
     pairs = ordered_pairs(len(entrants))
     past = None if table.past is None else table.past.at_origins(rows)
@@ -200,7 +210,7 @@ def _score_rows(table: ForecastTable, rows: Array, entrants: Array) -> _RowSums:
         weights=is_shared * weights,
         idle=is_shared & is_warming_up,
     )
-    return _RowSums(
+    return RowSums(
         pair_terms=np.array(pair_terms, dtype=float),
         pair_counts=is_shared.astype(float),
         scores=weigh(scores, is_scored * scaled_weights),
@@ -210,7 +220,7 @@ def _score_rows(table: ForecastTable, rows: Array, entrants: Array) -> _RowSums:
 
 
 def _schedules(
-    folds: _SideBySide, fold_origins: Array, forecast_groups: Array, horizons: Array
+    folds: SideBySide, fold_origins: Array, forecast_groups: Array, horizons: Array
 ) -> list[Schedule]:
     """Return each group's schedule, from the group and horizon of each forecast."""
     n_groups = len(folds.bounds) - 1
@@ -236,7 +246,7 @@ def _schedules(
 
 
 def _next_first_targets(
-    folds: _SideBySide, origins: Array, schedules: list[Schedule]
+    folds: SideBySide, origins: Array, schedules: list[Schedule]
 ) -> Array:
     """Return, for each fold, the first row that the fold after it forecasts.
 

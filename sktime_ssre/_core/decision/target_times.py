@@ -34,7 +34,7 @@ class TargetTimes:
         keys = self._key(groups, targets)
         self._order = np.argsort(keys, kind="stable")
         self._starts = run_starts(keys[self._order])
-        first_forecasts = self._order[self._starts]
+        self._first_forecasts = first_forecasts = self._order[self._starts]
         self._keys = keys[first_forecasts]
         #: The group and the row of each time, (n_times,).
         self.groups = groups[first_forecasts]
@@ -63,6 +63,13 @@ class TargetTimes:
         stops = self._key(groups, np.clip(next_targets, self._first_row, spare_row))
         starts = groups * self._rows_per_group
         return np.searchsorted(self._keys, stops) - np.searchsorted(self._keys, starts)
+
+    def n_known(self, origins: Array) -> Array:
+        """Return how many of its group's times were known when each was first forecast.
+
+        `origins` is (n_forecasts,), and the result (n_times,).
+        """
+        return self.n_settled(self.groups, origins[self._first_forecasts] + 1)
 
     def _key(self, groups: Array, rows: Array) -> Array:
         return groups * self._rows_per_group + rows - self._first_row

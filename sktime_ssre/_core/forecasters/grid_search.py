@@ -85,6 +85,11 @@ class SequentialGridSearchCV(BaseSelector):
     {combine}
     {order}
     {random_state}
+    final_test : bool, default=False
+        {final_test.text}
+        Under `stop_early`, candidates are still dropped on the way, but only at four
+        times the usual boundary, and not within the calendar's first season. `update`
+        then only moves the winner on.
 
     Attributes
     ----------
@@ -187,7 +192,7 @@ class SequentialGridSearchCV(BaseSelector):
         omega: float | Sequence[float] | str | None = None,
         beta: float | tuple[float, float] = 0.1,
         benchmark: dict[str, object] | str | None = None,
-        min_steps: int = 1,
+        min_steps: int | None = None,
         stop_early: bool = True,
         tolerance: float = 0.0,
         simultaneous: bool = False,
@@ -199,6 +204,7 @@ class SequentialGridSearchCV(BaseSelector):
         combine: bool = False,
         order: str = "time",
         random_state: RandomState = None,
+        final_test: bool = False,
     ) -> None:
         self.forecaster = forecaster
         self.cv = cv
@@ -234,6 +240,7 @@ class SequentialGridSearchCV(BaseSelector):
         self.combine = combine
         self.order = order
         self.random_state = random_state
+        self.final_test = final_test
         super().__init__()
 
     def __dynamic_tags__(self) -> None:

@@ -92,8 +92,7 @@ class PanelAttributes:
     def table(self, rows: list[GroupRow], index: pd.Index) -> pd.DataFrame:
         """Return some rows as a `selection_`."""
         setup = self.panel.setup
-        rate = setup.decision.discovery_rate(len(setup.names))
-        return table_of_groups(rows, index, rate)
+        return table_of_groups(rows, index, setup.decision, len(setup.names))
 
     def _of_series(self) -> dict[Hashable, SelectionAttributes]:
         """Return the attributes of each series that has not failed."""

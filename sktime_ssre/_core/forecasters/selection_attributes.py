@@ -151,6 +151,10 @@ class SelectionAttributes:
         # Random order tests no lead, and the race's evidence is not about a champion
         # that a monitor has brought in since.
         has_evidence = standing.draws is None and self.selection.best == standing.best
+        log_e, p_value = 0.0, 1.0
+        if rivals and has_evidence:
+            log_e = standing.last_log_e[rivals].min()
+            p_value = 1.0 if standing.final is None else standing.group_p_value()
         return GroupRow(
             best_name=self.best_name_,
             decided=result.decided,
@@ -159,7 +163,8 @@ class SelectionAttributes:
             best_score=self.best_score_,
             confidence_set=result.confidence_set,
             guarantee=result.guarantee,
-            log_e=standing.last_log_e[rivals].min() if rivals and has_evidence else 0.0,
+            log_e=log_e,
+            p_value=p_value,
         )
 
     def _with_error_score(self, scores: pd.Series | list[float]) -> Array:

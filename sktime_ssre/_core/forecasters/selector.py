@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from typing_extensions import Self
 
 #: These came after the first release, whose programs may have candidates so named.
-_LATER_PARAMETERS = {"combine", "order", "random_state"}
+_LATER_PARAMETERS = {"combine", "order", "random_state", "final_test"}
 
 
 @described
@@ -61,6 +61,11 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
     {combine}
     {order}
     {random_state}
+    final_test : bool, default=False
+        {final_test.text}
+        Under `stop_early`, candidates are still dropped on the way, but only at four
+        times the usual boundary, and not within the calendar's first season. `update`
+        then only moves the winner on.
 
     Attributes
     ----------
@@ -135,7 +140,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         omega: float | Sequence[float] | str | None = None,
         beta: float | tuple[float, float] = 0.1,
         benchmark: str | None = None,
-        min_steps: int = 1,
+        min_steps: int | None = None,
         stop_early: bool = True,
         tolerance: float = 0.0,
         simultaneous: bool = False,
@@ -151,6 +156,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         combine: bool = False,
         order: str = "time",
         random_state: RandomState = None,
+        final_test: bool = False,
     ) -> None:
         self.forecasters = forecasters
         self.cv = cv
@@ -179,6 +185,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         self.combine = combine
         self.order = order
         self.random_state = random_state
+        self.final_test = final_test
         super().__init__()
 
     def __dynamic_tags__(self) -> None:

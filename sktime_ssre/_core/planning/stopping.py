@@ -149,7 +149,7 @@ def plan_stopping(
     check_count("n_runs", n_runs)
     if (pilot is None) == (effect is None):
         raise ValueError("Pass either a pilot or an effect.")
-    for name in ("benchmark", "support", "stop_early"):
+    for name in ("benchmark", "support", "stop_early", "final_test"):
         if name in options:
             raise ValueError(f"{name} has no place in a plan; leave it out.")
 
@@ -179,7 +179,7 @@ def _simulated_race(
 ) -> SeriesRace:
     """Return a race that has run until it was decided, or through all the folds."""
     n_steps = n_folds * model.steps_per_fold
-    options = replace(options, min_steps=options.min_steps * model.steps_per_fold)
+    options = replace(options, min_steps=options.fewest_steps * model.steps_per_fold)
     race = SeriesRace(["worse", "better"], options, model.schedule, model.root)
     while race.n_steps < n_steps and not race.finished:
         n_new = min(_CHUNK, n_steps - race.n_steps)
@@ -203,7 +203,9 @@ def _standing_of(pilot: object) -> Standing:
 def _options_after(pilot: Standing, changes: Mapping[str, object]) -> DecisionOptions:
     """Return a pilot's options for a race of its runner-up and its winner."""
     options = pilot.options.by_name()
-    options.update(benchmark=None, stop_early=True)
+    options.update(benchmark=None, stop_early=True, final_test=False)
+    if 0 < pilot.wait.n_steps[0] <= pilot.n_steps and pilot.options.waits_for_a_day:
+        options["min_steps"] = pilot.fewest_steps  # A new test would wait as long.
     runner_up, winner = pilot.pair()
     if runner_up > winner:
         options["beta"] = pilot.options.beta[::-1]  # In a plan the worse comes first.

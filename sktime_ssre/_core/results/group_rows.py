@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import LARGEST_LOG
+from sktime_ssre._core.decision.options import DecisionOptions
 from sktime_ssre._core.evidence.merging import q_values
+from sktime_ssre._core.evidence.p_values import benjamini_hochberg
 
 
 class GroupRow(NamedTuple):
@@ -24,6 +26,8 @@ class GroupRow(NamedTuple):
     guarantee: str | None
     #: The log of the e-value against the winner's closest rival.
     log_e: float
+    #: The p-value for "the winner is not the best"; it counts only in a final test.
+    p_value: float = 1.0
     error: str | None = None
 
     @classmethod
@@ -42,13 +46,19 @@ class GroupRow(NamedTuple):
         )
 
 
-def table_of_groups(rows: list[GroupRow], index: pd.Index, rate: float) -> pd.DataFrame:
-    """Return a row per group, marking the discoveries at a false discovery rate."""
+def table_of_groups(
+    rows: list[GroupRow], index: pd.Index, options: DecisionOptions, n_candidates: int
+) -> pd.DataFrame:
+    """Return a row per group, marking the discoveries among the decisions."""
     table = pd.DataFrame(rows, index=index)
     errors = table.pop("error")
     log_e = table.pop("log_e").to_numpy()
+    p_values = table.pop("p_value").to_numpy()
     table["e_value"] = np.exp(np.minimum(log_e, LARGEST_LOG))
-    table["q_value"] = q_values(log_e)
+    table["q_value"] = (
+        benjamini_hochberg(p_values) if options.final_test else q_values(log_e)
+    )
+    rate = options.discovery_rate(n_candidates)
     table["discovery"] = (table["q_value"] <= rate) & table["decided"]
     table["error"] = errors
     return table

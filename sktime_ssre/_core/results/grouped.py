@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from sktime_ssre._core.decision.final_test import group_p_values
 from sktime_ssre._core.decision.labelled_table import TOO_FEW, LabelledTable
 from sktime_ssre._core.decision.ranking import rank
 from sktime_ssre._core.decision.table_race import TableRace, races_of
@@ -40,6 +41,9 @@ class GroupedResult(Saved):
     groups, the e-BH procedure marks those with the ``r`` largest, for the largest ``r``
     at which each is at least ``m / (r * rate)``, where ``rate = beta / (1 - beta)``.
 
+    Under ``final_test=True``, a group's p-value is twice that against its winner's
+    closest rival, and the procedure is Benjamini and Hochberg's, at the same rate.
+
     References
     ----------
     - Wang and Ramdas (2022). False discovery rate control with e-values. Journal of the
@@ -67,8 +71,8 @@ class GroupedResult(Saved):
     def table(self) -> pd.DataFrame:
         """A row per group, with the columns of a selector's ``selection_``.
 
-        ``discovery`` marks the decisions that pass the e-BH procedure. It has most
-        power with ``stop_early=False``.
+        ``discovery`` marks the decisions that pass false discovery control. It has most
+        power with ``final_test=True``.
         """
         keys, table = self._content.keys, self._content.table
         rows = [GroupRow.failed(TOO_FEW)] * len(keys)
@@ -76,8 +80,7 @@ class GroupedResult(Saved):
             groups = race.groups.tolist()
             for group, row in zip(groups, self._rows_of(race), strict=True):
                 rows[group] = row
-        rate = table.options.discovery_rate(len(table.names))
-        return table_of_groups(rows, keys, rate)
+        return table_of_groups(rows, keys, table.options, len(table.names))
 
     def summary(self) -> str:
         """Say in plain words who won where, and how sure that is.
@@ -85,7 +88,7 @@ class GroupedResult(Saved):
         Returns
         -------
         str
-            The verdict, its grounds and a table.
+            The verdict, a table of the candidates, and the grounds.
         """
         return words.as_text(*grouped_summary(self._content, self.table), ".table")
 
@@ -133,6 +136,11 @@ class GroupedResult(Saved):
         # Lists, because reading an array one entry at a time is slow.
         best_scores = (race.mean_scores(best) ** self._content.exponent).tolist()
         log_e = np.take_along_axis(race.log_e, rivals, axis=1).min(axis=1).tolist()
+        p_values = [1.0] * len(best)
+        if ranking.p_values is not None:
+            of_rivals = np.take_along_axis(ranking.p_values, rivals, axis=1)
+            is_racing = np.take_along_axis(race.is_racing, rivals, axis=1)
+            p_values = group_p_values(of_rivals, is_racing, race.options).tolist()
         is_decided, n_steps = ranking.is_decided.tolist(), race.group_steps.tolist()
         in_set = ranking.in_set.tolist()
         last_targets = list(table.labels[race.last_targets()])
@@ -148,4 +156,5 @@ class GroupedResult(Saved):
                 confidence_set=list(compress(names, in_set[group])),
                 guarantee=guarantees[group],
                 log_e=log_e[group],
+                p_value=p_values[group],
             )

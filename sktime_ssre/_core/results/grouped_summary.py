@@ -8,73 +8,110 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.decision.labelled_table import TOO_FEW, LabelledTable
+from sktime_ssre._core.decision.seasons import clock_seconds, season_of_index
 from sktime_ssre._core.decision.table import ForecastTable
-from sktime_ssre._core.results.summary import GUARANTEES, whom_it_covers
-from sktime_ssre._core.results.words import counted, percent
+from sktime_ssre._core.results.risk import ONE_LOOK, explain_guarantee
+from sktime_ssre._core.results.undecided import offer_of_a_final_test
+from sktime_ssre._core.results.words import Ground, counted, percent
 
 
 def grouped_summary(
-    grouped: LabelledTable, rows_by_group: pd.DataFrame
-) -> tuple[str, list[tuple[str, str]], pd.DataFrame]:
-    """Return the outcome in one sentence, its grounds, and each candidate's wins."""
-    decided, found = rows_by_group[["decided", "discovery"]].sum()
-    outcome = (
-        f"{decided:,} of {counted(len(rows_by_group), 'group')} decided; {found:,} of "
+    labelled: LabelledTable, rows: pd.DataFrame
+) -> tuple[str, list[Ground], pd.DataFrame]:
+    """Return the outcome in one sentence, its grounds, and each candidate's wins.
+
+    `rows` is `GroupedResult.table`.
+    """
+    n_decided, n_discoveries = rows[["decided", "discovery"]].sum()
+    verdict = (
+        f"{n_decided:,} of {counted(len(rows), 'group')} decided; {n_discoveries:,} of "
         "those pass false discovery control."
     )
-    return (
-        outcome,
-        list(_grounds(grouped, rows_by_group)),
-        _wins(grouped.table, rows_by_group),
-    )
+    return verdict, list(_grounds(labelled, rows)), _wins(labelled.table, rows)
 
 
-def _grounds(
-    grouped: LabelledTable, rows_by_group: pd.DataFrame
-) -> Iterator[tuple[str, str]]:
-    table, options = grouped.table, grouped.table.options
+def _grounds(labelled: LabelledTable, rows: pd.DataFrame) -> Iterator[Ground]:
+    table, options = labelled.table, labelled.table.options
+    n_skipped = int(rows["error"].notna().sum())
+    if not options.final_test and rows["discovery"].sum() + n_skipped < len(rows):
+        yield "Read once", offer_of_a_final_test(options)
+    yield from _season_caveat(table, rows)
     rate = percent(options.discovery_rate(len(table.names)))
-    risk = (
+    yield (
+        "Risk",
         "In each group, a truly best candidate is dropped with chance at most "
         f"{rate}, so some are decided by luck. Among the discoveries, the expected "
-        f"share of such groups is at most {rate}."
+        f"share of such groups is at most {rate}.",
     )
-    risk += whom_it_covers(options, table.of_series)
-    if options.stop_early:
-        risk += " Early stopping leaves few discoveries; stop_early=False finds more."
-    yield "Risk", risk
+    if options.final_test:
+        yield "One look", ONE_LOOK
     if options.tolerance:
         share = percent(options.tolerance)
         yield "Tolerance", f"a winner is within {share} of the best, not better."
     if options.benchmark is not None:
-        yield "Benchmark", _benchmark(table, rows_by_group)
-    for kind, n in rows_by_group["guarantee"].value_counts().items():
-        yield "Guarantee", f"{kind} in {counted(n, 'group')}: {GUARANTEES[kind]}"
-    yield "Score", f"{grouped.score_name}; lower is better."
-    if failed := int(rows_by_group["error"].notna().sum()):
-        yield "Skipped", f"in {counted(failed, 'group')}, {TOO_FEW}."
-    for note in grouped.notes:
+        yield "Benchmark", _benchmark(table, rows)
+    forecasts_overlap = bool((table.targets - table.origins > 1).any())
+    for guarantee, n_groups in rows["guarantee"].value_counts().items():
+        text = explain_guarantee(
+            guarantee, options, forecasts_overlap=forecasts_overlap
+        )
+        yield "Guarantee", f"{guarantee} in {counted(n_groups, 'group')}: {text}"
+    yield "Score", f"{labelled.score_name}; lower is better."
+    if n_skipped:
+        yield "Skipped", f"in {counted(n_skipped, 'group')}, {TOO_FEW}."
+    for note in labelled.notes:
         yield "Note", note
 
 
-def _benchmark(table: ForecastTable, rows_by_group: pd.DataFrame) -> str:
+def _season_caveat(table: ForecastTable, rows: pd.DataFrame) -> Iterator[Ground]:
+    """Count the groups that were decided on less than one season."""
+    season = None if table.of_series else season_of_index(table.labels)
+    is_decided = rows["decided"].to_numpy()
+    if season is None or not is_decided.any():
+        return
+    seconds = clock_seconds(table.labels)
+    decided_at = clock_seconds(rows["decided_at"][is_decided].tolist())
+    assert seconds is not None and decided_at is not None
+    first_targets = table.targets[table.bounds[:-1]][is_decided]
+    spacing = np.ptp(seconds) / (len(seconds) - 1)
+    covered = decided_at - seconds[first_targets] + spacing
+    n_hasty = int((covered < season.length).sum())
+    if n_hasty:
+        cure = "Set min_steps to the number of cutoffs in a"
+        if table.options.final_test:
+            cure = "Test on a window of at least a"
+        yield (
+            "Season",
+            f"in {counted(n_hasty, 'group')} the decision rests on less than one "
+            f"{season.name}, and the rest of the {season.name} may differ. {cure} "
+            f"{season.name}.",
+        )
+
+
+def _benchmark(table: ForecastTable, rows: pd.DataFrame) -> str:
     name = table.options.benchmark
-    entered = table.entrants()[:, table.names.index(name)]
-    kept = np.array(
-        [name in (still_in or ()) for still_in in rows_by_group["confidence_set"]]
-    )
-    dropped = (entered & ~kept & rows_by_group["error"].isna()).sum()
-    absent = "" if entered.all() else f", and absent from {(~entered).sum():,}"
-    return f"{name!r} is dropped in {counted(dropped, 'group')}{absent}."
+    has_entered = table.entrants()[:, table.names.index(name)]
+    is_kept = np.array([name in still_in for still_in in rows["confidence_set"]])
+    n_dropped = (has_entered & ~is_kept & rows["error"].isna()).sum()
+    text = f"{name!r} is dropped in {counted(n_dropped, 'group')}"
+    if not has_entered.all():
+        text += f", and absent from {(~has_entered).sum():,}"
+    return f"{text}."
 
 
-def _wins(table: ForecastTable, rows_by_group: pd.DataFrame) -> pd.DataFrame:
+def _wins(table: ForecastTable, rows: pd.DataFrame) -> pd.DataFrame:
+    """Return a row per candidate, with the number of groups that it won."""
     coverage = table.is_scored.sum(axis=1) / table.is_scored.any(axis=0).sum()
-    rows = []
+    wins = []
     for name, share in zip(table.names, coverage, strict=True):
-        won = rows_by_group[[best == name for best in rows_by_group["best_name"]]]
-        counts = len(won), won["decided"].sum(), won["discovery"].sum()
-        rows.append((str(name), *counts, percent(share)))
-    columns = ["candidate", "chosen", "decided", "discoveries", "coverage"]
-    wins = pd.DataFrame(rows, columns=columns)
-    return wins.sort_values("chosen", ascending=False, kind="stable")
+        won = rows[[best == name for best in rows["best_name"]]]
+        wins.append(
+            {
+                "candidate": str(name),
+                "chosen": len(won),
+                "decided": won["decided"].sum(),
+                "discoveries": won["discovery"].sum(),
+                "coverage": percent(share),
+            }
+        )
+    return pd.DataFrame(wins).sort_values("chosen", ascending=False, kind="stable")

@@ -7,12 +7,13 @@ from collections.abc import Iterator
 from sktime_ssre._core.decision.labelled_standing import LabelledStanding
 from sktime_ssre._core.decision.record import Draws
 from sktime_ssre._core.decision.standing import Standing
-from sktime_ssre._core.results.words import counted, listed, percent
+from sktime_ssre._core.results.words import Ground, counted, listed, percent
 
 
 def verdict(standing: Standing, draws: Draws) -> str:
     """Return the outcome in one sentence."""
-    best, tolerance = f"'{standing.names[standing.best]}'", standing.options.tolerance
+    best = f"'{standing.names[standing.best]}'"
+    tolerance = standing.options.tolerance
     cells = f"{standing.n_steps:,} of {counted(draws.n_cells, 'cell')}"
     if len(standing.confidence_set) > 1:
         tied = listed([standing.names[i] for i in standing.confidence_set])
@@ -27,7 +28,7 @@ def verdict(standing: Standing, draws: Draws) -> str:
     return f"Decided after {cells}: {best} would win the full backtest."
 
 
-def grounds(labelled: LabelledStanding, draws: Draws) -> Iterator[tuple[str, str]]:
+def grounds(labelled: LabelledStanding, draws: Draws) -> Iterator[Ground]:
     """Yield what was settled, at what cost, and how surely."""
     standing = labelled.standing
     nearly = ", up to the tolerance" if standing.options.tolerance else ""

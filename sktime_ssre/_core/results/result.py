@@ -17,7 +17,7 @@ from sktime_ssre._core.evidence.interval import (
     random_order_interval,
 )
 from sktime_ssre._core.results import summary
-from sktime_ssre._core.results.plots import evidence, overview, style
+from sktime_ssre._core.results.plots import evidence, gaps, overview, style
 from sktime_ssre._core.storage import Saved
 
 if TYPE_CHECKING:
@@ -131,7 +131,10 @@ class SelectionResult(Saved):
 
     @cached_property
     def p_values(self) -> pd.DataFrame:
-        """Anytime-valid p-values: one over the largest e-value so far, at most 1."""
+        """Anytime-valid p-values: one over the largest e-value so far, at most 1.
+
+        Those of a final test are in `candidates`.
+        """
         peak = np.maximum.accumulate(self._standing.log_e_values, axis=0)
         return self._frame(np.exp(-np.maximum(peak, 0)))
 
@@ -142,7 +145,7 @@ class SelectionResult(Saved):
 
     @property
     def boundaries(self) -> pd.Series:
-        """The e-value at which each candidate is dropped."""
+        """The e-value at which each is dropped, unless a final test alone decides."""
         names = self._standing.names
         return pd.Series(
             self._standing.options.boundaries(len(names)), index=self._columns
@@ -162,9 +165,19 @@ class SelectionResult(Saved):
         ``gap_to_best``: its mean score less the winner's, on the same steps. In
         random order, both are projected to the full backtest. For a long table,
         ``coverage`` is the share of all forecasts that a candidate has made.
+
+        Under ``final_test=True`` it is a leaderboard. Means then count every forecast
+        equally, and there are four more columns:
+
+        - ``relative_score``: the mean score over the benchmark's, or else the best's,
+          on the forecasts that both made. It is NaN for a score that can be negative.
+        - ``gap_lower`` and ``gap_upper``: a 90% interval for ``gap_to_best``. It is NaN
+          where that pair had no test, as for a candidate that was dropped early.
+        - ``p_value``: against the candidate's being the best, allowing for the number
+          of its rivals. For one that was dropped early, it is 4 over its e-value.
         """
         standing = self._standing
-        mean_scores, gaps = standing.mean_scores(), standing.gaps_to_best()
+        mean_scores, gaps_to_best = standing.mean_scores(), standing.gaps_to_best()
         e_values = np.exp(np.minimum(standing.last_log_e, LARGEST_LOG))
         rows = []
         for candidate in range(len(standing.names)):
@@ -178,13 +191,17 @@ class SelectionResult(Saved):
                     "n_steps": n_steps,
                     "left_at": self._time_of(n_steps) if has_left and n_steps else None,
                     "mean_score": mean_scores[candidate],
-                    "gap_to_best": gaps[candidate],
+                    "gap_to_best": gaps_to_best[candidate],
                     "e_value": e_values[candidate],
                 }
             )
         table = pd.DataFrame(rows, index=self._columns.rename("name"))
         if standing.coverage is not None:
             table["coverage"] = standing.coverage
+        if standing.final is not None:
+            table["relative_score"] = standing.relative_scores()
+            table["gap_lower"], table["gap_upper"] = standing.gap_intervals()
+            table["p_value"] = standing.p_values
         return table
 
     def interval(
@@ -252,20 +269,23 @@ class SelectionResult(Saved):
         Returns
         -------
         str
-            The verdict, its grounds and a table.
+            The verdict, a table of the candidates, and the grounds.
         """
         return summary.as_text(self._content, self.candidates, diebold_mariano)
 
     def plot(
-        self, kind: str = "e_values", *, ax: Axes | None = None, **options: Any
+        self, kind: str | None = None, *, ax: Axes | None = None, **options: Any
     ) -> Axes:
         """Draw the result with matplotlib.
 
         Parameters
         ----------
-        kind : {"e_values", "difference", "race"}, default="e_values"
+        kind : {"e_values", "difference", "race", "gaps"}, optional
             The evidence against each candidate; a pair's cumulative score difference
-            with its interval; or who left the confidence set when.
+            with its interval; who left the confidence set when; or, after a final
+            test, each candidate's gap to the best with its interval. The default is
+            "gaps" after a final test before which nobody was dropped, and otherwise
+            "e_values".
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default, in a new figure.
         **options
@@ -277,7 +297,17 @@ class SelectionResult(Saved):
         matplotlib.axes.Axes
             The axes that were drawn on.
         """
-        check_choice("kind", kind, ("e_values", "difference", "race"))
+        standing = self._standing
+        had_final_test = standing.final is not None
+        if kind is None:
+            is_leaderboard = had_final_test and not standing.dropped_early
+            kind = "gaps" if is_leaderboard else "e_values"
+        check_choice("kind", kind, ("e_values", "difference", "race", "gaps"))
+        if kind == "gaps" and not had_final_test:
+            raise ValueError(
+                'plot("gaps") draws the intervals of a final test. Pass '
+                'final_test=True, or use plot("difference") for one pair.'
+            )
         if self.n_steps == 0:
             raise ValueError("There is nothing to plot before the first step.")
         if kind == "difference":
@@ -285,7 +315,12 @@ class SelectionResult(Saved):
         table, decided = self.candidates, self.decided
         if kind == "race":
             return overview.plot_race(table, self._axis, decided, ax, **options)
+        if kind == "gaps":
+            score_name = self._content.score_name
+            return gaps.plot_gaps(table, self._axis, decided, score_name, ax, **options)
         logs, levels = self.log_e_values.set_axis(self._axis), self.boundaries
+        if had_final_test and not standing.options.stop_early:
+            levels = levels[:0]  # No e-value could have dropped a candidate.
         return evidence.plot_e_values(table, logs, levels, decided, ax, **options)
 
     def __repr__(self) -> str:

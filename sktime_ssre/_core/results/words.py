@@ -1,4 +1,4 @@
-"""Numbers and names as a sentence has them, and a report as text or HTML."""
+"""Numbers and names as a sentence has them, and a summary as text or HTML."""
 
 from __future__ import annotations
 
@@ -6,12 +6,17 @@ import re
 import textwrap
 from collections.abc import Hashable, Iterable, Sequence
 from html import escape
+from typing import TypeAlias
 
 import pandas as pd
 
 #: Lists and tables show this many candidates.
 MOST_ROWS = 12
 _WIDTH = 76
+_INDENT = 11
+
+#: A label of at most nine letters, and a sentence or two that follow it.
+Ground: TypeAlias = tuple[str, str]
 
 
 def listed(names: Sequence[Hashable]) -> str:
@@ -32,26 +37,25 @@ def percent(share: float) -> str:
 
 
 def as_text(
-    verdict: str, grounds: Iterable[tuple[str, str]], table: pd.DataFrame, rest: str
+    verdict: str, grounds: Iterable[Ground], table: pd.DataFrame, full_table: str
 ) -> str:
-    """Return a verdict, its labelled grounds, and a table whose `rest` is elsewhere."""
+    """Return a verdict, a table and the grounds. `full_table` has any hidden rows."""
     lines = textwrap.wrap(verdict, _WIDTH)
+    lines += ["", table.head(MOST_ROWS).to_string(index=False)]
+    if len(table) > MOST_ROWS:
+        lines.append(f"... and {len(table) - MOST_ROWS} more, in {full_table}")
+    lines.append("")
     for label, text in grounds:
         lines += textwrap.wrap(
             text,
             _WIDTH,
-            initial_indent=f"{label}:".ljust(11),
-            subsequent_indent=" " * 11,
+            initial_indent=f"{label}:".ljust(_INDENT),
+            subsequent_indent=" " * _INDENT,
         )
-    lines += ["", table.head(MOST_ROWS).to_string(index=False)]
-    if len(table) > MOST_ROWS:
-        lines.append(f"... and {len(table) - MOST_ROWS} more, in {rest}")
     return "\n".join(lines)
 
 
-def as_html(
-    verdict: str, grounds: Iterable[tuple[str, str]], table: pd.DataFrame
-) -> str:
+def as_html(verdict: str, grounds: Iterable[Ground], table: pd.DataFrame) -> str:
     """Return the same as `as_text` for a notebook, with users' text escaped."""
     terms = "".join(
         f'<dt style="font-weight:bold">{label}</dt>'
@@ -65,6 +69,7 @@ def as_html(
     return (
         '<div class="tex2jax_ignore mathjax_ignore" style="max-width:48em">'
         f"<p><strong>{escape(verdict)}</strong></p>"
+        f'<div style="max-height:24em;overflow:auto">{cells}</div>'
         '<dl style="display:grid;grid-template-columns:max-content auto;gap:.3em 1em">'
-        f'{terms}</dl><div style="max-height:24em;overflow:auto">{cells}</div></div>'
+        f"{terms}</dl></div>"
     )

@@ -37,6 +37,15 @@ class Extremes(NamedTuple):
             self.reach[origins], self.floor[origins], self.n_observed[origins]
         )
 
+    def with_hindsight(self, final: Extremes, origins: slice | Array) -> Extremes:
+        """Return these extremes with, at some origins, the reach and floor of `final`.
+
+        The counts stay as they were, so a warm-up remains one.
+        """
+        reach, floor = self.reach.copy(), self.floor.copy()
+        reach[origins], floor[origins] = final.reach, final.floor
+        return Extremes(reach, floor, self.n_observed)
+
 
 class History:
     """The running extremes of a series, which takes its rows a chunk at a time.

@@ -196,7 +196,7 @@ class CellSampler:
         """Return enough cells to keep a backend busy, with few fitted in vain."""
         options, n_pilot = self.race.options, self.race.pilot
         if options.stop_early:
-            n_surely_needed = max(n_pilot + 1, options.min_steps) - n_drawn
+            n_surely_needed = max(n_pilot + 1, options.fewest_steps) - n_drawn
         else:
             n_surely_needed = max(n_drawn, n_pilot)  # All are, so double the count.
         n_for_a_batch = _BATCH_SECONDS / max(seconds_per_cell, 1e-9)

@@ -137,6 +137,11 @@ def _check_random_order(
 
     if decision.evidence != DecisionOptions.evidence:
         refuse("evidence", "has a rule of its own")
+    if decision.final_test:
+        refuse(
+            "final_test",
+            "scores only a sample of the window, and a final test needs all of it",
+        )
     if decision.benchmark is not None:
         refuse(
             "benchmark",

@@ -146,7 +146,8 @@ class TimeOrderSelection(Selection):
         )
         labelled = labelled._replace(combined=len(self.combination) > 1)
         has_few_steps = standing.n_steps < _FEW_STEPS * standing.schedule.overlap
-        if isinstance(self.data, Pool) and has_few_steps and not standing.decided:
+        is_open = not standing.decided and standing.final is None
+        if isinstance(self.data, Pool) and has_few_steps and is_open:
             return labelled.with_notes(_FEW_STEPS_NOTE)
         return labelled
 
@@ -216,6 +217,9 @@ class TimeOrderSelection(Selection):
             self._forecast_where_needed(task, workers)
             self._take_ready_folds(outcomes.rows(slice(fold - first_fold, None)))
             workers.advance_progress(self.next_fold - fold)
+        n_series = len(self.data.series) if isinstance(self.data, Pool) else 1
+        self.comparison.race.end_window(n_series)
+        self._forget_standing()
 
         for candidate, runner in enumerate(self.runners):
             if procedure.finished or candidate not in procedure.racing:

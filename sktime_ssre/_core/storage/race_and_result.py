@@ -5,7 +5,9 @@ The layouts that use them must have read "candidates".
 
 from __future__ import annotations
 
+from sktime_ssre._core.decision.final_test import FinalTest
 from sktime_ssre._core.decision.schedule import Schedule
+from sktime_ssre._core.decision.seasons import ENDLESS, Wait
 from sktime_ssre._core.storage.fields import (
     Check,
     Field,
@@ -20,6 +22,7 @@ from sktime_ssre._core.storage.kinds import (
     ByCandidate,
     DistinctPlaces,
     Floats,
+    Integers,
     Number,
     OnlyIf,
     OrNone,
@@ -52,6 +55,29 @@ TIME_SCORES = Floats((None, "candidates"), nan=True)
 BY_CANDIDATE = Floats(("candidates",))
 EXIT_STEPS = ByCandidate(Whole(most="steps"))
 
+_ONE_GROUP_OF_PAIRS = (1, "candidates", "candidates")
+
+FINAL_TEST = Layout(
+    Field("mean_scores", Floats(_ONE_GROUP_OF_PAIRS, nan=True), "mean_scores"),
+    Field("p_values", Floats(_ONE_GROUP_OF_PAIRS, least=0, most=1), "p_values"),
+    Field("lowest_gaps", Floats(_ONE_GROUP_OF_PAIRS, nan=True), "lowest_gaps"),
+    Field("n_times", Integers(_ONE_GROUP_OF_PAIRS, least=0), "n_times"),
+    Field("n_blocks", Integers(_ONE_GROUP_OF_PAIRS, least=0), "n_blocks"),
+    make=by_keywords(FinalTest),
+)
+
+WAIT = Layout(
+    Field("ends", Floats((1,)), "ends"),
+    Field("n_steps", Integers((1,), least=0, most=ENDLESS), "n_steps"),
+    make=by_keywords(Wait),
+)
+_NO_WAIT = WAIT.write(Wait.of(1, waits=False), {})
+
+
+def _had_a_final_test(scope: Scope) -> bool:
+    return scope["options"].final_test
+
+
 #: The rows that both share. They need the size "steps", and set "racing" and "pairs".
 RECORD = (
     Inline("schedule", SCHEDULE, "schedule"),
@@ -62,4 +88,6 @@ RECORD = (
     Size("pairs", _n_ordered_pairs),
     Field("early_stakes", Floats(("candidates", "candidates"), 0), "early_stakes"),
     Field("failures", ByCandidate(Text()), "failures"),
+    Field("wait", WAIT, "wait", default=_NO_WAIT),
+    Field("final", OnlyIf(_had_a_final_test, FINAL_TEST), "final", default=None),
 )

@@ -32,6 +32,7 @@ from sktime_ssre._core.storage.kinds import (
     Integers,
     ListOf,
     Number,
+    OnlyIf,
     OrNone,
     Place,
     Text,
@@ -75,6 +76,9 @@ def _ranks_everyone(scope: Scope) -> bool:
 
 _CONFIDENCE_SET = held_as(list, DistinctPlaces("candidates", ascending=True))
 _SHARED_DIFFERENCES = Floats(("candidates", "candidates", "steps"), nan=True)
+_P_VALUES = OnlyIf(
+    lambda scope: scope["options"].final_test, Floats(("candidates",), 0, 1, nan=True)
+)
 
 STANDING = Layout(
     Field("candidates", CandidateNames(), "names"),
@@ -99,6 +103,7 @@ STANDING = Layout(
     Check("ranking", "leaves out a candidate", _ranks_everyone),
     Field("confidence_set", _CONFIDENCE_SET, "confidence_set"),
     Field("decided", Flag(), "decided"),
+    Field("p_values", _P_VALUES, "p_values", default=None),
     make=by_keywords(Standing),
 )
 

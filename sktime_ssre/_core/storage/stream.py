@@ -37,6 +37,7 @@ def _suits_a_stream(scope: Scope) -> bool:
         and len(race.racing) > 0
         and comparison.monitor is None
         and not race.failures
+        and race.final is None
         and not width_is_open_too_long
     )
 

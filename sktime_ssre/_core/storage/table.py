@@ -26,6 +26,7 @@ from sktime_ssre._core.storage.kinds import (
     Integers,
     ListOf,
     Number,
+    OnlyIf,
     OrNone,
     Text,
 )
@@ -49,6 +50,9 @@ def _bounds_cut_the_rows(scope: Scope) -> bool:
 _EXTREMES = Converted(
     Floats((3, "rows", 1), least=0), to_saved=np.array, from_saved=Extremes._make
 )
+_SERIES = OnlyIf(
+    lambda scope: scope["options"].final_test, Integers(("rows",), least=0)
+)
 
 TABLE = Layout(
     Field("candidates", CandidateNames(), "names"),
@@ -66,6 +70,7 @@ TABLE = Layout(
     Field("scales", Floats(("rows",), least=0), "scales"),
     Field("extremes", OrNone(_EXTREMES), "past"),
     Field("of_series", Flag(), "of_series"),
+    Field("series", _SERIES, "series", default=None),
     make=by_keywords(ForecastTable),
 )
 

@@ -41,13 +41,10 @@ def plot_e_values(
     """Draw the evidence against each candidate, from its logs and the boundaries."""
     ax = style.axes(ax)
     x = style.time_axis(ax, logs.index)
-    e_values = style.log_axis(ax, logs.to_numpy(), (0.5, levels.max()))
-    bottom, _ = ax.get_ylim()
-    band = ax.axhspan(bottom, levels.min(), color="0.94", linewidth=0, zorder=0)
-
+    e_values = style.log_axis(ax, logs.to_numpy(), (0.5, max(levels, default=2)))
     legend = _draw_candidates(ax, candidates, x, e_values, logs.iloc[-1].to_numpy())
-    legend += _draw_boundaries(ax, levels)
-    legend.append((band, "undecided region"))
+    if len(levels):
+        legend += _draw_boundaries(ax, levels)
     if decided:
         legend.append((ax.axvline(x[-1], color="black", linestyle=":"), "decision"))
     ax.set_ylabel("e-value" if style.is_narrow(ax) else "evidence against (e-value)")
@@ -98,7 +95,9 @@ def _draw_boundaries(ax: Axes, levels: pd.Series) -> style.Legend:
         dashes = "-" if level == levels.min() else "--"
         line = ax.axhline(level, color="black", linewidth=1, linestyle=dashes)
         legend.append((line, f"boundary{whose}, {level:.3g}"))
-    return legend
+    bottom, _ = ax.get_ylim()
+    band = ax.axhspan(bottom, levels.min(), color="0.94", linewidth=0, zorder=0)
+    return [*legend, (band, "undecided region")]
 
 
 def plot_difference(

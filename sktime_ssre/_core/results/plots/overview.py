@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 #: Beyond this many candidates, only the best-ranked get a row.
-_MOST_ROWS = 60
+MOST_ROWS = 60
 _STATUS = {
     "in set": (COLOURS[0], ">", "still in the set"),
     "dropped": (COLOURS[1], "o", "dropped"),
@@ -29,8 +29,8 @@ def plot_race(
 ) -> Axes:
     """Draw a line per candidate for as long as it was in the confidence set."""
     table = candidates.sort_values("rank")
-    shown = table.head(_MOST_ROWS)
-    ax = style.axes(ax, _height(len(shown)))
+    shown = table.head(MOST_ROWS)
+    ax = style.axes(ax, height_for(len(shown)))
     x, legend = style.time_axis(ax, times), []
     for status, (colour, marker, text) in _STATUS.items():
         rows = np.flatnonzero(shown["status"] == status)
@@ -38,7 +38,7 @@ def plot_race(
         if len(rows):
             ax.hlines(rows, x[0], ends, color=colour, linewidth=2)
             legend.append((ax.plot(ends, rows, marker, color=colour, ms=5)[0], text))
-    indent = _name_rows(ax, shown.index)
+    indent = name_rows(ax, shown.index)
     if len(table) > len(shown):
         ax.set_ylabel(f"the best {len(shown)} of {len(table)}")
     return style.finish(ax, headline(table, times, decided, ax), legend, indent=indent)
@@ -49,8 +49,8 @@ def plot_selection(
 ) -> Axes:
     """Draw how many series each candidate won, by the strength of the evidence."""
     won = selection[selection["best_name"].notna()]
-    names = won["best_name"].value_counts().index[:_MOST_ROWS]
-    ax = style.axes(ax, _height(len(names)))
+    names = won["best_name"].value_counts().index[:MOST_ROWS]
+    ax = style.axes(ax, height_for(len(names)))
     groups = [
         (won["discovery"], COLOURS[0], "decided, and passes false\ndiscovery control"),
         (won["decided"] & ~won["discovery"], COLOURS[5], "decided"),
@@ -67,7 +67,7 @@ def plot_selection(
     ax.bar_label(bars, [f"{count:g}" for count in left], padding=3, fontsize="small")
     ax.set_xlim(0, 1.12 * left.max())
     ax.xaxis.get_major_locator().set_params(integer=True)
-    indent = _name_rows(ax, names)
+    indent = name_rows(ax, names)
     ax.set_xlabel(f"{unit} where it is chosen")
     title = f"{int(won['decided'].sum()):,} of {len(selection):,} {unit} decided"
     lost = len(selection) - len(won)
@@ -76,11 +76,12 @@ def plot_selection(
     )
 
 
-def _height(n_rows: int) -> float:
+def height_for(n_rows: int) -> float:
+    """Return the height in inches of a figure with a row for each name."""
     return max(2.4, 1.2 + 0.17 * n_rows)
 
 
-def _name_rows(ax: Axes, names: pd.Index) -> int:
+def name_rows(ax: Axes, names: pd.Index) -> int:
     """Label the rows, and return the length of the longest label."""
     size = "small" if len(names) <= 20 else "x-small"
     texts = labels(names, int(np.clip(style.width_of(ax) // 2, 16, 48)))

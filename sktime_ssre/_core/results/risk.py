@@ -1,0 +1,155 @@
+"""The risk of a race in time order, what backs it and what it leaves out, in words."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from sktime_ssre._core.decision.labelled_standing import LabelledStanding
+from sktime_ssre._core.decision.options import DecisionOptions
+from sktime_ssre._core.decision.seasons import Season, clock_seconds, season_of
+from sktime_ssre._core.decision.standing import Standing
+from sktime_ssre._core.evidence.base import WARM_UP
+from sktime_ssre._core.results.words import Ground, listed, percent
+
+ONE_LOOK = (
+    "this test has spent the risk. Looking again at a longer window spends it again."
+)
+
+
+def grounds(labelled: LabelledStanding) -> Iterator[Ground]:
+    """Yield any caveat on the season, the risk, and its guarantee."""
+    standing = labelled.standing
+    yield from _season_caveat(labelled)
+    yield "Risk", _risk(standing)
+    if standing.final is not None:
+        yield "One look", ONE_LOOK
+    has_one_horizon = len(standing.schedule.horizons) <= 1
+    explanation = explain_guarantee(
+        labelled.guarantee,
+        standing.options,
+        forecasts_overlap=standing.schedule.overlap > 1 or not has_one_horizon,
+        knows_forecasts=labelled.functional is not None,
+    )
+    yield "Guarantee", f"{labelled.guarantee}: {explanation}"
+
+
+def explain_guarantee(
+    guarantee: str,
+    options: DecisionOptions,
+    *,
+    forecasts_overlap: bool,
+    knows_forecasts: bool = True,
+) -> str:
+    """Say what one of `GUARANTEES` means here, with its cause."""
+    if guarantee == "exact":
+        return "the bound on the risk is proven, at any sample size and stopping time."
+    if guarantee == "conditional":
+        return (
+            "the paper's bound holds only if omega is at most |h|, which depends on "
+            "the units of y and is zero at a tie. The true risk can be much higher."
+        )
+    if guarantee == "approximate" and options.final_test and not knows_forecasts:
+        return (
+            "scores alone do not tell how large a loss could have been, and a rare "
+            "large one may not be among them. The true risk can be higher."
+        )
+    if guarantee == "approximate":
+        return (
+            f"no bet was made until {WARM_UP} observations had set the scale, and a "
+            "rare large loss may not have been among them. The true risk can be higher."
+        )
+    held = "the bound on the risk held in simulations"
+    if options.final_test:
+        return f"{held}, except on short windows of strongly persistent errors."
+    if forecasts_overlap:
+        return f"{held}, but is not proven for forecasts beyond the next observation."
+    return f"{held}, but is not proven, because the score is unbounded."
+
+
+def _risk(standing: Standing) -> str:
+    options, n_candidates = standing.options, len(standing.names)
+    risks = options.risks(n_candidates)
+    if np.ptp(risks):
+        return " ".join(
+            f"'{name}' is dropped {_when_dropped(standing, candidate)}; if it is truly "
+            f"best, the chance of that is at most {percent(risks[candidate])}."
+            for candidate, name in enumerate(standing.names)
+        )
+    whom = "any of the truly best" if options.simultaneous else "a truly best one"
+    if options.tolerance:
+        whom = f"one that beats all others by {percent(options.tolerance)}"
+    return (
+        f"A candidate is dropped {_when_dropped(standing, 0)}. The chance of dropping "
+        f"{whom} is at most {percent(risks[0])}."
+    )
+
+
+def _when_dropped(standing: Standing, candidate: int) -> str:
+    options, n_candidates = standing.options, len(standing.names)
+    boundary = options.boundaries(n_candidates)[candidate]
+    by_bets = f"when the evidence against it (its e-value) reaches {boundary:.3g}"
+    if not options.final_test:
+        return by_bets
+    level = options.final_levels(n_candidates)[candidate]
+    by_test = f"when its p-value over the whole window is at most {level:.3g}"
+    return f"{by_bets}, or else {by_test}" if options.stop_early else by_test
+
+
+def _season_caveat(labelled: LabelledStanding) -> Iterator[Ground]:
+    """Say so if a candidate was dropped on less than one season."""
+    standing = labelled.standing
+    dropped = [
+        candidate
+        for candidate in standing.ranking
+        if candidate not in (*standing.confidence_set, *standing.failures)
+    ]
+    if not dropped or labelled.of_series:
+        return
+    first_targets = clock_seconds(labelled.times[: standing.n_steps])
+    last_targets = clock_seconds(labelled.last_times[: standing.n_steps])
+    if first_targets is None or last_targets is None:
+        if standing.dropped_early:
+            yield "Season", _without_a_calendar(standing.options)
+        return
+
+    horizons, stride = standing.schedule.horizons, standing.schedule.stride or 1
+    if len(horizons) > 1:
+        spacing = (last_targets[0] - first_targets[0]) / (horizons[-1] - horizons[0])
+    else:
+        spacing = np.ptp(first_targets) / max(standing.n_steps - 1, 1) / stride
+    season = season_of(spacing)
+    if season is None:
+        return
+    covered = last_targets - first_targets[0] + spacing
+    hasty = [
+        standing.names[candidate]
+        for candidate in dropped
+        if covered[standing.exit_steps[candidate] - 1] < season.length
+    ]
+    if hasty:
+        cure = _cure_for_a_short_season(standing, season, spacing * stride)
+        yield (
+            "Season",
+            f"the decision against {listed(hasty)} rests on less than one "
+            f"{season.name}, and the rest of the {season.name} may differ. {cure}",
+        )
+
+
+def _cure_for_a_short_season(
+    standing: Standing, season: Season, seconds_per_fold: float
+) -> str:
+    if standing.final is not None:
+        return f"Test on a window of at least a {season.name}."
+    n_folds = math.ceil(season.length / seconds_per_fold - 1e-9)
+    return f"min_steps={n_folds} waits for a whole {season.name}."
+
+
+def _without_a_calendar(options: DecisionOptions) -> str:
+    how = "on running average" if options.evidence == "calibrated" else "at each step"
+    return (
+        f"best means expected to be no worse {how}, so one that is better only later "
+        "is not protected. If these undated steps have a season, set min_steps to it."
+    )

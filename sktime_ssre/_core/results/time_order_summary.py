@@ -1,0 +1,144 @@
+"""The verdict and the grounds of a race in time order."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+
+import numpy as np
+
+from sktime_ssre._core.common import is_number, show
+from sktime_ssre._core.decision.labelled_standing import LabelledStanding
+from sktime_ssre._core.decision.outlook import identical_sets
+from sktime_ssre._core.decision.standing import Standing
+from sktime_ssre._core.results import risk, undecided
+from sktime_ssre._core.results.words import MOST_ROWS, Ground, counted, listed, percent
+
+_COMBINE = (
+    "a weighted mean of those still in usually forecasts better than the leader. The "
+    "selectors give it with combine=True."
+)
+_COVERAGE = (
+    "some candidates lack forecasts, so each pair is compared on those that both have. "
+    "Mean scores cover a candidate's own, and do not compare; the gaps do."
+)
+
+
+def verdict(labelled: LabelledStanding) -> str:
+    """Return the outcome in one sentence."""
+    standing = labelled.standing
+    steps = counted(standing.n_steps, "step")
+    if labelled.of_series:
+        steps = f"{standing.n_steps:,} series"
+    had_final_test = standing.final is not None and len(standing.racing) > 1
+    when = f"by the final test of {steps}" if had_final_test else f"after {steps}"
+    if not standing.decided:
+        when = f"after the final test of {steps}" if had_final_test else when
+        return f"Undecided {when}: {_why_it_is_used(labelled)}"
+
+    if not (labelled.of_series or had_final_test):
+        when += f", at {_time(labelled.last_times[standing.n_steps - 1])}"
+    best = f"'{standing.names[standing.best]}'"
+    if standing.options.tolerance:
+        return (
+            f"Decided {when}: {best} is within tolerance. The evidence is that no "
+            f"rival beats all the others by {percent(standing.options.tolerance)}."
+        )
+    return f"Decided {when}: {best} is the better forecast."
+
+
+def _why_it_is_used(labelled: LabelledStanding) -> str:
+    """Return the rest of an undecided verdict."""
+    standing = labelled.standing
+    best = f"'{standing.names[standing.best]}'"
+    if len(standing.racing) <= 1 and standing.failures:
+        return f"{best} is used because its last rival failed."
+    if standing.n_bets == 0:
+        return f"there is no evidence; {best} is the default."
+    if standing.names[standing.best] == standing.options.benchmark:
+        return f"{best} stays, as the benchmark is not beaten."
+    if standing.leader is not None and standing.leader != standing.best:
+        return (
+            f"{best} is used because it is best by your metric, but the evidence below "
+            f"favours '{standing.names[standing.leader]}'."
+        )
+    if _all_identical(labelled):
+        return f"those left are identical; {best} comes first."
+    return f"{best} leads, but {undecided.in_brief(labelled)}."
+
+
+def grounds(labelled: LabelledStanding) -> Iterator[Ground]:
+    """Yield what is left open, what could mislead, and what the verdict rests on."""
+    standing = labelled.standing
+    if not standing.decided and len(standing.confidence_set) > 1:
+        yield from _grounds_while_undecided(labelled)
+    knows_forecasts = labelled.functional is not None
+    for members in identical_sets(standing, by_scores=not knows_forecasts):
+        alike = "forecast identically" if knows_forecasts else "had identical scores"
+        yield "Identical", f"{_listed(standing, members)} have {alike} throughout."
+    better = standing.beating_benchmark()
+    if better is not None:
+        benchmark = standing.options.benchmark
+        if better:
+            yield (
+                "Benchmark",
+                f"shown to beat '{benchmark}': {_listed(standing, better)}.",
+            )
+        else:
+            yield "Benchmark", f"nobody is shown to beat '{benchmark}'."
+    if standing.shared_differences is not None:
+        yield "Coverage", _COVERAGE
+    yield from risk.grounds(labelled)
+    yield "Score", _score(labelled)
+
+
+def _grounds_while_undecided(labelled: LabelledStanding) -> Iterator[Ground]:
+    standing = labelled.standing
+    yield "Still in", _listed(standing, standing.confidence_set)
+    all_identical = _all_identical(labelled)
+    if all_identical:
+        yield "To settle", "nothing can while they forecast alike. Remove the copies."
+    else:
+        yield from undecided.grounds(labelled)
+    if labelled.combined:
+        yield "Combined", _combination(standing)
+    elif not all_identical and undecided.may_be_a_tie(labelled):
+        yield "Meanwhile", _COMBINE
+
+
+def _score(labelled: LabelledStanding) -> str:
+    n_steps, text = labelled.standing.n_steps, labelled.score_name
+    if labelled.functional:
+        text += f", which rewards the {labelled.functional}"
+    text += "; lower is better."
+    if n_steps and not labelled.of_series:
+        first, last = _time(labelled.times[0]), show(labelled.last_times[n_steps - 1])
+        text += f" The evidence is about {first} to {last}, not the future."
+    return text
+
+
+def _combination(standing: Standing) -> str:
+    weights = standing.combination()
+    heaviest_first = sorted(weights, key=lambda member: -weights[member])
+    text = ", ".join(
+        f"'{standing.names[member]}' ({percent(weights[member])})"
+        for member in heaviest_first[:MOST_ROWS]
+    )
+    if len(weights) > MOST_ROWS:
+        text += f" and {len(weights) - MOST_ROWS} more"
+    return f"forecasts are the weighted mean of {text}."
+
+
+def _all_identical(labelled: LabelledStanding) -> bool:
+    """Tell whether the confidence set holds copies of the leader, and nothing else."""
+    still_in = labelled.standing.confidence_set
+    sets = identical_sets(labelled.standing, by_scores=labelled.functional is None)
+    return len(still_in) > 1 and any(np.isin(still_in, alike).all() for alike in sets)
+
+
+def _listed(standing: Standing, candidates: list[int]) -> str:
+    return listed([standing.names[candidate] for candidate in candidates])
+
+
+def _time(label: Hashable) -> str:
+    """Write a step's label so that a number is not taken for an amount."""
+    return f"time {label}" if is_number(label) else show(label)

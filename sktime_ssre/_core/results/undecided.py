@@ -1,0 +1,153 @@
+"""What held an undecided race back, and what would settle it, in words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from sktime_ssre._core.decision.labelled_standing import LabelledStanding
+from sktime_ssre._core.decision.options import DecisionOptions
+from sktime_ssre._core.decision.outlook import (
+    Cause,
+    Obstacle,
+    can_project,
+    obstacle,
+    steps_to_settle,
+)
+from sktime_ssre._core.decision.standing import Standing
+from sktime_ssre._core.evidence.base import WARM_UP
+from sktime_ssre._core.results.words import Ground, counted
+
+#: How each cause ends the sentence "'x' leads, but".
+_IN_BRIEF: dict[Cause, str] = {
+    "nothing shared": "it has no forecast in common with a rival",
+    "no test": "the window is too short for a test",
+    "min_steps": "min_steps has not been reached",
+    "wait": "less than a whole day has been tested",
+    "few folds": "there are too few folds to be sure",
+    "guard": "the guard against autocorrelation holds the evidence back",
+    "small lead": "the lead is small, and could be chance",
+}
+
+
+def in_brief(labelled: LabelledStanding) -> str:
+    """Return the end of the verdict's sentence, after "leads, but"."""
+    found = _obstacle(labelled)
+    if found is None:
+        return "those that lost to a failed candidate may be as good"
+    if labelled.of_series and found.cause in ("few folds", "no test"):
+        return "there are too few series to be sure"
+    return _IN_BRIEF[found.cause]
+
+
+def may_be_a_tie(labelled: LabelledStanding) -> bool:
+    """Tell whether those still in may be about as good as each other."""
+    found = _obstacle(labelled)
+    return found is not None and found.cause in ("small lead", "few folds")
+
+
+def grounds(labelled: LabelledStanding) -> Iterator[Ground]:
+    """Yield the cause, how much more it would take, and the offer of a final test."""
+    standing, found = labelled.standing, _obstacle(labelled)
+    if found is None:
+        return
+    yield "Held back", _explanation(labelled, found)
+    evidence_is_lacking = found.cause in ("few folds", "guard", "small lead")
+    if not evidence_is_lacking or standing.final is not None:
+        return
+    if can_project(standing) and set(standing.confidence_set) <= set(standing.racing):
+        yield "To settle", _outlook(labelled)
+    yield "Read once", offer_of_a_final_test(standing.options)
+
+
+def offer_of_a_final_test(options: DecisionOptions) -> str:
+    """Say that a final test is there to be had."""
+    rule = "" if options.rule_type.uses_stakes else ", with the default evidence"
+    return (
+        "a window that is read only once can have a final test, which decides more "
+        f"often. Give a selector or a compare function final_test=True{rule}."
+    )
+
+
+def _obstacle(labelled: LabelledStanding) -> Obstacle | None:
+    return obstacle(labelled.standing, warmed_up=labelled.guarantee == "approximate")
+
+
+def _explanation(labelled: LabelledStanding, found: Obstacle) -> str:
+    """Explain why the leader's closest rival is still in."""
+    standing = labelled.standing
+    assert standing.leader is not None
+    rival = f"'{standing.names[found.rival]}'"
+    leader = f"'{standing.names[standing.leader]}'"
+    if found.cause == "nothing shared":
+        return (
+            f"{leader} and {rival} have no forecast in common that has an outcome. "
+            "Backtest them on the same series and cutoffs."
+        )
+    if found.cause == "min_steps":
+        return (
+            f"the evidence against {rival} suffices, but min_steps is "
+            f"{standing.options.min_steps:,}. Lengthen the window, or lower min_steps."
+        )
+    if found.cause == "wait":
+        return (
+            f"the evidence against {rival} suffices, but it may be better at other "
+            "hours. Nobody is dropped before the bets cover a whole day, unless you "
+            "give min_steps."
+        )
+    if found.cause == "guard":
+        return (
+            f"the bets alone would drop {rival}. But its gap to {leader} is "
+            "autocorrelated, and one long run of luck would look the same."
+        )
+    if found.cause == "small lead":
+        return f"the gap from {rival} to {leader} is small beside how much it varies."
+    if labelled.of_series:
+        return f"{leader} and {rival} have too few series in common. Add more."
+    if standing.final is not None:
+        return _too_few_blocks(standing, found, f"{leader} and {rival}")
+    return _too_few_folds(labelled, found, f"{leader} and {rival}")
+
+
+def _too_few_blocks(standing: Standing, found: Obstacle, pair: str) -> str:
+    assert standing.final is not None
+    of_pair = 0, found.rival, standing.leader
+    times = counted(int(standing.final.n_times[of_pair]), "target time")
+    blocks = counted(int(standing.final.n_blocks[of_pair]), "block")
+    shared = (
+        f"{pair} share {times}. That makes {blocks}, since a block is at least as long "
+        "as the forecasts of one cutoff reach"
+    )
+    if found.cause == "no test":
+        return f"{shared}, and the test needs two. Add folds, or shorten the horizon."
+    return f"{shared}. So few can show only a large lead; more folds would help."
+
+
+def _too_few_folds(labelled: LabelledStanding, found: Obstacle, pair: str) -> str:
+    standing = labelled.standing
+    assert standing.leader is not None
+    n_folds = len(standing.differences(found.rival, standing.leader).steps)
+    text = f"{pair} share {counted(n_folds, 'fold')}"
+    if labelled.guarantee == "approximate":
+        text += f", and no bet is made until {WARM_UP} observations have set the scale"
+    elif standing.schedule.overlap > 1:
+        text += f", and {standing.schedule.overlap} that overlap count as one"
+    return f"{text}. The evidence can grow only so much with each."
+
+
+def _outlook(labelled: LabelledStanding) -> str:
+    standing = labelled.standing
+    n_more, stride = steps_to_settle(standing), standing.schedule.stride
+    if n_more is not None:
+        n_more = int(float(f"{n_more:.2g}"))
+        if stride is None:
+            needed = counted(n_more, "more step")
+        else:
+            needed = counted(n_more * stride, "more observation")
+            if stride > 1:
+                needed += f" ({counted(n_more, 'fold')} of {stride})"
+        return f"roughly {needed}, if the pace so far holds."
+    n_idle = WARM_UP if labelled.guarantee == "approximate" else 0
+    if standing.n_bets < n_idle + WARM_UP // 2:
+        return "too few bets so far to say how many more observations are needed."
+    cure = "" if standing.options.tolerance else " A tolerance can end a near tie."
+    return f"at the pace so far, more observations would not settle it.{cure}"
