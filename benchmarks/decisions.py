@@ -1,6 +1,7 @@
 """How often real pairs are decided, how often that holds, and what combining gains."""
 
-from itertools import combinations
+from functools import partial
+from itertools import chain, combinations
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,9 @@ from benchmarks.common import arguments, heading, in_parallel, row
 from sktime_ssre import SequentialForecastSelector
 from sktime_ssre._core.backtest.folds import expanding_folds
 from sktime_ssre._core.backtest.models import ForecastRequest, RefitPolicy
-from sktime_ssre._core.backtest.runner import BacktestTask, Runner
+from sktime_ssre._core.backtest.runner import Runner
 from sktime_ssre._core.backtest.series import OneSeries
+from sktime_ssre._core.backtest.task import BacktestTask
 from sktime_ssre._core.decision.comparison import Comparison
 from sktime_ssre._core.decision.options import DecisionOptions
 from sktime_ssre._core.decision.schedule import Schedule
@@ -36,7 +38,13 @@ CANDIDATES = [
 YEAR, METRIC = np.arange(1, 13), resolve("absolute_error")
 #: The longest horizon and the step.
 DESIGNS = {"1": (1, 1), "1 to 12": (12, 1), "1 to 12, step 12": (12, 12)}
-TESTS = ("calibrated", "guarded", "DM on half the window", "DM on all of it")
+RACES = {
+    "calibrated": DecisionOptions("calibrated"),
+    "guarded": DecisionOptions("guarded"),
+    "final test, stopping early": DecisionOptions(final_test=True),
+    "final test alone": DecisionOptions(final_test=True, stop_early=False),
+}
+TESTS = (*RACES, "DM on half the window", "DM on all of it")
 
 
 def monthly(collection, every):
@@ -49,24 +57,24 @@ def monthly(collection, every):
     ]
 
 
-def verdicts(y, origins, horizons, step, forecasts):
-    """Yield each test's sign for a pair, 0 if undecided, and the folds that it used."""
+def verdict(test, y, origins, horizons, step, forecasts):
+    """Return a test's sign for a pair, 0 if undecided, and the folds that it used."""
     values, schedule = y.to_numpy()[:, None], Schedule.of_folds(origins, horizons, step)
-    for rule in TESTS[:2]:
-        comparison = Comparison.of_folds(
-            "QP", METRIC, DecisionOptions(rule), None, 1, schedule
-        )
+    if test in RACES:
+        comparison = Comparison.of_folds("QP", METRIC, RACES[test], None, 1, schedule)
         outcomes = comparison.outcomes(values, y.index, origins)
         comparison.advance(outcomes, forecasts, np.ones(len(origins)))
-        race = comparison.race
-        yield (2 * race.racing[0] - 1 if race.finished else 0), race.n_steps
-    D = np.subtract(*np.abs(forecasts[..., 0] - outcomes.y).mean(axis=2))
-    for n in (len(D) // 2, len(D)):
-        statistic, p = diebold_mariano(D[:n], schedule.overlap)
-        yield (np.sign(statistic) if min(p, 1 - p) <= 1 / 9 else 0), n
+        comparison.race.end_window()
+        standing = comparison.race.standing()
+        return (2 * standing.best - 1 if standing.decided else 0), standing.n_steps
+    errors = np.abs(forecasts[..., 0] - values[origins[:, None] + horizons, 0])
+    D = np.subtract(*errors.mean(axis=2))
+    n = len(D) // 2 if "half" in test else len(D)
+    statistic, p = diebold_mariano(D[:n], schedule.overlap)
+    return (np.sign(statistic) if min(p, 1 - p) <= 1 / 9 else 0), n
 
 
-def pairs_of(y):
+def pairs_of(y, tests):
     """Return a record for each design, pair and test. One backtest serves all pairs."""
     folds, records = expanding_folds(len(y), 0.5, YEAR), []
     request, policy = (
@@ -85,8 +93,8 @@ def pairs_of(y):
         ).mean(2)
         for pair in map(list, combinations(range(len(made)), 2)):
             D, sizes = np.subtract(*errors[pair]), errors[pair].mean(axis=1)
-            found = verdicts(y, origins, horizons, step, forecasts[pair])
-            for test, (sign, n) in zip(TESTS, found, strict=True):
+            for test in tests:
+                sign, n = verdict(test, y, origins, horizons, step, forecasts[pair])
                 against = (
                     float(sign * D[n:].sum() < 0) if sign and n < len(D) else np.nan
                 )
@@ -112,23 +120,29 @@ def held_out_errors(y):
 
 
 def main():
-    every = arguments(__doc__, every=3).every
+    given = arguments(__doc__, every=3, only="")
+    every, tests = given.every, [test for test in TESTS if given.only in test]
     data = {"M3": monthly(M3, every), "Tourism": monthly(Tourism, every)}
     heading(
         "Data", "Horizons", "Test", "Decided", "Of clear pairs", "The rest disagrees"
     )
     for name, series in data.items():
         table = pd.DataFrame(
-            [record for own in in_parallel(pairs_of, series) for record in own],
+            list(chain(*in_parallel(partial(pairs_of, tests=tests), series))),
             columns=["design", "test", "clear", "decided", "against"],
         )
-        for key, own in table.groupby(["design", "test"], sort=False):
+        for key, rows in table.groupby(["design", "test"], sort=False):
             shares = (
-                own.decided.mean(),
-                own.decided[own.clear].mean(),
-                own.against.mean(),
+                rows.decided.mean(),
+                rows.decided[rows.clear].mean(),
+                rows.against.mean(),
             )
             row(name, *key, *(f"{share:.2f}".replace("nan", "") for share in shares))
+    if not given.only:
+        combining(data)
+
+
+def combining(data):
     heading("Data", "Series", "Winner alone", "`combine=True`", "`EnsembleForecaster`")
     for name, series in data.items():
         alone, *others = np.mean(list(in_parallel(held_out_errors, series)), axis=0)

@@ -21,6 +21,7 @@ EXPECTED = {
     "probabilistic": ["crps: SelectionResult(best_name='AR(2)', decided=True"],
     "panel_search": ["would be within 1% of the best", "of 1,098 cells"],
     "panel": ["of them discoveries"],
+    "leaderboard": ["after the final test of 3 steps", "90% interval", "dropped"],
     "monitoring": ["has become worse than"],
     "paper_examples": [
         "AR(1): SelectionResult(best_name='P', decided=True",
