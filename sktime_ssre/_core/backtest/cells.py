@@ -10,7 +10,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from copy import copy
 from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
@@ -31,6 +30,7 @@ from sktime_ssre._core.backtest.pools import Dataset, Pool
 from sktime_ssre._core.backtest.runner import Runner
 from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.task import BacktestTask
+from sktime_ssre._core.backtest.training import note_on_ragged_panel
 from sktime_ssre._core.backtest.work_log import WorkLog
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array
@@ -133,6 +133,8 @@ class CellForecasts:
     places_in_pool : array of shape (n_series,)
         The position in the pool of each series of `cells`. The pool may also hold
         series that are too short to have a fold.
+    longest_window : float
+        The most rows that the splitter lets a fold train on.
     """
 
     def __init__(
@@ -143,6 +145,7 @@ class CellForecasts:
         policy: RefitPolicy,
         pool: Pool | None,
         places_in_pool: Array,
+        longest_window: float,
     ) -> None:
         self.forecasters = forecasters
         self.cells = cells
@@ -150,6 +153,7 @@ class CellForecasts:
         self.policy = policy
         self.pool = pool
         self.places_in_pool = places_in_pool
+        self.longest_window = longest_window
         self.work_logs = [WorkLog() for _ in forecasters]
 
         self._is_global = [
@@ -161,6 +165,23 @@ class CellForecasts:
             for forecaster, is_global in zip(forecasters, self._is_global, strict=True)
         ]
         self._results: dict[_Job, _JobResult] = {}
+
+    @property
+    def n_global_fits(self) -> int | None:
+        """The fits of each candidate in the full backtest, if all are global."""
+        return len(self._pool_folds.folds) if all(self._is_global) else None
+
+    def note_on_failure(self, cell: int, candidate: int) -> str | None:
+        """Say which series may have made a global candidate fail on a cell."""
+        if not self._is_global[candidate]:
+            return None
+        pool, folds, positions_by_series = self._pool_folds
+        fold = positions_by_series[self.cells.series_position[cell]][
+            self.cells.fold[cell]
+        ]
+        return note_on_ragged_panel(
+            self.forecasters[candidate], pool, folds.starts[fold], folds.origins[fold]
+        )
 
     def missing_jobs(self, cells: Iterable[int], candidates: Array) -> list[_Job]:
         """Return the jobs that must still be run for some cells and candidates."""
@@ -253,18 +274,17 @@ class CellForecasts:
         never learns from another series' future.
         """
         assert self.pool is not None
-        pool = copy(self.pool)
-        all_folds = self.cells.folds
-        # As in time order, a series needs half of a first training window to take part.
-        shortest = min(folds.origins[0] + 1 - folds.starts[0] for folds in all_folds)
-        pool.min_history = max(shortest // 2, 1)
-
+        pool, all_folds = self.pool, self.cells.folds
         windows = []
         first_rows = pool.first_rows[self.places_in_pool]
         for folds, first_row in zip(all_folds, first_rows, strict=True):
             origins = first_row + folds.origins
-            # A window with all of one series' past takes all of the others' past too.
-            starts = np.where(folds.starts > 0, first_row + folds.starts, 0)
+            # A window that holds all of one series' past may reach further in others.
+            starts = first_row + folds.starts
+            furthest_back = np.maximum(origins + 1 - self.longest_window, 0).astype(int)
+            starts = np.where(
+                folds.starts > 0, starts, np.minimum(starts, furthest_back)
+            )
             windows.append(np.column_stack([origins, starts]))
         distinct, positions = np.unique(np.vstack(windows), axis=0, return_inverse=True)
         pool_folds = Folds(

@@ -79,6 +79,22 @@ def folds_of(
     return from_splitter(cv, index)
 
 
+def longest_window(cv: BaseSplitter | None, all_folds: list[Folds]) -> float:
+    """Return the most rows that a splitter lets a fold train on, which may be inf.
+
+    The series may be too short for their folds to show that, so parameters come first.
+    """
+    for parameter in ("max_expanding_window_length", "train_size", "window_length"):
+        length = getattr(cv, parameter, None)
+        is_first_length = parameter == "window_length" and isinstance(
+            cv, ExpandingWindowSplitter
+        )
+        if length is not None and is_count(length) and not is_first_length:
+            return length
+    lengths = [folds.max_training_rows for folds in all_folds]
+    return max(filter(math.isfinite, lengths), default=math.inf)
+
+
 def longest_untested_horizon(asked: Array, tested: Array) -> int | None:
     """Return the longest horizon asked for if it exceeds all those tested, or None."""
     return int(asked[-1]) if asked[-1] > tested[-1] else None

@@ -9,10 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sktime.forecasting.base import BaseForecaster
 
-from sktime_ssre._core.backtest.models import uses_X
-from sktime_ssre._core.backtest.series import Members, OneSeries
+from sktime_ssre._core.backtest.series import Members, OneSeries, times_after
 from sktime_ssre._core.backtest.stamps import Form, index_in_form
 from sktime_ssre._core.common import Array, SeriesOrFrame
 from sktime_ssre._core.input.categories import share_categories
@@ -40,7 +38,7 @@ class Pool:
     levels : list
         The names of the panel's index levels, with time last.
     min_history : int
-        The rows of history that a series needs at an origin to take part in its fold.
+        The rows of history that a series needs at an origin to be scored in its fold.
 
     Attributes
     ----------
@@ -102,9 +100,9 @@ class Pool:
         return Pool(converted, self.levels, self.min_history)
 
     def is_member(self, origins: Array, longest_horizon: int) -> Array:
-        """Mark the series that take part in each fold, as (n_origins, n_series).
+        """Mark the series that are scored in each fold, as (n_origins, n_series).
 
-        A series does if it has enough history at the origin, and lasts to the fold's
+        A series is if it has enough history at the origin, and lasts to the fold's
         last target time.
         """
         origins = origins[:, None]
@@ -113,7 +111,7 @@ class Pool:
         return has_history & lasts
 
     def members(self, origin: int, longest_horizon: int) -> Members:
-        """Return the positions of the series that take part in one fold."""
+        """Return the positions of the series that are scored in one fold."""
         is_member = self.is_member(np.array([origin]), longest_horizon)[0]
         return tuple(np.flatnonzero(is_member))
 
@@ -136,16 +134,22 @@ class Pool:
     def future_X(
         self, origin: int, horizons: Array, longest_tested: int, members: Members
     ) -> pd.DataFrame | None:
-        """Return `OneSeries.future_X` of all the members, as an sktime panel."""
+        """Return `OneSeries.future_X` of all the members, as an sktime panel.
+
+        A global model needs X even for a series that ends too soon to be scored. Its
+        last row stands in, and those forecasts are thrown away.
+        """
         if self._panel_X is None:
             return None
         keys = list(self.series)
+        times = times_after(self.index[origin : origin + 1], horizons)
+        target_rows = origin + np.minimum(horizons, longest_tested)
         X_by_key = {}
         for position in members:
-            key = keys[position]
-            series_origin = origin - self.first_rows[position]
-            series = self.series[key]
-            X_by_key[key] = series.future_X(series_origin, horizons, longest_tested)
+            X = self.series[keys[position]].X
+            assert X is not None
+            rows = np.minimum(target_rows - self.first_rows[position], len(X) - 1)
+            X_by_key[keys[position]] = X.iloc[rows].set_axis(times)
         return pd.concat(X_by_key, names=self.levels)
 
     def tested_forecasts(
@@ -254,14 +258,6 @@ class Calendars:
     def index(self) -> pd.Index:
         """The index of the pool that ends last."""
         return self.pools[-1].index
-
-
-def training_data(
-    forecaster: BaseForecaster, data: Dataset, start: int, end: int, members: Members
-) -> tuple[SeriesOrFrame, pd.DataFrame | None]:
-    """Return y from row `start` to row `end`, and X if the forecaster uses it."""
-    y, X = data.rows(start, end, members)
-    return y, (X if uses_X(forecaster) else None)
 
 
 def with_shared_categories(

@@ -31,10 +31,10 @@ from sktime_ssre._core.backtest.models import (
     updates_exactly,
     uses_X,
 )
-from sktime_ssre._core.backtest.pools import training_data
 from sktime_ssre._core.backtest.series import Members, OneSeries
 from sktime_ssre._core.backtest.stamps import Form, try_right_forms
 from sktime_ssre._core.backtest.task import BacktestTask
+from sktime_ssre._core.backtest.training import training_data, training_series
 from sktime_ssre._core.backtest.work_log import WorkLog
 from sktime_ssre._core.common import Array
 
@@ -203,9 +203,11 @@ class Runner(WorkLog):
     def _next_block(self, backtest: BacktestTask) -> Array:
         """Return the forecasts of the next fold, and of later ones if they are free."""
         origin = int(backtest.folds.origins[self.next_fold])
-        members = backtest.data.members(origin, backtest.folds.horizons[-1])
-        if not members:
+        scored = backtest.data.members(origin, backtest.folds.horizons[-1])
+        if not scored:
             return backtest.blank_forecast()
+        start = int(backtest.folds.starts[self.next_fold])
+        members = training_series(self.forecaster, backtest.data, start, origin, scored)
         if self.model is None or members != self.members:
             return self._fit_and_forecast(backtest, members)
         if self._parameters_are_due(backtest.policy):

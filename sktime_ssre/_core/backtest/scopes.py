@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from sktime.forecasting.base import BaseForecaster
 
-from sktime_ssre._core.backtest.models import takes_only_single_series
 from sktime_ssre._core.backtest.pools import Dataset
 from sktime_ssre._core.backtest.series import Members, OneSeries
+from sktime_ssre._core.backtest.training import training_series
 
 
 class ModelScope(NamedTuple):
@@ -33,19 +33,13 @@ def model_scopes(forecaster: BaseForecaster, data: Dataset) -> list[ModelScope]:
     """Return a scope for each row at which some series ends."""
     if isinstance(data, OneSeries):
         return [ModelScope(origin=len(data.index) - 1, members=(0,), keys=[None])]
-    may_learn_across_series = not takes_only_single_series(forecaster)
     all_keys = list(data.series)
     scopes = []
-    for origin in np.unique(data.last_rows):
-        ends_here = data.last_rows == origin
-        is_trained_on = ends_here
-        if may_learn_across_series:
-            # Series that go on past this origin lend the model their past.
-            is_running = data.is_member(np.array([origin]), longest_horizon=0)[0]
-            is_trained_on = ends_here | is_running
-        members = tuple(np.flatnonzero(is_trained_on).tolist())
-        keys = [all_keys[position] for position in np.flatnonzero(ends_here)]
-        scopes.append(ModelScope(int(origin), members, keys))
+    for origin in np.unique(data.last_rows).tolist():
+        ending_here = tuple(np.flatnonzero(data.last_rows == origin).tolist())
+        members = training_series(forecaster, data, 0, origin, ending_here)
+        keys = [all_keys[position] for position in ending_here]
+        scopes.append(ModelScope(origin, members, keys))
     return scopes
 
 

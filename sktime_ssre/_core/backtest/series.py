@@ -20,7 +20,7 @@ from sktime_ssre._core.input.categories import share_categories
 from sktime_ssre._core.input.time_index import evenly_spaced, extend_index, sort_by_time
 from sktime_ssre._core.input.updates import check_new_rows, join_rows
 
-#: The series that take part in a fold, by their positions in the pool.
+#: Some series of a pool, by their positions in it.
 Members: TypeAlias = tuple[int, ...]
 
 
@@ -119,7 +119,7 @@ class OneSeries:
         """
         if self.X is None:
             return None
-        times = _times_after(self.index[origin : origin + 1], horizons)
+        times = times_after(self.index[origin : origin + 1], horizons)
         rows = origin + np.minimum(horizons, longest_tested)
         return self.X.iloc[rows].set_axis(times)
 
@@ -147,7 +147,7 @@ class OneSeries:
         Horizon 0 is the last row itself, and negative horizons lie before it.
         """
         if horizons[0] >= 1:
-            return _times_after(self.index[-1:], horizons)
+            return times_after(self.index[-1:], horizons)
         longer_index = extend_index(self.index, max(horizons[-1], 0))
         return longer_index[len(self.index) - 1 + horizons]
 
@@ -217,7 +217,7 @@ class OneSeries:
         return frame.iloc[:, 0].rename(self.y.name) if self.y.ndim == 1 else frame
 
 
-def _times_after(cutoff: pd.Index, horizons: Array) -> pd.Index:
+def times_after(cutoff: pd.Index, horizons: Array) -> pd.Index:
     """Return the target times of positive horizons from the one time in `cutoff`."""
     times = extend_index(cutoff, int(horizons[-1]))[1:]
     if len(horizons) == len(times):

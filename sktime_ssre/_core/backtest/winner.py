@@ -15,6 +15,7 @@ from sktime_ssre._core.backtest.horizons import (
     filled_horizons,
     transformers_needing_every_horizon,
 )
+from sktime_ssre._core.backtest.locality import is_local
 from sktime_ssre._core.backtest.models import (
     RefitPolicy,
     conditions_on_update,
@@ -24,7 +25,7 @@ from sktime_ssre._core.backtest.models import (
     updates_exactly,
     uses_X,
 )
-from sktime_ssre._core.backtest.pools import Dataset, training_data
+from sktime_ssre._core.backtest.pools import Dataset
 from sktime_ssre._core.backtest.queries import (
     Forecast,
     Query,
@@ -41,6 +42,7 @@ from sktime_ssre._core.backtest.scopes import (
 )
 from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.stamps import Form, preferred_form, try_right_forms
+from sktime_ssre._core.backtest.training import training_data
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array, SeriesOrFrame, show
 from sktime_ssre._core.input.series import split_panel
@@ -101,6 +103,9 @@ class Winner:
             return None
         successor = Winner(self.forecaster, data, self.fh, form)
         if not cover_same_series(self.scopes, successor.scopes):
+            return None
+        # A series that lags behind brings rows from before the other models' origins.
+        if update_params and len(self.scopes) > 1 and not is_local(self.forecaster):
             return None
 
         converted = data.in_form(form)

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from sktime_ssre._core.common import UserData, check_count
+from sktime_ssre._core.common import UserData, check_count, warn
 from sktime_ssre._core.compare.scores import race_scores
 from sktime_ssre._core.decision.comparison import Comparison
 from sktime_ssre._core.decision.descriptions import described
@@ -103,6 +103,8 @@ def compare_evaluations(
     tables = checked_tables(evaluations)
     bound = options.pop("bound", None)
     if bound is None and _can_score_forecasts(tables, scoring):
+        if horizon is not None:
+            warn("horizon has no effect on tables with data, which show their own.")
         return _compare_stored_forecasts(tables, scoring, weights, options)
     return _compare_stored_scores(tables, scoring, horizon, weights, bound, options)
 

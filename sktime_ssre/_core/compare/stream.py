@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from sktime_ssre._core.common import UserData, is_number
+from sktime_ssre._core.common import UserData, is_number, warn
 from sktime_ssre._core.decision.comparison import Comparison
 from sktime_ssre._core.decision.descriptions import described
 from sktime_ssre._core.decision.labelled_standing import LabelledStanding
@@ -101,6 +101,8 @@ class SequentialComparison(Saved):
                 "result after every update, and each look would spend the risk again. "
                 "Leave it out, or pass the finished window to compare_forecasts."
             )
+        for message in decision.idle_options():
+            warn(message)
         metric = resolve(scoring).warn_of_caveat()
         train = columns = None
         n_variables = 1

@@ -42,7 +42,8 @@ beta : float or pair of float
     best one is dropped with chance at most ``beta / (1 - beta)``. For two
     candidates, a pair gives the risks of wrongly choosing the first and the second.
 benchmark : str
-    The candidate that is chosen unless it is dropped.
+    The candidate that is used, alone, unless it is shown to be worse than another. A
+    near tie under `tolerance` keeps it.
 min_steps : int
     No candidate is dropped before this step. The risk covers only one that is no
     worse at each step, so on seasonal data set this to a whole season. By default

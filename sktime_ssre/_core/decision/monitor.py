@@ -68,6 +68,11 @@ class Monitor:
         challengers = np.arange(1, len(self.racing))
         return Pairs(np.zeros_like(challengers), challengers)
 
+    @property
+    def tolerances(self) -> Array:
+        """Zero for each pair: a champion is replaced as soon as it is shown worse."""
+        return np.zeros(len(self.racing) - 1)
+
     def copy(self) -> Monitor:
         """Return a monitor that can go on without changing this one."""
         duplicate = copy(self)

@@ -7,18 +7,19 @@ public signatures. Files that were saved without it get its default.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.common import Array, RandomState, is_count, is_number
+from sktime_ssre._core.common import Array, RandomState, is_count, is_number, warn
 from sktime_ssre._core.decision import constraints as must
 from sktime_ssre._core.evidence import RULES
 from sktime_ssre._core.evidence.base import Rule
 from sktime_ssre._core.evidence.merging import drop_levels
+from sktime_ssre._core.scores.base import UNBOUNDED
 
 if TYPE_CHECKING:
     from sktime.split.base import BaseSplitter
@@ -140,9 +141,33 @@ class DecisionOptions(OptionGroup):
     def for_stored_forecasts(self) -> DecisionOptions:
         """Return the options for forecasts that are all made already.
 
-        Stopping would save nothing then, so a final test gets all of the risk.
+        Stopping would save nothing then, so a final test gets all of the risk. This
+        also warns of any option that is left without an effect.
         """
-        return replace(self, stop_early=False) if self.final_test else self
+        options = replace(self, stop_early=False) if self.final_test else self
+        for message in options.idle_options():
+            warn(message)
+        return options
+
+    def idle_options(self) -> Iterator[str]:
+        """Yield a warning for each option that another leaves without an effect."""
+        if self.support != UNBOUNDED and not self.rule_type.uses_stakes:
+            yield (
+                f'support has no effect on evidence="{self.evidence}", and gives it no '
+                "exact guarantee. The outcomes are only checked against it."
+            )
+        if self.dependence == "auto":
+            return
+        if not self.rule_type.uses_stakes:
+            yield (
+                f'dependence has no effect on evidence="{self.evidence}", which never '
+                "allows for autocorrelation. Leave it out."
+            )
+        elif self.final_test and not self.stop_early:
+            yield (
+                "dependence has no effect on the verdict of final_test, whose blocks "
+                "always allow for autocorrelation. It changes only the e-values."
+            )
 
     @property
     def fewest_steps(self) -> int:
@@ -265,6 +290,22 @@ class SelectorOptions(OptionGroup):
         if self.monitor is not None and self.update_behaviour != "full_refit":
             raise ValueError('monitor needs update_behaviour="full_refit".')
 
+    def idle_options(self) -> Iterator[str]:
+        """Yield a warning for each option that another leaves without an effect."""
+        if self.cv is not None and self.test_size != SelectorOptions.test_size:
+            yield "test_size has no effect beside cv, which sets the folds. Omit it."
+        if self.strategy == "refit" and self.refit_every > 1:
+            yield (
+                'strategy="refit" has no effect beside refit_every, under which the '
+                "folds between two fits keep the parameters of the first. Pass "
+                'strategy="update" to ask for that.'
+            )
+        if self.order == "time" and self.random_state is not None:
+            yield (
+                'random_state has no effect unless order="random". It does not seed '
+                "the candidates; give them a random_state of their own."
+            )
+
     @property
     def raises(self) -> bool:
         """Whether a candidate's failure is an error."""
@@ -303,3 +344,8 @@ class WorkerOptions(OptionGroup):
             "must be a number, such as 0 or 1",
         ),
     )
+
+    def idle_options(self) -> Iterator[str]:
+        """Yield a warning for each option that another leaves without an effect."""
+        if self.backend_params and self.backend in (None, "None"):
+            yield 'backend_params has no effect without a backend, such as "loky".'

@@ -36,6 +36,10 @@ class Procedure(Protocol):
     def tolerance(self) -> float:
         """The share by which a candidate must beat the others to stay in."""
 
+    @property
+    def tolerances(self) -> Array:
+        """That share, or else 0, for each of `pairs`."""
+
     def advance(self, steps: Steps) -> int:
         """Take a chunk of steps, and return how many were used."""
 

@@ -71,6 +71,10 @@ class Race:
         shape = n_groups, n_candidates
         self.names = tuple(names)
         self.options = options.checked_for(names)
+        #: The benchmark's place, if there is one.
+        self.benchmark: int | None = None
+        if options.benchmark is not None:
+            self.benchmark = self.names.index(options.benchmark)
         #: The evidence at which each candidate is dropped, (n_candidates,).
         self.log_boundaries = np.log(options.boundaries(n_candidates))
 
@@ -114,8 +118,14 @@ class Race:
 
     @property
     def tolerances(self) -> Array:
-        """The share by which each pair's first must beat its second, (n_pairs,)."""
-        return np.full(len(self.pairs.first), self.options.tolerance)
+        """The share by which each pair's first must beat its second, (n_pairs,).
+
+        A benchmark need not beat anyone. It leaves only when it is shown to be worse.
+        """
+        tolerances = np.full(len(self.pairs.first), self.options.tolerance)
+        if self.benchmark is not None:
+            tolerances[self.racing[self.pairs.first] == self.benchmark] = 0
+        return tolerances
 
     def copy(self) -> Self:
         """Return a race that can go on without changing this one."""
@@ -166,8 +176,9 @@ class Race:
             may_drop = np.zeros(course.log_e.shape, dtype=bool)
             if self.options.stop_early:
                 is_refuted = course.log_e >= self.log_boundaries[:, None]
+                by_benchmark = self.refuted_by_benchmark(course.pair_log_e)
                 may_drop = self.may_be_dropped(
-                    groups, is_refuted, course.losses, numbers
+                    groups, is_refuted, by_benchmark, course.losses, numbers
                 )
                 may_drop &= is_new[:, None]
             is_stop = may_drop.any(axis=1) | (numbers == last_numbers)
@@ -181,20 +192,30 @@ class Race:
                 pair_log_e = pair_log_e[:, self._shed_leavers()]
 
     def may_be_dropped(
-        self, groups: Array, is_refuted: Array, losses: Array, n_steps: Array
+        self,
+        groups: Array,
+        is_refuted: Array,
+        by_benchmark: Array | None,
+        losses: Array,
+        n_steps: Array,
     ) -> Array:
         """Mark where a candidate may be dropped. This is the whole rule for that.
 
         A racing candidate may be dropped once `min_steps` and any wait have passed, if
-        the evidence against it suffices and it does not lead.
+        the evidence against it suffices and it does not lead. Under a tolerance, even
+        the leader gives way to a benchmark that it is shown not to beat by so much.
 
         Parameters
         ----------
         groups : array of shape (n_groups,)
             The groups that the other arguments are about.
-        is_refuted, losses : arrays of shape (n_groups, n_candidates, n_steps)
-            After some steps: whether each candidate's e-value has reached its boundary,
-            or its p-value the level of a final test; and its loss.
+        is_refuted : array of shape (n_groups, n_candidates, n_steps)
+            Whether, after some steps, each candidate's e-value has reached its
+            boundary, or its p-value the level of a final test.
+        by_benchmark : array of the same shape, or None
+            The same for its pair with the benchmark alone, if there is a tolerance.
+        losses : array of the same shape
+            Each candidate's loss.
         n_steps : array of shape (n_groups, n_steps)
             How many steps the group has taken by then.
 
@@ -209,13 +230,31 @@ class Race:
         if not at_boundary.any():
             return at_boundary
         losses = np.where(is_racing, losses, np.inf)
-        if self.options.tolerance:
-            # A tolerance is there to end ties, so only the first of the leaders stays.
-            candidates = np.arange(len(self.names))[:, None]
-            is_behind = candidates != losses.argmin(axis=1, keepdims=True)
-        else:
-            is_behind = losses > losses.min(axis=1, keepdims=True)
-        return at_boundary & is_behind
+        if not self.options.tolerance:
+            return at_boundary & (losses > losses.min(axis=1, keepdims=True))
+
+        # A tolerance is there to end ties, so only one candidate is sure to stay.
+        staying = losses.argmin(axis=1, keepdims=True)
+        if self.benchmark is not None and by_benchmark is not None:
+            gives_way = np.take_along_axis(at_boundary & by_benchmark, staying, axis=1)
+            gives_way &= is_racing[:, [self.benchmark]]
+            staying = np.where(gives_way, self.benchmark, staying)
+        return at_boundary & (np.arange(len(self.names))[:, None] != staying)
+
+    def refuted_by_benchmark(self, pair_log_e: Array) -> Array | None:
+        """Mark who is shown not to beat the benchmark by the tolerance, given both.
+
+        `pair_log_e` is (n_groups, n_pairs, n_steps). The result has candidates in place
+        of the pairs.
+        """
+        if self.benchmark is None or not self.options.tolerance:
+            return None
+        n_groups, _, n_steps = pair_log_e.shape
+        with_benchmark = self.racing[self.pairs.second] == self.benchmark
+        challengers = self.racing[self.pairs.first[with_benchmark]]
+        log_e = np.zeros((n_groups, len(self.names), n_steps))
+        log_e[:, challengers] = pair_log_e[:, with_benchmark]
+        return log_e >= self.log_boundaries[:, None]
 
     def conclude(self, final: FinalTest) -> None:
         """End the race with a final test, for which there is nothing to wait."""
@@ -290,16 +329,17 @@ class Race:
             self.is_racing[groups], course.losses[at_stops], self.losses[groups]
         )
         np.copyto(self.candidate_steps, self.group_steps[:, None], where=self.is_racing)
-        if self.options.benchmark is not None:
-            benchmark = self.names.index(self.options.benchmark)
-            of_benchmark = self.racing[self.pairs.first] == benchmark
+        if self.benchmark is not None:
+            of_benchmark = self.racing[self.pairs.first] == self.benchmark
             rivals = self.racing[self.pairs.second[of_benchmark]]
             self.benchmark_log_e[:, rivals] = self.pair_log_e[:, of_benchmark]
 
     def _drop(self, groups: Array, is_leaving: Array) -> None:
         """Drop the marked (n_groups, n_candidates) from some groups."""
-        losses = np.where(self.is_racing[groups], self.losses[groups], np.inf)
-        leaders = losses.argmin(axis=1, keepdims=True)
+        stays = self.is_racing[groups] & ~is_leaving
+        leaders = np.where(stays, self.losses[groups], np.inf).argmin(
+            axis=1, keepdims=True
+        )
         self.beaten_by[groups] = np.where(is_leaving, leaders, self.beaten_by[groups])
         self.is_racing[groups] &= ~is_leaving
         self.note_who_is_left()

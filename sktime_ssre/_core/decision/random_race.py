@@ -39,6 +39,7 @@ class RandomRace:
 
     #: No pair needs stakes: the scale of the bets is learnt from the draws.
     pairs = Pairs(np.empty(0, dtype=int), np.empty(0, dtype=int))
+    tolerances = np.empty(0)
 
     def __init__(
         self,

@@ -43,23 +43,31 @@ def rank(race: Race, losses: Array | None = None) -> Ranking:
     """
     options = race.options
     groups = np.arange(len(race.group_steps))
-    race_losses, p_values, is_refuted = race.losses, None, None
+    race_losses = race.losses
+    p_values = is_refuted = by_benchmark = None
     if race.final is not None:
         final_losses = race.final.losses(race.is_racing)
         race_losses = np.where(race.is_racing, final_losses, race.losses)
         p_values = race.final.candidate_p_values(
             race.is_racing, race.log_e, options.simultaneous
         )
-        is_refuted = p_values <= options.final_levels(len(race.names))
+        levels = options.final_levels(len(race.names))
+        is_refuted = p_values <= levels
+        if race.benchmark is not None:
+            by_benchmark = (race.final.p_values[..., race.benchmark] <= levels)[
+                ..., None
+            ]
     elif not options.stop_early:
         # Nobody was dropped on the way, so the last step's evidence judges.
         is_refuted = race.log_e >= race.log_boundaries
+        by_benchmark = race.refuted_by_benchmark(race.pair_log_e[..., None])
 
     is_out = ~race.is_racing
     if is_refuted is not None:
         is_out |= race.may_be_dropped(
             groups,
             is_refuted[..., None],
+            by_benchmark,
             race_losses[..., None],
             race.group_steps[:, None],
         )[..., 0]
@@ -69,8 +77,8 @@ def rank(race: Race, losses: Array | None = None) -> Ranking:
     if options.stop_early:
         sort_keys.append(~race.is_racing)
     sort_keys.append(-race.candidate_steps)
-    if options.benchmark is not None:
-        is_benchmark = np.array([name == options.benchmark for name in race.names])
+    if race.benchmark is not None:
+        is_benchmark = np.arange(len(race.names)) == race.benchmark
         sort_keys.append(is_out | ~is_benchmark)
     if race.failures:
         sort_keys.append(_has_failed(race))

@@ -205,7 +205,7 @@ class Scorer:
         stakes = np.zeros((0, *y.shape))
         if len(procedure.pairs.first):
             stakes = self._stakes(
-                prepared, procedure.pairs, past, procedure.tolerance, with_margin
+                prepared, procedure.pairs, past, procedure.tolerances, with_margin
             )
 
         parts = _Parts(scores, stakes, is_missing, is_idle)
@@ -221,7 +221,7 @@ class Scorer:
         y: Array,
         forecasts: list[Array],
         past: Extremes | None,
-        tolerance: float,
+        tolerances: Array,
         with_margin: bool,
     ) -> tuple[Array, Array]:
         """Score the (n_rows, 1) outcomes of a table, where forecasts may be lacking.
@@ -231,7 +231,7 @@ class Scorer:
         """
         prepared, scores = self._prepared_and_scored(y, forecasts)
         pairs = ordered_pairs(len(forecasts))
-        stakes = self._stakes(prepared, pairs, past, tolerance, with_margin)
+        stakes = self._stakes(prepared, pairs, past, tolerances, with_margin)
         return scores[..., 0], stakes[..., 0]
 
     def first_fault(
@@ -258,7 +258,7 @@ class Scorer:
         prepared: Any,
         pairs: Pairs,
         past: Extremes | None,
-        tolerance: float,
+        tolerances: Array,
         with_margin: bool,
     ) -> Array:
         """Return the stake of each pair in each part, (n_pairs, n_folds, n_parts)."""
@@ -271,9 +271,11 @@ class Scorer:
             stakes = score.stakes(prepared, first, second, region)
         if with_margin and self.needs_history:
             stakes = stakes * score.margin
-        if tolerance:
-            return score.tolerant_stakes(stakes, prepared, first, second, tolerance)
-        return stakes
+        tolerance = float(tolerances.max())
+        if not tolerance:
+            return stakes
+        tolerant = score.tolerant_stakes(stakes, prepared, first, second, tolerance)
+        return np.where(tolerances[:, None, None] > 0, tolerant, stakes)
 
     def _by_horizon(self, parts: _Parts, weights: Array, origins: Array) -> ByHorizon:
         """Average the parts over their variables only."""

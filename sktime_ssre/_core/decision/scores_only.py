@@ -45,7 +45,7 @@ def race_on_scores(
         if bounds is None:
             steps = Steps(chunk_scores, weights[chunk], idle=is_warming_up[chunk])
         else:
-            stakes = np.tile((1 - race.tolerance) * bounds[chunk], (n_pairs, 1))
+            stakes = np.outer(1 - race.tolerances, bounds[chunk])
             steps = Steps(chunk_scores, weights[chunk], stakes)
         if day_stretches is not None:
             steps = steps._replace(stretches=day_stretches[chunk])

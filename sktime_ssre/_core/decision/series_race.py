@@ -96,7 +96,7 @@ class SeriesRace(Race):
         """Set the learning rates from earlier (n_steps, n_candidates) scores."""
         first_scores = pilot_scores[:, self.pairs.first]
         second_scores = pilot_scores[:, self.pairs.second]
-        differences = (first_scores - (1 - self.tolerance) * second_scores).T
+        differences = (first_scores - (1 - self.tolerances) * second_scores).T
         self.rule.tune([of_pair[~np.isnan(of_pair)] for of_pair in differences])
 
     def advance(self, steps: Steps) -> int:
@@ -190,7 +190,7 @@ class SeriesRace(Race):
         has_bet = steps.weights > 0
         if len(log_e_before) == 0 or not has_bet.any():
             return np.repeat(log_e_before, 1 + len(has_bet), axis=1)
-        bets = steps.bets(self.pairs, self.tolerance)
+        bets = steps.bets(self.pairs, self.tolerances)
         overlap = self.schedule.overlap_of_steps(self.rule.by_target_time)
         after_bets = np.hstack([log_e_before, self.rule.advance(bets, overlap)])
         self.omega = self.rule.learning_rates()

@@ -98,6 +98,12 @@ class Standing(Record):
         """The candidate to use."""
         return self.ranking[0]
 
+    @property
+    def benchmark_stands(self) -> bool:
+        """Whether there is a benchmark, and it is the candidate to use."""
+        benchmark = self.options.benchmark
+        return benchmark is not None and self.names[self.best] == benchmark
+
     def mean_scores(self) -> Array:
         """Return each candidate's mean score on its own steps, or as projected."""
         if self.draws is not None:

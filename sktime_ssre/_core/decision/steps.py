@@ -59,7 +59,7 @@ class Steps(NamedTuple):
         """What each step adds to each candidate's total, (n_racing, n_steps)."""
         return weigh(self.scores, self.weights)
 
-    def bets(self, pairs: Pairs, tolerance: float) -> Bets:
+    def bets(self, pairs: Pairs, tolerance: Array | float) -> Bets:
         """Return the weighted bets of some pairs, on the steps that have a weight."""
         has_bet = self.weights > 0
         sides = self.weighted_scores[:, has_bet][np.stack(pairs)]

@@ -35,14 +35,21 @@ class TableBets:
         The rule and its settings.
     root : int or None
         The root that turns a mean score into the units of y, as the score gives it.
+    tolerances : array of shape (n_pairs,)
+        The tolerance of each pair in a group.
     """
 
     def __init__(
-        self, sums: TableSums, options: DecisionOptions, root: int | None
+        self,
+        sums: TableSums,
+        options: DecisionOptions,
+        root: int | None,
+        tolerances: Array,
     ) -> None:
         self.steps = sums.rule_steps
         self.options = options
         self.root = root
+        self.tolerances = tolerances
         self.reverses = reversed_pairs(n_candidates=sums.scores.shape[1])
         by_target_time = options.rule_type.by_target_time
         #: How many of its steps count as one, for each group.
@@ -136,7 +143,7 @@ class TableBets:
         second_scores = self.steps.scores[groups, self.reverses[places], steps]
         stakes = self.steps.stakes[groups, places, steps]
         sides = np.stack([first_scores, second_scores])
-        return Bets.from_scores(sides, stakes, is_idle, self.options.tolerance)
+        return Bets.from_scores(sides, stakes, is_idle, self.tolerances[places])
 
 
 def _batches_of_like_pairs(

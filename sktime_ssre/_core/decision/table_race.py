@@ -65,7 +65,7 @@ class TableRace(Race):
         self.table = table
         self.groups = groups
         self.entrants = entrants
-        forecasts = score_groups(table, groups, entrants)
+        forecasts = score_groups(table, groups, entrants, self.tolerances)
         self.sums = sum_into_steps(table, forecasts)
         if self.wait.goes_on:
             self.wait = self._whole_wait()
@@ -73,7 +73,7 @@ class TableRace(Race):
             final = final_test_of(table, groups, entrants, forecasts, self.tolerances)
             self.conclude(final)
         del forecasts  # The bets need the memory.
-        self.bets = TableBets(self.sums, options, table.score.root)
+        self.bets = TableBets(self.sums, options, table.score.root, self.tolerances)
 
         by_rule_step, self.omega = self.bets.of_all_pairs()
         by_fold = np.take_along_axis(by_rule_step, self.sums.n_settled[:, None], axis=2)

@@ -104,7 +104,7 @@ class ScoredForecasts(NamedTuple):
 
 
 def score_groups(
-    table: ForecastTable, groups: Array, entrants: Array
+    table: ForecastTable, groups: Array, entrants: Array, tolerances: Array
 ) -> ScoredForecasts:
     """Score some groups of a table, for the candidates that have entered them."""
     rows, row_groups = spans(table.bounds[groups], table.bounds[groups + 1])
@@ -113,7 +113,7 @@ def score_groups(
         groups=row_groups[starts],
         origins=table.origins[rows[starts]],
         targets=table.targets[rows[starts]],
-        sums=_sum_rows(table, rows, starts, entrants),
+        sums=_sum_rows(table, rows, starts, entrants, tolerances),
     )
 
 
@@ -163,7 +163,7 @@ def _pair_steps(steps: SideBySide, pair_terms: Array) -> PairSteps:
 
 
 def _sum_rows(
-    table: ForecastTable, rows: Array, starts: Array, entrants: Array
+    table: ForecastTable, rows: Array, starts: Array, entrants: Array, tolerances: Array
 ) -> RowSums:
     """Score some rows a chunk at a time, and sum the runs that begin at `starts`."""
     n_pairs = len(entrants) * (len(entrants) - 1)
@@ -181,13 +181,16 @@ def _sum_rows(
         first_run, last_run = np.searchsorted(starts, chunk[[0, -1]], side="right") - 1
         runs = slice(first_run, last_run + 1)
         starts_in_chunk = np.maximum(starts[runs] - chunk[0], 0)
-        chunk_sums = _score_rows(table, rows[chunk], entrants).joined(starts_in_chunk)
+        by_row = _score_rows(table, rows[chunk], entrants, tolerances)
+        chunk_sums = by_row.joined(starts_in_chunk)
         for total, addition in zip(sums, chunk_sums, strict=True):
             total[..., runs] += addition
     return sums
 
 
-def _score_rows(table: ForecastTable, rows: Array, entrants: Array) -> RowSums:
+def _score_rows(
+    table: ForecastTable, rows: Array, entrants: Array, tolerances: Array
+) -> RowSums:
     """Return what each row adds to the sums."""
     pairs = ordered_pairs(len(entrants))
     past = None if table.past is None else table.past.at_origins(rows)
@@ -195,7 +198,7 @@ def _score_rows(table: ForecastTable, rows: Array, entrants: Array) -> RowSums:
         table.y[rows, None],
         [table.forecasts[candidate, rows, None] for candidate in entrants],
         past,
-        table.options.tolerance,
+        tolerances,
         with_margin=table.options.rule_type.by_target_time,
     )
     is_scored = table.is_scored[:, rows][entrants]

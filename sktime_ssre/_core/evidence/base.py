@@ -38,6 +38,8 @@ class Bets(NamedTuple):
     plain_difference: Array | None = None
     #: The scores of the first and the second of each pair, (2, n_pairs, n_steps).
     pair_scores: Array | None = None
+    #: Which pairs have the tolerance, (n_pairs, 1), if any has.
+    is_tolerant: Array | bool = True
 
     @classmethod
     def from_scores(
@@ -45,14 +47,18 @@ class Bets(NamedTuple):
         pair_scores: Array,
         stake: Array | None,
         idle: Array | None,
-        tolerance: float,
+        tolerance: Array | float,
     ) -> Bets:
-        """Return the bets on D = S_first - (1 - tolerance) * S_second."""
+        """Return the bets on D = S_first - (1 - tolerance) * S_second.
+
+        The tolerance is one number, or one for each pair.
+        """
         plain_difference = pair_scores[0] - pair_scores[1]
-        if not tolerance:
+        if not np.any(tolerance):
             return cls(plain_difference, stake, idle, pair_scores=pair_scores)
-        difference = plain_difference + tolerance * pair_scores[1]
-        return cls(difference, stake, idle, plain_difference, pair_scores)
+        by_pair = np.reshape(tolerance, (-1, 1))
+        difference = plain_difference + by_pair * pair_scores[1]
+        return cls(difference, stake, idle, plain_difference, pair_scores, by_pair > 0)
 
 
 class Limit(Protocol):

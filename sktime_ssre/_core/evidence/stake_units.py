@@ -55,7 +55,8 @@ class StakeUnits(PairState):
             # forecasts happen to agree, so that c is tiny, would end the race. Equal
             # forecasts earn exactly 1, so that a race between them ends too.
             largest_Z = 1 + np.maximum(bets.plain_difference, 0) / c
-            Z = np.where(nothing_at_stake, 1.0, np.minimum(Z, largest_Z))
+            tolerant_Z = np.where(nothing_at_stake, 1.0, np.minimum(Z, largest_Z))
+            Z = np.where(bets.is_tolerant, tolerant_Z, Z)
         if bets.idle is not None:
             Z[:, bets.idle] = 0
 

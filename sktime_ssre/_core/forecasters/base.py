@@ -14,7 +14,7 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime_ssre._core.backtest.models import has_tag
 from sktime_ssre._core.backtest.queries import Forecast
 from sktime_ssre._core.backtest.workers import Workers, without_clone_notices
-from sktime_ssre._core.common import Array, Horizons, SeriesOrFrame, show
+from sktime_ssre._core.common import Array, Horizons, SeriesOrFrame, show, warn
 from sktime_ssre._core.decision.options import WorkerOptions
 from sktime_ssre._core.forecasters.notices import (
     Notice,
@@ -352,6 +352,9 @@ class BaseSelector(Saved, BaseForecaster):
         levels = list(y.index.names) if y.index.nlevels > 1 else None
         from_array = is_array_mtype(self._y_mtype_last_seen)
         panel = Panel(self._make_setup(), levels, from_array)
+        worker_options = WorkerOptions.picked_from(vars(self))
+        for message in (*panel.setup.idle_options(), *worker_options.idle_options()):
+            warn(message)
         self._advance(panel, Call(panel.setup, fh, update_params=True), y, X)
         return self
 

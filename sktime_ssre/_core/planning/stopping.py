@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktime_ssre._core.common import Array, check_count, check_share, is_number
+from sktime_ssre._core.common import Array, check_count, check_share, is_number, warn
 from sktime_ssre._core.decision.descriptions import described
 from sktime_ssre._core.decision.options import DecisionOptions
 from sktime_ssre._core.decision.schedule import Schedule
@@ -34,6 +34,7 @@ class _Model(NamedTuple):
 
 #: The most steps that are drawn at once.
 _CHUNK = 256
+_USUAL_STAKE = 3.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,7 +90,7 @@ def plan_stopping(
     *,
     n_steps: int,
     effect: float | None = None,
-    stake: float = 3.0,
+    stake: float = _USUAL_STAKE,
     n_runs: int = 1000,
     random_state: int | np.random.Generator | None = None,
     **options: Any,
@@ -159,6 +160,8 @@ def plan_stopping(
         model = _normal_model(effect, stake, decision)
     else:
         standing = _standing_of(pilot)
+        if stake != _USUAL_STAKE:
+            warn("stake has no effect beside a pilot, which has its own. Leave it out.")
         decision = _options_after(standing, options)
         model = _bootstrap_model(standing, decision)
 

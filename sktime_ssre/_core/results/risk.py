@@ -81,6 +81,8 @@ def _risk(standing: Standing) -> str:
     whom = "any of the truly best" if options.simultaneous else "a truly best one"
     if options.tolerance:
         whom = f"one that beats all others by {percent(options.tolerance)}"
+        if options.benchmark is not None:
+            whom += ", or a benchmark that is no worse than any,"
     return (
         f"A candidate is dropped {_when_dropped(standing, 0)}. The chance of dropping "
         f"{whom} is at most {percent(risks[0])}."

@@ -100,8 +100,7 @@ def _table(candidates: pd.DataFrame, standing: Standing) -> pd.DataFrame:
         return [f"{value:.{digits}g}" for value in ranked[column]]
 
     # A benchmark that stays need not have the best score.
-    benchmark_stays = ranked.index[0] == standing.options.benchmark
-    gap_heading = "gap to benchmark" if benchmark_stays else "gap to best"
+    gap_heading = "gap to benchmark" if standing.benchmark_stands else "gap to best"
     table = {
         "candidate": list(map(str, ranked.index)),
         "status": list(ranked["status"]),

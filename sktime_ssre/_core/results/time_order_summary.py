@@ -54,7 +54,7 @@ def _why_it_is_used(labelled: LabelledStanding) -> str:
         return f"{best} is used because its last rival failed."
     if standing.n_bets == 0:
         return f"there is no evidence; {best} is the default."
-    if standing.names[standing.best] == standing.options.benchmark:
+    if standing.benchmark_stands:
         return f"{best} stays, as the benchmark is not beaten."
     if standing.leader is not None and standing.leader != standing.best:
         return (
@@ -101,7 +101,9 @@ def _grounds_while_undecided(labelled: LabelledStanding) -> Iterator[Ground]:
         yield from undecided.grounds(labelled)
     if labelled.combined:
         yield "Combined", _combination(standing)
-    elif not all_identical and undecided.may_be_a_tie(labelled):
+    elif not (all_identical or standing.benchmark_stands) and undecided.may_be_a_tie(
+        labelled
+    ):
         yield "Meanwhile", _COMBINE
 
 

@@ -7,11 +7,12 @@ from collections.abc import Hashable
 import numpy as np
 
 from sktime_ssre._core.backtest.cells import CellForecasts
+from sktime_ssre._core.backtest.folds import longest_window
 from sktime_ssre._core.backtest.locality import is_local
 from sktime_ssre._core.backtest.pools import Calendars, Pool
 from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.workers import Workers
-from sktime_ssre._core.common import Array, show
+from sktime_ssre._core.common import Array, show, warn
 from sktime_ssre._core.decision.labelled_standing import LabelledStanding
 from sktime_ssre._core.decision.random_race import RandomRace
 from sktime_ssre._core.decision.schedule import Schedule
@@ -19,7 +20,7 @@ from sktime_ssre._core.decision.scorer import UnscorableForecast
 from sktime_ssre._core.decision.standing import Standing
 from sktime_ssre._core.decision.steps import Steps
 from sktime_ssre._core.decision.weights import WeightedValues, weigh
-from sktime_ssre._core.evidence.random_order import cell_sizes, draw_order
+from sktime_ssre._core.evidence.random_order import PILOT_DRAWS, cell_sizes, draw_order
 from sktime_ssre._core.selection.cell_scores import CellScores
 from sktime_ssre._core.selection.failures import withdrawal_reason
 from sktime_ssre._core.selection.metric_values import metric_on_folds
@@ -79,7 +80,16 @@ class CellSampler:
             setup.policy,
             pool=_common_pool(setup, data) if isinstance(data, Calendars) else None,
             places_in_pool=np.flatnonzero(has_folds),
+            longest_window=longest_window(setup.options.cv, self.cells.folds),
         )
+        n_fits = self.forecasts.n_global_fits
+        if setup.decision.stop_early and n_fits is not None and n_fits <= PILOT_DRAWS:
+            warn(
+                'order="random" can save no fits here, or next to none. The candidates '
+                "may be global forecasters, which are fitted on all series at once, "
+                f"and the first draws will need all of the {n_fits} training windows. "
+                "Pass stop_early=False to get the full backtest from the same fits."
+            )
         #: The (n_candidates,) proper scores of each cell that the race has taken.
         self.scores: list[Array] = []
 
@@ -212,7 +222,13 @@ class CellSampler:
             when += f" in series {key!r}"
         first_gap = series.first_gap(origin + 1)
         reason = withdrawal_reason(
-            self.setup, candidate, when, cause, first_gap, set(self.race.failures)
+            self.setup,
+            candidate,
+            when,
+            cause,
+            first_gap,
+            set(self.race.failures),
+            self.forecasts.note_on_failure(cell, candidate),
         )
         self.race.withdraw(candidate, reason)
 

@@ -51,6 +51,7 @@ def withdrawal_reason(
     cause: str | Exception,
     first_gap: Hashable,
     failed_before: set[int],
+    note: str | None = None,
 ) -> str:
     """Return why a candidate is withdrawn, as the end of a sentence about it.
 
@@ -68,6 +69,8 @@ def withdrawal_reason(
         The first time without a value in its training data; None if there is none.
     failed_before : set of int
         The candidates that are withdrawn already.
+    note : str, optional
+        A further possible cause of an error, with its cure.
 
     Raises
     ------
@@ -82,6 +85,9 @@ def withdrawal_reason(
         if not has_tag(setup.forecasters[candidate], "capability:missing_values"):
             reason += ", which it cannot handle"
         reason += "; put sktime's Imputer in front of it, as in Imputer() * forecaster."
+
+    if note is not None and error is not None:
+        reason += f" {note}"
 
     name = setup.names[candidate]
     if setup.options.raises:

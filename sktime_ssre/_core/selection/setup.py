@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple, NoReturn
 
@@ -81,6 +81,19 @@ class Setup:
         """The kind of forecast that the score needs."""
         score = self.metric.score
         return ForecastRequest(score.kind, score.levels, encode_distribution)
+
+    def idle_options(self) -> Iterator[str]:
+        """Yield a warning for each option that another leaves without an effect."""
+        yield from self.options.idle_options()
+        if self.options.order == "random":
+            for name in ("dependence", "support"):
+                if getattr(self.decision, name) != getattr(DecisionOptions(), name):
+                    yield (
+                        f'{name} has no effect on the race under order="random", whose '
+                        "risk comes from the random draws alone. Leave it out."
+                    )
+        elif self.options.monitor is None:  # A monitor always heeds `dependence`.
+            yield from self.decision.idle_options()
 
     def returned(self, ranking: list[int], failures: Container[int]) -> dict[int, int]:
         """Return the candidates in a grid search's `n_best_forecasters_`, by rank."""

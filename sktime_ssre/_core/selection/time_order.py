@@ -13,6 +13,7 @@ from sktime_ssre._core.backtest.folds import Folds, folds_of, longest_untested_h
 from sktime_ssre._core.backtest.pools import Calendars, Dataset, Pool
 from sktime_ssre._core.backtest.runner import Runner
 from sktime_ssre._core.backtest.task import BacktestTask
+from sktime_ssre._core.backtest.training import note_on_ragged_panel
 from sktime_ssre._core.backtest.winner import Winner
 from sktime_ssre._core.backtest.work_log import WorkLog
 from sktime_ssre._core.backtest.workers import SharedArgument, Workers
@@ -126,6 +127,8 @@ class TimeOrderSelection(Selection):
         """The weight of each candidate in the forecast."""
         if not self.setup.options.combine or self.comparison.monitor is not None:
             return {self.best: 1.0}
+        if self.standing.benchmark_stands:
+            return {self.best: 1.0}  # Not even a blend may replace it unless it loses.
         return self._weights_in_confidence_set
 
     @property
@@ -355,7 +358,8 @@ class TimeOrderSelection(Selection):
                     candidate, earlier_winners, call, workers
                 )
             except Exception as error:
-                self._withdraw(candidate, IN_FINAL_FIT, error, len(self.data.index))
+                all_rows = 0, len(self.data.index) - 1
+                self._withdraw(candidate, IN_FINAL_FIT, error, *all_rows)
         self.winners = {candidate: fitted[candidate] for candidate in needed}
         self._fit_others(call.fh)
 
@@ -403,15 +407,18 @@ class TimeOrderSelection(Selection):
     def _fail_at_next_fold(self, candidate: int, cause: str | Exception) -> None:
         fold = self.next_fold
         when = f"to forecast {show(self.first_targets()[fold])}"
-        self._withdraw(candidate, when, cause, n_rows=self.folds.origins[fold] + 1)
+        start, origin = self.folds.starts[fold], self.folds.origins[fold]
+        self._withdraw(candidate, when, cause, start, origin)
 
     def _withdraw(
-        self, candidate: int, when: str, cause: str | Exception, n_rows: int
+        self, candidate: int, when: str, cause: str | Exception, start: int, origin: int
     ) -> None:
-        """Take out a candidate that failed on the first `n_rows` rows, or raise."""
-        first_gap = self.data.first_gap(n_rows)
+        """Take out a candidate that failed on rows `start` to `origin`, or raise."""
+        first_gap = self.data.first_gap(origin + 1)
+        forecaster = self.setup.forecasters[candidate]
+        note = note_on_ragged_panel(forecaster, self.data, start, origin)
         reason = withdrawal_reason(
-            self.setup, candidate, when, cause, first_gap, set(self.failures)
+            self.setup, candidate, when, cause, first_gap, set(self.failures), note
         )
         self.comparison.procedure.withdraw(candidate, reason)
         self._forget_standing()

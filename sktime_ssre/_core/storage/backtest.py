@@ -13,9 +13,10 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest.folds import Folds
+from sktime_ssre._core.backtest.models import takes_only_single_series
 from sktime_ssre._core.backtest.pools import Calendars, Dataset, Pool
 from sktime_ssre._core.backtest.runner import Runner
-from sktime_ssre._core.backtest.series import OneSeries
+from sktime_ssre._core.backtest.series import Members, OneSeries
 from sktime_ssre._core.backtest.stamps import FORM_LABELS
 from sktime_ssre._core.backtest.winner import Winner
 from sktime_ssre._core.backtest.work_log import WorkLog
@@ -201,12 +202,50 @@ def _blank_winner(scope: Scope) -> Winner:
     n_models = len(winner.scopes)
     has_every_model = len(scope["models"]) == n_models
     scope.require(has_every_model, "models", f"does not have {n_models} entries")
+    trained_on = scope["trained_on"]
+    if trained_on is None:
+        trained_on = _trained_on_before_format_3(winner, scope["training_data"])
+    scope.require(len(trained_on) == n_models, "trained_on", "do not match the models")
+    winner.scopes = [
+        model_scope._replace(members=members)
+        for model_scope, members in zip(winner.scopes, trained_on, strict=True)
+    ]
     return winner
+
+
+def _trained_on_before_format_3(winner: Winner, data: Dataset) -> list[Members]:
+    """Return the series of each model, in a file that does not list them.
+
+    A model that takes panels got the series that were running at its origin. It must be
+    asked about just those until it is fitted again.
+    """
+    if isinstance(data, OneSeries) or takes_only_single_series(winner.forecaster):
+        return [model_scope.members for model_scope in winner.scopes]
+    trained_on = []
+    for origin in np.unique(data.last_rows):
+        is_running = data.is_member(np.array([origin]), longest_horizon=0)[0]
+        positions = np.flatnonzero(is_running | (data.last_rows == origin))
+        trained_on.append(tuple(positions.tolist()))
+    return trained_on
+
+
+def _trained_on(winner: Winner) -> list[Members]:
+    return [model_scope.members for model_scope in winner.scopes]
+
+
+def _n_series(scope: Scope) -> int:
+    data = scope["training_data"]
+    return 1 if isinstance(data, OneSeries) else len(data.series)
+
+
+_SOME_SERIES = held_as(tuple, DistinctPlaces("series", ascending=True))
 
 
 WINNER = Layout(
     Field("models", ListOf(BaseForecaster), "models"),
     Field("fh", AsIs(), "fh"),
     Field("index_form", Choice(FORM_LABELS), "index_form"),
+    Size("series", _n_series),
+    Computed("trained_on", OrNone(Parts(_SOME_SERIES)), _trained_on, default=None),
     make=by_setting(_blank_winner),
 )

@@ -1,0 +1,154 @@
+"""Any two options work together, are refused, or warn that one has no effect."""
+
+import re
+import warnings
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+from sktime.forecasting.model_evaluation import evaluate
+from sktime.forecasting.naive import NaiveForecaster
+from sktime.forecasting.trend import TrendForecaster
+from sktime.split import ExpandingWindowSplitter
+
+import sktime_ssre as ssre
+from tests.support import Constant, make_panel, monthly, naive_selector
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+#: A setting of each option at which it has an effect on `outcome`, when it is alone.
+SETTINGS = {
+    "cv": {"cv": ExpandingWindowSplitter(initial_window=28)},
+    "test_size": {"test_size": 26},
+    "fixed": {"strategy": "no-update_params"},
+    "refit_every": {"refit_every": 5},
+    "trust_update": {"trust_update": True},
+    "calibrated": {"evidence": "calibrated"},
+    "paper": {"evidence": "rank_average"},
+    "beta": {"beta": 0.2},
+    "benchmark": {"benchmark": "trend"},
+    "min_steps": {"min_steps": 20},
+    "stop_early": {"stop_early": False},
+    "tolerance": {"tolerance": 0.3},
+    "simultaneous": {"simultaneous": True},
+    "dependence": {"dependence": "none"},
+    "support": {"support": (45, 75)},
+    "final_test": {"final_test": True},
+    "weights": {"weights": lambda y, time: 1 + time.month % 2},
+    "monitor": {"monitor": 50},
+    "combine": {"combine": True},
+    "random": {"order": "random", "random_state": 0},
+}
+# Without early stopping, `min_steps` acts only on a window that is shorter.
+SETTINGS_BESIDE = {("min_steps", "stop_early"): {"min_steps": 99}}
+
+
+class Updating(Constant):
+    """Forecasts the last value that it was fitted on, or updated with parameters."""
+
+    def _fit(self, y, X, fh):
+        return self._update(y, X, True)
+
+    def _update(self, y, X, update_params):
+        self.name_ = y.name
+        if update_params:
+            self.level_ = y.iloc[-1]
+        return self
+
+    def _predict(self, fh, X):
+        index = fh.to_absolute_index(self.cutoff)
+        return pd.Series(self.level_, index, name=self.name_)
+
+
+CANDIDATES = [
+    ("updating", Updating()),
+    ("trend", TrendForecaster()),
+    ("mean", NaiveForecaster("mean", window_length=4)),
+    ("season", NaiveForecaster(sp=4)),
+    ("far", NaiveForecaster("mean")),
+]
+
+
+@cache
+def outcome(*names):
+    """Return all that a user sees of a fit, and the messages that it gave."""
+    options = {}
+    for name in names:
+        options |= SETTINGS[name]
+    options |= SETTINGS_BESIDE.get(names, {})
+    selector = ssre.SequentialForecastSelector(CANDIDATES, **options)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            selector.fit(monthly(n=64), fh=1)
+        except ValueError as error:
+            return None, str(error)
+    seen = (
+        selector.result_.summary(),
+        selector.e_values_.to_numpy().tobytes(),
+        tuple(selector.cv_results_["route"]),
+        selector.predict().item(),
+        hasattr(selector, "switches_"),
+        hasattr(selector, "combination_"),
+    )
+    messages = [str(warning.message) for warning in caught]
+    return seen, " ".join(message for message in messages if "no effect" in message)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        pair
+        for pair in combinations(SETTINGS, 2)
+        if SETTINGS[pair[0]].keys().isdisjoint(SETTINGS[pair[1]])
+    ],
+)
+def test_neither_of_two_options_gives_way_silently(first, second):
+    for name, other in [(first, second), (second, first)]:
+        together, message = outcome(name, other)
+        assert outcome(name)[0] != outcome()[0]
+        if together is None:
+            assert re.search("|".join(SETTINGS[name] | SETTINGS[other]), message)
+        elif together == outcome(other)[0]:
+            assert re.search("|".join(SETTINGS[name]), message), name
+
+
+@pytest.mark.parametrize(
+    ("options", "name"),
+    [
+        (
+            {"cv": ExpandingWindowSplitter(initial_window=12), "test_size": 3},
+            "test_size",
+        ),
+        ({"strategy": "refit", "refit_every": 2}, 'strategy="refit"'),
+        ({"random_state": 0}, "random_state"),
+        ({"backend_params": {"n_jobs": 2}}, "backend_params"),
+        ({"order": "random", "dependence": "none"}, "dependence"),
+        ({"order": "random", "support": (0, 99)}, "support"),
+        ({"evidence": "score_ratio", "support": (0, 99)}, "support"),
+        ({"evidence": "score_ratio", "dependence": "none"}, "dependence"),
+        ({"final_test": True, "stop_early": False, "dependence": "none"}, "dependence"),
+    ],
+)
+def test_a_selector_warns_once_of_an_option_without_an_effect(options, name):
+    with pytest.warns(UserWarning) as caught:
+        naive_selector(**options).fit(make_panel([16, 16]))
+    assert sum(f"{name} has no effect" in str(w.message) for w in caught) == 1
+
+
+def test_the_other_entry_points_warn_too():
+    scores = {"a": np.ones(12), "b": np.arange(12.0)}
+    with pytest.warns(UserWarning, match="dependence has no effect on the verdict"):
+        ssre.compare_scores(scores, final_test=True, dependence="none")
+    with pytest.warns(UserWarning, match="dependence has no effect on evidence"):
+        ssre.SequentialComparison(["a", "b"], evidence="score_ratio", dependence="none")
+    pilot = ssre.compare_scores(scores, bound=12, stop_early=False)
+    with pytest.warns(UserWarning, match="stake has no effect"):
+        ssre.planning.plan_stopping(pilot, n_steps=5, n_runs=1, stake=2)
+    y, cv = monthly(n=14), ExpandingWindowSplitter(initial_window=12)
+    tables = {v: evaluate(Constant(v), cv, y, return_data=True) for v in (50, 60)}
+    with pytest.warns(UserWarning, match="horizon has no effect"):
+        ssre.compare_evaluations(tables, horizon=2)
