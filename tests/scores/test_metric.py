@@ -49,7 +49,11 @@ def test_every_listed_metric_is_mapped_or_refused_on_purpose(kind):
         (skt.RelativeLoss(), "absolute error", True),
         (sk.r2_score, "squared error", True),
         (skpro.metrics.EmpiricalCoverage(), "interval score", True),
-        (lambda y, p: np.median(abs(y - p)), "a custom loss", True),
+        (lambda y, p: np.sum(abs(y - p) ** 3), "a custom loss", False),
+        ("wape", "absolute error", False),
+        ("sMAPE", "absolute error", True),
+        ("rmsse", "squared error", False),
+        ("wql", "quantile loss", False),
     ],
 )
 def test_the_table(scoring, score, warns):

@@ -42,6 +42,8 @@ def check(score, forecasts, support, share=0.0, tight=True, n=400):
         point.AbsoluteError(),
         point.PercentageError(1),
         point.PercentageError(2),
+        point.PercentageError(1, eps=1.5),
+        point.PercentageError(2, eps=1.5),
         point.SquaredLogError(),
         point.Linex(0.7, 2),
         point.Tweedie(1),
@@ -74,6 +76,27 @@ def test_quantile_scores(score, seed, support, share):
     width = max(len(score.levels), 1)
     forecasts = np.random.default_rng(seed).normal(1, 2, size=(2, 1, 1, width))
     check(score, list(forecasts), support, share, tight=width == 1)
+
+
+@pytest.mark.parametrize("power", [1, 2])
+@given(seeds)
+def test_a_percentage_error_with_eps_has_an_exact_stake_across_zero(power, seed):
+    forecasts = np.random.default_rng(seed).uniform(-3, 3, size=(2, 1, 1, 1))
+    score = point.PercentageError(power, eps=0.5)
+    check(score, list(forecasts), (-2.0, 2.0), tight=False)
+
+
+@pytest.mark.parametrize(
+    "score",
+    [point.SquaredLogError(), point.Tweedie(1), point.Tweedie(1.5)],
+    ids=lambda score: score.name,
+)
+def test_a_stake_covers_a_zero_that_is_within_reach(score):
+    """The floor of a series that is either 0 or 100 is 50, which must not hide the 0."""
+    forecasts = np.array([90.0, 99.0]).reshape(2, 1, 1, 1)
+    stakes = score.stakes(forecasts, FIRST, SECOND, Region(reach=100.0, floor=50.0))
+    at_zero = score.losses(np.zeros((1, 1)), forecasts)
+    assert stakes[0] == pytest.approx(at_zero[1] - at_zero[0])
 
 
 @given(seeds)

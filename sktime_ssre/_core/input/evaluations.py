@@ -22,7 +22,7 @@ from sktime_ssre._core.input.forecasts import offered_levels, read_forecast
 from sktime_ssre._core.input.time_index import evenly_spaced
 from sktime_ssre._core.scores.known_metrics import KNOWN_METRICS, REFUSED, metric_key
 from sktime_ssre._core.scores.metric import Metric
-from sktime_ssre._core.scores.resolve import resolve
+from sktime_ssre._core.scores.resolve import resolve_for_folds
 
 #: For each kind of score, the pattern of the column that stores its forecasts.
 _FORECAST_COLUMNS = {
@@ -94,7 +94,7 @@ def score_column(table: pd.DataFrame, scoring: object) -> str:
         if inspect.isroutine(scoring):
             # evaluate wraps a function, and names the column after the wrapper.
             scoring = make_forecasting_scorer(scoring)
-        wanted_key = metric_key(resolve(scoring).name)
+        wanted_key = metric_key(resolve_for_folds(scoring).name)
         matches = [
             name
             for name in score_columns
@@ -123,13 +123,13 @@ def metric_sign(metric_name: str, scoring: object) -> int:
                 "sure."
             )
             return 1
-    metric = resolve(scoring)
+    metric = resolve_for_folds(scoring)
     if metric.sign == 0:
         raise ValueError(
             f"{metric_name} is not a proper score. Run evaluate with return_data=True, "
             f"and the forecasts are judged by {metric.score.name}."
         )
-    if metric.caveat:
+    if metric.caveat and not metric.is_raced_by_fold:
         warn(
             f"{metric_name} is not the mean of a proper score, and may favour a bad "
             "forecast."

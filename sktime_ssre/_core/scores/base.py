@@ -66,13 +66,16 @@ class Score(ABC):
     #: What the score is called in a sentence.
     name: str
     #: The feature of the outcome's distribution that it rewards, such as "median".
-    functional: str
+    #: It is None if only the values of the score are known.
+    functional: str | None
     #: The kind of forecast that it needs.
     kind: Literal["point", "quantiles", "distribution"] = "point"
     #: The quantile levels that it needs, in ascending order.
     levels: tuple[float, ...] = ()
     #: Whether its stake is a true bound for every real outcome.
     always_exact = False
+    #: False if nothing is known of a step's scores before they are seen.
+    has_stakes = True
     #: Where the stake is only an estimate, the guarded rule raises it by this factor.
     #: That rule risks most of its wealth at every step, not only at the largest stakes.
     margin = 1.15

@@ -12,6 +12,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple, TypeAlias
 
+import numpy as np
+
+from sktime_ssre._core.common import is_number
 from sktime_ssre._core.scores import point
 from sktime_ssre._core.scores.base import Score
 from sktime_ssre._core.scores.distribution import CRPS, LogScore
@@ -46,15 +49,23 @@ class Entry(NamedTuple):
     exponent: float | None = None
 
 
-_LEVEL = MetricScale("level", power=1)
+LEVEL = MetricScale("level", power=1)
 _SQUARED_LEVEL = MetricScale("level", power=2)
-_VARIANCE = MetricScale("variance")
-_SQUARED_IQR = MetricScale("squared_iqr")
 
 
-def _naive_scale(params: Params, power: int) -> MetricScale:
+def _eps(params: Params) -> float:
+    """Return the floor that the user has put under a denominator, or else 0."""
+    eps = params.get("eps")
+    if eps is None:
+        return 0.0
+    if not (is_number(eps) and 0 <= eps < np.inf):
+        raise ValueError(f"A metric's eps must be a nonnegative number; got {eps!r}.")
+    return float(eps)
+
+
+def _naive_scale(params: Params, power: int, floor: float = 0.0) -> MetricScale:
     """Return the scale of MASE and its kin: the seasonal naive forecast's error."""
-    return MetricScale("naive_error", power, sp=params.get("sp", 1))
+    return MetricScale("naive_error", power, params.get("sp", 1), floor)
 
 
 def _root_of_mean(score: Score) -> Entry:
@@ -98,8 +109,8 @@ def _percentage_error(params: Params, power: int, median: bool = False) -> Entry
     if params.get("symmetric") or params.get("relative_to") == "y_pred":
         # An error that is divided by the forecast is not proper. The level of the
         # training data takes the divisor's place.
-        return _near_absolute(_LEVEL) if power == 1 else _near_squared(_SQUARED_LEVEL)
-    score = point.PercentageError(power)
+        return _near_absolute(LEVEL) if power == 1 else _near_squared(_SQUARED_LEVEL)
+    score = point.PercentageError(power, _eps(params))
     if median:
         return Entry(score, "nearest")
     return _mean_or_its_root(score, params)
@@ -129,6 +140,14 @@ def _tweedie_deviance(params: Params) -> Entry:
     """Return the entry of a Tweedie deviance, which at power 0 is the squared error."""
     power = params.get("power", 0)
     return Entry(point.Tweedie(power) if power else point.SquaredError())
+
+
+def _r2_score(params: Params) -> Entry:
+    """Return the entry of R², which divides each variable by its variance."""
+    multioutput = params.get("multioutput")
+    if isinstance(multioutput, str) and multioutput == "variance_weighted":
+        return _near_squared()  # the weights cancel the divisors
+    return _near_squared(MetricScale("variance"))
 
 
 def _pinball_loss(params: Params) -> Entry:
@@ -165,16 +184,22 @@ KNOWN_METRICS: dict[str, Callable[[Params], Entry]] = {
     "meansquarederror": lambda params: _mean_or_its_root(point.SquaredError(), params),
     "rootmeansquarederror": lambda _: _root_of_mean(point.SquaredError()),
     "meansquaredscalederror": _mean_squared_scaled_error,
-    "theilu2": lambda params: _scaled_squared(_naive_scale(params, power=2)),
+    "theilu2": lambda params: _scaled_squared(
+        _naive_scale(params, power=2, floor=_eps(params))
+    ),
     "meansquarederrorpercentage": lambda _: _scaled_squared(_SQUARED_LEVEL),
-    "msenormalizedbysd": lambda _: _scaled_squared(_VARIANCE),
-    "rmsenormalizedbyiqr": lambda _: _scaled_squared(_SQUARED_IQR),
+    "msenormalizedbysd": lambda params: _scaled_squared(
+        MetricScale("variance", floor=_eps(params))
+    ),
+    "rmsenormalizedbyiqr": lambda params: _scaled_squared(
+        MetricScale("squared_iqr", floor=_eps(params) ** 2)
+    ),
     # Metrics that rank as the absolute error does.
     "meanabsoluteerror": lambda _: Entry(point.AbsoluteError()),
     "meanabsolutescalederror": lambda params: _scaled_absolute(
-        _naive_scale(params, power=1), exponent=1
+        _naive_scale(params, power=1, floor=_eps(params)), exponent=1
     ),
-    "meanabsoluteerrorpercentage": lambda _: _scaled_absolute(_LEVEL),
+    "meanabsoluteerrorpercentage": lambda _: _scaled_absolute(LEVEL),
     # Metrics of point forecasts that have a score of their own.
     "meanabsolutepercentageerror": lambda params: _percentage_error(params, power=1),
     "meansquaredpercentageerror": lambda params: _percentage_error(params, power=2),
@@ -214,8 +239,8 @@ KNOWN_METRICS: dict[str, Callable[[Params], Entry]] = {
     "overallweightedaverage": lambda params: _near_absolute(
         _naive_scale(params, power=1)
     ),
-    "meanarctangentabsolutepercentageerror": lambda _: _near_absolute(_LEVEL),
-    "meanabsolutepercentageerrorstabilized": lambda _: _near_absolute(_LEVEL),
+    "meanarctangentabsolutepercentageerror": lambda _: _near_absolute(LEVEL),
+    "meanabsolutepercentageerrorstabilized": lambda _: _near_absolute(LEVEL),
     "medianabsolutepercentageerror": lambda params: _percentage_error(
         params, power=1, median=True
     ),
@@ -229,7 +254,7 @@ KNOWN_METRICS: dict[str, Callable[[Params], Entry]] = {
     "mediansquaredscalederror": lambda params: _near_squared(
         _naive_scale(params, power=2)
     ),
-    "r2score": lambda _: _near_squared(_VARIANCE),
+    "r2score": _r2_score,
     "empiricalcoverage": lambda params: _interval_metric(params, "nearest"),
     "intervalwidth": lambda params: _interval_metric(params, "nearest"),
     "constraintviolation": lambda params: _interval_metric(params, "nearest"),
@@ -248,6 +273,12 @@ REFUSED: dict[str, tuple[str, str]] = {
 
 #: The metrics for which a higher value is better.
 HIGHER_IS_BETTER = {"r2score", "d2absoluteerrorscore"}
+
+#: The names that an error message suggests.
+SUGGESTED_NAMES = (
+    "'squared_error', 'absolute_error', 'wape', 'mase', 'rmsse', 'smape', 'wql', "
+    "'interval_score', 'wis', 'crps', 'log_score', 'qlike'"
+)
 
 #: Short and alternative names, with the key that each stands for.
 _ALIASES = {

@@ -8,15 +8,16 @@ way. It then weighs the variables, and gives the value that the user sees.
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from sktime_ssre._core.common import Array, warn
 from sktime_ssre._core.scores.base import Score
+from sktime_ssre._core.scores.calls import Labels, MetricFunction, call_metric
+from sktime_ssre._core.scores.formulas import Formula
 from sktime_ssre._core.scores.metric_scale import MetricScale
 
 
@@ -32,19 +33,53 @@ class Metric:
     #: What computes the value to report. It is the metric's function or object, or the
     #: table's key for a property of intervals that is computed here. None means that
     #: the mean score is reported, because it is the metric or the best that can be had.
-    reported_metric: Callable[..., float | Array] | str | None = None
+    reported_metric: MetricFunction | str | None = None
     #: 1 if lower values of that are better, -1 if higher ones are, and 0 if neither.
     sign: int = 1
     #: The statistic of the training data by which a scaled metric divides.
     scale: MetricScale | None = None
     #: The user's weight for each variable. None weighs them equally.
     multioutput: Sequence[float] | Array | None = None
-    #: If given, the metric of one variable is (mean score / scale) to this power. This
-    #: only spares calls of `reported_metric`, so it is not saved.
+    #: Whether the metric takes the rows of all series as those of one. Otherwise it is
+    #: the mean of its values on each series.
+    pools_series: bool = False
+    #: How a table's groups compute the value to report, if not from the mean score. The
+    #: selectors follow "relative_to_outcomes" too.
+    formula: Formula | None = None
+
+    # The rest are needed only while a comparison is set up, or only spare some work, so
+    # they are not saved.
+
+    #: If given, the metric of one variable is (mean score / scale) to this power.
     exponent: float | None = None
+    #: A warning for each of the user's settings that has no effect.
+    set_aside: tuple[str, ...] = ()
+    #: Whether it scores the joint distribution of the variables, which no score does.
+    is_joint: bool = False
+    #: Whether its mean over single rows is known to be another metric, as for the WAPE.
+    needs_several_rows: bool = False
+    #: The name of a user's function, since `name` may be that of sktime's wrapper.
+    function_name: str | None = None
+
+    @property
+    def title(self) -> str:
+        """What the metric is called in a sentence."""
+        return self.function_name or self.name
+
+    @property
+    def is_raced_by_fold(self) -> bool:
+        """Whether the race is on the metric's value for each fold, without stakes."""
+        return not self.score.has_stakes
+
+    @property
+    def is_relative_to_outcomes(self) -> bool:
+        """Whether the value to report is the sum of the scores over the sum of |y|."""
+        return self.formula == "relative_to_outcomes"
 
     def warn_of_caveat(self) -> Metric:
-        """Give the metric's warning, if it has one, and return the metric."""
+        """Give the metric's warnings, if it has any, and return the metric."""
+        for warning in self.set_aside:
+            warn(warning)
         if self.caveat:
             warn(self.caveat)
         return self
@@ -72,8 +107,14 @@ class Metric:
         Raises
         ------
         ValueError
-            If `multioutput` is not valid, or if a scale needs a window that is None.
+            If the metric's settings do not suit the number of variables, or if a scale
+            needs a window that is None.
         """
+        if self.is_joint and n_variables > 1:
+            raise ValueError(
+                f"{self.name} has multivariate=True, but each variable is scored by its "
+                "own distribution. Leave out multivariate."
+            )
         n_columns = sum(
             n_variables if train is None else train.shape[1] for train in trains
         )
@@ -87,10 +128,20 @@ class Metric:
                 f"{self.name} scales each variable by its training data. Pass y_train."
             )
         scales = np.concatenate([self.scales(train) for train in known_trains])
-        # A constant or unobserved column has no scale, so it takes a typical one.
+        return weights / self.usable_scales(scales.reshape(-1, n_variables)).ravel()
+
+    def usable_scales(self, scales: Array) -> Array:
+        """Turn (n_series, n_variables) scales into positive ones to divide by.
+
+        A constant or unobserved column has no scale, so it takes the median one. If the
+        metric pools the series, they all take each variable's mean scale.
+        """
         is_usable = scales > 0
         typical_scale = np.median(scales[is_usable]) if is_usable.any() else 1.0
-        return weights / np.where(is_usable, scales, typical_scale)
+        scales = np.where(is_usable, scales, typical_scale)
+        if self.pools_series:
+            return np.broadcast_to(scales.mean(axis=0), scales.shape)
+        return scales
 
     def scales(self, train: Array) -> Array:
         """Return the scale of each column of `train`, or NaN if it has too few data."""
@@ -105,7 +156,9 @@ class Metric:
         `train` is (n_rows, n_variables). The result is None where the formula might not
         give what the metric itself would; call `evaluate` then.
         """
-        if self.exponent is None or train.shape[1] > 1 or np.isnan(train).any():
+        if self.exponent is None or self.multioutput is not None:
+            return None
+        if train.shape[1] > 1 or np.isnan(train).any():
             return None
         if self.scale is not None:
             if len(train) <= self.scale.sp:
@@ -117,7 +170,12 @@ class Metric:
         return mean_score**self.exponent
 
     def evaluate(
-        self, y: Array, forecast: Array, train: Array, weights: Array
+        self,
+        y: Array,
+        forecast: Array,
+        train: Array,
+        weights: Array,
+        labels: Labels | None = None,
     ) -> float:
         """Return the user's metric on one series. `reported_metric` must not be None.
 
@@ -131,23 +189,27 @@ class Metric:
             The training window, for the metrics that need one.
         weights : ndarray of shape (n_rows,)
             Positive weights. A row of weight 2 counts as that row twice.
+        labels : Labels, optional
+            What the rows and columns are called, if they are one fold of equal weights.
         """
-        if np.ptp(weights) == 0:
-            return self._evaluate(y, forecast, train)
         if isinstance(self.reported_metric, str):
-            row_means = _interval_property(y, forecast, self.reported_metric).mean(
-                axis=(1, 2)
-            )
+            values = _interval_property(y, forecast, self.reported_metric).mean(axis=2)
+            variable_weights = self._multioutput_weights(y.shape[1])
+            row_means = np.average(values, axis=1, weights=variable_weights)
             return float(np.average(row_means, weights=weights))
+        if np.ptp(weights) == 0:
+            return self._evaluate(y, forecast, train, labels)
 
         # A metric may lack `sample_weight`, or mean something else by it. So it is used
         # only if, on uneven trial weights, it gives the same as repeating the rows.
         trial_counts = 1 + np.arange(len(y)) ** 2 % 5
         with suppress(TypeError, ValueError, NotImplementedError):
-            weighted = self._evaluate(y, forecast, train, sample_weight=trial_counts)
+            weighted = self._evaluate(
+                y, forecast, train, None, sample_weight=trial_counts
+            )
             repeated = self._evaluate_repeated(y, forecast, train, trial_counts)
             if np.isclose(weighted, repeated, rtol=1e-10, atol=0):
-                return self._evaluate(y, forecast, train, sample_weight=weights)
+                return self._evaluate(y, forecast, train, None, sample_weight=weights)
         return self._evaluate_repeated(y, forecast, train, _repeat_counts(weights))
 
     def _multioutput_weights(self, n_variables: int) -> Array:
@@ -173,36 +235,17 @@ class Metric:
         return self._evaluate(y[rows], forecast[rows], train)
 
     def _evaluate(
-        self, y: Array, forecast: Array, train: Array, **keywords: Array
+        self,
+        y: Array,
+        forecast: Array,
+        train: Array,
+        labels: Labels | None = None,
+        **keywords: Array,
     ) -> float:
-        """Call the metric, with the data in the form that its library expects."""
+        """Call the metric, which judges point forecasts."""
         metric = self.reported_metric
-        assert metric is not None
-        if isinstance(metric, str):
-            return float(np.mean(_interval_property(y, forecast, metric)))
-        is_point = self.score.kind == "point"
-        if is_point:
-            forecast = forecast[..., 0]
-
-        if hasattr(metric, "get_tag"):
-            # An sktime metric object checks that the training data come first.
-            index = pd.RangeIndex(len(train), len(train) + len(y))
-            values = metric(
-                pd.DataFrame(y, index),
-                pd.DataFrame(forecast, index),
-                y_train=pd.DataFrame(train),
-                **keywords,
-            )
-            return float(np.mean(values))
-
-        if is_point and y.shape[1] == 1:
-            y = y[:, 0]
-            forecast = forecast[:, 0]
-            train = train[:, 0]
-        function = getattr(metric, "func", metric)  # the one inside a partial
-        if function.__module__.startswith("sktime."):
-            keywords["y_train"] = train
-        return float(np.mean(metric(y, forecast, **keywords)))
+        assert callable(metric)
+        return call_metric(metric, y, forecast[..., 0], train, labels, **keywords)
 
 
 def _repeat_counts(weights: Array) -> Array:

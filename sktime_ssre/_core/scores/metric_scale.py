@@ -30,9 +30,14 @@ class MetricScale(NamedTuple):
     power: int = 1
     #: The seasonal period of the naive forecast.
     sp: int = 1
+    #: The least value of the scale, from a metric's `eps`.
+    floor: float = 0.0
 
     def __call__(self, train: Array) -> Array:
         """Return the scale of each column of (n_rows, n_columns) data, ignoring NaN."""
+        return np.maximum(self._statistic(train), self.floor)
+
+    def _statistic(self, train: Array) -> Array:
         if self.statistic == "naive_error":
             naive_errors = train[self.sp :] - train[: -self.sp]
             return np.nanmean(np.abs(naive_errors) ** self.power, axis=0)

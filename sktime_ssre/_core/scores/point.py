@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from scipy.special import xlogy
 
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.scores.base import UNBOUNDED, Region, Score
+from sktime_ssre._core.scores.row_losses import row_losses
 
 
 class PointScore(Score):
@@ -41,18 +42,23 @@ class PointScore(Score):
 
     def _largest_shortfall(self, q: Array, p: Array, region: Region) -> Array:
         """Return the largest shortfall in the region, in the shape of q and p."""
-        low, high = region.ends(q, p)
-        # An exact stake covers the whole support, so it takes no floor from the past.
-        floor = 0.0 if self.is_exact(region) else region.floor
         largest = np.zeros(q.shape)
-        for trial in (low, high, *self._inner_trials(q, p, low, high, floor)):
-            y = self._move_into_domain(np.clip(trial, low, high), floor)
+        for y in self._trial_outcomes(q, p, region):
             with np.errstate(all="ignore"):
                 shortfall = self.loss(y, p) - self.loss(y, q)
             # A trial outcome at which the score is not defined is passed over.
             shortfall = np.where(np.isfinite(shortfall), shortfall, 0)
             largest = np.maximum(largest, shortfall)
         return largest
+
+    def _trial_outcomes(self, q: Array, p: Array, region: Region) -> Iterator[Array]:
+        """Yield the outcomes at which a shortfall may peak. They broadcast to q."""
+        low, high = region.ends(q, p)
+        # An exact stake covers the whole support, so it takes no floor from the past.
+        needs_floor = self.has_pole and not self.is_exact(region)
+        floor = region.floor if needs_floor else 0.0
+        for trial in (low, high, *self._inner_trials(q, p, low, high, floor)):
+            yield self._move_into_domain(np.clip(trial, low, high), floor)
 
     def _move_into_domain(self, y: Array, floor: Array | float) -> Array:
         """Keep trial outcomes `floor` away from zero, if zero limits the domain."""
@@ -144,13 +150,13 @@ class AbsoluteError(PointScore):
 
 
 class PercentageError(PointScore):
-    """The percentage error |(y - forecast) / y|, to the power 1 or 2."""
+    """The percentage error |y - forecast| / max(|y|, eps), to the power 1 or 2."""
 
-    outcome_domain = "nonzero"
-    has_pole = True
-
-    def __init__(self, power: int) -> None:
+    def __init__(self, power: int, eps: float = 0.0) -> None:
         self.power = power
+        self.eps = eps
+        self.has_pole = eps == 0
+        self.outcome_domain = "nonzero" if self.has_pole else "finite"
         if power == 1:
             self.name = "absolute percentage error"
             self.functional = "median weighted by 1/|y|"
@@ -160,7 +166,7 @@ class PercentageError(PointScore):
 
     def loss(self, y: Array, forecast: Array) -> Array:
         """Return the score, element by element."""
-        return np.abs((y - forecast) / y) ** self.power
+        return (np.abs(y - forecast) / np.maximum(np.abs(y), self.eps)) ** self.power
 
     def _inner_trials(
         self,
@@ -174,8 +180,10 @@ class PercentageError(PointScore):
 
         As a function of 1 / y, the shortfall of power 1 is piecewise linear, with kinks
         at y = q and y = p. That of power 2 is a parabola with its vertex at y = q + p.
+        Between -eps and eps the divisor is constant, and the shortfall is monotone.
         """
-        return [q, p, q + p, floor, -floor]
+        nearest_to_zero = np.maximum(floor, self.eps)
+        return [q, p, q + p, nearest_to_zero, -nearest_to_zero]
 
 
 class SquaredLogError(PointScore):
@@ -363,8 +371,8 @@ class CustomScore(GridSearchedScore):
     Parameters
     ----------
     function : callable
-        It takes two one-dimensional arrays. It may return a value for each element, or
-        one value for all of them, in which case it is called on each element alone.
+        It takes two one-dimensional arrays, and returns a loss for each element, or
+        their mean or sum.
     sign : int, default=1
         -1 if higher values of the function are better.
     """
@@ -380,23 +388,34 @@ class CustomScore(GridSearchedScore):
 
     def loss(self, y: Array, forecast: Array) -> Array:
         """Return the score, element by element; NaN where the function refuses."""
-        y, forecast = np.broadcast_arrays(y, forecast)
-        flat_y = y.flatten()
-        flat_forecast = forecast.flatten()
-        values = self.call_function(flat_y, flat_forecast)
-        if values.shape != flat_y.shape:  # the function averaged, or refused some value
-            elements = zip(flat_y[:, None], flat_forecast[:, None], strict=True)
-            values = np.array(
-                [
-                    self.call_function(y_true, y_pred).mean()
-                    for y_true, y_pred in elements
-                ]
-            )
-        return self.sign * values.reshape(y.shape)
+        return self.sign * row_losses(self.function, *np.broadcast_arrays(y, forecast))
 
-    def call_function(self, y: Array, forecast: Array) -> Array:
-        """Call the function once, without the sign; a single NaN if it refuses."""
-        try:
-            return np.asarray(self.function(y, forecast), dtype=float)
-        except (ValueError, ArithmeticError):
-            return np.array(np.nan)
+    def _largest_shortfall(self, q: Array, p: Array, region: Region) -> Array:
+        """Take all the trial outcomes at once, since each call of the function costs."""
+        trials = self._trial_outcomes(q, p, region)
+        y = np.stack([np.broadcast_to(trial, q.shape) for trial in trials])
+        with np.errstate(all="ignore"):
+            losses = self.loss(y[:, None], np.stack([q, p]))  # (n_trials, 2, ...)
+            shortfalls = losses[:, 1] - losses[:, 0]
+        return shortfalls.max(axis=0, where=np.isfinite(shortfalls), initial=0)
+
+
+class FoldValue(PointScore):
+    """Stands for a user's metric that has a value only for a whole fold.
+
+    A selection computes those values, and passes them on in place of forecasts.
+    """
+
+    functional = None
+    has_stakes = False
+    always_exact = True  # so that the past is not read; the warm-up sets the guarantee
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def loss(self, y: Array, forecast: Array) -> Array:
+        """Return the values that were passed as forecasts; NaN where `y` is."""
+        return np.where(np.isnan(y), np.nan, forecast)
+
+    def _largest_shortfall(self, q: Array, p: Array, region: Region) -> Array:
+        return np.zeros(q.shape)

@@ -15,6 +15,8 @@ from sktime_ssre._core.scores.base import Region, Score
 LEVEL_DIGITS = 10
 #: The 23 levels that forecast hubs ask for: 0.05 to 0.95 by 0.05, and four tail ones.
 HUB_LEVELS = (0.01, 0.025, *(count / 20 for count in range(1, 20)), 0.975, 0.99)
+#: The levels at which AutoGluon and fev take the weighted quantile loss by default.
+DECILES = tuple(count / 10 for count in range(1, 10))
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,13 @@ def pinball(alpha: float | Sequence[float]) -> QuantileScore:
     levels = _checked_shares("alpha", alpha)
     weights = np.full(len(levels), 1 / len(levels))
     return QuantileScore("pinball loss", levels, weights)
+
+
+def quantile_loss(levels: Sequence[float]) -> QuantileScore:
+    """Return twice the mean pinball loss, which at the median is the absolute error."""
+    ascending = _checked_shares("A quantile level", levels)
+    weights = np.full(len(ascending), 2 / len(ascending))
+    return QuantileScore("quantile loss", ascending, weights)
 
 
 def interval_score(coverage: float | Sequence[float]) -> QuantileScore:

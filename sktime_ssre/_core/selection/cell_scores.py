@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,9 @@ from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.procedure import Procedure
 from sktime_ssre._core.decision.scorer import Outcomes, Scorer, UnscorableForecast
 from sktime_ssre._core.input.weights import fold_weights
+from sktime_ssre._core.scores.point import AbsoluteError
 from sktime_ssre._core.selection.failures import naming_the_series
+from sktime_ssre._core.selection.fold_race import check_fold_size, check_nonnegative
 from sktime_ssre._core.selection.metric_values import metric_on_folds
 from sktime_ssre._core.selection.setup import Setup
 
@@ -42,9 +45,11 @@ class CellScores:
         horizons: Array,
     ) -> None:
         self.setup = setup
-        #: A grid search races on the user's metric, as its full backtest would.
-        self.races_on_metric = (
-            setup.is_search and setup.metric.reported_metric is not None
+        metric = setup.metric
+        #: A grid search races on the user's metric, as its full backtest would. So does
+        #: a selector, if no score stands for the metric.
+        self.races_on_metric = metric.is_raced_by_fold or (
+            setup.is_search and metric.reported_metric is not None
         )
         folds_by_key, left_out = _folds_by_series(setup, series_by_key, horizons)
         #: Why each series that has no fold has none.
@@ -56,6 +61,15 @@ class CellScores:
             [series_by_key[key] for key in self.keys], list(folds_by_key.values())
         )
         self.horizons = self.cells.folds[0].horizons
+        n_variables = len(self.cells.series[0].variables)
+        check_fold_size(setup, n_values=len(self.horizons) * n_variables)
+        takes_series_together = metric.pools_series and len(self.keys) > 1
+        if takes_series_together and metric.reported_metric is not None:
+            raise ValueError(
+                f'{metric.title} has multilevel="uniform_average_time", so it takes all '
+                'series together, but order="random" scores one at a time. Leave out '
+                'multilevel, or use order="time".'
+            )
 
         #: The weight of each variable of each series, (n_series, n_variables).
         self.variable_weights = self._variable_weights()
@@ -76,6 +90,15 @@ class CellScores:
         self.guesses = np.concatenate(guesses)
         #: The metric by (series, fold, candidate), in case the race starts again.
         self._metric_values: dict[tuple[int, int, int], float] = {}
+
+    def mean_absolute_outcome(self) -> float:
+        """Return the mean of |y| over all cells, weighted as their scores are."""
+        by_cell = []
+        for position in range(len(self.keys)):
+            y = self._outcomes(position)
+            n_observed = (~np.isnan(y)).sum(axis=1)
+            by_cell.append(np.nansum(np.abs(y), axis=1) / np.maximum(n_observed, 1))
+        return float(np.average(np.concatenate(by_cell), weights=self.weights))
 
     def target_labels(
         self, cells: Cells, levels: list[Hashable] | None, horizon: int
@@ -130,13 +153,11 @@ class CellScores:
                 cells, cell, candidate, unscaled_scores[place], forecasts[place]
             )
             if not np.isfinite(value):
-                raise UnscorableForecast(candidate, f"{metric.name} gives {value:g}")
-            if race.tolerance and value < 0:
-                raise ValueError(
-                    f"tolerance is a share of the score, but {metric.name} is no "
-                    "nonnegative loss. Use tolerance=0, or another metric."
-                )
+                raise UnscorableForecast(candidate, f"{metric.title} gives {value:g}")
+            check_nonnegative(metric, value, race.tolerance)
             race_values.append(value)
+        if metric.is_raced_by_fold:
+            scores = np.array(race_values)
         return scores, np.array(race_values)
 
     def _metric_as_loss(
@@ -171,7 +192,9 @@ class CellScores:
         n_horizons = len(self.horizons)
         part_weights = np.tile(self.variable_weights[position], n_horizons)
         setup = self.setup
-        return Scorer(setup.metric.score, setup.decision, part_weights, n_horizons)
+        # For a metric that is raced by fold, this only checks that forecasts are finite.
+        score = AbsoluteError() if setup.metric.is_raced_by_fold else setup.metric.score
+        return Scorer(score, setup.decision, part_weights, n_horizons)
 
     def _target_rows(self, position: int) -> Array:
         """Return the rows that the folds forecast, (n_folds, n_horizons)."""
@@ -215,6 +238,8 @@ class CellScores:
         metric = self.setup.metric
         y = self._outcomes(position)
         last_values = np.tile(series.values[origins], len(self.horizons))
+        if metric.is_raced_by_fold:
+            return self._sizes_of_metric(position, last_values)
         part_weights = self._scorer(position).part_weights
 
         losses = np.abs(y - last_values)
@@ -230,6 +255,18 @@ class CellScores:
         if self.races_on_metric and metric.exponent:
             return guesses**metric.exponent
         return guesses
+
+    def _sizes_of_metric(self, position: int, forecasts: Array) -> Array:
+        """Return |metric| on each fold, for (n_folds, n_parts) forecasts."""
+        series, folds = self.cells.series[position], self.cells.folds[position]
+        sizes = np.full(len(folds), np.nan)
+        for fold, forecast in enumerate(forecasts):
+            # A metric may refuse the naive forecast, which the user did not ask about.
+            with suppress(ValueError, ArithmeticError), np.errstate(all="ignore"):
+                sizes[fold] = metric_on_folds(
+                    self.setup.metric, series, folds, np.array([fold]), forecast
+                )
+        return np.abs(sizes)
 
 
 def _folds_by_series(

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from copy import copy
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from sktime_ssre._core.backtest.folds import Folds
-from sktime_ssre._core.backtest.pools import Dataset
+from sktime_ssre._core.backtest.pools import Dataset, Pool
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.growing_array import GrowingArray
 from sktime_ssre._core.decision.weights import WeightedValues
+from sktime_ssre._core.scores.calls import Labels, is_metric_object
+from sktime_ssre._core.scores.formulas import ratio
 from sktime_ssre._core.scores.metric import Metric
 from sktime_ssre._core.selection.setup import Setup
 
@@ -19,7 +23,9 @@ class MetricValues:
     """Keeps what the metric needs of a race in time order, and computes it.
 
     A selector reports the metric on all its folds together. A grid search reports the
-    mean of its values on the folds, as sktime's searches do.
+    mean of its values on the folds, as sktime's searches do. The exceptions are a metric
+    that is relative to the outcomes, which is always taken on all folds together, and
+    one that is raced by fold, which never is.
     """
 
     def __init__(self, setup: Setup) -> None:
@@ -49,7 +55,7 @@ class MetricValues:
 
         `weights` are those of all folds so far, the new ones included.
         """
-        if self.metric.reported_metric is None:
+        if self.metric.reported_metric is None or self.metric.is_raced_by_fold:
             return
         rows = forecasts.reshape(len(forecasts), -1)
         earlier = self.forecasts.get(candidate, GrowingArray.empty(rows.shape[1]))
@@ -69,11 +75,17 @@ class MetricValues:
         self, candidate: int, scores: WeightedValues, data: Dataset, folds: Folds
     ) -> float:
         """Return a candidate's metric on the folds of some of its proper scores."""
-        if self.metric.reported_metric is None or len(scores.steps) == 0:
-            return scores.mean
+        metric = self.metric
+        if len(scores.steps) == 0:
+            return np.nan
+        if metric.is_relative_to_outcomes:
+            return _relative_to_outcomes(scores, data, folds)
+        if metric.reported_metric is None or metric.is_raced_by_fold:
+            return metric.sign * scores.mean
         if self.is_mean_over_folds:
             values = self.fold_values[candidate].view()[scores.steps, 0]
-            return scores._replace(values=values).mean
+            # As in sktime, the mean passes over a fold on which the metric is NaN.
+            return WeightedValues.of(values, scores.weights).mean
         forecasts = self.forecasts[candidate].view()[scores.steps]
         return metric_on_folds(
             self.metric, data, folds, scores.steps, forecasts, scores.weights
@@ -87,6 +99,40 @@ class MetricValues:
         self.value(candidate, unweighted, data, folds)
 
 
+class _Rows(NamedTuple):
+    """The complete rows of one series in some folds, or of several, one below another."""
+
+    #: (n_rows, n_variables), and (n_rows, n_variables, n_values).
+    y: Array
+    forecasts: Array
+    #: The training window, (n_training_rows, n_variables).
+    train: Array
+    #: (n_rows,).
+    weights: Array
+    #: The series' position, and the row of the data, of each row of `y` and of `train`.
+    #: The shapes are (n_rows, 2) and (n_training_rows, 2).
+    target_places: Array
+    training_places: Array
+
+
+def fold_outcomes(data: Dataset, folds: Folds, chosen: Array) -> Array:
+    """Return the (n_chosen, n_parts) outcomes of some folds; NaN where none is scored."""
+    origins = folds.origins[chosen]
+    y = data.values[origins[:, None] + folds.horizons]
+    if isinstance(data, Pool):
+        is_forecast = data.forecast_columns(origins, folds.horizons[-1])
+        y = np.where(is_forecast[:, None], y, np.nan)
+    return y.reshape(len(origins), -1)
+
+
+def _relative_to_outcomes(scores: WeightedValues, data: Dataset, folds: Folds) -> float:
+    """Return the sum of the scores over the sum of |y|, from each fold's mean score."""
+    y = fold_outcomes(data, folds, scores.steps)
+    n_scored = (~np.isnan(y)).sum(axis=1)
+    total_outcome = scores.weights @ np.nansum(np.abs(y), axis=1)
+    return float(ratio(scores.weighted @ n_scored, total_outcome))
+
+
 def metric_on_folds(
     metric: Metric,
     data: Dataset,
@@ -96,7 +142,9 @@ def metric_on_folds(
     weights: Array | None = None,
     scaling_fold: int | None = None,
 ) -> float:
-    """Return the metric on some folds together, averaged over the series.
+    """Return the metric on some folds together.
+
+    That is the mean of its values on the series, unless the metric pools them.
 
     Parameters
     ----------
@@ -126,17 +174,64 @@ def metric_on_folds(
     row_weights = np.repeat(weights, len(folds.horizons))
 
     fold = chosen[0] if scaling_fold is None else scaling_fold
-    training_rows = slice(folds.starts[fold], folds.origins[fold] + 1)
+    training_rows = np.arange(folds.starts[fold], folds.origins[fold] + 1)
     train = data.values[training_rows].reshape(-1, n_series, n_variables)
 
+    is_complete = ~(np.isnan(y) | np.isnan(forecasts[..., 0])).any(axis=2)
+    is_known = ~np.isnan(train).any(axis=2)
+    pieces = []
+    for series in np.flatnonzero(is_complete.any(axis=0) & is_known.any(axis=0)):
+        rows, past = is_complete[:, series], is_known[:, series]
+        piece = _Rows(
+            y=y[rows, series],
+            forecasts=forecasts[rows, series],
+            train=train[past, series],
+            weights=row_weights[rows],
+            target_places=_places(series, target_rows[rows]),
+            training_places=_places(series, training_rows[past]),
+        )
+        pieces.append(piece)
+
+    is_object = is_metric_object(metric.reported_metric)
+    # A user's scorer gets the whole panel, as in sktime, and averages the series itself.
+    as_panel = metric.pools_series or (metric.is_raced_by_fold and is_object)
+    if as_panel and pieces:
+        pieces = [_Rows(*map(np.concatenate, zip(*pieces, strict=True)))]
+
     values = []
-    for series in range(n_series):
-        is_missing = np.isnan(y[:, series]) | np.isnan(forecasts[:, series, :, 0])
-        rows = ~is_missing.any(axis=1)
-        past = train[~np.isnan(train[:, series]).any(axis=1), series]
-        if rows.any() and len(past):
-            value = metric.evaluate(
-                y[rows, series], forecasts[rows, series], past, row_weights[rows]
+    for piece in pieces:
+        labels = None
+        # One of sktime's metrics fits a forecaster, which gaps in the labels would stop.
+        has_gaps = np.diff(piece.training_places[:, 1]).max(initial=1) > 1
+        if is_object and len(chosen) == 1 and (metric.is_raced_by_fold or not has_gaps):
+            labels = _labels(piece, data, as_panel)
+        values.append(
+            metric.evaluate(
+                piece.y, piece.forecasts, piece.train, piece.weights, labels
             )
-            values.append(value)
-    return float(np.mean(values)) if values else np.nan
+        )
+    # As in sktime, the mean passes over a series on which the metric is NaN.
+    return WeightedValues.of(np.array(values), np.ones(len(values))).mean
+
+
+def _places(series: int, rows: Array) -> Array:
+    return np.column_stack([np.full(len(rows), series), rows])
+
+
+def _labels(piece: _Rows, data: Dataset, as_panel: bool) -> Labels:
+    """Return the labels that sktime's `evaluate` would give the rows of one fold."""
+
+    def index_of(places: Array) -> pd.Index:
+        positions, rows = places.T
+        times = data.index[rows]
+        if not (as_panel and isinstance(data, Pool)):
+            return times
+        keys = pd.Index(list(data.series))[positions]
+        key_levels = [keys.get_level_values(level) for level in range(keys.nlevels)]
+        return pd.MultiIndex.from_arrays([*key_levels, times], names=data.levels)
+
+    # sktime calls the column of an unnamed Series 0.
+    variables = [0 if name is None else name for name in data.variables]
+    return Labels(
+        index_of(piece.target_places), index_of(piece.training_places), variables
+    )

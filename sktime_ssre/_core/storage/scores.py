@@ -9,9 +9,11 @@ import numpy as np
 from sktime_ssre._core.scores import point
 from sktime_ssre._core.scores.base import Score
 from sktime_ssre._core.scores.distribution import CRPS, LogScore
+from sktime_ssre._core.scores.formulas import FORMULAS
 from sktime_ssre._core.scores.metric import Metric
 from sktime_ssre._core.scores.metric_scale import STATISTICS, MetricScale
 from sktime_ssre._core.scores.quantile import QuantileScore
+from sktime_ssre._core.scores.user_metric import equivalent_score
 from sktime_ssre._core.storage.damage import Damaged, blaming
 from sktime_ssre._core.storage.fields import (
     Check,
@@ -30,6 +32,7 @@ from sktime_ssre._core.storage.kinds import (
     AsIs,
     Choice,
     Converted,
+    Flag,
     Floats,
     Integers,
     Number,
@@ -71,7 +74,9 @@ _SCORES: dict[str, tuple[type, Layout]] = {
     "crps": _built_in(CRPS),
     "log_score": _built_in(LogScore),
     "percentage_error": _built_in(
-        point.PercentageError, Field("power", Whole(least=1, most=2), "power")
+        point.PercentageError,
+        Field("power", Whole(least=1, most=2), "power"),
+        Field("eps", Number(least=0), "eps", default=0.0),
     ),
     "linex": _built_in(
         point.Linex, Field("a", Number(), "a"), Field("b", Number(), "b")
@@ -90,6 +95,7 @@ _SCORES: dict[str, tuple[type, Layout]] = {
         Check("levels", "is empty", lambda scope: scope.sizes["levels"] > 0),
         Field("weights", Floats(("levels",), least=0), "weights"),
     ),
+    "fold_value": _built_in(point.FoldValue, Field("name", Text(), "name")),
     "function": (point.CustomScore, _FUNCTION),
     "absent_function": (AbsentLoss, _ABSENT_FUNCTION),
 }
@@ -136,6 +142,8 @@ def _write_score(score: Score | AbsentLoss) -> Data:
 
 def _agreed_score(saved_score: Score, passed_score: Score) -> Score:
     """Return the score to go on with, or raise ValueError if the two differ."""
+    if isinstance(passed_score, point.CustomScore):
+        passed_score = equivalent_score(passed_score)
     saved_data = _write_score(saved_score)
     passed_data = _write_score(passed_score)
     # Version 1 saved the Brier score as the squared error.
@@ -154,6 +162,7 @@ METRIC_SCALE = Layout(
     Field("statistic", Choice(STATISTICS), "statistic"),
     Field("power", Whole(least=1, most=2), "power"),
     Field("sp", AsIs(), "sp"),
+    Field("floor", Number(least=0), "floor", default=0.0),
     make=by_keywords(MetricScale),
 )
 
@@ -165,5 +174,7 @@ METRIC = Layout(
     Field("sign", Whole(least=-1, most=1), "sign"),
     Field("scale", OrNone(METRIC_SCALE), "scale"),
     Field("multioutput", AsIs(), "multioutput"),
+    Field("pools_series", Flag(), "pools_series", default=False),
+    Field("formula", OrNone(Choice(FORMULAS)), "formula", default=None),
     make=by_keywords(Metric),
 )

@@ -1,0 +1,123 @@
+"""A race on a user's metric that has a value only for a whole fold.
+
+The comparison sees each fold as one step of one variable, at the fold's last horizon,
+which is when its value is known. It gets the values in place of forecasts, and so races
+as `compare_scores` would.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from sktime_ssre._core.backtest.folds import Folds
+from sktime_ssre._core.backtest.pools import Dataset
+from sktime_ssre._core.common import Array, warn
+from sktime_ssre._core.decision.comparison import Comparison
+from sktime_ssre._core.decision.schedule import Schedule
+from sktime_ssre._core.decision.scorer import Outcomes, UnscorableForecast
+from sktime_ssre._core.scores.history import Extremes
+from sktime_ssre._core.scores.metric import Metric
+from sktime_ssre._core.selection.metric_values import fold_outcomes, metric_on_folds
+from sktime_ssre._core.selection.setup import Setup
+
+
+def check_fold_size(setup: Setup, n_values: int) -> None:
+    """Refuse, or warn of, a metric of several rows whose calls would get `n_values`."""
+    metric = setup.metric
+    if n_values > 1 or not metric.needs_several_rows:
+        return
+    problem = (
+        f"{metric.title} is not a mean of per-row losses, but each fold has only one "
+        "row, and its mean over single rows is another metric"
+    )
+    cure = 'Test several horizons, or name the metric, as in scoring="wape".'
+    if setup.is_search:
+        warn(f"{problem}. That mean is reported, as in sktime's search. {cure}")
+    elif metric.is_raced_by_fold:
+        raise ValueError(f"{problem}. {cure}")
+
+
+def check_nonnegative(metric: Metric, loss: float, tolerance: float) -> None:
+    """Refuse a tolerance on a metric that has turned out to be negative."""
+    if tolerance and loss < 0:
+        raise ValueError(
+            f"tolerance is a share of the score, but {metric.title} is no "
+            "nonnegative loss. Use tolerance=0, or another metric."
+        )
+
+
+def comparison_of_fold_values(setup: Setup, schedule: Schedule) -> Comparison:
+    """Start the comparison, given the schedule of the folds themselves."""
+    one_step_each = Schedule(
+        horizons=schedule.horizons[-1:],
+        stride=schedule.stride,
+        overlap=schedule.overlap,
+        target_overlap=float(schedule.overlap),
+    )
+    return Comparison.of_folds(
+        setup.names, setup.metric, setup.decision, None, 1, one_step_each
+    )
+
+
+def take_next_fold(
+    comparison: Comparison,
+    outcomes: Outcomes,
+    losses: Mapping[int, float],
+    weights: Array,
+) -> None:
+    """Give the comparison the `fold_losses` of one fold, whose `weights` are (1,)."""
+    monitor = comparison.monitor
+    if monitor is None:
+        n_earlier = comparison.race.n_bets
+    else:  # a monitor starts afresh at each switch
+        last_switch = monitor.switches[-1].step if monitor.switches else 0
+        n_earlier = monitor.n_steps - last_switch
+    # The scorer reads from this whether the step is still part of the warm-up.
+    zero = np.zeros((1, 1))
+    past = Extremes(reach=zero, floor=zero, n_observed=zero + n_earlier)
+
+    has_no_value = np.isnan(list(losses.values())).all()
+    outcomes = outcomes._replace(y=zero + np.nan if has_no_value else zero, past=past)
+    values = {candidate: np.full((1, 1, 1), loss) for candidate, loss in losses.items()}
+    comparison.advance(outcomes, values, weights)
+
+
+def fold_losses(
+    metric: Metric,
+    data: Dataset,
+    folds: Folds,
+    fold: int,
+    forecasts: Mapping[int, Array],
+    tolerance: float,
+) -> dict[int, float]:
+    """Return the metric on one fold, with the sign that makes lower better.
+
+    `forecasts` has each racing candidate's (n_parts, 1) forecast. The values are all
+    NaN if the fold has no outcome, or if the metric gives NaN for every candidate.
+
+    Raises
+    ------
+    UnscorableForecast
+        If a forecast is not finite or, in any other case, a value is not.
+    """
+    chosen = np.array([fold])
+    is_scored = ~np.isnan(fold_outcomes(data, folds, chosen)[0])
+    losses = {}
+    for candidate, forecast in forecasts.items():
+        scored = forecast[is_scored]
+        if not np.isfinite(scored).all():
+            kind = "NaN" if np.isnan(scored).any() else "inf"
+            raise UnscorableForecast(candidate, f"its forecast is {kind}")
+        value = metric_on_folds(metric, data, folds, chosen, forecast)
+        losses[candidate] = metric.sign * value
+
+    if np.isnan(list(losses.values())).all():
+        return losses
+    for candidate, loss in losses.items():
+        if not np.isfinite(loss):
+            reason = f"{metric.title} gives {metric.sign * loss:g}"
+            raise UnscorableForecast(candidate, reason)
+        check_nonnegative(metric, loss, tolerance)
+    return losses
