@@ -131,7 +131,7 @@ def test_copies_inside_a_pipeline_and_a_benchmark_that_is_one():
 
 
 def spread(y, forecast):
-    return np.sqrt(np.mean((y - forecast) ** 4))
+    return 3 * np.sqrt(np.mean((y - forecast) ** 2))
 
 
 METRICS = [
@@ -185,7 +185,7 @@ def test_weights_that_are_no_whole_multiples():
         np.average(errors**2, weights=w[36:]) ** 0.5, rel=1e-12
     )
     assert best(spread) == pytest.approx(
-        np.average(errors**4, weights=w[36:]) ** 0.5, rel=1e-4
+        3 * np.average(errors**2, weights=w[36:]) ** 0.5, rel=1e-4
     )
     ends = [
         NaiveForecaster(sp=4).fit(Y[:t]).predict_interval(1).iloc[0]

@@ -92,7 +92,7 @@ def test_a_percentage_error_with_eps_has_an_exact_stake_across_zero(power, seed)
     ids=lambda score: score.name,
 )
 def test_a_stake_covers_a_zero_that_is_within_reach(score):
-    """The floor of a series that is either 0 or 100 is 50, which must not hide the 0."""
+    """A series of 0s and 100s has a floor of 50, which must not hide the 0."""
     forecasts = np.array([90.0, 99.0]).reshape(2, 1, 1, 1)
     stakes = score.stakes(forecasts, FIRST, SECOND, Region(reach=100.0, floor=50.0))
     at_zero = score.losses(np.zeros((1, 1)), forecasts)

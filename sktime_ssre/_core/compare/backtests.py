@@ -73,10 +73,11 @@ def compare_backtests(
     by : str or list of str, optional
         Compare within each group of these columns. "series" and "horizon" always work.
     scoring : str, metric or callable, optional
-        "squared_error", "absolute_error", "mase", "interval_score", "wis", "crps" or
-        "qlike"; an sktime or scikit-learn metric, or its name; an `IntervalScore`; or a
-        loss function of ``(y_true, y_pred)``. By default squared error; for a hub, or
-        without point forecasts, "wis" for quantiles and "crps" for ensemble members.
+        "squared_error", "absolute_error", "wape", "mase", "rmsse", "smape", "wql",
+        "interval_score", "wis", "crps" or "qlike"; an sktime or scikit-learn metric, or
+        its name; an `IntervalScore`; or a function of ``(y_true, y_pred)`` that gives
+        each row's loss, or their mean. By default squared error; for a hub, or without
+        point forecasts, "wis" for quantiles and "crps" for ensemble members.
     outcomes : DataFrame or Series, optional
         The observations, if the table lacks them: a long table, a Series by time, or a
         frame with a column per series. Those before the cutoffs serve as `y_train`.
@@ -274,6 +275,7 @@ def _labelled_table(
         keys=reader.group_labels,
         score_name=f"scaled {metric.score.name}" if is_scaled else metric.score.name,
         exponent=metric.exponent or 1,
+        formula=metric.formula,
         notes=tuple(filter(None, notes)),
     )
 

@@ -27,7 +27,7 @@ from sktime_ssre._core.input.evaluations import (
 from sktime_ssre._core.input.numbers import as_floats
 from sktime_ssre._core.results.result import SelectionResult, checked_result
 from sktime_ssre._core.scores.known_metrics import KNOWN_METRICS, metric_key
-from sktime_ssre._core.scores.resolve import Scoring, resolve
+from sktime_ssre._core.scores.resolve import Scoring, resolve, resolve_for_folds
 
 #: The table that `evaluate` gave for each candidate, by its name.
 _Tables: TypeAlias = Mapping[Hashable, pd.DataFrame]
@@ -108,14 +108,14 @@ def compare_evaluations(
 
 
 def _can_score_forecasts(tables: _Tables, scoring: Scoring) -> bool:
-    """Tell whether the tables hold one series' data, and the metric is known."""
+    """Tell whether the tables hold one series' data, and the metric has a score."""
     if not all("y_test" in table for table in tables.values()):
         return False
     first = _first(tables)
     if isinstance(first["y_test"].iloc[0].index, pd.MultiIndex):
         return False
     if not _means_a_column(scoring, first):
-        return True
+        return not resolve_for_folds(scoring).is_raced_by_fold
     metric_name = score_column(first, scoring).removeprefix("test_")
     return metric_key(metric_name) in KNOWN_METRICS
 

@@ -27,7 +27,7 @@ from sktime_ssre._core.input.stream import (
 )
 from sktime_ssre._core.input.weights import check_weights
 from sktime_ssre._core.results.result import SelectionResult, checked_result
-from sktime_ssre._core.scores.resolve import Scoring, resolve
+from sktime_ssre._core.scores.resolve import Scoring, resolve, score_to_resume
 from sktime_ssre._core.storage import Saved, stream_from_json, stream_to_json
 
 
@@ -113,7 +113,7 @@ class SequentialComparison(Saved):
         elif metric.multioutput is not None:
             n_variables = len(metric.multioutput)
         # Without any of these, the first outcome tells the number of variables.
-        any_width = train is None and metric.multioutput is None and not metric.scale
+        any_width = train is None and metric.suits_any_variables
         comparison = Comparison.of_rows(
             names, metric, decision, train, n_variables, horizon
         )
@@ -212,7 +212,7 @@ class SequentialComparison(Saved):
         SequentialComparison
             The comparison, as it was saved.
         """
-        score = None if scoring is None else resolve(scoring).score
+        score = None if scoring is None else score_to_resume(scoring)
         comparison = cls.__new__(cls)
         comparison._content = stream_from_json(text, score)
         return comparison

@@ -251,6 +251,7 @@ class Comparison:
             self.race.schedule,
             exact_stakes=self.scorer.exact,
             warmed_up=self.scorer.warmed_up,
+            has_stakes=self.scorer.score.has_stakes,
         )
         return LabelledStanding(
             standing=self.race.standing() if standing is None else standing,

@@ -7,9 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from sktime_ssre._core.common import Array, spans
 from sktime_ssre._core.decision.labelled_standing import LabelledStanding
+from sktime_ssre._core.decision.runs import run_starts
 from sktime_ssre._core.decision.table import ForecastTable
 from sktime_ssre._core.decision.table_race import TableRace
+from sktime_ssre._core.scores.formulas import Formula, ratio, row_terms
 
 TOO_FEW = "fewer than two candidates have a forecast with an outcome"
 
@@ -25,6 +28,34 @@ class LabelledTable(NamedTuple):
     exponent: float
     #: Sentences for every summary.
     notes: tuple[str, ...]
+    #: How the user's metric follows from the rows, if not from the mean score.
+    formula: Formula | None = None
+
+    def metric_values(self, race: TableRace, candidates: Array) -> Array:
+        """Return the user's metric of one candidate in each group, on the folds used.
+
+        `candidates` are places in the race, and have the result's shape, (n_groups,).
+        """
+        if self.formula is None:
+            return race.mean_scores(candidates) ** self.exponent
+        table, n_groups = self.table, len(race.groups)
+        rows, groups = spans(table.bounds[race.groups], table.bounds[race.groups + 1])
+        fold_starts = run_starts(groups, table.origins[rows])
+        folds = np.searchsorted(fold_starts, np.arange(len(rows)), side="right")
+        folds_in_group = folds - folds[run_starts(groups)][groups]
+        by_whom = race.entrants[candidates][groups]
+
+        is_used = folds_in_group < race.group_steps[groups]
+        is_used &= table.is_scored[by_whom, rows]
+        rows, groups, by_whom = rows[is_used], groups[is_used], by_whom[is_used]
+        numerators, denominators = row_terms(
+            self.formula, table.score, table.y[rows], table.forecasts[by_whom, rows]
+        )
+        weights = table.weights[rows]
+        return ratio(
+            np.bincount(groups, weights * numerators, minlength=n_groups),
+            np.bincount(groups, weights * denominators, minlength=n_groups),
+        )
 
     def standing_of(self, group: int) -> LabelledStanding:
         """Race one group, among the candidates that have any forecast in it."""

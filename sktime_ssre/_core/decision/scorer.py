@@ -211,10 +211,10 @@ class Scorer:
         parts = _Parts(scores, stakes, is_missing, is_idle)
         steps = parts.averaged(self.part_weights, weights)
         steps = steps._replace(stretches=outcomes.stretches)
-        if outcomes.origins is None:
-            return steps
-        by_horizon = self._by_horizon(parts, weights, outcomes.origins)
-        return steps._replace(by_horizon=by_horizon)
+        if outcomes.origins is not None:
+            by_horizon = self._by_horizon(parts, weights, outcomes.origins)
+            steps = steps._replace(by_horizon=by_horizon)
+        return steps if self.score.has_stakes else steps.without_stakes()
 
     def score_rows(
         self,

@@ -59,6 +59,13 @@ class Steps(NamedTuple):
         """What each step adds to each candidate's total, (n_racing, n_steps)."""
         return weigh(self.scores, self.weights)
 
+    def without_stakes(self) -> Steps:
+        """Return the steps as scores alone, whose stakes a final test must not use."""
+        by_horizon = self.by_horizon
+        if by_horizon is not None:
+            by_horizon = by_horizon._replace(idle=np.ones_like(by_horizon.idle))
+        return self._replace(stakes=None, by_horizon=by_horizon)
+
     def bets(self, pairs: Pairs, tolerance: float) -> Bets:
         """Return the weighted bets of some pairs, on the steps that have a weight."""
         has_bet = self.weights > 0

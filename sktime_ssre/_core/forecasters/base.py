@@ -66,8 +66,8 @@ class BaseSelector(Saved, BaseForecaster):
     }
 
     @abstractmethod
-    def _make_setup(self) -> Setup:
-        """Return the checked parameters."""
+    def _make_setup(self, with_zeros: bool = False) -> Setup:
+        """Return the checked parameters. `with_zeros` says that y has a zero."""
 
     def fit(
         self,
@@ -351,7 +351,8 @@ class BaseSelector(Saved, BaseForecaster):
     ) -> Self:
         levels = list(y.index.names) if y.index.nlevels > 1 else None
         from_array = is_array_mtype(self._y_mtype_last_seen)
-        panel = Panel(self._make_setup(), levels, from_array)
+        setup = self._make_setup(with_zeros=bool((y.to_numpy() == 0).any()))
+        panel = Panel(setup, levels, from_array)
         self._advance(panel, Call(panel.setup, fh, update_params=True), y, X)
         return self
 

@@ -25,7 +25,7 @@ from sktime_ssre._core.input.param_grid import (
     with_setting,
 )
 from sktime_ssre._core.scores.metric import Metric
-from sktime_ssre._core.scores.resolve import Scoring, resolve
+from sktime_ssre._core.scores.resolve import Scoring, resolve_for_folds
 from sktime_ssre._core.selection.panel import Panel
 from sktime_ssre._core.selection.setup import Setting, Setup
 
@@ -254,7 +254,7 @@ class SequentialGridSearchCV(BaseSelector):
                 X_inner_mtype="pd.DataFrame",
             )
 
-    def _make_setup(self) -> Setup:
+    def _make_setup(self, with_zeros: bool = False) -> Setup:
         if not isinstance(self.forecaster, BaseForecaster):
             raise TypeError(f"forecaster must be sktime's; got {self.forecaster!r}.")
         if self.n_jobs != "deprecated":
@@ -274,12 +274,12 @@ class SequentialGridSearchCV(BaseSelector):
             grid.append(Setting(name, setting, candidate))
             if parameters["benchmark"] in (name, setting):
                 parameters["benchmark"] = list(candidates)[candidate]
-        return Setup.of(parameters, candidates, self._metric(), grid)
+        return Setup.of(parameters, candidates, self._metric(with_zeros), grid)
 
-    def _metric(self) -> Metric:
+    def _metric(self, with_zeros: bool) -> Metric:
         if self.scoring is None:
-            return resolve(MeanAbsolutePercentageError())
-        metric = resolve(self.scoring)
+            return resolve_for_folds(MeanAbsolutePercentageError())
+        metric = resolve_for_folds(self.scoring, is_search=True, with_zeros=with_zeros)
         if inspect.isroutine(self.scoring):
             # sktime wraps a function, and names its columns after the wrapper.
             return replace(metric, name=make_forecasting_scorer(self.scoring).name)

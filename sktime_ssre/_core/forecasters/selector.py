@@ -14,7 +14,7 @@ from sktime_ssre._core.common import RandomState
 from sktime_ssre._core.decision.descriptions import described
 from sktime_ssre._core.forecasters.base import BaseSelector
 from sktime_ssre._core.input.candidates import check_names
-from sktime_ssre._core.scores.resolve import Scoring, resolve
+from sktime_ssre._core.scores.resolve import Scoring, resolve_for_folds
 from sktime_ssre._core.selection.setup import Setup
 
 if TYPE_CHECKING:
@@ -228,7 +228,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
                 named.append((class_name, item))
         return named
 
-    def _make_setup(self) -> Setup:
+    def _make_setup(self, with_zeros: bool = False) -> Setup:
         if not isinstance(self.forecasters, list | tuple):
             raise TypeError(
                 "forecasters must be a list of at least two forecasters or (name, "
@@ -248,7 +248,8 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
                     "double underscore and is not a parameter of the selector."
                 )
         check_names([name for name, _ in named])
-        return Setup.of(vars(self), dict(named), resolve(self.scoring))
+        metric = resolve_for_folds(self.scoring, with_zeros=with_zeros)
+        return Setup.of(vars(self), dict(named), metric)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, object]]:

@@ -134,7 +134,7 @@ class GroupedResult(Saved):
         ranking = rank(race)
         best, rivals = ranking.order[:, 0], ranking.order[:, 1:]
         # Lists, because reading an array one entry at a time is slow.
-        best_scores = (race.mean_scores(best) ** self._content.exponent).tolist()
+        best_scores = self._content.metric_values(race, best).tolist()
         log_e = np.take_along_axis(race.log_e, rivals, axis=1).min(axis=1).tolist()
         p_values = [1.0] * len(best)
         if ranking.p_values is not None:

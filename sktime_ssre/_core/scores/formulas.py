@@ -35,6 +35,6 @@ def row_terms(
 
 
 def ratio(numerator: Array | float, denominator: Array | float) -> Array:
-    """Divide without a warning. Where every outcome is zero, the ratio is not finite."""
+    """Divide without a warning. If every outcome is zero, the ratio is not finite."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.true_divide(numerator, denominator)

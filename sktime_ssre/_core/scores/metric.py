@@ -76,6 +76,19 @@ class Metric:
         """Whether the value to report is the sum of the scores over the sum of |y|."""
         return self.formula == "relative_to_outcomes"
 
+    @property
+    def suits_any_variables(self) -> bool:
+        """Whether it weighs any number of variables equally, with no training data."""
+        return self.multioutput is None and self.scale is None and not self.is_joint
+
+    def is_raced_in_random_order(self, is_search: bool) -> bool:
+        """Tell whether random order races on the metric itself, and not on the score.
+
+        A grid search does, as its full backtest would. A selector does only if no score
+        stands for the metric.
+        """
+        return self.is_raced_by_fold or (is_search and self.reported_metric is not None)
+
     def warn_of_caveat(self) -> Metric:
         """Give the metric's warnings, if it has any, and return the metric."""
         for warning in self.set_aside:
@@ -112,8 +125,8 @@ class Metric:
         """
         if self.is_joint and n_variables > 1:
             raise ValueError(
-                f"{self.name} has multivariate=True, but each variable is scored by its "
-                "own distribution. Leave out multivariate."
+                f"{self.name} has multivariate=True, but each variable is scored by "
+                "its own distribution. Leave out multivariate."
             )
         n_columns = sum(
             n_variables if train is None else train.shape[1] for train in trains

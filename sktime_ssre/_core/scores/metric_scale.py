@@ -47,3 +47,15 @@ class MetricScale(NamedTuple):
             return np.nanvar(train, axis=0)
         upper_quartile, lower_quartile = np.nanquantile(train, [0.75, 0.25], axis=0)
         return (upper_quartile - lower_quartile) ** 2
+
+
+def forecast_levels(forecasts: Array, series: Array) -> Array:
+    """Return each series' mean |forecast|, which stands for a level that is not known.
+
+    `forecasts` is (n_candidates, n_rows, 1), with NaN where there is none. `series` has
+    the number of each row's series, (n_rows,). The result is (n_series,).
+    """
+    sizes = np.abs(forecasts[..., 0])
+    totals = np.bincount(series, np.nansum(sizes, axis=0))
+    counts = np.bincount(series, (~np.isnan(sizes)).sum(axis=0))
+    return totals / np.maximum(counts, 1)

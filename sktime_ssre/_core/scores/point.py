@@ -391,7 +391,7 @@ class CustomScore(GridSearchedScore):
         return self.sign * row_losses(self.function, *np.broadcast_arrays(y, forecast))
 
     def _largest_shortfall(self, q: Array, p: Array, region: Region) -> Array:
-        """Take all the trial outcomes at once, since each call of the function costs."""
+        """Take all the trial outcomes at once, since a call may be slow."""
         trials = self._trial_outcomes(q, p, region)
         y = np.stack([np.broadcast_to(trial, q.shape) for trial in trials])
         with np.errstate(all="ignore"):

@@ -87,7 +87,7 @@ class UserMetric(NamedTuple):
             score=score,
             caveat=(
                 f'{name} is taken for scoring="{self.form}", whose values it has in '
-                f"trials. So the evidence is about {score.name}, over all rows together."
+                f"trials. So the evidence is about {score.name}, over all rows."
             ),
             reported_metric=self.function,
             formula="relative_to_outcomes" if self.form == "wape" else None,
@@ -252,7 +252,7 @@ def _check_signature(function: MetricFunction, name: str) -> None:
 
 
 def _callable_on_fold(unwrapped: Unwrapped, function: MetricFunction) -> MetricFunction:
-    """Return the scorer that sktime would call, unless only arrays suit the function."""
+    """Return the scorer that sktime would call, unless the function needs arrays."""
     if unwrapped.scorer is not None:
         scorer = without_by_index(unwrapped.scorer)
     elif "y_train" in unwrapped.params:  # which sktime would replace with the fold's

@@ -20,6 +20,7 @@ from sktime_ssre._core.decision.standing import Standing
 from sktime_ssre._core.decision.steps import Steps
 from sktime_ssre._core.decision.weights import WeightedValues, weigh
 from sktime_ssre._core.evidence.random_order import cell_sizes, draw_order
+from sktime_ssre._core.scores.formulas import ratio
 from sktime_ssre._core.selection.cell_scores import CellScores
 from sktime_ssre._core.selection.failures import withdrawal_reason
 from sktime_ssre._core.selection.metric_values import metric_on_folds
@@ -111,7 +112,7 @@ class CellSampler:
         assert standing.draws is not None
         score_name = metric.score.name
         if self.scoring.races_on_metric:
-            score_name = metric.name if metric.sign > 0 else f"minus {metric.name}"
+            score_name = metric.title if metric.sign > 0 else f"minus {metric.title}"
         drawn = self.cells.take(np.arange(n_drawn))
         labelled = LabelledStanding(
             standing=standing,
@@ -130,7 +131,7 @@ class CellSampler:
         metric, draws, best = self.setup.metric, standing.draws, standing.best
         assert draws is not None
         if metric.reported_metric is None:
-            return float(draws.projected[best])
+            return float(ratio(draws.projected[best], self.scoring.score_divisor()))
         if self.scoring.races_on_metric:
             return float(metric.sign * draws.projected[best])
 

@@ -46,11 +46,8 @@ class CellScores:
     ) -> None:
         self.setup = setup
         metric = setup.metric
-        #: A grid search races on the user's metric, as its full backtest would. So does
-        #: a selector, if no score stands for the metric.
-        self.races_on_metric = metric.is_raced_by_fold or (
-            setup.is_search and metric.reported_metric is not None
-        )
+        #: Whether the race is on the user's metric, and not on the proper score.
+        self.races_on_metric = metric.is_raced_in_random_order(setup.is_search)
         folds_by_key, left_out = _folds_by_series(setup, series_by_key, horizons)
         #: Why each series that has no fold has none.
         self.left_out = left_out
@@ -66,9 +63,9 @@ class CellScores:
         takes_series_together = metric.pools_series and len(self.keys) > 1
         if takes_series_together and metric.reported_metric is not None:
             raise ValueError(
-                f'{metric.title} has multilevel="uniform_average_time", so it takes all '
-                'series together, but order="random" scores one at a time. Leave out '
-                'multilevel, or use order="time".'
+                f'{metric.title} has multilevel="uniform_average_time", so it takes '
+                'all series together, but order="random" scores one at a time. Leave '
+                'out multilevel, or use order="time".'
             )
 
         #: The weight of each variable of each series, (n_series, n_variables).
@@ -91,8 +88,13 @@ class CellScores:
         #: The metric by (series, fold, candidate), in case the race starts again.
         self._metric_values: dict[tuple[int, int, int], float] = {}
 
-    def mean_absolute_outcome(self) -> float:
-        """Return the mean of |y| over all cells, weighted as their scores are."""
+    def score_divisor(self) -> float:
+        """Return what the mean score is divided by to give the user's metric.
+
+        For a metric such as the WAPE, that is the mean of |y| over all cells.
+        """
+        if not self.setup.metric.is_relative_to_outcomes:
+            return 1.0
         by_cell = []
         for position in range(len(self.keys)):
             y = self._outcomes(position)
@@ -192,7 +194,7 @@ class CellScores:
         n_horizons = len(self.horizons)
         part_weights = np.tile(self.variable_weights[position], n_horizons)
         setup = self.setup
-        # For a metric that is raced by fold, this only checks that forecasts are finite.
+        # If the metric is raced by fold, this only checks that forecasts are finite.
         score = AbsoluteError() if setup.metric.is_raced_by_fold else setup.metric.score
         return Scorer(score, setup.decision, part_weights, n_horizons)
 

@@ -23,9 +23,9 @@ class MetricValues:
     """Keeps what the metric needs of a race in time order, and computes it.
 
     A selector reports the metric on all its folds together. A grid search reports the
-    mean of its values on the folds, as sktime's searches do. The exceptions are a metric
-    that is relative to the outcomes, which is always taken on all folds together, and
-    one that is raced by fold, which never is.
+    mean of its values on the folds, as sktime's searches do. But a metric that is
+    relative to the outcomes is always taken on all folds together, and one that is
+    raced by fold never is.
     """
 
     def __init__(self, setup: Setup) -> None:
@@ -100,7 +100,7 @@ class MetricValues:
 
 
 class _Rows(NamedTuple):
-    """The complete rows of one series in some folds, or of several, one below another."""
+    """The complete rows of one series in some folds, or of several in turn."""
 
     #: (n_rows, n_variables), and (n_rows, n_variables, n_values).
     y: Array
@@ -116,7 +116,7 @@ class _Rows(NamedTuple):
 
 
 def fold_outcomes(data: Dataset, folds: Folds, chosen: Array) -> Array:
-    """Return the (n_chosen, n_parts) outcomes of some folds; NaN where none is scored."""
+    """Return the (n_chosen, n_parts) outcomes of some folds; NaN if not scored."""
     origins = folds.origins[chosen]
     y = data.values[origins[:, None] + folds.horizons]
     if isinstance(data, Pool):
@@ -193,7 +193,7 @@ def metric_on_folds(
         pieces.append(piece)
 
     is_object = is_metric_object(metric.reported_metric)
-    # A user's scorer gets the whole panel, as in sktime, and averages the series itself.
+    # A user's scorer gets the whole panel, as in sktime, and averages over it itself.
     as_panel = metric.pools_series or (metric.is_raced_by_fold and is_object)
     if as_panel and pieces:
         pieces = [_Rows(*map(np.concatenate, zip(*pieces, strict=True)))]
@@ -201,7 +201,7 @@ def metric_on_folds(
     values = []
     for piece in pieces:
         labels = None
-        # One of sktime's metrics fits a forecaster, which gaps in the labels would stop.
+        # sktime's OWA fits a forecaster, which would refuse gaps in the labels.
         has_gaps = np.diff(piece.training_places[:, 1]).max(initial=1) > 1
         if is_object and len(chosen) == 1 and (metric.is_raced_by_fold or not has_gaps):
             labels = _labels(piece, data, as_panel)

@@ -14,6 +14,7 @@ from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.labelled_standing import LabelledStanding
 from sktime_ssre._core.decision.standing import Standing
+from sktime_ssre._core.scores.formulas import ratio
 from sktime_ssre._core.selection.cell_sampler import CellSampler
 from sktime_ssre._core.selection.failures import (
     IN_FINAL_FIT,
@@ -32,6 +33,8 @@ class RandomOrderSelection(Selection):
     candidate_logs: list[WorkLog]
     #: The user's metric for the best candidate, projected to all cells.
     projected_score: float
+    #: What a mean score is divided by to give the metric: 1, or the mean of |y|.
+    score_divisor: float
     #: A sentence on the series of a pool that have no fold, if there are any.
     left_out_note: str | None
 
@@ -62,6 +65,7 @@ class RandomOrderSelection(Selection):
                 outcome=outcome,
                 candidate_logs=sampler.forecasts.work_logs,
                 projected_score=sampler.best_score(outcome.standing),
+                score_divisor=sampler.scoring.score_divisor(),
                 left_out_note=left_out_note,
             )
             try:
@@ -109,8 +113,10 @@ class RandomOrderSelection(Selection):
         """Return a grid search's metric for a candidate, projected to all cells."""
         metric = self.setup.metric
         mean = float(self.standing.mean_scores()[candidate])
+        if metric.reported_metric is None:
+            return float(ratio(mean, self.score_divisor))
         # The race was on the metric, with its sign turned if higher is better.
-        return mean if metric.reported_metric is None else metric.sign * mean
+        return metric.sign * mean
 
     def labelled_standing(self) -> LabelledStanding:
         """Return the standing, with the labels and notes that a user needs."""

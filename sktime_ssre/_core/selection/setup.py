@@ -10,8 +10,9 @@ import numpy as np
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from sktime_ssre._core.backtest.models import ForecastRequest, RefitPolicy, has_tag
-from sktime_ssre._core.common import RandomState
+from sktime_ssre._core.common import RandomState, warn
 from sktime_ssre._core.decision.options import DecisionOptions, SelectorOptions
+from sktime_ssre._core.scores.base import UNBOUNDED
 from sktime_ssre._core.scores.encoding import encode_distribution
 from sktime_ssre._core.scores.metric import Metric
 
@@ -51,9 +52,15 @@ class Setup:
             is_search = grid is not None
             _check_random_order(options, decision, metric, is_search)
             options = replace(options, random_state=_seed(options.random_state))
-            if is_search and metric.reported_metric is not None:
+            if metric.is_raced_in_random_order(is_search):
                 # The race is on the metric itself, so the two cannot disagree.
                 metric = replace(metric, caveat=None)
+        if metric.is_raced_by_fold and decision.support != UNBOUNDED:
+            warn(
+                f"support is set aside: it bounds stakes, and {metric.title} is raced "
+                "on its value for each fold, without any."
+            )
+            decision = replace(decision, support=UNBOUNDED)
         if metric.score.kind != "point":
             _check_probabilistic(candidates, metric)
         return cls(

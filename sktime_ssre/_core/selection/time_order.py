@@ -17,13 +17,14 @@ from sktime_ssre._core.backtest.winner import Winner
 from sktime_ssre._core.backtest.work_log import WorkLog
 from sktime_ssre._core.backtest.workers import SharedArgument, Workers
 from sktime_ssre._core.common import Array, show
-from sktime_ssre._core.decision.comparison import Comparison
+from sktime_ssre._core.decision.comparison import Comparison, Forecasts
 from sktime_ssre._core.decision.labelled_standing import LabelledStanding
 from sktime_ssre._core.decision.schedule import Schedule
 from sktime_ssre._core.decision.scorer import Outcomes, UnscorableForecast
 from sktime_ssre._core.decision.standing import Standing
 from sktime_ssre._core.decision.weights import WeightedValues
 from sktime_ssre._core.input.weights import fold_weights
+from sktime_ssre._core.selection import fold_race
 from sktime_ssre._core.selection.failures import IN_FINAL_FIT, withdrawal_reason
 from sktime_ssre._core.selection.metric_values import MetricValues
 from sktime_ssre._core.selection.selection import Selection, SelectionData
@@ -59,6 +60,10 @@ class TimeOrderSelection(Selection):
         The folds test `horizons` unless a splitter gives them others.
         """
         selection = cls._before_first_fold(call.setup, key, data, horizons)
+        n_columns = len(data.variables)
+        if call.setup.metric.pools_series:
+            n_columns = data.values.shape[1]
+        fold_race.check_fold_size(call.setup, len(selection.folds.horizons) * n_columns)
         if call.setup.decision.omega == "auto":
             selection._tune_omega(workers)
         selection._walk_folds(workers)
@@ -173,14 +178,18 @@ class TimeOrderSelection(Selection):
         if isinstance(data, Pool):
             # A series takes part once it has half of the first training window.
             data.min_history = max((first_origin + 1 - folds.starts[0]) // 2, 1)
-        comparison = Comparison.of_folds(
-            setup.names,
-            setup.metric,
-            setup.decision,
-            train=data.values[: first_origin + 1],
-            n_variables=len(data.variables),
-            schedule=Schedule.going_on(folds.origins, folds.horizons, folds.stride),
-        )
+        schedule = Schedule.going_on(folds.origins, folds.horizons, folds.stride)
+        if setup.metric.is_raced_by_fold:
+            comparison = fold_race.comparison_of_fold_values(setup, schedule)
+        else:
+            comparison = Comparison.of_folds(
+                setup.names,
+                setup.metric,
+                setup.decision,
+                train=data.values[: first_origin + 1],
+                n_variables=len(data.variables),
+                schedule=schedule,
+            )
         return cls(
             setup=setup,
             key=key,
@@ -218,7 +227,9 @@ class TimeOrderSelection(Selection):
             self._take_ready_folds(outcomes.rows(slice(fold - first_fold, None)))
             workers.advance_progress(self.next_fold - fold)
         n_series = len(self.data.series) if isinstance(self.data, Pool) else 1
-        self.comparison.race.end_window(n_series)
+        self.comparison.race.end_window(
+            1 if setup.metric.is_raced_by_fold else n_series
+        )
         self._forget_standing()
 
         for candidate, runner in enumerate(self.runners):
@@ -229,6 +240,9 @@ class TimeOrderSelection(Selection):
         """Return the outcomes of the folds from one on."""
         data, horizons = self.data, self.folds.horizons
         origins = self.folds.origins[first_fold:]
+        if self.setup.metric.is_raced_by_fold:
+            no_values = np.zeros((len(data.index), 1))  # only the times are needed
+            return self.comparison.outcomes(no_values, data.index, origins)
         outcomes = self.comparison.outcomes(data.values, data.index, origins)
         if isinstance(data, Pool):
             is_forecast = data.forecast_columns(origins, horizons[-1])
@@ -269,15 +283,34 @@ class TimeOrderSelection(Selection):
             forecasts[candidate] = runner.next_forecasts
 
         n_ready = min(len(ready) for ready in forecasts.values())
+        advance = self.comparison.advance
+        if self.setup.metric.is_raced_by_fold:
+            n_ready, advance = 1, self._advance_on_fold_values
         weights = self._fold_weights(slice(first_fold, first_fold + n_ready))
         fault = None
         try:
-            self.comparison.advance(outcomes.rows(slice(n_ready)), forecasts, weights)
+            advance(outcomes.rows(slice(n_ready)), forecasts, weights)
         except UnscorableForecast as error:
             fault = error
         self._use_up(forecasts, n_folds=self.next_fold - first_fold)
         if fault is not None:
             self._fail_at_next_fold(fault.candidate, fault.reason)
+
+    def _advance_on_fold_values(
+        self, outcomes: Outcomes, forecasts: Forecasts, weights: Array
+    ) -> None:
+        """Take the next fold, by the value of the user's metric on it."""
+        procedure = self.comparison.procedure
+        of_fold = {i: forecasts[i][0] for i in procedure.racing.tolist()}
+        losses = fold_race.fold_losses(
+            self.setup.metric,
+            self.data,
+            self.folds,
+            self.next_fold,
+            of_fold,
+            procedure.tolerance,
+        )
+        fold_race.take_next_fold(self.comparison, outcomes, losses, weights)
 
     def _use_up(self, forecasts: Mapping[int, Array], n_folds: int) -> None:
         """Take the first folds' forecasts from the runners, for the user's metric."""
@@ -365,7 +398,8 @@ class TimeOrderSelection(Selection):
         A grid search that scores every fold must choose as sktime's search does.
         """
         setup, metric = self.setup, self.setup.metric
-        metric_ranks = metric.reported_metric is not None and metric.sign != 0
+        has_another_value = metric.reported_metric is not None or metric.formula
+        metric_ranks = has_another_value and metric.sign != 0
         if not (metric_ranks and setup.is_search) or setup.decision.stop_early:
             return None
         values = np.array([self.score(i) for i in range(len(setup.names))])

@@ -19,6 +19,7 @@ from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.stamps import FORM_LABELS
 from sktime_ssre._core.backtest.winner import Winner
 from sktime_ssre._core.backtest.work_log import WorkLog
+from sktime_ssre._core.common import Array
 from sktime_ssre._core.storage.damage import blaming
 from sktime_ssre._core.storage.fields import (
     Attributes,
@@ -127,9 +128,18 @@ def _every_fold_has_rows(scope: Scope) -> bool:
 
 def _make_folds(attributes: Attributes, scope: Scope) -> Folds:
     schedule = scope["schedule"]
-    return Folds(
-        **attributes, horizons=np.array(schedule.horizons), stride=schedule.stride
-    )
+    return Folds(**attributes, stride=schedule.stride)
+
+
+def _scheduled_horizons(scope: Scope) -> Array:
+    """Return the race's horizons, which are the folds' own unless it races by fold."""
+    return np.array(scope["schedule"].horizons)
+
+
+def _horizons_suit_the_schedule(scope: Scope) -> bool:
+    horizons, scheduled = scope["horizons"], _scheduled_horizons(scope)
+    raced = horizons[-1:] if scope["metric"].is_raced_by_fold else horizons
+    return np.array_equal(raced, scheduled) and horizons[0] >= 1
 
 
 FOLDS = Layout(
@@ -137,6 +147,13 @@ FOLDS = Layout(
     Field("origins", DistinctPlaces("usable", "folds", ascending=True), "origins"),
     Field("starts", Integers(("folds",), least=0), "starts"),
     Check("starts", "leave no rows", _every_fold_has_rows),
+    Field(
+        "horizons",
+        DistinctPlaces(ascending=True),
+        "horizons",
+        default=_scheduled_horizons,
+    ),
+    Check("horizons", "are not those of the race", _horizons_suit_the_schedule),
     Field(
         "window",
         Converted(Number(least=1, finite=False), to_saved=float),

@@ -164,6 +164,8 @@ def _comparison_fits_the_data(scope: Scope) -> bool:
     """Tell whether there is a fold for each step, and a weight for each part."""
     comparison = scope["comparison"]
     n_parts = len(scope["folds"].horizons) * scope.sizes["columns"]
+    if scope["metric"].is_raced_by_fold:
+        n_parts = 1
     return (
         comparison.race.n_steps <= scope.sizes["folds"]
         and len(comparison.scorer.part_weights) == n_parts
@@ -251,6 +253,7 @@ IN_RANDOM_ORDER = Layout(
     ),
     Field("backtests", Parts(WORK_LOG, "candidates"), "candidate_logs"),
     Field("best_score", Number(finite=False), "projected_score"),
+    Field("score_divisor", Number(least=0), "score_divisor", default=1.0),
     Field("left_out", OrNone(Text()), "left_out_note"),
     make=_make_random_order,
 )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from sktime_ssre._core.decision.labelled_table import LabelledTable
 from sktime_ssre._core.decision.table import ForecastTable
+from sktime_ssre._core.scores.formulas import FORMULAS
 from sktime_ssre._core.scores.history import Extremes
 from sktime_ssre._core.storage.fields import (
     Check,
@@ -19,6 +20,7 @@ from sktime_ssre._core.storage.fields import (
 )
 from sktime_ssre._core.storage.kinds import (
     AsIs,
+    Choice,
     Converted,
     DistinctPlaces,
     Flag,
@@ -80,6 +82,7 @@ LABELLED_TABLE = Layout(
     Check("bounds", "do not cut the rows into the groups", _bounds_cut_the_rows),
     Field("score_name", Text(), "score_name"),
     Field("exponent", Number(least=0), "exponent"),
+    Field("formula", OrNone(Choice(FORMULAS)), "formula", default=None),
     Field("notes", Converted(ListOf(str), from_saved=tuple), "notes"),
     make=by_keywords(LabelledTable),
 )

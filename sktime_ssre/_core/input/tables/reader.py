@@ -36,6 +36,7 @@ from sktime_ssre._core.input.tables.roles import ColumnRoles, is_hub
 from sktime_ssre._core.input.tables.tidying import as_one_table
 from sktime_ssre._core.input.tables.timing import Timing, read_timing
 from sktime_ssre._core.input.weights import check_weights
+from sktime_ssre._core.scores.metric_scale import forecast_levels
 
 
 class TableReader:
@@ -175,6 +176,10 @@ class TableReader:
         for series, _, pasts in self.observed.blocks(first_origins):
             scales[series] = self.metric.scales(pasts)
 
+        if n_series > 1 and np.isnan(scales).all() and self.metric.formula == "smape":
+            first = self.origin == first_origins[self.series]
+            scales = forecast_levels(self.forecasts[:, first], self.series[first])
+            self.notes.append("The series' first forecasts stand for their levels.")
         if n_series > 1 and np.isnan(scales).all():
             raise ValueError(
                 f"{self.metric.name} scales each series by its past. Pass that as "
@@ -188,8 +193,7 @@ class TableReader:
                 f"{len(unscaled):,} series, such as {unscaled[0]!r}, have no past or a "
                 "constant one, and take the median scale."
             )
-        typical_scale = np.median(scales[is_usable]) if is_usable.any() else 1.0
-        return np.where(is_usable, scales, typical_scale)
+        return self.metric.usable_scales(scales[:, None])[:, 0]
 
     def _describe(self, series: int, calendar_row: int) -> str:
         """Return the words for a time and, if there are several series, for one."""
