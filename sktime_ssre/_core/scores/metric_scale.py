@@ -30,9 +30,14 @@ class MetricScale(NamedTuple):
     power: int = 1
     #: The seasonal period of the naive forecast.
     sp: int = 1
+    #: The least value of the scale, from a metric's `eps`.
+    floor: float = 0.0
 
     def __call__(self, train: Array) -> Array:
         """Return the scale of each column of (n_rows, n_columns) data, ignoring NaN."""
+        return np.maximum(self._statistic(train), self.floor)
+
+    def _statistic(self, train: Array) -> Array:
         if self.statistic == "naive_error":
             naive_errors = train[self.sp :] - train[: -self.sp]
             return np.nanmean(np.abs(naive_errors) ** self.power, axis=0)
@@ -42,3 +47,15 @@ class MetricScale(NamedTuple):
             return np.nanvar(train, axis=0)
         upper_quartile, lower_quartile = np.nanquantile(train, [0.75, 0.25], axis=0)
         return (upper_quartile - lower_quartile) ** 2
+
+
+def forecast_levels(forecasts: Array, series: Array) -> Array:
+    """Return each series' mean |forecast|, which stands for a level that is not known.
+
+    `forecasts` is (n_candidates, n_rows, 1), with NaN where there is none. `series` has
+    the number of each row's series, (n_rows,). The result is (n_series,).
+    """
+    sizes = np.abs(forecasts[..., 0])
+    totals = np.bincount(series, np.nansum(sizes, axis=0))
+    counts = np.bincount(series, (~np.isnan(sizes)).sum(axis=0))
+    return totals / np.maximum(counts, 1)
