@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from sktime_ssre._core.decision.labelled_table import LabelledTable
 from sktime_ssre._core.decision.options import DecisionOptions
 from sktime_ssre._core.decision.table import ForecastTable
 from sktime_ssre._core.evidence.base import WARM_UP
+from sktime_ssre._core.input.candidates import check_not_string
 from sktime_ssre._core.input.tables.reader import TableReader
 from sktime_ssre._core.input.tables.roles import ColumnRoles
 from sktime_ssre._core.results.grouped import GroupedResult
@@ -164,8 +165,9 @@ def compare_backtests(
         check_count("gap", gap, least=0)
     if not isinstance(weights, str | None):
         raise TypeError("Here weights is the name of a column. Add them to the table.")
+    check_not_string(models, "models")
     roles = ColumnRoles(
-        series=series,
+        series=None if series is None else _as_list(series),
         time=time,
         cutoff=cutoff,
         y=y,
@@ -173,17 +175,18 @@ def compare_backtests(
         value=value,
         quantile=quantile,
         member=member,
+        by=tuple(_as_list(by)),
+        weights=weights,
+        horizon=horizon if isinstance(horizon, str) else None,
     )
     reader = TableReader(
         table,
         roles,
-        by=_as_list(by),
-        models=models,
+        models=None if models is None else _as_list(models),
         scoring=scoring,
-        horizon=horizon,
+        horizon=None if isinstance(horizon, str) else horizon,
         gap=gap,
         hold_out=steps == "series",
-        weights=weights,
         outcomes=outcomes,
         y_train=y_train,
     )
@@ -194,10 +197,14 @@ def compare_backtests(
     return _result_by_group(labelled_table)
 
 
-def _as_list(by: Hashable | list[Hashable]) -> list[Hashable]:
-    if by is None:
+def _as_list(names: Hashable | Iterable[Hashable]) -> list[Hashable]:
+    """Return one name or any collection of names as a list; None as an empty one."""
+    if names is None:
         return []
-    return list(by) if isinstance(by, list | tuple) else [by]
+    if isinstance(names, np.ndarray):
+        return names.tolist()
+    is_collection = isinstance(names, Iterable) and not isinstance(names, str)
+    return list(names) if is_collection else [names]  # type: ignore[arg-type]
 
 
 def _result_of_whole_table(table: LabelledTable, n_series: int) -> SelectionResult:
@@ -219,6 +226,18 @@ def _result_by_group(table: LabelledTable) -> GroupedResult:
     return result
 
 
+def _forecasts_to_race(reader: TableReader) -> Array | slice:
+    """Return the positions of all forecasts but those whose outcomes are to come.
+
+    A group that has no others keeps them, so that it is still listed, as skipped.
+    """
+    if not reader.is_to_come.any():
+        return slice(None)
+    groups_with_others = np.unique(reader.group[~reader.is_to_come])
+    is_left_out = reader.is_to_come & np.isin(reader.group, groups_with_others)
+    return np.flatnonzero(~is_left_out)
+
+
 def _labelled_table(
     reader: TableReader, options: DecisionOptions, of_series: bool
 ) -> LabelledTable:
@@ -226,7 +245,7 @@ def _labelled_table(
     metric = reader.metric.warn_of_caveat()
     scales = reader.series_scales()
     origins, targets, labels = reader.origin, reader.target, reader.calendar
-    order: Array | slice = slice(None)
+    order = _forecasts_to_race(reader)
     if of_series:
         # Each series becomes a fold of its own. They are shuffled, since labels may be
         # sorted by kind, which would put one kind of series first.
@@ -234,14 +253,15 @@ def _labelled_table(
         targets = np.argsort(shuffled)[reader.series]
         origins = targets - 1
         labels = reader.series_labels[shuffled]
-        order = np.lexsort((origins, reader.group))
+        kept = np.arange(len(origins))[order]
+        order = kept[np.lexsort((origins[kept], reader.group[kept]))]
 
     n_groups = len(reader.group_labels)
     table = ForecastTable(
         names=tuple(reader.names),
         options=options,
         score=metric.score,
-        bounds=np.searchsorted(reader.group, np.arange(n_groups + 1)),
+        bounds=np.searchsorted(reader.group[order], np.arange(n_groups + 1)),
         origins=origins[order],
         targets=targets[order],
         labels=labels,

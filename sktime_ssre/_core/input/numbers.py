@@ -9,6 +9,8 @@ from sktime_ssre._core.common import Array, SeriesOrFrame
 
 #: What pandas calls the contents of an object column that holds only numbers.
 _NUMERIC_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal")
+#: What R's integers, which have 32 bits, hold where a value is missing.
+_R_MISSING_INTEGER = -(2**31)
 
 
 def is_numpy_number(dtype: object) -> bool:
@@ -27,7 +29,8 @@ def as_floats(values: object, what: str) -> Array:
     if isinstance(values, pd.Series | pd.DataFrame):
         dtypes = values.dtypes if values.ndim == 2 else [values.dtype]
         if all(map(is_numpy_number, dtypes)):
-            return values.to_numpy(dtype=float)
+            # A frame of booleans and numbers would come out as objects.
+            return _to_float64(values.to_numpy(dtype=np.result_type(bool, *dtypes)))
         values = values.astype(object).to_numpy()
     try:
         array = np.asarray(values)
@@ -36,12 +39,25 @@ def as_floats(values: object, what: str) -> Array:
             raise TypeError(f"its type is {array.dtype}")
         if array.dtype == object:
             array = np.where(pd.isna(array), np.nan, array)
-        return np.asarray(array, dtype=float)
+        return _to_float64(array)
     except (TypeError, ValueError) as error:
         raise TypeError(
             f"{what} must be numeric, not categorical, text or dates ({error}). "
             "Convert it, for instance with pandas.to_numeric."
         ) from None
+
+
+def _to_float64(array: Array) -> Array:
+    """Return an array as float64, with an ordinary NaN for each missing value of R.
+
+    R's missing float is a NaN with bits of its own, on which arithmetic warns.
+    """
+    with np.errstate(invalid="ignore"):
+        floats = np.asarray(array, dtype=float)
+    is_missing = (
+        array == _R_MISSING_INTEGER if array.dtype == "int32" else np.isnan(floats)
+    )
+    return np.where(is_missing, np.nan, floats) if is_missing.any() else floats
 
 
 def float_copy(data: SeriesOrFrame, what: str) -> SeriesOrFrame:

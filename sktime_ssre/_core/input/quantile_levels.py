@@ -43,14 +43,14 @@ _START = r"(?:^|[-_ .](?=\D))"
 #: Each way in which a label may end, with the function that gives its level from the
 #: number in it, if it has one. The first spelling that gives a valid level counts.
 _SPELLINGS: list[tuple[str, Callable[..., float | str]]] = [
-    # "lo-90", "lower_90%"
+    # "lo-90", "lower_90%", and "lo.90" as R writes it
     (
-        rf"{_START}(?:lo|lower)[-_ ]{_NUMBER}%?",
+        rf"{_START}(?:lo|lower)[-_ .]{_NUMBER}%?",
         lambda coverage: interval_level(LOWER, _from_percent(coverage)),
     ),
     # "hi-90", "upper_90%"
     (
-        rf"{_START}(?:hi|upper)[-_ ]{_NUMBER}%?",
+        rf"{_START}(?:hi|upper)[-_ .]{_NUMBER}%?",
         lambda coverage: interval_level(UPPER, _from_percent(coverage)),
     ),
     # "0.05", "q_0.05"
@@ -59,14 +59,15 @@ _SPELLINGS: list[tuple[str, Callable[..., float | str]]] = [
     (rf"(?:^|{_START}(?:q|p|quantile)[-_ ]?){_NUMBER} ?%", _from_percent),
     # "p10", "q2.5", "q5"; but not "q1" to "q4", which may be quarters or quartiles
     (rf"{_START}(?:q|p)[-_]?(\d\d(?:\.\d+)?|[1-9]\.\d+|[5-9])", _from_percent),
+    # "Naive-q-1", as Nixtla's libraries write the first percentile
+    (r"-q-([1-4])", _from_percent),
     (rf"{_START}median", lambda: 0.5),
     # "yhat_lower", "lower_bound"
     (rf"{_START}(?:lo|low|lower)(?:[-_ ]bound)?", lambda: LOWER),
     (rf"{_START}(?:hi|high|upper)(?:[-_ ]bound)?", lambda: UPPER),
 ]
 #: An interval's end whose coverage is a share and not a percentage, as in "lo-0.9".
-_COVERAGE_AS_SHARE = r"(?i)(lo|lower|hi|upper)[-_ ]0\.\d+$"
-_STATSFORECAST_SUFFIX = r"-(lo|hi|q)-[\d.]+$|-median$"
+_COVERAGE_AS_SHARE = r"(?i)(lo|lower|hi|upper)[-_ .]0\.\d+$"
 
 
 def split_label(label: Hashable) -> SplitLabel:
@@ -95,11 +96,6 @@ def _split_text(label: str) -> SplitLabel:
         if 0 < level < 1:
             return SplitLabel(stem, round(level, LEVEL_DIGITS))
     return SplitLabel(label, None)
-
-
-def has_statsforecast_suffix(label: Hashable) -> bool:
-    """Tell whether a label ends as statsforecast's quantile columns do, as "-lo-90"."""
-    return re.search(_STATSFORECAST_SUFFIX, str(label)) is not None
 
 
 def values_per_forecast(score: Score) -> int:

@@ -32,7 +32,7 @@ def assemble_forecasts(
     Parameters
     ----------
     blocks : list of Block
-        All the table's values.
+        The values that the metric judges.
     choice : MetricChoice
         The metric, and where each kind of value goes on the last axis.
     names : list
@@ -49,7 +49,6 @@ def assemble_forecasts(
     """
     score = choice.metric.score
     is_ensemble = score.kind == "distribution"
-    blocks = [block for block in blocks if block.kind in choice.positions]
     n_forecasts = int(forecast_of_row.max()) + 1
 
     # From here on, the arrays have one entry for each value of all the blocks.

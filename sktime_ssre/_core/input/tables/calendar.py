@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.offsets import BaseOffset
 
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.input.tables.codes import Coded
@@ -17,6 +18,10 @@ from sktime_ssre._core.input.time_index import infer_frequency
 
 #: A regular calendar of integers may have this many rows for each time that occurs.
 _MAX_ROWS_PER_TIME = 1000
+#: The days between the two dates of a month in semi-monthly data.
+_HALF_A_MONTH = range(13, 18)
+#: Fewer dates than this may well fall on one or two days of the month by chance.
+_FEWEST_MONTHLY_DATES = 5
 
 
 def match_time_type(times: pd.Index, targets: pd.Index, what: str) -> pd.Index:
@@ -42,10 +47,23 @@ def calendar_rows(times: Coded, calendar: pd.Index) -> Array:
     return row_of_label[times.codes]
 
 
-def calendar_of_times(known_times: pd.Index) -> pd.Index:
-    """Return the calendar of sorted, distinct times: a regular one if any fits."""
-    regular = _regular_calendar(known_times, earliest=known_times[0])
+def calendar_of_times(known_times: pd.Index, cutoffs: pd.Index | None) -> pd.Index:
+    """Return the calendar of sorted, distinct times: a regular one if any fits.
+
+    A regular one reaches back to the first of any `cutoffs`.
+    """
+    regular = _regular_calendar(
+        known_times, known_times if cutoffs is None else cutoffs
+    )
     return known_times if regular is None else regular
+
+
+def usual_calendar(dates: pd.DatetimeIndex, earliest: pd.Timestamp) -> pd.DatetimeIndex:
+    """Return sorted dates; if they have a frequency, all since `earliest`."""
+    freq = infer_frequency(dates)
+    if freq is None:
+        return dates
+    return _date_range(dates, earliest, freq)
 
 
 def calendar_of_folds(
@@ -121,20 +139,19 @@ def _regular_calendars(
         time_sets.insert(0, known_times.union(cutoffs))
     calendars = []
     for times in time_sets:
-        calendar = _regular_calendar(times, earliest=min(times[0], cutoffs.min()))
+        calendar = _regular_calendar(times, cutoffs)
         if calendar is not None:
             calendars.append(calendar)
     return calendars
 
 
-def _regular_calendar(
-    times: pd.Index, earliest: pd.Timestamp | pd.Period | float
-) -> pd.Index | None:
-    """Return a regular calendar over sorted times, begun by `earliest`, if any fits."""
+def _regular_calendar(times: pd.Index, cutoffs: pd.Index) -> pd.Index | None:
+    """Return a regular calendar over sorted times and back to the cutoffs, if any."""
     if len(times) < 2:
         return None
     if isinstance(times, pd.DatetimeIndex):
-        return _date_calendar(times, earliest)
+        return _date_calendar(times, cutoffs)
+    earliest = min(times[0], cutoffs.min())
     if isinstance(times, pd.PeriodIndex):
         return pd.period_range(earliest, times[-1], freq=times.freq)
     if times.dtype.kind == "f":
@@ -147,15 +164,58 @@ def _regular_calendar(
 
 
 def _date_calendar(
-    dates: pd.DatetimeIndex, earliest: pd.Timestamp
+    dates: pd.DatetimeIndex, cutoffs: pd.DatetimeIndex
 ) -> pd.DatetimeIndex | None:
-    """Return a regular calendar over sorted dates, if they have a frequency."""
+    """Return the coarsest regular calendar over sorted dates, if any fits."""
+    all_dates = dates.union(cutoffs.unique().sort_values())
     freq = infer_frequency(dates)
-    if freq is None:
+    usual = None if freq is None else _date_range(dates, all_dates[0], freq)
+    calendars = [usual, _calendar_by_day_of_month(all_dates)]
+    fitting = [calendar for calendar in calendars if calendar is not None]
+    if not fitting:
         return None
+    calendar = min(fitting, key=lambda calendar: np.sum(calendar >= dates[0]))
+    # Where dates have gaps, two-monthly ones pass for monthly. Every second row is
+    # then empty.
+    rows = calendar.searchsorted(all_dates, side="right") - 1
+    spacing = max(int(np.gcd.reduce(rows - rows[0])), 1)
+    return calendar[rows[0] % spacing :: spacing]
+
+
+def _date_range(
+    dates: pd.DatetimeIndex, earliest: pd.Timestamp, freq: BaseOffset
+) -> pd.DatetimeIndex:
+    """Return the dates of a frequency from `earliest`, or before, to the last date."""
     start = dates[0]
     if earliest < start:
         # `earliest` may lie between two rows, so count whole rows back to before it.
         n_rows_back = len(pd.date_range(earliest, start, freq=freq))
         start = pd.date_range(end=start, periods=n_rows_back + 1, freq=freq)[0]
     return pd.date_range(start, dates[-1], freq=freq, unit=dates.unit)
+
+
+def _calendar_by_day_of_month(dates: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
+    """Return the calendar of sorted dates that keep to one or two days of the month.
+
+    pandas infers neither the 10th of each month, nor the 1st and the 15th.
+    """
+    local_dates = dates.tz_localize(None)
+    times_of_day = (local_dates - local_dates.normalize()).unique()
+    if len(dates) < _FEWEST_MONTHLY_DATES or len(times_of_day) > 1:
+        return None
+    months = pd.period_range(local_dates[0], local_dates[-1], freq="M")
+    with_last_day_as_31 = np.where(local_dates.is_month_end, 31, local_dates.day)
+    for days in (np.unique(local_dates.day), np.unique(with_last_day_as_31)):
+        is_semi_monthly = len(days) == 2 and days[1] - days[0] in _HALF_A_MONTH
+        if len(days) == 1 or is_semi_monthly:
+            # The shape is (n_months, n_days).
+            day_numbers = np.minimum(days, months.days_in_month.to_numpy()[:, None])
+            month_starts = months.to_timestamp().repeat(len(days))
+            offsets = pd.to_timedelta(day_numbers.ravel() - 1, unit="D")
+            calendar = (month_starts + offsets + times_of_day[0]).tz_localize(
+                dates.tz, ambiguous="NaT", nonexistent="NaT"
+            )
+            is_within = (calendar >= dates[0]) & (calendar <= dates[-1])
+            if dates.isin(calendar).all():
+                return calendar[is_within].as_unit(dates.unit)
+    return None

@@ -95,6 +95,8 @@ def _tidy_labels(labels: pd.Index) -> pd.Index:
     if isinstance(labels, pd.CategoricalIndex):
         labels = np.asarray(labels)  # to be sorted by value, not by category
     labels = pd.Index(labels)
+    if isinstance(labels.dtype, pd.ArrowDtype):
+        labels = pd.Index(labels.tolist(), tupleize_cols=False)
     if labels.dtype == object or is_text(labels):
         return pd.Index([_strip(label) for label in labels], tupleize_cols=False)
     # One empty row in a file makes pandas read a column of integers as floats.

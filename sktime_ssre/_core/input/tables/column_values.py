@@ -5,18 +5,19 @@ from __future__ import annotations
 import re
 from collections.abc import Hashable, Sequence
 
+import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.input.date_text import is_text, parse_times
 from sktime_ssre._core.input.numbers import as_floats
-from sktime_ssre._core.input.tables.codes import BLANK, Coded, encode_labels
+from sktime_ssre._core.input.tables.codes import BLANK, Coded, encode_labels, recode
 from sktime_ssre._core.input.time_index import is_date_index
 
 #: How messages refer to the table of forecasts, as opposed to a table of outcomes.
 MAIN_TABLE = "The table"
-#: The ways in which a file writes a missing number.
-_MISSING_NUMBER = r"^\s*(NA|N/A|null)?\s*$"
+#: The ways in which a file writes a missing number or time.
+MISSING_TEXT = r"(?:NA|#?N/A|<NA>|null|NULL|nan|NaN|NaT)?"
 #: The formats of dates that are written as integers, by their number of digits.
 _INTEGER_DATE_FORMATS = {8: "%Y%m%d", 6: "%Y%m"}
 
@@ -43,9 +44,8 @@ def get_column(
     other_cure : str
         Words to follow the keyword, if the user has another way out.
     """
-    keyword_text = f"`{keyword}`{other_cure}"
     if not isinstance(name, Hashable):
-        raise TypeError(f"{keyword_text} is the name of one column; got {name!r}.")
+        raise TypeError(f"`{keyword}` must name columns; got {name!r}.")
     if name in table:
         return table[name]
 
@@ -56,7 +56,7 @@ def get_column(
             f"Read the file with sep={separator.group()!r}."
         )
     if what == MAIN_TABLE:
-        cure = f"Name the right one as {keyword_text}"
+        cure = f"Name the right one as `{keyword}`{other_cure}"
     else:  # changing the keyword would lose the main table's column
         cure = f"Rename the right one to {name!r}"
     raise ValueError(
@@ -78,8 +78,21 @@ def check_filled(codes: Array, column: pd.Series, what: str = MAIN_TABLE) -> Non
 def read_numbers(column: pd.Series) -> Array:
     """Return a column as `(n_rows,)` floats, with NaN for a blank or for "NA"."""
     if not pd.api.types.is_numeric_dtype(column):
-        column = column.astype(object).replace(_MISSING_NUMBER, None, regex=True)
+        missing = rf"^\s*{MISSING_TEXT}\s*$"
+        column = column.astype(object).replace(missing, None, regex=True)
     return as_floats(column, f"The column {column.name!r}")
+
+
+def encode_with_missing_text(column: pd.Series) -> Coded:
+    """Encode a column of times or numbers, in which text such as "NA" is a blank."""
+    codes, labels = encode_labels(column)
+    if labels.dtype != object and not is_text(labels):
+        return Coded(codes, labels)
+    is_missing = np.asarray(labels.astype(str).str.fullmatch(MISSING_TEXT))
+    if not is_missing.any():
+        return Coded(codes, labels)
+    new_codes = np.where(is_missing, BLANK, np.cumsum(~is_missing) - 1)
+    return Coded(recode(codes, new_codes), labels[~is_missing])
 
 
 def read_times(columns: Sequence[pd.Series], what: str) -> list[Coded]:
@@ -96,7 +109,7 @@ def read_times(columns: Sequence[pd.Series], what: str) -> list[Coded]:
     TypeError
         If a column holds anything other than text, dates, periods or numbers.
     """
-    coded_columns = [encode_labels(column) for column in columns]
+    coded_columns = [encode_with_missing_text(column) for column in columns]
     for column, coded in zip(columns, coded_columns, strict=True):
         check_filled(coded.codes, column, what)
     column_labels = _parse_together([coded.labels for coded in coded_columns])
@@ -133,7 +146,8 @@ def _as_times(labels: pd.Index) -> pd.Index:
     if labels.inferred_type in ("date", "datetime"):
         return pd.DatetimeIndex(labels)
     if labels.dtype.kind in "iu":
-        return _parse_integer_dates(labels)
+        # Differences of unsigned or short integers would overflow.
+        return _parse_integer_dates(labels.astype("int64"))
     if is_date_index(labels) or labels.dtype.kind == "f":
         return labels
     raise TypeError(

@@ -13,6 +13,7 @@ from sktime_ssre._core.input.tables.forecast_blocks import (
     POINT,
     Block,
     Kind,
+    kind_in_words,
 )
 from sktime_ssre._core.scores.base import Score
 from sktime_ssre._core.scores.metric import Metric
@@ -52,7 +53,7 @@ class _Offers:
         self.candidates_by_kind: dict[Kind, set[int]] = {}
         for block in blocks:
             candidates = self.candidates_by_kind.setdefault(block.kind, set())
-            candidates.update(_candidates_with_values(block))
+            candidates.update(candidates_with_values(block))
         self.levels = sorted(
             kind
             for kind, candidates in self.candidates_by_kind.items()
@@ -96,7 +97,7 @@ def choose_metric(scoring: object, blocks: list[Block], from_hub: bool) -> Metri
     return choice
 
 
-def _candidates_with_values(block: Block) -> list[int]:
+def candidates_with_values(block: Block) -> list[int]:
     """Return the candidates that have a value other than NaN in a block."""
     candidates = np.broadcast_to(block.candidates, len(block.values))
     counts = np.bincount(candidates[~np.isnan(block.values)])
@@ -191,6 +192,18 @@ def _check_all_offered(choice: MetricChoice, offers: _Offers) -> None:
     }[score.kind]
     raise ValueError(
         f"{score.name} needs {needed}, but the table holds "
-        f'{list(offers.candidates_by_kind)}. Set `scoring` to match: "wis" or '
+        f'{_describe_offers(offers)}. Set `scoring` to match: "wis" or '
         'PinballLoss() for quantiles, "crps" for ensemble members.'
     )
+
+
+def _describe_offers(offers: _Offers) -> str:
+    """Return words for the kinds of value that a table has."""
+    phrases = [
+        kind_in_words(kind) for kind in (POINT, MEDIAN, MEMBER) if kind in offers
+    ]
+    if offers.levels:
+        phrases.append(f"the quantiles {offers.levels}")
+    if LOWER in offers or UPPER in offers:
+        phrases.append("ends of intervals")
+    return " and ".join(phrases) or "no forecast"

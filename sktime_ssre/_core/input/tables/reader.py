@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.common import Array, show, warn
+from sktime_ssre._core.common import Array, show
+from sktime_ssre._core.input.frames import as_pandas
+from sktime_ssre._core.input.tables.account import TableAccount, listed
 from sktime_ssre._core.input.tables.assembly import assemble_forecasts
 from sktime_ssre._core.input.tables.calendar import calendar_rows, staggered_spacing
+from sktime_ssre._core.input.tables.candidate_forecasts import find_forecasts
 from sktime_ssre._core.input.tables.codes import (
     Coded,
     encode_jointly,
@@ -21,20 +25,33 @@ from sktime_ssre._core.input.tables.column_values import (
     read_numbers,
     read_times,
 )
-from sktime_ssre._core.input.tables.forecast_blocks import (
-    check_guessed_models,
-    find_forecasts,
+from sktime_ssre._core.input.tables.forecast_blocks import Block
+from sktime_ssre._core.input.tables.hub import task_columns
+from sktime_ssre._core.input.tables.label_spellings import (
+    check_no_split_texts,
+    match_within,
 )
-from sktime_ssre._core.input.tables.metric_choice import choose_metric
 from sktime_ssre._core.input.tables.outcomes import (
     OutcomeSource,
+    headers_of,
     look_up_outcomes,
     merge_sources,
     read_outcome_source,
 )
-from sktime_ssre._core.input.tables.roles import ColumnRoles, is_hub
+from sktime_ssre._core.input.tables.roles import (
+    ColumnRoles,
+    checked_roles,
+    complete_roles,
+)
+from sktime_ssre._core.input.tables.row_fates import (
+    find_outcomes_to_come,
+    set_aside_blank_forecasts,
+    set_aside_missing_outcomes,
+    unpaired_note,
+)
 from sktime_ssre._core.input.tables.tidying import as_one_table
 from sktime_ssre._core.input.tables.timing import Timing, read_timing
+from sktime_ssre._core.input.tables.wide import check_guessed_models
 from sktime_ssre._core.input.weights import check_weights
 
 
@@ -42,7 +59,7 @@ class TableReader:
     """The forecasts of a long table, sorted by group, origin, target time and series.
 
     The arguments are those of `compare_backtests`, with its names of columns gathered
-    in `layout`, and with `hold_out` for ``steps="series"``.
+    in `named`, and with `hold_out` for ``steps="series"``.
 
     Attributes
     ----------
@@ -62,51 +79,81 @@ class TableReader:
         All NaN where a candidate has no forecast.
     y : ndarray of shape (n_forecasts,)
         Each forecast's outcome, or NaN.
+    is_to_come : ndarray of shape (n_forecasts,)
+        Whether its target time is after the last observation of its series.
     weights : ndarray of shape (n_forecasts,)
         Each forecast's weight.
     observed : Observations
         All the known values of each series, those before the forecasts too.
+    account : TableAccount
+        What became of each column and each row.
     notes : list of str
-        What the summary should say about how the table was read.
+        What else the summary should say about how the table was read.
     """
 
     def __init__(
         self,
         table: object,
-        layout: ColumnRoles,
+        named: ColumnRoles,
         *,
-        by: Sequence[Hashable],
-        models: Sequence[Hashable] | None,
+        models: list[Hashable] | None,
         scoring: object,
-        horizon: int | str | None,
+        horizon: int | None,
         gap: int | None,
         hold_out: bool,
-        weights: str | None,
         outcomes: object,
         y_train: object,
     ) -> None:
-        self.notes: list[str] = []
+        given = {"outcomes": outcomes, "y_train": y_train}
+        other_tables = {
+            keyword: as_pandas(data)
+            for keyword, data in given.items()
+            if data is not None
+        }
 
         # Which column is which?
-        reserved = _reserved_columns(table, by=by, weights=weights, horizon=horizon)
-        frame = as_one_table(table)
-        layout = layout.completed(frame)
-        time_columns = _time_columns(frame, layout)
-        free_columns = layout.free_columns(frame, reserved)
+        named = checked_roles(named)
+        tidy = as_one_table(table, named.time)
+        roles = complete_roles(named, tidy.frame, models, outcomes is not None)
+        account = self.account = TableAccount(tidy.frame, tidy.n_empty_rows)
+        account.use_columns(roles.key_columns)
 
         # Who are the candidates, and what are they judged by?
-        self.names, blocks = find_forecasts(frame, layout, models, free_columns)
-        choice = choose_metric(scoring, blocks, from_hub=is_hub(frame))
+        tidy = tidy._replace(frame=self._match_labels(tidy.frame, [roles.model]))
+        with account.explaining_errors():
+            frame, self.names, blocks, choice = find_forecasts(
+                tidy, roles, models, scoring, account
+            )
         self.metric = choice.metric
-        self.notes += choice.notes
+        self.notes = list(choice.notes)
 
         # Which series, origin and target time is each row about?
-        series_of_row, self.series_labels = _read_series(frame, layout)
-        targets, cutoffs = _read_targets_and_cutoffs(time_columns)
-        sources = self._read_other_tables(layout, targets, outcomes, y_train)
+        if roles.series is None:
+            headers = [
+                name for data in other_tables.values() for name in headers_of(data)
+            ]
+            roles = replace(roles, series=task_columns(frame, roles, headers))
+            account.use_columns(roles.series_columns)
+        _mention_roles(roles, account)
+        frame = self._match_labels(frame, [*roles.series_columns, *roles.by])
+        series_of_row, self.series_labels = _read_series(frame, roles)
+        targets, cutoffs = _read_targets_and_cutoffs(frame, roles)
+        sources = {
+            keyword: read_outcome_source(
+                data,
+                keyword,
+                roles,
+                account,
+                named_y=named.y,
+                series_labels=self.series_labels,
+                target_times=targets.labels,
+            )
+            for keyword, data in other_tables.items()
+        }
         timing = read_timing(
             frame,
-            layout,
+            roles,
+            account,
             series=series_of_row,
             targets=targets,
             cutoffs=cutoffs,
@@ -118,9 +165,7 @@ class TableReader:
         self.calendar = timing.calendar
         self.notes += timing.notes
         horizon_of_row = self._count_horizons(series_of_row, timing, sources)
-        group_of_row, self.group_labels = _read_groups(
-            frame, layout, by, horizon_of_row
-        )
+        group_of_row, self.group_labels = _read_groups(frame, roles, horizon_of_row)
 
         # Which rows make up each forecast?
         forecast_of_row, first_rows = rank_combinations(
@@ -130,30 +175,30 @@ class TableReader:
         self.series = series_of_row[first_rows]
         self.origin = timing.origin[first_rows]
         self.target = timing.target[first_rows]
-        self.forecasts = assemble_forecasts(
-            blocks, choice, self.names, forecast_of_row, self.describe
-        )
-        self.weights = self._read_weights(
-            frame, layout, weights, forecast_of_row, first_rows
-        )
+        with account.explaining_errors():
+            self.forecasts = assemble_forecasts(
+                blocks, choice, self.names, forecast_of_row, self.describe
+            )
+        self.weights = self._read_weights(frame, roles, forecast_of_row, first_rows)
 
         # What happened?
-        if outcomes is None or layout.y in frame:
-            y_of_row = _read_y(frame, layout)
+        if roles.y is not None:
+            y_of_row = read_numbers(frame[roles.y])
             sources["the table"] = OutcomeSource(series_of_row, targets, y_of_row)
-        self.observed = merge_sources(sources.values(), self.calendar, self._describe)
+        with account.explaining_errors():
+            self.observed = merge_sources(
+                sources.values(), self.calendar, self._describe
+            )
         self.y = look_up_outcomes(
             self.observed, self.series, self.target, len(self.calendar)
         )
-        self._report_missing_outcomes(should_warn=outcomes is not None)
+        self.is_to_come = find_outcomes_to_come(self.observed, self.series, self.target)
 
-        # Was any column wrongly taken for a candidate?
-        if models is None and layout.model is None:
-            non_forecasts = {
-                "the outcome": self.y[forecast_of_row],
-                "the horizon": horizon_of_row,
-            }
-            check_guessed_models(frame, self.names, non_forecasts)
+        # Which rows cannot be scored?
+        self._set_aside_unscored_rows(blocks, forecast_of_row, outcomes is not None)
+        if models is None and roles.model is None:
+            y_of_row = self.y[forecast_of_row]
+            check_guessed_models(frame, roles, self.names, y_of_row, horizon_of_row)
 
     def describe(self, forecast: int) -> str:
         """Return the words for a forecast's target time and series, for a message."""
@@ -200,17 +245,19 @@ class TableReader:
         label = self.series_labels[[series]].tolist()[0]
         return f"{time} in series {label!r}"
 
-    def _read_other_tables(
-        self, layout: ColumnRoles, targets: Coded, outcomes: object, y_train: object
-    ) -> dict[str, OutcomeSource]:
-        """Return the observations in `outcomes` and `y_train`, by those keywords."""
-        sources = {}
-        for keyword, data in {"outcomes": outcomes, "y_train": y_train}.items():
-            if data is not None:
-                sources[keyword] = read_outcome_source(
-                    data, keyword, layout, self.series_labels, targets.labels
-                )
-        return sources
+    def _match_labels(self, table: pd.DataFrame, names: list[Hashable]) -> pd.DataFrame:
+        """Return the table with one spelling for 6 and "06" in each of some columns."""
+        for name in names:
+            if name not in table:
+                continue
+            column, respellings = match_within(table[name])
+            if respellings:
+                table = table.copy(deep=False)
+                table[name] = column
+                numbers = listed(list(respellings))
+                texts = listed(list(respellings.values()))
+                self.account.mention_used(f"{numbers} in {name!r} as {texts}")
+        return table
 
     def _count_horizons(
         self, series_of_row: Array, timing: Timing, sources: dict[str, OutcomeSource]
@@ -236,16 +283,15 @@ class TableReader:
     def _read_weights(
         self,
         table: pd.DataFrame,
-        layout: ColumnRoles,
-        column_name: str | None,
+        roles: ColumnRoles,
         forecast_of_row: Array,
         first_rows: Array,
     ) -> Array:
         """Return `(n_forecasts,)` weights, refusing a forecast whose rows disagree."""
-        if column_name is None:
+        if roles.weights is None:
             return np.ones(len(first_rows))
-        row_weights = read_numbers(get_column(table, column_name, "weights"))
-        check_weights(row_weights, table[layout.time].array)
+        row_weights = read_numbers(get_column(table, roles.weights, "weights"))
+        check_weights(row_weights, table[roles.time].array)
         weights = row_weights[first_rows]
         differs = row_weights != weights[forecast_of_row]
         if differs.any():
@@ -256,96 +302,88 @@ class TableReader:
             )
         return weights
 
-    def _report_missing_outcomes(self, should_warn: bool) -> None:
-        """Note the forecasts that have no outcome, and refuse a table with no others.
-
-        A blank in the table's own y is plain to see. One that comes from matching a
-        separate table is not, so the caller asks for a warning then.
-        """
-        unscored = np.flatnonzero(np.isnan(self.y))
-        if len(unscored) == len(self.y):
-            raise ValueError(
-                f"No forecast has an outcome; the first is of {self.describe(0)}. Pass "
-                "outcomes for the forecasts' own target times."
-            )
-        if len(unscored):
-            note = (
-                f"{len(unscored):,} of {len(self.y):,} targets have no outcome and are "
-                f"not scored, such as {self.describe(unscored[0])}."
-            )
+    def _set_aside_unscored_rows(
+        self, blocks: list[Block], forecast_of_row: Array, should_warn: bool
+    ) -> None:
+        """Set aside the rows that lack an outcome or a forecast."""
+        account = self.account
+        set_aside_missing_outcomes(
+            self.y,
+            self.is_to_come,
+            forecast_of_row,
+            account,
+            self.describe,
+            should_warn,
+        )
+        has_forecast = ~np.isnan(self.forecasts).all(axis=2)
+        set_aside_blank_forecasts(
+            blocks, has_forecast, forecast_of_row, self.names, account
+        )
+        note = unpaired_note(has_forecast, self.names)
+        if note is not None:
             self.notes.append(note)
-            if should_warn:
-                warn(note)
 
 
-def _reserved_columns(
-    table: object,
-    by: Sequence[Hashable],
-    weights: str | None,
-    horizon: int | str | None,
-) -> list[Hashable]:
-    """Return the columns that hold no forecasts, besides those that the layout names.
-
-    `table` is as the user passed it, since tidying turns its index into columns.
-    """
-    reserved = [*by, weights]
-    if isinstance(horizon, str):
-        reserved.append(horizon)
-    if isinstance(table, pd.DataFrame):
-        reserved += table.index.names
-    return reserved
-
-
-def _time_columns(table: pd.DataFrame, layout: ColumnRoles) -> list[pd.Series]:
-    """Return the column of target times, followed by any column of cutoffs."""
-    columns = [get_column(table, layout.time, "time")]
-    if layout.cutoff is not None:
-        columns.append(get_column(table, layout.cutoff, "cutoff"))
-    return columns
+def _mention_roles(roles: ColumnRoles, account: TableAccount) -> None:
+    """Tell the account of the main roles, as the keywords that would name them."""
+    series = roles.series_columns
+    columns = {
+        "series": series[0] if len(series) == 1 else series or None,
+        "time": roles.time,
+        "cutoff": roles.cutoff,
+        "y": roles.y,
+    }
+    account.mention_used(
+        ", ".join(
+            f"{role}={name!r}" for role, name in columns.items() if name is not None
+        )
+    )
 
 
 def _read_targets_and_cutoffs(
-    time_columns: list[pd.Series],
+    table: pd.DataFrame, roles: ColumnRoles
 ) -> tuple[Coded, Coded | None]:
     """Return each row's target time and, if the table has that column, its cutoff."""
-    times = read_times(time_columns, MAIN_TABLE)
-    cutoffs = times[1] if len(times) > 1 else None
-    return times[0], cutoffs
+    if roles.cutoff is None:
+        return read_times([table[roles.time]], MAIN_TABLE)[0], None
+    targets, cutoffs = read_times([table[roles.time], table[roles.cutoff]], MAIN_TABLE)
+    return targets, cutoffs
 
 
-def _read_series(table: pd.DataFrame, layout: ColumnRoles) -> Coded:
+def _read_series(table: pd.DataFrame, roles: ColumnRoles) -> Coded:
     """Return the code of each row's series, and the series' labels."""
-    columns = [get_column(table, name, "series") for name in layout.series_columns]
-    return encode_jointly(columns, len(table))
+    columns = [table[name] for name in roles.series_columns]
+    series = encode_jointly(columns, len(table))
+    # Only in a tall table can each model have its own spelling of a label.
+    if roles.model is not None and columns:
+        keys = [
+            name for name in (roles.model, roles.time, roles.cutoff) if name is not None
+        ]
+        label_parts = series.labels.to_frame(index=False).items()
+        for name, (_, labels) in zip(roles.series_columns, label_parts, strict=True):
+            check_no_split_texts(table, name, pd.Index(labels), keys)
+    return series
 
 
 def _read_groups(
-    table: pd.DataFrame,
-    layout: ColumnRoles,
-    by: Sequence[Hashable],
-    horizon_of_row: Array,
+    table: pd.DataFrame, roles: ColumnRoles, horizon_of_row: Array
 ) -> Coded:
     """Return the code of each row's group, and the groups' labels.
 
     `by` may hold "horizon" and "series" even if the table has no such columns.
     """
     columns = []
-    for name in by:
-        if name == layout.model:
+    for name in roles.by:
+        if name == roles.model:
             raise ValueError(
                 f"by={name!r} would leave one model in each group. Group by another "
                 "column."
             )
-        if name == "horizon" and name not in table:
+        if name == "horizon" and roles.usual_horizon is None:
             columns.append(pd.Series(horizon_of_row, name=name))
-        elif name == "series" and name not in table and layout.series_columns:
-            columns += [table[series_name] for series_name in layout.series_columns]
+        elif name == "series" and name not in table:
+            only_series = pd.Series(np.zeros(len(table), dtype=int), name=name)
+            columns += [table[part] for part in roles.series_columns] or [only_series]
         else:
             columns.append(get_column(table, name, "by"))
     return encode_jointly(columns, len(table))
-
-
-def _read_y(table: pd.DataFrame, layout: ColumnRoles) -> Array:
-    """Return the outcomes in the table's own column, of shape `(n_rows,)`."""
-    column = get_column(table, layout.y or "y", "y", other_cure=" or pass `outcomes`")
-    return read_numbers(column)

@@ -2,47 +2,77 @@
 
 from __future__ import annotations
 
-import re
+from collections import Counter
 from collections.abc import Hashable, Mapping
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.input.candidates import check_names
 from sktime_ssre._core.input.frames import as_pandas
-from sktime_ssre._core.input.quantile_levels import split_label
+from sktime_ssre._core.input.tables.column_labels import split_column_label
 from sktime_ssre._core.input.tables.column_values import MAIN_TABLE
-from sktime_ssre._core.input.tables.roles import STACKED_MODEL, USUAL_VALUE_COLUMNS
+from sktime_ssre._core.input.tables.headers import (
+    find_headers,
+    header_key,
+    strip_padding,
+)
+from sktime_ssre._core.input.tables.other_columns import (
+    holds_row_numbers,
+    is_saved_index,
+    why_no_forecast,
+)
+from sktime_ssre._core.input.tables.roles import (
+    STACKED_MODEL,
+    STACKED_VALUE,
+    USUAL_NAMES,
+    is_skforecast,
+)
 from sktime_ssre._core.input.time_index import is_date_index
 
-#: A byte order mark and the kinds of space that files leave around a column's name.
-_PADDING = "\ufeff \t\xa0"
-#: The names that pandas and other tools give a column that had no heading.
-_NO_HEADING = r"Unnamed: [\d.]+|index|"
+#: The name that an unnamed index has as a column, as `reset_index` gives it.
+_INDEX = "index"
 
 
-def as_one_table(tables: object) -> pd.DataFrame:
+class TidyTable(NamedTuple):
+    """A table with all its data in columns, and what tidying found."""
+
+    #: Its rows are labelled by their positions in the table that the user passed.
+    frame: pd.DataFrame
+    n_empty_rows: int
+    #: The columns that were levels of the index.
+    index_names: list[Hashable]
+    #: The keys of a dict of tables. The column `STACKED_MODEL` has positions in them.
+    dict_keys: list[Hashable] | None = None
+
+
+def as_one_table(tables: object, time: Hashable) -> TidyTable:
     """Return the tidied table, or a dict's tidied tables stacked into one.
 
-    A stacked table has the dict's keys, which name the candidates, in the column
-    `STACKED_MODEL`.
+    `time` is the column of target times, if the user has named one.
     """
     if not isinstance(tables, Mapping):
-        return tidy_table(tables, MAIN_TABLE)
-    names = list(tables)
-    check_names(names)
-    frames = [tidy_table(tables[name], f"The table of {name!r}") for name in names]
+        return tidy_table(tables, MAIN_TABLE, time)
+    names = list(check_names(list(tables)))
+    parts = [tidy_table(tables[name], f"The table of {name!r}", time) for name in names]
+    frames = _spell_headers_alike([part.frame for part in parts])
     shared_columns = set.intersection(*[set(frame.columns) for frame in frames])
-    if shared_columns.isdisjoint(USUAL_VALUE_COLUMNS):
+    if not find_headers(USUAL_NAMES["value"], shared_columns):
         frames = [_rename_forecasts(frame, shared_columns) for frame in frames]
+    stacked = pd.concat(frames, ignore_index=True)
     lengths = [len(frame) for frame in frames]
-    name_of_row = pd.Index(names, tupleize_cols=False).repeat(lengths)
-    return pd.concat(frames, ignore_index=True).assign(**{STACKED_MODEL: name_of_row})
+    table_of_row = np.arange(len(frames)).repeat(lengths)
+    return TidyTable(
+        frame=stacked.assign(**{STACKED_MODEL: table_of_row}),
+        n_empty_rows=sum(part.n_empty_rows for part in parts),
+        index_names=[name for part in parts for name in part.index_names],
+        dict_keys=names,
+    )
 
 
-def tidy_table(table: object, what: str) -> pd.DataFrame:
-    """Return a frame with all its data in columns, and its rows numbered from 0.
-
-    Empty rows, empty columns without a heading and saved row numbers are dropped.
+def tidy_table(table: object, what: str, time: Hashable = None) -> TidyTable:
+    """Return a table with its index as columns, and without its empty rows.
 
     Raises
     ------
@@ -57,52 +87,68 @@ def tidy_table(table: object, what: str) -> pd.DataFrame:
             f"{what} must be a table of pandas, polars or pyarrow; got "
             f"{type(table).__name__}."
         )
-    frame = _index_to_columns(table.rename(columns=_strip_padding))
+    frame = table.rename(columns=strip_padding)
     if not frame.columns.is_unique:
         repeated = frame.columns[frame.columns.duplicated()][0]
         raise ValueError(f"{what} has the column {repeated!r} twice. Keep one.")
-    for name in _filler_columns(frame):
-        frame = frame.drop(columns=name)
-    frame = _drop_empty_rows(frame)
+    index_names = [strip_padding(name) for name in frame.index.names]
+    if index_names == [None] and _index_holds_times(frame, time):
+        index_names = [_INDEX]
+    frame = frame.rename_axis(index_names)
+    levels = [name for name in index_names if name not in (None, *frame.columns)]
+    if levels:
+        frame = frame.reset_index(levels)
+    frame = _drop_empty_rows(frame.reset_index(drop=True))
     if frame.empty:
         raise ValueError(f"{what} is empty.")
-    return frame.reset_index(drop=True)
+    return TidyTable(frame, len(table) - len(frame), index_names)
 
 
-def _strip_padding(name: Hashable) -> Hashable:
-    """Return a column's name without the padding around it."""
-    return name.strip(_PADDING) if isinstance(name, str) else name
-
-
-def _index_to_columns(table: pd.DataFrame) -> pd.DataFrame:
-    """Turn the index's named levels into columns; unnamed dates become "index"."""
-    if is_date_index(table.index) and table.index.name is None:
-        table = table.rename_axis("index")
-    levels = [name for name in table.index.names if name not in (None, *table.columns)]
-    return table.reset_index(levels) if levels else table
-
-
-def _filler_columns(table: pd.DataFrame) -> list[Hashable]:
-    """Return the columns without a heading that are empty or hold row numbers."""
-    return [
-        name
-        for name in table
-        if re.fullmatch(_NO_HEADING, str(name)) and _has_only_whole_numbers(table[name])
-    ]
-
-
-def _has_only_whole_numbers(column: pd.Series) -> bool:
-    """Tell whether a column is numeric, and each value is whole or missing."""
-    return pd.api.types.is_numeric_dtype(column) and not (column.dropna() % 1).any()
+def _index_holds_times(table: pd.DataFrame, time: Hashable) -> bool:
+    """Tell whether an unnamed index holds dates, or integers that stand for times."""
+    index = table.index
+    if is_date_index(index) or index.dtype.kind == "M" or time == _INDEX:
+        return True
+    if time is not None or index.dtype.kind not in "iu":
+        return False
+    has_time_column = any(map(is_saved_index, table)) or find_headers(
+        USUAL_NAMES["time"], table.columns
+    )
+    return not has_time_column and is_skforecast(table)
 
 
 def _drop_empty_rows(table: pd.DataFrame) -> pd.DataFrame:
-    """Drop the rows in which every value is missing."""
-    # The first column alone shows that most tables have none, at little cost.
-    if not table.iloc[:, :1].isna().to_numpy().any():
-        return table
-    is_empty = table.isna().all(axis=1).to_numpy()
+    """Drop the rows in which every value is missing, apart from any row number."""
+    is_empty = np.ones(len(table), dtype=bool)
+    for name in table:
+        if not holds_row_numbers(table[name]):
+            is_empty &= table[name].isna().to_numpy()
+        # The first column alone shows that most tables have none, at little cost.
+        if not is_empty.any():
+            return table
     return table[~is_empty]
+
+
+def _spell_headers_alike(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """Give "DS" in one table the spelling "ds" of an earlier one, so that they stack.
+
+    Headers that one table spells in two ways are left as they are in all.
+    """
+    spellings: dict[Hashable, Hashable] = {}
+    ambiguous_keys = set()
+    for frame in frames:
+        key_counts = Counter(map(header_key, frame))
+        ambiguous_keys |= {key for key, count in key_counts.items() if count > 1}
+        for header in frame:
+            spellings.setdefault(header_key(header), header)
+
+    def respell(header: Hashable) -> Hashable:
+        key = header_key(header)
+        # The key has no decimal point, so "q2.5" and "q25" share one.
+        has_digit = any(character.isdigit() for character in str(header))
+        return header if has_digit or key in ambiguous_keys else spellings[key]
+
+    return [frame.rename(columns=respell) for frame in frames]
 
 
 def _rename_forecasts(
@@ -110,16 +156,24 @@ def _rename_forecasts(
 ) -> pd.DataFrame:
     """Rename forecasts that are named after their candidate, so that tables stack.
 
-    "Naive" and "Naive-lo-90" become "yhat" and "yhat-lo-90". That is done only if all
-    the columns that the other tables do not share have one stem.
+    "Naive" and "Naive-lo-90" become "<model>" and "<model>-lo-90". That is done only if
+    all the forecasts that the other tables do not share have one stem.
     """
-    unshared_columns = [name for name in table if name not in shared_columns]
-    stems = set()
-    for name in unshared_columns:
-        stem, level = split_label(name)
-        stems.add(stem if level else name)
-    if len(stems) != 1:
+    unshared_columns = [
+        name
+        for name in table
+        if name not in shared_columns and why_no_forecast(table[name]) is None
+    ]
+    stems = {split_column_label(name).stem for name in unshared_columns}
+    # A candidate's own name may end as a quantile's does, as "ensemble_median" does.
+    shortest_name = min(map(str, unshared_columns), key=len, default="")
+    if len(stems) == 2 and shortest_name in stems:
+        stems.discard(split_column_label(shortest_name).stem)
+        stems.add(shortest_name)
+    if len(stems) != 1 or stems == {""}:
         return table
     stem_length = len(str(stems.pop()))
-    new_names = {name: "yhat" + str(name)[stem_length:] for name in unshared_columns}
+    new_names = {
+        name: STACKED_VALUE + str(name)[stem_length:] for name in unshared_columns
+    }
     return table.rename(columns=new_names)

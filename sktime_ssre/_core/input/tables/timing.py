@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import Array, show
+from sktime_ssre._core.input.tables.account import TableAccount
 from sktime_ssre._core.input.tables.calendar import (
     calendar_of_folds,
     calendar_of_times,
@@ -16,7 +18,8 @@ from sktime_ssre._core.input.tables.calendar import (
 )
 from sktime_ssre._core.input.tables.codes import Coded, encode_labels, rank_combinations
 from sktime_ssre._core.input.tables.column_values import get_column, read_numbers
-from sktime_ssre._core.input.tables.roles import ColumnRoles, is_hub
+from sktime_ssre._core.input.tables.hub import join_rounds
+from sktime_ssre._core.input.tables.roles import ColumnRoles
 
 _NO_CUTOFF = (
     "The table does not say when its forecasts were made. Name that column as "
@@ -26,6 +29,10 @@ _NO_CUTOFF = (
 _NO_GAP = (
     "Each fold was taken to start one step after its cutoff. If the backtest had a "
     "gap, pass it as `gap`."
+)
+_JOINED_ROUNDS = (
+    "Forecasts that were sent on different days of one round are compared as if all "
+    "were sent on the last of those days."
 )
 
 
@@ -45,13 +52,14 @@ class Timing(NamedTuple):
 
 def read_timing(
     table: pd.DataFrame,
-    layout: ColumnRoles,
+    roles: ColumnRoles,
+    account: TableAccount,
     *,
     series: Array,
     targets: Coded,
     cutoffs: Coded | None,
     observed_times: list[pd.Index],
-    horizon: int | str | None,
+    horizon: int | None,
     gap: int | None,
     hold_out: bool,
 ) -> Timing:
@@ -64,35 +72,49 @@ def read_timing(
     ----------
     table : DataFrame
         The tidied table.
-    layout : ColumnRoles
-        Its completed layout.
+    roles : ColumnRoles
+        Its completed roles.
+    account : TableAccount
+        Is told whether the folds and the gap are used.
     series : ndarray of shape (n_rows,)
         The code of each row's series.
     targets, cutoffs : Coded
         Each row's target time and, if the table has that column, its cutoff.
     observed_times : list of Index
         The times of the observations in other tables, which the calendar must hold too.
-    horizon : int, str or None
-        The horizon of all rows, or the column that holds it.
+    horizon : int or None
+        The horizon of all rows, unless `roles` names a column of horizons.
     gap : int or None
         How many rows each fold skips between its origin and its first target time.
     hold_out : bool
         Whether a table that has no folds may be read as one fold per series.
     """
     known_times = targets.labels.append(observed_times).unique().sort_values()
-    if cutoffs is not None:
-        times = match_time_type(cutoffs.labels, targets.labels, repr(layout.cutoff))
-        cutoffs = Coded(cutoffs.codes, times)
-        if horizon is None:
-            return _from_cutoffs(known_times, targets, cutoffs, from_hub=is_hub(table))
-
-    calendar = calendar_of_times(known_times)
-    target = calendar_rows(targets, calendar)
+    has_horizon = horizon is not None or roles.horizon is not None
+    if gap is not None and (has_horizon or cutoffs is not None):
+        account.mention_set_aside("`gap`, since the cutoffs or horizons include it")
     notes = []
+    if cutoffs is not None:
+        times = match_time_type(cutoffs.labels, targets.labels, repr(roles.cutoff))
+        cutoffs = Coded(cutoffs.codes, times)
+        if roles.is_hub:
+            cutoffs = join_rounds(cutoffs, known_times, table[roles.model])
+            if len(cutoffs.labels) < len(times):
+                notes.append(_JOINED_ROUNDS)
+        if not has_horizon:
+            timing = _from_cutoffs(known_times, targets, cutoffs, roles.is_hub)
+            return timing._replace(notes=notes + timing.notes)
+
+    cutoff_times = None if cutoffs is None else cutoffs.labels
+    calendar = calendar_of_times(known_times, cutoff_times)
+    target = calendar_rows(targets, calendar)
     if horizon is not None:
-        origin = (target - _read_horizons(table, horizon)).astype(int)
-    elif "fold" in table:
-        origin = _origins_of_folds(target, encode_labels(table["fold"]).codes, gap)
+        origin = target - int(horizon)
+    elif roles.horizon is not None:
+        origin = target - _read_horizons(table, roles.horizon)
+    elif roles.fold is not None:
+        account.use_columns([roles.fold])
+        origin = _origins_of_folds(target, encode_labels(table[roles.fold]).codes, gap)
         if gap is None:
             notes.append(_NO_GAP)
     elif hold_out:
@@ -104,7 +126,7 @@ def read_timing(
         cutoff_rows = calendar_rows(cutoffs, calendar)
         if not _agrees_with_cutoffs(origin, cutoff_rows, series):
             raise ValueError(
-                f"`horizon` does not agree with the column {layout.cutoff!r}. Leave "
+                f"`horizon` does not agree with the column {roles.cutoff!r}. Leave "
                 "out `horizon`, which the cutoffs show; or drop that column if it is "
                 "no cutoff."
             )
@@ -149,14 +171,12 @@ def _from_cutoffs(
     )
 
 
-def _read_horizons(table: pd.DataFrame, horizon: int | str) -> Array | int:
-    """Return the horizon of all rows, or `(n_rows,)` checked horizons from a column."""
-    if not isinstance(horizon, str):
-        return horizon
-    horizons = read_numbers(get_column(table, horizon, "horizon"))
+def _read_horizons(table: pd.DataFrame, name: Hashable) -> Array:
+    """Return the checked horizons in a column, of shape `(n_rows,)`."""
+    horizons = read_numbers(get_column(table, name, "horizon"))
     if not np.all((horizons >= 1) & (horizons % 1 == 0)):
-        raise ValueError(f"The column {horizon!r} must count steps ahead, from 1.")
-    return horizons
+        raise ValueError(f"The column {name!r} must count steps ahead, from 1.")
+    return horizons.astype(int)
 
 
 def _origins_of_folds(target: Array, folds: Array, gap: int | None) -> Array:

@@ -1,0 +1,139 @@
+"""Find a table's candidates, their forecasts, and the metric that judges them."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sktime_ssre._core.common import Array
+from sktime_ssre._core.input.tables.account import (
+    TableAccount,
+    counted,
+    listed,
+)
+from sktime_ssre._core.input.tables.forecast_blocks import Block, kind_in_words
+from sktime_ssre._core.input.tables.metric_choice import (
+    MetricChoice,
+    candidates_with_values,
+    choose_metric,
+)
+from sktime_ssre._core.input.tables.roles import ColumnRoles, find_free_columns
+from sktime_ssre._core.input.tables.tall import TallForecasts
+from sktime_ssre._core.input.tables.tidying import TidyTable
+from sktime_ssre._core.input.tables.wide import WideForecasts
+
+
+class CandidateForecasts(NamedTuple):
+    """The forecasts that are to be scored."""
+
+    #: The rows that the blocks refer to. A hub has lost those that are set aside.
+    table: pd.DataFrame
+    names: list[Hashable]
+    #: Only those that the metric judges.
+    blocks: list[Block]
+    choice: MetricChoice
+
+
+def find_forecasts(
+    tidy: TidyTable,
+    roles: ColumnRoles,
+    models: list[Hashable] | None,
+    scoring: object,
+    account: TableAccount,
+) -> CandidateForecasts:
+    """Return the forecasts that `scoring` judges, and set aside all the others.
+
+    Parameters
+    ----------
+    tidy : TidyTable
+        The tidied table.
+    roles : ColumnRoles
+        Its completed roles. The table is tall if they have a `model` column.
+    models : list or None
+        The candidates to keep, or None for all.
+    scoring : object
+        The user's metric, or None for the default.
+    account : TableAccount
+        Is told what is read, and what is set aside.
+    """
+    table = tidy.frame
+    free_columns, reasons = find_free_columns(table, roles, tidy.index_names, models)
+    for name, reason in reasons.items():
+        account.set_aside_column(name, reason)
+
+    found: WideForecasts | TallForecasts
+    if roles.model is None:
+        found = WideForecasts(table, roles, free_columns, models, account)
+    else:
+        found = TallForecasts(tidy, roles, free_columns, models, account)
+    choice = choose_metric(scoring, found.blocks, from_hub=roles.is_hub)
+    if isinstance(found, WideForecasts):
+        found.check_unjudged_columns(choice)
+
+    names = found.names
+    blocks = _judged_blocks(found.blocks, choice, account)
+    if roles.is_hub:
+        # A hub's other rows may be of other targets, which must not become series.
+        new_rows = np.cumsum(account.is_kept) - 1
+        blocks = [block._replace(rows=new_rows[block.rows]) for block in blocks]
+        table = account.remove_rows_set_aside(table)
+        if models is None:
+            names, blocks = _without_absent_candidates(names, blocks, account)
+    account.mention_used(f"{counted(len(names), 'model')}, {listed(names)}")
+    for phrase in _describe_columns(blocks, names):
+        account.mention_used(phrase)
+    return CandidateForecasts(table, names, blocks, choice)
+
+
+def _judged_blocks(
+    blocks: list[Block], choice: MetricChoice, account: TableAccount
+) -> list[Block]:
+    """Return the blocks that the metric judges, and set aside the others."""
+    judged = [block for block in blocks if block.kind in choice.positions]
+    judged_columns = {block.column for block in judged}
+    for block in blocks:
+        if block.kind in choice.positions:
+            continue
+        reason = f"{kind_in_words(block.kind)} that the score does not use"
+        if block.column not in judged_columns:
+            account.set_aside_column(block.column, reason)
+        elif not isinstance(block.rows, slice):
+            account.set_aside_rows(block.rows, f"of {reason}")
+    return judged
+
+
+def _without_absent_candidates(
+    names: list[Hashable], blocks: list[Block], account: TableAccount
+) -> tuple[list[Hashable], list[Block]]:
+    """Leave out a hub's models that forecast only what is not scored, and say so."""
+    is_present = np.zeros(len(names), dtype=bool)
+    for block in blocks:
+        is_present[candidates_with_values(block)] = True
+    if is_present.all() or is_present.sum() < 2:
+        return names, blocks
+    absent = [name for name, has in zip(names, is_present, strict=True) if not has]
+    account.mention_set_aside(f"models with no forecast to score ({listed(absent)})")
+    # An absent model's rows hold only NaN, so it does not matter whose they become.
+    new_positions: Array = np.maximum(np.cumsum(is_present) - 1, 0)
+    return [name for name in names if name not in absent], [
+        block._replace(candidates=new_positions[block.candidates]) for block in blocks
+    ]
+
+
+def _describe_columns(blocks: list[Block], names: list[Hashable]) -> list[str]:
+    """Say which columns the forecasts are in, unless they are the models' namesakes."""
+    columns_by_kind: dict[str, list[Hashable]] = {}
+    for block in blocks:
+        columns_by_kind.setdefault(kind_in_words(block.kind), []).append(block.column)
+    phrases = []
+    for kind, columns in columns_by_kind.items():
+        distinct_columns = list(dict.fromkeys(columns))
+        if set(distinct_columns) == set(names):
+            continue
+        if len(distinct_columns) < len(columns):  # a row for each level
+            kind = f"{kind} at {len({block.kind for block in blocks})} levels"
+        phrases.append(f"{kind} in {listed(distinct_columns, most=4)}")
+    return phrases
