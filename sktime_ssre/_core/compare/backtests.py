@@ -12,19 +12,16 @@ from sktime_ssre._core.decision.descriptions import described
 from sktime_ssre._core.decision.labelled_table import LabelledTable
 from sktime_ssre._core.decision.options import DecisionOptions
 from sktime_ssre._core.decision.table import ForecastTable
+from sktime_ssre._core.decision.table_reading import TableReading
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.input.candidates import check_not_string
+from sktime_ssre._core.input.series_rows import INDEPENDENCE_NOTE, shuffled_order
 from sktime_ssre._core.input.tables.reader import TableReader
 from sktime_ssre._core.input.tables.roles import ColumnRoles
 from sktime_ssre._core.results.grouped import GroupedResult
 from sktime_ssre._core.results.result import SelectionResult, checked_result
 from sktime_ssre._core.scores.resolve import Scoring
 
-_INDEPENDENT = (
-    "Each series is one step, taken in a fixed shuffled order. That assumes that the "
-    "series' errors are independent; a shock that they share makes the risk higher "
-    "than stated. The evidence is about this window, not others."
-)
 _FEW_FOLDS = (
     "The series are pooled, so each cutoff is one step, and so few can rarely settle "
     'anything. If the series are independent, steps="series" takes each as a step.'
@@ -250,9 +247,8 @@ def _labelled_table(
     origins, targets, labels = reader.origin, reader.target, reader.calendar
     order = _forecasts_to_race(reader)
     if of_series:
-        # Each series becomes a fold of its own. They are shuffled, since labels may be
-        # sorted by kind, which would put one kind of series first.
-        shuffled = np.random.RandomState(0).permutation(len(reader.series_labels))
+        # Each series becomes a fold of its own.
+        shuffled = shuffled_order(len(reader.series_labels))
         targets = np.argsort(shuffled)[reader.series]
         origins = targets - 1
         labels = reader.series_labels[shuffled]
@@ -279,7 +275,7 @@ def _labelled_table(
     reader_rows = np.arange(len(reader.y))[order]
     table.check(lambda row: reader.describe(reader_rows[row]))
 
-    notes = [metric.caveat, _INDEPENDENT if of_series else None, *reader.notes]
+    notes = [metric.caveat, INDEPENDENCE_NOTE if of_series else None, *reader.notes]
     if table.scorer.needs_history:
         horizons = reader.target - reader.origin
         past = reader.observed.extremes(reader.series, reader.origin, horizons)
@@ -295,6 +291,9 @@ def _labelled_table(
         score_name=f"scaled {metric.score.name}" if is_scaled else metric.score.name,
         exponent=metric.exponent or 1,
         notes=tuple(filter(None, notes)),
+        reading=TableReading(
+            reader.account.describe_used(), reader.account.describe_set_aside()
+        ),
     )
 
 

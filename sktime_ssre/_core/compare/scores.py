@@ -2,20 +2,47 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from sktime_ssre._core.common import UserData, check_count
+from sktime_ssre._core.common import Array, UserData, check_choice, check_count
 from sktime_ssre._core.decision.descriptions import described
 from sktime_ssre._core.decision.guarantee import guarantee_of
 from sktime_ssre._core.decision.labelled_standing import LabelledStanding
+from sktime_ssre._core.decision.labelled_table import LabelledTable
 from sktime_ssre._core.decision.options import DecisionOptions
 from sktime_ssre._core.decision.schedule import Schedule
-from sktime_ssre._core.decision.scores_only import race_on_scores
+from sktime_ssre._core.decision.scores_only import race_on_scores, table_of_scores
 from sktime_ssre._core.decision.series_race import SeriesRace
+from sktime_ssre._core.input.alignment import AlignedSeries
+from sktime_ssre._core.input.date_text import is_text
 from sktime_ssre._core.input.scores import checked_bound, read_scores, score_entries
+from sktime_ssre._core.input.series_rows import SeriesRows
 from sktime_ssre._core.results.result import SelectionResult, checked_result
+from sktime_ssre._core.scores.given import GivenScore
+
+_MAY_BE_SERIES = (
+    "The rows carry names and no dates, but were taken as one series in time order. If "
+    'they are series or tasks, pass steps="series".'
+)
+
+
+class _GivenScores(NamedTuple):
+    """The checked arguments of a comparison of scores."""
+
+    names: list[Hashable]
+    options: DecisionOptions
+    rows: AlignedSeries | SeriesRows
+    #: (n_candidates, n_steps); NaN where a candidate has none.
+    scores: Array
+    #: (n_steps,). A step without any score has no weight.
+    weights: Array
+    bounds: Array | None
+    #: As in `Score`; None for a difference of scores, which may be negative.
+    root: int | None
 
 
 @described
@@ -25,11 +52,12 @@ def compare_scores(
     bound: UserData = None,
     horizon: int = 1,
     weights: UserData = None,
+    steps: str = "time",
     **options: Any,
 ) -> SelectionResult:
     """Find the best of several candidates from their scores alone.
 
-    The rows must be one series; for several in one table, use `compare_backtests`.
+    The rows are the times of one series or, with ``steps="series"``, series or tasks.
     Prefer `compare_forecasts` where the forecasts are at hand. Scores do not tell how
     large a loss could have been, so without `bound` the guarantee is approximate, and
     fails for losses that are rare and large.
@@ -37,9 +65,9 @@ def compare_scores(
     Parameters
     ----------
     scores : DataFrame, dict or array
-        An entry per candidate and a row per step; lower is better. A row that is all
-        NaN is a step with no bet. An array's columns are named from 0. A single series
-        is the score of "first" less that of "second".
+        An entry per candidate and a row per step; lower is better. NaN is a missing
+        score, and a pair is compared on the rows that both have. An array's columns are
+        named from 0. A single series is the score of "first" less that of "second".
     bound : float or array-like, optional
         The most by which two scores of a step could differ, known before its outcome.
         At horizon 1 it makes the guarantee exact. Without it, the first 20 steps only
@@ -48,6 +76,9 @@ def compare_scores(
         How many rows ahead each forecast was made.
     weights : array-like or Series, optional
         A nonnegative weight per step, known when the forecast was made.
+    steps : {"time", "series"}, default="time"
+        "series" takes the rows for series or tasks, as a benchmark reports them, in a
+        fixed shuffled order. It assumes that their errors are independent.
     **options
         The decision options, listed below.
 
@@ -81,8 +112,25 @@ def compare_scores(
     ('b', True, 'exact')
     """
     check_count("horizon", horizon)
-    schedule = Schedule.of_rows(int(horizon))
-    return race_scores(scores, "the scores given", bound, schedule, weights, options)
+    check_choice("steps", steps, ("time", "series"))
+    of_series = steps == "series"
+    if of_series and horizon != 1:
+        raise ValueError(
+            'horizon says how rows overlap in time, but with steps="series" they are '
+            "not times. Leave it out."
+        )
+    given = _read(scores, bound, weights, options, takes_gaps=True, of_series=of_series)
+    is_missing = np.isnan(given.scores)
+    has_gaps = (is_missing.any(axis=0) & ~is_missing.all(axis=0)).any()
+    if of_series or has_gaps:
+        labelled = _race_as_table(given, int(horizon), of_series)
+    else:
+        labelled = _race_as_series(
+            given, GivenScore.name, Schedule.of_rows(int(horizon))
+        )
+    may_be_series = not of_series and is_text(given.rows.index)
+    note = _MAY_BE_SERIES if may_be_series else given.rows.notice
+    return checked_result(labelled.with_notes(note))
 
 
 def race_scores(
@@ -94,7 +142,22 @@ def race_scores(
     options: dict[str, Any],
     note: str | None = None,
 ) -> SelectionResult:
-    """Run `compare_scores`, with a name for the score in the summary."""
+    """Compare scores without gaps, with a name for the score in the summary."""
+    given = _read(scores, bound, weights, options, takes_gaps=False, of_series=False)
+    labelled = _race_as_series(given, score_name, schedule)
+    return checked_result(labelled.with_notes(note or given.rows.notice))
+
+
+def _read(
+    scores: UserData,
+    bound: UserData,
+    weights: UserData,
+    options: dict[str, Any],
+    *,
+    takes_gaps: bool,
+    of_series: bool,
+) -> _GivenScores:
+    """Check the arguments, and put them in the order of the steps."""
     if options.get("support") is not None:
         raise ValueError("support limits outcomes. With scores alone, pass `bound`.")
     scores_by_name, is_a_difference = score_entries(scores)
@@ -102,30 +165,66 @@ def race_scores(
         raise ValueError(
             "tolerance is a share of the scores. Pass both, not their difference."
         )
-    race = SeriesRace(
-        list(scores_by_name),
-        DecisionOptions.from_keywords(options).for_stored_forecasts(),
-        schedule,
+    names = list(scores_by_name)
+    decision = DecisionOptions.from_keywords(options).for_stored_forecasts()
+    decision = decision.checked_for(names)
+    rows, all_scores = read_scores(
+        scores_by_name,
+        nonnegative=bool(decision.tolerance),
+        takes_gaps=takes_gaps,
+        of_series=of_series,
+    )
+    is_unscored = np.isnan(all_scores).all(axis=0)
+    return _GivenScores(
+        names=names,
+        options=decision,
+        rows=rows,
+        scores=all_scores,
+        bounds=None if bound is None else checked_bound(bound, all_scores, rows),
+        weights=np.where(is_unscored, 0, rows.weights(weights)),
         root=None if is_a_difference else 2,
     )
-    rows, all_scores = read_scores(scores_by_name, nonnegative=bool(race.tolerance))
-    bounds = None if bound is None else checked_bound(bound, all_scores, rows)
-    is_unscored = np.isnan(all_scores).all(axis=0)
-    step_weights = np.where(is_unscored, 0, rows.weights(weights))
-    race_on_scores(race, all_scores, step_weights, bounds, rows.index)
 
-    labelled = LabelledStanding(
+
+def _race_as_series(
+    given: _GivenScores, score_name: str, schedule: Schedule
+) -> LabelledStanding:
+    """Race scores in time order, where every candidate has the same steps."""
+    race = SeriesRace(given.names, given.options, schedule, given.root)
+    times = given.rows.index
+    race_on_scores(race, given.scores, given.weights, given.bounds, times)
+    return LabelledStanding(
         standing=race.standing(),
         guarantee=guarantee_of(
             race.options,
             schedule,
             exact_stakes=True,
             warmed_up=False,
-            has_stakes=bounds is not None,
+            has_stakes=given.bounds is not None,
         ),
         score_name=score_name,
         functional=None,
-        times=rows.index,
-        last_times=rows.index,
+        times=times,
+        last_times=times,
     )
-    return checked_result(labelled.with_notes(note or rows.notice))
+
+
+def _race_as_table(
+    given: _GivenScores, horizon: int, of_series: bool
+) -> LabelledStanding:
+    """Race scores as `compare_backtests` races a table, each pair on its own rows."""
+    table = table_of_scores(
+        given.names,
+        given.options,
+        given.scores,
+        given.weights,
+        given.bounds,
+        given.rows.index,
+        root=given.root,
+        horizon=horizon,
+        of_series=of_series,
+    )
+    labelled_table = LabelledTable(
+        table, keys=pd.RangeIndex(1), score_name=GivenScore.name, exponent=1, notes=()
+    )
+    return labelled_table.standing_of(0)._replace(functional=None)

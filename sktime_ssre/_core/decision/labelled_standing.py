@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 import pandas as pd
 
 from sktime_ssre._core.decision.standing import Standing
+from sktime_ssre._core.decision.table_reading import TableReading
 
 #: A label for each step. A stream keeps a list, which is cheap to append to.
 Times: TypeAlias = pd.Index | list[Hashable]
@@ -31,6 +32,8 @@ class LabelledStanding(NamedTuple):
     combined: bool = False
     #: Whether the steps are series, and not times.
     of_series: bool = False
+    #: How the long table was read, if the forecasts came in one.
+    reading: TableReading | None = None
 
     def with_notes(self, *notes: str | None) -> LabelledStanding:
         """Return a copy that also has those of the notes that are not None."""

@@ -10,8 +10,13 @@ import pandas as pd
 from sktime_ssre._core.decision.labelled_standing import LabelledStanding
 from sktime_ssre._core.decision.table import ForecastTable
 from sktime_ssre._core.decision.table_race import TableRace
+from sktime_ssre._core.decision.table_reading import TableReading
 
 TOO_FEW = "fewer than two candidates have a forecast with an outcome"
+_SPARSE = (
+    "A model with only a handful of the forecasts is never chosen, which here is "
+    "{names}. To judge such a model, compare all on only the rows that it has."
+)
 
 
 class LabelledTable(NamedTuple):
@@ -25,6 +30,8 @@ class LabelledTable(NamedTuple):
     exponent: float
     #: Sentences for every summary.
     notes: tuple[str, ...]
+    #: How the table was read; None for a table of scores, or one of an older file.
+    reading: TableReading | None = None
 
     def standing_of(self, group: int) -> LabelledStanding:
         """Race one group, among the candidates that have any forecast in it."""
@@ -44,7 +51,11 @@ class LabelledTable(NamedTuple):
             last_times=table.labels[race.sums.last_targets[0, folds]],
             notes=self.notes,
             of_series=table.of_series,
+            reading=self.reading,
         )
+        sparse = [repr(race.names[i]) for i in np.flatnonzero(~race.may_lead[0])]
+        if sparse:
+            labelled = labelled.with_notes(_SPARSE.format(names=", ".join(sparse)))
         absent = [repr(table.names[i]) for i in np.flatnonzero(~has_entered)]
         if absent:
             return labelled.with_notes(f"No forecast here is by {', '.join(absent)}.")

@@ -100,6 +100,8 @@ class Race:
         self.benchmark_log_e = np.zeros(shape)
         #: Each candidate's loss at its last step, as `lead.py` defines it.
         self.losses = np.zeros(shape)
+        #: Who has enough forecasts to lead. Only in a table may some lack them.
+        self.may_lead = np.ones(shape, dtype=bool)
 
         waits = options.waits_for_a_day or options.waits_for_a_season
         #: The wait for a whole day or season, which a subclass takes through its steps.

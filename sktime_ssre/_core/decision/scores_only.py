@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
+
 import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import Array
+from sktime_ssre._core.decision.options import DecisionOptions
 from sktime_ssre._core.decision.seasons import DAY, clock_seconds, stretches
 from sktime_ssre._core.decision.series_race import SeriesRace
 from sktime_ssre._core.decision.steps import ByHorizon, Steps, chunk_size
+from sktime_ssre._core.decision.table import ForecastTable
 from sktime_ssre._core.evidence.base import WARM_UP
+from sktime_ssre._core.scores.given import GivenScore
 
 
 def race_on_scores(
@@ -53,6 +58,47 @@ def race_on_scores(
             steps = steps._replace(by_horizon=_as_folds(steps, race.n_steps, n_pairs))
         race.advance(steps)
     race.end_window()
+
+
+def table_of_scores(
+    names: Sequence[Hashable],
+    options: DecisionOptions,
+    scores: Array,
+    weights: Array,
+    bounds: Array | None,
+    labels: pd.Index,
+    *,
+    root: int | None,
+    horizon: int,
+    of_series: bool,
+) -> ForecastTable:
+    """Return scores as a table of one group, whose race allows gaps in them.
+
+    The arrays are as in `race_on_scores`, with NaN where a candidate lacks a score.
+    `root` is as in `SeriesRace`, and the `labels` are of series if `of_series` is set.
+    """
+    n_steps = len(labels)
+    score = GivenScore()
+    score.root = root
+    known_bounds = np.zeros(n_steps) if bounds is None else bounds
+    steps = np.arange(n_steps)
+    return ForecastTable(
+        names=tuple(names),
+        options=options,
+        score=score,
+        bounds=np.array([0, n_steps]),
+        origins=steps - horizon,
+        targets=steps,
+        labels=labels,
+        y=np.zeros(n_steps),
+        forecasts=score.as_forecasts(scores, known_bounds),
+        weights=weights,
+        scales=np.ones(n_steps),
+        past=None,
+        of_series=of_series,
+        series=steps if of_series else np.zeros(n_steps, dtype=int),
+        has_stakes=bounds is not None,
+    )
 
 
 def _as_folds(steps: Steps, n_before: int, n_pairs: int) -> ByHorizon:

@@ -51,12 +51,21 @@ class ForecastTable:
     of_series: bool
     #: The number of each row's series. Only a final test needs it.
     series: Array | None = None
+    #: False for scores that came without a bound, of which no stake is known.
+    has_stakes: bool = True
 
     @cached_property
     def is_scored(self) -> Array:
         """Mark the (n_candidates, n_rows) with a forecast, an outcome and a weight."""
         has_forecast = ~np.isnan(self.forecasts).all(axis=2)
         return has_forecast & ~np.isnan(self.y) & (self.weights > 0)
+
+    @cached_property
+    def n_scored(self) -> Array:
+        """The number of scored forecasts, (n_groups, n_candidates)."""
+        starts = self.bounds[:-1]
+        counts = [np.add.reduceat(row, starts, dtype=int) for row in self.is_scored]
+        return np.column_stack(counts)
 
     @cached_property
     def scorer(self) -> Scorer:
@@ -69,7 +78,7 @@ class ForecastTable:
 
     def entrants(self) -> Array:
         """Mark the (n_groups, n_candidates) that have any scored forecast."""
-        return np.logical_or.reduceat(self.is_scored, self.bounds[:-1], axis=1).T
+        return self.n_scored > 0
 
     def warms_up_throughout(self) -> Array:
         """Mark the rows of the groups in which every fold only sets the scale."""

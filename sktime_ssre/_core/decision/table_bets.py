@@ -35,14 +35,21 @@ class TableBets:
         The rule and its settings.
     root : int or None
         The root that turns a mean score into the units of y, as the score gives it.
+    has_stakes : bool
+        Whether the stakes in `sums` are known.
     """
 
     def __init__(
-        self, sums: TableSums, options: DecisionOptions, root: int | None
+        self,
+        sums: TableSums,
+        options: DecisionOptions,
+        root: int | None,
+        has_stakes: bool,
     ) -> None:
         self.steps = sums.rule_steps
         self.options = options
         self.root = root
+        self.has_stakes = has_stakes
         self.reverses = reversed_pairs(n_candidates=sums.scores.shape[1])
         by_target_time = options.rule_type.by_target_time
         #: How many of its steps count as one, for each group.
@@ -134,7 +141,7 @@ class TableBets:
         groups, places = np.divmod(pairs[:, None], len(self.reverses))
         first_scores = self.steps.scores[groups, places, steps]
         second_scores = self.steps.scores[groups, self.reverses[places], steps]
-        stakes = self.steps.stakes[groups, places, steps]
+        stakes = self.steps.stakes[groups, places, steps] if self.has_stakes else None
         sides = np.stack([first_scores, second_scores])
         return Bets.from_scores(sides, stakes, is_idle, self.options.tolerance)
 

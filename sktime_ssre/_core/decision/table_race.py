@@ -9,7 +9,7 @@ import numpy as np
 
 from sktime_ssre._core.common import Array, batches
 from sktime_ssre._core.decision.guarantee import guarantee_of
-from sktime_ssre._core.decision.lead import SharedGaps
+from sktime_ssre._core.decision.lead import SharedGaps, has_enough_to_lead
 from sktime_ssre._core.decision.pairs import ordered_pairs, reversed_pairs
 from sktime_ssre._core.decision.race import Race
 from sktime_ssre._core.decision.record import Record
@@ -65,6 +65,7 @@ class TableRace(Race):
         self.table = table
         self.groups = groups
         self.entrants = entrants
+        self.may_lead = has_enough_to_lead(table.n_scored[np.ix_(groups, entrants)])
         forecasts = score_groups(table, groups, entrants)
         self.sums = sum_into_steps(table, forecasts)
         if self.wait.goes_on:
@@ -73,7 +74,7 @@ class TableRace(Race):
             final = final_test_of(table, groups, entrants, forecasts, self.tolerances)
             self.conclude(final)
         del forecasts  # The bets need the memory.
-        self.bets = TableBets(self.sums, options, table.score.root)
+        self.bets = TableBets(self.sums, options, table.score.root, table.has_stakes)
 
         by_rule_step, self.omega = self.bets.of_all_pairs()
         by_fold = np.take_along_axis(by_rule_step, self.sums.n_settled[:, None], axis=2)
@@ -86,7 +87,13 @@ class TableRace(Race):
         warmed_up = np.count_nonzero(is_idle & self._is_used(), axis=1) > 0
         options, exact = self.options, self.table.scorer.exact
         return [
-            guarantee_of(options, schedule, exact_stakes=exact, warmed_up=had_warm_up)
+            guarantee_of(
+                options,
+                schedule,
+                exact_stakes=exact,
+                warmed_up=had_warm_up,
+                has_stakes=self.table.has_stakes,
+            )
             for schedule, had_warm_up in zip(
                 self.sums.schedules, warmed_up, strict=True
             )
@@ -170,7 +177,8 @@ class TableRace(Race):
         with np.errstate(invalid="ignore", divide="ignore"):
             gaps = self._differences().cumsum(axis=2) / total_weights
         n_candidates = len(self.names)
-        return SharedGaps(gaps.reshape(len(gaps), n_candidates, n_candidates - 1, -1))
+        by_rival = gaps.reshape(len(gaps), n_candidates, n_candidates - 1, -1)
+        return SharedGaps(by_rival, self.may_lead)
 
     def _is_used(self) -> Array:
         """Mark the (n_groups, n_folds) that were taken before the race ended."""

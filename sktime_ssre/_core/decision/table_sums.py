@@ -141,13 +141,20 @@ def sum_into_steps(table: ForecastTable, forecasts: ScoredForecasts) -> TableSum
         next_targets = _next_first_targets(folds, fold_origins, schedules)
         n_settled = times.n_settled(folds.groups, next_targets)
 
+    fold_steps = _pair_steps(folds, by_fold.pair_means())
+    if not table.has_stakes:
+        # Each pair's first steps set the scale of its bets, in place of the stakes.
+        has_bet = fold_steps.weights > 0
+        is_idle = has_bet & (has_bet.cumsum(axis=2) <= WARM_UP)
+        fold_steps = fold_steps._replace(idle=is_idle)
+
     with np.errstate(invalid="ignore", divide="ignore"):
         mean_scores = by_fold.scores / by_fold.weights
         mean_weights = by_fold.weights / by_fold.counts
     return TableSums(
         schedules=schedules,
         n_folds=np.diff(folds.bounds),
-        by_fold=_pair_steps(folds, by_fold.pair_means()),
+        by_fold=fold_steps,
         by_time=by_time,
         n_settled=folds.padded(n_settled),
         scores=folds.padded(mean_scores).swapaxes(0, 1),
@@ -200,7 +207,9 @@ def _score_rows(table: ForecastTable, rows: Array, entrants: Array) -> RowSums:
     )
     is_scored = table.is_scored[:, rows][entrants]
     is_shared = is_scored[pairs.first] & is_scored[pairs.second]
-    is_warming_up = False if past is None else past.n_observed[:, 0] < WARM_UP
+    is_warming_up: Array | bool = not table.has_stakes
+    if past is not None:
+        is_warming_up = past.n_observed[:, 0] < WARM_UP
     weights = table.weights[rows]
     scaled_weights = weights / table.scales[rows]
     shared_weights = is_shared * scaled_weights

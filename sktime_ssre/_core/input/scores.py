@@ -13,6 +13,7 @@ from sktime_ssre._core.common import Array, show
 from sktime_ssre._core.input.alignment import AlignedSeries
 from sktime_ssre._core.input.candidates import by_candidate
 from sktime_ssre._core.input.frames import as_pandas
+from sktime_ssre._core.input.series_rows import SeriesRows
 
 
 def score_entries(scores: Any) -> tuple[dict[Hashable, ArrayLike], bool]:
@@ -32,9 +33,13 @@ def score_entries(scores: Any) -> tuple[dict[Hashable, ArrayLike], bool]:
 
 
 def read_scores(
-    entries: Mapping[Hashable, ArrayLike], nonnegative: bool
-) -> tuple[AlignedSeries, Array]:
-    """Align the candidates' scores in time order.
+    entries: Mapping[Hashable, ArrayLike],
+    *,
+    nonnegative: bool,
+    takes_gaps: bool,
+    of_series: bool,
+) -> tuple[AlignedSeries | SeriesRows, Array]:
+    """Align the candidates' scores in the order of the steps.
 
     Parameters
     ----------
@@ -42,21 +47,29 @@ def read_scores(
         Each candidate's scores: one per step, or a constant.
     nonnegative : bool
         Whether to refuse negative scores, for which a tolerance has no meaning.
+    takes_gaps : bool
+        Whether a candidate may lack a score at a step at which others have one.
+    of_series : bool
+        Whether the rows are series, and not times.
 
     Returns
     -------
-    rows : Rows
+    rows : AlignedSeries or SeriesRows
         The steps, to which weights and bounds can be aligned.
     scores : ndarray of shape (n_candidates, n_steps)
-        At each step, the scores are all finite or all NaN.
+        Each is finite, or else NaN.
     """
     names = list(entries)
     is_constant = np.array([np.ndim(entry) == 0 for entry in entries.values()])
     # The first candidate that has a score per step defines the rows.
     reference = names[is_constant.argmin()]
-    rows = AlignedSeries(
-        entries[reference], entries.values(), _describe_score(reference)
-    )
+    rows: AlignedSeries | SeriesRows
+    if of_series:
+        _check_no_key_columns(names)
+        rows = SeriesRows(entries.values(), np.size(entries[reference]))
+    else:
+        what = _describe_score(reference)
+        rows = AlignedSeries(entries[reference], entries.values(), what)
     scores = np.stack(
         [rows.number_per_row(entries[name], _describe_score(name)) for name in names]
     )
@@ -71,22 +84,31 @@ def read_scores(
                 f"at {show(rows.index[step])}. {cure}."
             )
 
-    is_missing = ~np.isfinite(scores) & ~is_unscored
-    refuse_any(is_missing, "Fill it in, or make the whole row NaN")
+    if takes_gaps:
+        refuse_any(np.isinf(scores), "Give a finite score, or NaN if there is none")
+        for name, has_none in zip(names, np.isnan(scores).all(axis=1), strict=True):
+            if has_none and not is_unscored.all():
+                raise ValueError(f"{name!r} has no score at all. Leave it out.")
+    else:
+        is_missing = ~np.isfinite(scores) & ~is_unscored
+        refuse_any(is_missing, "Fill it in, or make the whole row NaN")
     if nonnegative:
         refuse_any(scores < 0, "tolerance needs nonnegative scores")
     return rows, scores
 
 
-def checked_bound(bound: object, scores: Array, rows: AlignedSeries) -> Array:
+def checked_bound(
+    bound: object, scores: Array, rows: AlignedSeries | SeriesRows
+) -> Array:
     """Return the bound on each step's score differences, of shape `(n_steps,)`.
 
     A ValueError is raised if the `(n_candidates, n_steps)` scores break the bound, or
     if it is not finite at a step that has scores.
     """
     bounds = rows.number_per_row(bound, "bound")
-    spread = np.ptp(scores, axis=0)
-    rounding = 1e-12 * np.abs(scores).max(axis=0)
+    # Unlike max and min, fmax and fmin pass over a missing score.
+    spread = np.fmax.reduce(scores) - np.fmin.reduce(scores)
+    rounding = 1e-12 * np.fmax.reduce(np.abs(scores))
     holds = np.isfinite(bounds) & (spread <= bounds + rounding)
     is_broken = ~holds & ~np.isnan(spread)
     if is_broken.any():
@@ -97,6 +119,16 @@ def checked_bound(bound: object, scores: Array, rows: AlignedSeries) -> Array:
             "outcome."
         )
     return bounds
+
+
+def _check_no_key_columns(names: list[Hashable]) -> None:
+    """Refuse the columns with which utilsforecast's `evaluate` labels its rows."""
+    for name in names:
+        if name in ("unique_id", "cutoff", "metric"):
+            raise ValueError(
+                f"The column {name!r} labels the rows, but every column is taken for a "
+                "candidate's scores. Make the series the index, and drop other labels."
+            )
 
 
 def _describe_score(name: Hashable) -> str:

@@ -12,7 +12,7 @@ from sktime_ssre._core.decision.seasons import clock_seconds, season_of_index
 from sktime_ssre._core.decision.table import ForecastTable
 from sktime_ssre._core.results.risk import ONE_LOOK, explain_guarantee
 from sktime_ssre._core.results.undecided import offer_of_a_final_test
-from sktime_ssre._core.results.words import Ground, counted, percent
+from sktime_ssre._core.results.words import Ground, counted, percent, reading_grounds
 
 
 def grouped_summary(
@@ -59,6 +59,7 @@ def _grounds(labelled: LabelledTable, rows: pd.DataFrame) -> Iterator[Ground]:
     yield "Score", f"{labelled.score_name}; lower is better."
     if n_skipped:
         yield "Skipped", f"in {counted(n_skipped, 'group')}, {TOO_FEW}."
+    yield from reading_grounds(labelled.reading)
     for note in labelled.notes:
         yield "Note", note
 

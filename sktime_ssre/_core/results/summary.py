@@ -57,6 +57,7 @@ def _grounds(labelled: LabelledStanding) -> Iterator[Ground]:
         yield "Weights", f"this holds under the weights given, which count {which}."
     for failed in sorted(standing.failures, key=lambda i: (standing.exit_steps[i], i)):
         yield "Failed", f"'{standing.names[failed]}' {standing.failures[failed]}"
+    yield from words.reading_grounds(labelled.reading)
     for note in labelled.with_notes(standing.omega_warning).notes:
         yield "Note", note
 

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import re
 import textwrap
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from html import escape
 from typing import TypeAlias
 
 import pandas as pd
+
+from sktime_ssre._core.decision.table_reading import TableReading
 
 #: Lists and tables show this many candidates.
 MOST_ROWS = 12
@@ -34,6 +36,15 @@ def counted(number: int, noun: str) -> str:
 def percent(share: float) -> str:
     """Return a share as a percentage."""
     return f"{100 * share:.3g}%"
+
+
+def reading_grounds(reading: TableReading | None) -> Iterator[Ground]:
+    """Yield how a long table was read, if the forecasts came in one."""
+    if reading is None:
+        return
+    yield "Table", reading.used
+    if reading.set_aside is not None:
+        yield "Set aside", reading.set_aside
 
 
 def as_text(

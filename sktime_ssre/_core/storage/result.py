@@ -10,6 +10,7 @@ from sktime_ssre._core.decision.guarantee import GUARANTEES
 from sktime_ssre._core.decision.labelled_standing import LabelledStanding
 from sktime_ssre._core.decision.record import Draws
 from sktime_ssre._core.decision.standing import Standing
+from sktime_ssre._core.decision.table_reading import TableReading
 from sktime_ssre._core.storage.evidence import PROJECTION
 from sktime_ssre._core.storage.fields import (
     Attributes,
@@ -129,6 +130,12 @@ def _make_labelled_standing(attributes: Attributes, scope: Scope) -> LabelledSta
     )
 
 
+READING = Layout(
+    Field("used", Text(), "used"),
+    Field("set_aside", OrNone(Text()), "set_aside"),
+    make=by_keywords(TableReading),
+)
+
 LABELLED_STANDING = Layout(
     Inline("standing", STANDING, "standing"),
     Field("combined", Flag(), "combined"),
@@ -140,5 +147,6 @@ LABELLED_STANDING = Layout(
     Computed("last_times", AsIs(list | pd.Index), _last_target_times),
     Check("times", "miss a step", _every_step_has_times),
     Field("notes", Converted(ListOf(str), from_saved=tuple), "notes"),
+    Field("reading", OrNone(READING), "reading", default=None),
     make=_make_labelled_standing,
 )

@@ -30,6 +30,7 @@ from sktime_ssre._core.storage.kinds import (
     OrNone,
     Text,
 )
+from sktime_ssre._core.storage.result import READING
 from sktime_ssre._core.storage.scores import AnyScore
 from sktime_ssre._core.storage.terms import CandidateNames, OptionsOfCandidates
 
@@ -81,5 +82,6 @@ LABELLED_TABLE = Layout(
     Field("score_name", Text(), "score_name"),
     Field("exponent", Number(least=0), "exponent"),
     Field("notes", Converted(ListOf(str), from_saved=tuple), "notes"),
+    Field("reading", OrNone(READING), "reading", default=None),
     make=by_keywords(LabelledTable),
 )
