@@ -124,7 +124,7 @@ def test_scores_alone_take_their_scale_from_the_past():
 @pytest.mark.parametrize(
     ("scores", "options", "message"),
     [
-        ({"a": [1, np.nan], "b": [1, 2]}, {}, "'a' is nan at 1"),
+        ({"a": [1, np.inf], "b": [1, 2]}, {}, "'a' is inf at 1"),
         ({"a": [1, 5], "b": [1, 2]}, {"bound": 1}, "differ by 3 at 1"),
         ({"a": [1, -1], "b": [1, 2]}, {"tolerance": 0.1}, "nonnegative"),
         ({"a": [1], "b": [1]}, {"support": (0, 1)}, "pass `bound`"),

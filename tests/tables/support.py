@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 from numpy.testing import assert_allclose
 
+from sktime_ssre import compare_backtests
 from tests.support import monthly
 
+KEYS = ["unique_id", "ds", "cutoff"]
 METHODS = {
     "last": lambda y, origin, h: y[origin],
     "season": lambda y, origin, h: y[origin + h - 4 * -(-h // 4)],
@@ -28,6 +30,62 @@ def backtest(panel, horizons=(1,), step=1, first=24):
         for h in horizons
     ]
     return pd.DataFrame(rows)
+
+
+def noisy_table(spreads, n_days=30, series=("north", "south")):
+    """Return one-step forecasts whose errors have the given spread, by model."""
+    rng = np.random.default_rng(0)
+    days = pd.date_range("2024-01-01", periods=n_days)
+    index = pd.MultiIndex.from_product([series, days], names=["unique_id", "ds"])
+    table = index.to_frame(index=False)
+    table["cutoff"] = table["ds"] - pd.Timedelta(days=1)
+    table["y"] = rng.normal(200, 10, len(table))
+    for name, spread in spreads.items():
+        table[name] = rng.normal(table["y"], spread)
+    return table
+
+
+def small_hub(spreads=None, n_weeks=12):
+    """Return a hub's quantiles for two places and two horizons, and its truth."""
+    rng = np.random.default_rng(0)
+    weeks = pd.date_range("2024-01-06", periods=n_weeks + 2, freq="W-SAT")
+    observed = {
+        (place, week): rng.normal(100, 10) for place in ("06", "US") for week in weeks
+    }
+    truth = pd.Series(observed).rename_axis(["location", "target_end_date"])
+    rows = [
+        {
+            "model_id": model,
+            "reference_date": weeks[round_number],
+            "target": "cases",
+            "horizon": horizon,
+            "location": place,
+            "target_end_date": weeks[round_number + horizon],
+            "output_type": "quantile",
+            "output_type_id": level,
+            "value": centre + 8 * (level - 0.5),
+        }
+        for model, spread in (spreads or {"near": 2, "far": 20}).items()
+        for round_number in range(n_weeks)
+        for horizon in (1, 2)
+        for place in ("06", "US")
+        for centre in [
+            rng.normal(observed[place, weeks[round_number + horizon]], spread)
+        ]
+        for level in (0.25, 0.5, 0.75)
+    ]
+    return pd.DataFrame(rows), truth.reset_index(name="observation")
+
+
+def by_mae(table, **options):
+    """Compare by absolute error on all the steps."""
+    return compare_backtests(
+        table, **{"scoring": "mae", "stop_early": False, **options}
+    )
+
+
+def mean_errors(table, models):
+    return table[models].sub(table["y"], axis=0).abs().mean()
 
 
 def stamped(n_series=2, n=60, seed=0):

@@ -374,9 +374,9 @@ def test_horizons_are_counted_on_any_calendar(index, form):
         ),
         (TABLE.rename(columns={"y": "sold"}), {}, "no column 'y'", {"y": "sold"}),
         (
-            TABLE.assign(shop=TABLE["unique_id"]),
+            TABLE.assign(price=[f"${row}" for row in TABLE.index]),
             {},
-            "'shop' must be numeric.*`models`",
+            "'price' must be numeric.*`models`",
             {"models": list(METHODS)},
         ),
         (

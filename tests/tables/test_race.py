@@ -68,7 +68,7 @@ def test_a_table_gives_the_numbers_of_the_selector(fh, step, options):
         assert_alike(found, expected)
         assert found.scores.index.equals(expected.scores.index)
         assert_allclose(found.interval(), expected.interval())
-        assert found.summary() == expected.summary()
+        assert found.summary().partition("\nTable:")[0] == expected.summary()
     pd.testing.assert_frame_equal(grouped.table, selector.selection_, check_names=False)
 
 

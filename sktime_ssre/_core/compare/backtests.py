@@ -61,7 +61,8 @@ def compare_backtests(
     The output of statsforecast's and Prophet's ``cross_validation``, of skforecast's
     backtests and of forecast hubs is read as it is. Keywords name the columns of any
     other layout. Horizons and overlap come from the cutoffs, and the order of the rows
-    never matters. Series are pooled, with a step per cutoff.
+    never matters. Series are pooled, with a step per cutoff. The summary says how the
+    table was read, and names the columns and rows that were set aside.
 
     Parameters
     ----------
@@ -83,7 +84,8 @@ def compare_backtests(
         and under squared error they spare a warm-up of 20 steps. A forecast is only
         ever judged with the observations up to its own cutoff.
     models : list, optional
-        The candidates. By default, every model or every other column.
+        The candidates. By default, every model or every other column of numbers. A
+        column that is listed is a candidate, whatever its name suggests.
     steps : {"time", "series"}, default="time"
         "series" takes each series as a step, for one hold-out window over many. It
         assumes that their errors are independent.

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_ssre._core.common import Array
+from sktime_ssre._core.decision.lead import SharedGaps
 from sktime_ssre._core.decision.options import EARLY_BOUNDARY_FACTOR, DecisionOptions
 from sktime_ssre._core.evidence.batch_means import BatchMeans, count_blocks
 from sktime_ssre._core.evidence.p_values import holm, simes
@@ -152,16 +153,16 @@ class FinalTest(NamedTuple):
         """The mean score of i less that of j."""
         return self.mean_scores - self.mean_scores.swapaxes(1, 2)
 
-    def losses(self, is_racing: Array) -> Array:
-        """Return each candidate's mean gap to the racing ones, as `SharedGaps` does.
+    def losses(self, is_racing: Array, may_lead: Array) -> Array:
+        """Return the losses of `SharedGaps` over the whole window.
 
-        Both the argument and the result are (n_groups, n_candidates).
+        The arguments and the result are (n_groups, n_candidates).
         """
-        gaps = self.gaps
-        counts = is_racing[:, None] & ~np.isnan(gaps)
-        total_gap = np.where(counts, gaps, 0).sum(axis=2)
-        is_rival = ~np.eye(is_racing.shape[1], dtype=bool)
-        return _ratio(total_gap, (counts & is_rival).sum(axis=2), np.inf)
+        n_groups, n_candidates = is_racing.shape
+        is_rival = ~np.eye(n_candidates, dtype=bool)
+        shape = n_groups, n_candidates, n_candidates - 1, 1
+        lead = SharedGaps(self.gaps[:, is_rival].reshape(shape), may_lead)
+        return lead.losses(np.arange(n_groups), is_racing, slice(None))[..., 0]
 
     def candidate_p_values(
         self, is_racing: Array, log_e: Array, simultaneous: bool

@@ -31,7 +31,7 @@ class TotalScores(NamedTuple):
 
 
 class SharedGaps(NamedTuple):
-    """The loss where candidates may lack forecasts: the mean gap to racing rivals.
+    """The loss where candidates may lack forecasts, from their gaps to racing rivals.
 
     A total would reward a candidate for skipping the hard steps. Each gap covers only
     the forecasts that both candidates made. If none is lacking, this loss orders the
@@ -43,22 +43,39 @@ class SharedGaps(NamedTuple):
     gaps: Array
     #: Who has enough forecasts to lead, (n_groups, n_candidates).
     may_lead: Array
+    #: Whether any candidate lacks a forecast that another has.
+    lacks_forecasts: bool = True
 
     def losses(self, groups: Array, is_racing: Array, steps: slice) -> Array:
         """Return the losses of some groups, (n_groups, n_candidates, n_steps).
 
-        `is_racing` has the shape (n_groups, n_candidates). A candidate that shares no
-        forecast with a racing rival comes after all that do.
+        `is_racing` has the shape (n_groups, n_candidates). Candidates are ordered by
+        how many rivals they beat, less how many beat them, and then by their mean gap.
+        The mean gap alone would not do: one rival's huge score on one row weighs more
+        for a candidate that has fewer rows, which could then lead all that beat it.
+
+        A candidate that shares no forecast with a racing rival comes after those that
+        do, and one that may not lead comes last.
         """
         n_candidates = is_racing.shape[1]
-        rivals = ordered_pairs(n_candidates).second.reshape(n_candidates, -1)
-        gaps = self.gaps[groups, :, :, steps]
+        rivals = ordered_pairs(n_candidates).second.reshape(
+            n_candidates, n_candidates - 1
+        )
         may_lead = self.may_lead[groups]
+        gaps = self.gaps[groups, :, :, steps]
         counts = (is_racing & may_lead)[:, rivals, None] & ~np.isnan(gaps)
+        gaps = np.where(counts, gaps, 0)
         n_counted = counts.sum(axis=2)
-        total_gap = np.where(counts, gaps, 0).sum(axis=2)
-        losses = np.where(n_counted > 0, total_gap / np.maximum(n_counted, 1), np.inf)
-        return with_sparse_last(losses, may_lead[..., None])
+        losses = gaps.sum(axis=2) / np.maximum(n_counted, 1)
+        if not self.lacks_forecasts:
+            return np.where(n_counted > 0, losses, np.inf)
+
+        # Scaled to less than a half, the mean gaps only break ties between the counts.
+        largest = np.abs(losses).max(axis=1, keepdims=True)
+        tie_breakers = losses / np.where(largest > 0, largest, 1) / 3
+        net_defeats = np.sign(gaps).sum(axis=2)
+        losses = np.where(n_counted > 0, net_defeats + tie_breakers, n_candidates)
+        return np.where(may_lead[..., None], losses, np.inf)
 
 
 def has_enough_to_lead(n_forecasts: Array) -> Array:
@@ -69,13 +86,6 @@ def has_enough_to_lead(n_forecasts: Array) -> Array:
     most = n_forecasts.max(axis=1, keepdims=True)
     enough = np.minimum(most / 2, np.maximum(_HANDFUL, _LEAST_SHARE * most))
     return n_forecasts >= enough
-
-
-def with_sparse_last(losses: Array, may_lead: Array) -> Array:
-    """Return losses that are infinite for just those candidates that may not lead."""
-    if may_lead.all():
-        return losses
-    return np.where(may_lead, np.minimum(losses, np.finfo(float).max), np.inf)
 
 
 Lead: TypeAlias = TotalScores | SharedGaps

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_ssre._core.common import Array
-from sktime_ssre._core.decision.lead import with_sparse_last
 from sktime_ssre._core.decision.race import Race
 
 
@@ -46,8 +45,7 @@ def rank(race: Race, losses: Array | None = None) -> Ranking:
     groups = np.arange(len(race.group_steps))
     race_losses, p_values, is_refuted = race.losses, None, None
     if race.final is not None:
-        mean_gaps = race.final.losses(race.is_racing & race.may_lead)
-        final_losses = with_sparse_last(mean_gaps, race.may_lead)
+        final_losses = race.final.losses(race.is_racing, race.may_lead)
         race_losses = np.where(race.is_racing, final_losses, race.losses)
         p_values = race.final.candidate_p_values(
             race.is_racing, race.log_e, options.simultaneous

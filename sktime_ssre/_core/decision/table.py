@@ -68,6 +68,11 @@ class ForecastTable:
         return np.column_stack(counts)
 
     @cached_property
+    def lacks_forecasts(self) -> bool:
+        """Whether any candidate lacks a scored forecast that another has."""
+        return bool((self.is_scored != self.is_scored[0]).any())
+
+    @cached_property
     def scorer(self) -> Scorer:
         """The scorer of single rows."""
         return Scorer(self.score, self.options, np.ones(1), n_horizons=1)

@@ -178,7 +178,7 @@ class TableRace(Race):
             gaps = self._differences().cumsum(axis=2) / total_weights
         n_candidates = len(self.names)
         by_rival = gaps.reshape(len(gaps), n_candidates, n_candidates - 1, -1)
-        return SharedGaps(by_rival, self.may_lead)
+        return SharedGaps(by_rival, self.may_lead, self.table.lacks_forecasts)
 
     def _is_used(self) -> Array:
         """Mark the (n_groups, n_folds) that were taken before the race ended."""

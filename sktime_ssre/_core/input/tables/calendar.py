@@ -169,15 +169,25 @@ def _date_calendar(
     """Return the coarsest regular calendar over sorted dates, if any fits."""
     all_dates = dates.union(cutoffs.unique().sort_values())
     freq = infer_frequency(dates)
-    usual = None if freq is None else _date_range(dates, all_dates[0], freq)
-    calendars = [usual, _calendar_by_day_of_month(all_dates)]
-    fitting = [calendar for calendar in calendars if calendar is not None]
-    if not fitting:
-        return None
-    calendar = min(fitting, key=lambda calendar: np.sum(calendar >= dates[0]))
-    # Where dates have gaps, two-monthly ones pass for monthly. Every second row is
-    # then empty.
-    rows = calendar.searchsorted(all_dates, side="right") - 1
+    frequencies = [] if freq is None else [freq]
+    # Every second business day also lies on a calendar of every second day.
+    is_two_days = freq is not None and dates[0] + freq == dates[0] + pd.Timedelta("2D")
+    if is_two_days and (dates.dayofweek < 5).all():
+        frequencies.append(pd.offsets.BusinessDay())
+    calendars = [_date_range(dates, all_dates[0], freq) for freq in frequencies]
+    by_day_of_month = _calendar_by_day_of_month(all_dates)
+    if by_day_of_month is not None:
+        calendars.append(by_day_of_month)
+    calendars = [_thinned(calendar, all_dates) for calendar in calendars]
+    return min(calendars, key=lambda days: np.sum(days >= dates[0]), default=None)
+
+
+def _thinned(calendar: pd.DatetimeIndex, dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Keep every n-th row of a calendar, if some sorted dates fall on only those.
+
+    Where dates have gaps, two-monthly ones pass for monthly, for instance.
+    """
+    rows = calendar.searchsorted(dates, side="right") - 1
     spacing = max(int(np.gcd.reduce(rows - rows[0])), 1)
     return calendar[rows[0] % spacing :: spacing]
 

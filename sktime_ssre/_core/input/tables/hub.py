@@ -111,14 +111,14 @@ def task_columns(
         )
 
     # A column with many labels may tell rows apart by chance, so it is tried first.
+    n_different_rows = count_combinations(key_columns + columns)
+    needed = columns
     for name in sorted(doubtful, key=lambda name: -count_combinations([name])):
-        others = [other for other in columns if other != name]
-        splits_a_series = count_combinations(columns) > count_combinations(others)
-        n_rows_told_apart = count_combinations(key_columns + columns)
-        is_needed = n_rows_told_apart > count_combinations(key_columns + others)
-        if splits_a_series and not is_needed:
-            columns = others
-    return columns
+        others = [other for other in needed if other != name]
+        if count_combinations(key_columns + others) == n_different_rows:
+            needed = others
+    n_series = count_combinations(needed)
+    return [name for name in columns if count_combinations([*needed, name]) == n_series]
 
 
 def join_rounds(cutoffs: Coded, target_times: pd.Index, models: pd.Series) -> Coded:

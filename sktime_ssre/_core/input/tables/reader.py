@@ -44,6 +44,7 @@ from sktime_ssre._core.input.tables.roles import (
     complete_roles,
 )
 from sktime_ssre._core.input.tables.row_fates import (
+    check_cutoffs_are_shared,
     find_outcomes_to_come,
     set_aside_blank_forecasts,
     set_aside_missing_outcomes,
@@ -319,6 +320,7 @@ class TableReader:
         set_aside_blank_forecasts(
             blocks, has_forecast, forecast_of_row, self.names, account
         )
+        check_cutoffs_are_shared(has_forecast, self.series, self.target, self.names)
         note = unpaired_note(has_forecast, self.names)
         if note is not None:
             self.notes.append(note)

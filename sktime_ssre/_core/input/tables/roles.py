@@ -147,10 +147,8 @@ def complete_roles(
     roles = named
     if STACKED_MODEL in table:
         roles = replace(roles, model=STACKED_MODEL)
-    headers = list(table.columns)
-    if roles.model is None and models is not None:
-        model_columns = [strip_padding(name) for name in models]
-        headers = [name for name in headers if name not in model_columns]
+    model_columns = _listed_columns(roles, table, models)
+    headers = [name for name in table if name not in model_columns]
     hub_columns = [find_header(name, headers) for name in _HUB_COLUMNS]
     if None not in hub_columns:
         output_type, output_id, hub_value = hub_columns
@@ -218,6 +216,19 @@ def is_skforecast(table: pd.DataFrame) -> bool:
     }
     other_keys = {"level", "fold", "y", header_key(STACKED_MODEL)}
     return keys - other_keys == {"pred"}
+
+
+def _listed_columns(
+    roles: ColumnRoles, table: pd.DataFrame, models: list[Hashable] | None
+) -> list[Hashable]:
+    """Return the listed `models` if they name columns, and none if they label rows."""
+    if models is None or roles.model is not None:
+        return []
+    names = [strip_padding(name) for name in models]
+    has_model_column = bool(find_headers(USUAL_NAMES["model"], table.columns))
+    if has_model_column and not all(name in table for name in names):
+        return []
+    return names
 
 
 def _column_for(role: str, named: Hashable, headers: list[Hashable]) -> Hashable:

@@ -8,6 +8,7 @@ import numpy as np
 
 from sktime_ssre._core.common import Array, warn
 from sktime_ssre._core.input.tables.account import TableAccount, counted, listed
+from sktime_ssre._core.input.tables.codes import rank_combinations
 from sktime_ssre._core.input.tables.forecast_blocks import Block
 from sktime_ssre._core.scores.history import Observations
 
@@ -82,13 +83,14 @@ def set_aside_blank_forecasts(
     `has_forecast` marks the `(n_candidates, n_forecasts)` that are complete, and
     `forecast_of_row` has the shape `(n_rows,)`.
     """
+    lacks_none = has_forecast.all()
     has_value = np.zeros(len(forecast_of_row), dtype=bool)
     is_incomplete = np.zeros(has_forecast.shape, dtype=bool)
     is_used = np.zeros(len(forecast_of_row), dtype=bool)
     for block in blocks:
         is_known = ~np.isnan(block.values)
         has_value[block.rows] |= is_known
-        if has_forecast.all():
+        if lacks_none:
             continue
         forecasts = forecast_of_row[block.rows]
         candidates = np.broadcast_to(block.candidates, len(forecasts))
@@ -106,27 +108,39 @@ def set_aside_blank_forecasts(
         )
 
 
-def unpaired_note(has_forecast: Array, names: list[Hashable]) -> str | None:
-    """Return a note on the candidates that share no forecast with any other.
+def check_cutoffs_are_shared(
+    has_forecast: Array, series: Array, target: Array, names: list[Hashable]
+) -> None:
+    """Refuse candidates that forecast the same targets, but never from one cutoff.
 
-    `has_forecast` has the shape `(n_candidates, n_forecasts)`. A ValueError is raised
-    if no two candidates share one.
+    `has_forecast` has the shape `(n_candidates, n_forecasts)`, and `series` and
+    `target` have `(n_forecasts,)`.
     """
-    if has_forecast.all():
-        return None
+    if (has_forecast.sum(axis=0) > 1).any():
+        return
+    target_of_forecast, first_forecasts = rank_combinations([series, target])
+    has_target = np.zeros((len(names), len(first_forecasts)), dtype=bool)
+    candidates, forecasts = np.nonzero(has_forecast)
+    has_target[candidates, target_of_forecast[forecasts]] = True
+    if (has_target.sum(axis=0) > 1).any():
+        raise ValueError(
+            f"No two of the models {listed(names)} forecast a target from the same "
+            "cutoff, so there is nothing to compare. Give the forecasts that belong "
+            "together the same cutoff."
+        )
+
+
+def unpaired_note(has_forecast: Array, names: list[Hashable]) -> str | None:
+    """Return a note on any candidates that share no forecast with another.
+
+    `has_forecast` has the shape `(n_candidates, n_forecasts)`.
+    """
     is_shared = has_forecast.sum(axis=0) > 1
     is_paired = (has_forecast & is_shared).any(axis=1)
-    if not is_paired.any():
-        raise ValueError(
-            f"No two of the models {listed(names)} forecast the same series and time "
-            "from the same cutoff, so there is nothing to compare. Give the forecasts "
-            "that belong together the same labels and the same cutoff."
-        )
     unpaired = [names[i] for i in np.flatnonzero(~is_paired)]
     if not unpaired:
         return None
     return (
-        f"No other model forecasts the same series and time from the same cutoff as "
-        f"{listed(unpaired)}, so there is no evidence about "
-        f"{'it' if len(unpaired) == 1 else 'them'}."
+        f"There is no evidence about {listed(unpaired)}, since no other model "
+        "forecasts the same series and times from the same cutoffs."
     )

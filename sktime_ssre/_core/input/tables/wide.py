@@ -16,7 +16,7 @@ import pandas as pd
 
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.input.quantile_levels import LOWER, UPPER
-from sktime_ssre._core.input.tables.account import TableAccount
+from sktime_ssre._core.input.tables.account import TableAccount, the_columns
 from sktime_ssre._core.input.tables.column_labels import (
     PARAMETER,
     ColumnLabel,
@@ -89,6 +89,12 @@ class WideForecasts:
 
         available = list(dict.fromkeys(label.stem for label in labels.values()))
         account.use_columns(free_columns)
+        if self._is_guessed and len(available) == 1 and self._families:
+            raise ValueError(
+                "A comparison needs at least two candidates, but "
+                f"{the_columns(free_columns)} seem to be the forecasts of one, "
+                f"{available[0]!r}. If some are models, list them as `models`."
+            )
         self.names = choose_candidates(available, models)
         self.blocks: list[Block] = []
         for column, label in labels.items():
