@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,18 +12,16 @@ from sktime_ssre._core.decision.descriptions import described
 from sktime_ssre._core.decision.labelled_table import LabelledTable
 from sktime_ssre._core.decision.options import DecisionOptions
 from sktime_ssre._core.decision.table import ForecastTable
+from sktime_ssre._core.decision.table_reading import TableReading
 from sktime_ssre._core.evidence.base import WARM_UP
+from sktime_ssre._core.input.candidates import check_not_string
+from sktime_ssre._core.input.series_rows import INDEPENDENCE_NOTE, shuffled_order
 from sktime_ssre._core.input.tables.reader import TableReader
 from sktime_ssre._core.input.tables.roles import ColumnRoles
 from sktime_ssre._core.results.grouped import GroupedResult
 from sktime_ssre._core.results.result import SelectionResult, checked_result
 from sktime_ssre._core.scores.resolve import Scoring
 
-_INDEPENDENT = (
-    "Each series is one step, taken in a fixed shuffled order. That assumes that the "
-    "series' errors are independent; a shock that they share makes the risk higher "
-    "than stated. The evidence is about this window, not others."
-)
 _FEW_FOLDS = (
     "The series are pooled, so each cutoff is one step, and so few can rarely settle "
     'anything. If the series are independent, steps="series" takes each as a step.'
@@ -63,7 +61,8 @@ def compare_backtests(
     The output of statsforecast's and Prophet's ``cross_validation``, of skforecast's
     backtests and of forecast hubs is read as it is. Keywords name the columns of any
     other layout. Horizons and overlap come from the cutoffs, and the order of the rows
-    never matters. Series are pooled, with a step per cutoff.
+    never matters. Series are pooled, with a step per cutoff. The summary says how the
+    table was read, and names the columns and rows that were set aside.
 
     Parameters
     ----------
@@ -86,7 +85,8 @@ def compare_backtests(
         and under squared error they spare a warm-up of 20 steps. A forecast is only
         ever judged with the observations up to its own cutoff.
     models : list, optional
-        The candidates. By default, every model or every other column.
+        The candidates. By default, every model or every other column of numbers. A
+        column that is listed is a candidate, whatever its name suggests.
     steps : {"time", "series"}, default="time"
         "series" takes each series as a step, for one hold-out window over many. It
         assumes that their errors are independent.
@@ -165,8 +165,9 @@ def compare_backtests(
         check_count("gap", gap, least=0)
     if not isinstance(weights, str | None):
         raise TypeError("Here weights is the name of a column. Add them to the table.")
+    check_not_string(models, "models")
     roles = ColumnRoles(
-        series=series,
+        series=None if series is None else _as_list(series),
         time=time,
         cutoff=cutoff,
         y=y,
@@ -174,17 +175,18 @@ def compare_backtests(
         value=value,
         quantile=quantile,
         member=member,
+        by=tuple(_as_list(by)),
+        weights=weights,
+        horizon=horizon if isinstance(horizon, str) else None,
     )
     reader = TableReader(
         table,
         roles,
-        by=_as_list(by),
-        models=models,
+        models=None if models is None else _as_list(models),
         scoring=scoring,
-        horizon=horizon,
+        horizon=None if isinstance(horizon, str) else horizon,
         gap=gap,
         hold_out=steps == "series",
-        weights=weights,
         outcomes=outcomes,
         y_train=y_train,
     )
@@ -195,10 +197,14 @@ def compare_backtests(
     return _result_by_group(labelled_table)
 
 
-def _as_list(by: Hashable | list[Hashable]) -> list[Hashable]:
-    if by is None:
+def _as_list(names: Hashable | Iterable[Hashable]) -> list[Hashable]:
+    """Return one name or any collection of names as a list; None as an empty one."""
+    if names is None:
         return []
-    return list(by) if isinstance(by, list | tuple) else [by]
+    if isinstance(names, np.ndarray):
+        return names.tolist()
+    is_collection = isinstance(names, Iterable) and not isinstance(names, str)
+    return list(names) if is_collection else [names]  # type: ignore[arg-type]
 
 
 def _result_of_whole_table(table: LabelledTable, n_series: int) -> SelectionResult:
@@ -223,6 +229,18 @@ def _result_by_group(table: LabelledTable) -> GroupedResult:
     return result
 
 
+def _forecasts_to_race(reader: TableReader) -> Array | slice:
+    """Return the positions of all forecasts but those whose outcomes are to come.
+
+    A group that has no others keeps them, so that it is still listed, as skipped.
+    """
+    if not reader.is_to_come.any():
+        return slice(None)
+    groups_with_others = np.unique(reader.group[~reader.is_to_come])
+    is_left_out = reader.is_to_come & np.isin(reader.group, groups_with_others)
+    return np.flatnonzero(~is_left_out)
+
+
 def _labelled_table(
     reader: TableReader, options: DecisionOptions, of_series: bool
 ) -> LabelledTable:
@@ -230,22 +248,22 @@ def _labelled_table(
     metric = reader.metric.warn_of_caveat()
     scales = reader.series_scales()
     origins, targets, labels = reader.origin, reader.target, reader.calendar
-    order: Array | slice = slice(None)
+    order = _forecasts_to_race(reader)
     if of_series:
-        # Each series becomes a fold of its own. They are shuffled, since labels may be
-        # sorted by kind, which would put one kind of series first.
-        shuffled = np.random.RandomState(0).permutation(len(reader.series_labels))
+        # Each series becomes a fold of its own.
+        shuffled = shuffled_order(len(reader.series_labels))
         targets = np.argsort(shuffled)[reader.series]
         origins = targets - 1
         labels = reader.series_labels[shuffled]
-        order = np.lexsort((origins, reader.group))
+        kept = np.arange(len(origins))[order]
+        order = kept[np.lexsort((origins[kept], reader.group[kept]))]
 
     n_groups = len(reader.group_labels)
     table = ForecastTable(
         names=tuple(reader.names),
         options=options,
         score=metric.score,
-        bounds=np.searchsorted(reader.group, np.arange(n_groups + 1)),
+        bounds=np.searchsorted(reader.group[order], np.arange(n_groups + 1)),
         origins=origins[order],
         targets=targets[order],
         labels=labels,
@@ -260,7 +278,7 @@ def _labelled_table(
     reader_rows = np.arange(len(reader.y))[order]
     table.check(lambda row: reader.describe(reader_rows[row]))
 
-    notes = [metric.caveat, _INDEPENDENT if of_series else None, *reader.notes]
+    notes = [metric.caveat, INDEPENDENCE_NOTE if of_series else None, *reader.notes]
     if table.scorer.needs_history:
         horizons = reader.target - reader.origin
         past = reader.observed.extremes(reader.series, reader.origin, horizons)
@@ -277,6 +295,9 @@ def _labelled_table(
         exponent=metric.exponent or 1,
         formula=metric.formula,
         notes=tuple(filter(None, notes)),
+        reading=TableReading(
+            reader.account.describe_used(), reader.account.describe_set_aside()
+        ),
     )
 
 

@@ -46,7 +46,7 @@ def rank(race: Race, losses: Array | None = None) -> Ranking:
     race_losses = race.losses
     p_values = is_refuted = by_benchmark = None
     if race.final is not None:
-        final_losses = race.final.losses(race.is_racing)
+        final_losses = race.final.losses(race.is_racing, race.may_lead)
         race_losses = np.where(race.is_racing, final_losses, race.losses)
         p_values = race.final.candidate_p_values(
             race.is_racing, race.log_e, options.simultaneous

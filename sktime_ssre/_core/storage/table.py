@@ -32,6 +32,7 @@ from sktime_ssre._core.storage.kinds import (
     OrNone,
     Text,
 )
+from sktime_ssre._core.storage.result import READING
 from sktime_ssre._core.storage.scores import AnyScore
 from sktime_ssre._core.storage.terms import CandidateNames, OptionsOfCandidates
 
@@ -84,5 +85,6 @@ LABELLED_TABLE = Layout(
     Field("exponent", Number(least=0), "exponent"),
     Field("formula", OrNone(Choice(FORMULAS)), "formula", default=None),
     Field("notes", Converted(ListOf(str), from_saved=tuple), "notes"),
+    Field("reading", OrNone(READING), "reading", default=None),
     make=by_keywords(LabelledTable),
 )
