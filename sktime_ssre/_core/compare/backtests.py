@@ -203,8 +203,9 @@ def _as_list(names: Hashable | Iterable[Hashable]) -> list[Hashable]:
         return []
     if isinstance(names, np.ndarray):
         return names.tolist()
-    is_collection = isinstance(names, Iterable) and not isinstance(names, str)
-    return list(names) if is_collection else [names]  # type: ignore[arg-type]
+    if isinstance(names, Iterable) and not isinstance(names, str):
+        return list(names)
+    return [names]
 
 
 def _result_of_whole_table(table: LabelledTable, n_series: int) -> SelectionResult:

@@ -214,7 +214,7 @@ def metric_on_folds(
     return WeightedValues.of(np.array(values), np.ones(len(values))).mean
 
 
-def _places(series: int, rows: Array) -> Array:
+def _places(series: int | np.integer, rows: Array) -> Array:
     return np.column_stack([np.full(len(rows), series), rows])
 
 

@@ -116,7 +116,7 @@ class TableAccount:
             raise ValueError(f"{error} Set aside so far: {set_aside}") from None
 
 
-def counted(number: int, noun: str) -> str:
+def counted(number: int | np.integer, noun: str) -> str:
     """Return a number with its noun, as in "1 row" and "1,200 rows"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

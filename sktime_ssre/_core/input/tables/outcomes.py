@@ -178,9 +178,10 @@ def _as_long(
                 "a table of them all."
             )
         key_names = [*roles.series_columns, roles.time]
-        if not set(data.index.names) <= set(key_names):
-            data = data.rename_axis(key_names[-n_levels:])
-        return data.to_frame(y_name)
+        frame = data.to_frame(y_name)
+        if set(data.index.names) <= set(key_names):
+            return frame
+        return frame.rename_axis(key_names[-n_levels:])
     if isinstance(data, pd.DataFrame) and _has_column_per_series(data, series_labels):
         times = parse_time_level(data.index, what)
         wide = data.set_axis(times).rename_axis([roles.time])

@@ -320,7 +320,7 @@ class TableReader:
             self.describe,
             should_warn,
         )
-        has_forecast = ~np.isnan(self.forecasts).all(axis=2)
+        has_forecast = np.asarray(~np.isnan(self.forecasts).all(axis=2))
         set_aside_blank_forecasts(
             blocks, has_forecast, forecast_of_row, self.names, account
         )
