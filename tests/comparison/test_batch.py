@@ -88,7 +88,7 @@ def test_the_callers_data_are_not_changed():
             },
             "holds quantiles",
         ),
-        ({"scoring": lambda y, p: np.nan}, "gives nan.*one observation"),
+        ({"scoring": lambda y, p: np.nan}, "gives no value.*trial values"),
         ({"scoring": "crps"}, "'last' is not a distribution"),
         ({"scoring": "interval_score"}, "needs quantiles"),
     ],

@@ -11,13 +11,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest import routes
+from sktime_ssre._core.backtest.closed_forms import ClosedFormChecks
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.locality import is_local
 from sktime_ssre._core.backtest.models import (
@@ -35,10 +35,8 @@ from sktime_ssre._core.backtest.work_log import WorkLog
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array
 
-#: A batch of jobs goes to the backend in this many calls, or in more if a call would
-#: otherwise hold too many jobs.
-_CALLS_PER_BATCH = 8
-_MAX_JOBS_PER_CALL = 16
+#: The jobs of one round go to the backend in at least this many batches.
+_BATCHES_PER_ROUND = 8
 
 
 class TrainingWindow(NamedTuple):
@@ -135,6 +133,8 @@ class CellForecasts:
         series that are too short to have a fold.
     longest_window : float
         The most rows that the splitter lets a fold train on.
+    checks : ClosedFormChecks
+        The checks of closed forms that have been made already.
     """
 
     def __init__(
@@ -146,6 +146,7 @@ class CellForecasts:
         pool: Pool | None,
         places_in_pool: Array,
         longest_window: float,
+        checks: ClosedFormChecks,
     ) -> None:
         self.forecasters = forecasters
         self.cells = cells
@@ -154,6 +155,7 @@ class CellForecasts:
         self.pool = pool
         self.places_in_pool = places_in_pool
         self.longest_window = longest_window
+        self.checks = checks
         self.work_logs = [WorkLog() for _ in forecasters]
 
         self._is_global = [
@@ -164,6 +166,12 @@ class CellForecasts:
             _folds_per_fit(forecaster, policy, is_global, window_slides)
             for forecaster, is_global in zip(forecasters, self._is_global, strict=True)
         ]
+        self._is_cheap = [
+            routes.find(forecaster, refits=True) is not None
+            for forecaster in forecasters
+        ]
+        horizons = cells.folds[0].horizons
+        self._runners = [Runner(forecaster, horizons) for forecaster in forecasters]
         self._results: dict[_Job, _JobResult] = {}
 
     @property
@@ -197,15 +205,16 @@ class CellForecasts:
 
         A call to a worker carries only the series that its own jobs are about.
         """
+        # A closed form takes less time than sending its series to a worker would.
+        self._run([job for job in jobs if self._is_cheap[job.candidate]], Workers())
+        self._run([job for job in jobs if not self._is_cheap[job.candidate]], workers)
+
+    def _run(self, jobs: list[_Job], workers: Workers) -> None:
         if not jobs:
             return
-        tasks = [(self.forecasters[job.candidate], self._backtest(job)) for job in jobs]
-        call_size = min(math.ceil(len(jobs) / _CALLS_PER_BATCH), _MAX_JOBS_PER_CALL)
-        calls = [
-            (tasks[start : start + call_size],)
-            for start in range(0, len(tasks), call_size)
-        ]
-        results = chain.from_iterable(workers.map(_run_backtests, calls))
+        calls = [(self._runners[job.candidate], self._backtest(job)) for job in jobs]
+        batch_size = math.ceil(len(jobs) / _BATCHES_PER_ROUND)
+        results = workers.map_in_batches(_run_backtest, calls, batch_size)
         for job, result in zip(jobs, results, strict=True):
             self._results[job] = result
             work_log = self.work_logs[job.candidate]
@@ -264,7 +273,9 @@ class CellForecasts:
             data = self.cells.series[job.place]
             folds = self.cells.folds[job.place]
         job_folds = folds.between(job.first_fold, job.stop_fold)
-        return BacktestTask(data, job_folds, self.request, self.policy, whole=True)
+        return BacktestTask(
+            data, job_folds, self.request, self.policy, whole=True, checks=self.checks
+        )
 
     @cached_property
     def _pool_folds(self) -> _PoolFolds:
@@ -320,16 +331,9 @@ def _folds_per_fit(
     return policy.refit_every if policy.refit_every > 1 else None
 
 
-def _run_backtests(
-    tasks: list[tuple[BaseForecaster, BacktestTask]],
-) -> list[_JobResult]:
-    """Take each forecaster through its backtest. This is what a worker runs."""
-    results = []
-    for forecaster, backtest in tasks:
-        runner = Runner(forecaster, backtest.folds.horizons).forecast_more(backtest)
-        # A runner is a WorkLog too, but sending it back would send its model.
-        work_log = WorkLog()
-        work_log.add(runner)
-        forecasts = [forecast for block in runner.blocks for forecast in block]
-        results.append(_JobResult(work_log, forecasts, runner.failure))
-    return results
+def _run_backtest(blank_runner: Runner, backtest: BacktestTask) -> _JobResult:
+    """Take a candidate through a job's backtest. This is what a worker runs."""
+    runner = blank_runner.blank_copy().forecast_more(backtest)
+    forecasts = [forecast for block in runner.blocks for forecast in block]
+    # A runner is a WorkLog too, but sending it back would send its model.
+    return _JobResult(runner.hand_over_work(), forecasts, runner.failure)

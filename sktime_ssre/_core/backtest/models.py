@@ -7,6 +7,7 @@ tags nor their warnings tell which. So the classes are listed here by name.
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,6 +78,8 @@ class ForecastRequest(NamedTuple):
     levels: tuple[float, ...]
     #: Turns an skpro distribution into an array (n_rows, n_variables, n_values).
     encode: Callable[[Any], Array]
+    #: Whether any distribution is to be replaced by the normal with its moments.
+    as_normal: bool = False
 
     @property
     def n_values(self) -> int:
@@ -203,11 +206,12 @@ def predict_as_array(
         quantiles = model.predict_quantiles(fh=fh, X=X, alpha=list(request.levels))
         return _by_variable(quantiles, variables), quantiles.index
     if request.kind == "distribution":
-        try:
-            distribution = model.predict_proba(fh=fh, X=X)
-        except NotImplementedError:
-            # sktime has no distribution for a forecaster that it vectorises over series
-            # or variables, so take the normal with its mean and variance.
+        distribution = None
+        if not request.as_normal:
+            # sktime has none for a forecaster that it vectorises over several columns.
+            with suppress(NotImplementedError):
+                distribution = model.predict_proba(fh=fh, X=X)
+        if distribution is None:
             points = model.predict(fh=fh, X=X)
             mean = _by_variable(points, variables)
             variance = _by_variable(model.predict_var(fh=fh, X=X), variables)

@@ -6,7 +6,8 @@ There are three ways to get a fold's forecasts:
   that is right for every forecaster.
 - **Update** the model with the new rows. sktime's `update` is often wrong, so this is
   for the classes that `models` knows to be right, or for a user who trusts it.
-- **Replay** many folds at once, by one of the `routes`.
+- **Replay** many folds at once, by one of the `routes`. A route that is a closed form
+  needs no fit at all.
 
 Forecasts come in blocks, which are arrays of shape (n_folds, n_parts, n_values). A fit
 or an update gives a block of one fold.
@@ -78,8 +79,14 @@ class Runner(WorkLog):
         self.blocks: list[Array] = []
         #: The error that stopped the forecasts at the fold `next_fold`.
         self.failure: Exception | None = None
+        #: If a pool is run `series_by_series`, a runner for each, by its position.
+        self.series_runners: dict[int, Runner] = {}
+        #: The position of the one whose error `failure` is.
+        self.failed_series: int | None = None
 
         self.model: BaseForecaster | None = None
+        #: Whether a closed form stands for the model, which has not been fitted.
+        self.fit_is_deferred = False
         #: Whether another runner holds the same model, which must then not change.
         self.shares_model = False
         #: The first row that the model was fitted on.
@@ -101,7 +108,30 @@ class Runner(WorkLog):
         duplicate.routes_used = dict(self.routes_used)
         duplicate.blocks = list(self.blocks)
         duplicate.shares_model = True
+        duplicate.series_runners = {
+            position: runner.copy() for position, runner in self.series_runners.items()
+        }
         return duplicate
+
+    def blank_copy(self) -> Runner:
+        """Return a runner of the same candidate that has done no work yet."""
+        runner = copy(self)
+        WorkLog.__init__(runner)
+        runner.restart_at(self.first_fold)
+        return runner
+
+    def skip_to(self, fold: int, policy: RefitPolicy) -> None:
+        """Pass over the folds before `fold`, in which this series is not scored."""
+        if fold > self.next_fold and policy.strategy != "no-update_params":
+            self.forget_model()  # A fit may have been due in one of them.
+        self.next_fold = fold
+
+    def forget_model(self) -> None:
+        """Have the next fold begin with a fresh fit."""
+        self.model = None
+        self.fit_is_deferred = False
+        for runner in self.series_runners.values():
+            runner.forget_model()
 
     def resume_route(self, policy: RefitPolicy) -> None:
         """Take up the route that can replay this candidate, if there is one."""
@@ -125,7 +155,9 @@ class Runner(WorkLog):
             began = perf_counter()
             fit_time_before = self.fit_time
             try:
-                block = self._next_block_in_right_form(backtest)
+                block = self._block_without_a_fit(backtest)
+                if block is None:
+                    block = self._next_block_in_right_form(backtest)
             except Exception as error:
                 self.failure = error
                 break
@@ -154,6 +186,12 @@ class Runner(WorkLog):
         """Tell whether the forecasts of every fold must be those of a fresh fit."""
         return not (policy.fixes_parameters or self._reestimates_by_update(policy))
 
+    def _may_replay(self, backtest: BacktestTask) -> bool:
+        """Tell whether a route may stand for the model's own fits and updates."""
+        policy = backtest.policy
+        user_wants_updates = policy.trust_update and not self._always_refits(policy)
+        return isinstance(backtest.data, OneSeries) and not user_wants_updates
+
     def _parameters_are_due(self, policy: RefitPolicy) -> bool:
         """Tell whether the next fold is to have newly estimated parameters."""
         if policy.strategy == "no-update_params":
@@ -172,16 +210,55 @@ class Runner(WorkLog):
 
     # The choice between fitting, updating and replaying
 
+    def _block_without_a_fit(self, backtest: BacktestTask) -> Array | None:
+        """Return the next block by a closed form, or None if it takes a real model."""
+        if self.model is not None or not self._may_replay(backtest):
+            return None
+        route = routes.find(self.forecaster, refits=True)
+        if route is None:
+            return None
+        series = backtest.data
+        assert isinstance(series, OneSeries)
+        fold = backtest.folds.between(self.next_fold, self.next_fold + 1)
+        if not self.fit_is_deferred or self._parameters_are_due(backtest.policy):
+            self.fit_is_deferred = False
+            self._set_fitted_rows(int(fold.starts[0]), int(fold.origins[0]), (0,))
+        try:
+            block = self._replay_by(route, self.forecaster, backtest)
+        except routes.GaveUp:
+            return None
+        if not np.isfinite(block[0]).all():
+            return None
+        form = backtest.checks.trusted_form(
+            route,
+            self.forecaster,
+            series,
+            fold,
+            backtest.request,
+            self.asked_horizons,
+            self.index_form,
+        )
+        if form is None:
+            return None
+        self.index_form = form
+        self.route = route
+        self.fit_is_deferred = True
+        self.note_way(self._way_by(route, backtest.policy))
+        return block
+
     def _next_block_in_right_form(self, backtest: BacktestTask) -> Array:
         """Return the next block, made on the first form of the index that works.
 
         A model cannot move from one form to another. If its parameters are to stay
-        fixed, it is fitted again in the new form on the rows of its last fit.
+        fixed, it is fitted again in the new form on the rows of its last fit. A fit
+        that a closed form has deferred is made up for in the same way.
         """
-        keeps_parameters = self.model is not None and backtest.policy.fixes_parameters
+        has_parameters = self.model is not None or self.fit_is_deferred
+        keeps_parameters = has_parameters and backtest.policy.fixes_parameters
         fitted_members = self.members or ()
         first_fitted_row, last_fitted_row = self.first_row, self.last_fitted_row
-        model_form = self.index_form
+        model_form = None if self.fit_is_deferred else self.index_form
+        self.fit_is_deferred = False
 
         def attempt(form: Form) -> Array:
             nonlocal model_form
@@ -249,16 +326,14 @@ class Runner(WorkLog):
 
     def _fit_and_forecast(self, backtest: BacktestTask, members: Members) -> Array:
         """Fit a clone for the next fold, and replay from there if a route can."""
-        policy = backtest.policy
         start = int(backtest.folds.starts[self.next_fold])
         origin = int(backtest.folds.origins[self.next_fold])
         self._fit(backtest, start, origin, members)
         model_forecast = self._forecast(backtest, members)
 
         self.route = None
-        user_wants_updates = policy.trust_update and not self._always_refits(policy)
-        if isinstance(backtest.data, OneSeries) and not user_wants_updates:
-            self.resume_route(policy)
+        if self._may_replay(backtest):
+            self.resume_route(backtest.policy)
         block = self._replay(backtest, must_begin_with=model_forecast)
         if block is not None:
             return block
@@ -300,28 +375,12 @@ class Runner(WorkLog):
         """
         if self.route is None:
             return None
-        series, folds = backtest.data, backtest.folds
-        assert isinstance(series, OneSeries)
-        n_wanted = len(folds) if backtest.whole else self.block_size
-        stop_fold = min(self.next_fold + n_wanted, self._replay_limit(backtest))
-        largest_block = len(folds) + _FIRST_BLOCK
-        self.block_size = min(_BLOCK_GROWTH * self.block_size, largest_block)
-
-        refits = self._always_refits(backtest.policy)
-        way = f"{'closed form' if refits else 'replay'}: {self.route.name}"
-        fitted_rows = range(self.first_row, self.last_fitted_row + 1)
+        way = self._way_by(self.route, backtest.policy)
         try:
-            block = routes.replay(
-                route=self.route,
-                model=self.model,
-                series=series,
-                folds=folds.between(self.next_fold, stop_fold),
-                fitted_rows=None if refits else fitted_rows,
-                request=backtest.request,
-                horizons=self.asked_horizons,
-            )
+            block = self._replay_by(self.route, self.model, backtest)
             if must_begin_with is not None:
-                training_values = series.values[self.first_row : self.last_row + 1]
+                rows = slice(self.first_row, self.last_row + 1)
+                training_values = backtest.data.values[rows]
                 routes.check_first_forecast(block, must_begin_with, training_values)
         except routes.GaveUp as reason:
             # The route is tried again after each fit, but one reason is enough.
@@ -332,6 +391,33 @@ class Runner(WorkLog):
             return None
         self.note_way(way)
         return block
+
+    def _replay_by(
+        self, route: routes.Route, model: BaseForecaster, backtest: BacktestTask
+    ) -> Array:
+        """Return the next block by a route, or raise its `GaveUp`."""
+        series, folds = backtest.data, backtest.folds
+        assert isinstance(series, OneSeries)
+        n_wanted = len(folds) if backtest.whole else self.block_size
+        stop_fold = min(self.next_fold + n_wanted, self._replay_limit(backtest))
+        largest_block = len(folds) + _FIRST_BLOCK
+        self.block_size = min(_BLOCK_GROWTH * self.block_size, largest_block)
+
+        fitted_rows = range(self.first_row, self.last_fitted_row + 1)
+        return routes.replay(
+            route=route,
+            model=model,
+            series=series,
+            folds=folds.between(self.next_fold, stop_fold),
+            fitted_rows=None if self._always_refits(backtest.policy) else fitted_rows,
+            request=backtest.request,
+            horizons=self.asked_horizons,
+        )
+
+    def _way_by(self, route: routes.Route, policy: RefitPolicy) -> str:
+        """Return the words by which reports name a route."""
+        kind = "closed form" if self._always_refits(policy) else "replay"
+        return f"{kind}: {route.name}"
 
     # Calls to the model
 
@@ -344,9 +430,7 @@ class Runner(WorkLog):
             tested = backtest.folds.horizons
             self.asked_horizons = filled_horizons(self.forecaster, tested)
             check_filling(self.forecaster, tested, self.asked_horizons)
-        self.first_row = start
-        self.last_row = self.last_fitted_row = end
-        self.members = members
+        self._set_fitted_rows(start, end, members)
         y, X = training_data(self.forecaster, backtest.data, start, end, members)
         began = perf_counter()
         self.model = None  # If the fit fails, the old model must not be taken for it.
@@ -355,6 +439,11 @@ class Runner(WorkLog):
             y, X=X, fh=self.asked_horizons.tolist()
         )
         self.fit_time += perf_counter() - began
+
+    def _set_fitted_rows(self, start: int, end: int, members: Members) -> None:
+        self.first_row = start
+        self.last_row = self.last_fitted_row = end
+        self.members = members
 
     def _forecast(self, backtest: BacktestTask, members: Members) -> Array:
         """Return the model's forecast from its last row, as (1, n_parts, n_values)."""

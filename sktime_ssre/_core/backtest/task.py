@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from sktime_ssre._core.backtest.closed_forms import ClosedFormChecks
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.models import ForecastRequest, RefitPolicy
 from sktime_ssre._core.backtest.pools import Dataset
@@ -27,6 +28,8 @@ class BacktestTask:
     whole : bool
         Whether every fold is sure to be needed. A runner then forecasts them all at
         once, instead of waiting to see whether its candidate is dropped.
+    checks : ClosedFormChecks, optional
+        The checks of closed forms that other series have made already.
     """
 
     def __init__(
@@ -36,12 +39,14 @@ class BacktestTask:
         request: ForecastRequest,
         policy: RefitPolicy,
         whole: bool,
+        checks: ClosedFormChecks | None = None,
     ) -> None:
         self.data = data
         self.folds = folds
         self.request = request
         self.policy = policy
         self.whole = whole
+        self.checks = checks or ClosedFormChecks()
         self._by_form: dict[Form, BacktestTask] = {}
 
     def in_form(self, form: Form) -> BacktestTask:
@@ -55,6 +60,7 @@ class BacktestTask:
                 request=self.request,
                 policy=self.policy,
                 whole=self.whole,
+                checks=self.checks,
             )
         return self._by_form[form]
 

@@ -34,6 +34,14 @@ class WorkLog:
         """Record a way of forecasting, unless it has been used before."""
         self.routes_used[way] = None
 
+    def hand_over_work(self) -> WorkLog:
+        """Return the record so far, and count the fits and the time from zero again."""
+        work = WorkLog()
+        work.add(self)
+        self.n_fits = 0
+        self.fit_time = self.predict_time = 0.0
+        return work
+
     def add(self, other: WorkLog) -> None:
         """Add the record of some later work to this one."""
         self.n_fits += other.n_fits

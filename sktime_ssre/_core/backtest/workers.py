@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
+from itertools import chain
 from typing import TYPE_CHECKING, Generic, TypeVar
 from uuid import uuid4
 
@@ -25,6 +26,9 @@ Value = TypeVar("Value")
 #: be too small to keep it busy.
 _N_WAVES = 20
 _MIN_CALLS_PER_WAVE = 16
+#: Calls are sent in batches, if there are enough of them for this many batches.
+_FEWEST_BATCHES = 64
+_MAX_CALLS_PER_BATCH = 16
 
 #: In a worker, the last `SharedArgument` value that arrived, by its token.
 _LAST_SHARED: dict[str, SharedArgument] = {}
@@ -85,6 +89,10 @@ def _run_call(call: _Parcel, meta: object) -> _Parcel:
     function, arguments = call.content
     with without_clone_notices():
         return _Parcel(function(*arguments))
+
+
+def _run_batch(function: Callable[..., Value], calls: Sequence[tuple]) -> list[Value]:
+    return [function(*arguments) for arguments in calls]
 
 
 def _show_unless_clone_notice(
@@ -171,15 +179,37 @@ class Workers:
         results = parallelize(_run_call, parcels, None, self.backend, self.params)
         return [result.content for result in results]
 
+    def map_in_batches(
+        self,
+        function: Callable[..., Value],
+        calls: Sequence[tuple],
+        batch_size: int | None = None,
+    ) -> list[Value]:
+        """Do what `map` does, but send a worker several calls at a time.
+
+        What the calls of a batch share is sent only once. By default the batches are
+        small enough to keep a large cluster busy.
+        """
+        if self.backend is None:
+            return self.map(function, calls)
+        if batch_size is None:
+            batch_size = max(len(calls) // _FEWEST_BATCHES, 1)
+        batch_size = min(batch_size, _MAX_CALLS_PER_BATCH)
+        batches = [
+            (function, calls[start : start + batch_size])
+            for start in range(0, len(calls), batch_size)
+        ]
+        return list(chain.from_iterable(self.map(_run_batch, batches)))
+
     def map_with_progress(
         self, function: Callable[..., Value], calls: Sequence[tuple], unit: str
     ) -> list[Value]:
-        """Do what `map` does, with a progress bar that counts calls as `unit`.
+        """Do what `map_in_batches` does, with a bar that counts calls as `unit`.
 
         sktime reports no progress, so the calls go to it in waves.
         """
         if not self.verbose:
-            return self.map(function, calls)
+            return self.map_in_batches(function, calls)
         self.open_progress(len(calls), unit)
         if self.backend is None:
             wave_size = 1
@@ -188,7 +218,7 @@ class Workers:
         results = []
         for start in range(0, len(calls), wave_size):
             wave = calls[start : start + wave_size]
-            results += self.map(function, wave)
+            results += self.map_in_batches(function, wave)
             self.advance_progress(len(wave))
         return results
 

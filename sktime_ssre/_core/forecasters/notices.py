@@ -7,10 +7,8 @@ from typing import NamedTuple
 
 from sktime.exceptions import FitFailedWarning
 
-from sktime_ssre._core.backtest import routes
 from sktime_ssre._core.backtest.locality import cross_series_component
 from sktime_ssre._core.backtest.models import stale_component
-from sktime_ssre._core.backtest.pools import Pool
 from sktime_ssre._core.common import warn
 from sktime_ssre._core.selection.failures import FailedSeries
 from sktime_ssre._core.selection.panel import Entry, Panel
@@ -92,18 +90,8 @@ def untested_horizons(selection: Selection) -> str | None:
 
 def _notices_of_refits(selection: Selection) -> Iterator[Notice]:
     """Name the candidates that were refitted where their parameters were to stay."""
-    setup = selection.setup
-    for candidate, log in enumerate(selection.work_logs):
-        if not log.refitted_instead:
-            continue
-        name, forecaster = setup.names[candidate], setup.forecasters[candidate]
-        if isinstance(selection.data, Pool) and routes.find(forecaster, refits=False):
-            yield Notice(
-                f"Candidate {name!r} is refitted at each step, since a pool in time "
-                'order is not replayed. Its scores are those of strategy="refit". '
-                'With pool=False or order="random", its parameters stay fixed.'
-            )
-        else:
+    for name, log in zip(selection.setup.names, selection.work_logs, strict=True):
+        if log.refitted_instead:
             yield Notice(
                 f"Candidate {name!r} is not known to follow new data with fixed "
                 "parameters, so it is refitted at each step. Its scores are those of "

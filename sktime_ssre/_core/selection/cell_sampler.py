@@ -82,6 +82,7 @@ class CellSampler:
             pool=_common_pool(setup, data) if isinstance(data, Calendars) else None,
             places_in_pool=np.flatnonzero(has_folds),
             longest_window=longest_window(setup.options.cv, self.cells.folds),
+            checks=setup.closed_form_checks,
         )
         n_fits = self.forecasts.n_global_fits
         if setup.decision.stop_early and n_fits is not None and n_fits <= PILOT_DRAWS:

@@ -14,7 +14,7 @@ from sktime_ssre._core.backtest.models import has_tag, out_of_sample
 from sktime_ssre._core.backtest.pools import Calendars, Pool, with_shared_categories
 from sktime_ssre._core.backtest.queries import Forecast
 from sktime_ssre._core.backtest.series import OneSeries
-from sktime_ssre._core.backtest.workers import Workers
+from sktime_ssre._core.backtest.workers import SharedArgument, Workers
 from sktime_ssre._core.common import SeriesOrFrame
 from sktime_ssre._core.input.series import split_panel, split_y_X
 from sktime_ssre._core.selection.failures import (
@@ -91,8 +91,9 @@ class Panel:
         changed: dict[Hashable, Entry]
         if self.selects_per_series:
             data_by_key = split_y_X(y, X)
+            shared_call = SharedArgument(call)
             calls = [
-                (call, self.entries.get(key), series_y, series_X, key)
+                (shared_call, self.entries.get(key), series_y, series_X, key)
                 for key, (series_y, series_X) in data_by_key.items()
             ]
             results = workers.map_with_progress(_select_for_series, calls, "series")
@@ -308,13 +309,14 @@ def _select(
 
 
 def _select_for_series(
-    call: Call,
+    shared_call: SharedArgument[Call],
     entry: Entry | None,
     y: SeriesOrFrame,
     X: pd.DataFrame | None,
     key: Hashable,
 ) -> Entry:
     """Run one series of a panel. One that had failed gets a new try on all its data."""
+    call = shared_call.value
     earlier_data = None if entry is None else entry.data
     assert isinstance(earlier_data, OneSeries | None)
     earlier = entry if isinstance(entry, Selection) else None

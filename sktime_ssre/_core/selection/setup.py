@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Container, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
+from sktime_ssre._core.backtest.closed_forms import ClosedFormChecks
 from sktime_ssre._core.backtest.models import ForecastRequest, RefitPolicy, has_tag
 from sktime_ssre._core.common import RandomState, warn
 from sktime_ssre._core.decision.options import DecisionOptions, SelectorOptions
@@ -36,6 +37,10 @@ class Setup:
     options: SelectorOptions
     #: The settings of a grid search; None for a selector.
     grid: list[Setting] | None = None
+    #: What one series has shown of a closed form, for the others to rely on.
+    closed_form_checks: ClosedFormChecks = field(
+        default_factory=ClosedFormChecks, compare=False
+    )
 
     @classmethod
     def of(

@@ -12,6 +12,7 @@ import pandas as pd
 from sktime_ssre._core.backtest.folds import Folds, folds_of, longest_untested_horizon
 from sktime_ssre._core.backtest.pools import Calendars, Dataset, Pool
 from sktime_ssre._core.backtest.runner import Runner
+from sktime_ssre._core.backtest.series_by_series import SeriesBySeries
 from sktime_ssre._core.backtest.task import BacktestTask
 from sktime_ssre._core.backtest.training import note_on_ragged_panel
 from sktime_ssre._core.backtest.winner import Winner
@@ -91,7 +92,7 @@ class TimeOrderSelection(Selection):
         if revised:
             successor.comparison.history = None
             for runner in successor.runners:
-                runner.model = None
+                runner.forget_model()
 
         if options.update_behaviour == "full_refit":
             monitor_takes_over = options.monitor and self.standing.decided
@@ -217,16 +218,21 @@ class TimeOrderSelection(Selection):
         nobody_is_dropped = (
             self.comparison.monitor is not None or not setup.decision.stop_early
         )
-        task = SharedArgument(
-            BacktestTask(
-                self.data, folds, setup.request, setup.policy, whole=nobody_is_dropped
-            )
+        task = BacktestTask(
+            self.data,
+            folds,
+            setup.request,
+            setup.policy,
+            whole=nobody_is_dropped,
+            checks=setup.closed_form_checks,
         )
+        shared_task = SharedArgument(task)
+        by_series = SeriesBySeries(task) if isinstance(self.data, Pool) else None
 
         workers.open_progress(len(folds) - first_fold, "step")
         while not procedure.finished and self.next_fold < len(folds):
             fold = self.next_fold
-            self._forecast_where_needed(task, workers)
+            self._forecast_where_needed(shared_task, by_series, workers)
             self._take_ready_folds(outcomes.rows(slice(fold - first_fold, None)))
             workers.advance_progress(self.next_fold - fold)
         n_series = len(self.data.series) if isinstance(self.data, Pool) else 1
@@ -255,7 +261,10 @@ class TimeOrderSelection(Selection):
         return outcomes
 
     def _forecast_where_needed(
-        self, task: SharedArgument[BacktestTask], workers: Workers
+        self,
+        task: SharedArgument[BacktestTask],
+        by_series: SeriesBySeries | None,
+        workers: Workers,
     ) -> None:
         """Have more forecasts made by the racing candidates that have used theirs."""
         waiting = [
@@ -264,6 +273,10 @@ class TimeOrderSelection(Selection):
             if self.runners[candidate].next_forecasts is None
             and self.runners[candidate].failure is None
         ]
+        if by_series is not None:
+            local = [i for i in waiting if by_series.serves(self.runners[i])]
+            by_series.forecast_more([self.runners[i] for i in local], workers)
+            waiting = [candidate for candidate in waiting if candidate not in local]
         calls = [(self.runners[candidate], task) for candidate in waiting]
         # A worker in another process sends back a copy of the runner.
         runners = workers.map(_forecast_more, calls)
@@ -441,6 +454,10 @@ class TimeOrderSelection(Selection):
     def _fail_at_next_fold(self, candidate: int, cause: str | Exception) -> None:
         fold = self.next_fold
         when = f"to forecast {show(self.first_targets()[fold])}"
+        failed_series = self.runners[candidate].failed_series
+        if failed_series is not None:
+            assert isinstance(self.data, Pool)
+            when += f" in series {list(self.data.series)[failed_series]!r}"
         start, origin = self.folds.starts[fold], self.folds.origins[fold]
         self._withdraw(candidate, when, cause, start, origin)
 

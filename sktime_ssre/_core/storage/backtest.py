@@ -26,6 +26,7 @@ from sktime_ssre._core.storage.fields import (
     Attributes,
     Check,
     Computed,
+    Context,
     Field,
     Inline,
     Layout,
@@ -182,17 +183,15 @@ def _folds_are_in_order(scope: Scope) -> bool:
 
 
 def _make_runner(attributes: Attributes, scope: Scope) -> Runner:
-    """Return the runner of the candidate whose place it has in the list of runners."""
-    setup = scope["setup"]
-    runner = Runner(setup.forecasters[scope.position], scope["folds"].horizons)
+    runner = Runner(scope["forecaster"], scope["folds"].horizons)
     set_attributes(runner, attributes)
     if scope["replays"]:
-        runner.resume_route(setup.policy)
+        runner.resume_route(scope["setup"].policy)
     return runner
 
 
 #: Between calls a runner holds no forecasts and no failure, so neither is saved.
-RUNNER = Layout(
+_RUNNER_ROWS = (
     Field("steps", DistinctPlaces(ascending=True), "asked_horizons"),
     *WORK_LOG.rows,
     Field("first_fold", Whole(most="folds"), "first_fold"),
@@ -204,6 +203,38 @@ RUNNER = Layout(
     Field("last_fitted_row", Place("rows"), "last_fitted_row"),
     Field("members", OrNone(held_as(tuple, DistinctPlaces("columns"))), "members"),
     Computed("replays", Flag(), lambda runner: runner.route is not None),
+    Field("fit_deferred", Flag(), "fit_is_deferred", default=False),
+)
+
+
+class _SeriesRunner(NamedTuple):
+    position: int
+    runner: Runner
+
+
+_SERIES_RUNNER = Layout(
+    Field("series", Place("columns"), "position"),
+    Inline("runner", Layout(*_RUNNER_ROWS, make=_make_runner), "runner"),
+    make=by_keywords(_SeriesRunner),
+)
+
+
+def _list_series_runners(runners: dict[int, Runner]) -> list[_SeriesRunner]:
+    return [_SeriesRunner(position, runner) for position, runner in runners.items()]
+
+
+#: The runner of the candidate whose place it has in the list of runners.
+RUNNER = Layout(
+    Context("forecaster", lambda scope: scope["setup"].forecasters[scope.position]),
+    *_RUNNER_ROWS,
+    Field(
+        "series_runners",
+        Converted(
+            Parts(_SERIES_RUNNER), to_saved=_list_series_runners, from_saved=dict
+        ),
+        "series_runners",
+        default=[],
+    ),
     make=_make_runner,
 )
 

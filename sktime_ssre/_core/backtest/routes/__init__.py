@@ -7,7 +7,7 @@ right even for models whose `update` is wrong.
 A route serves only sktime's own classes, not subclasses, and only the settings that it
 is tested for. After each fit its first forecast must equal the model's own, which
 catches a version of sktime whose internals differ. In every other case the runner goes
-fold by fold.
+fold by fold. A closed form needs no fit, and `closed_forms` says how it is checked.
 """
 
 from __future__ import annotations
@@ -98,7 +98,7 @@ def replay(
     route : Route
         The route that `find` gave for the model.
     model : BaseForecaster
-        The fitted model, which is left unchanged.
+        The fitted model, which is left unchanged. A closed form's need not be fitted.
     series : OneSeries
         The data.
     folds : Folds
@@ -106,7 +106,7 @@ def replay(
     fitted_rows : range or None
         The rows that the model was fitted on. None asks for what a fresh fit would give
         at each fold.
-    request : Request
+    request : ForecastRequest
         The kind of forecast to make.
     horizons : array of shape (n_asked,)
         The horizons that the model was fitted for, which include those of the folds.
@@ -125,7 +125,7 @@ def replay(
     if n_folds == 0:
         raise GaveUp("y has a missing value")
     horizons = horizons[horizons <= folds.horizons[-1]]
-    X = series.X if uses_X(model) else None
+    X = series.X if series.X is not None and uses_X(model) else None
 
     while True:
         origins = folds.origins[:n_folds]
@@ -194,8 +194,12 @@ def _paths_of_all_variables(
     Here `data.y` has the shape (n_rows, n_variables). The route gets one column at a
     time.
     """
-    # sktime vectorises a model over the variables, with a fitted copy for each.
-    models = [model] if data.y.shape[1] == 1 else model.forecasters_.iloc[0]
+    n_variables = data.y.shape[1]
+    if n_variables == 1 or route.closed_form:
+        models = [model] * n_variables
+    else:
+        # sktime vectorises a model over the variables, with a fitted copy for each.
+        models = model.forecasters_.iloc[0]
     levels = _levels_for(request)
     with np.errstate(all="ignore"):
         paths_by_variable = [

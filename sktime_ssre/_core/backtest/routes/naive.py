@@ -6,6 +6,8 @@ training data, from which it takes its mean or its drift.
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from sktime.forecasting.base import BaseForecaster
@@ -30,6 +32,10 @@ class Naive(Route):
         """Take windows and periods that are numbers of rows."""
         length = forecaster.window_length
         return is_count(forecaster.sp) and (length is None or is_count(length))
+
+    def settings(self, forecaster: BaseForecaster) -> Hashable:
+        """Return the strategy, the seasonal period and the window's length."""
+        return self.name, forecaster.strategy, forecaster.sp, forecaster.window_length
 
     def paths(self, model: BaseForecaster, data: ReplayData, levels: Levels) -> Array:
         """Return the forecasts, as (n_origins, n_horizons, n_levels)."""
