@@ -44,6 +44,8 @@ from sktime_ssre._core.common import Array
 #: lasts needs few replays.
 _FIRST_BLOCK = 32
 _BLOCK_GROWTH = 4
+#: A closed form costs next to nothing for each fold, so its blocks are never smaller.
+_CLOSED_FORM_BLOCK = 256
 
 
 class Runner(WorkLog):
@@ -223,6 +225,7 @@ class Runner(WorkLog):
         if not self.fit_is_deferred or self._parameters_are_due(backtest.policy):
             self.fit_is_deferred = False
             self._set_fitted_rows(int(fold.starts[0]), int(fold.origins[0]), (0,))
+        self.block_size = max(self.block_size, _CLOSED_FORM_BLOCK)
         try:
             block = self._replay_by(route, self.forecaster, backtest)
         except routes.GaveUp:

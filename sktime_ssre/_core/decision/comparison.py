@@ -20,6 +20,7 @@ from sktime_ssre._core.decision.scorer import Outcomes, Scorer, UnscorableForeca
 from sktime_ssre._core.decision.seasons import (
     DAY,
     clock_seconds,
+    may_be_finer_than_days,
     season_of_index,
     stretches,
 )
@@ -265,12 +266,17 @@ class Comparison:
 
     def _stretches(self, index: pd.Index, first_targets: Array) -> Array | None:
         """Return the folds' stretches of the season that the race waits for, if any."""
-        season = season_of_index(index) if self.race.options.final_test else DAY
+        if self.race.options.final_test:
+            season = season_of_index(index)
+        else:
+            season = DAY if may_be_finer_than_days(index) else None
+        if season is None:
+            return None
         # The fold before these tells how long the first one is.
         previous = first_targets[0] - self.race.schedule.stride
         rows = np.append(previous, first_targets) if previous >= 0 else first_targets
         seconds = clock_seconds(index[rows])
-        if season is None or seconds is None:
+        if seconds is None:
             return None
         return stretches(seconds, season)[-len(first_targets) :]
 

@@ -44,17 +44,23 @@ def season_of(spacing: float) -> Season | None:
 def clock_seconds(times: pd.Index | Sequence[Hashable]) -> Array | None:
     """Return times as seconds on the local clock, or None if they are not dates."""
     index = times if isinstance(times, pd.Index) else pd.Index(times)
-    try:
-        if isinstance(index, pd.PeriodIndex):
-            index = index.to_timestamp()
-        elif index.dtype == object and index.inferred_type in ("date", "datetime"):
+    if isinstance(index, pd.PeriodIndex):
+        return index.asfreq("us", how="start").asi8 / 1e6
+    if index.dtype == object and index.inferred_type in ("date", "datetime"):
+        try:
             index = pd.to_datetime(index, utc=True)
-    except pd.errors.OutOfBoundsDatetime:
-        return None  # pandas 2 has no time stamps for such distant periods.
+        except pd.errors.OutOfBoundsDatetime:
+            return None  # pandas 2 has no time stamps for such distant dates.
     if not isinstance(index, pd.DatetimeIndex):
         return None
     stamps = index.tz_localize(None).to_numpy()
     return stamps.astype("datetime64[us]").astype(np.int64) / 1e6
+
+
+def may_be_finer_than_days(index: pd.Index) -> bool:
+    """Tell whether an index's frequency, if it has one, allows several rows a day."""
+    freq = getattr(index, "freq", None)
+    return freq is None or isinstance(freq, pd.offsets.Tick | pd.offsets.BusinessHour)
 
 
 def season_of_index(index: pd.Index) -> Season | None:

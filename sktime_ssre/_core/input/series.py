@@ -62,7 +62,8 @@ def split_panel(panel: pd.DataFrame) -> dict[Any, pd.DataFrame]:
     keys = panel.index.droplevel(-1)[first_rows].tolist()
     by_time = panel.set_axis(panel.index.get_level_values(-1))
     return {
-        key: by_time.iloc[rows] for key, rows in zip(keys, series_rows, strict=True)
+        key: by_time.iloc[_as_slice_if_consecutive(rows)]
+        for key, rows in zip(keys, series_rows, strict=True)
     }
 
 
@@ -80,6 +81,12 @@ def split_y_X(
     }
 
 
+def _as_slice_if_consecutive(rows: Array) -> Array | slice:
+    """Return rising row numbers as a slice where they can be, which is faster."""
+    is_consecutive = rows[-1] - rows[0] + 1 == len(rows)
+    return slice(rows[0], rows[-1] + 1) if is_consecutive else rows
+
+
 def _key_levels(panel: pd.DataFrame) -> list[int]:
     """Return the levels of a panel's index that name a series: all but the last."""
     return list(range(panel.index.nlevels - 1))
@@ -88,4 +95,6 @@ def _key_levels(panel: pd.DataFrame) -> list[int]:
 def _sort_by_time(data: SeriesOrFrame, what: str) -> SeriesOrFrame:
     """Parse the index's times in place, and return the data sorted by the index."""
     data.index = parse_time_level(data.index, what)
-    return data.sort_index() if data.index.nlevels > 1 else sort_by_time(data, what)
+    if data.index.nlevels == 1:
+        return sort_by_time(data, what)
+    return data.sort_index()

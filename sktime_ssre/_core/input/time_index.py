@@ -56,6 +56,8 @@ def evenly_spaced(
             f"The index of {what} has type {data.index.dtype}, but must hold periods, "
             "time stamps or integers. Convert it, for instance with pandas.to_datetime."
         )
+    if isinstance(data.index, pd.PeriodIndex) and _are_consecutive(data.index):
+        return data  # This is the commonest case, and a panel has it for every series.
     data = sort_by_time(data, what)
     regular_index = full_range(data.index, what, freq)
     if len(regular_index) > len(data):
@@ -108,6 +110,11 @@ def extend_index(index: pd.Index, n_more: int) -> pd.Index:
     if isinstance(index, pd.PeriodIndex):
         return pd.period_range(start, periods=length, freq=index.freq, name=name)
     return pd.RangeIndex(start, start + length, name=name)
+
+
+def _are_consecutive(periods: pd.PeriodIndex) -> bool:
+    """Tell whether periods follow one another, with none missing or repeated."""
+    return not periods.hasnans and bool((np.diff(periods.asi8) == periods.freq.n).all())
 
 
 def _is_half_missing(n_present: int, n_regular: int) -> bool:

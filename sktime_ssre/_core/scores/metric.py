@@ -210,6 +210,13 @@ class Metric:
             variable_weights = self._multioutput_weights(y.shape[1])
             row_means = np.average(values, axis=1, weights=variable_weights)
             return float(np.average(row_means, weights=weights))
+        if self.exponent is not None and not self.pools_series:
+            # sktime's checks of its input take far longer than the formula does.
+            losses = self.score.losses(y, forecast[None])[0]
+            mean_score = float(np.average(losses.mean(axis=1), weights=weights))
+            value = self.value_from_mean_score(mean_score, train)
+            if value is not None:
+                return value
         if np.ptp(weights) == 0:
             return self._evaluate(y, forecast, train, labels)
 
@@ -270,10 +277,14 @@ def _repeat_counts(weights: Array) -> Array:
     max_rows = max(2**18, 16 * len(weights))
     ratios = weights / weights.min()
     max_multiple = min(int(max_rows / ratios.sum()), 1000)
-    for multiple in range(1, max_multiple + 1):
-        counts = np.round(multiple * ratios)
-        if np.allclose(counts, multiple * ratios, rtol=1e-12, atol=0):
-            return counts.astype(int)
+    multiples = np.arange(1, max_multiple + 1)
+    for ratio in np.unique(ratios):
+        counts = multiples * ratio
+        multiples = multiples[np.isclose(np.round(counts), counts, rtol=1e-12, atol=0)]
+        if len(multiples) == 0:
+            break
+    else:
+        return np.round(multiples[0] * ratios).astype(int)
     # Rounding the running total, and not each count, keeps the errors from adding up.
     cumulative_counts = np.round(max_rows * np.cumsum(weights) / weights.sum())
     return np.diff(cumulative_counts, prepend=0).astype(int)
