@@ -1,7 +1,9 @@
 """Random order beside what a user would run instead. Needs the `libraries` extra.
 
-Both sides run in one process, and neither fits its winner on all the data.
+Both sides run in one process.
 """
+
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -21,6 +23,7 @@ from statsforecast import StatsForecast, models
 
 from benchmarks.common import arguments, heading, row, timed
 from sktime_ssre import SequentialForecastSelector, SequentialGridSearchCV
+from sktime_ssre._core.backtest.winner import Winner
 
 LAST_THREE_YEARS = ExpandingGreedySplitter(test_size=12, folds=3)
 MASE = MeanAbsoluteScaledError(sp=12)
@@ -70,7 +73,7 @@ def full_backtest(y):
 
 
 def beside_statsforecast(name, collection, n_seeds):
-    """Print a row for one collection. Our time is the mean over the seeds."""
+    """Print a row for one collection. The search alone is timed for each seed."""
     y = monthly_panel(collection)
     selectors = [
         SequentialForecastSelector(
@@ -80,14 +83,17 @@ def beside_statsforecast(name, collection, n_seeds):
             pool=True,
             order="random",
             tolerance=0.01,
-            refit=False,
             random_state=seed,
         )
         for seed in range(n_seeds)
     ]
     selectors[0].clone().fit(y.loc[y.index.unique(0)[:2]])  # loads the libraries
     their_seconds, mase = full_backtest(y)
-    seconds = np.array(timed(*(lambda s=s: s.fit(y) for s in selectors)))
+    # statsforecast's backtest fits no winner on all the data, so that is timed apart.
+    with patch.object(Winner, "fit", lambda winner, *given: winner):
+        seconds = np.array(timed(*(lambda s=s: s.fit(y) for s in selectors)))
+    winner = dict(CANDIDATES)[selectors[0].best_name_]
+    (final_fit,) = timed(lambda: winner.clone().fit(y))
     ratios = their_seconds / seconds
     row(
         f"{name}, {len(y.index.unique(0)):,} series",
@@ -95,6 +101,7 @@ def beside_statsforecast(name, collection, n_seeds):
         f"{seconds.mean():.0f} s",
         f"{their_seconds / seconds.mean():.1f} "
         f"({ratios.min():.1f} to {ratios.max():.1f})",
+        f"{their_seconds / (seconds.mean() + final_fit):.1f}",
         f"{max(mase[s.best_name_] for s in selectors) / mase.min() - 1:.1%}",
     )
     print("Mean MASE:", mase.round(3).to_dict())
@@ -104,7 +111,7 @@ def beside_sktime():
     """Search a global LightGBM model, on the last ten years of 50 Tourism series."""
     long_series = [s for s in Tourism if s.type == "monthly" and len(s.y) >= 120]
     parts = {s.sn: pd.DataFrame({"y": s.y[-120:]}) for s in long_series[:50]}
-    y = pd.concat(parts).sort_index().astype(float)
+    y = pd.concat(parts, names=["series", "month"]).sort_index().astype(float)
     regressor = LGBMRegressor(n_jobs=1, verbose=-1)
     search = (
         make_reduction(regressor, window_length=13, pooling="global"),
@@ -129,7 +136,8 @@ def beside_sktime():
 
 def main():
     given = arguments(__doc__, seeds=3, only="")
-    heading("Data", "statsforecast", "Random order", "Times faster", "Above the best")
+    ratios = "Times faster", "With the winner's fit"
+    heading("Data", "statsforecast", "Random order", *ratios, "Above the best")
     for name, collection in {"Tourism": Tourism, "M3": M3}.items():
         if given.only in name:
             beside_statsforecast(name, collection, given.seeds)

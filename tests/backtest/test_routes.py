@@ -64,7 +64,7 @@ def run(
 def replayed(forecaster, kind, **options):
     """Return a route's forecasts, having checked that it is used and does not leak."""
     runner = run(forecaster, kind, **options)
-    assert runner.n_fits == 1
+    assert runner.n_fits == (0 if isinstance(forecaster, NaiveForecaster) else 1)
     assert all(way.startswith(("replay", "closed form")) for way in runner.routes_used)
     changed = Y.where(np.arange(len(Y)) <= 45, Y * 1.3)
     other = run(forecaster, kind, **{**options, "y": changed}).next_forecasts

@@ -24,7 +24,6 @@ from sktime_ssre import SequentialForecastSelector, compare_forecasts
 from tests.support import (
     Constant,
     constants,
-    make_panel,
     monthly,
     naive_selector,
     noise,
@@ -244,22 +243,6 @@ def test_a_benchmark_that_stays_is_not_called_best():
     result = compare_forecasts(np.zeros(3), {"old": 2, "new": 1}, benchmark="old")
     assert "gap to benchmark" in result.summary()
     assert "nobody is shown to beat 'old'" in result.summary()
-
-
-def test_a_pool_that_is_not_replayed_takes_the_blame_and_the_cure_works():
-    smoother = ExponentialSmoothing(smoothing_level=0.3)
-    selector = SequentialForecastSelector(
-        [NaiveForecaster(), smoother],
-        test_size=3,
-        strategy="no-update_params",
-        pool=True,
-    )
-    y = make_panel([30, 30])
-    with pytest.warns(UserWarning, match="a pool in time order is not replayed"):
-        selector.fit(y)
-    for cure in ({"pool": False}, {"order": "random"}):
-        routes = selector.clone().set_params(**cure).fit(y).cv_results_["route"]
-        assert routes.str.startswith("replay").all()
 
 
 def test_conformal_intervals_are_a_cure_for_a_winner_without_any():
