@@ -4,24 +4,31 @@ exclude_docs: "*.py"
 theme:
   name: material
   font: false
-  features: [content.code.copy]
+  features: [content.code.copy, navigation.sections]
 nav:
   - Overview: index.md
-  - tutorial.md
-  - guide.md
-  - tables.md
-  - results.md
-  - scores.md
-  - updating.md
-  - many.md
-  - live.md
-  - panels.md
-  - method.md
-  - paper.md
-  - benchmarks.md
-  - api.md
-  - format.md
-  - architecture.md
+  - Tutorial: tutorial.md
+  - Guides:
+      - guide.md
+      - tables.md
+      - search.md
+      - panels.md
+      - live.md
+      - results.md
+      - scores.md
+  - Reference:
+      - glossary.md
+      - api.md
+      - input.md
+      - sktime.md
+      - upgrading.md
+  - Evidence:
+      - method.md
+      - paper.md
+      - benchmarks.md
+  - For developers:
+      - architecture.md
+      - format.md
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences

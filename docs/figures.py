@@ -18,9 +18,9 @@ from sktime_ssre import SequentialGridSearchCV, planning
 DOCS = Path(__file__).resolve().parent
 
 
-def example(name):
-    """Run an example and return its selector."""
-    return runpy.run_path(str(DOCS.parent / "examples" / f"{name}.py"))["selector"]
+def example(name, variable="selector"):
+    """Run an example, and return one of its variables."""
+    return runpy.run_path(str(DOCS.parent / "examples" / f"{name}.py"))[variable]
 
 
 def tutorial():
@@ -44,9 +44,10 @@ tutorial()
 
 selector = example("quickstart")
 save(selector.plot(), "e_values")
-whole = selector.set_params(stop_early=False).fit(load_airline())
+whole = selector.set_params(stop_early=False, final_test=False).fit(load_airline())
 save(whole.result_.plot("difference"), "difference")
 save(example("panel").plot(), "panel")
+save(example("leaderboard", "result").plot(), "gaps")
 
 y = co2.load_pandas().data["co2"].interpolate().to_period("W-SAT")
 grid = {"strategy": ["drift", "mean"], "window_length": [2, 3, 4, 6, 8, 13, 26, 52]}

@@ -17,10 +17,11 @@ selector = SequentialForecastSelector(
         ("mean of a year", NaiveForecaster("mean", window_length=12)),
     ],
     scoring="absolute_error",
-    stop_early=False,  # large e-values give false discovery control its power
+    stop_early=False,
+    final_test=True,
 ).fit(y, fh=1)
 
 table = selector.selection_
-print(table[["best_name", "decided", "e_value", "discovery"]].head())
+print(table[["best_name", "decided", "q_value", "discovery"]].head())
 print(f"\n{table.decided.sum()} decided, {table.discovery.sum()} of them discoveries")
 print(selector.predict().head())

@@ -10,12 +10,10 @@ from sktime_ssre import SequentialForecastSelector
 seasonal = NaiveForecaster(sp=12)
 regression = make_reduction(LinearRegression(), window_length=13)
 selector = SequentialForecastSelector(
-    [("seasonal", seasonal), ("regression", regression)]
+    [("seasonal", seasonal), ("regression", regression)], final_test=True
 )
 selector.fit(load_airline(), fh=1)
 
 print(selector.result_.summary())
-print("\nThe evidence against each candidate:")
-print(selector.e_values_.round(2))
 print(f"\nThe forecast of the winner, {selector.best_name_}:")
 print(selector.predict(fh=[1, 2, 3]).round())

@@ -20,7 +20,7 @@ HOURS = pd.date_range("2024-03-05 20:00", periods=96, freq="h")
 FAR_APART = {"near": 1.0, "far": 30.0}
 
 
-def landslide(index, **options):
+def large_lead(index, **options):
     y = pd.Series(np.random.default_rng(0).normal(size=len(index)), index)
     return compare_forecasts(y, FAR_APART, **{"scoring": "mae"} | options)
 
@@ -50,7 +50,7 @@ def test_the_night_does_not_decide_for_the_day():
     ],
 )
 def test_only_finer_stamps_wait_and_a_stream_waits_as_long(index, n_steps):
-    batch = landslide(index)
+    batch = large_lead(index)
     assert batch.n_steps == n_steps and batch.decided
     live = SequentialComparison(list(FAR_APART), scoring="mae")
     outcomes = np.random.default_rng(0).normal(size=96)
@@ -79,9 +79,9 @@ def test_every_entry_point_waits():
 
 
 def test_the_day_begins_with_the_first_bet_and_other_rules_do_not_wait():
-    assert landslide(HOURS, scoring="mse").n_steps == 20 + 24
-    assert landslide(HOURS, weights=[0] * 5 + [1] * 91).n_steps == 5 + 24
-    assert landslide(HOURS, evidence="calibrated").n_steps < 24
+    assert large_lead(HOURS, scoring="mse").n_steps == 20 + 24
+    assert large_lead(HOURS, weights=[0] * 5 + [1] * 91).n_steps == 5 + 24
+    assert large_lead(HOURS, evidence="calibrated").n_steps < 24
 
 
 def test_a_stream_that_was_saved_without_the_wait_goes_on_without_it():
@@ -117,10 +117,10 @@ def test_the_guard_is_named_and_a_final_test_decides(gaps):
 
 
 def test_min_steps_few_folds_and_a_small_lead_are_told_apart():
-    waiting = words(landslide(pd.RangeIndex(30), min_steps=40))
+    waiting = words(large_lead(pd.RangeIndex(30), min_steps=40))
     assert "min_steps has not been reached" in waiting
     assert "chance." not in waiting and "combine" not in waiting
-    short = words(landslide(pd.RangeIndex(20), horizon=12))
+    short = words(large_lead(pd.RangeIndex(20), horizon=12))
     assert "too few folds" in short and "12 that overlap count as one" in short
     _, y, f = noisy_forecasts(0, 80, (0, 0))
     tied = words(compare_forecasts(y, f, scoring="mae"))
@@ -128,7 +128,7 @@ def test_min_steps_few_folds_and_a_small_lead_are_told_apart():
 
 
 def test_the_verdict_and_the_table_come_first():
-    result = landslide(pd.RangeIndex(30))
+    result = large_lead(pd.RangeIndex(30))
     verdict, table, grounds = result.summary().split("\n\n")
     assert verdict.startswith("Decided") and table.split()[:2] == [
         "candidate",
@@ -141,12 +141,12 @@ def test_the_verdict_and_the_table_come_first():
 
 def test_a_decision_on_part_of_a_season_says_so_and_the_cure_works():
     months = pd.period_range("2020-01", periods=40, freq="M")
-    assert "less than one year" in words(landslide(months))
-    assert "min_steps=12 waits" in words(landslide(months))
-    assert "Season:" not in words(landslide(months, min_steps=12))
-    assert "Season:" in words(landslide(months, min_steps=11))
-    assert "at least a year" in words(landslide(months[:11], final_test=True))
-    assert "Season:" not in words(landslide(months[:12], final_test=True))
+    assert "less than one year" in words(large_lead(months))
+    assert "min_steps=12 waits" in words(large_lead(months))
+    assert "Season:" not in words(large_lead(months, min_steps=12))
+    assert "Season:" in words(large_lead(months, min_steps=11))
+    assert "at least a year" in words(large_lead(months[:11], final_test=True))
+    assert "Season:" not in words(large_lead(months[:12], final_test=True))
 
     table = pd.DataFrame({"unique_id": "a", "ds": months, "y": 0.0, **FAR_APART})
     options = {"by": "series", "horizon": 1, "scoring": "mae"}

@@ -90,7 +90,7 @@ def test_scores_alone_stake_their_largest_difference(shift):
     assert_allclose(result.e_values["a"], expected, rtol=1e-8)
 
 
-def test_a_drifting_landslide_is_decided_except_under_the_log_score():
+def test_a_drifting_large_lead_is_decided_except_under_the_log_score():
     y = np.random.default_rng(0).normal(size=60)
     drift = 8 + 4 * np.sin(np.arange(60) / 9)
     pair = {"far": y + drift, "near": y + 0.5}

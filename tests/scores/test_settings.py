@@ -53,7 +53,7 @@ OTHER_VALUES = {
     "multivariate": [True],
 }
 
-#: The differences from sktime's search, by the words with which docs/scores.md lists
+#: The differences from sktime's search, by the words with which docs/sktime.md lists
 #: them. Each is a function of the metric's name, the setting and its value.
 DIFFERENCES = {
     "Relative errors": lambda name, setting, value: "Relative" in name,
@@ -63,7 +63,7 @@ DIFFERENCES = {
     "`MeanSquaredLogError(square_root=True)`": lambda name, setting, value: (
         (name, setting) == ("MeanSquaredLogError", "square_root")
     ),
-    "`multioutput` weights of": lambda name, setting, value: (
+    "`multioutput` weights for": lambda name, setting, value: (
         name in ("PinballLoss", "CRPS", "LogLoss") and isinstance(value, np.ndarray)
     ),
 }
@@ -130,7 +130,7 @@ def test_each_setting_in_the_registry_gives_sktimes_search(
 
 
 def test_the_docs_list_each_difference():
-    page = (Path(__file__).parents[2] / "docs" / "scores.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "sktime.md").read_text()
     listed = page[page.index("## Differences from sktime") :]
     for words in (*DIFFERENCES, '`"raw_values"`', "`by_index=True`"):
         assert words in listed

@@ -274,7 +274,8 @@ def test_a_name_that_cannot_be_used_is_refused(options, message):
 
 
 def test_a_gap_that_is_not_needed_is_named():
-    assert "Set aside: `gap`" in words(by_mae(TABLE, gap=2))
+    with pytest.warns(UserWarning, match="gap has no effect"):
+        assert "Set aside: `gap`" in words(by_mae(TABLE, gap=2))
 
 
 @pytest.mark.filterwarnings("error")

@@ -70,6 +70,6 @@ def check_filling(forecaster: BaseForecaster, horizons: Array, filled: Array) ->
             transformer = transformers_needing_every_horizon(forecaster)[0]
             raise ValueError(
                 f"{type(transformer).__name__} is only right "
-                f"on every step from 1 to {filled[-1]}, but more steps would "
+                f"at every horizon from 1 to {filled[-1]}, but more would "
                 f'change the {name}. Use all those horizons, or strategy="direct".'
             )

@@ -265,8 +265,8 @@ class Winner:
             lacking = max(lacking_by_series, key=len)
             raise ValueError(
                 f"X has no row for {show(lacking[0])}. This pipeline is "
-                "only right when it forecasts every step up to the last, so pass X for "
-                "each of them."
+                "only right when it forecasts every horizon up to the last, so pass X "
+                "for each of them."
             )
         return wanted
 

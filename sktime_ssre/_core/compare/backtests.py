@@ -23,10 +23,12 @@ from sktime_ssre._core.results.result import SelectionResult, checked_result
 from sktime_ssre._core.scores.resolve import Scoring
 
 _FEW_FOLDS = (
-    "The series are pooled, so each cutoff is one step, and so few can rarely settle "
-    'anything. If the series are independent, steps="series" takes each as a step.'
+    "Pooled series give one step for each cutoff, and these are too few to drop a "
+    'candidate. If the series are independent, steps="series" takes each as a step.'
 )
-_SHORT_PAST = "No bet is made while any series has under 20 observations. Pass y_train."
+_SHORT_PAST = (
+    "No evidence is gathered while any series has under 20 observations. Pass y_train."
+)
 _OMEGA = (
     "The stated risk of the paper's rules may not hold, since omega depends on each "
     "group's units. A group's own result checks it, or use the default evidence."
@@ -82,8 +84,8 @@ def compare_backtests(
         frame with a column per series. Those before the cutoffs serve as `y_train`.
     y_train : DataFrame or Series, optional
         Earlier observations, in the same forms. Scaled metrics such as MASE need them,
-        and under squared error they spare a warm-up of 20 steps. A forecast is only
-        ever judged with the observations up to its own cutoff.
+        and under squared error they spare the 20 steps that would set its scale. A
+        forecast is judged only with the observations up to its own cutoff.
     models : list, optional
         The candidates. By default, every model or every other column of numbers. A
         column that is listed is a candidate, whatever its name suggests.
@@ -97,7 +99,7 @@ def compare_backtests(
     cutoff : str, optional
         The column of the last time known: by default ``cutoff``, or a hub's.
     horizon : int or str, optional
-        Without a cutoff: how many steps ahead the forecasts are, or that column.
+        Without a cutoff: the horizon of the forecasts, or the column that holds it.
     gap : int, optional
         For a table with skforecast's ``fold`` instead of a cutoff, its ``gap``.
     y : str, optional
@@ -123,6 +125,12 @@ def compare_backtests(
     Other Parameters
     ----------------
     {decision_options}
+
+    Raises
+    ------
+    ValueError
+        If the table can be read in two ways, if it contradicts itself, or if it lacks
+        a column that is needed. The message names the column and the cure.
 
     See Also
     --------

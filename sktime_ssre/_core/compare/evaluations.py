@@ -62,7 +62,7 @@ def compare_evaluations(
         What to judge by. By default, the tables' only metric.
     horizon : int, optional
         For tables without data, how many folds overlap: the longest horizon over the
-        step length, rounded up. The default is 1. Tables with data tell it themselves.
+        splitter's ``step_length``, rounded up; by default 1. Tables with data tell it.
     weights : array-like or Series, optional
         A nonnegative weight per fold, known at its cutoff.
     **options
@@ -79,6 +79,11 @@ def compare_evaluations(
     bound : float or array-like, optional
         For tables without data: the most by which two scores of a fold could differ,
         known at its cutoff. Without it, the first 20 folds only set the scale.
+
+    Raises
+    ------
+    ValueError
+        If the tables do not come from the same folds, or do not hold the metric.
 
     See Also
     --------

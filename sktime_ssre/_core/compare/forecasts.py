@@ -44,8 +44,8 @@ def compare_forecasts(
     Parameters
     ----------
     y : array-like, Series or DataFrame
-        The outcomes: a row per step and a column per variable. A missing outcome is a
-        step with no bet.
+        The outcomes: a row per step and a column per variable. A missing outcome adds
+        no evidence.
     forecasts : DataFrame or dict
         An entry per candidate, with the rows of `y`. An entry holds point forecasts,
         one of sktime's quantile or interval frames, or an skpro distribution. Quantile
@@ -66,6 +66,13 @@ def compare_forecasts(
     -------
     SelectionResult
         The winner, whether that is decided, and the evidence at each step.
+
+    Raises
+    ------
+    ValueError
+        If the forecasts do not line up with `y`, or if one of them has no score.
+    TypeError
+        If the values are not numbers.
 
     See Also
     --------

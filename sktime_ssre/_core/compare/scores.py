@@ -100,9 +100,15 @@ def compare_scores(
     {dependence}
     {final_test}
 
+    Raises
+    ------
+    ValueError
+        If a score is infinite, if two differ by more than `bound`, or if the index
+        shows several series under ``steps="time"``.
+
     See Also
     --------
-    compare_forecasts : From the forecasts, which also tell what was at stake.
+    compare_forecasts : From the forecasts, which tell how large a loss could be.
 
     Examples
     --------

@@ -142,7 +142,7 @@ class SequentialComparison(Saved):
         Parameters
         ----------
         y : float or array-like
-            The outcome, or one per variable. NaN is a step with no bet.
+            The outcome, or one per variable. NaN adds no evidence.
         forecasts : dict, Series or sequence
             Each candidate's forecast of `y`, by name or in the order of the names: a
             number, the quantiles in rising order, one row of sktime's frames, or an
@@ -157,6 +157,12 @@ class SequentialComparison(Saved):
         -------
         SelectionResult
             The result so far.
+
+        Raises
+        ------
+        ValueError
+            If `time` is not after the last one, or if a forecast is missing or has no
+            score.
         """
         stream = self._content
         race, score = stream.comparison.race, stream.comparison.scorer.score
@@ -213,6 +219,12 @@ class SequentialComparison(Saved):
         -------
         SequentialComparison
             The comparison, as it was saved.
+
+        Raises
+        ------
+        ValueError
+            If the text is damaged, comes from a later release, or was saved with
+            another loss than `scoring`.
         """
         score = None if scoring is None else score_to_resume(scoring)
         comparison = cls.__new__(cls)

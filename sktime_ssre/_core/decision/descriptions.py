@@ -36,7 +36,7 @@ omega : float, sequence of float or "auto"
     The learning rates of the paper's rules: by default 1 for "score_ratio" and
     (1/4, 1/2, 1) for "rank_average". With "auto", a selector sets them from a pilot
     backtest inside the first training window. Elsewhere the first 20 steps set them,
-    and carry no bet.
+    and add no evidence.
 beta : float or pair of float
     The risk. A candidate is dropped at an e-value of ``(1 - beta) / beta``, so a
     best one is dropped with chance at most ``beta / (1 - beta)``. For two
@@ -47,8 +47,8 @@ benchmark : str
 min_steps : int
     No candidate is dropped before this step. The risk covers only one that is no
     worse at each step, so on seasonal data set this to a whole season. By default
-    the guarded rule waits for a whole day of time stamps that are finer than a day,
-    and otherwise does not wait.
+    there is no wait, except that the default rule waits for a whole day on time
+    stamps that are finer than a day.
 stop_early : bool
     If False, score every candidate on all steps, choose the lowest mean score, and
     judge by the last step's evidence.
@@ -60,7 +60,7 @@ simultaneous : bool
 dependence : {"auto", "none"}
     Whether to hold the evidence back when score differences are autocorrelated.
 support : pair of float
-    Known limits of y, such as ``(0, 1)``. At one horizon without overlap, they make
+    Known limits of y, such as ``(0, 1)``. At horizon 1 alone, they make
     the guarantee exact.
 final_test : bool
     Declare, before looking, that this window is the last. The risk is then spent on
@@ -89,12 +89,12 @@ trust_update : bool
     Call each candidate's own ``update``, as sktime's ``evaluate`` does. For most
     forecasters that gives stale forecasts.
 weights : Series or callable
-    A nonnegative weight per fold, known at its origin: a Series by first target
+    A nonnegative weight per fold, known at its cutoff: a Series by first target
     time, or a function of ``(y_so_far, first_target_time)``.
 monitor : float
-    After the decision, keep the challengers running in `update`, and switch when
-    the winner has become worse. The number is the least mean run of folds between
-    false switches.
+    After the decision, keep the other candidates running in `update`, and switch when
+    the winner has become worse. False switches are at least this many folds apart,
+    on average.
 backend_params : dict
     Passed to the backend.
 verbose : int
@@ -104,8 +104,8 @@ combine : bool
     alone. Quantiles and intervals are the weighted means of the members'.
 order : {"time", "random"}
     "time" asks whether a lead is real. "random" asks who would win the full
-    backtest, and finds out from a random sample of its cells: the folds of a
-    series or, in a pool, each series' own folds. It saves most on large panels.
+    backtest, and finds out from a random sample of its cells. A cell is one fold of
+    one series. It saves most on large panels.
 random_state : int or numpy generator
     Sets the random order.
 """
@@ -114,7 +114,7 @@ _ATTRIBUTES = """
 decided_ : bool
     Whether the evidence ruled out every other candidate.
 n_steps_ : int
-    The steps used.
+    The steps used: folds in time order, and cells in random order.
 confidence_set_ : list of str
     The candidates that are not ruled out.
 e_values_ : DataFrame

@@ -109,8 +109,8 @@ class DecisionOptions(OptionGroup):
             )
         if self.final_test and not self.rule_type.uses_stakes:
             raise ValueError(
-                "final_test needs to know what was at stake at each step, and the "
-                f'paper\'s rule "{self.evidence}" has no stakes. Leave out evidence.'
+                "final_test needs to know how large each loss could have been, and the "
+                f'paper\'s rule "{self.evidence}" does not. Leave out evidence.'
             )
 
     @property

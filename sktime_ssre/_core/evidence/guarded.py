@@ -33,8 +33,8 @@ MOST_AT_RISK = 0.95
 CORRELATIONS = np.array([0, 0.3, 0.55, 0.75, 0.87, 0.94])
 #: The constant by which the guard multiplies its Bayes factor.
 ODDS = 3.5
-#: The most that a landslide adds to log G for each step.
-LANDSLIDE = 0.2
+#: The most that a large lead adds to log G for each step.
+LARGE_LEAD = 0.2
 #: The most that the log e-value may be for each independent step.
 PACE = 0.8
 
@@ -103,7 +103,7 @@ class Guard(PairState):
     Here n is the number of steps with a bet, and H is the overlap. The second term is
     the pace. G asks whether autocorrelated luck could explain the lead: it is the odds
     of `_log_odds_of_a_mean`, and at most 1 while the sum of D is not positive. It is
-    then multiplied by the bonus of `_log_landslide_bonus`.
+    then multiplied by the bonus of `_log_large_lead_bonus`.
 
     Parameters
     ----------
@@ -211,11 +211,11 @@ class Guard(PairState):
             log_G = np.where(total > 0, log_G, np.minimum(log_G, 0))
             if self.root is not None:
                 error_ratio = (first_total / second_total) ** (1 / self.root)
-                log_G += _log_landslide_bonus(error_ratio, n_negative, n, H)
+                log_G += _log_large_lead_bonus(error_ratio, n_negative, n, H)
         return np.minimum(log_G, log_pace)
 
 
-def _log_landslide_bonus(
+def _log_large_lead_bonus(
     error_ratio: Array, n_negative: Array, n: Array, H: float
 ) -> Array:
     """Return 0.2 n / sqrt(H) * clip(log(R / 2), 0, 1), as (n_pairs, n_steps).
@@ -225,7 +225,7 @@ def _log_landslide_bonus(
     ratio means nothing once a score has been negative, and the bonus is then zero.
     """
     excess = np.where(n_negative > 0, 0, np.fmax(np.log(error_ratio / 2), 0))
-    return LANDSLIDE * n / np.sqrt(H) * np.minimum(excess, 1)
+    return LARGE_LEAD * n / np.sqrt(H) * np.minimum(excess, 1)
 
 
 def _log_odds_of_a_mean(

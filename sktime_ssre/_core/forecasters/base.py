@@ -75,7 +75,7 @@ class BaseSelector(Saved, BaseForecaster):
         X: pd.DataFrame | None = None,
         fh: Horizons = None,
     ) -> Self:
-        """Race the candidates over the test window, then fit the winner on all of `y`.
+        """Backtest the candidates, then fit the winner on all of `y`.
 
         Parameters
         ----------
@@ -90,6 +90,13 @@ class BaseSelector(Saved, BaseForecaster):
         -------
         self
             The estimator itself.
+
+        Raises
+        ------
+        CandidateError
+            If a candidate fails under ``error_score="raise"``, or if all of them do.
+        ValueError
+            If an option is not valid, or if `y` is too short or has no regular index.
         """
         y, X = tidy_y_X(y, X)
         if is_pandas(y) and y.index.nlevels == 1:
@@ -152,6 +159,13 @@ class BaseSelector(Saved, BaseForecaster):
         -------
         self
             The estimator itself.
+
+        Raises
+        ------
+        CandidateError
+            If a candidate fails under ``error_score="raise"``, or if all of them do.
+        ValueError
+            If the new data do not continue the series, columns or index of `fit`.
         """
         self.check_is_fitted()
         state_before = _state_of(self)

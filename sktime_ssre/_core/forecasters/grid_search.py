@@ -127,7 +127,7 @@ class SequentialGridSearchCV(BaseSelector):
 
     See Also
     --------
-    SequentialForecastSelector : The same race, among a list of forecasters.
+    SequentialForecastSelector : The same comparison, among a list of forecasters.
 
     sktime.forecasting.model_selection.ForecastingGridSearchCV : The full search.
 

@@ -82,7 +82,7 @@ def untested_horizons(selection: Selection) -> str | None:
         return None
     longest_tested = selection.standing.schedule.horizons[-1]
     return (
-        f"fit's fh reaches {selection.furthest_asked} steps ahead, but cv tests only "
+        f"fit's fh reaches horizon {selection.furthest_asked}, but cv tests only "
         f"to horizon {longest_tested}, and another candidate may be better beyond "
         "that. Give the splitter the same fh."
     )
@@ -94,6 +94,6 @@ def _notices_of_refits(selection: Selection) -> Iterator[Notice]:
         if log.refitted_instead:
             yield Notice(
                 f"Candidate {name!r} is not known to follow new data with fixed "
-                "parameters, so it is refitted at each step. Its scores are those of "
+                "parameters, so it is refitted at each fold. Its scores are those of "
                 'strategy="refit".'
             )

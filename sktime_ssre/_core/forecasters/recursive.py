@@ -44,12 +44,12 @@ class RecursiveScoreForecaster(Saved, BaseForecaster):
     scoring : {"squared_error", "expectile", "log_score"}, default="squared_error"
         What to minimise. "log_score" is Gaussian, and gives probabilistic forecasts.
     expectile : float, default=0.5
-        The level of the expectile score. Forecasts beyond one step iterate the
-        one-step expectile, so they are not expectiles of that horizon.
+        The level of the expectile score. Forecasts beyond horizon 1 iterate the
+        expectile of horizon 1, so they are not expectiles of that horizon.
     window_length : int, optional
         Use only this many of the latest observations. By default the window expands.
     discount : float, default=1.0
-        Weigh an observation that is ``k`` steps old by ``discount ** k``.
+        Weigh an observation that is ``k`` rows old by ``discount ** k``.
 
     Attributes
     ----------
@@ -58,7 +58,7 @@ class RecursiveScoreForecaster(Saved, BaseForecaster):
     coef_ : ndarray
         The coefficients of the lags, most recent first, and then of X's columns.
     sigma_ : float
-        Under the log score, the standard deviation of a one-step forecast.
+        Under the log score, the standard deviation of a forecast at horizon 1.
 
     Notes
     -----
@@ -281,6 +281,6 @@ def _exogenous(
     if lacking.any():
         raise ValueError(
             f"X has no finite value for {show(times[lacking][0])}. It needs the "
-            f"columns {columns} for every step."
+            f"columns {columns} for every time."
         )
     return values

@@ -38,7 +38,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
     forecasters : list of forecasters or of (name, forecaster) pairs
         Two to 1,000 candidates. Their parameters are ``name__parameter``.
     cv : sktime splitter, optional
-        The folds. By default, an expanding window at step 1 over `test_size`, at the
+        The folds. By default, an expanding window, row by row, over `test_size`, at the
         ``fh`` given to `fit`, or else 1.
     {test_size}
     {scoring}
@@ -84,7 +84,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
     {scores_}
     cv_results_ : DataFrame
         A row per candidate: the columns of `SelectionResult.candidates`, the ``route``
-        by which it was backtested, ``n_fits``, its times per step, and any ``error``.
+        by which its forecasts were made, ``n_fits``, its times and any ``error``.
     {result_}
     {combination_}
     {switches_}
@@ -92,7 +92,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
 
     See Also
     --------
-    SequentialGridSearchCV : The same race, over a parameter grid.
+    SequentialGridSearchCV : The same comparison, over a parameter grid.
 
     compare_backtests : For forecasts that are already made.
 

@@ -86,7 +86,7 @@ def full_range(index: pd.Index, what: str, freq: BaseOffset | None = None) -> pd
     if regular_index is None or _is_half_missing(len(index), len(regular_index)):
         raise ValueError(
             f"The times of {what} are not evenly spaced at a known frequency (for "
-            "integers, a step of 1), or half of them are missing. Set one with "
+            "integers, a spacing of 1), or half of them are missing. Set one with "
             '.to_period("M"), .asfreq() or .resample(), or count observations with '
             ".reset_index(drop=True)."
         )

@@ -102,6 +102,11 @@ def markov_window(expected_steps: float, probability: float = 0.9) -> int:
     int
         ``expected_steps / (1 - probability)``, rounded up.
 
+    Raises
+    ------
+    ValueError
+        If `h` is 0, as it is at a tie.
+
     Examples
     --------
     >>> from sktime_ssre.planning import markov_window

@@ -135,6 +135,12 @@ def plan_stopping(
     {simultaneous}
     {dependence}
 
+    Raises
+    ------
+    ValueError
+        If both or neither of a pilot and an effect are given, or if the pilot is too
+        short, is in random order or lacks forecasts.
+
     See Also
     --------
     markov_window : A loose bound on the window, in closed form.

@@ -88,7 +88,7 @@ class GroupedResult(Saved):
         Returns
         -------
         str
-            The verdict, a table of the candidates, and the grounds.
+            The verdict, a table of the candidates, and what the verdict rests on.
         """
         return words.as_text(*grouped_summary(self._content, self.table), ".table")
 

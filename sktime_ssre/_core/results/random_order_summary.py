@@ -41,7 +41,7 @@ def grounds(labelled: LabelledStanding, draws: Draws) -> Iterator[Ground]:
     yield (
         "Fits",
         f"{percent(used / full)} of the full backtest's: {used:,} of {full:,}, "
-        "counting one for each candidate and cell.",
+        "counting one for each candidate and cell. A cell is one fold of one series.",
     )
     if draws.is_complete:
         yield "Guarantee", "exact: nobody was dropped before the last cell."

@@ -29,8 +29,9 @@ class SelectionResult(Saved):
 
     The ``compare_*`` functions, ``SequentialComparison`` and the selectors' ``result_``
     give one; it is not built by hand. Its frames have a row per step, indexed by the
-    step's first target time, and a column per candidate. In random order a step is a
-    cell, and the rows are in the order of the draws.
+    step's first target time, and a column per candidate. A step is one round in which
+    the candidates are scored, which is usually a fold. In random order it is a cell,
+    one fold of one series, and the rows are in the order of the draws.
 
     Attributes
     ----------
@@ -44,7 +45,7 @@ class SelectionResult(Saved):
     confidence_set : list of str
         The candidates that are not ruled out.
     guarantee : {"exact", "measured", "approximate", "conditional"}
-        What backs the stated risk: a proof; simulation; a scale learnt in a warm-up;
+        What backs the stated risk: a proof; simulation; a scale learnt from the data;
         or, for the paper's rules, the condition ``omega <= |h|``.
     omega : tuple of float or None
         The learning rates of the paper's rules. With ``omega="auto"`` each pair has
@@ -112,8 +113,8 @@ class SelectionResult(Saved):
     def beats_benchmark(self) -> list[Hashable] | None:
         """The candidates shown to beat the `benchmark`; None if that was not tested.
 
-        The chance that it lists any that is no better is at most the usual risk. The
-        bets on a benchmark end when it is dropped, so ``stop_early=False`` lists more.
+        The chance that it lists any that is no better is at most the usual risk. A
+        dropped benchmark is no longer tested, so ``stop_early=False`` lists more.
         """
         places = self._standing.beating_benchmark()
         return None if places is None else [self._standing.names[i] for i in places]
@@ -269,7 +270,7 @@ class SelectionResult(Saved):
         Returns
         -------
         str
-            The verdict, a table of the candidates, and the grounds.
+            The verdict, a table of the candidates, and what the verdict rests on.
         """
         return summary.as_text(self._content, self.candidates, diebold_mariano)
 
@@ -296,6 +297,13 @@ class SelectionResult(Saved):
         -------
         matplotlib.axes.Axes
             The axes that were drawn on.
+
+        Raises
+        ------
+        ValueError
+            If "gaps" is asked of a result that had no final test.
+        ImportError
+            If matplotlib is not installed.
         """
         standing = self._standing
         had_final_test = standing.final is not None

@@ -58,7 +58,7 @@ def explain_guarantee(
         )
     if guarantee == "approximate":
         return (
-            f"no bet was made until {WARM_UP} observations had set the scale, and a "
+            f"the first {WARM_UP} observations only set the scale of the errors, and a "
             "rare large loss may not have been among them. The true risk can be higher."
         )
     held = "the bound on the risk held in simulations"

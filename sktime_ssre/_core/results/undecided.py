@@ -91,13 +91,13 @@ def _explanation(labelled: LabelledStanding, found: Obstacle) -> str:
     if found.cause == "wait":
         return (
             f"the evidence against {rival} suffices, but it may be better at other "
-            "hours. Nobody is dropped before the bets cover a whole day, unless you "
+            "hours. Nobody is dropped before a whole day has been tested, unless you "
             "give min_steps."
         )
     if found.cause == "guard":
         return (
-            f"the bets alone would drop {rival}. But its gap to {leader} is "
-            "autocorrelated, and one long run of luck would look the same."
+            f"{rival} would be dropped if the steps were independent. But its gap to "
+            f"{leader} is autocorrelated, and one long run of luck would look the same."
         )
     if found.cause == "small lead":
         return f"the gap from {rival} to {leader} is small beside how much it varies."
@@ -128,7 +128,7 @@ def _too_few_folds(labelled: LabelledStanding, found: Obstacle, pair: str) -> st
     n_folds = len(standing.differences(found.rival, standing.leader).steps)
     text = f"{pair} share {counted(n_folds, 'fold')}"
     if labelled.guarantee == "approximate":
-        text += f", and no bet is made until {WARM_UP} observations have set the scale"
+        text += f", and the first {WARM_UP} observations only set the scale"
     elif standing.schedule.overlap > 1:
         text += f", and {standing.schedule.overlap} that overlap count as one"
     return f"{text}. The evidence can grow only so much with each."
@@ -148,6 +148,6 @@ def _outlook(labelled: LabelledStanding) -> str:
         return f"roughly {needed}, if the pace so far holds."
     n_idle = WARM_UP if labelled.guarantee == "approximate" else 0
     if standing.n_bets < n_idle + WARM_UP // 2:
-        return "too few bets so far to say how many more observations are needed."
+        return "too few steps so far to say how many more observations are needed."
     cure = "" if standing.options.tolerance else " A tolerance can end a near tie."
     return f"at the pace so far, more observations would not settle it.{cure}"

@@ -130,9 +130,9 @@ class UserMetric(NamedTuple):
             metric,
             score=FoldValue(name if metric.sign > 0 else f"minus {name}"),
             caveat=(
-                f"{name} needs a whole fold, so the race is on its value for each "
-                "fold, as on scores alone. A fold is one step, at its last horizon, "
-                "and the first 20 only set the scale."
+                f"{name} needs a whole fold, so candidates are compared on its value "
+                "for each fold, as in compare_scores. The first 20 folds only set the "
+                "scale."
             ),
             reported_metric=self.on_fold,
             pools_series=self.pools_series,

@@ -136,6 +136,6 @@ def _describe_left_out(reasons: Mapping[Hashable, str]) -> str | None:
         return None
     key, reason = next(iter(reasons.items()))
     return (
-        f"{len(reasons):,} series had no fold, and took no part in the race. "
+        f"{len(reasons):,} series had no fold, and were not scored. "
         f"Series {key!r}: {reason}"
     )

@@ -62,8 +62,8 @@ class Setup:
                 metric = replace(metric, caveat=None)
         if metric.is_raced_by_fold and decision.support != UNBOUNDED:
             warn(
-                f"support is set aside: it bounds stakes, and {metric.title} is raced "
-                "on its value for each fold, without any."
+                f"support is set aside: {metric.title} has a value only for a whole "
+                "fold, and the limits of y put no limit on that."
             )
             decision = replace(decision, support=UNBOUNDED)
         if metric.score.kind != "point":
@@ -101,7 +101,7 @@ class Setup:
             for name in ("dependence", "support"):
                 if getattr(self.decision, name) != getattr(DecisionOptions(), name):
                     yield (
-                        f'{name} has no effect on the race under order="random", whose '
+                        f'{name} has no effect under order="random", whose '
                         "risk comes from the random draws alone. Leave it out."
                     )
         elif self.options.monitor is None:  # A monitor always heeds `dependence`.

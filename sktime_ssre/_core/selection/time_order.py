@@ -35,9 +35,9 @@ from sktime_ssre._core.selection.setup import Call, Setup
 #: An undecided pool with fewer independent steps than this is told of the other order.
 _FEW_STEPS = 20
 _FEW_STEPS_NOTE = (
-    "In time order a pool has one step per fold, however many series it holds, and so "
-    'few can rarely settle anything. order="random" races over every series and fold, '
-    "and finds the full backtest's winner."
+    "Pooled series give one step for each fold, and these are too few to drop a "
+    'candidate. order="random" samples the folds of every series, and finds the full '
+    "backtest's winner."
 )
 
 

@@ -280,8 +280,8 @@ class TableReader:
             spacing = staggered_spacing(placements)
         if spacing > 1:
             self.notes.append(
-                f"The series' times are staggered, so one step of each is {spacing} "
-                "steps of the joint calendar, on which the tested horizons are counted."
+                f"The series' times are staggered, so each has a row every {spacing} "
+                "rows of the joint calendar, on which the tested horizons are counted."
             )
         return (timing.target - timing.origin) // spacing
 

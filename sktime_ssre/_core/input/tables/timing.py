@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.common import Array, show
+from sktime_ssre._core.common import Array, show, warn
 from sktime_ssre._core.input.tables.account import TableAccount
 from sktime_ssre._core.input.tables.calendar import (
     calendar_of_folds,
@@ -23,11 +23,11 @@ from sktime_ssre._core.input.tables.roles import ColumnRoles
 
 _NO_CUTOFF = (
     "The table does not say when its forecasts were made. Name that column as "
-    "`cutoff`; or give `horizon`, a number of steps or its column. For one hold-out "
+    "`cutoff`; or give `horizon`, as a number or as its column. For one hold-out "
     'window over many series, steps="series" needs neither.'
 )
 _NO_GAP = (
-    "Each fold was taken to start one step after its cutoff. If the backtest had a "
+    "Each fold was taken to start right after its cutoff. If the backtest had a "
     "gap, pass it as `gap`."
 )
 _JOINED_ROUNDS = (
@@ -93,6 +93,7 @@ def read_timing(
     has_horizon = horizon is not None or roles.horizon is not None
     if gap is not None and (has_horizon or cutoffs is not None):
         account.mention_set_aside("`gap`, since the cutoffs or horizons include it")
+        warn("gap has no effect beside cutoffs or horizons, which include it.")
     notes = []
     if cutoffs is not None:
         times = match_time_type(cutoffs.labels, targets.labels, repr(roles.cutoff))
@@ -175,7 +176,7 @@ def _read_horizons(table: pd.DataFrame, name: Hashable) -> Array:
     """Return the checked horizons in a column, of shape `(n_rows,)`."""
     horizons = read_numbers(get_column(table, name, "horizon"))
     if not np.all((horizons >= 1) & (horizons % 1 == 0)):
-        raise ValueError(f"The column {name!r} must count steps ahead, from 1.")
+        raise ValueError(f"The column {name!r} must hold horizons, counted from 1.")
     return horizons.astype(int)
 
 

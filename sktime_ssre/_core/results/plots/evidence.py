@@ -25,10 +25,12 @@ def headline(candidates: pd.DataFrame, steps: pd.Index, decided: bool, ax: Axes)
     """Return the outcome as a title."""
     width = max(style.width_of(ax) // 2, 20)
     best = labels(candidates.index, width)[candidates["rank"].argmin()]
-    taken = f"{len(steps):,} {'cells' if steps.name == style.CELLS else 'steps'}"
-    if decided:
-        return f"Decided for {best} after {taken}"
-    return f"Undecided after {taken}; using {best}"
+    unit = {style.CELLS: "cells", style.SERIES: "series"}.get(steps.name, "steps")
+    outcome = f"{'Decided' if decided else 'Undecided'} after {len(steps):,} {unit}"
+    choice = f"{'for' if decided else 'using'} {best}"
+    # A long name gets a line of its own, so that the title does not wrap inside it.
+    separator = " " if len(outcome) + len(choice) < width else "\n"
+    return f"{outcome}{'' if decided else ';'}{separator}{choice}"
 
 
 def plot_e_values(

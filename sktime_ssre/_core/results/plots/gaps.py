@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 #: The colour, the marker and the legend's text for each status.
 _LOOKS = {
     "in set": (COLOURS[0], "o", "still in the set"),
-    "dropped": (COLOURS[1], "s", "ruled out"),
+    "dropped": (COLOURS[1], "s", "dropped"),
     "failed": (GREY, "x", "failed"),
 }
 
