@@ -131,7 +131,7 @@ def test_each_setting_in_the_registry_gives_sktimes_search(
 
 def test_the_docs_list_each_difference():
     page = (Path(__file__).parents[2] / "docs" / "sktime.md").read_text()
-    listed = page[page.index("## Differences from sktime") :]
+    listed = page[page.index("## Grid search") :]
     for words in (*DIFFERENCES, '`"raw_values"`', "`by_index=True`"):
         assert words in listed
 

@@ -26,11 +26,15 @@ def headline(candidates: pd.DataFrame, steps: pd.Index, decided: bool, ax: Axes)
     width = max(style.width_of(ax) // 2, 20)
     best = labels(candidates.index, width)[candidates["rank"].argmin()]
     unit = {style.CELLS: "cells", style.SERIES: "series"}.get(steps.name, "steps")
-    outcome = f"{'Decided' if decided else 'Undecided'} after {len(steps):,} {unit}"
-    choice = f"{'for' if decided else 'using'} {best}"
+    taken = f"{len(steps):,} {unit}"
     # A long name gets a line of its own, so that the title does not wrap inside it.
-    separator = " " if len(outcome) + len(choice) < width else "\n"
-    return f"{outcome}{'' if decided else ';'}{separator}{choice}"
+    is_long = len(best) > width // 2
+    if not decided:
+        separator = "\n" if is_long else " "
+        return f"Undecided after {taken}; using{separator}{best}"
+    if is_long:
+        return f"Decided after {taken} for\n{best}"
+    return f"Decided for {best} after {taken}"
 
 
 def plot_e_values(
