@@ -76,7 +76,6 @@ def replay():
             peer,
             f"{ours:.3f} s, {theirs:.1f} s",
             f"{theirs / ours:.0f} times faster",
-            "50",
         )
 
 
@@ -94,12 +93,10 @@ def refitting():
     # These times are close, so noise would decide between best times. Pairs cancel it.
     calls = selecting(pair, cv, "refit"), bare, evaluating(pair, cv, "refit")
     ours, *peers = np.transpose([timed(*calls) for _ in range(15)])
-    for name, peer, target in zip(
-        ["a bare loop", "`evaluate`"], peers, ["1.05", "1"], strict=True
-    ):
+    for name, peer in zip(["a bare loop", "`evaluate`"], peers, strict=True):
         times = f"{np.median(ours):.1f} s, {np.median(peer):.1f} s"
         ratio = f"{np.median(ours / peer):.2f} times the time"
-        row("Theta with ARIMA, refitted at 50 origins", name, times, ratio, target)
+        row("Theta with ARIMA, refitted at 50 origins", name, times, ratio)
 
 
 def comparing(steps, k=2, **options):
@@ -119,7 +116,6 @@ def arrays():
         "10^4 steps",
         f"{large:.2f} s, {small:.2f} s",
         f"{large / small:.1f} times the time",
-        "15",
     )
 
     short = comparing(1000, k=100)
@@ -131,7 +127,6 @@ def arrays():
         "1,000 steps",
         f"{large:.1f} s, {small:.2f} s",
         ratio,
-        "10; 500 MB",
     )
 
 
@@ -156,13 +151,12 @@ def streaming():
         "step 100",
         f"{late:.2f} ms, {early:.2f} ms",
         f"{late / early:.2f} times the time",
-        "1",
     )
 
 
 def main():
     only = arguments(__doc__, only="").only
-    heading("Work", "Against", "Times", "Ratio", "Target")
+    heading("Work", "Against", "Times", "Ratio")
     for part in (replay, refitting, arrays, streaming):
         if only in part.__name__:
             part()

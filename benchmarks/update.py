@@ -40,26 +40,25 @@ def panel(size, search):
     return updating(selector, y[index.get_level_values(1) < 10], y[10 : 10 + REPEATS])
 
 
-def compare(name, small, large, target):
+def compare(name, small, large):
     small, large = np.median([timed(small, large) for _ in range(REPEATS)], axis=0)
     row(
         name,
         f"{1e3 * small:.1f} ms",
         f"{1e3 * large:.1f} ms",
         f"{large / small:.2f}",
-        target,
     )
 
 
 def main():
     arguments(__doc__)
-    heading("One new row", "Small", "Large", "Ratio", "Target")
+    heading("One new row", "Small", "Large", "Ratio")
     for scoring, dated in [("mse", False), ("rmse", False), ("rmse", True)]:
         name = f"1,000 and 64,000 rows, {scoring.upper()}" + ", time stamps" * dated
-        compare(name, *(long_series(n, scoring, dated) for n in (1000, 64_000)), 2.5)
+        compare(name, *(long_series(n, scoring, dated) for n in (1000, 64_000)))
     for search in (False, True):
         name = "20 and 2,000 series" + ", grid search" * search
-        compare(name, *(panel(n, search) for n in (20, 2000)), 3)
+        compare(name, *(panel(n, search) for n in (20, 2000)))
 
 
 if __name__ == "__main__":

@@ -22,7 +22,8 @@ from sktime.split import CutoffSplitter, ExpandingWindowSplitter, SlidingWindowS
 from sktime.transformations.detrend import Deseasonalizer
 from sktime.transformations.difference import Differencer
 
-from sktime_ssre import SequentialForecastSelector
+from sktime_ssre import RecursiveScoreForecaster, SequentialForecastSelector
+from sktime_ssre._core.backtest.models import copy_for_fit
 from tests.support import Constant, constants, exogenous, monthly, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(converge|starting|Sta|update)")
@@ -148,3 +149,25 @@ def test_the_size_of_replayed_blocks_does_not_matter(monkeypatch, block):
     selector.fit(monthly(n=200))
     assert_allclose(selector.e_values_, expected.e_values_)
     assert selector.cv_results_["n_fits"].equals(expected.cv_results_["n_fits"])
+
+
+@pytest.mark.parametrize(
+    "forecaster",
+    [
+        NaiveForecaster(sp=4).set_config(warnings="off"),
+        ExponentialSmoothing(seasonal="add", sp=4, start_params=[0.1, 0.2]),
+        RecursiveScoreForecaster(2),
+        make_reduction(LinearRegression()),
+    ],
+    ids=lambda forecaster: type(forecaster).__name__,
+)
+def test_a_copy_for_a_fit_is_a_clone_that_shares_nothing(forecaster):
+    template = forecaster.clone()
+    duplicate, clone = copy_for_fit(template), template.clone()
+    assert type(duplicate) is type(clone) and repr(duplicate) == repr(clone)
+    assert vars(duplicate).keys() == vars(clone).keys()
+    assert duplicate.get_config() == clone.get_config()
+    assert duplicate.get_tags() == clone.get_tags()
+    for name, value in vars(duplicate).items():
+        if isinstance(value, list | dict | LinearRegression):
+            assert value is not vars(template)[name]

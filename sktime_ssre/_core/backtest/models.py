@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from contextlib import suppress
+from copy import deepcopy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -98,6 +99,28 @@ def sktime_name(estimator: object) -> str | None:
     """
     cls = type(estimator)
     return cls.__name__ if cls.__module__.startswith("sktime.") else None
+
+
+def copy_for_fit(forecaster: BaseForecaster) -> BaseForecaster:
+    """Return a clone of a forecaster that is itself an unused clone.
+
+    If it holds nothing but plain values, a copy of those is the same as a clone, and
+    takes a fraction of the time. Beside a cheap fit, that matters.
+    """
+    cls, attributes = type(forecaster), vars(forecaster)
+    if cls.clone is not BaseForecaster.clone or not _is_plain(attributes):
+        return forecaster.clone()
+    duplicate = object.__new__(cls)
+    vars(duplicate).update(deepcopy(attributes))
+    return duplicate
+
+
+def _is_plain(value: object) -> bool:
+    """Tell whether a value is None, a number, text, or a container of only those."""
+    if isinstance(value, list | tuple | dict):
+        items = value.values() if isinstance(value, dict) else value
+        return all(map(_is_plain, items))
+    return value is None or isinstance(value, (int, float, str))
 
 
 def has_tag(forecaster: BaseForecaster, tag: str) -> bool:

@@ -27,6 +27,7 @@ from sktime_ssre._core.backtest.horizons import check_filling, filled_horizons
 from sktime_ssre._core.backtest.models import (
     RefitPolicy,
     conditions_on_update,
+    copy_for_fit,
     needs_fh_in_fit,
     predict_as_array,
     updates_exactly,
@@ -438,7 +439,7 @@ class Runner(WorkLog):
         began = perf_counter()
         self.model = None  # If the fit fails, the old model must not be taken for it.
         self.n_fits += 1
-        self.model = self.forecaster.clone().fit(
+        self.model = copy_for_fit(self.forecaster).fit(
             y, X=X, fh=self.asked_horizons.tolist()
         )
         self.fit_time += perf_counter() - began

@@ -19,6 +19,7 @@ from sktime_ssre._core.backtest.locality import is_local
 from sktime_ssre._core.backtest.models import (
     RefitPolicy,
     conditions_on_update,
+    copy_for_fit,
     has_tag,
     needs_fh_in_fit,
     out_of_sample,
@@ -306,4 +307,4 @@ def _fit_clone(
     X: pd.DataFrame | None,
     fh: list[int] | None,
 ) -> BaseForecaster:
-    return forecaster.clone().fit(y, X=X, fh=fh)
+    return copy_for_fit(forecaster).fit(y, X=X, fh=fh)
