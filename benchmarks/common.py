@@ -29,16 +29,16 @@ def in_parallel(function, items):
     )
 
 
-def timed(*calls, repeats=1):
+def timed(*calls, repeats=1, clock=time.perf_counter):
     """Return each call's best time. The calls take turns, so noise hits them alike."""
     best = [float("inf")] * len(calls)
     for _ in range(repeats):
         for place, call in enumerate(calls):
-            start = time.perf_counter()
+            start = clock()
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 call()
-            best[place] = min(best[place], time.perf_counter() - start)
+            best[place] = min(best[place], clock() - start)
     return best
 
 

@@ -1,8 +1,10 @@
 """Random order beside what a user would run instead. Needs the `libraries` extra.
 
-Both sides run in one process.
+Both sides run in this one process, so their CPU time is compared.
 """
 
+import time
+from functools import partial
 from unittest.mock import patch
 
 import numpy as np
@@ -25,6 +27,7 @@ from benchmarks.common import arguments, heading, row, timed
 from sktime_ssre import SequentialForecastSelector, SequentialGridSearchCV
 from sktime_ssre._core.backtest.winner import Winner
 
+cpu_timed = partial(timed, clock=time.process_time)
 LAST_THREE_YEARS = ExpandingGreedySplitter(test_size=12, folds=3)
 MASE = MeanAbsoluteScaledError(sp=12)
 CANDIDATES = [
@@ -59,7 +62,7 @@ def full_backtest(y):
         freq=1,
     )
     tables = []
-    (seconds,) = timed(
+    (seconds,) = cpu_timed(
         lambda: tables.append(
             backtest.cross_validation(12, y.reset_index(), n_windows=3, step_size=12)
         )
@@ -91,9 +94,9 @@ def beside_statsforecast(name, collection, n_seeds):
     their_seconds, mase = full_backtest(y)
     # statsforecast's backtest fits no winner on all the data, so that is timed apart.
     with patch.object(Winner, "fit", lambda winner, *given: winner):
-        seconds = np.array(timed(*(lambda s=s: s.fit(y) for s in selectors)))
+        seconds = np.array(cpu_timed(*(lambda s=s: s.fit(y) for s in selectors)))
     winner = dict(CANDIDATES)[selectors[0].best_name_]
-    (final_fit,) = timed(lambda: winner.clone().fit(y))
+    (final_fit,) = cpu_timed(lambda: winner.clone().fit(y))
     ratios = their_seconds / seconds
     row(
         f"{name}, {len(y.index.unique(0)):,} series",
@@ -104,6 +107,8 @@ def beside_statsforecast(name, collection, n_seeds):
         f"{their_seconds / (seconds.mean() + final_fit):.1f}",
         f"{max(mase[s.best_name_] for s in selectors) / mase.min() - 1:.1%}",
     )
+    n_cells = np.mean([s.cv_results_["n_steps"] for s in selectors], axis=0)
+    print("Cells scored:", dict(zip(mase.index, n_cells.round().tolist(), strict=True)))
     print("Mean MASE:", mase.round(3).to_dict())
 
 
@@ -122,7 +127,7 @@ def beside_sktime():
     options = {"backend": None, "refit": False, "error_score": "raise"}
     theirs = ForecastingGridSearchCV(*search, **options)
     ours = SequentialGridSearchCV(*search, order="random", random_state=0, **options)
-    their_seconds, seconds = timed(lambda: theirs.fit(y), lambda: ours.fit(y))
+    their_seconds, seconds = cpu_timed(lambda: theirs.fit(y), lambda: ours.fit(y))
     heading("Grid", "sktime", "Random order", "Times faster", "Fits", "Same winner")
     row(
         "global LightGBM",

@@ -264,7 +264,7 @@ def test_nothing_stored_is_dropped_before_the_end():
     pd.testing.assert_frame_equal(result.interval(), whole.interval())
     text = " ".join(result.summary(diebold_mariano=True).split())
     assert "Diebold-Mariano statistic" in text and "not valid" not in text
-    assert "Looking again at a longer window spends it again" in text
+    assert "looking again at a longer window spends it again" in text
     assert pickle.loads(pickle.dumps(result)).summary() == result.summary()
     assert "p_value" not in whole.candidates
 

@@ -143,7 +143,7 @@ def test_a_name_never_shows_part_of_a_number():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_axis_says_which_of_a_steps_times_it_shows(kind):
-    for fh, expected in [(1, ""), ([1, 2], "first time that each step forecasts")]:
+    for fh, expected in [(1, ""), ([1, 2], "first target time of each fold")]:
         result = naive_selector().fit(monthly(), fh=fh).result_
         assert result.plot(kind).get_xlabel() == expected
 
@@ -152,7 +152,7 @@ def test_the_gaps_are_the_default_plot_of_a_final_test():
     _, y, f = noisy_forecasts(0, 80, (1.5, 0, 0.1))
     result = compare_forecasts(y, f, scoring="mae", final_test=True)
     ax, ranked = result.plot(), result.candidates.sort_values("rank")
-    assert legend(ax) == ["still in the set", "ruled out", "90% interval"]
+    assert legend(ax) == ["still in the set", "dropped", "90% interval"]
     assert [tick.get_text() for tick in ax.get_yticklabels()] == list(ranked.index)
     ends = [line[:, 0] for bars in ax.collections for line in bars.get_segments()]
     assert_allclose(ends, ranked[["gap_lower", "gap_upper"]])
@@ -164,4 +164,4 @@ def test_the_gaps_are_the_default_plot_of_a_final_test():
 def test_the_e_values_are_the_default_plot_after_an_early_drop():
     selector = naive_selector(final_test=True).fit(monthly(n=150))
     assert "boundary, 36" in legend(selector.plot())
-    assert legend(selector.result_.plot("gaps")) == ["still in the set", "ruled out"]
+    assert legend(selector.result_.plot("gaps")) == ["still in the set", "dropped"]

@@ -51,7 +51,8 @@ class SeriesBySeries:
 
     def forecast_more(self, runners: Sequence[Runner], workers: Workers) -> None:
         """Give each of some candidates its next block of forecasts, or its failure."""
-        jobs, cheap_jobs = [], []
+        jobs: list[tuple[Runner, int]] = []
+        cheap_jobs: list[tuple[Runner, int]] = []
         for runner in runners:
             # A closed form takes less time than sending its series to a worker would.
             is_cheap = routes.find(runner.forecaster, refits=True) is not None

@@ -23,8 +23,8 @@ from sktime_ssre._core.results.result import SelectionResult, checked_result
 from sktime_ssre._core.scores.resolve import Scoring
 
 _FEW_FOLDS = (
-    "Pooled series give one step for each cutoff, and these are too few to drop a "
-    'candidate. If the series are independent, steps="series" takes each as a step.'
+    "Pooled series give one step for each cutoff, and so few are rarely enough to "
+    'decide. If the series are independent, steps="series" takes each as a step.'
 )
 _SHORT_PAST = (
     "No evidence is gathered while any series has under 20 observations. Pass y_train."

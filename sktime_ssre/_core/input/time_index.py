@@ -158,7 +158,7 @@ def _likely_frequencies(
     """Return the frequencies to try on sorted dates, the preferred ones first."""
     if len(dates) < 2:
         return [None]  # pandas takes this for daily
-    inferred = pd.infer_freq(dates) if len(dates) > 2 else None
+    inferred = pd.DatetimeIndex(dates, freq="infer").freqstr if len(dates) > 2 else None
     if inferred is not None:
         # pandas gives ordinary quarters an unusual name, such as "QS-OCT".
         return ["QS", "QE", inferred] if inferred.startswith("Q") else [inferred]

@@ -15,7 +15,8 @@ from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.results.words import Ground, listed, percent
 
 ONE_LOOK = (
-    "this test has spent the risk. Looking again at a longer window spends it again."
+    "use this result once. The test has spent the risk, and looking again at a longer "
+    "window spends it again."
 )
 
 

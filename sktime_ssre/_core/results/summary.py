@@ -122,8 +122,15 @@ def _table(candidates: pd.DataFrame, standing: Standing) -> pd.DataFrame:
             table["relative"] = [f"{ratio:.3f}" for ratio in ranked["relative_score"]]
         table[gap_heading] = formatted("gap_to_best", 4)
         ends = zip(ranked["gap_lower"], ranked["gap_upper"], strict=True)
-        table[f"{percent(COVERAGE)} interval"] = [_interval(*pair) for pair in ends]
-        table["p-value"] = formatted("p_value", 2)
+        intervals = [_interval(*pair) for pair in ends]
+        if any(intervals):
+            table[f"{percent(COVERAGE)} interval"] = intervals
+        # A candidate that left early was judged by its e-value, and had no final test.
+        left_early = ranked.index.isin(candidates.index[standing.dropped_early])
+        if left_early.any():
+            table["e-value"] = formatted("e_value", 3)
+        if len(standing.racing) > 1 or not left_early.any():
+            table["p-value"] = list(np.where(left_early, "", formatted("p_value", 2)))
     if standing.shared_differences is not None:
         table["coverage"] = list(map(percent, ranked["coverage"]))
     return pd.DataFrame(table)

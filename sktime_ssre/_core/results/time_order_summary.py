@@ -39,9 +39,10 @@ def verdict(labelled: LabelledStanding) -> str:
         when += f", at {_time(labelled.last_times[standing.n_steps - 1])}"
     best = f"'{standing.names[standing.best]}'"
     if standing.options.tolerance:
+        share = percent(standing.options.tolerance)
         return (
-            f"Decided {when}: {best} is within tolerance. The evidence is that no "
-            f"rival beats all the others by {percent(standing.options.tolerance)}."
+            f"Decided {when}: {best} is within tolerance. A rival may be slightly "
+            f"better, but the evidence is that none leads by {share}."
         )
     return f"Decided {when}: {best} is the better forecast."
 
@@ -87,6 +88,9 @@ def grounds(labelled: LabelledStanding) -> Iterator[Ground]:
             yield "Benchmark", f"nobody is shown to beat '{benchmark}'."
     if standing.shared_differences is not None:
         yield "Coverage", _COVERAGE
+    if standing.final is not None and standing.dropped_early:
+        early = _listed(standing, standing.dropped_early)
+        yield "Early", f"{early} left before the final test, on the e-value alone."
     yield from risk.grounds(labelled)
     yield "Score", _score(labelled)
 

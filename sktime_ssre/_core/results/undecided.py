@@ -112,10 +112,10 @@ def _too_few_blocks(standing: Standing, found: Obstacle, pair: str) -> str:
     assert standing.final is not None
     of_pair = 0, found.rival, standing.leader
     times = counted(int(standing.final.n_times[of_pair]), "target time")
-    blocks = counted(int(standing.final.n_blocks[of_pair]), "block")
+    periods = counted(int(standing.final.n_blocks[of_pair]), "independent period")
     shared = (
-        f"{pair} share {times}. That makes {blocks}, since a block is at least as long "
-        "as the forecasts of one cutoff reach"
+        f"{pair} share {times}. Those count as only {periods}, since the forecasts of "
+        "one cutoff may share their luck"
     )
     if found.cause == "no test":
         return f"{shared}, and the test needs two. Add folds, or shorten the horizon."

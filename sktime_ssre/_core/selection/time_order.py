@@ -35,8 +35,8 @@ from sktime_ssre._core.selection.setup import Call, Setup
 #: An undecided pool with fewer independent steps than this is told of the other order.
 _FEW_STEPS = 20
 _FEW_STEPS_NOTE = (
-    "Pooled series give one step for each fold, and these are too few to drop a "
-    'candidate. order="random" samples the folds of every series, and finds the full '
+    "Pooled series give one step for each fold, and so few are rarely enough to "
+    'decide. order="random" samples the folds of every series, and finds the full '
     "backtest's winner."
 )
 

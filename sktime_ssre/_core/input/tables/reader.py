@@ -229,8 +229,8 @@ class TableReader:
         if n_series > 1 and np.isnan(scales).all():
             raise ValueError(
                 f"{self.metric.name} scales each series by its past. Pass that as "
-                "y_train, a table like this one with the observations before the first "
-                "cutoff."
+                "y_train, a table like this one with the observations up to and "
+                "including the first cutoff. Later ones may stay in it."
             )
         is_usable = scales > 0
         if n_series > 1 and not is_usable.all():

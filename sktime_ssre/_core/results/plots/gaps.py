@@ -55,7 +55,7 @@ def plot_gaps(
     indent = name_rows(ax, shown.index)
     if len(ranked) > len(shown):
         ax.set_ylabel(f"the best {len(shown)} of {len(ranked)}")
-    label = f"gap to the top row in the mean of {score_name}"
+    label = f"mean {score_name}, less the top row's"
     ax.set_xlabel(fill(label, max(style.width_of(ax) * 2 // 3 - indent, 24)))
     return style.finish(ax, headline(ranked, steps, decided, ax), legend, indent=indent)
 

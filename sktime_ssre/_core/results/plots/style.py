@@ -23,7 +23,7 @@ GREY = "#9A9A9A"
 #: The names of indexes that count something other than time.
 CELLS, SERIES = "cells drawn", "series"
 #: The name of times that are only the first of a step's several.
-FIRST_TARGET = "first time that each step forecasts"
+FIRST_TARGET = "first target time of each fold"
 #: The direction in which the left, bottom, right and top edge shrink a box.
 _INWARD = np.array([1, 1, -1, -1])
 
