@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -282,7 +283,7 @@ def test_many_candidates_are_tested_in_batches(monkeypatch):
     [
         (
             lambda: compare_forecasts([0] * 23, {"a": 0, "b": 9}, horizon=12, **FINAL),
-            "makes 1 block.*Add folds, or shorten the horizon",
+            "only 1 independent period.*Add folds, or shorten the horizon",
         ),
         (
             lambda: compare_forecasts([np.nan] * 9, {"a": 0, "b": 9}, **FINAL),
@@ -314,14 +315,14 @@ def test_many_candidates_are_tested_in_batches(monkeypatch):
 def test_a_window_without_a_test_is_undecided_and_says_why(make, cause):
     result = make()
     assert not result.decided and result.confidence_set == ["a", "b"]
-    assert pd.Series([words(result)]).str.contains(cause).all()
+    assert re.search(cause, words(result))
     assert "final_test=True" not in words(result)
 
 
 def test_what_cannot_have_a_final_test_says_why():
     with pytest.raises(ValueError, match="each look would spend the risk again"):
         SequentialComparison(["a", "b"], final_test=True)
-    with pytest.raises(ValueError, match="has no stakes"):
+    with pytest.raises(ValueError, match="how large each loss could have been"):
         compare_scores(D, evidence="rank_average", final_test=True)
     with pytest.raises(ValueError, match="final_test has no place"):
         planning.plan_stopping(effect=0.5, n_steps=9, final_test=True)

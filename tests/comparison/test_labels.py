@@ -183,7 +183,7 @@ def test_several_series_are_sent_to_the_long_table():
 @pytest.mark.parametrize("step", [2, 3])
 def test_integer_times_at_a_step_are_not_padded(step):
     y = monthly().set_axis(pd.RangeIndex(0, 72 * step, step))
-    with pytest.raises(ValueError, match=r"a step of 1.*reset_index"):
+    with pytest.raises(ValueError, match=r"a spacing of 1.*reset_index"):
         naive_selector().fit(y)
     assert naive_selector().fit(y.reset_index(drop=True)).best_name_ == "season"
 

@@ -49,7 +49,7 @@ def test_a_gapped_horizon_is_not_filled_without_need(strategy):
 @pytest.mark.parametrize("strategy", ["multioutput", "dirrec"])
 def test_filling_that_would_change_the_model_is_refused(strategy):
     found = beside_mean(Deseasonalizer(4) * forest(strategy))
-    with pytest.raises(CandidateError, match="every step from 1 to 3"):
+    with pytest.raises(CandidateError, match="every horizon from 1 to 3"):
         found.fit(Y, fh=[3])
     assert len(found.fit(Y, fh=[1, 2, 3]).predict()) == 3
 
