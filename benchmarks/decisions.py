@@ -36,8 +36,8 @@ CANDIDATES = [
     ("regression", make_reduction(Ridge(), window_length=12)),
 ]
 YEAR, METRIC = np.arange(1, 13), resolve("absolute_error")
-#: The longest horizon and the step.
-DESIGNS = {"1": (1, 1), "1 to 12": (12, 1), "1 to 12, step 12": (12, 12)}
+#: The longest horizon, and the rows between cutoffs.
+DESIGNS = {"1": (1, 1), "1 to 12": (12, 1), "1 to 12, cutoffs 12 apart": (12, 12)}
 RACES = {
     "calibrated": DecisionOptions("calibrated"),
     "guarded": DecisionOptions("guarded"),

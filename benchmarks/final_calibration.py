@@ -127,8 +127,8 @@ INDEPENDENT = {
     },
     "10 tied candidates, a given one": many(10),
     "10 tied candidates, any, `simultaneous=True`": many(10, simultaneous=True),
-    "horizons 1 to 12, white noise, step 1": multi_step(0, 1),
-    "horizons 1 to 12, white noise, step 12": multi_step(0, 12),
+    "horizons 1 to 12, white noise, cutoffs 1 apart": multi_step(0, 1),
+    "horizons 1 to 12, white noise, cutoffs 12 apart": multi_step(0, 12),
     "pool of 20, no shared shock": multi_step(0, 1, 20, 0.0, YEAR[:1]),
     "pool of 20, half of each shock shared": multi_step(0, 1, 20, 0.5, YEAR[:1]),
     "pool of 20, all of each shock shared": multi_step(0, 1, 20, 1.0, YEAR[:1]),
@@ -139,12 +139,12 @@ DEPENDENT = {
         for name, case in calibration.OUTSIDE.items()
     },
     **{
-        f"horizons 1 to 12, {series}, step {stride}": multi_step(rho, stride)
+        f"horizons 1 to 12, {series}, cutoffs {stride} apart": multi_step(rho, stride)
         for series, rho in [("AR(1) at 0.8", 0.8), ("random walk", 1)]
         for stride in (1, 12)
     },
-    "pool of 20 random walks, half shared, horizons 1 to 12, step 12": multi_step(
-        1, 12, 20, 0.5
+    "pool of 20 random walks, half shared, horizons 1 to 12, cutoffs 12 apart": (
+        multi_step(1, 12, 20, 0.5)
     ),
 }
 

@@ -61,7 +61,7 @@ class Tie(NamedTuple):
 
 
 TIES = {
-    f"{score} error, {series}, step {step}": Tie(rho, step, f"{score}_error")
+    f"{score} error, {series}, cutoffs {step} apart": Tie(rho, step, f"{score}_error")
     for score in ("absolute", "squared")
     for series, rho in [("white noise", 0), ("AR(1) at 0.8", 0.8), ("random walk", 1)]
     for step in (1, 12)

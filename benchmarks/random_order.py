@@ -149,7 +149,7 @@ def halving(scores, sizes, rng, factor=3):
 
 def other_races(draws, seeds):
     scores, totals = draws.values, draws.values.sum(axis=0)
-    heading("Race", "Times fewer fits", "Same winner", "Above the best", "At worst")
+    heading("Search", "Times fewer fits", "Same winner", "Above the best", "At worst")
     for name, race in {
         "random order": this_race,
         "random order, `tolerance=0.01`": lambda *given: this_race(*given, 0.01),

@@ -47,7 +47,7 @@ def beside_peers(n_series):
         lambda: evaluate(table.drop(columns="cutoff"), [mae]),
     )
     assert found["ours"] == found["loop"]
-    heading("Route", "Time", "Against `by=`")
+    heading("Call", "Time", "Against `by=`")
     for name, own in [
         ('`compare_backtests(by="unique_id")`', ours),
         ("a loop over `compare_forecasts`", looped),
