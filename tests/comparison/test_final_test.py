@@ -319,6 +319,14 @@ def test_a_window_without_a_test_is_undecided_and_says_why(make, cause):
     assert "final_test=True" not in words(result)
 
 
+@pytest.mark.parametrize("final_test", [False, True])
+def test_min_steps_may_exceed_any_machine_integer(final_test):
+    result = compare_forecasts(
+        [0] * 30, {"a": 0, "b": 9}, min_steps=10**30, final_test=final_test
+    )
+    assert not result.decided and "min_steps has not been reached" in words(result)
+
+
 def test_what_cannot_have_a_final_test_says_why():
     with pytest.raises(ValueError, match="each look would spend the risk again"):
         SequentialComparison(["a", "b"], final_test=True)

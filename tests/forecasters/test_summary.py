@@ -41,7 +41,7 @@ def test_the_horizons_tested_are_named_and_a_longer_fh_is_warned_of():
     selector = naive_selector(cv=ExpandingWindowSplitter([1, 2, 3], 40))
     with pytest.warns(UserWarning, match="reaches horizon 12.*only to horizon 3"):
         text = words(selector.fit(Y, fh=[1, 12]).result_)
-    assert "horizons 1 to 3" in text and "reaches 12" in text
+    assert "horizons 1 to 3" in text and "reaches horizon 12" in text
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         selector.fit(Y, fh=3)

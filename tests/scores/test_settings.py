@@ -177,6 +177,13 @@ def test_multilevel_is_honoured_in_time_order_and_refused_in_random_order(make):
         search(shops(), metric, "random")
 
 
+@in_both_orders
+def test_owa_refuses_to_take_several_series_as_one(order):
+    metric = skt.OverallWeightedAverage(multilevel="uniform_average_time")
+    with pytest.raises(ValueError, match=r"forecaster of its own.*out multilevel"):
+        search(shops(), metric, order)
+
+
 def test_series_that_a_metric_pools_share_one_scale():
     pooled = skt.MeanAbsoluteScaledError(multilevel="uniform_average_time")
     assert_allclose(search(shops(), pooled).scores_, search(shops(), "mae").scores_)

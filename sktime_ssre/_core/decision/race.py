@@ -226,8 +226,8 @@ class Race:
         array of bool, of the shape of `is_refuted`
         """
         is_racing = self.is_racing[groups, :, None]
-        fewest_steps = np.maximum(self.options.fewest_steps, self.wait.n_steps[groups])
-        is_due = n_steps >= fewest_steps[:, None]
+        has_waited = n_steps >= self.wait.n_steps[groups, None]
+        is_due = has_waited & (n_steps >= self.options.fewest_steps)
         at_boundary = is_refuted & is_racing & is_due[:, None]
         if not at_boundary.any():
             return at_boundary

@@ -56,6 +56,8 @@ class Metric:
     set_aside: tuple[str, ...] = ()
     #: Whether it scores the joint distribution of the variables, which no score does.
     is_joint: bool = False
+    #: Whether it fits a forecaster of its own, which needs the rows of one series.
+    fits_a_forecaster: bool = False
     #: Whether its mean over single rows is known to be another metric, as for the WAPE.
     needs_several_rows: bool = False
     #: The name of a user's function, since `name` may be that of sktime's wrapper.
@@ -155,6 +157,15 @@ class Metric:
         if self.pools_series:
             return np.broadcast_to(scales.mean(axis=0), scales.shape)
         return scales
+
+    def check_pooling(self, n_series: int) -> None:
+        """Refuse to take several series as one, if the metric has no value on them."""
+        if self.pools_series and self.fits_a_forecaster and n_series > 1:
+            raise ValueError(
+                f'{self.title} has multilevel="uniform_average_time", so it would take '
+                "all series as one. But it fits a forecaster of its own, which needs "
+                "one series at a time. Leave out multilevel."
+            )
 
     def scales(self, train: Array) -> Array:
         """Return the scale of each column of `train`, or NaN if it has too few data."""

@@ -253,6 +253,7 @@ def _from_table(
         pools_series=settings.pools_series(params) and not is_row_mean,
         exponent=entry.exponent,
         is_joint=bool(params.get("multivariate")),
+        fits_a_forecaster=key in settings.FITS_A_FORECASTER,
     )
 
 

@@ -84,6 +84,9 @@ IGNORES_EPS = (
     "mediansquaredpercentageerror",
 )
 
+#: The metrics that fit a forecaster of their own to the training rows.
+FITS_A_FORECASTER = ("overallweightedaverage",)
+
 
 def check_settings(
     key: str, name: str, params: Params, definition: Callable[..., object]

@@ -60,6 +60,7 @@ class CellScores:
         self.horizons = self.cells.folds[0].horizons
         n_variables = len(self.cells.series[0].variables)
         check_fold_size(setup, n_values=len(self.horizons) * n_variables)
+        metric.check_pooling(n_series=len(self.keys))
         takes_series_together = metric.pools_series and len(self.keys) > 1
         if takes_series_together and metric.reported_metric is not None:
             raise ValueError(

@@ -65,6 +65,7 @@ class TimeOrderSelection(Selection):
         n_columns = len(data.variables)
         if call.setup.metric.pools_series:
             n_columns = data.values.shape[1]
+        call.setup.metric.check_pooling(n_series=n_columns // len(data.variables))
         fold_race.check_fold_size(call.setup, len(selection.folds.horizons) * n_columns)
         if call.setup.decision.omega == "auto":
             selection._tune_omega(workers)
