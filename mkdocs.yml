@@ -5,6 +5,7 @@ theme:
   name: material
   font: false
   features: [content.code.copy, navigation.sections]
+extra_css: [style.css]
 nav:
   - Overview: index.md
   - Tutorial: tutorial.md

@@ -7,13 +7,12 @@ import tempfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import numpy as np
 from sktime.datasets import load_airline
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.split import ExpandingWindowSplitter
 from statsmodels.datasets import co2
 
-from sktime_ssre import SequentialGridSearchCV, planning
+from sktime_ssre import SequentialGridSearchCV
 
 DOCS = Path(__file__).resolve().parent
 
@@ -23,9 +22,9 @@ def example(name, variable="selector"):
     return runpy.run_path(str(DOCS.parent / "examples" / f"{name}.py"))[variable]
 
 
-def tutorial():
-    """Run the tutorial's code, and write each plot where the page shows it."""
-    page, names = (DOCS / "tutorial.md").read_text(encoding="utf-8"), {}
+def draw_page(name):
+    """Run a page's code, and write each plot where the page shows it."""
+    page, names = (DOCS / f"{name}.md").read_text(encoding="utf-8"), {}
     parts = re.findall(r"```python\n(.*?)```|\(images/(\w+)\.png\)", page, re.DOTALL)
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         for code, image in parts:
@@ -40,7 +39,8 @@ def save(ax, name):
     ax.figure.savefig(DOCS / "images" / f"{name}.png", dpi=110)
 
 
-tutorial()
+draw_page("tutorial")
+draw_page("paper")
 
 selector = example("quickstart")
 save(selector.plot(), "e_values")
@@ -56,6 +56,3 @@ search = SequentialGridSearchCV(
     NaiveForecaster(), cv, grid, scoring="mae", backend=None
 )
 save(search.fit(y).result_.plot("race"), "race")
-
-differences = np.random.default_rng(0).normal(0.3, 1, size=200)
-save(planning.compare_omegas(differences).plot(), "omegas")

@@ -55,8 +55,9 @@ def plot_gaps(
     indent = name_rows(ax, shown.index)
     if len(ranked) > len(shown):
         ax.set_ylabel(f"the best {len(shown)} of {len(ranked)}")
-    label = f"mean {score_name}, less the top row's"
-    ax.set_xlabel(fill(label, max(style.width_of(ax) * 2 // 3 - indent, 24)))
+    label_width = max(style.width_of(ax) * 2 // 3 - indent, 24)
+    units = fill(f"in mean {score_name}", label_width)
+    ax.set_xlabel(f"gap to the top row\n{units}")
     return style.finish(ax, headline(ranked, steps, decided, ax), legend, indent=indent)
 
 
