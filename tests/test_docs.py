@@ -43,7 +43,13 @@ def test_example(path, capsys):
         assert words in printed
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def every_page():
+    for page in PAGES:
+        marks = pytest.mark.slow if page.stem == "tutorial" else ()
+        yield pytest.param(page, id=page.stem, marks=marks)
+
+
+@pytest.mark.parametrize("page", list(every_page()))
 def test_page(page, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}

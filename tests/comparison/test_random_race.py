@@ -93,6 +93,7 @@ def population(rng, n=400):
     return sizes[:, None] * rng.gamma(4, size=(n, 2)), sizes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simultaneous", [False, True])
 def test_a_candidate_that_ties_exactly_is_rarely_dropped(simultaneous):
     rng = np.random.default_rng(0)

@@ -14,11 +14,15 @@ ESTIMATORS = [
     RecursiveScoreForecaster,
     SequentialGridSearchCV,
 ]
-#: The checks that try every kind of index with every kind of horizon.
+#: The checks that try every kind of horizon with every kind of index or request.
 EXHAUSTIVE = {
+    "test_predict_interval",
+    "test_predict_quantiles",
     "test_predict_time_index",
     "test_predict_time_index_in_sample_full",
+    "test_predict_time_index_with_X",
     "test_update_predict_predicted_index",
+    "test_update_predict_single",
 }
 
 

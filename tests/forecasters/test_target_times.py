@@ -135,6 +135,7 @@ def test_the_state_between_folds_does_not_grow():
     assert [race.open_times.stakes.shape for race in races] == [(6, 11)] * 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [1, 4])
 def test_a_plan_from_a_pilot_agrees_with_fresh_series(step):
     def run(seed, n, **options):

@@ -49,6 +49,7 @@ def state_space_search(**options):
     ).fit(monthly(0, 240), fh=1)
 
 
+@pytest.mark.slow
 def test_state_space_models_survive_joblibs_read_only_arrays():
     found = state_space_search(backend_params={"n_jobs": 2})
     assert found.best_forecaster_._fitted_forecaster.filtered_state_cov.nbytes > 1e6

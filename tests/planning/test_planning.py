@@ -64,6 +64,7 @@ def test_a_plan_from_an_effect_agrees_with_simulation():
     assert plan.quantile(0.5) == pytest.approx(np.median(runs), rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_plan_from_a_pilot_agrees_with_fresh_data():
     def run(seed, n, **options):
         _, y, _ = noisy_forecasts(seed, n)
