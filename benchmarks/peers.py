@@ -140,12 +140,13 @@ def beside_sktime():
 
 
 def main():
-    given = arguments(__doc__, seeds=3, only="")
+    given = arguments(__doc__, only="")
     ratios = "Times faster", "With the winner's fit"
     heading("Data", "statsforecast", "Random order", *ratios, "Above the best")
-    for name, collection in {"Tourism": Tourism, "M3": M3}.items():
+    # The saving varies much between seeds, but a search of M3 takes minutes.
+    for name, collection, n_seeds in [("Tourism", Tourism, 10), ("M3", M3, 3)]:
         if given.only in name:
-            beside_statsforecast(name, collection, given.seeds)
+            beside_statsforecast(name, collection, n_seeds)
     if given.only in "lightgbm":
         beside_sktime()
 
