@@ -1,6 +1,5 @@
 """Loading the cases, and comparing their numbers."""
 
-import io
 import json
 import os
 import pickle
@@ -18,10 +17,11 @@ from tests.storage.cases import cubed, versions
 
 ROOT = Path(__file__).parents[2]
 SAVED = ROOT / "tests" / "saved"
-#: For each format: the commit that released it, and the module that saves its cases.
+#: For each released format, the module that saves its cases.
 RELEASES = {
-    1: ("8eebaf2", "tests.storage.cases"),
-    2: ("2a0a292", "tests.storage.cases_v2"),
+    1: "tests.storage.cases",
+    2: "tests.storage.cases_v2",
+    3: "tests.storage.cases_v3",
 }
 #: Cases whose models an optimiser fits. Where it stops depends on the processor, so
 #: their recorded numbers hold less closely than the released code's on this machine.
@@ -37,13 +37,9 @@ def precision(name):
 
 def rebuilt_archive(version, folder, names=()):
     """Return an archive that a release's code writes with today's libraries."""
-    commit, module = RELEASES[version]
-    code = subprocess.check_output(
-        ["git", "archive", "--format=zip", commit, "sktime_ssre"], cwd=ROOT
-    )
-    ZipFile(io.BytesIO(code)).extractall(folder)
+    ZipFile(SAVED / f"v{version}_code.zip").extractall(folder)
     subprocess.run(
-        [sys.executable, "-m", module, "cases.zip", *names],
+        [sys.executable, "-m", RELEASES[version], "cases.zip", *names],
         cwd=folder,
         env={**os.environ, "PYTHONPATH": os.pathsep.join([str(folder), str(ROOT)])},
         check=True,

@@ -8,7 +8,9 @@ import json
 import sys
 
 import sktime_ssre
-from tests.storage.cases_v2 import CASES
+from tests.storage import cases_v2, cases_v3
+
+CASES = cases_v2.CASES | cases_v3.CASES
 
 
 def signatures():

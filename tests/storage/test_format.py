@@ -19,10 +19,8 @@ from sktime.forecasting.naive import NaiveForecaster
 
 import sktime_ssre as ssre
 from sktime_ssre._core.storage import versions
-from tests.storage import cases
+from tests.storage import cases, cases_v2, cases_v3
 from tests.storage.cases import CASES, Y
-from tests.storage.cases_v2 import CASES as RELEASED_CASES
-from tests.storage.cases_v2 import from_table
 from tests.storage.support import assert_same, load
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -38,13 +36,7 @@ OPENERS = {
     "sktime_ssre._core.storage.versions.check_version",
 }
 DOCUMENTED = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "format.md").read_text()))
-FINAL = {"final_test": True, "scoring": "mae"}
-ALL_CASES = RELEASED_CASES | {
-    "final_selector": cases.Estimator(cases.selector(monitor=50, **FINAL)),
-    "final_panel": cases.Estimator(cases.selector(**FINAL), cases.PANEL),
-    "final_table": from_table((1, 2), gaps=True, **FINAL),
-    "final_groups": from_table((1, 2), by="series", **FINAL),
-}
+ALL_CASES = cases_v2.CASES | cases_v3.CASES
 
 
 def names_in(pickled):

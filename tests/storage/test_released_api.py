@@ -16,12 +16,18 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 
 SURFACES = {
     version: json.loads((SAVED / f"v{version}_surface.json").read_text())
-    for version in (1, 2)
+    for version in (1, 2, 3)
 }
 #: The defaults that have changed. Each earlier one can still be passed.
 CORRECTED_DEFAULTS = {"evidence": "'guarded'", "min_steps": "None", "kind": "None"}
-#: What commit 2a0a292 printed for each of its examples.
-PRINTED = json.loads((SAVED / "v2_printed.json").read_text())
+#: What each release printed for the examples that were new or changed in it.
+PRINTED = {
+    (version, example): numbers
+    for version in (2, 3)
+    for example, numbers in json.loads(
+        (SAVED / f"v{version}_printed.json").read_text()
+    ).items()
+}
 
 
 @pytest.mark.parametrize("version", SURFACES)
@@ -55,11 +61,11 @@ def test_released_attributes_keep_their_types_and_columns(version, case):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("example", PRINTED)
-def test_a_released_example_prints_its_numbers(example):
-    printed = as_floats(numbers_printed_by(SAVED / "v2_examples.zip", example))
+@pytest.mark.parametrize(("version", "example"), PRINTED)
+def test_a_released_example_prints_its_numbers(version, example):
+    printed = as_floats(numbers_printed_by(SAVED / f"v{version}_examples.zip", example))
     # A summary may be worded and arranged anew, but must keep each of its numbers.
-    for number in as_floats(PRINTED[example].split()):
+    for number in as_floats(PRINTED[version, example].split()):
         closest = min(printed, key=lambda other: abs(other - number))
         # Some examples fit by an optimiser, whose last digits depend on the processor.
         assert closest == pytest.approx(number, rel=2e-3)

@@ -1,4 +1,4 @@
-"""What users saved with commit 8eebaf2, in format 1, opens today.
+"""What users saved with release 0.1.0, in format 1, opens today.
 
 The files in tests/saved are never written again.
 """
@@ -16,7 +16,6 @@ from tests.storage import cases
 from tests.storage.cases import CASES
 from tests.storage.support import (
     OPTIMISED,
-    ROOT,
     SAVED,
     assert_same,
     every_way,
@@ -28,8 +27,6 @@ from tests.storage.support import (
 from tests.support import noisy_forecasts
 
 pytestmark = pytest.mark.filterwarnings("ignore")
-
-needs_history = pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs git")
 
 
 def from_the_start(name):
@@ -67,7 +64,6 @@ def test_the_earlier_default_gives_the_released_numbers_from_the_start(name, arc
 
 
 @pytest.mark.slow
-@needs_history
 def test_the_released_code_gives_the_same_numbers_on_this_machine(tmp_path):
     fresh = rebuilt_archive(1, tmp_path, ["panel", *OPTIMISED])
     assert b"sktime_ssre._comparison.race" in fresh.read("panel.pickle")

@@ -1,0 +1,76 @@
+"""What users saved with releases 0.2.0 and 0.3.0, in formats 2 and 3, opens today.
+
+The files in tests/saved are never written again.
+"""
+
+import json
+from functools import cache
+from zipfile import ZipFile
+
+import pytest
+
+from tests.storage import cases, cases_v2, cases_v3
+from tests.storage.support import (
+    SAVED,
+    assert_same,
+    every_way,
+    load,
+    precision,
+    rebuilt_archive,
+    released_archive,
+)
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+CASES = {2: cases_v2.CASES, 3: cases_v3.CASES}
+
+
+@pytest.fixture(scope="module")
+def archive_of(tmp_path_factory):
+    @cache
+    def archive(version):
+        return released_archive(version, tmp_path_factory.mktemp(f"v{version}"))
+
+    return archive
+
+
+@pytest.mark.parametrize(
+    ("version", "name", "way"),
+    [
+        pytest.param(version, *case.values, marks=case.marks)
+        for version in CASES
+        for case in every_way(CASES[version])
+    ],
+)
+def test_a_saved_object_goes_on_to_its_recorded_numbers(
+    version, name, way, archive_of, tmp_path
+):
+    source = archive_of(version)
+    if way == "json":
+        source = ZipFile(SAVED / f"v{version}.zip")
+    case = CASES[version][name]
+    expected = json.loads(source.read(f"{name}.numbers"))
+    loaded = load(source.read(f"{name}.{way}"), way, name, tmp_path)
+    saved_again = load(cases.dump(loaded, way), way, name, tmp_path)
+    assert_same(case.go_on(loaded), expected, precision(name))
+    assert_same(case.go_on(saved_again), expected, precision(name))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("version", "name"),
+    [*((2, name) for name in CASES[2]), *((3, name) for name in cases_v3.NEW_CASES)],
+)
+def test_a_released_call_gives_the_released_numbers_from_the_start(
+    version, name, archive_of
+):
+    expected = json.loads(archive_of(version).read(f"{name}.numbers"))
+    case = CASES[version][name]
+    assert_same(case.go_on(case.make()), expected, precision(name))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("version", CASES)
+def test_the_code_that_is_kept_writes_its_own_format(version, tmp_path):
+    fresh = rebuilt_archive(version, tmp_path, ["stream_squared"])
+    assert json.loads(fresh.read("stream_squared.json"))["format_version"] == version
