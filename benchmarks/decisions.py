@@ -19,9 +19,9 @@ from sktime_ssre._core.backtest.models import ForecastRequest, RefitPolicy
 from sktime_ssre._core.backtest.runner import Runner
 from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.task import BacktestTask
-from sktime_ssre._core.decision.comparison import Comparison
-from sktime_ssre._core.decision.options import DecisionOptions
-from sktime_ssre._core.decision.schedule import Schedule
+from sktime_ssre._core.decision.options.groups import DecisionOptions
+from sktime_ssre._core.decision.series.comparison import Comparison
+from sktime_ssre._core.decision.steps.schedule import Schedule
 from sktime_ssre._core.evidence.diebold_mariano import diebold_mariano
 from sktime_ssre._core.scores.resolve import resolve
 

@@ -12,9 +12,9 @@ from benchmarks import calibration
 from benchmarks.calibration import HISTORY, SIZE
 from benchmarks.common import arguments, heading, in_parallel, row
 from sktime_ssre import compare_backtests
-from sktime_ssre._core.decision.comparison import Comparison
-from sktime_ssre._core.decision.options import DecisionOptions
-from sktime_ssre._core.decision.schedule import Schedule
+from sktime_ssre._core.decision.options.groups import DecisionOptions
+from sktime_ssre._core.decision.series.comparison import Comparison
+from sktime_ssre._core.decision.steps.schedule import Schedule
 from sktime_ssre._core.input.alignment import AlignedSeries
 from sktime_ssre._core.input.forecasts import aligned_forecast
 from sktime_ssre._core.scores.resolve import resolve

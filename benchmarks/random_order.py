@@ -17,9 +17,9 @@ from benchmarks.common import (
     timed,
 )
 from sktime_ssre import SequentialGridSearchCV
-from sktime_ssre._core.decision.options import DecisionOptions
-from sktime_ssre._core.decision.random_race import RandomRace
-from sktime_ssre._core.decision.steps import Steps
+from sktime_ssre._core.decision.options.groups import DecisionOptions
+from sktime_ssre._core.decision.sampling.cell_race import RandomRace
+from sktime_ssre._core.decision.steps.chunks import Steps
 from sktime_ssre._core.evidence.random_order import draw_order
 
 SMOOTHER = ExponentialSmoothing(

@@ -8,7 +8,7 @@ import pytest
 
 import sktime_ssre
 from sktime_ssre import planning
-from sktime_ssre._core.decision.options import DecisionOptions
+from sktime_ssre._core.decision.options.groups import DecisionOptions
 
 #: These come from the package, and are not built by hand.
 RESULTS = {"SelectionResult", "GroupedResult", "CandidateError"}

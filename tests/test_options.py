@@ -8,7 +8,7 @@ import pytest
 from sktime.forecasting.naive import NaiveForecaster
 
 import sktime_ssre as ssre
-from sktime_ssre._core.decision.options import (
+from sktime_ssre._core.decision.options.groups import (
     DecisionOptions,
     SelectorOptions,
     WorkerOptions,

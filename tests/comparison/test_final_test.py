@@ -273,7 +273,7 @@ def test_nothing_stored_is_dropped_before_the_end():
 def test_many_candidates_are_tested_in_batches(monkeypatch):
     _, y, f = noisy_forecasts(0, 40, np.linspace(0, 1, 6))
     expected = compare_forecasts(y, f, **FINAL).candidates
-    monkeypatch.setattr("sktime_ssre._core.decision.series_window._BATCH_SIZE", 280)
+    monkeypatch.setattr("sktime_ssre._core.decision.series.window._BATCH_SIZE", 280)
     pd.testing.assert_frame_equal(compare_forecasts(y, f, **FINAL).candidates, expected)
 
 

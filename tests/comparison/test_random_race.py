@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from sktime_ssre._core.decision.options import DecisionOptions
-from sktime_ssre._core.decision.random_race import RandomRace
-from sktime_ssre._core.decision.steps import Steps
+from sktime_ssre._core.decision.options.groups import DecisionOptions
+from sktime_ssre._core.decision.sampling.cell_race import RandomRace
+from sktime_ssre._core.decision.steps.chunks import Steps
 from sktime_ssre._core.evidence.interval import random_order_interval
 from sktime_ssre._core.evidence.random_order import cell_sizes, draw_order
 from tests.support import RATES, WEIGHTS, seeds

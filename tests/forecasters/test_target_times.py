@@ -12,7 +12,7 @@ from sktime.forecasting.naive import NaiveForecaster
 from sktime.split import CutoffSplitter, ExpandingWindowSplitter
 
 from sktime_ssre import SequentialForecastSelector, planning
-from sktime_ssre._core.decision import comparison
+from sktime_ssre._core.decision.series import comparison
 from tests.support import loop_guarded, make_panel, monthly, seeds
 
 YEAR = list(range(1, 13))

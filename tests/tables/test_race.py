@@ -19,7 +19,8 @@ from sktime_ssre import (
     compare_forecasts,
     planning,
 )
-from sktime_ssre._core.decision import table_bets, table_sums
+from sktime_ssre._core.decision.table import bets as table_bets
+from sktime_ssre._core.decision.table import sums as table_sums
 from tests.storage.test_format import DOCUMENTED, OPENERS, PUBLIC, keys_in, names_in
 from tests.support import loop_guarded, noisy_forecasts, seeds
 from tests.tables.support import METHODS, assert_alike, backtest, long, stamped, words

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from sktime_ssre._core.common import Array, UserData, check_choice, check_count, warn
-from sktime_ssre._core.decision.descriptions import described
-from sktime_ssre._core.decision.labelled_table import LabelledTable
-from sktime_ssre._core.decision.options import DecisionOptions
-from sktime_ssre._core.decision.table import ForecastTable
-from sktime_ssre._core.decision.table_reading import TableReading
+from sktime_ssre._core.decision.options.descriptions import described
+from sktime_ssre._core.decision.options.groups import DecisionOptions
+from sktime_ssre._core.decision.outcome.labelled import TableReading
+from sktime_ssre._core.decision.table.forecasts import ForecastTable
+from sktime_ssre._core.decision.table.labelled import LabelledTable
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.input.candidates import check_not_string
 from sktime_ssre._core.input.series_rows import INDEPENDENCE_NOTE, shuffled_order

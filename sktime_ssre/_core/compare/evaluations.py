@@ -9,10 +9,10 @@ import pandas as pd
 
 from sktime_ssre._core.common import UserData, check_count, warn
 from sktime_ssre._core.compare.scores import race_scores
-from sktime_ssre._core.decision.comparison import Comparison
-from sktime_ssre._core.decision.descriptions import described
-from sktime_ssre._core.decision.options import DecisionOptions
-from sktime_ssre._core.decision.schedule import Schedule
+from sktime_ssre._core.decision.options.descriptions import described
+from sktime_ssre._core.decision.options.groups import DecisionOptions
+from sktime_ssre._core.decision.series.comparison import Comparison
+from sktime_ssre._core.decision.steps.schedule import Schedule
 from sktime_ssre._core.input.alignment import AlignedSeries
 from sktime_ssre._core.input.evaluations import (
     checked_tables,

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 
 from sktime_ssre._core.common import UserData
-from sktime_ssre._core.decision.comparison import Comparison
-from sktime_ssre._core.decision.descriptions import described
-from sktime_ssre._core.decision.options import DecisionOptions
+from sktime_ssre._core.decision.options.descriptions import described
+from sktime_ssre._core.decision.options.groups import DecisionOptions
+from sktime_ssre._core.decision.series.comparison import Comparison
 from sktime_ssre._core.input.alignment import AlignedSeries, read_y_train
 from sktime_ssre._core.input.candidates import by_candidate
 from sktime_ssre._core.input.forecasts import aligned_forecast, offered_levels

@@ -9,14 +9,17 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import Array, UserData, check_choice, check_count
-from sktime_ssre._core.decision.descriptions import described
-from sktime_ssre._core.decision.guarantee import guarantee_of
-from sktime_ssre._core.decision.labelled_standing import LabelledStanding
-from sktime_ssre._core.decision.labelled_table import LabelledTable
-from sktime_ssre._core.decision.options import DecisionOptions
-from sktime_ssre._core.decision.schedule import Schedule
-from sktime_ssre._core.decision.scores_only import race_on_scores, table_of_scores
-from sktime_ssre._core.decision.series_race import SeriesRace
+from sktime_ssre._core.decision.options.descriptions import described
+from sktime_ssre._core.decision.options.groups import DecisionOptions
+from sktime_ssre._core.decision.outcome.guarantee import guarantee_of
+from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
+from sktime_ssre._core.decision.series.race import SeriesRace
+from sktime_ssre._core.decision.series.scores_only import (
+    race_on_scores,
+    table_of_scores,
+)
+from sktime_ssre._core.decision.steps.schedule import Schedule
+from sktime_ssre._core.decision.table.labelled import LabelledTable
 from sktime_ssre._core.input.alignment import AlignedSeries
 from sktime_ssre._core.input.date_text import is_text
 from sktime_ssre._core.input.scores import checked_bound, read_scores, score_entries

@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 
 from sktime_ssre._core.common import UserData, is_number, warn
-from sktime_ssre._core.decision.comparison import Comparison
-from sktime_ssre._core.decision.descriptions import described
-from sktime_ssre._core.decision.labelled_standing import LabelledStanding
-from sktime_ssre._core.decision.options import DecisionOptions
-from sktime_ssre._core.decision.stream import StreamState
+from sktime_ssre._core.decision.options.descriptions import described
+from sktime_ssre._core.decision.options.groups import DecisionOptions
+from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
+from sktime_ssre._core.decision.series.comparison import Comparison
+from sktime_ssre._core.decision.series.stream import StreamState
 from sktime_ssre._core.input.alignment import UNDATED_NOTE, AlignedSeries
 from sktime_ssre._core.input.candidates import check_names, check_not_string
 from sktime_ssre._core.input.frames import as_pandas

@@ -23,20 +23,6 @@ def holm(p_values: Array) -> Array:
     order = np.argsort(p_values, kind="stable")
     ascending = np.take_along_axis(p_values, order, axis=-1)
     adjusted = np.maximum.accumulate(ascending * np.arange(m, 0, -1), axis=-1)
-    return _unsorted(np.minimum(adjusted, 1), order)
-
-
-def benjamini_hochberg(p_values: Array) -> Array:
-    """Return the lowest false discovery rate at which each hypothesis is rejected."""
-    m = p_values.shape[-1]
-    order = np.argsort(-p_values, kind="stable")
-    descending = np.take_along_axis(p_values, order, axis=-1)
-    rates = np.minimum.accumulate(descending * m / np.arange(m, 0, -1), axis=-1)
-    return _unsorted(np.minimum(rates, 1), order)
-
-
-def _unsorted(values: Array, order: Array) -> Array:
-    """Put values that were sorted by `order` back in their places."""
-    restored = np.empty_like(values)
-    np.put_along_axis(restored, order, values, axis=-1)
+    restored = np.empty_like(adjusted)
+    np.put_along_axis(restored, order, np.minimum(adjusted, 1), axis=-1)
     return restored

@@ -15,7 +15,7 @@ from sktime_ssre._core.backtest.models import has_tag
 from sktime_ssre._core.backtest.queries import Forecast
 from sktime_ssre._core.backtest.workers import Workers, without_clone_notices
 from sktime_ssre._core.common import Array, Horizons, SeriesOrFrame, show, warn
-from sktime_ssre._core.decision.options import WorkerOptions
+from sktime_ssre._core.decision.options.groups import WorkerOptions
 from sktime_ssre._core.forecasters.notices import (
     Notice,
     give_warnings,

@@ -16,7 +16,7 @@ from sktime.performance_metrics.forecasting import (
 from sktime.split.base import BaseSplitter
 
 from sktime_ssre._core.common import RandomState, warn
-from sktime_ssre._core.decision.descriptions import described
+from sktime_ssre._core.decision.options.descriptions import described
 from sktime_ssre._core.forecasters.base import BaseSelector
 from sktime_ssre._core.input.param_grid import (
     expand_grid,

@@ -11,7 +11,7 @@ from sktime.forecasting.base import BaseForecaster
 from sktime.split.base import BaseSplitter
 
 from sktime_ssre._core.common import RandomState
-from sktime_ssre._core.decision.descriptions import described
+from sktime_ssre._core.decision.options.descriptions import described
 from sktime_ssre._core.forecasters.base import BaseSelector
 from sktime_ssre._core.input.candidates import check_names
 from sktime_ssre._core.scores.resolve import Scoring, resolve_for_folds

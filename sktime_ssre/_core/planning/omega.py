@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from sktime_ssre._core.common import LARGEST_LOG, check_share
-from sktime_ssre._core.decision import constraints
+from sktime_ssre._core.decision.options import constraints
 from sktime_ssre._core.evidence.base import log_sum
 from sktime_ssre._core.evidence.omega_limit import find_root
 from sktime_ssre._core.input.alignment import AlignedSeries

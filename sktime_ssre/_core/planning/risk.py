@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from sktime_ssre._core.common import check_share, is_number
-from sktime_ssre._core.decision.options import DecisionOptions
+from sktime_ssre._core.decision.options.groups import DecisionOptions
 
 
 def boundaries(

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktime_ssre._core.common import Array, check_count, check_share, is_number, warn
-from sktime_ssre._core.decision.descriptions import described
-from sktime_ssre._core.decision.options import DecisionOptions
-from sktime_ssre._core.decision.schedule import Schedule
-from sktime_ssre._core.decision.series_race import SeriesRace
-from sktime_ssre._core.decision.standing import Standing
-from sktime_ssre._core.decision.steps import Steps
-from sktime_ssre._core.decision.weights import weigh
+from sktime_ssre._core.decision.options.descriptions import described
+from sktime_ssre._core.decision.options.groups import DecisionOptions
+from sktime_ssre._core.decision.outcome.standing import Standing
+from sktime_ssre._core.decision.series.race import SeriesRace
+from sktime_ssre._core.decision.steps.chunks import Steps
+from sktime_ssre._core.decision.steps.schedule import Schedule
+from sktime_ssre._core.decision.steps.weights import weigh
 from sktime_ssre._core.public_names import PublicClass
 from sktime_ssre._core.results.result import SelectionResult
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.stats import false_discovery_control
 
 from sktime_ssre._core.common import LARGEST_LOG
-from sktime_ssre._core.decision.options import DecisionOptions
+from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.evidence.merging import q_values
-from sktime_ssre._core.evidence.p_values import benjamini_hochberg
 
 
 class GroupRow(NamedTuple):
@@ -56,7 +56,7 @@ def table_of_groups(
     p_values = table.pop("p_value").to_numpy()
     table["e_value"] = np.exp(np.minimum(log_e, LARGEST_LOG))
     table["q_value"] = (
-        benjamini_hochberg(p_values) if options.final_test else q_values(log_e)
+        false_discovery_control(p_values) if options.final_test else q_values(log_e)
     )
     rate = options.discovery_rate(n_candidates)
     table["discovery"] = (table["q_value"] <= rate) & table["decided"]

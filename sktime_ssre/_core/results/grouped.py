@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.decision.final_test import group_p_values
-from sktime_ssre._core.decision.labelled_table import TOO_FEW, LabelledTable
-from sktime_ssre._core.decision.ranking import rank
-from sktime_ssre._core.decision.table_race import TableRace, races_of
+from sktime_ssre._core.decision.race.final_test import group_p_values
+from sktime_ssre._core.decision.race.ranking import rank
+from sktime_ssre._core.decision.table.labelled import TOO_FEW, LabelledTable
+from sktime_ssre._core.decision.table.race import TableRace, races_of
 from sktime_ssre._core.results import words
 from sktime_ssre._core.results.group_rows import GroupRow, table_of_groups
 from sktime_ssre._core.results.grouped_summary import grouped_summary

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.decision.labelled_table import TOO_FEW, LabelledTable
-from sktime_ssre._core.decision.seasons import clock_seconds, season_of_index
-from sktime_ssre._core.decision.table import ForecastTable
+from sktime_ssre._core.decision.steps.seasons import clock_seconds, season_of_index
+from sktime_ssre._core.decision.table.forecasts import ForecastTable
+from sktime_ssre._core.decision.table.labelled import TOO_FEW, LabelledTable
 from sktime_ssre._core.results.risk import ONE_LOOK, explain_guarantee
 from sktime_ssre._core.results.undecided import offer_of_a_final_test
 from sktime_ssre._core.results.words import Ground, counted, percent, reading_grounds

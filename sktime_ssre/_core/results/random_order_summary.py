@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from sktime_ssre._core.decision.labelled_standing import LabelledStanding
-from sktime_ssre._core.decision.record import Draws
-from sktime_ssre._core.decision.standing import Standing
+from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
+from sktime_ssre._core.decision.outcome.record import Draws
+from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.results.words import Ground, counted, listed, percent
 
 

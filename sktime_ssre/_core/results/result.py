@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import LARGEST_LOG, Array, check_choice, check_share, warn
-from sktime_ssre._core.decision.labelled_standing import LabelledStanding
-from sktime_ssre._core.decision.standing import Standing
+from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
+from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.evidence.interval import (
     confidence_sequence,
     random_order_interval,

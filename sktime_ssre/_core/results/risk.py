@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sktime_ssre._core.decision.labelled_standing import LabelledStanding
-from sktime_ssre._core.decision.options import DecisionOptions
-from sktime_ssre._core.decision.seasons import Season, clock_seconds, season_of
-from sktime_ssre._core.decision.standing import Standing
+from sktime_ssre._core.decision.options.groups import DecisionOptions
+from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
+from sktime_ssre._core.decision.outcome.standing import Standing
+from sktime_ssre._core.decision.steps.seasons import Season, clock_seconds, season_of
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.results.words import Ground, listed, percent
 

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.decision.labelled_standing import LabelledStanding
-from sktime_ssre._core.decision.standing import Standing
+from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
+from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.evidence.batch_means import COVERAGE
 from sktime_ssre._core.evidence.diebold_mariano import diebold_mariano
 from sktime_ssre._core.results import random_order_summary, time_order_summary, words

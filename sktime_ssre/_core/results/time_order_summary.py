@@ -7,9 +7,9 @@ from collections.abc import Hashable, Iterator
 import numpy as np
 
 from sktime_ssre._core.common import is_number, show
-from sktime_ssre._core.decision.labelled_standing import LabelledStanding
-from sktime_ssre._core.decision.outlook import identical_sets
-from sktime_ssre._core.decision.standing import Standing
+from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
+from sktime_ssre._core.decision.outcome.outlook import identical_sets
+from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.results import risk, undecided
 from sktime_ssre._core.results.words import MOST_ROWS, Ground, counted, listed, percent
 

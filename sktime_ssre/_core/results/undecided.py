@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from sktime_ssre._core.decision.labelled_standing import LabelledStanding
-from sktime_ssre._core.decision.options import DecisionOptions
-from sktime_ssre._core.decision.outlook import (
+from sktime_ssre._core.decision.options.groups import DecisionOptions
+from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
+from sktime_ssre._core.decision.outcome.outlook import (
     Cause,
     Obstacle,
     can_project,
     obstacle,
     steps_to_settle,
 )
-from sktime_ssre._core.decision.standing import Standing
+from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.results.words import Ground, counted
 

@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from sktime_ssre._core.decision.table_reading import TableReading
+from sktime_ssre._core.decision.outcome.labelled import TableReading
 
 #: Lists and tables show this many candidates.
 MOST_ROWS = 12

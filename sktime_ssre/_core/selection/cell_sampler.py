@@ -13,13 +13,13 @@ from sktime_ssre._core.backtest.pools import Calendars, Pool
 from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array, show, warn
-from sktime_ssre._core.decision.labelled_standing import LabelledStanding
-from sktime_ssre._core.decision.random_race import RandomRace
-from sktime_ssre._core.decision.schedule import Schedule
-from sktime_ssre._core.decision.scorer import UnscorableForecast
-from sktime_ssre._core.decision.standing import Standing
-from sktime_ssre._core.decision.steps import Steps
-from sktime_ssre._core.decision.weights import WeightedValues, weigh
+from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
+from sktime_ssre._core.decision.outcome.standing import Standing
+from sktime_ssre._core.decision.sampling.cell_race import RandomRace
+from sktime_ssre._core.decision.steps.chunks import Steps
+from sktime_ssre._core.decision.steps.schedule import Schedule
+from sktime_ssre._core.decision.steps.scorer import UnscorableForecast
+from sktime_ssre._core.decision.steps.weights import WeightedValues, weigh
 from sktime_ssre._core.evidence.random_order import PILOT_DRAWS, cell_sizes, draw_order
 from sktime_ssre._core.scores.formulas import ratio
 from sktime_ssre._core.selection.cell_scores import CellScores

@@ -12,8 +12,8 @@ from sktime_ssre._core.backtest.cells import Cells
 from sktime_ssre._core.backtest.folds import Folds, folds_of
 from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.common import Array
-from sktime_ssre._core.decision.procedure import Procedure
-from sktime_ssre._core.decision.scorer import Outcomes, Scorer, UnscorableForecast
+from sktime_ssre._core.decision.steps.procedure import Procedure
+from sktime_ssre._core.decision.steps.scorer import Outcomes, Scorer, UnscorableForecast
 from sktime_ssre._core.input.weights import fold_weights
 from sktime_ssre._core.scores.point import AbsoluteError
 from sktime_ssre._core.selection.failures import naming_the_series

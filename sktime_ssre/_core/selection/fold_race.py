@@ -14,9 +14,9 @@ import numpy as np
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.pools import Dataset
 from sktime_ssre._core.common import Array, warn
-from sktime_ssre._core.decision.comparison import Comparison
-from sktime_ssre._core.decision.schedule import Schedule
-from sktime_ssre._core.decision.scorer import Outcomes, UnscorableForecast
+from sktime_ssre._core.decision.series.comparison import Comparison
+from sktime_ssre._core.decision.steps.schedule import Schedule
+from sktime_ssre._core.decision.steps.scorer import Outcomes, UnscorableForecast
 from sktime_ssre._core.scores.history import Extremes
 from sktime_ssre._core.scores.metric import Metric
 from sktime_ssre._core.selection.metric_values import fold_outcomes, metric_on_folds

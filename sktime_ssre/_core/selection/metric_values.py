@@ -11,8 +11,8 @@ import pandas as pd
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.pools import Dataset, Pool
 from sktime_ssre._core.common import Array
-from sktime_ssre._core.decision.growing_array import GrowingArray
-from sktime_ssre._core.decision.weights import WeightedValues
+from sktime_ssre._core.decision.series.growing_array import GrowingArray
+from sktime_ssre._core.decision.steps.weights import WeightedValues
 from sktime_ssre._core.scores.calls import Labels, is_metric_object
 from sktime_ssre._core.scores.formulas import ratio
 from sktime_ssre._core.scores.metric import Metric

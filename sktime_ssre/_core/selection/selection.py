@@ -15,8 +15,8 @@ from sktime_ssre._core.backtest.queries import Forecast
 from sktime_ssre._core.backtest.winner import Winner
 from sktime_ssre._core.backtest.work_log import WorkLog
 from sktime_ssre._core.backtest.workers import Workers
-from sktime_ssre._core.decision.labelled_standing import LabelledStanding
-from sktime_ssre._core.decision.standing import Standing
+from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
+from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.selection.combining import combined_forecast
 from sktime_ssre._core.selection.setup import Call, Setup
 

@@ -12,7 +12,7 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime_ssre._core.backtest.closed_forms import ClosedFormChecks
 from sktime_ssre._core.backtest.models import ForecastRequest, RefitPolicy, has_tag
 from sktime_ssre._core.common import RandomState, warn
-from sktime_ssre._core.decision.options import DecisionOptions, SelectorOptions
+from sktime_ssre._core.decision.options.groups import DecisionOptions, SelectorOptions
 from sktime_ssre._core.scores.base import UNBOUNDED
 from sktime_ssre._core.scores.encoding import encode_distribution
 from sktime_ssre._core.scores.metric import Metric

@@ -19,12 +19,12 @@ from sktime_ssre._core.backtest.winner import Winner
 from sktime_ssre._core.backtest.work_log import WorkLog
 from sktime_ssre._core.backtest.workers import SharedArgument, Workers
 from sktime_ssre._core.common import Array, show
-from sktime_ssre._core.decision.comparison import Comparison, Forecasts
-from sktime_ssre._core.decision.labelled_standing import LabelledStanding
-from sktime_ssre._core.decision.schedule import Schedule
-from sktime_ssre._core.decision.scorer import Outcomes, UnscorableForecast
-from sktime_ssre._core.decision.standing import Standing
-from sktime_ssre._core.decision.weights import WeightedValues
+from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
+from sktime_ssre._core.decision.outcome.standing import Standing
+from sktime_ssre._core.decision.series.comparison import Comparison, Forecasts
+from sktime_ssre._core.decision.steps.schedule import Schedule
+from sktime_ssre._core.decision.steps.scorer import Outcomes, UnscorableForecast
+from sktime_ssre._core.decision.steps.weights import WeightedValues
 from sktime_ssre._core.input.weights import fold_weights
 from sktime_ssre._core.selection import fold_race
 from sktime_ssre._core.selection.failures import IN_FINAL_FIT, withdrawal_reason

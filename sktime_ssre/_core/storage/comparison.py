@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from sktime_ssre._core.decision.comparison import Comparison
-from sktime_ssre._core.decision.monitor import Monitor, Switch
-from sktime_ssre._core.decision.scorer import Scorer
+from sktime_ssre._core.decision.series.comparison import Comparison
+from sktime_ssre._core.decision.series.monitor import Monitor, Switch
+from sktime_ssre._core.decision.steps.scorer import Scorer
 from sktime_ssre._core.scores.history import Extremes, History
 from sktime_ssre._core.storage.damage import blaming
 from sktime_ssre._core.storage.evidence import DETECTOR, allows_for_dependence

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sktime.forecasting.base import BaseForecaster
 
-from sktime_ssre._core.decision.options import SelectorOptions
+from sktime_ssre._core.decision.options.groups import SelectorOptions
 from sktime_ssre._core.selection.failures import FailedSeries
 from sktime_ssre._core.selection.panel import Entry, Panel, latest_time
 from sktime_ssre._core.selection.random_order import RandomOrderSelection

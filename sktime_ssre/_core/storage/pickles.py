@@ -7,9 +7,9 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from sktime_ssre._core.decision.labelled_standing import LabelledStanding
-from sktime_ssre._core.decision.labelled_table import LabelledTable
-from sktime_ssre._core.decision.stream import StreamState
+from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
+from sktime_ssre._core.decision.series.stream import StreamState
+from sktime_ssre._core.decision.table.labelled import LabelledTable
 from sktime_ssre._core.public_names import PublicClass, is_public
 from sktime_ssre._core.recursive.autoregression import Autoregression
 from sktime_ssre._core.selection.panel import Panel

@@ -5,9 +5,9 @@ The layouts that use them must have read "candidates".
 
 from __future__ import annotations
 
-from sktime_ssre._core.decision.final_test import FinalTest
-from sktime_ssre._core.decision.schedule import Schedule
-from sktime_ssre._core.decision.seasons import ENDLESS, Wait
+from sktime_ssre._core.decision.race.final_test import FinalTest
+from sktime_ssre._core.decision.steps.schedule import Schedule
+from sktime_ssre._core.decision.steps.seasons import ENDLESS, Wait
 from sktime_ssre._core.storage.fields import (
     Check,
     Field,

@@ -6,11 +6,10 @@ from collections.abc import Hashable, Sequence
 
 import pandas as pd
 
-from sktime_ssre._core.decision.guarantee import GUARANTEES
-from sktime_ssre._core.decision.labelled_standing import LabelledStanding
-from sktime_ssre._core.decision.record import Draws
-from sktime_ssre._core.decision.standing import Standing
-from sktime_ssre._core.decision.table_reading import TableReading
+from sktime_ssre._core.decision.outcome.guarantee import GUARANTEES
+from sktime_ssre._core.decision.outcome.labelled import LabelledStanding, TableReading
+from sktime_ssre._core.decision.outcome.record import Draws
+from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.storage.evidence import PROJECTION
 from sktime_ssre._core.storage.fields import (
     Attributes,

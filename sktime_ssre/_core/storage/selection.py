@@ -13,7 +13,7 @@ from sktime.forecasting.base import BaseForecaster
 from sktime_ssre._core.backtest.pools import Dataset
 from sktime_ssre._core.backtest.runner import Runner
 from sktime_ssre._core.backtest.winner import Winner
-from sktime_ssre._core.decision.growing_array import GrowingArray
+from sktime_ssre._core.decision.series.growing_array import GrowingArray
 from sktime_ssre._core.selection.failures import FailedSeries
 from sktime_ssre._core.selection.metric_values import MetricValues
 from sktime_ssre._core.selection.random_order import RandomOrderSelection

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from operator import attrgetter
 
-from sktime_ssre._core.decision.schedule import Schedule
-from sktime_ssre._core.decision.stream import StreamState
+from sktime_ssre._core.decision.series.stream import StreamState
+from sktime_ssre._core.decision.steps.schedule import Schedule
 from sktime_ssre._core.storage.comparison import COMPARISON
 from sktime_ssre._core.storage.fields import (
     Check,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 
-from sktime_ssre._core.decision.stream import StreamState
+from sktime_ssre._core.decision.series.stream import StreamState
 from sktime_ssre._core.scores.base import Score
 from sktime_ssre._core.storage import tagged_values, v1, versions
 from sktime_ssre._core.storage.damage import Damaged, opening

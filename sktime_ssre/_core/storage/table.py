@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.decision.labelled_table import LabelledTable
-from sktime_ssre._core.decision.table import ForecastTable
+from sktime_ssre._core.decision.table.forecasts import ForecastTable
+from sktime_ssre._core.decision.table.labelled import LabelledTable
 from sktime_ssre._core.scores.formulas import FORMULAS
 from sktime_ssre._core.scores.history import Extremes
 from sktime_ssre._core.storage.fields import (

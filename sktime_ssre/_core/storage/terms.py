@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 from sktime_ssre._core.common import MAX_CANDIDATES
-from sktime_ssre._core.decision.options import DecisionOptions, OptionGroup
+from sktime_ssre._core.decision.options.groups import DecisionOptions, OptionGroup
 from sktime_ssre._core.storage.damage import Damaged, blaming
 from sktime_ssre._core.storage.fields import (
     Data,

@@ -1,0 +1,1 @@
+"""Every option, with its default, its constraint and its description."""

@@ -1,0 +1,1 @@
+"""What a race has seen and decided, as the results read it."""

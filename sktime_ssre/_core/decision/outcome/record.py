@@ -1,0 +1,123 @@
+"""What a race has seen, step by step."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_ssre._core.common import Array
+from sktime_ssre._core.decision.race.final_test import FinalTest
+from sktime_ssre._core.decision.steps.schedule import Schedule
+from sktime_ssre._core.decision.steps.seasons import Wait
+from sktime_ssre._core.decision.steps.weights import WeightedValues, weigh
+from sktime_ssre._core.evidence.base import Projection
+
+_NO_WAIT = Wait.of(1, waits=False)
+
+
+class Draws(NamedTuple):
+    """What a race in random order has seen of the full backtest."""
+
+    n_cells: int
+    #: The sum of all cells' weights.
+    total_weight: float
+    #: The size of each drawn cell, and the size that was left after it, (n_drawn,).
+    sizes: Array
+    remaining: Array
+    #: What was raced on, (n_drawn, n_candidates); NaN once a candidate had left.
+    values: Array
+    #: Each candidate's mean over all cells, as projected; NaN if it failed.
+    projected: Array
+    #: The number of cells that each candidate was scored on.
+    n_scored: Array
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every candidate that did not fail was scored on every cell."""
+        has_failed = np.isnan(self.projected)
+        return bool(((self.n_scored == self.n_cells) | has_failed).all())
+
+    def estimates(self, values: Array, weights: Array) -> Array:
+        """Return an unbiased estimate of the full mean from each of the first draws.
+
+        Each estimate is the total of the cells drawn so far, plus what the undrawn
+        cells would add if they scored as this draw did for their size.
+        """
+        n_drawn = len(values)
+        weighted = weigh(values, weights[:n_drawn])
+        undrawn = self.remaining[:n_drawn] * weighted / self.sizes[:n_drawn]
+        return (np.cumsum(weighted) + undrawn) / self.total_weight
+
+    def importance(self) -> Array:
+        """Return how many cells each drawn one stands for, in a projection."""
+        return 1 + self.remaining[-1] / (len(self.sizes) * self.sizes)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Record:
+    """The scores and the evidence of one group's race, and what its bets were like.
+
+    A step is a fold in time order, and a cell in random order.
+    """
+
+    schedule: Schedule
+    #: The root that turns a mean score into the units of y; None if there is none.
+    root: int | None
+    #: The evidence against each candidate, (n_steps, n_candidates).
+    log_e_values: Array
+    #: (n_steps, n_candidates); NaN without an outcome, or once a candidate has left.
+    scores: Array
+    #: (n_steps,).
+    weights: Array
+    #: The weighted scores by settled target time, (n_times, n_candidates). It has no
+    #: rows unless the rule's steps are target times and the folds have several.
+    time_scores: Array
+
+    #: The number of steps at which any pair had a bet.
+    n_bets: int
+    #: The largest stake of each pair in its first bets, (n_candidates, n_candidates).
+    early_stakes: Array
+    #: The learning rates of the most cautious pair, under the paper's rules.
+    omega: tuple[float, ...] | None
+    #: For each racing pair: its evidence's pace, and the stake that sizes its bets.
+    #: Where forecasts are lacking, the first is of the bets alone, without their guard.
+    projection: Projection | None
+    stakes: Array | None
+
+    #: The wait for a whole day or season, and any final test, each of one group.
+    wait: Wait = _NO_WAIT
+    final: FinalTest | None = None
+    #: The sample, in random order.
+    draws: Draws | None = None
+    #: For a table, the share of all forecasts that each candidate has made.
+    coverage: Array | None = None
+    #: If any candidate of a table lacks forecasts, each pair's score differences on the
+    #: forecasts that both made, (n_candidates, n_candidates, n_steps).
+    shared_differences: Array | None = None
+
+    @property
+    def n_steps(self) -> int:
+        """The number of steps so far."""
+        return len(self.scores)
+
+    @property
+    def last_log_e(self) -> Array:
+        """The log of the evidence against each candidate, as it stands."""
+        if self.n_steps == 0:
+            return np.zeros(self.scores.shape[1])
+        return self.log_e_values[-1]
+
+    def scores_of(self, candidate: int) -> WeightedValues:
+        """Return a candidate's scores on the steps that count."""
+        return WeightedValues.of(self.scores[:, candidate], self.weights)
+
+    def differences(self, first: int, second: int) -> WeightedValues:
+        """Return the first's score less the second's, on the steps where they bet."""
+        if self.shared_differences is not None and first != second:
+            differences = self.shared_differences[first, second]
+        else:
+            scores = self.scores if self.draws is None else self.draws.values
+            differences = scores[:, first] - scores[:, second]
+        return WeightedValues.of(differences, self.weights)

@@ -1,0 +1,1 @@
+"""The races that sample a backtest, to find who would win all of it."""

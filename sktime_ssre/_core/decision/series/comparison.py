@@ -1,0 +1,308 @@
+"""The outcomes and forecasts of one series or one pool, scored and raced."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from copy import copy
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from sktime_ssre._core.common import Array, check_count, show
+from sktime_ssre._core.decision.options.groups import DecisionOptions
+from sktime_ssre._core.decision.outcome.guarantee import guarantee_of
+from sktime_ssre._core.decision.outcome.labelled import LabelledStanding, Times
+from sktime_ssre._core.decision.outcome.standing import Standing
+from sktime_ssre._core.decision.series.monitor import Monitor
+from sktime_ssre._core.decision.series.race import SeriesRace
+from sktime_ssre._core.decision.steps.chunks import chunk_size
+from sktime_ssre._core.decision.steps.procedure import Procedure
+from sktime_ssre._core.decision.steps.schedule import Schedule
+from sktime_ssre._core.decision.steps.scorer import Outcomes, Scorer, UnscorableForecast
+from sktime_ssre._core.decision.steps.seasons import (
+    DAY,
+    clock_seconds,
+    may_be_finer_than_days,
+    season_of_index,
+    stretches,
+)
+from sktime_ssre._core.evidence.base import WARM_UP
+from sktime_ssre._core.scores.history import Extremes, History
+from sktime_ssre._core.scores.metric import Metric
+
+#: Each candidate's (n_folds, n_parts, n_values) forecasts, by the candidate's place.
+Forecasts: TypeAlias = Sequence[Array] | Mapping[int, Array]
+
+#: The values allowed for scoring one general distribution, which is done on a grid.
+_VALUES_PER_DISTRIBUTION = 4096
+
+
+class Comparison:
+    """Scores forecasts for a race and, once that is decided, for any monitor.
+
+    A step is a fold: the forecasts from one origin. Its parts are ordered by horizon,
+    and then by variable.
+    """
+
+    def __init__(self, scorer: Scorer, race: SeriesRace, caveat: str | None) -> None:
+        self.scorer = scorer
+        self.race = race
+        #: What the summary says if the user's metric is not the score that is raced on.
+        self.caveat = caveat
+        self.monitor: Monitor | None = None
+        #: The running extremes of the series, once the stakes have needed them.
+        self.history: History | None = None
+
+    @classmethod
+    def of_folds(
+        cls,
+        names: Sequence[Hashable],
+        metric: Metric,
+        options: DecisionOptions,
+        train: Array | None,
+        n_variables: int,
+        schedule: Schedule,
+    ) -> Comparison:
+        """Start a comparison that is fed by `outcomes` and `advance`.
+
+        `train` is (n_rows, n_variables), and gives a scaled metric its scales.
+        """
+        n_horizons = len(schedule.horizons)
+        part_weights = np.tile(metric.variable_weights(train, n_variables), n_horizons)
+        scorer = Scorer(metric.score, options, part_weights, n_horizons)
+        race = SeriesRace(names, options, schedule, metric.score.root)
+        return cls(scorer, race, metric.caveat)
+
+    @classmethod
+    def of_rows(
+        cls,
+        names: Sequence[Hashable],
+        metric: Metric,
+        options: DecisionOptions,
+        train: Array | None,
+        n_variables: int,
+        horizon: int,
+    ) -> Comparison:
+        """Start a comparison that is fed by `take_rows`.
+
+        It takes the rows that follow `train`, each forecast `horizon` rows ahead.
+        """
+        check_count("horizon", horizon)
+        if train is not None and train.shape[1] != n_variables:
+            raise ValueError(
+                f"y has {n_variables} variable(s), but y_train has {train.shape[1]}."
+            )
+        schedule = Schedule.of_rows(int(horizon))
+        comparison = cls.of_folds(names, metric, options, train, n_variables, schedule)
+        if comparison.scorer.needs_history:
+            history = History([horizon], n_variables)
+            if train is not None:
+                history.extend(train)
+            comparison.history = history
+            comparison.scorer.warmed_up = bool(
+                history.pending.n_observed.max() < WARM_UP
+            )
+        return comparison
+
+    @property
+    def procedure(self) -> Procedure:
+        """What the next steps go to: the monitor if it has begun, or else the race."""
+        return self.race if self.monitor is None else self.monitor
+
+    def copy(self) -> Comparison:
+        """Return a comparison that can go on without changing this one.
+
+        The cost does not grow with the steps so far.
+        """
+        duplicate = copy(self)
+        duplicate.scorer = copy(self.scorer)
+        duplicate.history = copy(self.history)
+        duplicate.race = self.race.copy()
+        if self.monitor is not None:
+            duplicate.monitor = self.monitor.copy()
+        return duplicate
+
+    def outcomes(self, values: Array, index: pd.Index, origins: Array) -> Outcomes:
+        """Return the checked outcomes of the folds at some origins.
+
+        `values` is the whole series, (n_rows, n_variables), and `index` its times. The
+        rows that an earlier call saw must be the same; if not, set `history` to None.
+        """
+        schedule = self.race.schedule
+        targets = origins[:, None] + np.array(schedule.horizons)
+        rows = np.unique(targets)
+        self.scorer.check_outcomes(values[rows], lambda place: index[rows[place]])
+        y = values[targets].reshape(len(origins), -1)
+        outcomes = Outcomes(y, past=None)
+        if self.scorer.needs_history:
+            outcomes = outcomes._replace(past=self._past_at(origins, values))
+        if self.monitor is not None:
+            return outcomes
+
+        if self.race.window is not None and outcomes.warm_up_throughout():
+            history = History(schedule.horizons, values.shape[1])
+            history.extend(values[: rows[-1] + 1])
+            outcomes = _with_hindsight(outcomes, history)
+        if self.race.open_times is not None or self.race.window is not None:
+            next_origins = np.append(origins[1:], origins[-1] + schedule.stride)
+            outcomes = outcomes._replace(
+                origins=np.column_stack([origins, next_origins])
+            )
+        if self.race.wait.goes_on:
+            outcomes = outcomes._replace(
+                stretches=self._stretches(index, targets[:, 0])
+            )
+        return outcomes
+
+    def advance(self, outcomes: Outcomes, forecasts: Forecasts, weights: Array) -> None:
+        """Take folds, a chunk at a time, until they or the race end.
+
+        Raises
+        ------
+        UnscorableForecast
+            If a forecast has no score. The folds before it have then been taken.
+        """
+        procedure = self.procedure
+        n_folds, n_parts = outcomes.y.shape
+        with_margin = procedure is self.race and self.race.rule.by_target_time
+        n_taken = 0
+        while n_taken < n_folds and not procedure.finished:
+            racing_forecasts = [forecasts[i] for i in procedure.racing]
+            values_per_fold = n_parts * _values_per_part(racing_forecasts)
+            size = chunk_size(len(procedure.pairs.first), values_per_fold)
+            chunk = slice(n_taken, min(n_taken + size, n_folds))
+            steps = self.scorer.score_steps(
+                procedure,
+                outcomes.rows(chunk),
+                [forecast[chunk] for forecast in racing_forecasts],
+                weights[chunk],
+                with_margin,
+            )
+            n_taken += procedure.advance(steps)
+
+    def take_folds(
+        self, outcomes: Outcomes, forecasts: Forecasts, weights: Array, times: Times
+    ) -> None:
+        """Advance on a user's forecasts, where one without a score is a ValueError.
+
+        Under a final test, these are all the folds.
+        """
+        steps_before = self.race.n_steps
+        try:
+            self.advance(outcomes, forecasts, weights)
+        except UnscorableForecast as fault:
+            name = self.race.names[fault.candidate]
+            time = times[self.race.n_steps - steps_before]
+            raise ValueError(
+                f"Candidate {name!r} cannot be scored at {show(time)}: {fault.reason}. "
+                "Correct the forecast, or choose another score."
+            ) from None
+        self.race.end_window()
+
+    def take_rows(
+        self,
+        y: Array,
+        forecasts: Forecasts,
+        weights: Array,
+        times: Times,
+        earlier_times: Sequence[Hashable] = (),
+    ) -> None:
+        """Take the next (n_rows, n_variables) outcomes, with a user's forecasts."""
+        self.scorer.check_outcomes(y, times.__getitem__)
+        outcomes = Outcomes(y, past=None)
+        if self.history is not None:
+            past = self.history.extend(y).at_origins(slice(len(y)))
+            outcomes = Outcomes(y, past)
+            if self.race.window is not None and outcomes.warm_up_throughout():
+                outcomes = _with_hindsight(outcomes, self.history)
+        if self.race.window is not None:
+            origins = np.arange(len(y))[:, None] + [0, 1]
+            outcomes = outcomes._replace(origins=origins)
+        if len(earlier_times) == 1 and self.race.options.waits_for_a_day:
+            # A lone time stamp did not show how far apart the stamps are.
+            self.race.wait = self.race.wait.reopened()
+        if self.race.wait.goes_on:
+            with_previous = [earlier_times[-1], *times] if earlier_times else times
+            seconds = clock_seconds(with_previous)
+            if seconds is not None:
+                outcomes = outcomes._replace(
+                    stretches=stretches(seconds, DAY)[-len(y) :]
+                )
+        self.take_folds(outcomes, forecasts, weights, times)
+
+    def begin_monitoring(self, standing: Standing, level: float) -> None:
+        """Send the next steps to a monitor of the winner."""
+        ranking = [i for i in standing.ranking if i not in standing.failures]
+        dependence = self.race.options.dependence == "auto"
+        self.monitor = Monitor(ranking, level, self.race.schedule.overlap, dependence)
+
+    def labelled_standing(
+        self,
+        times: Times,
+        last_times: Times | None = None,
+        standing: Standing | None = None,
+    ) -> LabelledStanding:
+        """Return the race's standing, or a given one, with its labels.
+
+        `times` are each fold's first target time, and `last_times` its last.
+        """
+        guarantee = guarantee_of(
+            self.race.options,
+            self.race.schedule,
+            exact_stakes=self.scorer.exact,
+            warmed_up=self.scorer.warmed_up,
+            has_stakes=self.scorer.score.has_stakes,
+        )
+        return LabelledStanding(
+            standing=self.race.standing() if standing is None else standing,
+            guarantee=guarantee,
+            score_name=self.scorer.score.name,
+            functional=self.scorer.score.functional,
+            times=times,
+            last_times=times if last_times is None else last_times,
+            notes=(self.caveat,) if self.caveat else (),
+        )
+
+    def _stretches(self, index: pd.Index, first_targets: Array) -> Array | None:
+        """Return the folds' stretches of the season that the race waits for, if any."""
+        if self.race.options.final_test:
+            season = season_of_index(index)
+        else:
+            season = DAY if may_be_finer_than_days(index) else None
+        if season is None:
+            return None
+        # The fold before these tells how long the first one is.
+        previous = first_targets[0] - self.race.schedule.stride
+        rows = np.append(previous, first_targets) if previous >= 0 else first_targets
+        seconds = clock_seconds(index[rows])
+        if seconds is None:
+            return None
+        return stretches(seconds, season)[-len(first_targets) :]
+
+    def _past_at(self, origins: Array, values: Array) -> Extremes:
+        """Return the series' extremes at each origin, reading only the new rows."""
+        if self.history is None or origins[0] < self.history.first_pending:
+            self.history = History(self.race.schedule.horizons, values.shape[1])
+        places = origins - self.history.first_pending
+        new_rows = values[self.history.n_rows : origins[-1] + 1]
+        return self.history.extend(new_rows).at_origins(places)
+
+
+def _with_hindsight(outcomes: Outcomes, of_all_rows: History) -> Outcomes:
+    """Return folds that are all warm-up, with stakes that rest on all their outcomes.
+
+    No bet is made on such folds, but a final test needs to know what was at stake.
+    """
+    assert outcomes.past is not None
+    final = of_all_rows.pending.at_origins(slice(-1, None))
+    return outcomes._replace(past=outcomes.past.with_hindsight(final, slice(None)))
+
+
+def _values_per_part(forecasts: list[Array]) -> int:
+    """Return about how many numbers it takes to score one part of one fold."""
+    widths = {forecast.shape[2] for forecast in forecasts}
+    has_general_law = any(forecast.dtype == object for forecast in forecasts)
+    if has_general_law or len(widths) > 1:
+        return _VALUES_PER_DISTRIBUTION
+    return widths.pop()

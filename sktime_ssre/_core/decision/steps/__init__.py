@@ -1,0 +1,1 @@
+"""The steps that a race takes: their scores, stakes, weights and timing."""

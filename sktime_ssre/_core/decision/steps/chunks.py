@@ -1,0 +1,89 @@
+"""A chunk of scored steps, as a race or a monitor takes it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_ssre._core.common import Array
+from sktime_ssre._core.decision.steps.pairs import Pairs
+from sktime_ssre._core.decision.steps.weights import weigh
+from sktime_ssre._core.evidence.base import Bets
+
+#: The values in an array that fits the processor's cache, and in the largest allowed.
+_CACHE_SIZE = 2**15
+_MEMORY_SIZE = 2**19
+#: With fewer steps than this, NumPy's calls cost more than missing the cache does.
+_FEWEST_STEPS = 32
+
+
+class ByHorizon(NamedTuple):
+    """The folds of some `Steps`, before their horizons are averaged."""
+
+    #: (n_racing, n_folds, n_horizons).
+    scores: Array
+    #: (n_folds, n_horizons).
+    weights: Array
+    #: (n_pairs, n_folds, n_horizons).
+    stakes: Array
+    #: (n_folds, n_horizons).
+    idle: Array
+    #: The origin of each fold, and that of the fold after it, (n_folds,).
+    origins: Array
+    next_origins: Array
+    #: Which columns of y have an outcome, (n_folds, n_horizons, n_columns), and the
+    #: share of the columns' weight that those have, (n_folds, n_horizons).
+    is_observed: Array
+    observed_shares: Array
+
+
+class Steps(NamedTuple):
+    """The scores of the racing candidates on some consecutive steps."""
+
+    #: (n_racing, n_steps); NaN where the outcome is missing.
+    scores: Array
+    #: (n_steps,); zero where there is no bet.
+    weights: Array
+    #: (n_pairs, n_steps); None if only scores are known.
+    stakes: Array | None = None
+    #: (n_steps,); True where a step only sets the scale of later bets.
+    idle: Array | None = None
+    #: The same steps in detail, if they are to be summed by target time.
+    by_horizon: ByHorizon | None = None
+    #: (n_steps, 2); the steps' `seasons.stretches`, while a race waits for a season.
+    stretches: Array | None = None
+
+    @property
+    def weighted_scores(self) -> Array:
+        """What each step adds to each candidate's total, (n_racing, n_steps)."""
+        return weigh(self.scores, self.weights)
+
+    def without_stakes(self) -> Steps:
+        """Return the steps as scores alone, whose stakes a final test must not use."""
+        by_horizon = self.by_horizon
+        if by_horizon is not None:
+            by_horizon = by_horizon._replace(idle=np.ones_like(by_horizon.idle))
+        return self._replace(stakes=None, by_horizon=by_horizon)
+
+    def bets(self, pairs: Pairs, tolerance: Array | float) -> Bets:
+        """Return the weighted bets of some pairs, on the steps that have a weight."""
+        has_bet = self.weights > 0
+        sides = self.weighted_scores[:, has_bet][np.stack(pairs)]
+        stakes = idle = None
+        if self.stakes is not None:
+            stakes = weigh(self.stakes, self.weights)[:, has_bet]
+        if self.idle is not None:
+            idle = self.idle[has_bet]
+        return Bets.from_scores(sides, stakes, idle, tolerance)
+
+
+def chunk_size(n_pairs: int, values_per_step: int = 1) -> int:
+    """Return how many steps to take at once, so that memory does not grow with them.
+
+    `values_per_step` is the number of values that one pair needs to score one step.
+    """
+    n_pairs = max(n_pairs, 1)
+    fastest = max(_CACHE_SIZE // n_pairs, _FEWEST_STEPS)
+    most = _MEMORY_SIZE // (n_pairs * values_per_step)
+    return max(min(fastest, most), 1)

@@ -1,0 +1,170 @@
+"""The bets of every pair in many groups of a table, where each may skip other steps.
+
+A rule takes many pairs at once, but they must have their bets at the same places. So
+each pair's own bets are moved to the front, and pairs that are alike go together.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sktime_ssre._core.common import Array, batches
+from sktime_ssre._core.decision.options.groups import DecisionOptions
+from sktime_ssre._core.decision.steps.pairs import reversed_pairs
+from sktime_ssre._core.decision.steps.runs import run_starts
+from sktime_ssre._core.decision.table.sums import TableSums
+from sktime_ssre._core.evidence.base import Bets, Projection, Rule
+
+#: The pairs times steps that a rule takes in one call, and the fewest steps.
+_CHUNK_SIZE = 2**14
+_FEWEST_STEPS = 64
+
+
+class TableBets:
+    """Runs the evidence rule on the sums of some groups.
+
+    The pairs of all groups are numbered in one sequence, group after group.
+
+    Parameters
+    ----------
+    sums : TableSums
+        What the pairs bet on.
+    options : DecisionOptions
+        The rule and its settings.
+    root : int or None
+        The root that turns a mean score into the units of y, as the score gives it.
+    tolerances : array of shape (n_pairs,)
+        The tolerance of each pair in a group.
+    has_stakes : bool
+        Whether the stakes in `sums` are known.
+    """
+
+    def __init__(
+        self,
+        sums: TableSums,
+        options: DecisionOptions,
+        root: int | None,
+        tolerances: Array,
+        has_stakes: bool,
+    ) -> None:
+        self.steps = sums.rule_steps
+        self.options = options
+        self.root = root
+        self.tolerances = tolerances
+        self.has_stakes = has_stakes
+        self.reverses = reversed_pairs(n_candidates=sums.scores.shape[1])
+        by_target_time = options.rule_type.by_target_time
+        #: How many of its steps count as one, for each group.
+        self.overlaps = np.array(
+            [schedule.overlap_of_steps(by_target_time) for schedule in sums.schedules],
+            dtype=float,
+        )
+
+    def of_all_pairs(self) -> tuple[Array, tuple[float, ...] | None]:
+        """Let every pair bet on all its steps.
+
+        Returns
+        -------
+        log_e : array of shape (n_groups, n_pairs, 1 + n_steps)
+            Each pair's log e-value before the steps, and after each of them.
+        omega : tuple of float or None
+            The most cautious pair's learning rates, under the paper's rules.
+        """
+        n_groups, n_pairs, n_steps = self.steps.weights.shape
+        has_bet = self.steps.weights.reshape(-1, n_steps) > 0
+        is_idle = has_bet & (self.steps.idle.reshape(-1, n_steps) > 0)
+        bets_so_far = has_bet.cumsum(axis=1)
+        # The steps with a bet come first. What a rule makes of the rest is never read.
+        bet_steps = np.argsort(~has_bet, axis=1, kind="stable")
+        bet_is_idle = np.take_along_axis(is_idle, bet_steps, axis=1)
+        overlaps = np.repeat(self.overlaps, n_pairs)
+
+        log_e = np.zeros((n_groups * n_pairs, 1 + n_steps))
+        learning_rates = []
+        for pairs in _batches_of_like_pairs(bet_is_idle, overlaps, bets_so_far[:, -1]):
+            most_bets = bets_so_far[pairs, -1].max()
+            rule, after_bets = self._run_rule(
+                pairs,
+                bet_steps[pairs, :most_bets],
+                bet_is_idle[pairs[0], :most_bets],
+                overlaps[pairs[0]],
+            )
+            log_e[pairs, 1:] = np.take_along_axis(after_bets, bets_so_far[pairs], 1)
+            learning_rates.append(rule.learning_rates())
+        omega = min(filter(None, learning_rates), default=None)
+        return log_e.reshape(n_groups, n_pairs, -1), omega
+
+    def rule_after(self, pairs: Array, n_steps: int) -> Rule:
+        """Return the state of some pairs of the first group, after its first steps.
+
+        No candidate of that group may lack a forecast, so all pairs bet alike.
+        """
+        bet_steps = np.flatnonzero(self.steps.weights[0, 0, :n_steps])
+        is_idle = self.steps.idle[0, 0, bet_steps] > 0
+        steps_by_pair = np.tile(bet_steps, (len(pairs), 1))
+        rule, _ = self._run_rule(pairs, steps_by_pair, is_idle, self.overlaps[0])
+        return rule
+
+    def unguarded_after(self, pairs: Array, n_steps: int) -> Projection:
+        """Return the wealth of some pairs of the first group, after its first steps.
+
+        The pairs may skip different steps. A skipped step is taken as one without a
+        difference, which would mislead the guard, but leaves the wealth as it is.
+        """
+        rule = self.options.new_rule(len(pairs), self.root)
+        if len(pairs) and n_steps:
+            steps = np.tile(np.arange(n_steps), (len(pairs), 1))
+            bets = self._bets(pairs, steps, np.zeros(n_steps, dtype=bool))
+            has_bet = self.steps.idle[0, pairs, :n_steps] == 0
+            differences = np.where(has_bet, bets.difference, 0)
+            rule.advance(bets._replace(difference=differences), self.overlaps[0])
+        return rule.projection()._replace(limit=None)
+
+    def _run_rule(
+        self, pairs: Array, steps: Array, is_idle: Array, overlap: float
+    ) -> tuple[Rule, Array]:
+        """Start a rule for some pairs, and let each bet on its row of `steps`.
+
+        `steps` is (n_pairs, n_bets) and `is_idle` is (n_bets,). Returns the rule, and
+        the log e-values before the bets and after each, (n_pairs, 1 + n_bets).
+        """
+        rule = self.options.new_rule(len(pairs), self.root)
+        log_e = [np.zeros((len(pairs), 1))]
+        if len(pairs):
+            size = max(_CHUNK_SIZE // len(pairs), _FEWEST_STEPS)
+            for start in range(0, steps.shape[1], size):
+                chunk = slice(start, start + size)
+                bets = self._bets(pairs, steps[:, chunk], is_idle[chunk])
+                log_e.append(rule.advance(bets, overlap))
+        return rule, np.hstack(log_e)
+
+    def _bets(self, pairs: Array, steps: Array, is_idle: Array) -> Bets:
+        """Return the bets of some pairs, each on its own row of `steps`."""
+        groups, places = np.divmod(pairs[:, None], len(self.reverses))
+        first_scores = self.steps.scores[groups, places, steps]
+        second_scores = self.steps.scores[groups, self.reverses[places], steps]
+        stakes = self.steps.stakes[groups, places, steps] if self.has_stakes else None
+        sides = np.stack([first_scores, second_scores])
+        return Bets.from_scores(sides, stakes, is_idle, self.tolerances[places])
+
+
+def _batches_of_like_pairs(
+    bet_is_idle: Array, overlaps: Array, n_bets: Array
+) -> Iterator[Array]:
+    """Yield batches of pairs that have the same overlap and the same idle bets.
+
+    `bet_is_idle` is (n_pairs, n_steps), and the other two are (n_pairs,).
+    """
+    # Each pair's settings become one string of bytes, which sorts much faster than
+    # a row of numbers does.
+    settings = np.hstack(
+        [np.packbits(bet_is_idle, axis=1), overlaps[:, None].view(np.uint8)]
+    )
+    as_strings = settings.view(f"V{settings.shape[1]}").ravel()
+    _, kinds = np.unique(as_strings, return_inverse=True)
+    by_kind = np.argsort(kinds, kind="stable")
+    for alike in np.split(by_kind, run_starts(kinds[by_kind])[1:]):
+        for batch in batches(np.maximum(n_bets[alike], 1), _CHUNK_SIZE):
+            yield alike[batch]
