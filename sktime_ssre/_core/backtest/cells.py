@@ -23,8 +23,6 @@ from sktime_ssre._core.backtest.locality import is_local
 from sktime_ssre._core.backtest.models import (
     ForecastRequest,
     RefitPolicy,
-    conditions_on_update,
-    updates_exactly,
 )
 from sktime_ssre._core.backtest.pools import Dataset, Pool
 from sktime_ssre._core.backtest.runner import Runner
@@ -53,9 +51,9 @@ class Cells(NamedTuple):
     series: list[OneSeries]
     #: The folds of each series, counted in its own rows.
     folds: list[Folds]
-    #: The position of each cell's series in `series`, (n_cells,).
-    series_position: Array
-    #: The position of each cell's fold among those of its series, (n_cells,).
+    #: The place of each cell's series in `series`, (n_cells,).
+    series_place: Array
+    #: The place of each cell's fold among those of its series, (n_cells,).
     fold: Array
 
     @classmethod
@@ -66,15 +64,15 @@ class Cells(NamedTuple):
         fold = np.concatenate([np.arange(count) for count in fold_counts])
         return cls(series, folds, place, fold)
 
-    def take(self, positions: Array) -> Cells:
-        """Return the cells at some positions, in that order."""
+    def take(self, places: Array) -> Cells:
+        """Return the cells at some places, in that order."""
         return self._replace(
-            series_position=self.series_position[positions], fold=self.fold[positions]
+            series_place=self.series_place[places], fold=self.fold[places]
         )
 
     def window(self, cell: int) -> TrainingWindow:
         """Return the data that a cell's forecast is made from."""
-        place = self.series_position[cell]
+        place = self.series_place[cell]
         fold = self.fold[cell]
         folds = self.folds[place]
         return TrainingWindow(
@@ -86,7 +84,7 @@ class _Job(NamedTuple):
     """Consecutive folds that share one fit of a candidate."""
 
     candidate: int
-    #: The position of the series, or None for a global candidate. That one is fitted on
+    #: The place of the series, or None for a global candidate. That one is fitted on
     #: the whole pool, and its folds are counted among the pool's.
     place: int | None
     first_fold: int
@@ -109,8 +107,8 @@ class _PoolFolds(NamedTuple):
     pool: Pool
     #: One fold for each distinct training window of any series, in the pool's rows.
     folds: Folds
-    #: For each series, the position in `folds` of each of its own folds.
-    positions_by_series: list[Array]
+    #: For each series, the place in `folds` of each of its own folds.
+    places_by_series: list[Array]
 
 
 class CellForecasts:
@@ -121,7 +119,7 @@ class CellForecasts:
     forecasters : sequence of BaseForecaster
         The candidates.
     cells : Cells
-        The cells. The methods name a cell by its position here.
+        The cells. The methods name a cell by its place here.
     request : ForecastRequest
         The kind of forecast to make.
     policy : RefitPolicy
@@ -129,7 +127,7 @@ class CellForecasts:
     pool : Pool or None
         The data that global candidates are fitted on, or None for a lone series.
     places_in_pool : array of shape (n_series,)
-        The position in the pool of each series of `cells`. The pool may also hold
+        The place in the pool of each series of `cells`. The pool may also hold
         series that are too short to have a fold.
     longest_window : float
         The most rows that the splitter lets a fold train on.
@@ -161,17 +159,17 @@ class CellForecasts:
         self._is_global = [
             pool is not None and not is_local(forecaster) for forecaster in forecasters
         ]
-        window_slides = bool(np.ptp(cells.folds[0].starts) > 0)
-        self._folds_per_job = [
-            _folds_per_fit(forecaster, policy, is_global, window_slides)
-            for forecaster, is_global in zip(forecasters, self._is_global, strict=True)
-        ]
         self._is_cheap = [
             routes.find(forecaster, refits=True) is not None
             for forecaster in forecasters
         ]
         horizons = cells.folds[0].horizons
         self._runners = [Runner(forecaster, horizons) for forecaster in forecasters]
+        window_slides = bool(np.ptp(cells.folds[0].starts) > 0)
+        self._folds_per_job = [
+            runner.folds_per_fit(policy, is_global, window_slides)
+            for runner, is_global in zip(self._runners, self._is_global, strict=True)
+        ]
         self._results: dict[_Job, _JobResult] = {}
 
     @property
@@ -183,10 +181,8 @@ class CellForecasts:
         """Say which series may have made a global candidate fail on a cell."""
         if not self._is_global[candidate]:
             return None
-        pool, folds, positions_by_series = self._pool_folds
-        fold = positions_by_series[self.cells.series_position[cell]][
-            self.cells.fold[cell]
-        ]
+        pool, folds, places_by_series = self._pool_folds
+        fold = places_by_series[self.cells.series_place[cell]][self.cells.fold[cell]]
         return note_on_ragged_panel(
             self.forecasters[candidate], pool, folds.starts[fold], folds.origins[fold]
         )
@@ -235,7 +231,7 @@ class CellForecasts:
             return result.failure
         forecast = result.forecasts[fold_in_job]
         if job.place is None:
-            return self._pick_series(forecast, self.cells.series_position[cell])
+            return self._pick_series(forecast, self.cells.series_place[cell])
         return forecast
 
     def _pick_series(self, pool_forecast: Array, place: int) -> Array:
@@ -247,12 +243,12 @@ class CellForecasts:
         return by_series[:, self.places_in_pool[place]].reshape(-1, n_values)
 
     def _locate(self, cell: int, candidate: int) -> tuple[_Job, int]:
-        """Return the job that forecasts a cell, and the position of its fold there."""
-        place = int(self.cells.series_position[cell])
+        """Return the job that forecasts a cell, and the place of its fold there."""
+        place = int(self.cells.series_place[cell])
         fold = int(self.cells.fold[cell])
         if self._is_global[candidate]:
             job_place = None
-            fold = int(self._pool_folds.positions_by_series[place][fold])
+            fold = int(self._pool_folds.places_by_series[place][fold])
             n_folds = len(self._pool_folds.folds)
         else:
             job_place = place
@@ -297,38 +293,15 @@ class CellForecasts:
                 folds.starts > 0, starts, np.minimum(starts, furthest_back)
             )
             windows.append(np.column_stack([origins, starts]))
-        distinct, positions = np.unique(np.vstack(windows), axis=0, return_inverse=True)
+        distinct, places = np.unique(np.vstack(windows), axis=0, return_inverse=True)
         pool_folds = Folds(
             starts=distinct[:, 1],
             origins=distinct[:, 0],
             horizons=all_folds[0].horizons,
         )
         series_ends = np.cumsum([len(folds) for folds in all_folds])
-        positions_by_series = np.split(positions.ravel(), series_ends[:-1])
-        return _PoolFolds(pool, pool_folds, positions_by_series)
-
-
-def _folds_per_fit(
-    forecaster: BaseForecaster,
-    policy: RefitPolicy,
-    is_global: bool,
-    window_slides: bool,
-) -> int | None:
-    """Return how many folds share a fit in time order, or None if all of them do.
-
-    This foresees the choices of a `Runner`.
-    """
-    refits = not policy.fixes_parameters
-    # Routes replay single series, so they cannot serve a global candidate.
-    has_route = not is_global and routes.find(forecaster, refits) is not None
-    if refits:
-        updates = policy.strategy == "update" and updates_exactly(forecaster)
-        one_fit_serves = has_route or (updates and not window_slides)
-        return None if one_fit_serves else 1
-    can_keep_parameters = has_route or conditions_on_update(forecaster)
-    if not can_keep_parameters:
-        return 1
-    return policy.refit_every if policy.refit_every > 1 else None
+        places_by_series = np.split(places.ravel(), series_ends[:-1])
+        return _PoolFolds(pool, pool_folds, places_by_series)
 
 
 def _run_backtest(blank_runner: Runner, backtest: BacktestTask) -> _JobResult:

@@ -24,7 +24,7 @@ from sktime_ssre._core.backtest import routes
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.models import ForecastRequest, predict_as_array
 from sktime_ssre._core.backtest.series import OneSeries
-from sktime_ssre._core.backtest.stamps import Form, try_right_forms
+from sktime_ssre._core.backtest.stamps import IndexForm, try_right_forms
 from sktime_ssre._core.common import Array
 
 
@@ -47,8 +47,8 @@ class ClosedFormChecks:
         fold: Folds,
         request: ForecastRequest,
         horizons: Array,
-        current_form: Form | None,
-    ) -> Form | None:
+        current_form: IndexForm | None,
+    ) -> IndexForm | None:
         """Return the form of the index on which the closed form stands for a fit.
 
         That is the first form on which sktime's forecaster works at all. Return None
@@ -81,7 +81,7 @@ class ClosedFormChecks:
             request,
         )
 
-        def agrees_on(form: Form) -> bool:
+        def agrees_on(form: IndexForm) -> bool:
             if (kind_of_series, form) not in self._agrees:
                 trial_series = _with_random_values(series.in_form(form))
                 self._agrees[kind_of_series, form] = _agrees_with_sktime(

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.backtest.series import Members, OneSeries, times_after
-from sktime_ssre._core.backtest.stamps import Form, index_in_form
+from sktime_ssre._core.backtest.stamps import IndexForm, index_in_form
 from sktime_ssre._core.common import Array, SeriesOrFrame
 from sktime_ssre._core.input.categories import share_categories
 from sktime_ssre._core.input.time_index import full_range
@@ -74,9 +74,9 @@ class Pool:
 
         self.variables = next(iter(series.values())).variables
         values = np.full((len(self.index), len(series), len(self.variables)), np.nan)
-        for position, member in enumerate(series.values()):
-            rows = slice(self.first_rows[position], self.last_rows[position] + 1)
-            values[rows, position] = member.values
+        for place, member in enumerate(series.values()):
+            rows = slice(self.first_rows[place], self.last_rows[place] + 1)
+            values[rows, place] = member.values
         self.values = values.reshape(len(self.index), -1)
 
     def head(self, size: int) -> Pool:
@@ -88,7 +88,7 @@ class Pool:
         }
         return Pool(heads, self.levels)
 
-    def in_form(self, form: Form) -> Pool:
+    def in_form(self, form: IndexForm) -> Pool:
         """Return the pool with its index in one of the forms of `stamps`."""
         if form == "stamps":
             return self
@@ -111,7 +111,7 @@ class Pool:
         return has_history & lasts
 
     def members(self, origin: int, longest_horizon: int) -> Members:
-        """Return the positions of the series that are scored in one fold."""
+        """Return the places of the series that are scored in one fold."""
         is_member = self.is_member(np.array([origin]), longest_horizon)[0]
         return tuple(np.flatnonzero(is_member))
 
@@ -124,9 +124,9 @@ class Pool:
         self, start: int, origin: int, members: Members
     ) -> tuple[SeriesOrFrame, pd.DataFrame | None]:
         """Return the members' y and X from `start` to `origin`, as sktime panels."""
-        positions, rows = self._panel_coordinates
+        places, rows = self._panel_coordinates
         wanted_rows = np.arange(start, origin + 1)
-        wanted = np.isin(positions, members) & np.isin(rows, wanted_rows)
+        wanted = np.isin(places, members) & np.isin(rows, wanted_rows)
         y = _select_rows(self._panel_y, wanted)
         X = None if self._panel_X is None else _select_rows(self._panel_X, wanted)
         return y, X
@@ -145,11 +145,11 @@ class Pool:
         times = times_after(self.index[origin : origin + 1], horizons)
         target_rows = origin + np.minimum(horizons, longest_tested)
         X_by_key = {}
-        for position in members:
-            X = self.series[keys[position]].X
+        for place in members:
+            X = self.series[keys[place]].X
             assert X is not None
-            rows = np.minimum(target_rows - self.first_rows[position], len(X) - 1)
-            X_by_key[keys[position]] = X.iloc[rows].set_axis(times)
+            rows = np.minimum(target_rows - self.first_rows[place], len(X) - 1)
+            X_by_key[keys[place]] = X.iloc[rows].set_axis(times)
         return pd.concat(X_by_key, names=self.levels)
 
     def tested_forecasts(
@@ -176,11 +176,11 @@ class Pool:
         shape = (len(tested), len(self.series), *values.shape[1:])
         arranged = np.full(shape, None if values.dtype == object else np.nan)
         target_times = self.index[origin + tested]
-        horizon_positions = target_times.get_indexer(labels.get_level_values(-1))
-        series_positions = self._keys.get_indexer(labels.droplevel(-1))
+        horizon_places = target_times.get_indexer(labels.get_level_values(-1))
+        series_places = self._keys.get_indexer(labels.droplevel(-1))
         # A reconciler may add totals, which are not among the pool's series.
-        wanted = (horizon_positions >= 0) & (series_positions >= 0)
-        arranged[horizon_positions[wanted], series_positions[wanted]] = values[wanted]
+        wanted = (horizon_places >= 0) & (series_places >= 0)
+        arranged[horizon_places[wanted], series_places[wanted]] = values[wanted]
         return arranged.reshape(len(tested), -1, values.shape[-1])
 
     def first_gap(self, size: int) -> Hashable | None:
@@ -198,8 +198,8 @@ class Pool:
         return {name: value for name, value in vars(self).items() if name not in cached}
 
     def _placed_series(self) -> Iterator[_PlacedSeries]:
-        for position, (key, series) in enumerate(self.series.items()):
-            yield _PlacedSeries(key, series, self.first_rows[position])
+        for place, (key, series) in enumerate(self.series.items()):
+            yield _PlacedSeries(key, series, self.first_rows[place])
 
     @cached_property
     def _keys(self) -> pd.Index:
@@ -221,14 +221,14 @@ class Pool:
 
     @cached_property
     def _panel_coordinates(self) -> tuple[Array, Array]:
-        """For each row of `_panel_y`, its series' position and its row in the pool."""
+        """For each row of `_panel_y`, its series' place and its row in the pool."""
         rows_by_series = [
             np.arange(first_row, last_row + 1)
             for first_row, last_row in zip(self.first_rows, self.last_rows, strict=True)
         ]
         lengths = self.last_rows - self.first_rows + 1
-        positions = np.repeat(np.arange(len(self.series)), lengths)
-        return positions, np.concatenate(rows_by_series)
+        places = np.repeat(np.arange(len(self.series)), lengths)
+        return places, np.concatenate(rows_by_series)
 
 
 #: What a runner or a winner works on.

@@ -15,7 +15,7 @@ import pandas as pd
 from sktime_ssre._core.backtest.pools import Dataset
 from sktime_ssre._core.backtest.scopes import ModelScope, series_of
 from sktime_ssre._core.backtest.series import OneSeries
-from sktime_ssre._core.backtest.stamps import Form
+from sktime_ssre._core.backtest.stamps import IndexForm
 from sktime_ssre._core.common import Array, show
 from sktime_ssre._core.input.categories import share_categories
 
@@ -44,7 +44,7 @@ def X_at_horizons(
     Horizons may repeat. For those in the past, the series' own X supplies any row that
     `future_X` lacks. A row or a column that is still missing causes a ValueError.
     """
-    distinct_horizons, positions = np.unique(horizons, return_inverse=True)
+    distinct_horizons, places = np.unique(horizons, return_inverse=True)
     times = series.target_times(distinct_horizons)
     past_X = series.X
     assert past_X is not None
@@ -69,11 +69,11 @@ def X_at_horizons(
             f"X has no row for {show(lacking[0])}{whose}. Pass X for each time that is "
             "forecast."
         )
-    return X.loc[times[positions], history.columns]
+    return X.loc[times[places], history.columns]
 
 
 def X_for_model(
-    data: Dataset, scope: ModelScope, query: Query, form: Form
+    data: Dataset, scope: ModelScope, query: Query, form: IndexForm
 ) -> pd.DataFrame | None:
     """Return a query's X as the model expects it: in its form, and for its members."""
     if not query.X_by_key:
@@ -86,7 +86,7 @@ def X_for_model(
     # The model needs X even for the members that only lent it their past. Their
     # forecasts are thrown away, so the X of the first series stands in for theirs.
     all_keys = list(data.series)
-    member_keys = [all_keys[position] for position in scope.members]
+    member_keys = [all_keys[place] for place in scope.members]
     frames = [query.X_by_key.get(key, first_X).set_axis(times) for key in member_keys]
     return pd.concat(share_categories(frames), keys=member_keys, names=data.levels)
 

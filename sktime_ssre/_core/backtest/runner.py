@@ -34,7 +34,7 @@ from sktime_ssre._core.backtest.models import (
     uses_X,
 )
 from sktime_ssre._core.backtest.series import Members, OneSeries
-from sktime_ssre._core.backtest.stamps import Form, try_right_forms
+from sktime_ssre._core.backtest.stamps import IndexForm, try_right_forms
 from sktime_ssre._core.backtest.task import BacktestTask
 from sktime_ssre._core.backtest.training import training_data, training_series
 from sktime_ssre._core.backtest.work_log import WorkLog
@@ -82,9 +82,9 @@ class Runner(WorkLog):
         self.blocks: list[Array] = []
         #: The error that stopped the forecasts at the fold `next_fold`.
         self.failure: Exception | None = None
-        #: If a pool is run `series_by_series`, a runner for each, by its position.
+        #: If a pool is run `series_by_series`, a runner for each, by its place.
         self.series_runners: dict[int, Runner] = {}
-        #: The position of the one whose error `failure` is.
+        #: The place of the one whose error `failure` is.
         self.failed_series: int | None = None
 
         self.model: BaseForecaster | None = None
@@ -112,7 +112,7 @@ class Runner(WorkLog):
         duplicate.blocks = list(self.blocks)
         duplicate.shares_model = True
         duplicate.series_runners = {
-            position: runner.copy() for position, runner in self.series_runners.items()
+            place: runner.copy() for place, runner in self.series_runners.items()
         }
         return duplicate
 
@@ -176,6 +176,20 @@ class Runner(WorkLog):
         return self
 
     # What the policy means for this candidate
+
+    def folds_per_fit(
+        self, policy: RefitPolicy, is_global: bool, window_slides: bool
+    ) -> int | None:
+        """Return how many consecutive folds share a fit, or None if all of them do."""
+        refits = not policy.fixes_parameters
+        # Routes replay single series, so they cannot serve a global candidate.
+        has_route = not is_global and routes.find(self.forecaster, refits) is not None
+        if refits:
+            updates = self._reestimates_by_update(policy) and not window_slides
+            return None if has_route or updates else 1
+        if not (has_route or conditions_on_update(self.forecaster)):
+            return 1
+        return policy.refit_every if policy.refit_every > 1 else None
 
     def _reestimates_by_update(self, policy: RefitPolicy) -> bool:
         """Tell whether new parameters are to come from `update`, and not from a fit."""
@@ -264,7 +278,7 @@ class Runner(WorkLog):
         model_form = None if self.fit_is_deferred else self.index_form
         self.fit_is_deferred = False
 
-        def attempt(form: Form) -> Array:
+        def attempt(form: IndexForm) -> Array:
             nonlocal model_form
             converted = backtest.in_form(form)
             if form != model_form:

@@ -38,7 +38,7 @@ def model_scopes(forecaster: BaseForecaster, data: Dataset) -> list[ModelScope]:
     for origin in np.unique(data.last_rows).tolist():
         ending_here = tuple(np.flatnonzero(data.last_rows == origin).tolist())
         members = training_series(forecaster, data, 0, origin, ending_here)
-        keys = [all_keys[position] for position in ending_here]
+        keys = [all_keys[place] for place in ending_here]
         scopes.append(ModelScope(origin, members, keys))
     return scopes
 

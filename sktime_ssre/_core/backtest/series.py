@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
-from sktime_ssre._core.backtest.stamps import Form, index_in_form
+from sktime_ssre._core.backtest.stamps import IndexForm, index_in_form
 from sktime_ssre._core.common import Array, SeriesOrFrame, show
 from sktime_ssre._core.input.categories import share_categories
 from sktime_ssre._core.input.time_index import evenly_spaced, extend_index, sort_by_time
 from sktime_ssre._core.input.updates import check_new_rows, join_rows
 
-#: Some series of a pool, by their positions in it.
+#: Some series of a pool, by their places in it.
 Members: TypeAlias = tuple[int, ...]
 
 
@@ -81,7 +81,7 @@ class OneSeries:
         y, X = self.rows(0, size - 1)
         return OneSeries(y, X)
 
-    def in_form(self, form: Form) -> OneSeries:
+    def in_form(self, form: IndexForm) -> OneSeries:
         """Return the series with its index in one of the forms of `stamps`."""
         if form == "stamps":
             return self

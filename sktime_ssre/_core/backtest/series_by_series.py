@@ -22,7 +22,7 @@ from sktime_ssre._core.backtest.workers import Workers
 class SeriesBySeries:
     """The backtest of a pool, divided into a backtest for each of its series.
 
-    A series is known by its position in the pool. Folds keep the pool's numbers.
+    A series is known by its place in the pool. Folds keep the pool's numbers.
     """
 
     def __init__(self, task: BacktestTask) -> None:
@@ -56,8 +56,8 @@ class SeriesBySeries:
         for runner in runners:
             # A closed form takes less time than sending its series to a worker would.
             is_cheap = routes.find(runner.forecaster, refits=True) is not None
-            for position in self._series_without_forecasts(runner):
-                (cheap_jobs if is_cheap else jobs).append((runner, position))
+            for place in self._series_without_forecasts(runner):
+                (cheap_jobs if is_cheap else jobs).append((runner, place))
         self._run(cheap_jobs, Workers())
         self._run(jobs, workers)
         for runner in runners:
@@ -71,13 +71,13 @@ class SeriesBySeries:
         if not self.task.whole:
             is_due &= next_folds == fold
         waiting = []
-        for position in np.flatnonzero(is_due).tolist():
-            if position not in runner.series_runners:
-                runner.series_runners[position] = runner.blank_copy()
-            series_runner = runner.series_runners[position]
+        for place in np.flatnonzero(is_due).tolist():
+            if place not in runner.series_runners:
+                runner.series_runners[place] = runner.blank_copy()
+            series_runner = runner.series_runners[place]
             if not series_runner.blocks and series_runner.failure is None:
-                series_runner.skip_to(int(next_folds[position]), self.task.policy)
-                waiting.append(position)
+                series_runner.skip_to(int(next_folds[place]), self.task.policy)
+                waiting.append(place)
         return waiting
 
     def _run(self, jobs: list[tuple[Runner, int]], workers: Workers) -> None:
@@ -85,16 +85,16 @@ class SeriesBySeries:
         # In this order, a batch carries each series once for all its candidates.
         jobs = sorted(jobs, key=lambda job: job[1])
         calls = [
-            (runner.series_runners[position], self._task_of(position))
-            for runner, position in jobs
+            (runner.series_runners[place], self._task_of(place))
+            for runner, place in jobs
         ]
         # A worker in another process sends back a copy of the runner.
         advanced = workers.map_in_batches(Runner.forecast_more, calls)
 
         # Fitting every series of a pool counts as one fit, as it does in sktime.
         most_fits: dict[Runner, int] = {}
-        for (runner, position), series_runner in zip(jobs, advanced, strict=True):
-            runner.series_runners[position] = series_runner
+        for (runner, place), series_runner in zip(jobs, advanced, strict=True):
+            runner.series_runners[place] = series_runner
             work = series_runner.hand_over_work()
             most_fits[runner] = max(most_fits.get(runner, 0), work.n_fits)
             runner.add(replace(work, n_fits=0))
@@ -110,34 +110,34 @@ class SeriesBySeries:
             initial=len(folds)
         )
         ready = {}
-        for position in np.flatnonzero(has_folds_left & has_begun).tolist():
-            series_runner = runner.series_runners[position]
+        for place in np.flatnonzero(has_folds_left & has_begun).tolist():
+            series_runner = runner.series_runners[place]
             forecasts = series_runner.next_forecasts
             if forecasts is None:
                 runner.failure = series_runner.failure
-                runner.failed_series = position
+                runner.failed_series = place
                 return
-            ready[position] = forecasts
-            if fold + len(forecasts) < self.stop_folds[position]:
+            ready[place] = forecasts
+            if fold + len(forecasts) < self.stop_folds[place]:
                 stop_fold = min(stop_fold, fold + len(forecasts))
 
         n_folds, n_horizons = int(stop_fold - fold), len(folds.horizons)
         n_values = self.task.request.n_values
         n_series, n_variables = len(self._all_series), len(self.pool.variables)
         block = np.full((n_folds, n_horizons, n_series, n_variables, n_values), np.nan)
-        for position, forecasts in ready.items():
+        for place, forecasts in ready.items():
             taken = forecasts[:n_folds]
             by_horizon = taken.reshape(len(taken), n_horizons, -1, n_values)
-            block[: len(taken), :, position] = by_horizon
-            runner.series_runners[position].consume(len(taken))
+            block[: len(taken), :, place] = by_horizon
+            runner.series_runners[place].consume(len(taken))
         runner.blocks.append(block.reshape(n_folds, -1, n_values))
         runner.next_fold += n_folds
 
-    def _task_of(self, position: int) -> BacktestTask:
+    def _task_of(self, place: int) -> BacktestTask:
         """Return the backtest of one series, with the folds counted in its own rows."""
-        if position not in self._tasks:
-            task, first_row = self.task, self.pool.first_rows[position]
-            folds = task.folds.between(0, self.stop_folds[position])
+        if place not in self._tasks:
+            task, first_row = self.task, self.pool.first_rows[place]
+            folds = task.folds.between(0, self.stop_folds[place])
             own_folds = replace(
                 folds,
                 starts=np.maximum(folds.starts - first_row, 0),
@@ -145,12 +145,12 @@ class SeriesBySeries:
             )
             # A pool's winner gives a normal distribution, so that is what is scored.
             request = task.request._replace(as_normal=True)
-            self._tasks[position] = BacktestTask(
-                self._all_series[position],
+            self._tasks[place] = BacktestTask(
+                self._all_series[place],
                 own_folds,
                 request,
                 task.policy,
                 task.whole,
                 task.checks,
             )
-        return self._tasks[position]
+        return self._tasks[place]

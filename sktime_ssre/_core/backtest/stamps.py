@@ -38,7 +38,7 @@ from sktime_ssre._core.backtest.date_handling import (
 from sktime_ssre._core.backtest.models import components_of
 from sktime_ssre._core.input.time_index import extend_index
 
-Form: TypeAlias = Literal["stamps", "local", "utc", "starts", "plain"]
+IndexForm: TypeAlias = Literal["stamps", "local", "utc", "starts", "plain"]
 Result = TypeVar("Result")
 
 #: Each form, and the words that it adds to the route in a report.
@@ -53,7 +53,7 @@ FORM_LABELS = {
 _N_STAMPS_CHECKED = 30
 
 
-def index_in_form(index: pd.DatetimeIndex, form: Form) -> pd.Index:
+def index_in_form(index: pd.DatetimeIndex, form: IndexForm) -> pd.Index:
     """Return a regular index in one of the forms."""
     if form == "stamps":
         return index
@@ -68,12 +68,12 @@ def index_in_form(index: pd.DatetimeIndex, form: Form) -> pd.Index:
 
 
 def try_right_forms(
-    attempt: Callable[[Form], Result],
+    attempt: Callable[[IndexForm], Result],
     forecaster: BaseForecaster,
     index: pd.Index,
-    current_form: Form | None,
+    current_form: IndexForm | None,
     last_target: pd.Timestamp | None = None,
-) -> tuple[Result, Form]:
+) -> tuple[Result, IndexForm]:
     """Call `attempt` with each form that is right for a forecaster, until one works.
 
     Parameters
@@ -126,8 +126,8 @@ def try_right_forms(
 
 
 def preferred_form(
-    forecaster: BaseForecaster, index: pd.Index, current_form: Form | None
-) -> Form:
+    forecaster: BaseForecaster, index: pd.Index, current_form: IndexForm | None
+) -> IndexForm:
     """Return the form that `try_right_forms` tries first, or raise as it does."""
     _, form = try_right_forms(lambda form: None, forecaster, index, current_form)
     return form
@@ -165,7 +165,7 @@ class _IndexNeeds:
             [] if self.fixed_spacing else self._names_among(DESEASONALISERS)
         )
 
-    def forms_to_try(self, current_form: Form | None) -> list[Form]:
+    def forms_to_try(self, current_form: IndexForm | None) -> list[IndexForm]:
         """Return the right forms, with the best first."""
         forms = self._forms_with_stamps() + self._forms_without_stamps()
         if current_form not in forms:
@@ -207,14 +207,14 @@ class _IndexNeeds:
             f"{self.index.freqstr}. {cure}, or give y a PeriodIndex."
         )
 
-    def _forms_with_stamps(self) -> list[Form]:
+    def _forms_with_stamps(self) -> list[IndexForm]:
         """Return the right forms among "stamps", "local" and "utc"."""
         if self.miscounting:
             return []
         if self.index.tz is None:
             return ["stamps"]
 
-        zoneless_forms: list[Form]
+        zoneless_forms: list[IndexForm]
         if self.elapsed_spacing and self.calendar_readers:
             # UTC would give the readers the wrong hour of the day, and local times are
             # evenly spaced only for as long as the clocks do not change.
@@ -231,7 +231,7 @@ class _IndexNeeds:
             return zoneless_forms
         return ["stamps", *zoneless_forms]
 
-    def _forms_without_stamps(self) -> list[Form]:
+    def _forms_without_stamps(self) -> list[IndexForm]:
         """Return the better of "plain" and "starts" that is right, if either is."""
         if _first_period(self.index, "plain") is None:
             # "plain" would be row numbers, which have neither a frequency nor dates.
@@ -274,7 +274,7 @@ class _IndexNeeds:
         ]
 
 
-def _has_stamps(form: Form | None) -> bool:
+def _has_stamps(form: IndexForm | None) -> bool:
     return form not in ("starts", "plain")
 
 

@@ -8,7 +8,7 @@ from sktime_ssre._core.backtest.closed_forms import ClosedFormChecks
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.models import ForecastRequest, RefitPolicy
 from sktime_ssre._core.backtest.pools import Dataset
-from sktime_ssre._core.backtest.stamps import Form
+from sktime_ssre._core.backtest.stamps import IndexForm
 from sktime_ssre._core.common import Array
 
 
@@ -47,9 +47,9 @@ class BacktestTask:
         self.policy = policy
         self.whole = whole
         self.checks = checks or ClosedFormChecks()
-        self._by_form: dict[Form, BacktestTask] = {}
+        self._by_form: dict[IndexForm, BacktestTask] = {}
 
-    def in_form(self, form: Form) -> BacktestTask:
+    def in_form(self, form: IndexForm) -> BacktestTask:
         """Return the same task on a form of the index, which is converted only once."""
         if form == "stamps":
             return self

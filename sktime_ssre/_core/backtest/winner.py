@@ -42,7 +42,7 @@ from sktime_ssre._core.backtest.scopes import (
     series_of,
 )
 from sktime_ssre._core.backtest.series import OneSeries
-from sktime_ssre._core.backtest.stamps import Form, preferred_form, try_right_forms
+from sktime_ssre._core.backtest.stamps import IndexForm, preferred_form, try_right_forms
 from sktime_ssre._core.backtest.training import training_data
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array, SeriesOrFrame, show
@@ -71,7 +71,7 @@ class Winner:
         forecaster: BaseForecaster,
         data: Dataset,
         fh: ForecastingHorizon | None,
-        index_form: Form | None,
+        index_form: IndexForm | None,
     ) -> None:
         self.forecaster = forecaster
         self.fh = fh
@@ -153,15 +153,15 @@ class Winner:
         is_panel = X is not None and X.index.nlevels > 1
         user_X = split_panel(X) if is_panel else {None: X}
         forecasts = {}
-        for position, scope in enumerate(self.scopes):
+        for place, scope in enumerate(self.scopes):
             # The series of a scope end together, so any one can count the horizons.
             series = series_of(data, scope.keys[0])
             wanted = series.horizons_of(fh)
-            query = self._make_query(data, position, wanted, user_X, method, options)
+            query = self._make_query(data, place, wanted, user_X, method, options)
             last_target = None
             if wanted[-1] > 0:
                 last_target = series.target_times(wanted[-1:])[0]
-            attempt = partial(self._ask_model, data, position, query)
+            attempt = partial(self._ask_model, data, place, query)
             forecast, self.index_form = try_right_forms(
                 attempt, self.forecaster, data.index, self.index_form, last_target
             )
@@ -179,7 +179,7 @@ class Winner:
         return not update_params and conditions_on_update(self.forecaster)
 
     def _fit_models(
-        self, data: Dataset, form: Form, workers: Workers | None = None
+        self, data: Dataset, form: IndexForm, workers: Workers | None = None
     ) -> list[BaseForecaster]:
         """Return a new model for each scope, fitted on one form of the index."""
         converted = data.in_form(form)
@@ -209,14 +209,14 @@ class Winner:
     def _make_query(
         self,
         data: Dataset,
-        position: int,
+        place: int,
         wanted: Array,
         user_X: dict[Hashable, pd.DataFrame],
         method: str,
         options: dict[str, object],
     ) -> Query:
         """Work out what a model must be asked, to give the `wanted` horizons."""
-        scope = self.scopes[position]
+        scope = self.scopes[place]
         series = series_of(data, scope.keys[0])
         future_X = {}
         if series.X is not None and uses_X(self.forecaster):
@@ -227,7 +227,7 @@ class Winner:
             asked = wanted  # A covariance matrix has a column for each horizon too.
         else:
             asked = self._horizons_to_ask(
-                self.models[position], series, wanted, list(future_X.values())
+                self.models[place], series, wanted, list(future_X.values())
             )
 
         X_by_key = {}
@@ -272,17 +272,17 @@ class Winner:
         return wanted
 
     def _ask_model(
-        self, data: Dataset, position: int, query: Query, form: Form
+        self, data: Dataset, place: int, query: Query, form: IndexForm
     ) -> Forecast:
-        """Return the answer of the model at a position, on one form of the index.
+        """Return the answer of the model at a place, on one form of the index.
 
         A new form needs new models. They replace the old only if the call succeeds.
         """
         models = (
             self.models if form == self.index_form else self._fit_models(data, form)
         )
-        X = X_for_model(data, self.scopes[position], query, form)
-        predict = getattr(models[position], query.method)
+        X = X_for_model(data, self.scopes[place], query, form)
+        predict = getattr(models[place], query.method)
         forecast = predict(fh=query.horizons.tolist(), X=X, **query.options)
         self.models = models
         return forecast

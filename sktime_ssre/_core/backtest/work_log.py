@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from sktime_ssre._core.backtest.stamps import FORM_LABELS, Form
+from sktime_ssre._core.backtest.stamps import FORM_LABELS, IndexForm
 
 
 @dataclass(eq=False)
@@ -22,7 +22,7 @@ class WorkLog:
     #: Whether it had to be refitted where its parameters should have stayed fixed.
     refitted_instead: bool = False
     #: The form of the index that it works on, or None before its first forecast.
-    index_form: Form | None = None
+    index_form: IndexForm | None = None
 
     @property
     def route_taken(self) -> str:

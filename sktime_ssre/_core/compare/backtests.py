@@ -239,7 +239,7 @@ def _result_by_group(table: LabelledTable) -> GroupedResult:
 
 
 def _forecasts_to_race(reader: TableReader) -> Array | slice:
-    """Return the positions of all forecasts but those whose outcomes are to come.
+    """Return the places of all forecasts but those whose outcomes are to come.
 
     A group that has no others keeps them, so that it is still listed, as skipped.
     """

@@ -101,7 +101,7 @@ class SequentialComparison(Saved):
                 "result after every update, and each look would spend the risk again. "
                 "Leave it out, or pass the finished window to compare_forecasts."
             )
-        for message in decision.idle_options():
+        for message in decision.unused_options():
             warn(message)
         metric = resolve(scoring).warn_of_caveat()
         train = columns = None

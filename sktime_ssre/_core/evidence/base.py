@@ -33,7 +33,7 @@ class Bets(NamedTuple):
     #: The stakes b, (n_pairs, n_steps). None if only the scores are known.
     stake: Array | None = None
     #: True at the steps that set the scale but carry no bet, (n_steps,).
-    idle: Array | None = None
+    warm_up: Array | None = None
     #: The differences before a tolerance was added. None if there is no tolerance.
     plain_difference: Array | None = None
     #: The scores of the first and the second of each pair, (2, n_pairs, n_steps).
@@ -46,7 +46,7 @@ class Bets(NamedTuple):
         cls,
         pair_scores: Array,
         stake: Array | None,
-        idle: Array | None,
+        warm_up: Array | None,
         tolerance: Array | float,
     ) -> Bets:
         """Return the bets on D = S_first - (1 - tolerance) * S_second.
@@ -55,10 +55,12 @@ class Bets(NamedTuple):
         """
         plain_difference = pair_scores[0] - pair_scores[1]
         if not np.any(tolerance):
-            return cls(plain_difference, stake, idle, pair_scores=pair_scores)
+            return cls(plain_difference, stake, warm_up, pair_scores=pair_scores)
         by_pair = np.reshape(tolerance, (-1, 1))
         difference = plain_difference + by_pair * pair_scores[1]
-        return cls(difference, stake, idle, plain_difference, pair_scores, by_pair > 0)
+        return cls(
+            difference, stake, warm_up, plain_difference, pair_scores, by_pair > 0
+        )
 
 
 class Limit(Protocol):
@@ -98,7 +100,7 @@ class PairState:
     """
 
     def select_pairs(self, pairs: Array | slice = _ALL_PAIRS) -> Self:
-        """Return a copy that holds only `pairs`, given as positions or as a mask.
+        """Return a copy that holds only `pairs`, given as places or as a mask.
 
         Without an argument it copies all the pairs. The copy and the original can then
         be advanced independently.
@@ -110,8 +112,8 @@ class PairState:
             elif isinstance(value, np.ndarray):
                 setattr(subset, name, value[pairs])
             elif isinstance(value, list):
-                positions = np.arange(len(value))[pairs]
-                setattr(subset, name, [value[position] for position in positions])
+                places = np.arange(len(value))[pairs]
+                setattr(subset, name, [value[place] for place in places])
         return subset
 
 

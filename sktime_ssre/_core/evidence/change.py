@@ -54,7 +54,7 @@ class ChangeDetector(PairState):
         Returns
         -------
         tuple of (int, ndarray of shape (n_challengers,)), or None
-            The alarm's position in the chunk and the challengers' statistics there.
+            The alarm's place in the chunk and the challengers' statistics there.
             None if there is no alarm.
         """
         Z, _ = self.scale.advance(bets)

@@ -62,7 +62,7 @@ class Guarded(Rule):
         self.guard = Guard(n_pairs, dependence, root)
         #: The log of each rate's product after the latest step, (n_pairs, n_rates).
         self.log_wealth = np.zeros((n_pairs, len(RATES)))
-        #: The number of steps that came with a stake, idle ones included.
+        #: The number of steps that came with a stake, warm-up ones included.
         self.n_staked_steps = 0
         #: The sum of those steps' stakes, (n_pairs,).
         self.stake_total = np.zeros(n_pairs)
@@ -131,12 +131,12 @@ class Guard(PairState):
     def advance(self, bets: Bets, overlap: float) -> Array:
         """Take a chunk of steps, and return the log limits, (n_pairs, n_steps).
 
-        An idle step adds nothing, and repeats the limit of the step before it.
+        A warm-up step adds nothing, and repeats the limit of the step before it.
         """
-        if bets.idle is None:
+        if bets.warm_up is None:
             has_bet = np.ones(bets.difference.shape[1], dtype=bool)
         else:
-            has_bet = ~bets.idle
+            has_bet = ~bets.warm_up
         D = np.clip(bets.difference[:, has_bet], -HUGE, HUGE)
         if bets.pair_scores is None:
             pair_scores = np.zeros((2, *D.shape))
@@ -145,8 +145,8 @@ class Guard(PairState):
         if self.n_bets == 0 and D.size:
             self.first_difference = D[:, 0].copy()
 
-        # Along the last axis of these three arrays, position 0 is the state before the
-        # chunk, and position i is the state after its i-th bet.
+        # Along the last axis of these three arrays, place 0 is the state before the
+        # chunk, and place i is the state after its i-th bet.
         terms = self._terms(D, pair_scores)
         sums = np.concatenate([self.sums.T[..., None], terms], axis=-1).cumsum(axis=-1)
         last = np.column_stack([self.last_difference, D])
@@ -157,9 +157,9 @@ class Guard(PairState):
         self.sums = sums[..., -1].T.copy()
         self.last_difference = last[:, -1].copy()
 
-        positions = np.cumsum(has_bet)
+        places = np.cumsum(has_bet)
         return self._log_limit(
-            n=counts[positions], sums=sums[..., positions], last=last[:, positions]
+            n=counts[places], sums=sums[..., places], last=last[:, places]
         )
 
     def after(self, factor: float) -> Array:

@@ -50,7 +50,7 @@ def cell_sizes(guesses: Array, series: Array) -> Array:
 
 
 def draw_order(sizes: Array, generator: np.random.Generator) -> Array:
-    """Return the cells' positions, drawn in proportion to size without replacement.
+    """Return the cells' places, drawn in proportion to size without replacement.
 
     Each cell waits an exponential time whose rate is its size. Of the cells that are
     left, the chance of each to come next is then in proportion to its size.

@@ -30,7 +30,7 @@ class StakeUnits(PairState):
         Returns
         -------
         Z : ndarray of shape (n_pairs, n_steps)
-            D / c. It is 0 at an idle step and, without a tolerance, while c is 0.
+            D / c. It is 0 at a warm-up step and, without a tolerance, while c is 0.
         relative_stake : ndarray of shape (n_pairs, n_steps)
             b / c, which is from 0 to 1. Z is never below minus this.
         """
@@ -57,8 +57,8 @@ class StakeUnits(PairState):
             largest_Z = 1 + np.maximum(bets.plain_difference, 0) / c
             tolerant_Z = np.where(nothing_at_stake, 1.0, np.minimum(Z, largest_Z))
             Z = np.where(bets.is_tolerant, tolerant_Z, Z)
-        if bets.idle is not None:
-            Z[:, bets.idle] = 0
+        if bets.warm_up is not None:
+            Z[:, bets.warm_up] = 0
 
         if bets.stake is None:  # any step may lose as much as the largest so far
             return Z, np.ones(Z.shape)

@@ -368,7 +368,10 @@ class BaseSelector(Saved, BaseForecaster):
         setup = self._make_setup(with_zeros=bool((y.to_numpy() == 0).any()))
         panel = Panel(setup, levels, from_array)
         worker_options = WorkerOptions.picked_from(vars(self))
-        for message in (*panel.setup.idle_options(), *worker_options.idle_options()):
+        for message in (
+            *panel.setup.unused_options(),
+            *worker_options.unused_options(),
+        ):
             warn(message)
         self._advance(panel, Call(panel.setup, fh, update_params=True), y, X)
         return self
@@ -427,7 +430,7 @@ class BaseSelector(Saved, BaseForecaster):
         options = WorkerOptions.picked_from(vars(self))
         workers = Workers(options.backend, options.backend_params, options.verbose)
         with workers:
-            panel, changed = panel.advanced(call, y, X, workers)
+            panel, changed = panel.with_new_data(call, y, X, workers)
 
         notices = self._new_notices(panel, changed)
         warned = panel.warned.union(notice.message for notice in notices)

@@ -88,7 +88,7 @@ class AlignedSeries:
         order in which `y` came. A row too many or too few raises a ValueError.
         """
         if labels is not None and not labels.equals(self.index):
-            return values[self._positions_in(labels, what)]
+            return values[self._places_in(labels, what)]
         if len(values) != len(self.index):
             raise ValueError(
                 f"{what} is not aligned with {self.what}: its length is {len(values)}, "
@@ -126,7 +126,7 @@ class AlignedSeries:
         """Sort rows that are in the order in which `y` came."""
         return values if self._time_order is None else values[self._time_order]
 
-    def _positions_in(self, labels: pd.Index, what: str) -> Array:
+    def _places_in(self, labels: pd.Index, what: str) -> Array:
         """Return where each row is among other labels, which must be the same set."""
         labels = _read_series_labels(labels, what)
         _sorted_labels(labels, what)  # refuses a missing date

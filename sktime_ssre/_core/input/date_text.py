@@ -82,11 +82,11 @@ def parse_times(texts: pd.Index, what: str) -> pd.Index | None:
         return None
     if len(readings) > 1:
         first, second = readings[:2]
-        position = (first != second).argmax()
+        place = (first != second).argmax()
         raise ValueError(
             f"The dates of {what} can be read in two ways: "
-            f"{distinct_texts[position]!r} may be {first[position]:%d %B %Y} or "
-            f"{second[position]:%d %B %Y}. Convert them yourself, as in "
+            f"{distinct_texts[place]!r} may be {first[place]:%d %B %Y} or "
+            f"{second[place]:%d %B %Y}. Convert them yourself, as in "
             'pandas.to_datetime(dates, format="%d/%m/%Y").'
         )
     return readings[0].take(codes).rename(texts.name)

@@ -1,7 +1,7 @@
 """Convert a candidate's forecasts, in any form, to the array that a score takes.
 
 The array has the shape `(n_rows, n_variables, n_values)`. Its last axis holds a point
-forecast, the quantiles at the score's levels, or a distribution as `scores.laws`
+forecast, the quantiles at the score's levels, or a distribution as `scores.encoding`
 encodes it.
 """
 
@@ -36,7 +36,7 @@ from sktime_ssre._core.scores.quantile import LEVEL_DIGITS
 if TYPE_CHECKING:
     from skpro.distributions.base import BaseDistribution
 
-#: The position of the column that holds each (variable, quantile level) of a frame.
+#: The place of the column that holds each (variable, quantile level) of a frame.
 _QuantileColumns: TypeAlias = dict[tuple[Hashable, float], int]
 
 
@@ -250,7 +250,7 @@ def _pick_quantiles(
     variables = pd.Index(
         list(dict.fromkeys(variable for variable, _ in quantile_columns))
     )
-    positions = []
+    places = []
     for variable in variables:
         for level in score.levels:
             if (variable, level) not in quantile_columns:
@@ -258,8 +258,8 @@ def _pick_quantiles(
                     f"{what} has no {level:g} quantile, which the {score.name} needs. "
                     f"Its levels are {_levels_of(quantile_columns)}."
                 )
-        positions.append([quantile_columns[variable, level] for level in score.levels])
-    return values[:, positions], variables
+        places.append([quantile_columns[variable, level] for level in score.levels])
+    return values[:, places], variables
 
 
 def _shape_by_position(
@@ -281,7 +281,7 @@ def _shape_by_position(
 
 
 def _refuse_unread_levels(labels: pd.Index, score: Score, what: str) -> None:
-    """Refuse labels with digits, which may mean other levels than their positions."""
+    """Refuse labels with digits, which may mean other levels than their places."""
     for label in labels:
         if isinstance(label, str) and re.search(r"\d", label):
             raise ValueError(
@@ -317,7 +317,7 @@ def _match_variables(
 def _find_quantile_columns(
     labels: pd.Index, score_levels: tuple[float, ...] = (), variable_depth: int = 1
 ) -> _QuantileColumns:
-    """Return the position of each (variable, level) that a frame's labels give.
+    """Return the place of each (variable, level) that a frame's labels give.
 
     Parameters
     ----------
@@ -330,7 +330,7 @@ def _find_quantile_columns(
         How many parts of a label, before its level, name the variable.
     """
     quantile_columns: _QuantileColumns = {}
-    for position, label in enumerate(labels):
+    for place, label in enumerate(labels):
         prefix, level = _split_column_label(label, score_levels)
         if level is None:
             continue
@@ -345,7 +345,7 @@ def _find_quantile_columns(
                 f"The columns {earlier_label!r} and {label!r} hold the same quantile "
                 "of one variable. Keep one, or give y the same column levels."
             )
-        quantile_columns[variable, level] = position
+        quantile_columns[variable, level] = place
     return quantile_columns
 
 

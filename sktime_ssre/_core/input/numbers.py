@@ -75,10 +75,10 @@ def floats_where_numeric(X: SeriesOrFrame) -> pd.DataFrame:
     Columns of numpy's integers and booleans, and all that are not numbers, are kept.
     """
     X = X.to_frame() if isinstance(X, pd.Series) else X.copy()
-    for position in range(X.shape[1]):
-        column = X.iloc[:, position]
+    for place in range(X.shape[1]):
+        column = X.iloc[:, place]
         if _should_be_float(column):
-            X.isetitem(position, as_floats(column, "X"))
+            X.isetitem(place, as_floats(column, "X"))
     return X
 
 

@@ -128,10 +128,10 @@ def warn_of_crossings(
     crossing_rows = np.flatnonzero(falls.any(axis=(1, 2)))
     if len(crossing_rows):
         row = crossing_rows[0]
-        position = falls[row].any(axis=0).argmax()
+        place = falls[row].any(axis=0).argmax()
         warn(
             f"{what} has crossing quantiles in {len(crossing_rows):,} of "
             f"{len(quantiles):,} rows: at {show(row_label(row))}, that at "
-            f"{levels[position]:g} is above that at {levels[position + 1]:g}. They are "
+            f"{levels[place]:g} is above that at {levels[place + 1]:g}. They are "
             "scored as given. Check their order and labels, or sort them."
         )

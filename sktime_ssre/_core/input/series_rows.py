@@ -79,14 +79,14 @@ class SeriesRows:
         if labels is None:
             return values.ravel()[self._order]
         _check_unique(labels, what)
-        positions = labels.get_indexer(self.index)
-        if (positions < 0).any():
-            lacking = self.index[positions < 0].tolist()[0]
+        places = labels.get_indexer(self.index)
+        if (places < 0).any():
+            lacking = self.index[places < 0].tolist()[0]
             raise ValueError(
                 f"{what} has no row for {lacking!r}. Give all input the same index, "
                 "with NaN for a missing score."
             )
-        return values.ravel()[positions]
+        return values.ravel()[places]
 
     def weights(self, weights: object) -> Array:
         """Return checked weights of shape `(n_rows,)`."""

@@ -15,10 +15,10 @@ def check_weights(weights: Array, times: pd.Index | Sequence[Hashable]) -> Array
     """Return `(n_times,)` weights, refusing any that is negative or not finite."""
     is_valid = np.isfinite(weights) & (weights >= 0)
     if not is_valid.all():
-        position = np.flatnonzero(~is_valid)[0]
+        place = np.flatnonzero(~is_valid)[0]
         raise ValueError(
             "weights must be finite and nonnegative, but the one for "
-            f"{show(times[position])} is {weights[position]:g}. Use 0 to skip a step."
+            f"{show(times[place])} is {weights[place]:g}. Use 0 to skip a step."
         )
     return weights
 

@@ -146,8 +146,8 @@ def _outlook(labelled: LabelledStanding) -> str:
             if stride > 1:
                 needed += f" ({counted(n_more, 'fold')} of {stride})"
         return f"roughly {needed}, if the pace so far holds."
-    n_idle = WARM_UP if labelled.guarantee == "approximate" else 0
-    if standing.n_bets < n_idle + WARM_UP // 2:
+    n_warm_up = WARM_UP if labelled.guarantee == "approximate" else 0
+    if standing.n_bets < n_warm_up + WARM_UP // 2:
         return "too few steps so far to say how many more observations are needed."
     cure = "" if standing.options.tolerance else " A tolerance can end a near tie."
     return f"at the pace so far, more observations would not settle it.{cure}"

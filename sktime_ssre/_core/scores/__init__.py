@@ -13,5 +13,5 @@ last axis holds one of these:
 
 - a point forecast;
 - the quantiles, in ascending order of their levels;
-- a distribution, in one of the forms that `laws` describes.
+- a distribution, in one of the forms that `encoding` describes.
 """

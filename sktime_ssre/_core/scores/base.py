@@ -115,7 +115,7 @@ class Score(ABC):
         forecasts : object
             The candidates' forecasts, as `prepare` returned them.
         first, second : ndarray of int, of shape (n_pairs,)
-            The positions of each pair's two candidates.
+            The places of each pair's two candidates.
         region : Region
             Where the outcomes can fall.
 

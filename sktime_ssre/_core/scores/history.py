@@ -204,15 +204,15 @@ class Observations(NamedTuple):
         lengths = np.maximum(last_rows - first_rows + 1, 1)
 
         for block_series in batches(lengths, _MAX_BLOCK_VALUES // n_copies):
-            positions, columns = spans(bounds[block_series], bounds[block_series + 1])
-            is_wanted = self.row[positions] <= last_rows[block_series][columns]
-            positions = positions[is_wanted]
+            places, columns = spans(bounds[block_series], bounds[block_series + 1])
+            is_wanted = self.row[places] <= last_rows[block_series][columns]
+            places = places[is_wanted]
             columns = columns[is_wanted]
 
             block_first_rows = first_rows[block_series]
-            block_rows = self.row[positions] - block_first_rows[columns]
+            block_rows = self.row[places] - block_first_rows[columns]
             values = np.full((lengths[block_series].max(), len(block_series)), np.nan)
-            values[block_rows, columns] = self.y[positions]
+            values[block_rows, columns] = self.y[places]
             yield SeriesBlock(block_series, block_first_rows, values)
 
     def extremes(self, series: Array, origins: Array, horizons: Array) -> Extremes:
@@ -243,8 +243,8 @@ class Observations(NamedTuple):
             n_columns = len(block.series)
             past = History(list(distinct_horizons), n_columns).extend(block.values)
 
-            positions, columns = spans(bounds[block.series], bounds[block.series + 1])
-            forecasts = by_series[positions]
+            places, columns = spans(bounds[block.series], bounds[block.series + 1])
+            forecasts = by_series[places]
             # `past` begins with `max_horizon` rows of zeros. An origin before its
             # series' first value reads the last of them.
             block_rows = np.maximum(origins[forecasts] - block.first_rows[columns], -1)

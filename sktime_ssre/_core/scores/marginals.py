@@ -1,7 +1,7 @@
 """The quantiles, densities and atoms of one candidate's predictive distributions.
 
 A candidate has a univariate distribution, or marginal, for each fold and part. There is
-a class here for each of the three forms that `laws` describes, and all offer the same:
+a class here for each of the three forms that `encoding` describes. All offer these:
 
 - `discrete` tells whether they have probabilities in place of a density.
 - `quantiles(levels)` has the shape (n_folds, n_parts, n_levels).
@@ -105,16 +105,16 @@ class SkproMarginals:
     def __init__(self, references: Array) -> None:
         self.shape = references.shape[:2]
         flat_references = references.ravel()
-        positions_by_column: dict[tuple[int, int], list[int]] = defaultdict(list)
-        for position, reference in enumerate(flat_references):
+        places_by_column: dict[tuple[int, int], list[int]] = defaultdict(list)
+        for place, reference in enumerate(flat_references):
             if reference is not None:
                 column_key = id(reference.distribution), reference.column
-                positions_by_column[column_key].append(position)
+                places_by_column[column_key].append(place)
 
-        #: Each column, after the positions of its marginals in the flattened shape.
+        #: Each column, after the places of its marginals in the flattened shape.
         self.columns = [
-            (positions, _column_of(list(flat_references[positions])))
-            for positions in positions_by_column.values()
+            (places, _column_of(list(flat_references[places])))
+            for places in places_by_column.values()
         ]
         self.discrete = any(column.discrete for _, column in self.columns)
 
@@ -130,17 +130,15 @@ class SkproMarginals:
     @cached_property
     def atoms(self) -> Atoms:
         """The atoms of all the columns, padded to the same number."""
-        column_atoms = [
-            (positions, column.atoms()) for positions, column in self.columns
-        ]
+        column_atoms = [(places, column.atoms()) for places, column in self.columns]
         n_atoms = max((atoms.values.shape[1] for _, atoms in column_atoms), default=1)
         n_folds, n_parts = self.shape
         values = np.zeros((n_folds * n_parts, n_atoms))
         probabilities = np.zeros((n_folds * n_parts, n_atoms))
-        for positions, atoms in column_atoms:
+        for places, atoms in column_atoms:
             padding = ((0, 0), (0, n_atoms - atoms.values.shape[1]))
-            values[positions] = np.pad(atoms.values, padding, mode="edge")
-            probabilities[positions] = np.pad(atoms.probabilities, padding)
+            values[places] = np.pad(atoms.values, padding, mode="edge")
+            probabilities[places] = np.pad(atoms.probabilities, padding)
         return Atoms(
             values.reshape(n_folds, n_parts, -1),
             probabilities.reshape(n_folds, n_parts, -1),
@@ -150,8 +148,8 @@ class SkproMarginals:
         """Call a method at (n_folds, n_parts, n_points) points; NaN where missing."""
         flat_points = points.reshape(-1, points.shape[-1])
         result = np.full(flat_points.shape, np.nan)
-        for positions, column in self.columns:
-            result[positions] = column.evaluate(method, flat_points[positions])
+        for places, column in self.columns:
+            result[places] = column.evaluate(method, flat_points[places])
         return result.reshape(points.shape)
 
 
@@ -245,13 +243,13 @@ class _SkproColumn:
         index = distribution.index
         columns = distribution.columns
         result = np.empty(points.shape)
-        for position, point_of_each_row in enumerate(points.T):
+        for place, point_of_each_row in enumerate(points.T):
             # The entries that are not wanted get 0.5, which every method accepts.
             arguments = np.full(distribution.shape, 0.5)
             arguments[self.rows, self.column] = point_of_each_row
             frame = pd.DataFrame(arguments, index=index, columns=columns)
             values = np.asarray(getattr(distribution, method)(frame), dtype=float)
-            result[:, position] = values[self.rows, self.column]
+            result[:, place] = values[self.rows, self.column]
         return result
 
 

@@ -403,19 +403,16 @@ class CustomScore(GridSearchedScore):
 class FoldValue(PointScore):
     """Stands for a user's metric that has a value only for a whole fold.
 
-    A selection computes those values, and passes them on in place of forecasts.
+    A selection computes those values, and races on them as on scores alone.
     """
 
     functional = None
     has_stakes = False
-    always_exact = True  # so that the past is not read; the warm-up sets the guarantee
+    always_exact = True  # so that the past is not read
 
     def __init__(self, name: str) -> None:
         self.name = name
 
     def loss(self, y: Array, forecast: Array) -> Array:
-        """Return the values that were passed as forecasts; NaN where `y` is."""
-        return np.where(np.isnan(y), np.nan, forecast)
-
-    def _largest_shortfall(self, q: Array, p: Array, region: Region) -> Array:
-        return np.zeros(q.shape)
+        """Raise TypeError, since a single row has no such value."""
+        raise TypeError(f"{self.name} has a value only for a whole fold.")

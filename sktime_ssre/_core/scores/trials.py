@@ -21,7 +21,7 @@ Loss: TypeAlias = Callable[[Array, Array], ArrayLike]
 #: - "wape", "rmse": that metric, or a positive multiple of it.
 #: - "other": anything else.
 #: - "unknown": it gave no finite value in any trial.
-Form: TypeAlias = Literal[
+FunctionForm: TypeAlias = Literal[
     "row_losses", "row_mean", "row_sum", "wape", "rmse", "other", "unknown"
 ]
 #: The forms that can be applied to each row alone.
@@ -79,7 +79,7 @@ def quiet_value(function: Loss, y: Array, forecast: Array) -> Array:
             return np.array(np.nan)
 
 
-def form_of(function: Loss, with_zeros: bool = False) -> Form:
+def form_of(function: Loss, with_zeros: bool = False) -> FunctionForm:
     """Return what a function computes.
 
     `with_zeros` says that some real outcomes are zero. A function that leaves such rows
@@ -119,7 +119,7 @@ def can_be_called(function: Loss) -> bool:
     return any(_is_defined(function, trial) for trial in (*_POSITIVE_TRIALS, _EVENTS))
 
 
-def prefers_a_wrong_forecast(function: Loss, sign: int, form: Form) -> bool:
+def prefers_a_wrong_forecast(function: Loss, sign: int, form: FunctionForm) -> bool:
     """Tell whether a perfect forecast is seen to lose. `sign` is -1 for a reward."""
     perfect = _SHARES._replace(forecast=_SHARES.y)
     if form in ROW_FORMS:
@@ -133,13 +133,13 @@ def _is_defined(function: Loss, trial: Trial) -> bool:
     return bool(np.isfinite(trial.value(function)).all())
 
 
-def _row_forms(function: Loss, trial: Trial) -> set[Form]:
+def _row_forms(function: Loss, trial: Trial) -> set[FunctionForm]:
     """Return those of `ROW_FORMS` that explain a function's value in one trial."""
     value = trial.value(function).ravel()
     losses = trial.values_alone(function)[trial.rows]
     if not np.isfinite(losses).all():
         return set()
-    expected: dict[Form, Array] = {
+    expected: dict[FunctionForm, Array] = {
         "row_losses": losses,
         "row_mean": losses.mean(keepdims=True),
         "row_sum": losses.sum(keepdims=True),

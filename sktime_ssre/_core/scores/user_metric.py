@@ -37,11 +37,14 @@ from sktime_ssre._core.scores.point import (
     SquaredError,
 )
 from sktime_ssre._core.scores.settings import pools_series, set_aside
-from sktime_ssre._core.scores.trials import ROW_FORMS, Form
+from sktime_ssre._core.scores.trials import ROW_FORMS, FunctionForm
 from sktime_ssre._core.scores.wrappers import Unwrapped, without_by_index
 
 #: The proper score that ranks the forecasts of one series as each of these forms does.
-_SCORE_OF_FORM: dict[Form, type[Score]] = {"wape": AbsoluteError, "rmse": SquaredError}
+_SCORE_OF_FORM: dict[FunctionForm, type[Score]] = {
+    "wape": AbsoluteError,
+    "rmse": SquaredError,
+}
 #: The training window of the trials, (n_rows, 1).
 _TRIAL_TRAIN = 30 + 9 * np.sin(np.arange(120.0) ** 2)[:, None]
 
@@ -53,7 +56,7 @@ class UserMetric(NamedTuple):
     by_row: Metric
     function: MetricFunction
     #: What it computes when it is called so.
-    form: Form
+    form: FunctionForm
     #: What to call on a whole fold: an sktime scorer, if sktime can call the function.
     on_fold: MetricFunction
     #: Whether that call gives something else, as it does if `y_train` matters.

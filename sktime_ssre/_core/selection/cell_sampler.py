@@ -65,7 +65,7 @@ class CellSampler:
             raise ValueError("No fold has both an outcome and a weight above 0.")
         sizes = cell_sizes(
             weigh(scoring.guesses, scoring.weights)[counted],
-            scoring.cells.series_position[counted],
+            scoring.cells.series_place[counted],
         )
         order = draw_order(sizes, np.random.default_rng(setup.options.random_state))
         self.cells = scoring.cells.take(counted[order])
@@ -149,9 +149,9 @@ class CellSampler:
         # The metric is taken on each series' drawn folds together. Each of those stands
         # for several folds, and each series for as much of itself as they add up to.
         cells = self.cells
-        drawn_series = cells.series_position[: standing.n_steps]
+        drawn_series = cells.series_place[: standing.n_steps]
         stands_for = weigh(draws.importance(), standing.weights)
-        series_weights = np.bincount(cells.series_position, self.race.weights)
+        series_weights = np.bincount(cells.series_place, self.race.weights)
         values, shares = [], []
         for series in np.unique(drawn_series):
             drawn = np.flatnonzero(drawn_series == series)
@@ -218,7 +218,7 @@ class CellSampler:
     def _withdraw(self, candidate: int, cell: int, cause: str | Exception) -> None:
         """Take out a candidate that failed on a cell, or raise."""
         series, _, origin = self.cells.window(cell)
-        key = self.scoring.keys[self.cells.series_position[cell]]
+        key = self.scoring.keys[self.cells.series_place[cell]]
         when = f"to forecast {show(series.index[origin + self.scoring.horizons[0]])}"
         if key is not None:
             when += f" in series {key!r}"

@@ -76,12 +76,12 @@ class CellScores:
         self.series_weights = series_totals / series_totals.mean()
 
         weights, guesses = [], []
-        for position, key in enumerate(self.keys):
+        for series_place, key in enumerate(self.keys):
             with naming_the_series(key):
-                self._check_outcomes(position)
+                self._check_outcomes(series_place)
                 weights_key = panel_key if key is None else key
-                weights.append(self._cell_weights(position, weights_key))
-                guesses.append(self._guess_scores(position))
+                weights.append(self._cell_weights(series_place, weights_key))
+                guesses.append(self._guess_scores(series_place))
         #: Each cell's weight, which is 0 without an outcome, (n_cells,).
         self.weights = np.concatenate(weights)
         #: A guess at the size of each cell's scores, (n_cells,).
@@ -97,8 +97,8 @@ class CellScores:
         if not self.setup.metric.is_relative_to_outcomes:
             return 1.0
         by_cell = []
-        for position in range(len(self.keys)):
-            y = self._outcomes(position)
+        for series_place in range(len(self.keys)):
+            y = self._outcomes(series_place)
             n_observed = (~np.isnan(y)).sum(axis=1)
             by_cell.append(np.nansum(np.abs(y), axis=1) / np.maximum(n_observed, 1))
         return float(np.average(np.concatenate(by_cell), weights=self.weights))
@@ -112,8 +112,8 @@ class CellScores:
         if levels is None:
             return pd.Index(times, name=cells.series[0].index.name)
         labels = []
-        for position, time in zip(cells.series_position, times, strict=True):
-            key = self.keys[position]
+        for series_place, time in zip(cells.series_place, times, strict=True):
+            key = self.keys[series_place]
             if isinstance(key, tuple) and len(levels) > 2:
                 labels.append((*key, time))
             else:
@@ -136,9 +136,9 @@ class CellScores:
             If a forecast has no score.
         """
         series, _, origin = cells.window(cell)
-        position = cells.series_position[cell]
+        series_place = cells.series_place[cell]
         y = series.values[origin + self.horizons].reshape(1, -1)
-        steps = self._scorer(position).score_steps(
+        steps = self._scorer(series_place).score_steps(
             race,
             Outcomes(y, past=None),
             [forecast[None] for forecast in forecasts],
@@ -146,7 +146,7 @@ class CellScores:
             with_margin=False,
         )
         unscaled_scores = steps.scores[:, 0]
-        scores = unscaled_scores * self.series_weights[position]
+        scores = unscaled_scores * self.series_weights[series_place]
         if not self.races_on_metric:
             return scores, scores
 
@@ -167,18 +167,22 @@ class CellScores:
         self, cells: Cells, cell: int, candidate: int, score: float, forecast: Array
     ) -> float:
         """Return the user's metric on a cell, with the sign that makes lower better."""
-        position, fold = cells.series_position[cell], cells.fold[cell]
-        if (position, fold, candidate) not in self._metric_values:
+        series_place, fold = cells.series_place[cell], cells.fold[cell]
+        if (series_place, fold, candidate) not in self._metric_values:
             metric = self.setup.metric
             series, start, origin = cells.window(cell)
             train = series.values[start : origin + 1]
             value = metric.value_from_mean_score(score, train)
             if value is None:
                 value = metric_on_folds(
-                    metric, series, cells.folds[position], np.array([fold]), forecast
+                    metric,
+                    series,
+                    cells.folds[series_place],
+                    np.array([fold]),
+                    forecast,
                 )
-            self._metric_values[position, fold, candidate] = metric.sign * value
-        return self._metric_values[position, fold, candidate]
+            self._metric_values[series_place, fold, candidate] = metric.sign * value
+        return self._metric_values[series_place, fold, candidate]
 
     def _variable_weights(self) -> Array:
         first_windows = [
@@ -189,36 +193,39 @@ class CellScores:
         weights = self.setup.metric.pooled_weights(first_windows, n_variables)
         return weights.reshape(-1, n_variables)
 
-    # The rest are about one series, which is given by its position in `cells.series`.
+    # The rest are about one series, which is given by its place in `cells.series`.
 
-    def _scorer(self, position: int) -> Scorer:
+    def _scorer(self, series_place: int) -> Scorer:
         n_horizons = len(self.horizons)
-        part_weights = np.tile(self.variable_weights[position], n_horizons)
+        part_weights = np.tile(self.variable_weights[series_place], n_horizons)
         setup = self.setup
         # If the metric is raced by fold, this only checks that forecasts are finite.
         score = AbsoluteError() if setup.metric.is_raced_by_fold else setup.metric.score
         return Scorer(score, setup.decision, part_weights, n_horizons)
 
-    def _target_rows(self, position: int) -> Array:
+    def _target_rows(self, series_place: int) -> Array:
         """Return the rows that the folds forecast, (n_folds, n_horizons)."""
-        return self.cells.folds[position].origins[:, None] + self.horizons
+        return self.cells.folds[series_place].origins[:, None] + self.horizons
 
-    def _outcomes(self, position: int) -> Array:
+    def _outcomes(self, series_place: int) -> Array:
         """Return the outcomes of the folds, (n_folds, n_parts)."""
-        rows = self._target_rows(position)
-        return self.cells.series[position].values[rows].reshape(len(rows), -1)
+        rows = self._target_rows(series_place)
+        return self.cells.series[series_place].values[rows].reshape(len(rows), -1)
 
-    def _check_outcomes(self, position: int) -> None:
-        series, rows = self.cells.series[position], self._target_rows(position).ravel()
-        self._scorer(position).check_outcomes(
+    def _check_outcomes(self, series_place: int) -> None:
+        series, rows = (
+            self.cells.series[series_place],
+            self._target_rows(series_place).ravel(),
+        )
+        self._scorer(series_place).check_outcomes(
             series.values[rows], lambda place: series.index[rows[place]]
         )
 
-    def _cell_weights(self, position: int, key: Hashable) -> Array:
+    def _cell_weights(self, series_place: int, key: Hashable) -> Array:
         """Return the weight of each fold, which is 0 if it has no outcome."""
         series, origins = (
-            self.cells.series[position],
-            self.cells.folds[position].origins,
+            self.cells.series[series_place],
+            self.cells.folds[series_place].origins,
         )
         weights = np.ones(len(origins))
         if self.setup.options.weights is not None:
@@ -228,22 +235,22 @@ class CellScores:
                 (series.rows(0, origin)[0] for origin in origins),
                 key,
             )
-        is_observed = ~np.isnan(self._outcomes(position))
-        observed_share = is_observed @ self._scorer(position).part_weights
+        is_observed = ~np.isnan(self._outcomes(series_place))
+        observed_share = is_observed @ self._scorer(series_place).part_weights
         return np.where(observed_share > 0, weights, 0)
 
-    def _guess_scores(self, position: int) -> Array:
+    def _guess_scores(self, series_place: int) -> Array:
         """Return each fold's score for the naive forecast, which needs no fit."""
         series, origins = (
-            self.cells.series[position],
-            self.cells.folds[position].origins,
+            self.cells.series[series_place],
+            self.cells.folds[series_place].origins,
         )
         metric = self.setup.metric
-        y = self._outcomes(position)
+        y = self._outcomes(series_place)
         last_values = np.tile(series.values[origins], len(self.horizons))
         if metric.is_raced_by_fold:
-            return self._sizes_of_metric(position, last_values)
-        part_weights = self._scorer(position).part_weights
+            return self._sizes_of_metric(series_place, last_values)
+        part_weights = self._scorer(series_place).part_weights
 
         losses = np.abs(y - last_values)
         with np.errstate(all="ignore"):
@@ -254,14 +261,14 @@ class CellScores:
                     losses = scores
             observed_total = np.where(np.isnan(y), 0, losses) @ part_weights
             guesses = observed_total / (~np.isnan(y) @ part_weights)
-        guesses = guesses * self.series_weights[position]
+        guesses = guesses * self.series_weights[series_place]
         if self.races_on_metric and metric.exponent:
             return guesses**metric.exponent
         return guesses
 
-    def _sizes_of_metric(self, position: int, forecasts: Array) -> Array:
+    def _sizes_of_metric(self, series_place: int, forecasts: Array) -> Array:
         """Return |metric| on each fold, for (n_folds, n_parts) forecasts."""
-        series, folds = self.cells.series[position], self.cells.folds[position]
+        series, folds = self.cells.series[series_place], self.cells.folds[series_place]
         sizes = np.full(len(folds), np.nan)
         for fold, forecast in enumerate(forecasts):
             # A metric may refuse the naive forecast, which the user did not ask about.

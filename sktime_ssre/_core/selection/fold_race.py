@@ -1,8 +1,8 @@
 """A race on a user's metric that has a value only for a whole fold.
 
 The comparison sees each fold as one step of one variable, at the fold's last horizon,
-which is when its value is known. It gets the values in place of forecasts, and so races
-as `compare_scores` would.
+which is when its value is known. It gets the values as scores alone, and so races as
+`compare_scores` would.
 """
 
 from __future__ import annotations
@@ -15,9 +15,12 @@ from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.pools import Dataset
 from sktime_ssre._core.common import Array, warn
 from sktime_ssre._core.decision.series.comparison import Comparison
+from sktime_ssre._core.decision.series.scores_only import as_folds
+from sktime_ssre._core.decision.steps.chunks import Steps
 from sktime_ssre._core.decision.steps.schedule import Schedule
 from sktime_ssre._core.decision.steps.scorer import Outcomes, UnscorableForecast
-from sktime_ssre._core.scores.history import Extremes
+from sktime_ssre._core.evidence.base import WARM_UP
+from sktime_ssre._core.scores.base import merge_rounding
 from sktime_ssre._core.scores.metric import Metric
 from sktime_ssre._core.selection.metric_values import fold_outcomes, metric_on_folds
 from sktime_ssre._core.selection.setup import Setup
@@ -74,14 +77,16 @@ def take_next_fold(
     else:  # a monitor starts afresh at each switch
         last_switch = monitor.switches[-1].step if monitor.switches else 0
         n_earlier = monitor.n_steps - last_switch
-    # The scorer reads from this whether the step is still part of the warm-up.
-    zero = np.zeros((1, 1))
-    past = Extremes(reach=zero, floor=zero, n_observed=zero + n_earlier)
-
-    has_no_value = np.isnan(list(losses.values())).all()
-    outcomes = outcomes._replace(y=zero + np.nan if has_no_value else zero, past=past)
-    values = {candidate: np.full((1, 1, 1), loss) for candidate, loss in losses.items()}
-    comparison.advance(outcomes, values, weights)
+    scores = merge_rounding(np.array(list(losses.values()))[:, None])
+    steps = Steps(
+        scores,
+        weights=np.where(np.isnan(scores).all(), 0, weights),
+        warm_up=np.array([n_earlier < WARM_UP]),
+        stretches=outcomes.stretches,
+    )
+    if outcomes.origins is not None:
+        steps = as_folds(steps, outcomes.origins)
+    comparison.procedure.advance(steps)
 
 
 def fold_losses(

@@ -109,7 +109,7 @@ class _Rows(NamedTuple):
     train: Array
     #: (n_rows,).
     weights: Array
-    #: The series' position, and the row of the data, of each row of `y` and of `train`.
+    #: The series' place, and the row of the data, of each row of `y` and of `train`.
     #: The shapes are (n_rows, 2) and (n_training_rows, 2).
     target_places: Array
     training_places: Array
@@ -222,11 +222,11 @@ def _labels(piece: _Rows, data: Dataset, as_panel: bool) -> Labels:
     """Return the labels that sktime's `evaluate` would give the rows of one fold."""
 
     def index_of(places: Array) -> pd.Index:
-        positions, rows = places.T
+        series, rows = places.T
         times = data.index[rows]
         if not (as_panel and isinstance(data, Pool)):
             return times
-        keys = pd.Index(list(data.series))[positions]
+        keys = pd.Index(list(data.series))[series]
         key_levels = [keys.get_level_values(level) for level in range(keys.nlevels)]
         return pd.MultiIndex.from_arrays([*key_levels, times], names=data.levels)
 

@@ -78,7 +78,7 @@ class Panel:
 
     # Taking data
 
-    def advanced(
+    def with_new_data(
         self, call: Call, y: SeriesOrFrame, X: pd.DataFrame | None, workers: Workers
     ) -> tuple[Panel, dict[Hashable, Entry]]:
         """Return the panel after new data, and the entries that they changed.

@@ -94,9 +94,9 @@ class Setup:
         score = self.metric.score
         return ForecastRequest(score.kind, score.levels, encode_distribution)
 
-    def idle_options(self) -> Iterator[str]:
+    def unused_options(self) -> Iterator[str]:
         """Yield a warning for each option that another leaves without an effect."""
-        yield from self.options.idle_options()
+        yield from self.options.unused_options()
         if self.options.order == "random":
             for name in ("dependence", "support"):
                 if getattr(self.decision, name) != getattr(DecisionOptions(), name):
@@ -105,7 +105,7 @@ class Setup:
                         "risk comes from the random draws alone. Leave it out."
                     )
         elif self.options.monitor is None:  # A monitor always heeds `dependence`.
-            yield from self.decision.idle_options()
+            yield from self.decision.unused_options()
 
     def returned(self, ranking: list[int], failures: Container[int]) -> dict[int, int]:
         """Return the candidates in a grid search's `n_best_forecasters_`, by rank."""

@@ -208,24 +208,24 @@ _RUNNER_ROWS = (
 
 
 class _SeriesRunner(NamedTuple):
-    position: int
+    place: int
     runner: Runner
 
 
 _SERIES_RUNNER = Layout(
-    Field("series", Place("columns"), "position"),
+    Field("series", Place("columns"), "place"),
     Inline("runner", Layout(*_RUNNER_ROWS, make=_make_runner), "runner"),
     make=by_keywords(_SeriesRunner),
 )
 
 
 def _list_series_runners(runners: dict[int, Runner]) -> list[_SeriesRunner]:
-    return [_SeriesRunner(position, runner) for position, runner in runners.items()]
+    return [_SeriesRunner(place, runner) for place, runner in runners.items()]
 
 
 #: The runner of the candidate whose place it has in the list of runners.
 RUNNER = Layout(
-    Context("forecaster", lambda scope: scope["setup"].forecasters[scope.position]),
+    Context("forecaster", lambda scope: scope["setup"].forecasters[scope.place]),
     *_RUNNER_ROWS,
     Field(
         "series_runners",
@@ -272,8 +272,8 @@ def _trained_on_before_format_3(winner: Winner, data: Dataset) -> list[Members]:
     trained_on = []
     for origin in np.unique(data.last_rows):
         is_running = data.is_member(np.array([origin]), longest_horizon=0)[0]
-        positions = np.flatnonzero(is_running | (data.last_rows == origin))
-        trained_on.append(tuple(positions.tolist()))
+        places = np.flatnonzero(is_running | (data.last_rows == origin))
+        trained_on.append(tuple(places.tolist()))
     return trained_on
 
 

@@ -60,14 +60,14 @@ class Scope:
     values: dict[str, Any] = field(default_factory=dict)
     sizes: Sizes = field(default_factory=dict)
     #: The place of the mapping in the nearest list of parts around it.
-    position: int = 0
+    place: int = 0
 
     def __getitem__(self, key: str) -> Any:
         return self.values[key]
 
     def inside(self, path: str) -> Scope:
         """Return the scope of an inner mapping."""
-        return Scope(path, dict(self.values), dict(self.sizes), self.position)
+        return Scope(path, dict(self.values), dict(self.sizes), self.place)
 
     def require(self, holds: object, key: str, complaint: str) -> None:
         """Raise `Damaged`, naming a key of this mapping, unless something holds."""

@@ -214,7 +214,7 @@ class Labels(Kind):
 
 @dataclass(frozen=True)
 class Parts(Kind):
-    """A list of nested parts. While one is read, `scope.position` is its place."""
+    """A list of nested parts. While one is read, `scope.place` is its place."""
 
     kind: Kind
     length: Length = None
@@ -228,9 +228,9 @@ class Parts(Kind):
         entries = _list(saved, self.length, path, scope)
         list_scope = scope.inside(path)
         parts = []
-        for position, entry in enumerate(entries):
-            list_scope.position = position
-            parts.append(self.kind.read(entry, f"{path}[{position}]", list_scope))
+        for place, entry in enumerate(entries):
+            list_scope.place = place
+            parts.append(self.kind.read(entry, f"{path}[{place}]", list_scope))
         return parts
 
 

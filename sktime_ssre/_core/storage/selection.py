@@ -76,7 +76,7 @@ class _FittedCandidate(NamedTuple):
 def _training_data(scope: Scope) -> Dataset:
     """Return an entry's data. Each candidate has an entry for each calendar in turn."""
     calendars = calendars_of(scope["data"])
-    return calendars[scope.position % len(calendars)]
+    return calendars[scope.place % len(calendars)]
 
 
 def _list_winners(winners: dict[int, list[Winner]]) -> list[_FittedCandidate]:

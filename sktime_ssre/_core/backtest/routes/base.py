@@ -84,12 +84,12 @@ def normal_paths(mean: Array, variance: Array | None, levels: Levels) -> Array:
     asking for a quantile raises NotImplementedError.
     """
     paths = np.repeat(mean[..., None], len(levels), axis=-1)
-    for position, level in enumerate(levels):
+    for place, level in enumerate(levels):
         if level is None:
             continue
         if variance is None:
             raise NotImplementedError("this model has no variance to replay")
-        paths[..., position] += ndtri(level) * np.sqrt(variance)
+        paths[..., place] += ndtri(level) * np.sqrt(variance)
     return paths
 
 

@@ -145,11 +145,11 @@ class DecisionOptions(OptionGroup):
         also warns of any option that is left without an effect.
         """
         options = replace(self, stop_early=False) if self.final_test else self
-        for message in options.idle_options():
+        for message in options.unused_options():
             warn(message)
         return options
 
-    def idle_options(self) -> Iterator[str]:
+    def unused_options(self) -> Iterator[str]:
         """Yield a warning for each option that another leaves without an effect."""
         if self.support != UNBOUNDED and not self.rule_type.uses_stakes:
             yield (
@@ -290,7 +290,7 @@ class SelectorOptions(OptionGroup):
         if self.monitor is not None and self.update_behaviour != "full_refit":
             raise ValueError('monitor needs update_behaviour="full_refit".')
 
-    def idle_options(self) -> Iterator[str]:
+    def unused_options(self) -> Iterator[str]:
         """Yield a warning for each option that another leaves without an effect."""
         if self.cv is not None and self.test_size != SelectorOptions.test_size:
             yield "test_size has no effect beside cv, which sets the folds. Omit it."
@@ -345,7 +345,7 @@ class WorkerOptions(OptionGroup):
         ),
     )
 
-    def idle_options(self) -> Iterator[str]:
+    def unused_options(self) -> Iterator[str]:
         """Yield a warning for each option that another leaves without an effect."""
         if self.backend_params and self.backend in (None, "None"):
             yield 'backend_params has no effect without a backend, such as "loky".'

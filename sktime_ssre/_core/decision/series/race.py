@@ -200,8 +200,8 @@ class SeriesRace(Race):
 
     def _wait_through(self, steps: Steps) -> None:
         has_bet = steps.weights > 0
-        if steps.idle is not None:
-            has_bet &= ~steps.idle
+        if steps.warm_up is not None:
+            has_bet &= ~steps.warm_up
         stretches = None if steps.stretches is None else steps.stretches[None]
         self.wait = self.wait.after(stretches, has_bet[None], self.group_steps)
 

@@ -44,18 +44,17 @@ def race_on_scores(
     day_stretches = None if seconds is None else stretches(seconds, DAY)
     is_warming_up = np.cumsum(weights > 0) <= WARM_UP
     while race.n_steps < len(weights) and not race.finished:
-        n_pairs = len(race.pairs.first)
-        chunk = slice(race.n_steps, race.n_steps + chunk_size(n_pairs))
-        chunk_scores = scores[race.racing, chunk]
+        chunk = slice(race.n_steps, race.n_steps + chunk_size(len(race.pairs.first)))
+        steps = Steps(scores[race.racing, chunk], weights[chunk])
         if bounds is None:
-            steps = Steps(chunk_scores, weights[chunk], idle=is_warming_up[chunk])
+            steps = steps._replace(warm_up=is_warming_up[chunk])
         else:
-            stakes = np.outer(1 - race.tolerances, bounds[chunk])
-            steps = Steps(chunk_scores, weights[chunk], stakes)
+            steps = steps._replace(stakes=np.outer(1 - race.tolerances, bounds[chunk]))
         if day_stretches is not None:
             steps = steps._replace(stretches=day_stretches[chunk])
         if race.window is not None:
-            steps = steps._replace(by_horizon=_as_folds(steps, race.n_steps, n_pairs))
+            origins = race.n_steps + np.arange(len(steps.weights))[:, None] + [0, 1]
+            steps = as_folds(steps, origins)
         race.advance(steps)
     race.end_window()
 
@@ -101,19 +100,23 @@ def table_of_scores(
     )
 
 
-def _as_folds(steps: Steps, n_before: int, n_pairs: int) -> ByHorizon:
-    """Return steps as folds of one forecast each, as a final test collects them."""
-    n_steps = len(steps.weights)
-    origins = n_before + np.arange(n_steps)
-    has_stakes = steps.stakes is not None
-    stakes = np.zeros((n_pairs, n_steps)) if steps.stakes is None else steps.stakes
-    return ByHorizon(
+def as_folds(steps: Steps, origins: Array) -> Steps:
+    """Return steps as folds of one forecast each, as a final test collects them.
+
+    `origins` holds each fold's origin and that of the fold after it, (n_steps, 2).
+    """
+    n_racing, n_steps = steps.scores.shape
+    stakes = steps.stakes
+    if stakes is None:
+        stakes = np.zeros((n_racing * (n_racing - 1), n_steps))
+    by_horizon = ByHorizon(
         scores=steps.scores[..., None],
         weights=steps.weights[:, None],
         stakes=stakes[..., None],
-        idle=np.full((n_steps, 1), not has_stakes),
-        origins=origins,
-        next_origins=origins + 1,
+        warm_up=np.full((n_steps, 1), steps.stakes is None),
+        origins=origins[:, 0],
+        next_origins=origins[:, 1],
         is_observed=np.ones((n_steps, 1, 1), dtype=bool),
         observed_shares=np.ones((n_steps, 1)),
     )
+    return steps._replace(by_horizon=by_horizon)

@@ -73,7 +73,7 @@ class SeriesWindow:
         first, second = ordered_pairs(len(racing))
         pairs = racing[first], racing[second]
         stakes = folds.stakes[:, has_weight] * weights
-        is_warm = ~folds.idle[has_weight]
+        is_warm = ~folds.warm_up[has_weight]
         self.all_stakes[pairs] += stakes.sum(axis=1)
         self.warm_stakes[pairs] += stakes[:, is_warm].sum(axis=1)
         self.warm_weights += weights[is_warm].sum()

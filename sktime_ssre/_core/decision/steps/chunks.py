@@ -28,7 +28,7 @@ class ByHorizon(NamedTuple):
     #: (n_pairs, n_folds, n_horizons).
     stakes: Array
     #: (n_folds, n_horizons).
-    idle: Array
+    warm_up: Array
     #: The origin of each fold, and that of the fold after it, (n_folds,).
     origins: Array
     next_origins: Array
@@ -48,7 +48,7 @@ class Steps(NamedTuple):
     #: (n_pairs, n_steps); None if only scores are known.
     stakes: Array | None = None
     #: (n_steps,); True where a step only sets the scale of later bets.
-    idle: Array | None = None
+    warm_up: Array | None = None
     #: The same steps in detail, if they are to be summed by target time.
     by_horizon: ByHorizon | None = None
     #: (n_steps, 2); the steps' `seasons.stretches`, while a race waits for a season.
@@ -59,23 +59,16 @@ class Steps(NamedTuple):
         """What each step adds to each candidate's total, (n_racing, n_steps)."""
         return weigh(self.scores, self.weights)
 
-    def without_stakes(self) -> Steps:
-        """Return the steps as scores alone, whose stakes a final test must not use."""
-        by_horizon = self.by_horizon
-        if by_horizon is not None:
-            by_horizon = by_horizon._replace(idle=np.ones_like(by_horizon.idle))
-        return self._replace(stakes=None, by_horizon=by_horizon)
-
     def bets(self, pairs: Pairs, tolerance: Array | float) -> Bets:
         """Return the weighted bets of some pairs, on the steps that have a weight."""
         has_bet = self.weights > 0
         sides = self.weighted_scores[:, has_bet][np.stack(pairs)]
-        stakes = idle = None
+        stakes = warm_up = None
         if self.stakes is not None:
             stakes = weigh(self.stakes, self.weights)[:, has_bet]
-        if self.idle is not None:
-            idle = self.idle[has_bet]
-        return Bets.from_scores(sides, stakes, idle, tolerance)
+        if self.warm_up is not None:
+            warm_up = self.warm_up[has_bet]
+        return Bets.from_scores(sides, stakes, warm_up, tolerance)
 
 
 def chunk_size(n_pairs: int, values_per_step: int = 1) -> int:

@@ -51,8 +51,8 @@ class Outcomes(NamedTuple):
         if self.past is None:
             return False
         is_observed = ~np.isnan(self.y)
-        is_idle = (self.past.n_observed < WARM_UP) & is_observed
-        return not (is_observed.any(axis=1) & ~is_idle.any(axis=1)).any()
+        is_warm_up = (self.past.n_observed < WARM_UP) & is_observed
+        return not (is_observed.any(axis=1) & ~is_warm_up.any(axis=1)).any()
 
 
 class _Parts(NamedTuple):
@@ -64,7 +64,7 @@ class _Parts(NamedTuple):
     stakes: Array
     #: Whether the outcome is missing, and whether it only sets the scale of the bets.
     is_missing: Array
-    is_idle: Array
+    is_warm_up: Array
 
     def split_by_horizon(self, n_horizons: int) -> _Parts:
         """Return the same with an axis for the horizons, before that of variables."""
@@ -86,7 +86,7 @@ class _Parts(NamedTuple):
             stakes = (stakes * part_weights).sum(axis=-1) / observed_share
         is_unobserved = self.is_missing.all(axis=-1) | (observed_share == 0)
         weights = np.where(is_unobserved, 0, weights)
-        return Steps(scores, weights, stakes, np.asarray(self.is_idle.any(axis=-1)))
+        return Steps(scores, weights, stakes, np.asarray(self.is_warm_up.any(axis=-1)))
 
 
 class Scorer:
@@ -196,10 +196,10 @@ class Scorer:
             )
 
         is_missing = np.isnan(y)
-        is_idle = np.zeros(y.shape, dtype=bool)
+        is_warm_up = np.zeros(y.shape, dtype=bool)
         if past is not None:
-            is_idle = (past.n_observed < WARM_UP) & ~is_missing
-            self.warmed_up |= bool(is_idle.any())
+            is_warm_up = (past.n_observed < WARM_UP) & ~is_missing
+            self.warmed_up |= bool(is_warm_up.any())
         if isinstance(prepared, list) and not self.score.always_exact:
             self.exact = False  # the stake of a general density comes from a grid
         stakes = np.zeros((0, *y.shape))
@@ -208,13 +208,13 @@ class Scorer:
                 prepared, procedure.pairs, past, procedure.tolerances, with_margin
             )
 
-        parts = _Parts(scores, stakes, is_missing, is_idle)
+        parts = _Parts(scores, stakes, is_missing, is_warm_up)
         steps = parts.averaged(self.part_weights, weights)
         steps = steps._replace(stretches=outcomes.stretches)
         if outcomes.origins is not None:
             by_horizon = self._by_horizon(parts, weights, outcomes.origins)
             steps = steps._replace(by_horizon=by_horizon)
-        return steps if self.score.has_stakes else steps.without_stakes()
+        return steps
 
     def score_rows(
         self,
@@ -284,12 +284,12 @@ class Scorer:
         by_variable = parts.split_by_horizon(self.n_horizons)
         means = by_variable.averaged(variable_weights, weights[:, None])
         is_observed = ~by_variable.is_missing
-        assert means.stakes is not None and means.idle is not None
+        assert means.stakes is not None and means.warm_up is not None
         return ByHorizon(
             scores=means.scores,
             weights=means.weights,
             stakes=means.stakes,
-            idle=means.idle,
+            warm_up=means.warm_up,
             origins=origins[:, 0],
             next_origins=origins[:, 1],
             is_observed=is_observed,

@@ -94,7 +94,7 @@ class OpenTimes(NamedTuple):
     scores: Array
     #: The weighted stakes, (n_pairs, n_times).
     stakes: Array
-    #: How many forecasts have a weight, and how many of those are idle, (2, n_times).
+    #: How many forecasts have a weight, and how many of them warm up, (2, n_times).
     counts: Array
 
     @classmethod
@@ -127,14 +127,14 @@ class OpenTimes(NamedTuple):
         has_weight = folds.weights > 0
         scores = added(self.scores, weigh(folds.scores, folds.weights) / len(horizons))
         stakes = added(self.stakes, weigh(folds.stakes, folds.weights) / len(horizons))
-        counts = added(self.counts, np.stack([has_weight, has_weight & folds.idle]))
+        counts = added(self.counts, np.stack([has_weight, has_weight & folds.warm_up]))
 
         next_targets = folds.next_origins + horizons[0]
         n_settled = times.n_settled(np.zeros_like(next_targets), next_targets)
         past, future = slice(n_settled[-1]), slice(n_settled[-1], None)
-        has_bet, is_idle = counts[:, past] > 0
+        has_bet, is_warm_up = counts[:, past] > 0
         settled = Steps(
-            scores[:, past], has_bet.astype(float), stakes[:, past], is_idle
+            scores[:, past], has_bet.astype(float), stakes[:, past], is_warm_up
         )
         # Copies, so that the arrays of the whole chunk can be freed.
         still_open = OpenTimes(

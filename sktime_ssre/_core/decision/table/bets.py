@@ -74,21 +74,23 @@ class TableBets:
         """
         n_groups, n_pairs, n_steps = self.steps.weights.shape
         has_bet = self.steps.weights.reshape(-1, n_steps) > 0
-        is_idle = has_bet & (self.steps.idle.reshape(-1, n_steps) > 0)
+        is_warm_up = has_bet & (self.steps.warm_up.reshape(-1, n_steps) > 0)
         bets_so_far = has_bet.cumsum(axis=1)
         # The steps with a bet come first. What a rule makes of the rest is never read.
         bet_steps = np.argsort(~has_bet, axis=1, kind="stable")
-        bet_is_idle = np.take_along_axis(is_idle, bet_steps, axis=1)
+        bet_is_warm_up = np.take_along_axis(is_warm_up, bet_steps, axis=1)
         overlaps = np.repeat(self.overlaps, n_pairs)
 
         log_e = np.zeros((n_groups * n_pairs, 1 + n_steps))
         learning_rates = []
-        for pairs in _batches_of_like_pairs(bet_is_idle, overlaps, bets_so_far[:, -1]):
+        for pairs in _batches_of_like_pairs(
+            bet_is_warm_up, overlaps, bets_so_far[:, -1]
+        ):
             most_bets = bets_so_far[pairs, -1].max()
             rule, after_bets = self._run_rule(
                 pairs,
                 bet_steps[pairs, :most_bets],
-                bet_is_idle[pairs[0], :most_bets],
+                bet_is_warm_up[pairs[0], :most_bets],
                 overlaps[pairs[0]],
             )
             log_e[pairs, 1:] = np.take_along_axis(after_bets, bets_so_far[pairs], 1)
@@ -102,9 +104,9 @@ class TableBets:
         No candidate of that group may lack a forecast, so all pairs bet alike.
         """
         bet_steps = np.flatnonzero(self.steps.weights[0, 0, :n_steps])
-        is_idle = self.steps.idle[0, 0, bet_steps] > 0
+        is_warm_up = self.steps.warm_up[0, 0, bet_steps] > 0
         steps_by_pair = np.tile(bet_steps, (len(pairs), 1))
-        rule, _ = self._run_rule(pairs, steps_by_pair, is_idle, self.overlaps[0])
+        rule, _ = self._run_rule(pairs, steps_by_pair, is_warm_up, self.overlaps[0])
         return rule
 
     def unguarded_after(self, pairs: Array, n_steps: int) -> Projection:
@@ -117,18 +119,18 @@ class TableBets:
         if len(pairs) and n_steps:
             steps = np.tile(np.arange(n_steps), (len(pairs), 1))
             bets = self._bets(pairs, steps, np.zeros(n_steps, dtype=bool))
-            has_bet = self.steps.idle[0, pairs, :n_steps] == 0
+            has_bet = self.steps.warm_up[0, pairs, :n_steps] == 0
             differences = np.where(has_bet, bets.difference, 0)
             rule.advance(bets._replace(difference=differences), self.overlaps[0])
         return rule.projection()._replace(limit=None)
 
     def _run_rule(
-        self, pairs: Array, steps: Array, is_idle: Array, overlap: float
+        self, pairs: Array, steps: Array, is_warm_up: Array, overlap: float
     ) -> tuple[Rule, Array]:
         """Start a rule for some pairs, and let each bet on its row of `steps`.
 
-        `steps` is (n_pairs, n_bets) and `is_idle` is (n_bets,). Returns the rule, and
-        the log e-values before the bets and after each, (n_pairs, 1 + n_bets).
+        `steps` is (n_pairs, n_bets) and `is_warm_up` is (n_bets,). Returns the rule,
+        and the log e-values before the bets and after each, (n_pairs, 1 + n_bets).
         """
         rule = self.options.new_rule(len(pairs), self.root)
         log_e = [np.zeros((len(pairs), 1))]
@@ -136,31 +138,31 @@ class TableBets:
             size = max(_CHUNK_SIZE // len(pairs), _FEWEST_STEPS)
             for start in range(0, steps.shape[1], size):
                 chunk = slice(start, start + size)
-                bets = self._bets(pairs, steps[:, chunk], is_idle[chunk])
+                bets = self._bets(pairs, steps[:, chunk], is_warm_up[chunk])
                 log_e.append(rule.advance(bets, overlap))
         return rule, np.hstack(log_e)
 
-    def _bets(self, pairs: Array, steps: Array, is_idle: Array) -> Bets:
+    def _bets(self, pairs: Array, steps: Array, is_warm_up: Array) -> Bets:
         """Return the bets of some pairs, each on its own row of `steps`."""
         groups, places = np.divmod(pairs[:, None], len(self.reverses))
         first_scores = self.steps.scores[groups, places, steps]
         second_scores = self.steps.scores[groups, self.reverses[places], steps]
         stakes = self.steps.stakes[groups, places, steps] if self.has_stakes else None
         sides = np.stack([first_scores, second_scores])
-        return Bets.from_scores(sides, stakes, is_idle, self.tolerances[places])
+        return Bets.from_scores(sides, stakes, is_warm_up, self.tolerances[places])
 
 
 def _batches_of_like_pairs(
-    bet_is_idle: Array, overlaps: Array, n_bets: Array
+    bet_is_warm_up: Array, overlaps: Array, n_bets: Array
 ) -> Iterator[Array]:
-    """Yield batches of pairs that have the same overlap and the same idle bets.
+    """Yield batches of pairs that have the same overlap and the same warm-up bets.
 
-    `bet_is_idle` is (n_pairs, n_steps), and the other two are (n_pairs,).
+    `bet_is_warm_up` is (n_pairs, n_steps), and the other two are (n_pairs,).
     """
     # Each pair's settings become one string of bytes, which sorts much faster than
     # a row of numbers does.
     settings = np.hstack(
-        [np.packbits(bet_is_idle, axis=1), overlaps[:, None].view(np.uint8)]
+        [np.packbits(bet_is_warm_up, axis=1), overlaps[:, None].view(np.uint8)]
     )
     as_strings = settings.view(f"V{settings.shape[1]}").ravel()
     _, kinds = np.unique(as_strings, return_inverse=True)

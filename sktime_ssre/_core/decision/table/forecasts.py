@@ -91,9 +91,9 @@ class ForecastTable:
         row_groups = np.repeat(np.arange(len(self.bounds) - 1), np.diff(self.bounds))
         fold_starts = run_starts(row_groups, self.origins)
         is_scored = self.is_scored.any(axis=0)
-        is_idle = is_scored & (self.past.n_observed[:, 0] < WARM_UP)
+        is_warm_up = is_scored & (self.past.n_observed[:, 0] < WARM_UP)
         fold_has_bet = np.logical_or.reduceat(is_scored, fold_starts)
-        fold_has_bet &= ~np.logical_or.reduceat(is_idle, fold_starts)
+        fold_has_bet &= ~np.logical_or.reduceat(is_warm_up, fold_starts)
         n_bets = np.bincount(row_groups[fold_starts], fold_has_bet)
         return (n_bets == 0)[row_groups]
 

@@ -85,8 +85,8 @@ class TableRace(Race):
 
     def guarantees(self) -> list[str]:
         """Return what backs the risk in each group."""
-        is_idle = (self.sums.by_fold.idle > 0).any(axis=1)
-        warmed_up = np.count_nonzero(is_idle & self._is_used(), axis=1) > 0
+        is_warm_up = (self.sums.by_fold.warm_up > 0).any(axis=1)
+        warmed_up = np.count_nonzero(is_warm_up & self._is_used(), axis=1) > 0
         options, exact = self.options, self.table.scorer.exact
         return [
             guarantee_of(
@@ -165,7 +165,7 @@ class TableRace(Race):
         if seconds is not None:
             folds = stretches(seconds[self.sums.first_targets], DAY)
         by_fold = self.sums.by_fold
-        has_bet = ((by_fold.weights > 0) & (by_fold.idle == 0)).any(axis=1)
+        has_bet = ((by_fold.weights > 0) & (by_fold.warm_up == 0)).any(axis=1)
         return self.wait.after(folds, has_bet, self.group_steps)
 
     def _differences(self) -> Array:

@@ -34,7 +34,7 @@ class PairSteps(NamedTuple):
     #: The mean weight of those rows; 0 if there are none.
     weights: Array
     #: Above 0 if the step only sets the scale of later bets.
-    idle: Array
+    warm_up: Array
 
 
 class TableSums(NamedTuple):
@@ -145,8 +145,8 @@ def sum_into_steps(table: ForecastTable, forecasts: ScoredForecasts) -> TableSum
     if not table.has_stakes:
         # Each pair's first steps set the scale of its bets, in place of the stakes.
         has_bet = fold_steps.weights > 0
-        is_idle = has_bet & (has_bet.cumsum(axis=2) <= WARM_UP)
-        fold_steps = fold_steps._replace(idle=is_idle)
+        is_warm_up = has_bet & (has_bet.cumsum(axis=2) <= WARM_UP)
+        fold_steps = fold_steps._replace(warm_up=is_warm_up)
 
     with np.errstate(invalid="ignore", divide="ignore"):
         mean_scores = by_fold.scores / by_fold.weights
@@ -220,7 +220,7 @@ def _score_rows(
         scores=weigh(scores[pairs.first], shared_weights),
         stakes=weigh(stakes, shared_weights),
         weights=is_shared * weights,
-        idle=is_shared & is_warming_up,
+        warm_up=is_shared & is_warming_up,
     )
     return RowSums(
         pair_terms=np.array(pair_terms, dtype=float),

@@ -26,7 +26,7 @@ def final_test_of(
     # A forecast that nobody is scored on must not lengthen the overlap.
     forecasts = forecasts.where(forecasts.sums.counts.sum(axis=0) > 0)
     by_pair = PairSteps(*forecasts.sums.pair_terms)
-    pair_weights, is_warm = by_pair.weights, by_pair.idle == 0
+    pair_weights, is_warm = by_pair.weights, by_pair.warm_up == 0
     if (pair_weights == pair_weights[0]).all() and (is_warm == is_warm[0]).all():
         pair_weights, is_warm = pair_weights[:1], is_warm[:1]  # which saves much work
 

@@ -56,7 +56,7 @@ class TableAccount:
         self._reason_by_column[name] = reason
 
     def set_aside_rows(self, rows: Array, reason: str) -> None:
-        """Set aside rows, given as a mask or as positions.
+        """Set aside rows, given as a mask or as places.
 
         `reason` follows the words "12 rows". A row keeps the first reason that it gets.
         """

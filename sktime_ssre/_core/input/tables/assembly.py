@@ -53,7 +53,7 @@ def assemble_forecasts(
 
     # From here on, the arrays have one entry for each value of all the blocks.
     values = np.concatenate([block.values for block in blocks])
-    # A slot is one candidate's forecast: a position on the first two axes, flattened.
+    # A slot is one candidate's forecast: a place on the first two axes, flattened.
     slots = np.concatenate(
         [
             block.candidates * n_forecasts + forecast_of_row[block.rows]
@@ -62,15 +62,15 @@ def assemble_forecasts(
     )
     if is_ensemble:
         members = _per_value([block.members for block in blocks], blocks)
-        positions = _number_members(slots, members)
-        n_values = positions.max() + 1
+        places = _number_members(slots, members)
+        n_values = places.max() + 1
     else:
-        block_positions = [choice.positions[block.kind] for block in blocks]
-        positions = _per_value(block_positions, blocks)
+        block_places = [choice.places[block.kind] for block in blocks]
+        places = _per_value(block_places, blocks)
         n_values = values_per_forecast(score)
 
     is_known = ~np.isnan(values)
-    flat_indices = (slots * n_values + positions)[is_known]
+    flat_indices = (slots * n_values + places)[is_known]
     shape = (len(names), n_forecasts, n_values)
     _check_no_repeats(flat_indices, shape, names, where)
     forecasts: Array = np.full(shape, np.nan)
@@ -106,7 +106,7 @@ def _number_members(slots: Array, members: Array) -> Array:
     """Renumber the members of each slot's ensemble from 0.
 
     Labels may differ from one forecast to the next, as a hub's sample numbers do, and a
-    position for every label would waste memory.
+    place for every label would waste memory.
     """
     ranks, first_entries = rank_combinations([slots, members])
     first_rank_in_slot = np.searchsorted(slots[first_entries], slots)

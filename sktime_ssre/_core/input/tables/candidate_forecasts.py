@@ -92,10 +92,10 @@ def _judged_blocks(
     blocks: list[Block], choice: MetricChoice, account: TableAccount
 ) -> list[Block]:
     """Return the blocks that the metric judges, and set aside the others."""
-    judged = [block for block in blocks if block.kind in choice.positions]
+    judged = [block for block in blocks if block.kind in choice.places]
     judged_columns = {block.column for block in judged}
     for block in blocks:
-        if block.kind in choice.positions:
+        if block.kind in choice.places:
             continue
         reason = f"{kind_in_words(block.kind)} that the score does not use"
         if block.column not in judged_columns:
@@ -117,9 +117,9 @@ def _without_absent_candidates(
     absent = [name for name, has in zip(names, is_present, strict=True) if not has]
     account.mention_set_aside(f"models with no forecast to score ({listed(absent)})")
     # An absent model's rows hold only NaN, so it does not matter whose they become.
-    new_positions: Array = np.maximum(np.cumsum(is_present) - 1, 0)
+    new_places: Array = np.maximum(np.cumsum(is_present) - 1, 0)
     return [name for name in names if name not in absent], [
-        block._replace(candidates=new_positions[block.candidates]) for block in blocks
+        block._replace(candidates=new_places[block.candidates]) for block in blocks
     ]
 
 

@@ -21,7 +21,7 @@ BLANK = -1
 class Coded(NamedTuple):
     """A column as its distinct labels, and the label of each row."""
 
-    #: Each row's position in `labels`; (n_rows,).
+    #: Each row's place in `labels`; (n_rows,).
     codes: Array
     labels: pd.Index
 
@@ -84,7 +84,7 @@ def rank_combinations(keys: Sequence[Array]) -> tuple[Array, Array]:
             packed = pd.factorize(packed, sort=True)[0]
         packed = packed * key_range + (key - lowest)
     ranks, combinations = pd.factorize(packed, sort=True)
-    # The last write to a position stays, so writing backwards leaves the first row.
+    # The last write to a place stays, so writing backwards leaves the first row.
     first_rows = np.empty(len(combinations), dtype="int64")
     first_rows[ranks[::-1]] = np.arange(n_rows)[::-1]
     return ranks, first_rows

@@ -32,7 +32,7 @@ class Block(NamedTuple):
     column: Hashable
     #: The rows of the table that hold the values.
     rows: Array | slice
-    #: Whose each value is, as a position among the candidates' names.
+    #: Whose each value is, as a place among the candidates' names.
     candidates: Array | int
     values: Array
     #: The codes that tell the members of an ensemble apart.

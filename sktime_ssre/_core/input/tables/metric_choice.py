@@ -29,7 +29,7 @@ class MetricChoice(NamedTuple):
     metric: Metric
     #: Where each kind of value goes on the forecasts' last axis. Blocks of any other
     #: kind are not scored.
-    positions: dict[Kind, int]
+    places: dict[Kind, int]
     #: What the summary should say about the choice.
     notes: list[str]
 
@@ -137,23 +137,21 @@ def _quantile_choice(metric: Metric, scoring: object, offers: _Offers) -> Metric
         notes.append("The point forecasts stand for the medians.")
     levels = metric.score.levels
 
-    positions: dict[Kind, int] = {
-        level: position for position, level in enumerate(levels)
-    }
+    places: dict[Kind, int] = {level: place for place, level in enumerate(levels)}
     if 0.5 in levels and 0.5 not in offers.levels:
-        positions[median_stand_in or MEDIAN] = positions[0.5]
+        places[median_stand_in or MEDIAN] = places[0.5]
     if not offers.levels and len(levels) == 1:
-        positions[POINT] = 0  # the plain forecasts are taken for that quantile
+        places[POINT] = 0  # the plain forecasts are taken for that quantile
     elif not offers.levels and LOWER in offers:
         _check_coverage_is_named(scoring, levels)
-        positions = {LOWER: 0, UPPER: 1}
+        places = {LOWER: 0, UPPER: 1}
 
     n_shared = len(offers.shared_levels)
     if n_shared < len(offers.levels) and set(levels) >= set(offers.shared_levels):
         notes.append(
             f"Only the {n_shared} quantile levels that all candidates give are scored."
         )
-    return MetricChoice(metric, positions, notes)
+    return MetricChoice(metric, places, notes)
 
 
 def _median_for_wis(score: Score, offers: _Offers) -> Kind | None:
@@ -180,9 +178,9 @@ def _check_coverage_is_named(scoring: object, levels: tuple[float, ...]) -> None
 
 
 def _check_all_offered(choice: MetricChoice, offers: _Offers) -> None:
-    """Refuse a table that leaves any position of the metric's forecasts unfilled."""
+    """Refuse a table that leaves any place of the metric's forecasts unfilled."""
     score = choice.metric.score
-    filled = {position for kind, position in choice.positions.items() if kind in offers}
+    filled = {place for kind, place in choice.places.items() if kind in offers}
     if len(filled) >= values_per_forecast(score):
         return
     needed = {

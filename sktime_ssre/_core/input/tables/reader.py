@@ -74,7 +74,7 @@ class TableReader:
     group_labels, series_labels : Index
         The sorted labels of the groups and of the series.
     group, series : ndarray of shape (n_forecasts,)
-        Each forecast's position among those labels.
+        Each forecast's place among those labels.
     origin, target : ndarray of shape (n_forecasts,)
         Each forecast's origin and target time, as rows of `calendar`.
     forecasts : ndarray of shape (n_candidates, n_forecasts, n_values)

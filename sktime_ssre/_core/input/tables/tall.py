@@ -89,9 +89,9 @@ class TallForecasts:
     def _read_models(
         self, dict_keys: list[Hashable] | None, models: list[Hashable] | None
     ) -> tuple[list[Hashable], Array]:
-        """Return the candidates' names, and each row's position among them.
+        """Return the candidates' names, and each row's place among them.
 
-        The positions have the shape `(n_rows,)`, with `BLANK` for a row left out.
+        The places have the shape `(n_rows,)`, with `BLANK` for a row left out.
         """
         column = get_column(self._table, self._roles.model, "model")
         if dict_keys is None:
@@ -102,11 +102,11 @@ class TallForecasts:
         if models is None:
             check_filled(codes, column)
         names = choose_candidates(available, models)
-        positions = {name: position for position, name in enumerate(names)}
-        candidates = np.array([positions.get(name, BLANK) for name in available])
+        places = {name: place for place, name in enumerate(names)}
+        candidates = np.array([places.get(name, BLANK) for name in available])
         candidate_of_row = recode(codes, candidates)
         if models is not None:
-            others = listed([name for name in available if name not in positions])
+            others = listed([name for name in available if name not in places])
             reason = f"not in `models` ({others or 'no model'})"
             self._account.set_aside_rows(candidate_of_row == BLANK, reason)
         return names, candidate_of_row

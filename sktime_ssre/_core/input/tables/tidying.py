@@ -38,12 +38,12 @@ _INDEX = "index"
 class TidyTable(NamedTuple):
     """A table with all its data in columns, and what tidying found."""
 
-    #: Its rows are labelled by their positions in the table that the user passed.
+    #: Its rows are labelled by their places in the table that the user passed.
     frame: pd.DataFrame
     n_empty_rows: int
     #: The columns that were levels of the index.
     index_names: list[Hashable]
-    #: The keys of a dict of tables. The column `STACKED_MODEL` has positions in them.
+    #: The keys of a dict of tables. The column `STACKED_MODEL` has places in them.
     dict_keys: list[Hashable] | None = None
 
 

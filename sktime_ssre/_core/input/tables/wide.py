@@ -111,7 +111,7 @@ class WideForecasts:
             return
         for candidate, family in self._families.items():
             for column, label in family.items():
-                if label.kind in choice.positions or self._is_sure(column, family):
+                if label.kind in choice.places or self._is_sure(column, family):
                     continue
                 parts: dict[Kind, str] = {MEMBER: "sample", PARAMETER: "parameter"}
                 part = parts.get(label.kind, "quantile")
