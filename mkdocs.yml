@@ -16,6 +16,7 @@ nav:
       - panels.md
       - live.md
       - results.md
+      - reports.md
       - scores.md
   - Reference:
       - glossary.md

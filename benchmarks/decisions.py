@@ -15,7 +15,8 @@ from sktime.forecasting.theta import ThetaForecaster
 from benchmarks.common import arguments, heading, in_parallel, row
 from sktime_ssre import SequentialForecastSelector
 from sktime_ssre._core.backtest.folds import expanding_folds
-from sktime_ssre._core.backtest.models import ForecastRequest, RefitPolicy
+from sktime_ssre._core.backtest.models import RefitPolicy
+from sktime_ssre._core.backtest.requests import POINT, ForecastRequest
 from sktime_ssre._core.backtest.runner import Runner
 from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.task import BacktestTask
@@ -78,7 +79,7 @@ def pairs_of(y, tests):
     """Return a record for each design, pair and test. One backtest serves all pairs."""
     folds, records = expanding_folds(len(y), 0.5, YEAR), []
     request, policy = (
-        ForecastRequest("point", (), None),
+        ForecastRequest(POINT, None),
         RefitPolicy("update", 12, False),
     )
     backtest = BacktestTask(OneSeries(y, None), folds, request, policy, whole=True)

@@ -46,6 +46,7 @@ selector = example("quickstart")
 save(selector.plot(), "e_values")
 whole = selector.set_params(stop_early=False, final_test=False).fit(load_airline())
 save(whole.result_.plot("difference"), "difference")
+save(example("report", "top"), "report")
 save(example("panel").plot(), "panel")
 save(example("leaderboard", "result").plot(), "gaps")
 

@@ -22,6 +22,7 @@ EXPECTED = {
     "panel_search": ["would be within 1% of the best", "of 1,098 cells"],
     "panel": ["of them discoveries"],
     "leaderboard": ["after the final test of 3 steps", "90% interval", "dropped"],
+    "report": ["'Theta' is the better", "MASE WAPE bias in 80% interval"],
     "monitoring": ["has become worse than"],
     "paper_examples": [
         "AR(1): SelectionResult(best_name='P', decided=True",

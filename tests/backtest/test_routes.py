@@ -29,7 +29,7 @@ from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 from sktime_ssre._core.backtest import routes
 from sktime_ssre._core.backtest.folds import Folds
-from sktime_ssre._core.backtest.models import ForecastRequest
+from sktime_ssre._core.backtest.requests import ForecastKind, ForecastRequest
 from sktime_ssre._core.backtest.runner import BacktestTask, RefitPolicy, Runner
 from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.scores.encoding import encode_distribution
@@ -50,7 +50,7 @@ def run(
 ):
     folds = Folds(0 * ORIGINS + starts, ORIGINS, np.array(fh))
     request = ForecastRequest(
-        kind, LEVELS if kind == "quantiles" else (), encode_distribution
+        ForecastKind(kind, LEVELS if kind == "quantiles" else ()), encode_distribution
     )
     task = BacktestTask(
         OneSeries(y, X), folds, request, RefitPolicy(strategy, 1, False), whole=True

@@ -38,10 +38,10 @@ def test_released_calls_still_bind_to_the_same_arguments(version):
             [parameter, kind, CORRECTED_DEFAULTS.get(parameter, default)]
             for parameter, kind, default in released
         ]
-        named = [p for p in released if p[1] != "VAR_KEYWORD"]
-        assert current[name][: len(named)] == named, name
-        assert current[name][-1:] == released[-1:] or named == released, name
-        for _, kind, default in current[name][len(named) :]:
+        by_position = [p for p in released if "POSITIONAL" in p[1]]
+        assert current[name][: len(by_position)] == by_position, name
+        assert all(parameter in current[name] for parameter in released), name
+        for _, kind, default in (p for p in current[name] if p not in released):
             assert default != "required" or kind == "VAR_KEYWORD", name
 
 

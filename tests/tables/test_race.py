@@ -150,7 +150,7 @@ def test_a_pair_bets_only_on_the_forecasts_that_both_have():
         result.e_values["last"], e.reindex(result.scores.index).ffill().fillna(1)
     )
     assert_allclose(result.candidates["coverage"], [1, len(both) / len(table)])
-    assert "coverage" in words(result) and "lack forecasts" in words(result)
+    assert "forecasts made" in words(result) and "lack forecasts" in words(result)
     assert pickle.loads(pickle.dumps(result)).summary() == result.summary()
     with pytest.raises(ValueError, match="no candidate lacks"):
         planning.plan_stopping(result, n_steps=9)

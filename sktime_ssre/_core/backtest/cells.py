@@ -20,11 +20,9 @@ from sktime_ssre._core.backtest import routes
 from sktime_ssre._core.backtest.closed_forms import ClosedFormChecks
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.locality import is_local
-from sktime_ssre._core.backtest.models import (
-    ForecastRequest,
-    RefitPolicy,
-)
+from sktime_ssre._core.backtest.models import RefitPolicy
 from sktime_ssre._core.backtest.pools import Dataset, Pool
+from sktime_ssre._core.backtest.requests import ForecastRequest
 from sktime_ssre._core.backtest.runner import Runner
 from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.task import BacktestTask

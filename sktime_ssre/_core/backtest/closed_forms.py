@@ -22,7 +22,7 @@ from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest import routes
 from sktime_ssre._core.backtest.folds import Folds
-from sktime_ssre._core.backtest.models import ForecastRequest, predict_as_array
+from sktime_ssre._core.backtest.requests import ForecastRequest, predict_as_array
 from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.stamps import IndexForm, try_right_forms
 from sktime_ssre._core.common import Array
@@ -130,7 +130,7 @@ def _agrees_with_sktime(
     try:
         block = routes.replay(route, forecaster, series, fold, None, request, horizons)
         model_forecast = values.reshape(1, -1, values.shape[-1])
-        routes.check_first_forecast(block, model_forecast, series.values)
+        routes.check_first_forecast(block, model_forecast, series.values, request)
     except routes.GaveUp:
         return False
     return True

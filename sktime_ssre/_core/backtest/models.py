@@ -6,18 +6,15 @@ tags nor their warnings tell which. So the classes are listed here by name.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
-from contextlib import suppress
 from copy import deepcopy
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from sktime.base import BaseEstimator
 from sktime.datatypes import mtype_to_scitype
 from sktime.forecasting.base import BaseForecaster
 
-from sktime_ssre._core.common import Array, SeriesOrFrame
+from sktime_ssre._core.common import Array
 
 #: Classes that forecast from the new data after update(update_params=False).
 _CONDITIONS_ON_UPDATE = {
@@ -68,28 +65,6 @@ class RefitPolicy(NamedTuple):
     def fixes_parameters(self) -> bool:
         """Whether some folds are to be forecast with parameters from an earlier one."""
         return self.strategy == "no-update_params" or self.refit_every > 1
-
-
-class ForecastRequest(NamedTuple):
-    """The kind of forecast that a score needs."""
-
-    #: "point", "quantiles" or "distribution".
-    kind: str
-    #: The levels of the quantiles.
-    levels: tuple[float, ...]
-    #: Turns an skpro distribution into an array (n_rows, n_variables, n_values).
-    encode: Callable[[Any], Array]
-    #: Whether any distribution is to be replaced by the normal with its moments.
-    as_normal: bool = False
-
-    @property
-    def n_values(self) -> int:
-        """How many numbers make up one forecast, if distributions are normal."""
-        if self.kind == "point":
-            return 1
-        if self.kind == "distribution":
-            return 2  # The mean and the standard deviation.
-        return len(self.levels)
 
 
 def sktime_name(estimator: object) -> str | None:
@@ -207,54 +182,3 @@ def stale_component(forecaster: BaseForecaster, policy: RefitPolicy) -> str | No
 def out_of_sample(horizons: Array) -> Array:
     """Return the positive horizons or, if there is none, the horizon 1."""
     return horizons[horizons > 0] if horizons[-1] > 0 else np.array([1])
-
-
-def predict_as_array(
-    model: BaseForecaster,
-    request: ForecastRequest,
-    fh: list[int] | None,
-    X: pd.DataFrame | None,
-    variables: list[Hashable],
-) -> tuple[Array, pd.Index]:
-    """Return a fitted model's forecast of the kind that is requested.
-
-    Returns
-    -------
-    values : array of shape (n_rows, n_variables, n_values)
-        The forecast, with its variables in the order of `variables`.
-    labels : Index
-        The label of each row: its target time, after the series' key in a panel.
-    """
-    if request.kind == "quantiles":
-        quantiles = model.predict_quantiles(fh=fh, X=X, alpha=list(request.levels))
-        return _by_variable(quantiles, variables), quantiles.index
-    if request.kind == "distribution":
-        distribution = None
-        if not request.as_normal:
-            # sktime has none for a forecaster that it vectorises over several columns.
-            with suppress(NotImplementedError):
-                distribution = model.predict_proba(fh=fh, X=X)
-        if distribution is None:
-            points = model.predict(fh=fh, X=X)
-            mean = _by_variable(points, variables)
-            variance = _by_variable(model.predict_var(fh=fh, X=X), variables)
-            return np.concatenate([mean, np.sqrt(variance)], axis=-1), points.index
-        order = _variable_order(distribution.columns, variables)
-        return request.encode(distribution)[:, order], distribution.index
-    points = model.predict(fh=fh, X=X)
-    return _by_variable(points, variables), points.index
-
-
-def _by_variable(forecast: SeriesOrFrame, variables: list[Hashable]) -> Array:
-    """Return a forecast's numbers as (n_rows, n_variables, n_values)."""
-    values = forecast.to_numpy(dtype=float).reshape(len(forecast), len(variables), -1)
-    if len(variables) == 1:
-        return values
-    return values[:, _variable_order(forecast.columns.unique(0), variables)]
-
-
-def _variable_order(columns: pd.Index, variables: list[Hashable]) -> Array | slice:
-    """Return each variable's column. Columns with other names stay in their order."""
-    if len(variables) > 1 and set(columns) == set(variables):
-        return columns.get_indexer(variables)
-    return slice(None)

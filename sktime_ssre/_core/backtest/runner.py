@@ -29,10 +29,10 @@ from sktime_ssre._core.backtest.models import (
     conditions_on_update,
     copy_for_fit,
     needs_fh_in_fit,
-    predict_as_array,
     updates_exactly,
     uses_X,
 )
+from sktime_ssre._core.backtest.requests import predict_as_array
 from sktime_ssre._core.backtest.series import Members, OneSeries
 from sktime_ssre._core.backtest.stamps import IndexForm, try_right_forms
 from sktime_ssre._core.backtest.task import BacktestTask
@@ -245,7 +245,9 @@ class Runner(WorkLog):
             block = self._replay_by(route, self.forecaster, backtest)
         except routes.GaveUp:
             return None
-        if not np.isfinite(block[0]).all():
+        if not np.isfinite(
+            backtest.request.pick(block[0], backtest.request.raced)
+        ).all():
             return None
         form = backtest.checks.trusted_form(
             route,
@@ -399,7 +401,9 @@ class Runner(WorkLog):
             if must_begin_with is not None:
                 rows = slice(self.first_row, self.last_row + 1)
                 training_values = backtest.data.values[rows]
-                routes.check_first_forecast(block, must_begin_with, training_values)
+                routes.check_first_forecast(
+                    block, must_begin_with, training_values, backtest.request
+                )
         except routes.GaveUp as reason:
             # The route is tried again after each fit, but one reason is enough.
             gave_up = f"{way} gave up"
@@ -430,6 +434,7 @@ class Runner(WorkLog):
             fitted_rows=None if self._always_refits(backtest.policy) else fitted_rows,
             request=backtest.request,
             horizons=self.asked_horizons,
+            note_fault=self.note_way,
         )
 
     def _way_by(self, route: routes.Route, policy: RefitPolicy) -> str:
@@ -474,7 +479,7 @@ class Runner(WorkLog):
         is_fresh = self.last_row == self.last_fitted_row
         fh = None if is_fresh else self.asked_horizons.tolist()
         values, labels = predict_as_array(
-            self.model, backtest.request, fh, X, data.variables
+            self.model, backtest.request, fh, X, data.variables, self.note_way
         )
         values = data.tested_forecasts(
             values, labels, self.last_row, self.asked_horizons, tested

@@ -6,8 +6,9 @@ import numpy as np
 
 from sktime_ssre._core.backtest.closed_forms import ClosedFormChecks
 from sktime_ssre._core.backtest.folds import Folds
-from sktime_ssre._core.backtest.models import ForecastRequest, RefitPolicy
+from sktime_ssre._core.backtest.models import RefitPolicy
 from sktime_ssre._core.backtest.pools import Dataset
+from sktime_ssre._core.backtest.requests import ForecastRequest
 from sktime_ssre._core.backtest.stamps import IndexForm
 from sktime_ssre._core.common import Array
 

@@ -12,7 +12,7 @@ from sktime_ssre._core.decision.options.descriptions import described
 from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.outcome.labelled import TableReading
 from sktime_ssre._core.decision.table.forecasts import ForecastTable
-from sktime_ssre._core.decision.table.labelled import LabelledTable
+from sktime_ssre._core.decision.table.labelled import LabelledTable, TableReports
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.input.candidates import check_not_string
 from sktime_ssre._core.input.series_rows import INDEPENDENCE_NOTE, shuffled_order
@@ -20,7 +20,7 @@ from sktime_ssre._core.input.tables.reader import TableReader
 from sktime_ssre._core.input.tables.roles import ColumnRoles
 from sktime_ssre._core.results.grouped import GroupedResult
 from sktime_ssre._core.results.result import SelectionResult, checked_result
-from sktime_ssre._core.scores.resolve import Scoring
+from sktime_ssre._core.scores.resolve import Scorings
 
 _FEW_FOLDS = (
     "Pooled series give one step for each cutoff, and so few are rarely enough to "
@@ -40,7 +40,7 @@ def compare_backtests(
     table: UserData,
     *,
     by: Hashable | list[Hashable] = None,
-    scoring: Scoring = None,
+    scoring: Scorings = None,
     outcomes: UserData = None,
     y_train: UserData = None,
     models: Sequence[Hashable] | None = None,
@@ -73,12 +73,13 @@ def compare_backtests(
         model, by name. A model may lack some forecasts.
     by : str or list of str, optional
         Compare within each group of these columns. "series" and "horizon" always work.
-    scoring : str, metric or callable, optional
+    scoring : str, metric, callable, list or dict, optional
         "squared_error", "absolute_error", "wape", "mase", "rmsse", "smape", "wql",
         "interval_score", "wis", "crps" or "qlike"; an sktime or scikit-learn metric, or
         its name; an `IntervalScore`; or a function of ``(y_true, y_pred)`` that gives
         each row's loss, or their mean. By default squared error; for a hub, or without
         point forecasts, "wis" for quantiles and "crps" for ensemble members.
+        {several_metrics.text}
     outcomes : DataFrame or Series, optional
         The observations, if the table lacks them: a long table, a Series by time, or a
         frame with a column per series. Those before the cutoffs serve as `y_train`.
@@ -301,13 +302,27 @@ def _labelled_table(
         table=table,
         keys=reader.group_labels,
         score_name=f"scaled {metric.score.name}" if is_scaled else metric.score.name,
-        exponent=metric.exponent or 1,
-        formula=metric.formula,
+        exponent=metric.report.exponent or 1,
+        formula=metric.report.formula if metric.report.sign else None,
+        reports=_reports(reader, order),
         notes=tuple(filter(None, notes)),
         reading=TableReading(
             reader.account.describe_used(), reader.account.describe_set_aside()
         ),
     )
+
+
+def _reports(reader: TableReader, order: Array | slice) -> TableReports:
+    """Return what the user's metrics need of the forecasts that are raced."""
+    metric = reader.metric
+    if metric.report.is_mean_score and not metric.further_reports:
+        return TableReports(metric, [], series=None, past=None)
+    further_forecasts = [
+        None if forecasts is None else forecasts[:, order]
+        for forecasts in reader.further_forecasts
+    ]
+    past = reader.past().of_rows(order)
+    return TableReports(metric, further_forecasts, reader.series[order], past)
 
 
 def _use_hindsight_where_no_bet_is_made(

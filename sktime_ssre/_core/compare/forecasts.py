@@ -4,15 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 
-from sktime_ssre._core.common import UserData
+import numpy as np
+
+from sktime_ssre._core.common import Array, UserData
 from sktime_ssre._core.decision.options.descriptions import described
 from sktime_ssre._core.decision.options.groups import DecisionOptions
+from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.decision.series.comparison import Comparison
 from sktime_ssre._core.input.alignment import AlignedSeries, read_y_train
 from sktime_ssre._core.input.candidates import by_candidate
-from sktime_ssre._core.input.forecasts import aligned_forecast, offered_levels
+from sktime_ssre._core.input.forecasts import (
+    aligned_forecast,
+    offered_levels,
+    reported_forecast,
+)
 from sktime_ssre._core.results.result import SelectionResult, checked_result
-from sktime_ssre._core.scores.resolve import Scoring, resolve
+from sktime_ssre._core.scores.columns import (
+    RESULT_COLUMNS,
+    MetricColumn,
+    joined,
+    listed_scorings,
+    metric_columns,
+)
+from sktime_ssre._core.scores.formulas import as_judged
+from sktime_ssre._core.scores.metric import Metric
+from sktime_ssre._core.scores.metric_value import Past, Rows, metric_value
+from sktime_ssre._core.scores.report import Report
+from sktime_ssre._core.scores.resolve import Scorings, resolve, resolve_to_report
 
 
 @described
@@ -22,7 +40,7 @@ def compare_forecasts(
     *,
     y_train: UserData = None,
     horizon: int = 1,
-    scoring: Scoring = None,
+    scoring: Scorings = None,
     weights: UserData = None,
     evidence: str = "guarded",
     omega: float | Sequence[float] | str | None = None,
@@ -56,7 +74,9 @@ def compare_forecasts(
         from them; without them, the first 20 steps only set the scale.
     horizon : int, default=1
         How many rows ahead each forecast was made.
-    {scoring}
+    scoring : str, metric, callable, list or dict, default="squared_error"
+        {scoring.text}
+        {several_metrics.text}
     weights : array-like or Series, optional
         A nonnegative weight per step, which must have been known when the forecast was
         made. Ones and zeros ask which forecast is better under a condition.
@@ -104,23 +124,70 @@ def compare_forecasts(
     """
     options = DecisionOptions.picked_from(locals()).for_stored_forecasts()
     forecasts_by_name = by_candidate(forecasts, "forecasts")
-    metric = resolve(scoring, offered_levels(forecasts_by_name.values()))
-    metric.warn_of_caveat()
+    metric = _metric_of(scoring, offered_levels(forecasts_by_name.values()))
     outcomes = AlignedSeries(y, companions=forecasts_by_name.values())
     aligned_forecasts = [
         aligned_forecast(forecast, metric.score, outcomes, name)
         for name, forecast in forecasts_by_name.items()
     ]
+    judged_forecasts = {metric.report.name: aligned_forecasts}
+    for report in metric.further_reports:
+        judged_forecasts[report.name] = [
+            reported_forecast(forecast, raced, metric.score, report, outcomes, name)
+            for (name, forecast), raced in zip(
+                forecasts_by_name.items(), aligned_forecasts, strict=True
+            )
+        ]
+    train = read_y_train(y_train, outcomes)
+    n_variables = outcomes.values.shape[1]
     comparison = Comparison.of_rows(
-        list(forecasts_by_name),
-        metric,
-        options,
-        train=read_y_train(y_train, outcomes),
-        n_variables=outcomes.values.shape[1],
-        horizon=horizon,
+        list(forecasts_by_name), metric, options, train, n_variables, horizon
     )
     comparison.take_rows(
         outcomes.values, aligned_forecasts, outcomes.weights(weights), outcomes.index
     )
     labelled = comparison.labelled_standing(outcomes.index)
-    return checked_result(labelled.with_notes(outcomes.notice))
+    columns = _metric_columns(
+        metric, labelled.standing, outcomes.values, judged_forecasts, train
+    )
+    return checked_result(
+        labelled._replace(metrics=columns).with_notes(outcomes.notice)
+    )
+
+
+def _metric_of(scoring: object, levels: tuple[float, ...]) -> Metric:
+    """Return the user's metrics, for forecasts whose labels give some `levels`."""
+    first, *others = listed_scorings(scoring)
+    raced = resolve(first, levels)
+    reported = [
+        resolve_to_report(each, levels or raced.score.levels) for each in others
+    ]
+    return joined(scoring, [raced, *reported], RESULT_COLUMNS).warn_of_caveat()
+
+
+def _metric_columns(
+    metric: Metric,
+    standing: Standing,
+    y: Array,
+    forecasts: dict[str, list[Array]],
+    train: Array | None,
+) -> tuple[MetricColumn, ...]:
+    """Return each metric on all of a candidate's steps together, as one fold.
+
+    `forecasts` has, by each metric's name, the candidates' forecasts that it judges.
+    """
+
+    def value_of(report: Report, candidate: int) -> float:
+        scores = standing.scores_of(candidate)
+        if len(scores.steps) == 0 or (report is metric.report and report.is_mean_score):
+            return scores.mean
+        known = y[:0] if train is None else train[~np.isnan(train).any(axis=1)]
+        zeros = np.zeros(len(scores.steps), dtype=int)
+        past = Past(known, starts=zeros, stops=zeros + len(known))
+        rows = Rows(y[scores.steps], scores.weights, zeros, zeros, past)
+        own_forecasts = forecasts[report.name][candidate][scores.steps]
+        return metric_value(
+            report, rows, as_judged(report.score, rows.y, own_forecasts)
+        )
+
+    return metric_columns(metric, len(standing.names), value_of, has_folds=False)

@@ -112,8 +112,8 @@ class SequentialComparison(Saved):
             n_variables = train.shape[1]
             if isinstance(y_train, pd.DataFrame):
                 columns = list(y_train.columns)
-        elif metric.multioutput is not None:
-            n_variables = len(metric.multioutput)
+        elif metric.report.multioutput is not None:
+            n_variables = len(metric.report.multioutput)
         # Without any of these, the first outcome tells the number of variables.
         any_width = train is None and metric.suits_any_variables
         comparison = Comparison.of_rows(

@@ -215,13 +215,21 @@ class BaseSelector(Saved, BaseForecaster):
             _check_cutoff_moves_on(y, self._content.end)
         return self.update(y, X=X, update_params=update_params).predict(fh=fh, X=X)
 
-    def plot(self, *, ax: Axes | None = None) -> Axes:
+    def plot(
+        self, kind: str | None = None, *, ax: Axes | None = None, **options: Any
+    ) -> Axes:
         """Draw the evidence or, on a panel, how many series each candidate won.
 
         Parameters
         ----------
+        kind : {"e_values", "difference", "race", "gaps"}, optional
+            The evidence against each candidate; a pair's cumulative score difference;
+            who left when; or each candidate's gap to the best, after a final test. With
+            a winner for each series, ask one series' ``result_`` for these.
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default, in a new figure.
+        **options
+            For "difference": ``first``, ``second`` and the interval's ``coverage``.
 
         Returns
         -------
@@ -229,15 +237,21 @@ class BaseSelector(Saved, BaseForecaster):
             The axes that were drawn on.
         """
         self.check_is_fitted()
+        if not (self._is_vectorized or self._content.selects_per_series):
+            return self.result_.plot(kind, ax=ax, **options)
+        if kind is not None or options:
+            one = "forecasters_.iloc[0, 0]" if self._is_vectorized else "result_[key]"
+            raise ValueError(
+                "There is a comparison for each series or variable, so plot() draws "
+                f"only who won where. Draw one of them, as in {one}.plot({kind!r})."
+            )
         if self._is_vectorized:
             # sktime has run a search apart for each series or variable.
             searches = self.forecasters_.to_numpy().ravel()
             rows = [row for search in searches for row in search._cache.rows()]
             table = searches[0]._cache.table(rows, pd.RangeIndex(len(rows)))
             return plot_selection(table, ax)
-        if hasattr(self, "selection_"):
-            return plot_selection(self.selection_, ax)
-        return self.result_.plot(ax=ax)
+        return plot_selection(self.selection_, ax)
 
     def predict_residuals(
         self, y: SeriesOrFrame | None = None, X: pd.DataFrame | None = None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -25,9 +26,9 @@ from sktime_ssre._core.input.param_grid import (
     with_setting,
 )
 from sktime_ssre._core.scores.metric import Metric
-from sktime_ssre._core.scores.resolve import Scoring, resolve_for_folds
+from sktime_ssre._core.scores.resolve import Scorings, resolve_for_folds
 from sktime_ssre._core.selection.panel import Panel
-from sktime_ssre._core.selection.setup import Setting, Setup
+from sktime_ssre._core.selection.setup import Setting, Setup, selector_metric
 
 
 @described
@@ -47,8 +48,9 @@ class SequentialGridSearchCV(BaseSelector):
         The folds. If None, an expanding window over `test_size`.
     param_grid : dict, list of dicts, ParameterGrid or ParameterSampler
         The settings to try, up to 1,000.
-    scoring : str, metric or callable, default=MeanAbsolutePercentageError()
+    scoring : str, metric, callable, list or dict, default=MeanAbsolutePercentageError()
         {scoring.text}
+        {several_metrics.text}
     {strategy}
     update_behaviour : {"full_refit", "inner_only", "no_update"}, default="full_refit"
         What `update` does: go on with an undecided search and update the winner; only
@@ -90,6 +92,7 @@ class SequentialGridSearchCV(BaseSelector):
         Under `stop_early`, candidates are still dropped on the way, but only at four
         times the usual boundary, and not within the calendar's first season. `update`
         then only moves the winner on.
+    {return_data}
 
     Attributes
     ----------
@@ -105,7 +108,7 @@ class SequentialGridSearchCV(BaseSelector):
         The mean, over the folds used, of the winner's metric. In random order it is
         an estimate of the mean over all cells.
     cv_results_ : DataFrame
-        A row per setting, with its ``params``, ``mean_test_<metric>``,
+        A row per setting, with its ``params``, ``mean_test_<metric>`` for each metric,
         ``rank_test_<metric>``, ``status``, ``n_steps`` and ``n_fits``. A mean covers a
         setting's own ``n_steps`` folds, so ranks go by who stayed longest, then by the
         folds that they share. In random order it is projected to the full backtest
@@ -123,6 +126,7 @@ class SequentialGridSearchCV(BaseSelector):
     {result_}
     {combination_}
     {switches_}
+    {backtest_}
     {selection_}
 
     See Also
@@ -173,7 +177,7 @@ class SequentialGridSearchCV(BaseSelector):
         forecaster: BaseForecaster,
         cv: BaseSplitter | None,
         param_grid: Mapping[str, Sequence[object]] | Iterable[Mapping[str, object]],
-        scoring: Scoring = None,
+        scoring: Scorings = None,
         strategy: str = "refit",
         update_behaviour: str = "full_refit",
         refit: bool = True,
@@ -205,6 +209,7 @@ class SequentialGridSearchCV(BaseSelector):
         order: str = "time",
         random_state: RandomState = None,
         final_test: bool = False,
+        return_data: bool = False,
     ) -> None:
         self.forecaster = forecaster
         self.cv = cv
@@ -241,6 +246,7 @@ class SequentialGridSearchCV(BaseSelector):
         self.order = order
         self.random_state = random_state
         self.final_test = final_test
+        self.return_data = return_data
         super().__init__()
 
     def __dynamic_tags__(self) -> None:
@@ -274,16 +280,11 @@ class SequentialGridSearchCV(BaseSelector):
             grid.append(Setting(name, setting, candidate))
             if parameters["benchmark"] in (name, setting):
                 parameters["benchmark"] = list(candidates)[candidate]
-        return Setup.of(parameters, candidates, self._metric(with_zeros), grid)
-
-    def _metric(self, with_zeros: bool) -> Metric:
-        if self.scoring is None:
-            return resolve_for_folds(MeanAbsolutePercentageError())
-        metric = resolve_for_folds(self.scoring, is_search=True, with_zeros=with_zeros)
+        metric = selector_metric(self.scoring, partial(_raced_metric, with_zeros))
         if inspect.isroutine(self.scoring):
             # sktime wraps a function, and names its columns after the wrapper.
-            return replace(metric, name=make_forecasting_scorer(self.scoring).name)
-        return metric
+            metric = metric.reporting(name=make_forecasting_scorer(self.scoring).name)
+        return Setup.of(parameters, candidates, metric, grid)
 
     def _with_current_options(self, panel: Panel) -> Panel:
         options = replace(
@@ -315,6 +316,13 @@ class SequentialGridSearchCV(BaseSelector):
             {**common, **naive, "param_grid": {"window_length": [2, 5]}},
             {**common, **trend, "param_grid": {"degree": [1, 2]}, "pool": False},
         ]
+
+
+def _raced_metric(with_zeros: bool, scoring: object) -> Metric:
+    """Return the metric that a search races, which by default is sktime's."""
+    if scoring is None:
+        scoring = MeanAbsolutePercentageError()
+    return resolve_for_folds(scoring, is_search=True, with_zeros=with_zeros)
 
 
 def _listed_values(param_grid: object) -> list[object]:

@@ -44,6 +44,8 @@ def fitted_names(panel: Panel | None) -> list[str]:
         names.append("switches_")
     if panel.setup.options.combine:
         names.append("combination_")
+    if panel.setup.options.return_data:
+        names.append("backtest_")
     if panel.selects_per_series:
         names.append("selection_")
     return names
@@ -120,6 +122,8 @@ class PanelAttributes:
             return self.table(self.rows(), index)[column]
 
         values = {key: getattr(of, name) for key, of in self._of_series().items()}
+        if name == "backtest_":
+            return pd.concat(values.values(), ignore_index=True)
         if name == "combination_":
             return pd.concat(values, names=[*key_levels, "name"])
         if isinstance(next(iter(values.values())), pd.DataFrame):

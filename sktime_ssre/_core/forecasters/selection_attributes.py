@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.common import Array, show
+from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.forecasters.notices import untested_horizons
 from sktime_ssre._core.results.group_rows import GroupRow
 from sktime_ssre._core.results.result import SelectionResult
@@ -35,6 +37,7 @@ class SelectionAttributes:
     def __init__(self, selection: Selection) -> None:
         self.selection = selection
         self.setup = selection.setup
+        self._report = self.setup.metric.report
         self.best_name_ = self.setup.names[selection.best]
         self.decided_ = selection.standing.decided
         self.n_steps_ = selection.standing.n_steps
@@ -50,16 +53,30 @@ class SelectionAttributes:
     @cached_property
     def result_(self) -> SelectionResult:
         """The race's result."""
+        labelled = self._labelled._replace(metrics=self.selection.metric_columns())
+        return SelectionResult(labelled)
+
+    @cached_property
+    def _bare_result(self) -> SelectionResult:
+        """The result without the metrics, which most attributes need not wait for."""
+        return SelectionResult(self._labelled)
+
+    @cached_property
+    def _labelled(self) -> LabelledStanding:
         switch_note = None
         if self._switches:
             switch_note = (
                 f"Monitoring has since switched to '{self.best_name_}', at "
                 f"{show(self._switches[-1].time)}; see switches_."
             )
-        labelled = self.selection.labelled_standing().with_notes(
+        return self.selection.labelled_standing().with_notes(
             untested_horizons(self.selection), _note_on_copies(self.setup), switch_note
         )
-        return SelectionResult(labelled)
+
+    @cached_property
+    def backtest_(self) -> pd.DataFrame:
+        """The forecasts that were made, as a long table."""
+        return self.selection.backtest()
 
     @cached_property
     def combination_(self) -> pd.Series:
@@ -71,22 +88,22 @@ class SelectionAttributes:
     @property
     def confidence_set_(self) -> list[Hashable]:
         """The candidates that are not ruled out."""
-        return self.result_.confidence_set
+        return self._bare_result.confidence_set
 
     @property
     def e_values_(self) -> pd.DataFrame:
         """The evidence against each candidate."""
-        return self.result_.e_values
+        return self._bare_result.e_values
 
     @property
     def scores_(self) -> pd.DataFrame:
         """Each candidate's proper score."""
-        return self.result_.scores
+        return self._bare_result.scores
 
     @property
     def best_score_(self) -> float:
         """The winner's score in the user's metric."""
-        return self.selection.best_score
+        return self._report.shown(self.selection.best_score)
 
     @cached_property
     def best_forecaster_(self) -> BaseForecaster:
@@ -102,7 +119,10 @@ class SelectionAttributes:
     def cv_results_(self) -> pd.DataFrame:
         """A row per candidate; in a grid search, with sktime's columns first."""
         selection, setup = self.selection, self.setup
-        candidates = self.result_.candidates
+        metrics = {
+            column.name: column.values for column in self.result_._content.metrics
+        }
+        candidates = self.result_.candidates.drop(columns=list(metrics))
         everyone = range(len(setup.names))
         has_failed = [i in selection.failures for i in everyone]
         logs = selection.work_logs
@@ -114,8 +134,8 @@ class SelectionAttributes:
         table["status"] = np.where(has_failed, "failed", candidates["status"])
         table["mean_score"] = self._with_error_score(candidates["mean_score"])
         if setup.is_search:
-            values = [selection.score(i) for i in everyone]
-            table[f"mean_test_{setup.metric.name}"] = self._with_error_score(values)
+            means = [self._search_score(i) for i in everyone]
+            table[f"mean_test_{self._report.name}"] = self._with_error_score(means)
         table["route"] = [log.route_taken for log in logs]
         table["n_fits"] = [log.n_fits for log in logs]
         table["mean_fit_time"] = [log.fit_time for log in logs] / n_folds
@@ -123,8 +143,15 @@ class SelectionAttributes:
         errors = [selection.failures.get(i) for i in everyone]
         table["error"] = pd.Series(errors, dtype=object)
         if setup.grid is None:
+            for name, values in metrics.items():
+                table[name] = self._with_error_score(values)
             return table
-        return _by_setting(table, setup.grid, setup.metric.name)
+        table = _by_setting(table, setup.grid, self._report.name)
+        for report in setup.metric.further_reports:
+            by_candidate = self._with_error_score(metrics[report.name])
+            by_setting = [by_candidate[setting.candidate] for setting in setup.grid]
+            table[f"mean_test_{report.name}"] = by_setting
+        return table
 
     @property
     def best_params_(self) -> dict[str, object]:
@@ -141,12 +168,12 @@ class SelectionAttributes:
     @cached_property
     def n_best_scores_(self) -> list[float]:
         """Their mean scores."""
-        return [self.selection.score(i) for i in self._returned().values()]
+        return [self._search_score(i) for i in self._returned().values()]
 
     @cached_property
     def row(self) -> GroupRow:
         """The series' row in a panel's `selection_`."""
-        result, standing = self.result_, self.selection.standing
+        result, standing = self._bare_result, self.selection.standing
         rivals = [i for i in standing.ranking[1:] if i not in standing.failures]
         # Random order tests no lead, and the race's evidence is not about a champion
         # that a monitor has brought in since.
@@ -167,7 +194,10 @@ class SelectionAttributes:
             p_value=p_value,
         )
 
-    def _with_error_score(self, scores: pd.Series | list[float]) -> Array:
+    def _search_score(self, candidate: int) -> float:
+        return self._report.shown(self.selection.score(candidate))
+
+    def _with_error_score(self, scores: ArrayLike) -> Array:
         """Return each candidate's score, or `error_score` if it failed in the race."""
         shown = np.array(scores, dtype=float)
         for candidate in self.selection.standing.failures:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -14,14 +15,14 @@ from sktime_ssre._core.common import RandomState
 from sktime_ssre._core.decision.options.descriptions import described
 from sktime_ssre._core.forecasters.base import BaseSelector
 from sktime_ssre._core.input.candidates import check_names
-from sktime_ssre._core.scores.resolve import Scoring, resolve_for_folds
-from sktime_ssre._core.selection.setup import Setup
+from sktime_ssre._core.scores.resolve import Scorings, resolve_for_folds
+from sktime_ssre._core.selection.setup import Setup, selector_metric
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
 #: These came after the first release, whose programs may have candidates so named.
-_LATER_PARAMETERS = {"combine", "order", "random_state", "final_test"}
+_LATER_PARAMETERS = {"combine", "order", "random_state", "final_test", "return_data"}
 
 
 @described
@@ -41,7 +42,9 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         The folds. By default, an expanding window, row by row, over `test_size`, at the
         ``fh`` given to `fit`, or else 1.
     {test_size}
-    {scoring}
+    scoring : str, metric, callable, list or dict, default="squared_error"
+        {scoring.text}
+        {several_metrics.text}
     {strategy}
     {refit_every}
     {trust_update}
@@ -66,6 +69,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         Under `stop_early`, candidates are still dropped on the way, but only at four
         times the usual boundary, and not within the calendar's first season. `update`
         then only moves the winner on.
+    {return_data}
 
     Attributes
     ----------
@@ -76,7 +80,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
     best_index_ : int
         Its place in `forecasters`.
     best_score_ : float
-        Its score in the metric given as `scoring`, on all the steps used together.
+        Its score in the raced metric, on all the steps used together.
     {decided_}
     {n_steps_}
     {confidence_set_}
@@ -84,10 +88,12 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
     {scores_}
     cv_results_ : DataFrame
         A row per candidate: the columns of `SelectionResult.candidates`, the ``route``
-        by which its forecasts were made, ``n_fits``, its times and any ``error``.
+        by which its forecasts were made, ``n_fits``, its times, any ``error``, and
+        each metric.
     {result_}
     {combination_}
     {switches_}
+    {backtest_}
     {selection_}
 
     See Also
@@ -132,7 +138,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         forecasters: Sequence[BaseForecaster | tuple[str, BaseForecaster]],
         cv: BaseSplitter | None = None,
         test_size: float = 0.5,
-        scoring: Scoring = None,
+        scoring: Scorings = None,
         strategy: str = "update",
         refit_every: int = 1,
         trust_update: bool = False,
@@ -157,6 +163,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         order: str = "time",
         random_state: RandomState = None,
         final_test: bool = False,
+        return_data: bool = False,
     ) -> None:
         self.forecasters = forecasters
         self.cv = cv
@@ -186,6 +193,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         self.order = order
         self.random_state = random_state
         self.final_test = final_test
+        self.return_data = return_data
         super().__init__()
 
     def __dynamic_tags__(self) -> None:
@@ -248,7 +256,8 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
                     "double underscore and is not a parameter of the selector."
                 )
         check_names([name for name, _ in named])
-        metric = resolve_for_folds(self.scoring, with_zeros=with_zeros)
+        resolve_raced = partial(resolve_for_folds, with_zeros=with_zeros)
+        metric = selector_metric(self.scoring, resolve_raced)
         return Setup.of(vars(self), dict(named), metric)
 
     @classmethod

@@ -94,7 +94,7 @@ def score_column(table: pd.DataFrame, scoring: object) -> str:
         if inspect.isroutine(scoring):
             # evaluate wraps a function, and names the column after the wrapper.
             scoring = make_forecasting_scorer(scoring)
-        wanted_key = metric_key(resolve_for_folds(scoring).name)
+        wanted_key = metric_key(resolve_for_folds(scoring).report.name)
         matches = [
             name
             for name in score_columns
@@ -124,7 +124,7 @@ def metric_sign(metric_name: str, scoring: object) -> int:
             )
             return 1
     metric = resolve_for_folds(scoring)
-    if metric.sign == 0:
+    if metric.report.sign == 0:
         raise ValueError(
             f"{metric_name} is not a proper score. Run evaluate with return_data=True, "
             f"and the forecasts are judged by {metric.score.name}."
@@ -134,7 +134,7 @@ def metric_sign(metric_name: str, scoring: object) -> int:
             f"{metric_name} is not the mean of a proper score, and may favour a bad "
             "forecast."
         )
-    return metric.sign
+    return metric.report.sign
 
 
 def stored_series(tables: Mapping[Hashable, pd.DataFrame]) -> StoredSeries:
@@ -222,7 +222,7 @@ def defaults_reproduce_scores(
     forecast : ndarray of shape (n_folds, n_parts, n_values)
         The candidate's forecasts.
     """
-    if metric.reported_metric is not None or metric.score.kind == "distribution":
+    if not metric.report.follows_from_scores or metric.score.kind == "distribution":
         return True
     with np.errstate(all="ignore"):
         fold_means = metric.score.losses(y, forecast[None])[0].mean(axis=1)

@@ -31,7 +31,8 @@ from sktime_ssre._core.scores.encoding import (
     encode_ensemble,
     is_normal,
 )
-from sktime_ssre._core.scores.quantile import LEVEL_DIGITS
+from sktime_ssre._core.scores.quantile import LEVEL_DIGITS, pinball
+from sktime_ssre._core.scores.report import Report
 
 if TYPE_CHECKING:
     from skpro.distributions.base import BaseDistribution
@@ -62,6 +63,42 @@ def aligned_forecast(
         )
     warn_of_crossings(values, score.levels, what, lambda row: y.index[row])
     return values
+
+
+def reported_forecast(
+    forecast: object,
+    raced_values: Array,
+    raced: Score,
+    report: Report,
+    y: AlignedSeries,
+    name: Hashable,
+) -> Array:
+    """Return what a further metric judges of a forecast, as `aligned_forecast` does.
+
+    `raced_values` are what the `raced` score judges of it. The point forecast of a
+    distribution is its mean, and that of quantiles is their median.
+    """
+    score = report.score
+    if (score.kind, score.levels) == (raced.kind, raced.levels):
+        return raced_values
+    if is_distribution(forecast):
+        judged = forecast.mean() if score.kind == "point" else forecast
+        return aligned_forecast(judged, score, y, name)
+    if score.kind != "distribution":
+        levels = score.levels or (0.5,)
+        if set(levels) <= set(raced.levels):
+            return raced_values[..., np.searchsorted(raced.levels, levels)]
+        if set(levels) <= set(offered_levels([forecast])):
+            return aligned_forecast(forecast, pinball(levels), y, name)
+    needed = {
+        "point": "a point forecast or a median",
+        "quantiles": f"the quantiles {list(score.levels)}",
+        "distribution": "a whole distribution",
+    }[score.kind]
+    raise ValueError(
+        f"{describe_forecast(name)} does not hold {needed}, which {report.name} needs. "
+        "Pass a frame whose labels give its levels, or take that metric out of scoring."
+    )
 
 
 def offered_levels(forecasts: Iterable[object]) -> tuple[float, ...]:

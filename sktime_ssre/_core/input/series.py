@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -79,6 +79,11 @@ def split_y_X(
         key: (series_y, X_by_key.get(key, empty_X))
         for key, series_y in split_panel(y).items()
     }
+
+
+def joined_key(parts: Iterable[Hashable]) -> str:
+    """Return the levels of a series' key as one label, as hierarchicalforecast does."""
+    return "/".join(map(str, parts))
 
 
 def _as_slice_if_consecutive(rows: Array) -> Array | slice:

@@ -135,6 +135,10 @@ class GroupedResult(Saved):
         best, rivals = ranking.order[:, 0], ranking.order[:, 1:]
         # Lists, because reading an array one entry at a time is slow.
         best_scores = self._content.metric_values(race, best).tolist()
+        if self._content.reports is not None:
+            best_scores = [
+                self._content.reports.metric.report.shown(s) for s in best_scores
+            ]
         log_e = np.take_along_axis(race.log_e, rivals, axis=1).min(axis=1).tolist()
         p_values = [1.0] * len(best)
         if ranking.p_values is not None:

@@ -17,7 +17,7 @@ from sktime_ssre._core.results.words import Ground, counted, percent, reading_gr
 
 def grouped_summary(
     labelled: LabelledTable, rows: pd.DataFrame
-) -> tuple[str, list[Ground], pd.DataFrame]:
+) -> tuple[str, list[Ground], list[pd.DataFrame]]:
     """Return the outcome in one sentence, its grounds, and each candidate's wins.
 
     `rows` is `GroupedResult.table`.
@@ -27,7 +27,7 @@ def grouped_summary(
         f"{n_decided:,} of {counted(len(rows), 'group')} decided; {n_discoveries:,} of "
         "those pass false discovery control."
     )
-    return verdict, list(_grounds(labelled, rows)), _wins(labelled.table, rows)
+    return verdict, list(_grounds(labelled, rows)), [_wins(labelled.table, rows)]
 
 
 def _grounds(labelled: LabelledTable, rows: pd.DataFrame) -> Iterator[Ground]:
@@ -112,7 +112,7 @@ def _wins(table: ForecastTable, rows: pd.DataFrame) -> pd.DataFrame:
                 "chosen": len(won),
                 "decided": won["decided"].sum(),
                 "discoveries": won["discovery"].sum(),
-                "coverage": percent(share),
+                "forecasts made": percent(share),
             }
         )
     return pd.DataFrame(wins).sort_values("chosen", ascending=False, kind="stable")

@@ -161,11 +161,16 @@ class SelectionResult(Saved):
     def candidates(self) -> pd.DataFrame:
         """A row per candidate: its rank and status, when it left, and its scores.
 
+        The last columns are the metrics of ``scoring``, each under its name or key and
+        in its own units. Like ``mean_score``, which is in those of the raced score,
+        they cover a candidate's own ``n_steps``.
+
         Candidates rank by how long they stayed, then by their score on the steps that
         they share. ``mean_score`` covers a candidate's own ``n_steps``, so compare by
         ``gap_to_best``: its mean score less the winner's, on the same steps. In
         random order, both are projected to the full backtest. For a long table,
-        ``coverage`` is the share of all forecasts that a candidate has made.
+        ``coverage`` is the share of all forecasts that a candidate has made; that of
+        its intervals is the metric ``EmpiricalCoverage``.
 
         Under ``final_test=True`` it is a leaderboard. Means then count every forecast
         equally, and there are four more columns:
@@ -203,6 +208,8 @@ class SelectionResult(Saved):
             table["relative_score"] = standing.relative_scores()
             table["gap_lower"], table["gap_upper"] = standing.gap_intervals()
             table["p_value"] = standing.p_values
+        for column in self._content.metrics:
+            table[column.name] = column.values
         return table
 
     def interval(

@@ -15,7 +15,12 @@ from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.evidence.batch_means import COVERAGE
 from sktime_ssre._core.evidence.diebold_mariano import diebold_mariano
-from sktime_ssre._core.results import random_order_summary, time_order_summary, words
+from sktime_ssre._core.results import (
+    metric_summary,
+    random_order_summary,
+    time_order_summary,
+    words,
+)
 from sktime_ssre._core.results.words import Ground, percent
 
 
@@ -23,17 +28,17 @@ def as_text(
     labelled: LabelledStanding, candidates: pd.DataFrame, with_dm_test: bool
 ) -> str:
     """Return the summary as plain text."""
-    grounds = list(_grounds(labelled))
+    grounds = list(_grounds(labelled, candidates))
     if with_dm_test:
         grounds.append(("DM test", _diebold_mariano(labelled.standing)))
-    table = _table(candidates, labelled.standing)
-    return words.as_text(_verdict(labelled), grounds, table, ".candidates")
+    tables = _tables(labelled, candidates)
+    return words.as_text(_verdict(labelled), grounds, tables, ".candidates")
 
 
 def as_html(labelled: LabelledStanding, candidates: pd.DataFrame) -> str:
     """Return the summary for a notebook."""
-    table = _table(candidates, labelled.standing)
-    return words.as_html(_verdict(labelled), _grounds(labelled), table)
+    tables = _tables(labelled, candidates)
+    return words.as_html(_verdict(labelled), _grounds(labelled, candidates), tables)
 
 
 def _verdict(labelled: LabelledStanding) -> str:
@@ -43,8 +48,18 @@ def _verdict(labelled: LabelledStanding) -> str:
     return time_order_summary.verdict(labelled)
 
 
-def _grounds(labelled: LabelledStanding) -> Iterator[Ground]:
+def _tables(labelled: LabelledStanding, candidates: pd.DataFrame) -> list[pd.DataFrame]:
+    """Return any table of the user's metrics, and then that of the evidence."""
+    evidence = _table(candidates, labelled.standing)
+    if metric_summary.needs_a_table(labelled):
+        return [metric_summary.table(labelled, candidates), evidence]
+    return [evidence]
+
+
+def _grounds(labelled: LabelledStanding, candidates: pd.DataFrame) -> Iterator[Ground]:
     standing = labelled.standing
+    if metric_summary.needs_a_table(labelled):
+        yield from metric_summary.grounds(labelled, candidates)
     if standing.draws is not None:
         yield from random_order_summary.grounds(labelled, standing.draws)
     else:
@@ -132,7 +147,7 @@ def _table(candidates: pd.DataFrame, standing: Standing) -> pd.DataFrame:
         if len(standing.racing) > 1 or not left_early.any():
             table["p-value"] = list(np.where(left_early, "", formatted("p_value", 2)))
     if standing.shared_differences is not None:
-        table["coverage"] = list(map(percent, ranked["coverage"]))
+        table["forecasts made"] = list(map(percent, ranked["coverage"]))
     return pd.DataFrame(table)
 
 

@@ -17,7 +17,7 @@ _COMBINE = (
     "a weighted mean of those still in usually forecasts better than the leader. The "
     "selectors give it with combine=True."
 )
-_COVERAGE = (
+_GAPS = (
     "some candidates lack forecasts, so each pair is compared on those that both have. "
     "Mean scores cover a candidate's own, and do not compare; the gaps do."
 )
@@ -87,7 +87,7 @@ def grounds(labelled: LabelledStanding) -> Iterator[Ground]:
         else:
             yield "Benchmark", f"nobody is shown to beat '{benchmark}'."
     if standing.shared_differences is not None:
-        yield "Coverage", _COVERAGE
+        yield "Gaps", _GAPS
     if standing.final is not None and standing.dropped_early:
         early = _listed(standing, standing.dropped_early)
         yield "Early", f"{early} left before the final test, on the e-value alone."

@@ -48,13 +48,14 @@ def reading_grounds(reading: TableReading | None) -> Iterator[Ground]:
 
 
 def as_text(
-    verdict: str, grounds: Iterable[Ground], table: pd.DataFrame, full_table: str
+    verdict: str, grounds: Iterable[Ground], tables: list[pd.DataFrame], full_table: str
 ) -> str:
-    """Return a verdict, a table and the grounds. `full_table` has any hidden rows."""
+    """Return a verdict, tables and the grounds. `full_table` has any hidden rows."""
     lines = textwrap.wrap(verdict, _WIDTH)
-    lines += ["", table.head(MOST_ROWS).to_string(index=False)]
-    if len(table) > MOST_ROWS:
-        lines.append(f"... and {len(table) - MOST_ROWS} more, in {full_table}")
+    for table in tables:
+        lines += ["", table.head(MOST_ROWS).to_string(index=False)]
+        if len(table) > MOST_ROWS:
+            lines.append(f"... and {len(table) - MOST_ROWS} more, in {full_table}")
     lines.append("")
     for label, text in grounds:
         lines += textwrap.wrap(
@@ -66,14 +67,14 @@ def as_text(
     return "\n".join(lines)
 
 
-def as_html(verdict: str, grounds: Iterable[Ground], table: pd.DataFrame) -> str:
+def as_html(verdict: str, grounds: Iterable[Ground], tables: list[pd.DataFrame]) -> str:
     """Return the same as `as_text` for a notebook, with users' text escaped."""
     terms = "".join(
         f'<dt style="font-weight:bold">{label}</dt>'
         f'<dd style="margin:0;float:none;width:auto;padding:0">{escape(text)}</dd>'
         for label, text in grounds
     )
-    cells = table.to_html(index=False, border=0, escape=True)
+    cells = "".join(table.to_html(index=False, border=0) for table in tables)
     cells = re.sub(
         "<(t[hd])>", r'<\1 style="padding:.2em .7em;text-align:right">', cells
     )

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Hashable, Sequence
-from typing import NamedTuple, TypeAlias
+from contextlib import suppress
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,8 @@ class Labels(NamedTuple):
     targets: pd.Index
     training: pd.Index
     variables: Sequence[Hashable] | None
+    #: Whether some rows within a training window are left out, for lack of a value.
+    has_gaps: bool = False
 
     @classmethod
     def numbered(cls, n_targets: int, n_training: int) -> Labels:
@@ -79,11 +82,13 @@ def call_metric(
         Further arguments of the metric.
     """
     if is_metric_object(metric):
-        targets, training, variables = labels or Labels.numbered(len(y), len(train))
+        labels = labels or Labels.numbered(len(y), len(train))
+        targets, training, variables, _ = labels
+        if len(train):
+            keywords["y_train"] = pd.DataFrame(train, training, variables)
         values = metric(
             pd.DataFrame(y, targets, variables),
             pd.DataFrame(forecast, targets, variables),
-            y_train=pd.DataFrame(train, training, variables),
             **keywords,
         )
         return float(np.mean(values))
@@ -94,3 +99,65 @@ def call_metric(
         keywords["y_train"] = train.copy()
     # Copies, because a function may change its arguments.
     return float(np.mean(metric(y.copy(), forecast.copy(), **keywords)))
+
+
+def call_weighted(
+    metric: MetricFunction,
+    y: Array,
+    forecast: Array,
+    train: Array,
+    weights: Array,
+    labels: Labels | None,
+) -> float:
+    """Return `call_metric` under positive (n_rows,) weights.
+
+    A row of weight 2 counts as that row twice. Only equal weights keep the `labels`.
+    """
+    if np.ptp(weights) == 0:
+        return call_metric(metric, y, forecast, train, labels)
+
+    def with_repeated_rows(counts: Array) -> float:
+        rows = np.repeat(np.arange(len(y)), counts)
+        return call_metric(metric, y[rows], forecast[rows], train)
+
+    # A metric may lack `sample_weight`, or mean something else by it. So it is used
+    # only if, on uneven trial weights, it gives the same as repeating the rows.
+    trial_counts = 1 + np.arange(len(y)) ** 2 % 5
+    with suppress(TypeError, ValueError, NotImplementedError):
+        weighted = call_metric(metric, y, forecast, train, sample_weight=trial_counts)
+        if np.isclose(weighted, with_repeated_rows(trial_counts), rtol=1e-10, atol=0):
+            return call_metric(metric, y, forecast, train, sample_weight=weights)
+    return with_repeated_rows(_repeat_counts(weights))
+
+
+def call_by_column(metric: Any, y: Array, forecast: Array, train: Array) -> Array:
+    """Return a metric object's value on each column, which saves a call for each."""
+    targets, training, *_ = Labels.numbered(len(y), len(train))
+    past = {"y_train": pd.DataFrame(train, training)} if len(train) else {}
+    by_column = metric.clone().set_params(multioutput="raw_values")
+    values = by_column(
+        pd.DataFrame(y, targets), pd.DataFrame(forecast, targets), **past
+    )
+    return np.asarray(values, dtype=float).reshape(y.shape[1])
+
+
+def _repeat_counts(weights: Array) -> Array:
+    """Return how often to repeat each row, in proportion to its positive weight.
+
+    The proportions are exact if a modest number of rows allows it. Otherwise that
+    number of rows is shared out as nearly as possible.
+    """
+    max_rows = max(2**18, 16 * len(weights))
+    ratios = weights / weights.min()
+    max_multiple = min(int(max_rows / ratios.sum()), 1000)
+    multiples = np.arange(1, max_multiple + 1)
+    for ratio in np.unique(ratios):
+        counts = multiples * ratio
+        multiples = multiples[np.isclose(np.round(counts), counts, rtol=1e-12, atol=0)]
+        if len(multiples) == 0:
+            break
+    else:
+        return np.round(multiples[0] * ratios).astype(int)
+    # Rounding the running total, and not each count, keeps the errors from adding up.
+    cumulative_counts = np.round(max_rows * np.cumsum(weights) / weights.sum())
+    return np.diff(cumulative_counts, prepend=0).astype(int)

@@ -37,6 +37,18 @@ class MetricScale(NamedTuple):
         """Return the scale of each column of (n_rows, n_columns) data, ignoring NaN."""
         return np.maximum(self._statistic(train), self.floor)
 
+    def of_windows(self, past: Array, starts: Array, stops: Array) -> Array:
+        """Return the naive error of each `past[start:stop]`; NaN if it is too short.
+
+        `past` is (n_rows,), and has no missing value.
+        """
+        errors = np.abs(past[self.sp :] - past[: -self.sp]) ** self.power
+        n_errors = stops - starts - self.sp
+        # `reduceat` sums from each bound to the next, so every other sum is wanted.
+        bounds = np.column_stack([starts, starts + n_errors]).clip(0, len(errors))
+        sums = np.add.reduceat(np.append(errors, 0), bounds.ravel())[::2]
+        return np.maximum(sums / np.where(n_errors > 0, n_errors, np.nan), self.floor)
+
     def _statistic(self, train: Array) -> Array:
         if self.statistic == "naive_error":
             naive_errors = train[self.sp :] - train[: -self.sp]

@@ -7,10 +7,10 @@ other function goes to `user_metric`.
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 import sklearn.metrics
@@ -20,6 +20,7 @@ from sktime.registry import resolve_alias
 from sktime_ssre._core.scores import settings
 from sktime_ssre._core.scores.base import Score
 from sktime_ssre._core.scores.calls import MetricFunction, is_metric_object
+from sktime_ssre._core.scores.formulas import FORMULAS, Formula
 from sktime_ssre._core.scores.known_metrics import (
     HIGHER_IS_BETTER,
     KNOWN_METRICS,
@@ -30,8 +31,9 @@ from sktime_ssre._core.scores.known_metrics import (
     metric_key,
 )
 from sktime_ssre._core.scores.metric import Metric
-from sktime_ssre._core.scores.point import AbsoluteError
+from sktime_ssre._core.scores.point import AbsoluteError, SquaredError
 from sktime_ssre._core.scores.quantile import DECILES, IntervalScore, quantile_loss
+from sktime_ssre._core.scores.report import Report
 from sktime_ssre._core.scores.user_metric import UserMetric, examine, row_score
 from sktime_ssre._core.scores.wrappers import Unwrapped, unwrap, without_by_index
 
@@ -41,6 +43,8 @@ _LIBRARIES = ("sktime", "skpro", "sklearn", "sktime_ssre")
 
 #: A score's or a metric's name, a metric, a loss function, or None for the default.
 Scoring: TypeAlias = str | IntervalScore | Callable[..., object] | None
+#: One of those, or a list or a dict of them.
+Scorings: TypeAlias = Scoring | Sequence[Scoring] | Mapping[str, Scoring]
 
 
 def resolve(scoring: object, offered_levels: Sequence[float] = ()) -> Metric:
@@ -77,6 +81,25 @@ def resolve_for_folds(
     return found.for_folds(is_search) if isinstance(found, UserMetric) else found
 
 
+def resolve_to_report(scoring: object, offered_levels: Sequence[float] = ()) -> Metric:
+    """Return a metric that is only reported, which need not be proper.
+
+    Raises
+    ------
+    ValueError
+        If its value cannot be computed from one candidate's forecasts.
+    """
+    found = _identify(scoring, offered_levels, with_zeros=True, is_raced=False)
+    metric = found.to_report() if isinstance(found, UserMetric) else found
+    if metric.is_joint or not metric.has_own_value:
+        raise ValueError(
+            f"{metric.report.title} cannot be reported: it needs a benchmark's "
+            "forecasts, or more of a distribution than its CRPS and log score. Take it "
+            "out of scoring."
+        )
+    return metric
+
+
 def score_to_resume(scoring: object) -> Score:
     """Return the score to check a saved one against. A function is taken as it is."""
     if callable(scoring) and not inspect.isclass(scoring):
@@ -88,14 +111,22 @@ def score_to_resume(scoring: object) -> Score:
 
 
 def _identify(
-    scoring: object, offered_levels: Sequence[float], with_zeros: bool = False
+    scoring: object,
+    offered_levels: Sequence[float],
+    with_zeros: bool = False,
+    is_raced: bool = True,
 ) -> Metric | UserMetric:
     """Return the metric if the table has it, or else what trials show of it."""
+    if isinstance(scoring, list | tuple | dict):
+        raise TypeError(
+            "scoring must be one metric here. The selectors, compare_forecasts and "
+            "compare_backtests take a list or a dict of them."
+        )
     if scoring is None:
         scoring = "squared_error"
     if isinstance(scoring, str):
         if "(" not in scoring:
-            return _from_name(scoring, offered_levels)
+            return _from_name(scoring, offered_levels, is_raced)
         scoring = _from_text(scoring)
     if inspect.isclass(scoring):
         raise TypeError(f"scoring is a class; pass {scoring.__name__}() instead.")
@@ -105,8 +136,10 @@ def _identify(
     name = getattr(scoring, "name", None) or definition.__name__
     key = _table_key(definition)
     if key is None:
-        return examine(unwrapped, name, with_zeros)
-    return _from_library(key, name, unwrapped, offered_levels)
+        return examine(unwrapped, name, with_zeros, is_raced)
+    _check_not_refused(key, name, is_raced)
+    metric = _from_library(key, name, unwrapped, offered_levels)
+    return metric.reporting(by_fold=unwrapped.scorer is not None)
 
 
 def _definition(unwrapped: Unwrapped) -> Callable[..., object]:
@@ -138,20 +171,22 @@ def _from_text(text: str) -> object:
         ) from error
 
 
-def _from_name(name: str, offered_levels: Sequence[float]) -> Metric:
+def _from_name(name: str, offered_levels: Sequence[float], is_raced: bool) -> Metric:
     """Return the metric with a name such as "mase" or "neg_mean_squared_error"."""
     # scikit-learn's "neg_log_loss" keeps its prefix, which tells it from the log score.
     plain_name = name if name == "neg_log_loss" else name.removeprefix("neg_")
     key = metric_key(plain_name)
     if key in ("wape", "wql", "smape", "rmsse"):
-        return _retail_metric(key, name, offered_levels)
-    if key not in KNOWN_METRICS and key not in REFUSED:
+        metric = _retail_metric(key, name, offered_levels)
+    elif key in KNOWN_METRICS or key in REFUSED:
+        _check_not_refused(key, name, is_raced)
+        metric = _from_table(key, name, {}, _find_library_metric(key), offered_levels)
+    else:
         raise ValueError(
             f"Unknown scoring {name!r}. Use {SUGGESTED_NAMES}, an sktime "
             "or scikit-learn metric or its name, or a function of (y_true, y_pred)."
         )
-    _check_not_refused(key, name)
-    return _from_table(key, name, {}, _find_library_metric(key), offered_levels)
+    return metric.reporting(is_negated=name.startswith("neg_"))
 
 
 def _retail_metric(key: str, name: str, offered_levels: Sequence[float]) -> Metric:
@@ -161,14 +196,14 @@ def _retail_metric(key: str, name: str, offered_levels: Sequence[float]) -> Metr
     column "test_wape" from sktime's `evaluate` is thus a user's own, and may differ.
     """
     if key == "wape":
-        return Metric(AbsoluteError(), name, formula="relative_to_outcomes")
+        return Metric(Report(name, AbsoluteError(), formula="relative_to_outcomes"))
     if key == "wql":
         score = quantile_loss(offered_levels or DECILES)
-        return Metric(score, name, formula="relative_to_outcomes")
+        return Metric(Report(name, score, formula="relative_to_outcomes"))
     if key == "smape":
         smape = unwrap(sktime_metrics.MeanAbsolutePercentageError(symmetric=True))
         metric = _from_library("meanabsolutepercentageerror", name, smape, ())
-        return replace(metric, formula="smape")
+        return metric.reporting(formula="smape")
     rmsse = unwrap(sktime_metrics.MeanSquaredScaledError(square_root=True))
     return _from_library("meansquaredscalederror", name, rmsse, ())
 
@@ -188,7 +223,6 @@ def _from_library(
     key: str, name: str, unwrapped: Unwrapped, offered_levels: Sequence[float]
 ) -> Metric:
     """Return the metric for a library's object or function, with its settings."""
-    _check_not_refused(key, name)
     params = dict(unwrapped.params)
     library_metric: MetricFunction
     if inspect.isroutine(unwrapped.metric):
@@ -225,11 +259,15 @@ def _from_table(
     `library_metric` computes the metric's value with the settings `params`. It is None
     for a name that neither sktime nor scikit-learn has.
     """
-    entry = KNOWN_METRICS[key]({**params, "offered_levels": tuple(offered_levels)})
+    entry = Entry(SquaredError(), "nearest")  # for a metric that is only reported
+    if key not in REFUSED:
+        entry = KNOWN_METRICS[key]({**params, "offered_levels": tuple(offered_levels)})
     multioutput = params.get("multioutput")
     if isinstance(multioutput, str):
         multioutput = None
-    reported, sign = _reported_metric(key, entry, multioutput, library_metric)
+    function = _function_to_report(key, entry, multioutput, library_metric)
+    formula = key if key in FORMULAS else None
+    sign = -1 if key in HIGHER_IS_BETTER else 1
 
     caveat = None
     if entry.agreement == "nearest":
@@ -237,37 +275,42 @@ def _from_table(
             f"{name} is not the mean of a proper score, so the evidence is about "
             f"{entry.score.name}; the ranking may differ from {name}'s."
         )
-        if reported is None:
+        if function is None and formula is None:
             caveat += f" The scores reported are {entry.score.name} too."
 
     # A mean over rows is the same, whether or not it is taken for each series first.
     is_row_mean = entry.agreement == "same_value"
-    return Metric(
-        score=entry.score,
+    report = Report(
         name=name,
-        caveat=caveat,
-        reported_metric=reported,
-        sign=sign,
+        score=entry.score,
+        function=function,
+        formula=cast("Formula | None", formula),
+        exponent=entry.exponent,
         scale=entry.scale,
         multioutput=multioutput,
         pools_series=settings.pools_series(params) and not is_row_mean,
-        exponent=entry.exponent,
+        # A bias, or a property of intervals such as their coverage, does not rank.
+        sign=0 if formula else sign,
+    )
+    return Metric(
+        report,
+        caveat,
         is_joint=bool(params.get("multivariate")),
         fits_a_forecaster=key in settings.FITS_A_FORECASTER,
     )
 
 
-def _reported_metric(
+def _function_to_report(
     key: str,
     entry: Entry,
     multioutput: Sequence[float] | None,
     library_metric: MetricFunction | None,
-) -> tuple[MetricFunction | str | None, int]:
-    """Return the `reported_metric` and the `sign` of a `Metric`."""
+) -> MetricFunction | None:
+    """Return the `function` of a `Report`."""
     kind = entry.score.kind
     needs_benchmark_forecast = "relative" in key
-    if needs_benchmark_forecast or kind == "distribution":
-        return None, 1
+    if needs_benchmark_forecast or kind != "point":
+        return None
     if entry.agreement == "same_value":
         # Most of sktime's classes do not divide by the sum of the variables' weights.
         is_rescaled = (
@@ -275,22 +318,24 @@ def _reported_metric(
             and is_metric_object(library_metric)
             and np.sum(multioutput) != 1
         )
-        return (library_metric if is_rescaled and kind == "point" else None), 1
-    if kind == "quantiles":
-        return key, 0  # a property of intervals, such as coverage, which does not rank
+        return library_metric if is_rescaled else None
     if key == "meansquaredlogerror":
         # Only its rooted form gets here, and sktime's class ignores `square_root`.
         weights = {} if multioutput is None else {"multioutput": multioutput}
         function = sktime_metrics.mean_squared_log_error
-        return partial(function, square_root=True, **weights), 1
-    return library_metric, -1 if key in HIGHER_IS_BETTER else 1
+        return partial(function, square_root=True, **weights)
+    return library_metric
 
 
-def _check_not_refused(key: str, name: str) -> None:
+def _check_not_refused(key: str, name: str, is_raced: bool) -> None:
     """Raise ValueError for a metric that no proper score can stand for."""
-    if key in REFUSED:
-        reason, alternative = REFUSED[key]
+    if key not in REFUSED:
+        return
+    reason, alternative = REFUSED[key]
+    can_be_reported = alternative.endswith("_error")  # It judges point forecasts.
+    if is_raced or not can_be_reported:
+        offer = " To report it too, list it after that." if can_be_reported else ""
         raise ValueError(
             f"{name} is not a proper score for selecting forecasts: it {reason}. "
-            f'Use scoring="{alternative}".'
+            f'Use scoring="{alternative}".{offer}'
         )

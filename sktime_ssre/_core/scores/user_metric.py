@@ -36,6 +36,7 @@ from sktime_ssre._core.scores.point import (
     FoldValue,
     SquaredError,
 )
+from sktime_ssre._core.scores.report import Report
 from sktime_ssre._core.scores.settings import pools_series, set_aside
 from sktime_ssre._core.scores.trials import ROW_FORMS, FunctionForm
 from sktime_ssre._core.scores.wrappers import Unwrapped, without_by_index
@@ -85,16 +86,16 @@ class UserMetric(NamedTuple):
         if self.form not in _SCORE_OF_FORM or self.differs_on_fold:
             raise ValueError(self._refusal())
         score = _SCORE_OF_FORM[self.form]()
-        return replace(
-            metric,
+        caveat = (
+            f'{name} is taken for scoring="{self.form}", whose values it has in '
+            f"trials. So the evidence is about {score.name}, over all rows."
+        )
+        return replace(metric, caveat=caveat).reporting(
             score=score,
-            caveat=(
-                f'{name} is taken for scoring="{self.form}", whose values it has in '
-                f"trials. So the evidence is about {score.name}, over all rows."
-            ),
-            reported_metric=self.function,
+            function=self.function,
             formula="relative_to_outcomes" if self.form == "wape" else None,
             exponent=0.5 if self.form == "rmse" else None,
+            pools_series=self.form == "wape",
         )
 
     def for_folds(self, is_search: bool) -> Metric:
@@ -106,39 +107,46 @@ class UserMetric(NamedTuple):
             return metric
 
         is_row_mean = self.form == "row_mean"
-        metric = replace(metric, pools_series=self.pools_series and not is_row_mean)
+        metric = metric.reporting(pools_series=self.pools_series and not is_row_mean)
         if is_search and is_metric_object(self.on_fold):
             # Whatever the trials missed, a search reports what sktime's would.
-            metric = replace(metric, reported_metric=self.on_fold)
+            metric = metric.reporting(function=self.on_fold)
         if self.form in ROW_FORMS:
             return metric
 
         score = _SCORE_OF_FORM[self.form]()
         return replace(
-            metric,
-            score=score,
+            metric.reporting(score=score, scale=LEVEL if self.form == "wape" else None),
             caveat=(
                 f"{name} has the values of the {self.form.upper()} in trials, so the "
                 f"evidence is about {score.name}; over several folds or series, the "
                 "ranking may differ from its own."
             ),
-            scale=LEVEL if self.form == "wape" else None,
             needs_several_rows=True,
         )
+
+    def to_report(self) -> Metric:
+        """Return the metric that only reports, and so always calls the function."""
+        if self.differs_on_fold or self.form == "unknown" or self.by_row.report.by_fold:
+            return self._by_fold()
+        return self.by_row.reporting(function=self.function)
 
     def _by_fold(self) -> Metric:
         metric, name = self.by_row, self.by_row.score.name
         form_on_fold = trials.form_of(partial(_call_on_fold, self.on_fold))
+        metric = metric.reporting(
+            score=FoldValue(name if metric.report.sign > 0 else f"minus {name}"),
+            function=self.on_fold,
+            pools_series=self.pools_series,
+            by_fold=True,
+        )
         return replace(
             metric,
-            score=FoldValue(name if metric.sign > 0 else f"minus {name}"),
             caveat=(
                 f"{name} needs a whole fold, so candidates are compared on its value "
                 "for each fold, as in compare_scores. The first 20 folds only set the "
                 "scale."
             ),
-            reported_metric=self.on_fold,
-            pools_series=self.pools_series,
             needs_several_rows=form_on_fold not in (*ROW_FORMS, "unknown"),
         )
 
@@ -156,7 +164,9 @@ class UserMetric(NamedTuple):
         )
 
 
-def examine(unwrapped: Unwrapped, name: str, with_zeros: bool = False) -> UserMetric:
+def examine(
+    unwrapped: Unwrapped, name: str, with_zeros: bool, is_raced: bool
+) -> UserMetric:
     """Try out a function or a metric object that is not in the table of metrics.
 
     `with_zeros` says that some of the outcomes to be scored are zero.
@@ -166,7 +176,7 @@ def examine(unwrapped: Unwrapped, name: str, with_zeros: bool = False) -> UserMe
     TypeError
         If it is not a function of (y_true, y_pred) for point forecasts.
     ValueError
-        If it prefers a wrong forecast to a perfect one.
+        If it is to be raced, but prefers a wrong forecast to a perfect one.
     """
     score = row_score(unwrapped, name)
     function: MetricFunction = score.function  # type: ignore[assignment]
@@ -175,20 +185,23 @@ def examine(unwrapped: Unwrapped, name: str, with_zeros: bool = False) -> UserMe
 
     form = trials.form_of(function, with_zeros)
     tried = call_on_fold if form == "unknown" else function
-    if trials.prefers_a_wrong_forecast(tried, score.sign, form):
+    if is_raced and trials.prefers_a_wrong_forecast(tried, score.sign, form):
         raise ValueError(
             f"{score.name} is not a proper score: it prefers a wrong forecast to a "
             "perfect one. Pass a loss, for which lower is better."
         )
 
     is_the_mean_score = form in ("row_losses", "row_mean") and score.sign == 1
-    by_row = Metric(
-        score,
+    report = Report(
         name,
-        reported_metric=None if is_the_mean_score else function,
+        score,
+        function=None if is_the_mean_score else function,
+        by_fold=unwrapped.scorer is not None,
         sign=score.sign,
-        set_aside=set_aside(None, score.name, unwrapped.scorer_settings),
         function_name=score.name,
+    )
+    by_row = Metric(
+        report, set_aside=set_aside(None, score.name, unwrapped.scorer_settings)
     )
     return UserMetric(
         by_row=by_row,

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
+import pandas as pd
 
 from sktime_ssre._core.backtest.cells import CellForecasts
 from sktime_ssre._core.backtest.folds import longest_window
@@ -19,13 +22,20 @@ from sktime_ssre._core.decision.sampling.cell_race import RandomRace
 from sktime_ssre._core.decision.steps.chunks import Steps
 from sktime_ssre._core.decision.steps.schedule import Schedule
 from sktime_ssre._core.decision.steps.scorer import UnscorableForecast
-from sktime_ssre._core.decision.steps.weights import WeightedValues, weigh
+from sktime_ssre._core.decision.steps.weights import weigh
 from sktime_ssre._core.evidence.random_order import PILOT_DRAWS, cell_sizes, draw_order
+from sktime_ssre._core.scores.columns import MetricColumn, metric_columns
 from sktime_ssre._core.scores.formulas import ratio
+from sktime_ssre._core.scores.report import Report
+from sktime_ssre._core.selection.cell_rows import CellRows
 from sktime_ssre._core.selection.cell_scores import CellScores
 from sktime_ssre._core.selection.failures import withdrawal_reason
-from sktime_ssre._core.selection.metric_values import metric_on_folds
-from sktime_ssre._core.selection.setup import Setup
+from sktime_ssre._core.selection.kept_forecasts import (
+    backtest_table,
+    to_keep,
+    value_of_kept,
+)
+from sktime_ssre._core.selection.setup import TAKEN_NAMES, Setup
 
 #: A batch of cells for a backend should hold about this many seconds of fits.
 _BATCH_SECONDS = 0.4
@@ -54,6 +64,7 @@ class CellSampler:
         self, setup: Setup, key: Hashable, data: OneSeries | Calendars, horizons: Array
     ) -> None:
         self.setup = setup
+        self.key = key
         series_by_key: dict[Hashable, OneSeries]
         series_by_key = data.series if isinstance(data, Calendars) else {None: data}
         #: The names of a pool's index levels.
@@ -123,7 +134,11 @@ class CellSampler:
         assert standing.draws is not None
         score_name = metric.score.name
         if self.scoring.races_on_metric:
-            score_name = metric.title if metric.sign > 0 else f"minus {metric.title}"
+            score_name = (
+                metric.report.title
+                if metric.report.sign > 0
+                else f"minus {metric.report.title}"
+            )
         drawn = self.cells.take(np.arange(n_drawn))
         labelled = LabelledStanding(
             standing=standing,
@@ -139,46 +154,109 @@ class CellSampler:
 
     def best_score(self, standing: Standing) -> float:
         """Return the user's metric for the best candidate, projected to all cells."""
-        metric, draws, best = self.setup.metric, standing.draws, standing.best
-        assert draws is not None
-        if metric.reported_metric is None:
-            return float(ratio(draws.projected[best], self.scoring.score_divisor()))
-        if self.scoring.races_on_metric:
-            return float(metric.sign * draws.projected[best])
+        report = self.setup.metric.report
+        together = replace(report, by_fold=self.scoring.races_on_metric)
+        return self._projected(standing, together, standing.best)
 
-        # The metric is taken on each series' drawn folds together. Each of those stands
-        # for several folds, and each series for as much of itself as they add up to.
-        cells = self.cells
-        drawn_series = cells.series_place[: standing.n_steps]
-        stands_for = weigh(draws.importance(), standing.weights)
-        series_weights = np.bincount(cells.series_place, self.race.weights)
-        values, shares = [], []
-        for series in np.unique(drawn_series):
-            drawn = np.flatnonzero(drawn_series == series)
-            drawn = drawn[np.argsort(cells.fold[drawn])]
-            forecasts = [self.forecasts.forecast(cell, best) for cell in drawn.tolist()]
-            value = metric_on_folds(
-                metric,
-                cells.series[series],
-                cells.folds[series],
-                cells.fold[drawn],
-                np.array(forecasts),
-                weights=stands_for[drawn],
-                scaling_fold=0,
-            )
-            values.append(value)
-            shares.append(stands_for[drawn].sum() / series_weights[series])
-        return WeightedValues.of(np.array(values), np.array(shares)).mean
+    def metric_columns(self, standing: Standing) -> tuple[MetricColumn, ...]:
+        """Return each metric for each candidate, projected to all cells."""
+        value_of = partial(self._projected, standing)
+        return metric_columns(
+            self.setup.metric, len(standing.names), value_of, TAKEN_NAMES
+        )
+
+    def backtest(self, standing: Standing) -> pd.DataFrame:
+        """Return the forecasts of the cells that were drawn, as a long table."""
+        drawn = self._in_time_order(standing.n_steps)
+        everyone = range(len(standing.names))
+        kept = [self._kept(standing, candidate, drawn) for candidate in everyone]
+        return backtest_table(self.setup, self._rows_of(drawn), kept, self.key)
+
+    def _projected(self, standing: Standing, report: Report, candidate: int) -> float:
+        """Return a candidate's metric, from the cells that it was scored on."""
+        draws = standing.draws
+        assert draws is not None
+        if candidate in standing.failures:
+            return np.nan
+        if report.name == self.setup.metric.report.name:
+            if report.follows_from_scores:
+                return float(ratio(draws.projected[candidate], self._score_divisor))
+            if self.scoring.races_on_metric:
+                return float(report.sign * draws.projected[candidate])
+
+        # Each drawn cell stands for several, and each series for as much of itself as
+        # its drawn cells add up to.
+        n_scored = int(draws.n_scored[candidate])
+        drawn = self._in_time_order(n_scored)
+        stands_for = weigh(draws.importance(n_scored), standing.weights[:n_scored])[
+            drawn
+        ]
+        series_weights = np.bincount(self.cells.series_place, self.race.weights)
+        drawn_weights = np.bincount(
+            self.cells.series_place[drawn], stands_for, len(series_weights)
+        )
+        cell_rows = self._rows_of(drawn, scaled_at_first_fold=not report.by_fold)
+        return value_of_kept(
+            self.setup,
+            report,
+            cell_rows.rows(stands_for),
+            self._kept(standing, candidate, drawn),
+            series_weights=ratio(drawn_weights, series_weights),
+        )
+
+    @cached_property
+    def _score_divisor(self) -> float:
+        return self.scoring.score_divisor()
+
+    def _in_time_order(self, n_drawn: int) -> Array:
+        """Return the first cells that were drawn, by series and then by time."""
+        cells = self.cells.take(np.arange(n_drawn))
+        return np.lexsort((cells.fold, cells.series_place))
+
+    def _rows_of(self, drawn: Array, scaled_at_first_fold: bool = False) -> CellRows:
+        """Return the rows of some cells, each of which counts as a fold of its own."""
+        cells = self.cells.take(drawn)
+        first_folds = np.cumsum([0, *map(len, cells.folds[:-1])])[cells.series_place]
+        starts = np.concatenate([folds.starts for folds in cells.folds])
+        origins = np.concatenate([folds.origins for folds in cells.folds])
+        own_folds = first_folds + cells.fold
+        scaling_folds = first_folds if scaled_at_first_fold else own_folds
+        return CellRows(
+            series=dict(zip(self.scoring.keys, cells.series, strict=True)),
+            levels=self.levels,
+            horizons=self.scoring.horizons,
+            series_places=cells.series_place,
+            folds=np.arange(len(drawn)),
+            origins=origins[own_folds],
+            starts=starts[scaling_folds],
+            ends=origins[scaling_folds],
+        )
+
+    def _kept(self, standing: Standing, candidate: int, drawn: Array) -> Array:
+        """Return a candidate's forecasts of cells, (n_rows, n_variables, n_kept)."""
+        assert standing.draws is not None
+        n_parts = len(self.scoring.horizons) * len(self.cells.series[0].variables)
+        blank = np.full((n_parts, self.setup.request.n_values), np.nan)
+        by_cell = []
+        for cell in drawn.tolist():
+            was_scored = cell < standing.draws.n_scored[candidate]
+            forecast = self.forecasts.forecast(cell, candidate) if was_scored else blank
+            assert not isinstance(forecast, Exception)
+            series, _, origin = self.cells.window(cell)
+            y = series.values[origin + self.scoring.horizons].reshape(1, -1)
+            by_cell.append(to_keep(self.setup, y, forecast[None]))
+        kept = np.concatenate(by_cell)
+        return kept.reshape(len(drawn) * len(self.scoring.horizons), -1, kept.shape[-1])
 
     def _take_cell(self, cell: int) -> None:
         """Score the racing candidates' forecasts of a cell, and give it to the race."""
-        race = self.race
+        race, request = self.race, self.setup.request
         forecasts = []
         for candidate in race.racing.tolist():
             forecast = self.forecasts.forecast(cell, candidate)
             if isinstance(forecast, Exception):
                 raise UnscorableForecast(candidate, forecast)
-            forecasts.append(forecast)
+            forecasts.append(request.pick(forecast, request.raced))
         scores, race_values = self.scoring.score(race, self.cells, cell, forecasts)
 
         all_scores = np.full(len(race.names), np.nan)

@@ -18,7 +18,7 @@ from sktime_ssre._core.input.weights import fold_weights
 from sktime_ssre._core.scores.point import AbsoluteError
 from sktime_ssre._core.selection.failures import naming_the_series
 from sktime_ssre._core.selection.fold_race import check_fold_size, check_nonnegative
-from sktime_ssre._core.selection.metric_values import metric_on_folds
+from sktime_ssre._core.selection.metric_values import metric_by_fold
 from sktime_ssre._core.selection.setup import Setup
 
 
@@ -61,12 +61,12 @@ class CellScores:
         n_variables = len(self.cells.series[0].variables)
         check_fold_size(setup, n_values=len(self.horizons) * n_variables)
         metric.check_pooling(n_series=len(self.keys))
-        takes_series_together = metric.pools_series and len(self.keys) > 1
-        if takes_series_together and metric.reported_metric is not None:
+        takes_series_together = metric.report.pools_series and len(self.keys) > 1
+        if takes_series_together and not metric.report.follows_from_scores:
             raise ValueError(
-                f'{metric.title} has multilevel="uniform_average_time", so it takes '
-                'all series together, but order="random" scores one at a time. Leave '
-                'out multilevel, or use order="time".'
+                f'{metric.report.title} has multilevel="uniform_average_time", so it '
+                'takes all series together, but order="random" scores one at a time. '
+                'Leave out multilevel, or use order="time".'
             )
 
         #: The weight of each variable of each series, (n_series, n_variables).
@@ -94,7 +94,7 @@ class CellScores:
 
         For a metric such as the WAPE, that is the mean of |y| over all cells.
         """
-        if not self.setup.metric.is_relative_to_outcomes:
+        if not self.setup.metric.report.is_relative_to_outcomes:
             return 1.0
         by_cell = []
         for series_place in range(len(self.keys)):
@@ -156,7 +156,9 @@ class CellScores:
                 cells, cell, candidate, unscaled_scores[place], forecasts[place]
             )
             if not np.isfinite(value):
-                raise UnscorableForecast(candidate, f"{metric.title} gives {value:g}")
+                raise UnscorableForecast(
+                    candidate, f"{metric.report.title} gives {value:g}"
+                )
             check_nonnegative(metric, value, race.tolerance)
             race_values.append(value)
         if metric.is_raced_by_fold:
@@ -169,19 +171,16 @@ class CellScores:
         """Return the user's metric on a cell, with the sign that makes lower better."""
         series_place, fold = cells.series_place[cell], cells.fold[cell]
         if (series_place, fold, candidate) not in self._metric_values:
-            metric = self.setup.metric
+            report = self.setup.metric.report
             series, start, origin = cells.window(cell)
             train = series.values[start : origin + 1]
-            value = metric.value_from_mean_score(score, train)
+            value = report.from_mean_score(score, train)
             if value is None:
-                value = metric_on_folds(
-                    metric,
-                    series,
-                    cells.folds[series_place],
-                    np.array([fold]),
-                    forecast,
+                folds = cells.folds[series_place]
+                (value,) = metric_by_fold(
+                    report, series, folds, np.array([fold]), forecast[None]
                 )
-            self._metric_values[series_place, fold, candidate] = metric.sign * value
+            self._metric_values[series_place, fold, candidate] = report.sign * value
         return self._metric_values[series_place, fold, candidate]
 
     def _variable_weights(self) -> Array:
@@ -262,19 +261,20 @@ class CellScores:
             observed_total = np.where(np.isnan(y), 0, losses) @ part_weights
             guesses = observed_total / (~np.isnan(y) @ part_weights)
         guesses = guesses * self.series_weights[series_place]
-        if self.races_on_metric and metric.exponent:
-            return guesses**metric.exponent
+        if self.races_on_metric and metric.report.exponent:
+            return guesses**metric.report.exponent
         return guesses
 
     def _sizes_of_metric(self, series_place: int, forecasts: Array) -> Array:
         """Return |metric| on each fold, for (n_folds, n_parts) forecasts."""
         series, folds = self.cells.series[series_place], self.cells.folds[series_place]
+        report = self.setup.metric.report
         sizes = np.full(len(folds), np.nan)
         for fold, forecast in enumerate(forecasts):
             # A metric may refuse the naive forecast, which the user did not ask about.
             with suppress(ValueError, ArithmeticError), np.errstate(all="ignore"):
-                sizes[fold] = metric_on_folds(
-                    self.setup.metric, series, folds, np.array([fold]), forecast
+                (sizes[fold],) = metric_by_fold(
+                    report, series, folds, np.array([fold]), forecast[None, :, None]
                 )
         return np.abs(sizes)
 

@@ -22,7 +22,7 @@ from sktime_ssre._core.decision.steps.scorer import Outcomes, UnscorableForecast
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.scores.base import merge_rounding
 from sktime_ssre._core.scores.metric import Metric
-from sktime_ssre._core.selection.metric_values import fold_outcomes, metric_on_folds
+from sktime_ssre._core.selection.metric_values import fold_outcomes, metric_by_fold
 from sktime_ssre._core.selection.setup import Setup
 
 
@@ -32,8 +32,8 @@ def check_fold_size(setup: Setup, n_values: int) -> None:
     if n_values > 1 or not metric.needs_several_rows:
         return
     problem = (
-        f"{metric.title} is not a mean of per-row losses, but each fold has only one "
-        "row, and its mean over single rows is another metric"
+        f"{metric.report.title} is not a mean of per-row losses, but each fold has "
+        "only one row, and its mean over single rows is another metric"
     )
     cure = 'Test several horizons, or name the metric, as in scoring="wape".'
     if setup.is_search:
@@ -46,7 +46,7 @@ def check_nonnegative(metric: Metric, loss: float, tolerance: float) -> None:
     """Refuse a tolerance on a metric that has turned out to be negative."""
     if tolerance and loss < 0:
         raise ValueError(
-            f"tolerance is a share of the score, but {metric.title} is no "
+            f"tolerance is a share of the score, but {metric.report.title} is no "
             "nonnegative loss. Use tolerance=0, or another metric."
         )
 
@@ -115,14 +115,14 @@ def fold_losses(
         if not np.isfinite(scored).all():
             kind = "NaN" if np.isnan(scored).any() else "inf"
             raise UnscorableForecast(candidate, f"its forecast is {kind}")
-        value = metric_on_folds(metric, data, folds, chosen, forecast)
-        losses[candidate] = metric.sign * value
+        (value,) = metric_by_fold(metric.report, data, folds, chosen, forecast[None])
+        losses[candidate] = metric.report.sign * value
 
     if np.isnan(list(losses.values())).all():
         return losses
     for candidate, loss in losses.items():
         if not np.isfinite(loss):
-            reason = f"{metric.title} gives {metric.sign * loss:g}"
+            reason = f"{metric.report.title} gives {metric.report.sign * loss:g}"
             raise UnscorableForecast(candidate, reason)
         check_nonnegative(metric, loss, tolerance)
     return losses

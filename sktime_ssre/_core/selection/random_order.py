@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import pandas as pd
+
 from sktime_ssre._core.backtest.folds import longest_untested_horizon
 from sktime_ssre._core.backtest.pools import Calendars
 from sktime_ssre._core.backtest.series import OneSeries
@@ -14,6 +16,7 @@ from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.standing import Standing
+from sktime_ssre._core.scores.columns import MetricColumn
 from sktime_ssre._core.scores.formulas import ratio
 from sktime_ssre._core.selection.cell_sampler import CellSampler
 from sktime_ssre._core.selection.failures import (
@@ -27,7 +30,7 @@ from sktime_ssre._core.selection.setup import Call
 
 @dataclass(eq=False, kw_only=True)
 class RandomOrderSelection(Selection):
-    """Keeps what a `CellSampler` found. The cells and their forecasts are not kept."""
+    """Keeps what a `CellSampler` found. Forecasts are kept only if asked for."""
 
     outcome: LabelledStanding
     candidate_logs: list[WorkLog]
@@ -37,6 +40,8 @@ class RandomOrderSelection(Selection):
     score_divisor: float
     #: A sentence on the series of a pool that have no fold, if there are any.
     left_out_note: str | None
+    #: Under `return_data`, the forecasts of the drawn cells.
+    drawn_forecasts: pd.DataFrame | None = None
 
     @classmethod
     def run(
@@ -76,8 +81,14 @@ class RandomOrderSelection(Selection):
                 )
                 sampler.race.withdraw(best, reason)
             else:
-                selection._fit_others(call.fh)
-                return selection
+                break
+        selection._fit_others(call.fh)
+        selection.outcome = outcome._replace(
+            metrics=sampler.metric_columns(outcome.standing)
+        )
+        if call.setup.options.return_data:
+            selection.drawn_forecasts = sampler.backtest(outcome.standing)
+        return selection
 
     def updated(
         self, call: Call, data: SelectionData, revised: bool, workers: Workers
@@ -113,14 +124,23 @@ class RandomOrderSelection(Selection):
         """Return a grid search's metric for a candidate, projected to all cells."""
         metric = self.setup.metric
         mean = float(self.standing.mean_scores()[candidate])
-        if metric.reported_metric is None:
+        if metric.report.follows_from_scores:
             return float(ratio(mean, self.score_divisor))
         # The race was on the metric, with its sign turned if higher is better.
-        return metric.sign * mean
+        return metric.report.sign * mean
 
     def labelled_standing(self) -> LabelledStanding:
         """Return the standing, with the labels and notes that a user needs."""
         return self.outcome
+
+    def metric_columns(self) -> tuple[MetricColumn, ...]:
+        """Return each metric for each candidate, projected to all cells."""
+        return self.outcome.metrics
+
+    def backtest(self) -> pd.DataFrame:
+        """Return the forecasts of the cells that were drawn, as a long table."""
+        assert self.drawn_forecasts is not None
+        return self.drawn_forecasts.copy()
 
     def _fit_winner(
         self, earlier_winners: Mapping[int, list[Winner]], call: Call, workers: Workers

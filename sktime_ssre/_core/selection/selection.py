@@ -17,6 +17,7 @@ from sktime_ssre._core.backtest.work_log import WorkLog
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.standing import Standing
+from sktime_ssre._core.scores.columns import MetricColumn
 from sktime_ssre._core.selection.combining import combined_forecast
 from sktime_ssre._core.selection.setup import Call, Setup
 
@@ -73,6 +74,14 @@ class Selection(ABC):
     @abstractmethod
     def labelled_standing(self) -> LabelledStanding:
         """Return the standing, with the labels and notes that a user needs."""
+
+    @abstractmethod
+    def metric_columns(self) -> tuple[MetricColumn, ...]:
+        """Return each of the user's metrics for each candidate."""
+
+    @abstractmethod
+    def backtest(self) -> pd.DataFrame:
+        """Return the forecasts as a long table. `return_data` must have kept them."""
 
     @abstractmethod
     def updated(

@@ -2,20 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from sktime_ssre._core.backtest.closed_forms import ClosedFormChecks
-from sktime_ssre._core.backtest.models import ForecastRequest, RefitPolicy, has_tag
+from sktime_ssre._core.backtest.models import RefitPolicy, has_tag
+from sktime_ssre._core.backtest.requests import POINT, ForecastKind, ForecastRequest
 from sktime_ssre._core.common import RandomState, warn
 from sktime_ssre._core.decision.options.groups import DecisionOptions, SelectorOptions
 from sktime_ssre._core.scores.base import UNBOUNDED
+from sktime_ssre._core.scores.columns import RESULT_COLUMNS, joined, listed_scorings
 from sktime_ssre._core.scores.encoding import encode_distribution
 from sktime_ssre._core.scores.metric import Metric
+from sktime_ssre._core.scores.report import Report
+from sktime_ssre._core.scores.resolve import resolve_to_report
+
+#: The columns of `backtest_` that come before the candidates', as in statsforecast.
+TABLE_COLUMNS = ("unique_id", "ds", "cutoff", "y")
+#: The columns of `cv_results_` that a metric's column must not replace.
+TAKEN_NAMES = (
+    *RESULT_COLUMNS,
+    *("route", "n_fits", "mean_fit_time", "mean_pred_time", "error"),
+)
 
 
 class Setting(NamedTuple):
@@ -62,12 +75,19 @@ class Setup:
                 metric = replace(metric, caveat=None)
         if metric.is_raced_by_fold and decision.support != UNBOUNDED:
             warn(
-                f"support is set aside: {metric.title} has a value only for a whole "
-                "fold, and the limits of y put no limit on that."
+                f"support is set aside: {metric.report.title} has a value only for a "
+                "whole fold, and the limits of y put no limit on that."
             )
             decision = replace(decision, support=UNBOUNDED)
-        if metric.score.kind != "point":
-            _check_probabilistic(candidates, metric)
+        _check_probabilistic(candidates, metric)
+        if options.return_data:
+            _check_names_suit_a_table(candidates)
+        if grid is not None:
+            # sktime's searches take the mean of a metric's values on the folds.
+            reports = (replace(each, by_fold=True) for each in metric.further_reports)
+            metric = replace(
+                metric.reporting(by_fold=True), further_reports=(*reports,)
+            )
         return cls(
             names=tuple(candidates),
             forecasters=tuple(forecaster.clone() for forecaster in candidates.values()),
@@ -88,11 +108,14 @@ class Setup:
         options = self.options
         return RefitPolicy(options.strategy, options.refit_every, options.trust_update)
 
-    @property
+    @cached_property
     def request(self) -> ForecastRequest:
-        """The kind of forecast that the score needs."""
-        score = self.metric.score
-        return ForecastRequest(score.kind, score.levels, encode_distribution)
+        """The kinds of forecast that the race, the reports and `backtest_` need."""
+        raced, *reported = map(kind_for, self.metric.reports)
+        if self.options.return_data:
+            reported.append(POINT)
+        others = tuple(kind for kind in reported if kind != raced)
+        return ForecastRequest(raced, encode_distribution, others)
 
     def unused_options(self) -> Iterator[str]:
         """Yield a warning for each option that another leaves without an effect."""
@@ -133,21 +156,54 @@ class Call(NamedTuple):
         return self.update_params and self.setup.options.update_behaviour != "no_update"
 
 
+def kind_for(report: Report) -> ForecastKind:
+    """Return the kind of forecast that a metric judges."""
+    return ForecastKind(report.score.kind, report.score.levels)
+
+
+def selector_metric(
+    scoring: object, resolve_raced: Callable[[object], Metric]
+) -> Metric:
+    """Return the metric of a selector's `scoring`, which may list several."""
+    raced, *others = listed_scorings(scoring)
+    metrics = [resolve_raced(raced), *map(resolve_to_report, others)]
+    return joined(scoring, metrics, TAKEN_NAMES)
+
+
 def _check_probabilistic(
     candidates: Mapping[str, BaseForecaster], metric: Metric
 ) -> None:
-    """Refuse the candidates that give only point forecasts."""
+    """Refuse to race candidates that give only point forecasts on any other kind.
+
+    A metric that is only reported is left empty for them, unless none has a value.
+    """
     unable = [
         repr(name)
         for name, forecaster in candidates.items()
         if not has_tag(forecaster, "capability:pred_int")
     ]
-    if unable:
-        raise ValueError(
-            f"{metric.score.name} needs probabilistic forecasts, which "
-            f"{', '.join(unable[:5])} cannot give. Wrap such a candidate in sktime's "
-            "ConformalIntervals, or use a score of point forecasts."
+    for report in metric.reports:
+        if not unable or report.score.kind == "point":
+            continue
+        is_raced = report is metric.report
+        problem = (
+            f"{report.score.name if is_raced else report.name} needs probabilistic "
+            f"forecasts, which {', '.join(unable[:5])} cannot give."
         )
+        cure = "Wrap such a candidate in sktime's ConformalIntervals"
+        if is_raced or len(unable) == len(candidates):
+            raise ValueError(f"{problem} {cure}, or use a score of point forecasts.")
+        warn(f"{problem} {cure}, or else the metric is left empty for it.")
+
+
+def _check_names_suit_a_table(names: Container[str]) -> None:
+    """Refuse a candidate whose forecasts would replace a column of `backtest_`."""
+    for column in TABLE_COLUMNS:
+        if column in names:
+            raise ValueError(
+                f"With return_data=True, {column!r} is a column of backtest_, and "
+                "cannot name a candidate. Rename the candidate."
+            )
 
 
 def _check_random_order(
@@ -184,9 +240,9 @@ def _check_random_order(
             "trust_update",
             "fits only the drawn folds, but a forecaster's own update needs them all",
         )
-    if is_search and metric.sign == 0:
+    if is_search and metric.report.sign == 0:
         refuse(
-            f"scoring={metric.name}",
+            f"scoring={metric.report.name}",
             "seeks the best mean of the metric, and this one has no best direction",
         )
 

@@ -26,11 +26,15 @@ from sktime_ssre._core.decision.steps.schedule import Schedule
 from sktime_ssre._core.decision.steps.scorer import Outcomes, UnscorableForecast
 from sktime_ssre._core.decision.steps.weights import WeightedValues
 from sktime_ssre._core.input.weights import fold_weights
+from sktime_ssre._core.scores.columns import MetricColumn, metric_columns
+from sktime_ssre._core.scores.report import Report
 from sktime_ssre._core.selection import fold_race
+from sktime_ssre._core.selection.cell_rows import CellRows
 from sktime_ssre._core.selection.failures import IN_FINAL_FIT, withdrawal_reason
+from sktime_ssre._core.selection.kept_forecasts import backtest_table, keeps_forecasts
 from sktime_ssre._core.selection.metric_values import MetricValues
 from sktime_ssre._core.selection.selection import Selection, SelectionData
-from sktime_ssre._core.selection.setup import Call, Setup
+from sktime_ssre._core.selection.setup import TAKEN_NAMES, Call, Setup
 
 #: An undecided pool with fewer independent steps than this is told of the other order.
 _FEW_STEPS = 20
@@ -63,7 +67,7 @@ class TimeOrderSelection(Selection):
         """
         selection = cls._before_first_fold(call.setup, key, data, horizons)
         n_columns = len(data.variables)
-        if call.setup.metric.pools_series:
+        if call.setup.metric.report.pools_series:
             n_columns = data.values.shape[1]
         call.setup.metric.check_pooling(n_series=n_columns // len(data.variables))
         fold_race.check_fold_size(call.setup, len(selection.folds.horizons) * n_columns)
@@ -106,7 +110,9 @@ class TimeOrderSelection(Selection):
         old_folds_are_checked = successor.best == self.best and not revised
         n_checked = self.comparison.race.n_steps if old_folds_are_checked else 0
         unchecked = successor._proper_scores(successor.best, first_fold=n_checked)
-        successor.metric_values.check(successor.best, unchecked, data, successor.folds)
+        # A metric that fails on the new folds should do so now, too.
+        unweighted = unchecked._replace(weights=np.ones(len(unchecked.steps)))
+        successor._score_on(successor.best, unweighted)
         return successor
 
     @cached_property
@@ -145,8 +151,29 @@ class TimeOrderSelection(Selection):
 
     def score(self, candidate: int) -> float:
         """Return the user's metric on a candidate's folds, or its mean over them."""
-        scores = self._proper_scores(candidate)
-        return self.metric_values.value(candidate, scores, self.data, self.folds)
+        return self._score_on(candidate, self._proper_scores(candidate))
+
+    def metric_columns(self) -> tuple[MetricColumn, ...]:
+        """Return each of the user's metrics on each candidate's folds of the race."""
+
+        def value_of(report: Report, candidate: int) -> float:
+            scores = self._proper_scores(candidate)
+            return self.metric_values.value(
+                report, candidate, scores, self.data, self.folds
+            )
+
+        setup = self.setup
+        return metric_columns(setup.metric, len(setup.names), value_of, TAKEN_NAMES)
+
+    def backtest(self) -> pd.DataFrame:
+        """Return the forecasts of the race and of any monitor, as a long table."""
+        taken = np.arange(self.next_fold)
+        cells = CellRows.of_folds(self.data, self.folds, taken)
+        kept = [
+            cells.of_parts(self.metric_values.kept(i, taken, self.data, self.folds))
+            for i in range(len(self.setup.names))
+        ]
+        return backtest_table(self.setup, cells, kept, self.key)
 
     def labelled_standing(self) -> LabelledStanding:
         """Return the standing, with the labels and notes that a user needs."""
@@ -304,12 +331,16 @@ class TimeOrderSelection(Selection):
         if self.setup.metric.is_raced_by_fold:
             n_ready, advance = 1, self._advance_on_fold_values
         weights = self._fold_weights(slice(first_fold, first_fold + n_ready))
+        request = self.setup.request
+        raced = {
+            i: request.pick(ready, request.raced) for i, ready in forecasts.items()
+        }
         fault = None
         try:
-            advance(outcomes.rows(slice(n_ready)), forecasts, weights)
+            advance(outcomes.rows(slice(n_ready)), raced, weights)
         except UnscorableForecast as error:
             fault = error
-        self._use_up(forecasts, n_folds=self.next_fold - first_fold)
+        self._use_up(forecasts, np.arange(first_fold, self.next_fold))
         if fault is not None:
             self._fail_at_next_fold(fault.candidate, fault.reason)
 
@@ -329,15 +360,26 @@ class TimeOrderSelection(Selection):
         )
         fold_race.take_next_fold(self.comparison, outcomes, losses, weights)
 
-    def _use_up(self, forecasts: Mapping[int, Array], n_folds: int) -> None:
-        """Take the first folds' forecasts from the runners, for the user's metric."""
-        weights_so_far = self.comparison.race.weights.view()[:, 0]
+    def _use_up(self, forecasts: Mapping[int, Array], taken: Array) -> None:
+        """Take some folds' forecasts from the runners, and keep any that are needed."""
+        race, data, folds = self.comparison.race, self.data, self.folds
+        is_racing = self.comparison.monitor is None
+        are_needed = self.setup.options.return_data
+        are_needed |= is_racing and keeps_forecasts(self.setup)
         for candidate, ready in forecasts.items():
-            self.runners[candidate].consume(n_folds)
-            if n_folds and self.comparison.monitor is None:
-                self.metric_values.keep(
-                    candidate, ready[:n_folds], weights_so_far, self.data, self.folds
-                )
+            self.runners[candidate].consume(len(taken))
+            # A candidate may have left before the last of these folds.
+            own = (
+                taken[taken < race.candidate_steps[0, candidate]]
+                if is_racing
+                else taken
+            )
+            if not (are_needed and len(own)):
+                continue
+            self.metric_values.keep(candidate, ready[: len(own)], own, data, folds)
+            if is_racing:
+                weights = race.weights.view()[:, 0]
+                self.metric_values.note_fold_values(candidate, weights, data, folds)
 
     def _fold_weights(self, folds: slice) -> Array:
         """Return the user's weights of some folds."""
@@ -416,14 +458,13 @@ class TimeOrderSelection(Selection):
         A grid search that scores every fold must choose as sktime's search does.
         """
         setup, metric = self.setup, self.setup.metric
-        has_another_value = metric.reported_metric is not None or metric.formula
-        metric_ranks = has_another_value and metric.sign != 0
+        metric_ranks = not metric.report.is_mean_score and metric.report.sign != 0
         if not (metric_ranks and setup.is_search) or setup.decision.stop_early:
             return None
         values = np.array([self.score(i) for i in range(len(setup.names))])
         if not np.isfinite(values[self.comparison.race.racing]).all():
             return None
-        return metric.sign * values
+        return metric.report.sign * values
 
     @cached_property
     def _weights_in_confidence_set(self) -> dict[int, float]:
@@ -434,6 +475,13 @@ class TimeOrderSelection(Selection):
         if self.comparison.monitor is None:
             vars(self).pop("standing", None)
             vars(self).pop("_weights_in_confidence_set", None)
+
+    def _score_on(self, candidate: int, scores: WeightedValues) -> float:
+        """Return the raced metric on some folds. A selector takes them together."""
+        report = replace(self.setup.metric.report, by_fold=self.setup.is_search)
+        return self.metric_values.value(
+            report, candidate, scores, self.data, self.folds
+        )
 
     def _proper_scores(self, candidate: int, first_fold: int = 0) -> WeightedValues:
         """Return a candidate's scores in the race, from one fold on."""

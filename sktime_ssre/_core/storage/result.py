@@ -10,6 +10,7 @@ from sktime_ssre._core.decision.outcome.guarantee import GUARANTEES
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding, TableReading
 from sktime_ssre._core.decision.outcome.record import Draws
 from sktime_ssre._core.decision.outcome.standing import Standing
+from sktime_ssre._core.scores.columns import MetricColumn
 from sktime_ssre._core.storage.evidence import PROJECTION
 from sktime_ssre._core.storage.fields import (
     Attributes,
@@ -34,6 +35,7 @@ from sktime_ssre._core.storage.kinds import (
     Number,
     OnlyIf,
     OrNone,
+    Parts,
     Place,
     Text,
     Whole,
@@ -135,6 +137,15 @@ READING = Layout(
     make=by_keywords(TableReading),
 )
 
+METRIC_COLUMN = Layout(
+    Field("name", Text(), "name"),
+    Field("values", Floats(("candidates",), nan=True), "values"),
+    Field("by_fold", Flag(), "is_mean_over_folds"),
+    Field("error", OrNone(Text()), "fault"),
+    make=by_keywords(MetricColumn),
+)
+_METRIC_COLUMNS = Converted(Parts(METRIC_COLUMN), from_saved=tuple)
+
 LABELLED_STANDING = Layout(
     Inline("standing", STANDING, "standing"),
     Field("combined", Flag(), "combined"),
@@ -147,5 +158,6 @@ LABELLED_STANDING = Layout(
     Check("times", "miss a step", _every_step_has_times),
     Field("notes", Converted(ListOf(str), from_saved=tuple), "notes"),
     Field("reading", OrNone(READING), "reading", default=None),
+    Field("metrics", _METRIC_COLUMNS, "metrics", default=[]),
     make=_make_labelled_standing,
 )

@@ -13,12 +13,15 @@ from sktime_ssre._core.scores.formulas import FORMULAS
 from sktime_ssre._core.scores.metric import Metric
 from sktime_ssre._core.scores.metric_scale import STATISTICS, MetricScale
 from sktime_ssre._core.scores.quantile import QuantileScore
+from sktime_ssre._core.scores.report import Report
 from sktime_ssre._core.scores.user_metric import equivalent_score
 from sktime_ssre._core.storage.damage import Damaged, blaming
 from sktime_ssre._core.storage.fields import (
+    Attributes,
     Check,
     Data,
     Field,
+    Inline,
     Kind,
     Layout,
     Row,
@@ -37,6 +40,7 @@ from sktime_ssre._core.storage.kinds import (
     Integers,
     Number,
     OrNone,
+    Parts,
     Text,
     Whole,
     held_as,
@@ -166,15 +170,42 @@ METRIC_SCALE = Layout(
     make=by_keywords(MetricScale),
 )
 
-METRIC = Layout(
+
+def _was_asked_negated(scope: Scope) -> bool:
+    """Tell whether a metric of an older file was asked for by a "neg_" name."""
+    is_users_own = isinstance(scope["score"], point.CustomScore | point.FoldValue)
+    return scope["name"].startswith("neg_") and not is_users_own
+
+
+def _make_report(attributes: Attributes, scope: Scope) -> Report:
+    if isinstance(attributes["function"], str):
+        # Before format 4, a property of intervals was named in place of a function.
+        formula = Choice(FORMULAS).read(scope["own"], f"{scope.path}.own", scope)
+        attributes |= {"function": None, "formula": formula}
+    return Report(**attributes)
+
+
+REPORT = Layout(
     Field("score", AnyScore(), "score"),
     Field("name", Text(), "name"),
-    Field("caveat", OrNone(Text()), "caveat"),
-    Field("own", AsIs(), "reported_metric"),
+    Field("own", AsIs(), "function"),
     Field("sign", Whole(least=-1, most=1), "sign"),
     Field("scale", OrNone(METRIC_SCALE), "scale"),
     Field("multioutput", AsIs(), "multioutput"),
     Field("pools_series", Flag(), "pools_series", default=False),
     Field("formula", OrNone(Choice(FORMULAS)), "formula", default=None),
+    Field("exponent", OrNone(Number(least=0)), "exponent", default=None),
+    Field("by_fold", Flag(), "by_fold", default=False),
+    Field("negated", Flag(), "is_negated", default=_was_asked_negated),
+    Field("function_name", OrNone(Text()), "function_name", default=None),
+    make=_make_report,
+)
+
+_REPORTS = Converted(Parts(REPORT), from_saved=tuple)
+
+METRIC = Layout(
+    Inline("report", REPORT, "report"),
+    Field("caveat", OrNone(Text()), "caveat"),
+    Field("further", _REPORTS, "further_reports", default=[]),
     make=by_keywords(Metric),
 )

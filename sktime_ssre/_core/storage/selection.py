@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import NamedTuple
 
+import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest.pools import Dataset
@@ -255,5 +256,6 @@ IN_RANDOM_ORDER = Layout(
     Field("best_score", Number(finite=False), "projected_score"),
     Field("score_divisor", Number(least=0), "score_divisor", default=1.0),
     Field("left_out", OrNone(Text()), "left_out_note"),
+    Field("forecasts", AsIs(pd.DataFrame | None), "drawn_forecasts", default=None),
     make=_make_random_order,
 )

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.decision.table.forecasts import ForecastTable
-from sktime_ssre._core.decision.table.labelled import LabelledTable
+from sktime_ssre._core.decision.table.labelled import LabelledTable, TableReports
 from sktime_ssre._core.scores.formulas import FORMULAS
 from sktime_ssre._core.scores.history import Extremes
+from sktime_ssre._core.scores.metric_value import Past
 from sktime_ssre._core.storage.fields import (
     Check,
     Field,
@@ -30,10 +31,11 @@ from sktime_ssre._core.storage.kinds import (
     Number,
     OnlyIf,
     OrNone,
+    Parts,
     Text,
 )
 from sktime_ssre._core.storage.result import READING
-from sktime_ssre._core.storage.scores import AnyScore
+from sktime_ssre._core.storage.scores import METRIC, AnyScore
 from sktime_ssre._core.storage.terms import CandidateNames, OptionsOfCandidates
 
 
@@ -77,6 +79,23 @@ TABLE = Layout(
     make=by_keywords(ForecastTable),
 )
 
+_PAST = Layout(
+    Field("values", Floats(("known", 1)), "values"),
+    Field("starts", Integers(("rows",), least=0, most="known"), "starts"),
+    Field("stops", Integers(("rows",), least=0, most="known"), "stops"),
+    make=by_keywords(Past),
+)
+_FURTHER_FORECASTS = OrNone(Floats(("candidates", "rows", None), nan=True))
+
+REPORTS = Layout(
+    Field("metric", METRIC, "metric"),
+    Size("further", lambda scope: len(scope["metric"].further_reports)),
+    Field("forecasts", Parts(_FURTHER_FORECASTS, "further"), "further_forecasts"),
+    Field("series", OrNone(Integers(("rows",), least=0)), "series"),
+    Field("past", OrNone(_PAST), "past"),
+    make=by_keywords(TableReports),
+)
+
 LABELLED_TABLE = Layout(
     Inline("table", TABLE, "table"),
     Field("groups", AsIs(pd.Index), "keys"),
@@ -86,5 +105,6 @@ LABELLED_TABLE = Layout(
     Field("formula", OrNone(Choice(FORMULAS)), "formula", default=None),
     Field("notes", Converted(ListOf(str), from_saved=tuple), "notes"),
     Field("reading", OrNone(READING), "reading", default=None),
+    Field("reports", OrNone(REPORTS), "reports", default=None),
     make=by_keywords(LabelledTable),
 )

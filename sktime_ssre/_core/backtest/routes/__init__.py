@@ -12,12 +12,20 @@ fold by fold. A closed form needs no fit, and `closed_forms` says how it is chec
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from scipy.special import ndtri
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest.folds import Folds
-from sktime_ssre._core.backtest.models import ForecastRequest, sktime_name, uses_X
+from sktime_ssre._core.backtest.models import sktime_name, uses_X
+from sktime_ssre._core.backtest.requests import (
+    DISTRIBUTION,
+    ForecastKind,
+    ForecastRequest,
+)
 from sktime_ssre._core.backtest.routes.base import Levels, ReplayData, Route
 from sktime_ssre._core.backtest.routes.forward import STATSFORECAST_WRAPPERS, Forward
 from sktime_ssre._core.backtest.routes.naive import Naive
@@ -87,6 +95,7 @@ def replay(
     fitted_rows: range | None,
     request: ForecastRequest,
     horizons: Array,
+    note_fault: Callable[[str], None] | None = None,
 ) -> Array:
     """Return the forecasts of some folds, or of as many of the first as can be made.
 
@@ -110,6 +119,8 @@ def replay(
         The kind of forecast to make.
     horizons : array of shape (n_asked,)
         The horizons that the model was fitted for, which include those of the folds.
+    note_fault : callable, optional
+        Is told why the route cannot give a kind of forecast that is only reported.
 
     Returns
     -------
@@ -139,8 +150,9 @@ def replay(
             n_fitted_rows=0 if fitted_rows is None else len(fitted_rows),
             starts=folds.starts[:n_folds] - first_row if fitted_rows is None else None,
         )
+        paths_of = partial(_paths_of_all_variables, route, model, data)
         try:
-            paths = _paths_of_all_variables(route, model, data, request)
+            paths = request.with_reported(paths_of(request.raced), paths_of, note_fault)
         except Exception as error:
             if n_folds == 1:
                 raise GaveUp(_describe(error)) from error
@@ -151,7 +163,10 @@ def replay(
 
 
 def check_first_forecast(
-    block: Array, model_forecast: Array, training_values: Array
+    block: Array,
+    model_forecast: Array,
+    training_values: Array,
+    request: ForecastRequest,
 ) -> None:
     """Raise `GaveUp` unless a route's first forecast is the model's own.
 
@@ -163,11 +178,15 @@ def check_first_forecast(
         The model's forecast of the first of those folds.
     training_values : array of shape (n_rows, n_variables)
         What the model was fitted on, which sets the scale of rounding errors.
+    request : ForecastRequest
+        The kinds of forecast. The route may leave out those that are only reported.
     """
     if model_forecast.dtype == object or model_forecast.shape[1:] != block.shape[1:]:
         raise GaveUp("the model's distribution is not normal")
     tolerance = 1e-9 * np.abs(training_values).max()
-    if not np.allclose(block[0], model_forecast[0], rtol=1e-8, atol=tolerance):
+    agrees = np.isclose(block[0], model_forecast[0], rtol=1e-8, atol=tolerance)
+    is_left_out = np.isnan(block[0])
+    if not (request.pick(agrees, request.raced).all() and (agrees | is_left_out).all()):
         raise GaveUp("its first forecast differs from the model's own")
 
 
@@ -187,7 +206,7 @@ def _describe(error: Exception) -> str:
 
 
 def _paths_of_all_variables(
-    route: Route, model: BaseForecaster, data: ReplayData, request: ForecastRequest
+    route: Route, model: BaseForecaster, data: ReplayData, kind: ForecastKind
 ) -> Array:
     """Return forecasts of shape (n_origins, n_horizons, n_variables, n_values).
 
@@ -200,14 +219,14 @@ def _paths_of_all_variables(
     else:
         # sktime vectorises a model over the variables, with a fitted copy for each.
         models = model.forecasters_.iloc[0]
-    levels = _levels_for(request)
+    levels = _levels_for(kind)
     with np.errstate(all="ignore"):
         paths_by_variable = [
             route.paths(variable_model, data._replace(y=y.copy()), levels)
             for variable_model, y in zip(models, data.y.T, strict=True)
         ]
     paths = np.stack(paths_by_variable, axis=2)
-    if request.kind != "distribution":
+    if kind != DISTRIBUTION:
         return paths
     # sktime's predictive distribution is the normal with the model's quartile range.
     mean = paths[..., 0]
@@ -216,9 +235,7 @@ def _paths_of_all_variables(
     return np.stack([mean, standard_deviation], axis=-1)
 
 
-def _levels_for(request: ForecastRequest) -> Levels:
-    if request.kind == "point":
-        return (None,)
-    if request.kind == "distribution":
+def _levels_for(kind: ForecastKind) -> Levels:
+    if kind == DISTRIBUTION:
         return (None, 0.25, 0.75)
-    return request.levels
+    return kind.levels or (None,)

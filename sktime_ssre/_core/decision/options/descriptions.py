@@ -108,6 +108,8 @@ order : {"time", "random"}
     one series. It saves most on large panels.
 random_state : int or numpy generator
     Sets the random order.
+return_data : bool
+    Keep the backtest's forecasts, in ``backtest_``.
 """
 
 _ATTRIBUTES = """
@@ -127,12 +129,19 @@ combination_ : Series
     With `combine`: each member's weight, by name.
 switches_ : DataFrame
     With `monitor`: the time and the reason of each switch.
+backtest_ : DataFrame
+    With `return_data`: a row for each series, cutoff and target time that was tested,
+    in statsforecast's layout, which `compare_backtests` reads. A candidate's columns
+    are empty where it had left.
 selection_ : DataFrame
     On a panel with ``pool=False``: a row per series. The frames above then gain the
     series' levels, and the other attributes become Series.
 """
 
 _PARAGRAPHS = """
+several_metrics : paragraph
+    Of a list or a dict of metrics, the first is raced. The others are only reported,
+    so they need not be proper: ``MeanBias()`` and ``EmpiricalCoverage()`` will do.
 method : paragraph
     With ``D`` one candidate's score less another's, the e-value against the first is at
     most the wealth ``prod(1 + f * D / c)`` of a bet on its being worse, averaged over

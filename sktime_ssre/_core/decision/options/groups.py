@@ -279,6 +279,7 @@ class SelectorOptions(OptionGroup):
     return_n_best_forecasters: int = option(
         1, must.such_that(lambda n: is_count(n, -1), "must be a count, or -1 for all")
     )
+    return_data: bool = option(False, must.flag)
 
     def __post_init__(self) -> None:
         super().__post_init__()

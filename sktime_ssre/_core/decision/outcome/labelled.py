@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 import pandas as pd
 
 from sktime_ssre._core.decision.outcome.standing import Standing
+from sktime_ssre._core.scores.columns import MetricColumn
 
 #: A label for each step. A stream keeps a list, which is cheap to append to.
 Times: TypeAlias = pd.Index | list[Hashable]
@@ -42,6 +43,8 @@ class LabelledStanding(NamedTuple):
     of_series: bool = False
     #: How the long table was read, if the forecasts came in one.
     reading: TableReading | None = None
+    #: The user's metrics, the raced one first.
+    metrics: tuple[MetricColumn, ...] = ()
 
     def with_notes(self, *notes: str | None) -> LabelledStanding:
         """Return a copy that also has those of the notes that are not None."""

@@ -50,9 +50,9 @@ class Draws(NamedTuple):
         undrawn = self.remaining[:n_drawn] * weighted / self.sizes[:n_drawn]
         return (np.cumsum(weighted) + undrawn) / self.total_weight
 
-    def importance(self) -> Array:
-        """Return how many cells each drawn one stands for, in a projection."""
-        return 1 + self.remaining[-1] / (len(self.sizes) * self.sizes)
+    def importance(self, n_drawn: int) -> Array:
+        """Return how many cells each of the first draws stands for, in a projection."""
+        return 1 + self.remaining[n_drawn - 1] / (n_drawn * self.sizes[:n_drawn])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from sktime_ssre._core.decision.series.comparison import Comparison
 from sktime_ssre._core.scores.metric import Metric
+from sktime_ssre._core.scores.report import Report
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class StreamState:
             )
         return Comparison.of_rows(
             race.names,
-            Metric(scorer.score, "", self.comparison.caveat),
+            Metric(Report("", scorer.score), self.comparison.caveat),
             race.options,
             train=None,
             n_variables=n_variables,

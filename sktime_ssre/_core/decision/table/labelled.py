@@ -9,16 +9,36 @@ import pandas as pd
 
 from sktime_ssre._core.common import Array, spans
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding, TableReading
+from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.decision.steps.runs import run_starts
 from sktime_ssre._core.decision.table.forecasts import ForecastTable
 from sktime_ssre._core.decision.table.race import TableRace
-from sktime_ssre._core.scores.formulas import Formula, ratio, row_terms
+from sktime_ssre._core.scores.columns import (
+    TABLE_RESULT_COLUMNS,
+    MetricColumn,
+    metric_columns,
+)
+from sktime_ssre._core.scores.formulas import Formula, as_judged, ratio_of_sums
+from sktime_ssre._core.scores.metric import Metric
+from sktime_ssre._core.scores.metric_value import Past, Rows, metric_value
+from sktime_ssre._core.scores.report import Report
 
 TOO_FEW = "fewer than two candidates have a forecast with an outcome"
 _SPARSE = (
     "A model with only a handful of the forecasts is never chosen, which here is "
     "{names}. To judge such a model, compare all on only the rows that it has."
 )
+
+
+class TableReports(NamedTuple):
+    """The user's metrics, and what they need besides the raced forecasts."""
+
+    metric: Metric
+    #: What each further metric judges, as in `ForecastTable`; None for the raced ones.
+    further_forecasts: list[Array | None]
+    #: Each row's series and its past. They are None if the race's own means suffice.
+    series: Array | None
+    past: Past | None
 
 
 class LabelledTable(NamedTuple):
@@ -36,6 +56,8 @@ class LabelledTable(NamedTuple):
     reading: TableReading | None = None
     #: How the user's metric follows from the rows, if not from the mean score.
     formula: Formula | None = None
+    #: None for a table of scores, or one of an older file.
+    reports: TableReports | None = None
 
     def metric_values(self, race: TableRace, candidates: Array) -> Array:
         """Return the user's metric of one candidate in each group, on the folds used.
@@ -46,21 +68,21 @@ class LabelledTable(NamedTuple):
             return race.mean_scores(candidates) ** self.exponent
         table, n_groups = self.table, len(race.groups)
         rows, groups = spans(table.bounds[race.groups], table.bounds[race.groups + 1])
-        fold_starts = run_starts(groups, table.origins[rows])
-        folds = np.searchsorted(fold_starts, np.arange(len(rows)), side="right")
-        folds_in_group = folds - folds[run_starts(groups)][groups]
+        folds = self._fold_numbers(rows, groups)
         by_whom = race.entrants[candidates][groups]
 
-        is_used = folds_in_group < race.group_steps[groups]
+        is_used = folds < race.group_steps[groups]
         is_used &= table.is_scored[by_whom, rows]
         rows, groups, by_whom = rows[is_used], groups[is_used], by_whom[is_used]
-        numerators, denominators = row_terms(
-            self.formula, table.score, table.y[rows], table.forecasts[by_whom, rows]
-        )
-        weights = table.weights[rows]
-        return ratio(
-            np.bincount(groups, weights * numerators, minlength=n_groups),
-            np.bincount(groups, weights * denominators, minlength=n_groups),
+        y, forecasts = table.y[rows, None], table.forecasts[by_whom, rows, None]
+        return ratio_of_sums(
+            self.formula,
+            table.score,
+            y,
+            forecasts,
+            table.weights[rows],
+            groups,
+            n_groups,
         )
 
     def standing_of(self, group: int) -> LabelledStanding:
@@ -82,6 +104,7 @@ class LabelledTable(NamedTuple):
             notes=self.notes,
             of_series=table.of_series,
             reading=self.reading,
+            metrics=self._metric_columns(race, standing),
         )
         sparse = [repr(race.names[i]) for i in np.flatnonzero(~race.may_lead[0])]
         if sparse:
@@ -90,3 +113,42 @@ class LabelledTable(NamedTuple):
         if absent:
             return labelled.with_notes(f"No forecast here is by {', '.join(absent)}.")
         return labelled
+
+    def _fold_numbers(self, rows: Array, groups: Array) -> Array:
+        """Return the number of each row's fold within its group, from 0."""
+        starts_a_fold = np.zeros(len(rows), dtype=int)
+        starts_a_fold[run_starts(groups, self.table.origins[rows])] = 1
+        folds = starts_a_fold.cumsum()
+        return folds - folds[run_starts(groups)][groups]
+
+    def _metric_columns(
+        self, race: TableRace, standing: Standing
+    ) -> tuple[MetricColumn, ...]:
+        """Return each metric on each candidate's rows, in a race of one group."""
+        if self.reports is None:
+            return ()
+        table, (metric, further_forecasts, series, past) = self.table, self.reports
+        rows = table.rows_of(race.groups[0])
+        y = table.y[rows]
+        folds = self._fold_numbers(np.r_[rows], np.zeros(len(y), dtype=int))
+        names = [report.name for report in metric.further_reports]
+        forecasts_by_name = dict(zip(names, further_forecasts, strict=True))
+
+        def value_of(report: Report, candidate: int) -> float:
+            if report is metric.report and report.is_mean_score:
+                return standing.scores_of(candidate).mean
+            assert series is not None and past is not None
+            entrant = race.entrants[candidate]
+            is_used = table.is_scored[entrant, rows]
+            is_used = is_used & (folds < race.candidate_steps[0, candidate])
+            outcomes = np.where(is_used, y, np.nan)[:, None]
+            forecasts = forecasts_by_name.get(report.name)
+            if forecasts is None:
+                forecasts = table.forecasts
+            judged = as_judged(report.score, outcomes, forecasts[entrant, rows, None])
+            scored = Rows(
+                outcomes, table.weights[rows], series[rows], folds, past.of_rows(rows)
+            )
+            return metric_value(report, scored, judged)
+
+        return metric_columns(metric, len(race.names), value_of, TABLE_RESULT_COLUMNS)

@@ -32,7 +32,7 @@ def assemble_forecasts(
     Parameters
     ----------
     blocks : list of Block
-        The values that the metric judges.
+        The table's values, of which those that the metric judges are taken.
     choice : MetricChoice
         The metric, and where each kind of value goes on the last axis.
     names : list
@@ -45,9 +45,10 @@ def assemble_forecasts(
     Raises
     ------
     ValueError
-        If a candidate gives one value twice, or has no forecast at all.
+        If a candidate gives one value twice.
     """
     score = choice.metric.score
+    blocks = [block for block in blocks if block.kind in choice.places]
     is_ensemble = score.kind == "distribution"
     n_forecasts = int(forecast_of_row.max()) + 1
 
@@ -63,7 +64,7 @@ def assemble_forecasts(
     if is_ensemble:
         members = _per_value([block.members for block in blocks], blocks)
         places = _number_members(slots, members)
-        n_values = places.max() + 1
+        n_values = places.max(initial=0) + 1
     else:
         block_places = [choice.places[block.kind] for block in blocks]
         places = _per_value(block_places, blocks)
@@ -82,11 +83,6 @@ def assemble_forecasts(
         is_incomplete = np.isnan(forecasts).any(axis=2)
         forecasts[is_incomplete] = np.nan
     for name, candidate_forecasts in zip(names, forecasts, strict=True):
-        if np.isnan(candidate_forecasts).all():
-            raise ValueError(
-                f"{name!r} has no forecast that the {score.name} can judge. Leave it "
-                "out of `models`, or choose another `scoring`."
-            )
         as_one_variable = candidate_forecasts[:, None]
         warn_of_crossings(as_one_variable, score.levels, describe_forecast(name), where)
     return forecasts

@@ -9,6 +9,8 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import Final, NamedTuple, TypeAlias
 
+import numpy as np
+
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.input.candidates import check_names
 from sktime_ssre._core.input.tables.account import listed
@@ -37,6 +39,15 @@ class Block(NamedTuple):
     values: Array
     #: The codes that tell the members of an ensemble apart.
     members: Array | int = 0
+
+    def where(self, is_kept: Array) -> Block:
+        """Return the marked values of a block that lists its rows."""
+        rows, candidates, members = (
+            np.broadcast_to(entry, len(is_kept))[is_kept]  # type: ignore[arg-type]
+            for entry in (self.rows, self.candidates, self.members)
+        )
+        values = self.values[is_kept]
+        return Block(self.kind, self.column, rows, candidates, values, members)
 
 
 def kind_in_words(kind: Kind) -> str:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,7 +19,10 @@ from sktime_ssre._core.input.tables.forecast_blocks import (
 )
 from sktime_ssre._core.scores.base import Score
 from sktime_ssre._core.scores.metric import Metric
-from sktime_ssre._core.scores.resolve import resolve
+
+_Resolve: TypeAlias = Callable[[object, Sequence[float]], Metric]
+#: Gives the user's metric, for forecasts that offer some quantile levels.
+_AtLevels: TypeAlias = Callable[[Sequence[float]], Metric]
 
 #: Levels that nobody uses. A metric that adopts them has no levels of its own.
 _PROBE_LEVELS = (0.1234, 0.8766)
@@ -76,10 +81,13 @@ class _Offers:
         return self.candidates_of(kind) >= self.quantile_candidates
 
 
-def choose_metric(scoring: object, blocks: list[Block], from_hub: bool) -> MetricChoice:
+def choose_metric(
+    scoring: object, blocks: list[Block], from_hub: bool, resolve: _Resolve
+) -> MetricChoice:
     """Return the metric that `scoring` means for these forecasts, or their default.
 
-    A ValueError is raised if the table lacks the kind of forecast that it judges.
+    `resolve` makes the metric of `scoring` and of the quantile levels on offer. A
+    ValueError is raised if the table lacks the kind of forecast that it judges.
     """
     offers = _Offers(blocks)
     if scoring is None:
@@ -88,7 +96,7 @@ def choose_metric(scoring: object, blocks: list[Block], from_hub: bool) -> Metri
     if metric.score.kind == "point":
         choice = _point_choice(metric, offers, from_hub)
     elif metric.score.kind == "quantiles":
-        choice = _quantile_choice(metric, scoring, offers)
+        choice = _quantile_choice(metric, partial(resolve, scoring), offers)
     else:
         # A table gives a distribution only as an ensemble, which only the CRPS judges.
         takes_members = metric.score.name == "CRPS"
@@ -127,12 +135,14 @@ def _point_choice(metric: Metric, offers: _Offers, from_hub: bool) -> MetricChoi
     return MetricChoice(metric, {kind: 0}, notes)
 
 
-def _quantile_choice(metric: Metric, scoring: object, offers: _Offers) -> MetricChoice:
+def _quantile_choice(
+    metric: Metric, at_levels: _AtLevels, offers: _Offers
+) -> MetricChoice:
     """Judge the quantiles at the score's levels, or the values that stand for them."""
     notes = []
     median_stand_in = _median_for_wis(metric.score, offers)
     if median_stand_in is not None:
-        metric = resolve(scoring, sorted([*offers.shared_levels, 0.5]))
+        metric = at_levels(sorted([*offers.shared_levels, 0.5]))
     if median_stand_in == POINT:
         notes.append("The point forecasts stand for the medians.")
     levels = metric.score.levels
@@ -143,7 +153,7 @@ def _quantile_choice(metric: Metric, scoring: object, offers: _Offers) -> Metric
     if not offers.levels and len(levels) == 1:
         places[POINT] = 0  # the plain forecasts are taken for that quantile
     elif not offers.levels and LOWER in offers:
-        _check_coverage_is_named(scoring, levels)
+        _check_coverage_is_named(at_levels, levels)
         places = {LOWER: 0, UPPER: 1}
 
     n_shared = len(offers.shared_levels)
@@ -168,9 +178,9 @@ def _median_for_wis(score: Score, offers: _Offers) -> Kind | None:
     return POINT if offers.is_shared(POINT) else None
 
 
-def _check_coverage_is_named(scoring: object, levels: tuple[float, ...]) -> None:
+def _check_coverage_is_named(at_levels: _AtLevels, levels: tuple[float, ...]) -> None:
     """Refuse to guess the levels of bare "lower" and "upper" columns."""
-    if len(levels) != 2 or resolve(scoring, _PROBE_LEVELS).score.levels != levels:
+    if len(levels) != 2 or at_levels(_PROBE_LEVELS).score.levels != levels:
         raise ValueError(
             "The table does not say what its intervals' coverage is. Give it, "
             "as in scoring=IntervalScore(0.8), which suits Prophet's default."
@@ -183,13 +193,15 @@ def _check_all_offered(choice: MetricChoice, offers: _Offers) -> None:
     filled = {place for kind, place in choice.places.items() if kind in offers}
     if len(filled) >= values_per_forecast(score):
         return
+    report = choice.metric.report
+    name = report.title if report.sign == 0 else score.name
     needed = {
         "point": "point forecasts",
         "quantiles": f"the quantiles {list(score.levels)}",
         "distribution": "a whole distribution",
     }[score.kind]
     raise ValueError(
-        f"{score.name} needs {needed}, but the table holds "
+        f"{name} needs {needed}, but the table holds "
         f'{_describe_offers(offers)}. Set `scoring` to match: "wis" or '
         'PinballLoss() for quantiles, "crps" for ensemble members.'
     )

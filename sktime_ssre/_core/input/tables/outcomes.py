@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.common import Array
+from sktime_ssre._core.common import Array, UserData
 from sktime_ssre._core.input.date_text import parse_time_level
+from sktime_ssre._core.input.series import joined_key
 from sktime_ssre._core.input.tables.account import TableAccount, counted, listed
 from sktime_ssre._core.input.tables.calendar import calendar_rows, match_time_type
 from sktime_ssre._core.input.tables.codes import (
@@ -161,7 +162,7 @@ def look_up_outcomes(
 
 
 def _as_long(
-    data: object,
+    data: UserData,
     what: str,
     roles: ColumnRoles,
     y_name: Hashable,
@@ -170,7 +171,13 @@ def _as_long(
     """Reshape a Series or a wide frame to a long table; return other data as it is."""
     if isinstance(data, dict):
         data = pd.DataFrame(data)
+    if isinstance(data, pd.DataFrame) and _is_sktimes_panel(data, roles):
+        data = data.iloc[:, 0]
     if isinstance(data, pd.Series):
+        if data.index.nlevels > 2 and len(roles.series_columns) == 1:
+            # A selector's `backtest_` has joined the levels of a hierarchy.
+            keys = data.index.droplevel(-1).map(joined_key)
+            data = data.set_axis([keys, data.index.get_level_values(-1)])
         n_levels = data.index.nlevels
         if n_levels == 1 and len(series_labels) > 1:
             raise ValueError(
@@ -189,6 +196,18 @@ def _as_long(
         stacked = pd.concat(dict(wide.items()), names=[series_labels.name])
         return stacked.to_frame(y_name)
     return data
+
+
+def _is_sktimes_panel(frame: pd.DataFrame, roles: ColumnRoles) -> bool:
+    """Tell whether a frame is one column by series and time, under names of its own."""
+    if frame.shape[1] > 1 or frame.index.nlevels == 1:
+        return False
+    time_names = [name for name in (roles.time, *_USUAL_TIME_NAMES) if name is not None]
+    has_the_names = all(
+        find_headers(names, headers_of(frame))
+        for names in (time_names, *([name] for name in roles.series_columns))
+    )
+    return not has_the_names and len(roles.series_columns) == 1
 
 
 def _has_column_per_series(frame: pd.DataFrame, series_labels: pd.Index) -> bool:

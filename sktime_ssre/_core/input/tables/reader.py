@@ -31,6 +31,7 @@ from sktime_ssre._core.input.tables.label_spellings import (
     check_no_split_texts,
     match_within,
 )
+from sktime_ssre._core.input.tables.metric_choice import MetricChoice
 from sktime_ssre._core.input.tables.outcomes import (
     OutcomeSource,
     headers_of,
@@ -54,7 +55,9 @@ from sktime_ssre._core.input.tables.tidying import as_one_table
 from sktime_ssre._core.input.tables.timing import Timing, read_timing
 from sktime_ssre._core.input.tables.wide import check_guessed_models
 from sktime_ssre._core.input.weights import check_weights
+from sktime_ssre._core.scores.columns import TABLE_RESULT_COLUMNS, joined
 from sktime_ssre._core.scores.metric_scale import forecast_levels
+from sktime_ssre._core.scores.metric_value import Past
 
 
 class TableReader:
@@ -79,6 +82,8 @@ class TableReader:
         Each forecast's origin and target time, as rows of `calendar`.
     forecasts : ndarray of shape (n_candidates, n_forecasts, n_values)
         All NaN where a candidate has no forecast.
+    further_forecasts : list
+        The same for each further metric; None where it judges the raced forecasts.
     y : ndarray of shape (n_forecasts,)
         Each forecast's outcome, or NaN.
     is_to_come : ndarray of shape (n_forecasts,)
@@ -123,11 +128,12 @@ class TableReader:
         # Who are the candidates, and what are they judged by?
         tidy = tidy._replace(frame=self._match_labels(tidy.frame, [roles.model]))
         with account.explaining_errors():
-            frame, self.names, blocks, choice = find_forecasts(
+            frame, self.names, blocks, choices = find_forecasts(
                 tidy, roles, models, scoring, account
             )
-        self.metric = choice.metric
-        self.notes = list(choice.notes)
+        metrics = [choice.metric for choice in choices]
+        self.metric = joined(scoring, metrics, TABLE_RESULT_COLUMNS)
+        self.notes = list(dict.fromkeys(n for choice in choices for n in choice.notes))
 
         # Which series, origin and target time is each row about?
         if roles.series is None:
@@ -178,9 +184,7 @@ class TableReader:
         self.origin = timing.origin[first_rows]
         self.target = timing.target[first_rows]
         with account.explaining_errors():
-            self.forecasts = assemble_forecasts(
-                blocks, choice, self.names, forecast_of_row, self.describe
-            )
+            self._assemble(blocks, choices, forecast_of_row)
         self.weights = self._read_weights(frame, roles, forecast_of_row, first_rows)
 
         # What happened?
@@ -214,7 +218,7 @@ class TableReader:
         series and none has a past, a ValueError is raised.
         """
         n_series = len(self.series_labels)
-        if self.metric.scale is None:
+        if self.metric.report.scale is None:
             return np.ones(n_series)
         first_origins = np.full(n_series, self.origin.max())
         np.minimum.at(first_origins, self.series, self.origin)
@@ -222,14 +226,18 @@ class TableReader:
         for series, _, pasts in self.observed.blocks(first_origins):
             scales[series] = self.metric.scales(pasts)
 
-        if n_series > 1 and np.isnan(scales).all() and self.metric.formula == "smape":
+        if (
+            n_series > 1
+            and np.isnan(scales).all()
+            and self.metric.report.formula == "smape"
+        ):
             first = self.origin == first_origins[self.series]
             scales = forecast_levels(self.forecasts[:, first], self.series[first])
             self.notes.append("The series' first forecasts stand for their levels.")
         if n_series > 1 and np.isnan(scales).all():
             raise ValueError(
-                f"{self.metric.name} scales each series by its past. Pass that as "
-                "y_train, a table like this one with the observations up to and "
+                f"{self.metric.report.name} scales each series by its past. Pass that "
+                "as y_train, a table like this one with the observations up to and "
                 "including the first cutoff. Later ones may stay in it."
             )
         is_usable = scales > 0
@@ -240,6 +248,40 @@ class TableReader:
                 "constant one, and take the median scale."
             )
         return self.metric.usable_scales(scales[:, None])[:, 0]
+
+    def past(self) -> Past:
+        """Return the observations of each forecast's series, up to its origin."""
+        observed, n_rows = self.observed, len(self.calendar)
+        places = observed.series.astype(np.int64) * n_rows + observed.row
+        firsts = self.series.astype(np.int64) * n_rows
+        return Past(
+            values=observed.y[:, None],
+            starts=np.searchsorted(places, firsts),
+            stops=np.searchsorted(places, firsts + self.origin.clip(-1), side="right"),
+        )
+
+    def _assemble(
+        self, blocks: list[Block], choices: list[MetricChoice], forecast_of_row: Array
+    ) -> None:
+        """Set `forecasts` and `further_forecasts`. Refuse a candidate with none."""
+
+        def assemble(choice: MetricChoice) -> Array:
+            return assemble_forecasts(
+                blocks, choice, self.names, forecast_of_row, self.describe
+            )
+
+        raced, *further = choices
+        self.forecasts = assemble(raced)
+        for name, forecasts in zip(self.names, self.forecasts, strict=True):
+            if np.isnan(forecasts).all():
+                raise ValueError(
+                    f"{name!r} has no forecast that the {raced.metric.score.name} can "
+                    "judge. Leave it out of `models`, or choose another `scoring`."
+                )
+        self.further_forecasts = [
+            None if choice.places == raced.places else assemble(choice)
+            for choice in further
+        ]
 
     def _describe(self, series: int, calendar_row: int) -> str:
         """Return the words for a time and, if there are several series, for one."""

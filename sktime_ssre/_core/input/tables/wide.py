@@ -31,7 +31,6 @@ from sktime_ssre._core.input.tables.forecast_blocks import (
     choose_candidates,
 )
 from sktime_ssre._core.input.tables.headers import strip_padding
-from sktime_ssre._core.input.tables.metric_choice import MetricChoice
 from sktime_ssre._core.input.tables.other_columns import (
     counts_the_rows,
     has_only_whole_numbers,
@@ -105,19 +104,19 @@ class WideForecasts:
             else:
                 self.blocks.append(self._block(table[column], label))
 
-    def check_unjudged_columns(self, choice: MetricChoice) -> None:
-        """Refuse a column that the score leaves unused, if it may be a candidate."""
+    def check_unjudged_columns(self, judged_kinds: set[Kind], score_name: str) -> None:
+        """Refuse a column that the metrics leave unused, if it may be a candidate."""
         if not self._is_guessed:
             return
         for candidate, family in self._families.items():
             for column, label in family.items():
-                if label.kind in choice.places or self._is_sure(column, family):
+                if label.kind in judged_kinds or self._is_sure(column, family):
                     continue
                 parts: dict[Kind, str] = {MEMBER: "sample", PARAMETER: "parameter"}
                 part = parts.get(label.kind, "quantile")
                 raise ValueError(
                     f"The column {column!r} may be a model, or a {part} of the model "
-                    f"{candidate!r}, which the {choice.metric.score.name} would leave "
+                    f"{candidate!r}, which the {score_name} would leave "
                     f"unused. List the models as `models`, with {column!r} if it is "
                     "one."
                 )
