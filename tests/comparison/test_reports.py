@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from sklearn.metrics import median_absolute_error, r2_score
 from skpro.distributions import Normal
 from sktime.performance_metrics import forecasting as skt
 from sktime.performance_metrics.forecasting import probabilistic
@@ -167,3 +168,16 @@ def test_a_key_stays_text_in_html():
     scoring = {"mae": "mae", "<b>bias": skt.MeanBias()}
     html = compare_forecasts(OUTCOMES, POINTS, scoring=scoring)._repr_html_()
     assert "&lt;b&gt;bias" in html and "<b>" not in html
+
+
+@pytest.mark.parametrize("function", [r2_score, median_absolute_error])
+def test_many_series_in_one_call_equal_a_call_for_each(function):
+    table = backtest(stamped(7, 36), (1, 2, 3), 3)
+    table = table.drop(index=table.index[4])  # so that one series has another shape
+    scoring = {"mae": "mae", "asked": function}
+    result = compare_backtests(table, scoring=scoring, **WHOLE)
+    for model in MODELS:
+        by_series = [function(r["y"], r[model]) for _, r in table.groupby("unique_id")]
+        assert result.candidates.loc[model, "asked"] == pytest.approx(
+            np.mean(by_series)
+        )

@@ -122,14 +122,16 @@ class SelectionAttributes:
         metrics = {
             column.name: column.values for column in self.result_._content.metrics
         }
-        candidates = self.result_.candidates.drop(columns=list(metrics))
+        candidates = self.result_.candidates
         everyone = range(len(setup.names))
         has_failed = [i in selection.failures for i in everyone]
         logs = selection.work_logs
         n_folds = np.maximum(candidates["n_steps"].to_numpy(), 1) + self._n_monitored
 
         columns = {"name": list(setup.names)}
-        columns |= {name: candidates[name].array for name in candidates}
+        columns |= {
+            name: candidates[name].array for name in candidates if name not in metrics
+        }
         table = pd.DataFrame(columns)
         table["status"] = np.where(has_failed, "failed", candidates["status"])
         table["mean_score"] = self._with_error_score(candidates["mean_score"])

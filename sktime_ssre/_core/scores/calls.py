@@ -130,14 +130,27 @@ def call_weighted(
     return with_repeated_rows(_repeat_counts(weights))
 
 
+def works_by_column(metric: Any) -> bool:
+    """Tell whether a metric is a library's own that has a value for each column."""
+    if is_metric_object(metric):
+        is_sktimes = type(metric).__module__.startswith("sktime.")
+        return is_sktimes and "func" not in metric.get_params(deep=False)
+    module = getattr(metric, "__module__", None) or ""
+    return module.startswith("sklearn.") and "multioutput" in argument_names(metric)
+
+
 def call_by_column(metric: Any, y: Array, forecast: Array, train: Array) -> Array:
-    """Return a metric object's value on each column, which saves a call for each."""
-    targets, training, *_ = Labels.numbered(len(y), len(train))
-    past = {"y_train": pd.DataFrame(train, training)} if len(train) else {}
-    by_column = metric.clone().set_params(multioutput="raw_values")
-    values = by_column(
-        pd.DataFrame(y, targets), pd.DataFrame(forecast, targets), **past
-    )
+    """Return a metric's value on each column, which saves a call for each."""
+    if is_metric_object(metric):
+        targets, training, *_ = Labels.numbered(len(y), len(train))
+        past = {"y_train": pd.DataFrame(train, training)} if len(train) else {}
+        # The public method checks its input in a time that is quadratic in the columns.
+        evaluate = metric.clone().set_params(multioutput="raw_values")._evaluate
+        values = evaluate(
+            pd.DataFrame(y, targets), pd.DataFrame(forecast, targets), **past
+        )
+    else:
+        values = metric(y, forecast, multioutput="raw_values")
     return np.asarray(values, dtype=float).reshape(y.shape[1])
 
 

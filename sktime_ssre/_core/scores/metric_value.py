@@ -20,6 +20,7 @@ from sktime_ssre._core.scores.calls import (
     call_by_column,
     call_weighted,
     is_metric_object,
+    works_by_column,
 )
 from sktime_ssre._core.scores.formulas import ratio, ratio_of_sums, row_terms
 from sktime_ssre._core.scores.report import Report
@@ -158,11 +159,11 @@ def _piece_values(
     if by_fold:
         keys = keys * (rows.folds.max() + 1) + rows.folds
     pieces, first_rows = _numbered(keys)
-    is_complete = np.asarray(~np.isnan(rows.y).any(axis=1))
     n_variables = rows.y.shape[1]
     if not report.has_formula(n_variables):
-        return _called_values(report, rows, forecasts, pieces, is_complete), first_rows
+        return _called_values(report, rows, forecasts, pieces, first_rows), first_rows
 
+    is_complete = ~np.isnan(rows.y).any(axis=1)
     variable_weights = report.variable_weights(n_variables)
     terms = row_terms(report.formula, report.score, rows.y, forecasts)
     row_means = terms @ (variable_weights / variable_weights.sum())
@@ -186,95 +187,92 @@ def _takes_panel(report: Report, rows: Rows) -> bool:
     return report.pools_series or (is_scorer and rows.labels is not None)
 
 
-class _Piece(NamedTuple):
-    """The places of a piece's complete rows, and of its training values."""
-
-    rows: Array
-    training: Array
-
-
 def _called_values(
-    report: Report, rows: Rows, forecasts: Array, numbers: Array, is_complete: Array
+    report: Report, rows: Rows, forecasts: Array, pieces: Array, first_rows: Array
 ) -> Array:
-    """Return the metric on each piece by its own function. `numbers` are the rows'."""
-    as_panel = _takes_panel(report, rows)
-    order = np.lexsort((rows.series, numbers))
-    pieces = {}
-    for number, of_piece in enumerate(
-        np.split(order, np.bincount(numbers).cumsum()[:-1])
-    ):
-        complete = of_piece[is_complete[of_piece]]
-        first_rows = of_piece[:1]
-        if as_panel:
-            first_rows = of_piece[_numbered(rows.series[of_piece])[1]]
-            first_rows = first_rows[
-                np.isin(rows.series[first_rows], rows.series[complete])
-            ]
-        training, _ = spans(rows.past.starts[first_rows], rows.past.stops[first_rows])
-        if len(complete) and (len(training) or not report.needs_past):
-            pieces[number] = _Piece(complete, training)
+    """Return the metric on each piece by its own function.
 
-    def value_of(piece: _Piece) -> float:
-        labels = None
-        is_one_fold = np.ptp(rows.folds[piece.rows]) == 0
-        if rows.labels and is_one_fold and is_metric_object(report.function):
-            labels = rows.labels(piece.rows, piece.training, as_panel)
-            # sktime's OWA fits a forecaster, which would refuse gaps in the labels.
-            if labels.has_gaps and report.score.has_stakes:
-                labels = None
-        assert report.function is not None
-        return call_weighted(
-            report.function,
-            rows.y[piece.rows],
-            forecasts[piece.rows, :, 0],
-            rows.past.values[piece.training],
-            rows.weights[piece.rows],
-            labels,
-        )
+    `pieces` has the number of each row's piece. Pieces of one shape are the columns of
+    one call, if the metric can do that, and if it gives the first one's own value.
+    """
+    order = np.lexsort((rows.series, pieces))
+    sizes = np.bincount(pieces)
+    starts = sizes.cumsum() - sizes
 
-    values = np.full(numbers.max() + 1, np.nan)
-    for batch in _batches_of_one_shape(report, rows, pieces):
-        alike = [pieces[number] for number in batch]
-        first_value = value_of(alike[0])
-        at_once = _values_at_once(report, rows, forecasts, alike, first_value)
-        values[batch] = at_once or [first_value, *map(value_of, alike[1:])]
+    def value_of(piece: int) -> float:
+        of_piece = order[starts[piece] : starts[piece] + sizes[piece]]
+        return _called_value(report, rows, forecasts, of_piece)
+
+    values = np.full(len(sizes), np.nan)
+    is_left = np.ones(len(sizes), dtype=bool)
+    for batch in _batches_of_one_shape(report, rows, pieces, first_rows):
+        by_column = order[starts[batch] + np.arange(sizes[batch[0]])[:, None]]
+        _, past_starts, past_stops = rows.past.of_rows(first_rows[batch])
+        n_training = (past_stops - past_starts)[0] if report.needs_past else 0
+        train = rows.past.values[past_starts + np.arange(n_training)[:, None], 0]
+        # This is only a shortcut; the call for each piece shows any real fault.
+        with suppress(ValueError, TypeError, KeyError, IndexError, AttributeError):
+            at_once = call_by_column(
+                report.function, rows.y[by_column, 0], forecasts[by_column, 0, 0], train
+            )
+            if np.isclose(at_once[0], value_of(batch[0]), rtol=1e-12, atol=0):
+                values[batch], is_left[batch] = at_once, False
+    values[is_left] = [value_of(piece) for piece in is_left.nonzero()[0].tolist()]
     return values
 
 
+def _called_value(
+    report: Report, rows: Rows, forecasts: Array, of_piece: Array
+) -> float:
+    """Return the metric on the rows of one piece; NaN if it has nothing to go on."""
+    as_panel = _takes_panel(report, rows)
+    complete = of_piece[~np.isnan(rows.y[of_piece]).any(axis=1)]
+    first_rows = of_piece[:1]
+    if as_panel:
+        first_rows = of_piece[_numbered(rows.series[of_piece])[1]]
+        first_rows = first_rows[np.isin(rows.series[first_rows], rows.series[complete])]
+    training, _ = spans(rows.past.starts[first_rows], rows.past.stops[first_rows])
+    if len(complete) == 0 or (report.needs_past and len(training) == 0):
+        return np.nan
+
+    labels = None
+    is_one_fold = np.ptp(rows.folds[complete]) == 0
+    if rows.labels and is_one_fold and is_metric_object(report.function):
+        labels = rows.labels(complete, training, as_panel)
+        # sktime's OWA fits a forecaster, which would refuse gaps in the labels.
+        if labels.has_gaps and report.score.has_stakes:
+            labels = None
+    assert report.function is not None
+    return call_weighted(
+        report.function,
+        rows.y[complete],
+        forecasts[complete, :, 0],
+        rows.past.values[training],
+        rows.weights[complete],
+        labels,
+    )
+
+
 def _batches_of_one_shape(
-    report: Report, rows: Rows, pieces: dict[int, _Piece]
-) -> list[list[int]]:
-    """Return the numbers of the pieces that can be the columns of one frame."""
-    is_sktimes = report.function_name is None and is_metric_object(report.function)
+    report: Report, rows: Rows, pieces: Array, first_rows: Array
+) -> list[Array]:
+    """Return the numbers of the pieces that can be the columns of one call."""
     is_one_column = rows.y.shape[1] == 1 and report.multioutput is None
-    batches: dict[object, list[int]] = {}
-    for number, piece in pieces.items():
-        shape: object = number
-        if is_sktimes and is_one_column and np.ptp(rows.weights[piece.rows]) == 0:
-            shape = len(piece.rows), report.needs_past and len(piece.training)
-        batches.setdefault(shape, []).append(number)
-    return list(batches.values())
-
-
-def _values_at_once(
-    report: Report,
-    rows: Rows,
-    forecasts: Array,
-    pieces: list[_Piece],
-    first_value: float,
-) -> list[float] | None:
-    """Return the pieces' values from one call, if that gives the first one's own."""
-    if len(pieces) < _FEWEST_COLUMNS:
-        return None
-    by_column = np.column_stack([piece.rows for piece in pieces])
-    train = np.empty((0, len(pieces)))
+    if not (is_one_column and works_by_column(report.function)):
+        return []
+    if report.pools_series or len(first_rows) < _FEWEST_COLUMNS:
+        return []
+    is_odd_row = np.isnan(rows.y[:, 0])
+    is_odd_row |= rows.weights != rows.weights[first_rows][pieces]
+    is_plain = np.bincount(pieces, is_odd_row) == 0
+    n_training = np.zeros_like(first_rows)
     if report.needs_past:
-        train = rows.past.values[np.column_stack([p.training for p in pieces]), 0]
-    # This is only a shortcut; the call for each piece shows any real fault.
-    with suppress(ValueError, TypeError, KeyError, IndexError):
-        values = call_by_column(
-            report.function, rows.y[by_column, 0], forecasts[by_column, 0, 0], train
-        )
-        if np.isclose(values[0], first_value, rtol=1e-12, atol=0):
-            return values.tolist()
-    return None
+        _, starts, stops = rows.past.of_rows(first_rows)
+        n_training = stops - starts
+        is_plain &= n_training > 0
+    plain = np.flatnonzero(is_plain)
+    shapes = np.bincount(pieces) * (n_training.max() + 1) + n_training
+    places_by_shape = pd.Series(plain).groupby(shapes[plain]).indices.values()
+    return [
+        plain[places] for places in places_by_shape if len(places) >= _FEWEST_COLUMNS
+    ]
