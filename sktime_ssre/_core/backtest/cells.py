@@ -1,14 +1,11 @@
-"""The forecasts for a search in random order, which draws one cell at a time.
+"""The cells of a search in random order, and the jobs that forecast each.
 
-A cell is one series in one fold. Its forecast must be the one that a backtest in time
-order would give, whichever cells were drawn before it. In time order several
-consecutive folds may share one fit, so the unit of work here is a job: all the folds
-that share a candidate's fit. A job is run when the first of its cells is needed.
+A cell is one series in one fold. A local candidate is fitted on the cell's series, and
+a global one on the whole pool up to the cell's cutoff.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -16,23 +13,17 @@ from typing import NamedTuple
 import numpy as np
 from sktime.forecasting.base import BaseForecaster
 
-from sktime_ssre._core.backtest import routes
-from sktime_ssre._core.backtest.closed_forms import ClosedFormChecks
+from sktime_ssre._core.backtest.closed_forms import RouteChecks
 from sktime_ssre._core.backtest.folds import Folds
-from sktime_ssre._core.backtest.locality import is_local
+from sktime_ssre._core.backtest.jobs import Job, Jobs
 from sktime_ssre._core.backtest.models import RefitPolicy
 from sktime_ssre._core.backtest.pools import Dataset, Pool
 from sktime_ssre._core.backtest.requests import ForecastRequest
-from sktime_ssre._core.backtest.runner import Runner
 from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.task import BacktestTask
 from sktime_ssre._core.backtest.training import note_on_ragged_panel
-from sktime_ssre._core.backtest.work_log import WorkLog
-from sktime_ssre._core.backtest.workers import Workers
+from sktime_ssre._core.backtest.workers import SharedArgument, Workers
 from sktime_ssre._core.common import Array
-
-#: The jobs of one round go to the backend in at least this many batches.
-_BATCHES_PER_ROUND = 8
 
 
 class TrainingWindow(NamedTuple):
@@ -78,27 +69,6 @@ class Cells(NamedTuple):
         )
 
 
-class _Job(NamedTuple):
-    """Consecutive folds that share one fit of a candidate."""
-
-    candidate: int
-    #: The place of the series, or None for a global candidate. That one is fitted on
-    #: the whole pool, and its folds are counted among the pool's.
-    place: int | None
-    first_fold: int
-    #: The fold after the job's last.
-    stop_fold: int
-
-
-class _JobResult(NamedTuple):
-    """What a worker sends back from a job. The model is left behind."""
-
-    work_log: WorkLog
-    #: An array (n_parts, n_values) for each fold, up to any failure.
-    forecasts: list[Array]
-    failure: Exception | None
-
-
 class _PoolFolds(NamedTuple):
     """The folds on which global candidates are fitted."""
 
@@ -129,7 +99,7 @@ class CellForecasts:
         series that are too short to have a fold.
     longest_window : float
         The most rows that the splitter lets a fold train on.
-    checks : ClosedFormChecks
+    checks : RouteChecks
         The checks of closed forms that have been made already.
     """
 
@@ -142,7 +112,7 @@ class CellForecasts:
         pool: Pool | None,
         places_in_pool: Array,
         longest_window: float,
-        checks: ClosedFormChecks,
+        checks: RouteChecks,
     ) -> None:
         self.forecasters = forecasters
         self.cells = cells
@@ -152,83 +122,65 @@ class CellForecasts:
         self.places_in_pool = places_in_pool
         self.longest_window = longest_window
         self.checks = checks
-        self.work_logs = [WorkLog() for _ in forecasters]
-
-        self._is_global = [
-            pool is not None and not is_local(forecaster) for forecaster in forecasters
-        ]
-        self._is_cheap = [
-            routes.find(forecaster, refits=True) is not None
-            for forecaster in forecasters
-        ]
-        horizons = cells.folds[0].horizons
-        self._runners = [Runner(forecaster, horizons) for forecaster in forecasters]
-        window_slides = bool(np.ptp(cells.folds[0].starts) > 0)
-        self._folds_per_job = [
-            runner.folds_per_fit(policy, is_global, window_slides)
-            for runner, is_global in zip(self._runners, self._is_global, strict=True)
-        ]
-        self._results: dict[_Job, _JobResult] = {}
+        self.jobs = Jobs(
+            forecasters, cells.folds[0], policy, is_pooled=pool is not None
+        )
 
     @property
     def n_global_fits(self) -> int | None:
         """The fits of each candidate in the full backtest, if all are global."""
-        return len(self._pool_folds.folds) if all(self._is_global) else None
+        return len(self._pool_folds.folds) if all(self.jobs.is_global) else None
+
+    def n_full_fits(self) -> int:
+        """Return the number of fits that the full backtest would make."""
+        by_series = [len(folds) for folds in self.cells.folds]
+        return self.jobs.n_full_fits(
+            [
+                [len(self._pool_folds.folds)] if is_global else by_series
+                for is_global in self.jobs.is_global
+            ]
+        )
 
     def note_on_failure(self, cell: int, candidate: int) -> str | None:
         """Say which series may have made a global candidate fail on a cell."""
-        if not self._is_global[candidate]:
+        job, fold = self._locate(cell, candidate)
+        if job.place is not None:
             return None
-        pool, folds, places_by_series = self._pool_folds
-        fold = places_by_series[self.cells.series_place[cell]][self.cells.fold[cell]]
+        pool, folds, _ = self._pool_folds
         return note_on_ragged_panel(
             self.forecasters[candidate], pool, folds.starts[fold], folds.origins[fold]
         )
 
-    def missing_jobs(self, cells: Iterable[int], candidates: Array) -> list[_Job]:
+    def missing_jobs(self, cells: Iterable[int], candidates: Array) -> list[Job]:
         """Return the jobs that must still be run for some cells and candidates."""
-        distinct_jobs = dict.fromkeys(
+        return self.jobs.missing(
             self._locate(cell, candidate)[0]
             for cell in cells
             for candidate in candidates.tolist()
         )
-        return [job for job in distinct_jobs if job not in self._results]
 
-    def run_jobs(self, jobs: list[_Job], workers: Workers) -> None:
-        """Run jobs, and keep their results.
-
-        A call to a worker carries only the series that its own jobs are about.
-        """
-        # A closed form takes less time than sending its series to a worker would.
-        self._run([job for job in jobs if self._is_cheap[job.candidate]], Workers())
-        self._run([job for job in jobs if not self._is_cheap[job.candidate]], workers)
-
-    def _run(self, jobs: list[_Job], workers: Workers) -> None:
-        if not jobs:
-            return
-        calls = [(self._runners[job.candidate], self._backtest(job)) for job in jobs]
-        batch_size = math.ceil(len(jobs) / _BATCHES_PER_ROUND)
-        results = workers.map_in_batches(_run_backtest, calls, batch_size)
-        for job, result in zip(jobs, results, strict=True):
-            self._results[job] = result
-            work_log = self.work_logs[job.candidate]
-            work_log.add(result.work_log)
-            # A runner that sees only one fold cannot tell that its fit was not due.
-            if self.policy.fixes_parameters and self._folds_per_job[job.candidate] == 1:
-                work_log.refitted_instead = True
+    def run_jobs(self, jobs: list[Job], workers: Workers) -> None:
+        """Run jobs, and keep their results."""
+        tasks = {
+            job: self._task(
+                self.cells.series[job.place],
+                self.cells.folds[job.place].between(job.first_fold, job.stop_fold),
+            )
+            for job in jobs
+            if job.place is not None
+        }
+        self.jobs.run_on_one_series(tasks, workers)
+        if global_jobs := [job for job in jobs if job.place is None]:
+            self.jobs.run_on_all(global_jobs, self._pool_task, workers)
 
     def forecast(self, cell: int, candidate: int) -> Array | Exception:
         """Return a cell's forecast, (n_parts, n_values), or the error that stopped it.
 
         The cell's job must have been run.
         """
-        job, fold_in_job = self._locate(cell, candidate)
-        result = self._results[job]
-        if fold_in_job >= len(result.forecasts):
-            assert result.failure is not None
-            return result.failure
-        forecast = result.forecasts[fold_in_job]
-        if job.place is None:
+        job, fold = self._locate(cell, candidate)
+        forecast = self.jobs.forecast(job, fold)
+        if job.place is None and not isinstance(forecast, Exception):
             return self._pick_series(forecast, self.cells.series_place[cell])
         return forecast
 
@@ -240,36 +192,25 @@ class CellForecasts:
         by_series = pool_forecast.reshape(n_horizons, -1, n_variables, n_values)
         return by_series[:, self.places_in_pool[place]].reshape(-1, n_values)
 
-    def _locate(self, cell: int, candidate: int) -> tuple[_Job, int]:
-        """Return the job that forecasts a cell, and the place of its fold there."""
+    def _locate(self, cell: int, candidate: int) -> tuple[Job, int]:
+        """Return the job that forecasts a cell, and its fold in that job's data."""
         place = int(self.cells.series_place[cell])
         fold = int(self.cells.fold[cell])
-        if self._is_global[candidate]:
-            job_place = None
-            fold = int(self._pool_folds.places_by_series[place][fold])
-            n_folds = len(self._pool_folds.folds)
-        else:
-            job_place = place
+        if not self.jobs.is_global[candidate]:
             n_folds = len(self.cells.folds[place])
-        folds_per_job = self._folds_per_job[candidate] or n_folds
-        fold_in_job = fold % folds_per_job
-        first_fold = fold - fold_in_job
-        stop_fold = min(first_fold + folds_per_job, n_folds)
-        return _Job(candidate, job_place, first_fold, stop_fold), fold_in_job
+            return self.jobs.job_for(candidate, place, fold, n_folds), fold
+        _, folds, places_by_series = self._pool_folds
+        fold = int(places_by_series[place][fold])
+        return self.jobs.job_for(candidate, None, fold, len(folds)), fold
 
-    def _backtest(self, job: _Job) -> BacktestTask:
-        """Return the backtest of just a job's folds."""
-        data: Dataset
-        if job.place is None:
-            data = self._pool_folds.pool
-            folds = self._pool_folds.folds
-        else:
-            data = self.cells.series[job.place]
-            folds = self.cells.folds[job.place]
-        job_folds = folds.between(job.first_fold, job.stop_fold)
+    def _task(self, data: Dataset, folds: Folds) -> BacktestTask:
         return BacktestTask(
-            data, job_folds, self.request, self.policy, whole=True, checks=self.checks
+            data, folds, self.request, self.policy, whole=True, checks=self.checks
         )
+
+    @cached_property
+    def _pool_task(self) -> SharedArgument[BacktestTask]:
+        return SharedArgument(self._task(*self._pool_folds[:2]))
 
     @cached_property
     def _pool_folds(self) -> _PoolFolds:
@@ -300,11 +241,3 @@ class CellForecasts:
         series_ends = np.cumsum([len(folds) for folds in all_folds])
         places_by_series = np.split(places.ravel(), series_ends[:-1])
         return _PoolFolds(pool, pool_folds, places_by_series)
-
-
-def _run_backtest(blank_runner: Runner, backtest: BacktestTask) -> _JobResult:
-    """Take a candidate through a job's backtest. This is what a worker runs."""
-    runner = blank_runner.blank_copy().forecast_more(backtest)
-    forecasts = [forecast for block in runner.blocks for forecast in block]
-    # A runner is a WorkLog too, but sending it back would send its model.
-    return _JobResult(runner.hand_over_work(), forecasts, runner.failure)

@@ -32,12 +32,12 @@ class _Crashed(Exception):
     """sktime's forecaster raised an error on this form of the index."""
 
 
-class ClosedFormChecks:
+class RouteChecks:
     """The checks that have been made for one estimator, in one process."""
 
     def __init__(self) -> None:
-        #: Whether the closed form gave sktime's forecast, or None if sktime crashed.
-        self._agrees: dict[Hashable, bool | None] = {}
+        #: Whether a route gave sktime's forecast, or None if sktime crashed.
+        self.agrees: dict[Hashable, bool | None] = {}
 
     def trusted_form(
         self,
@@ -82,12 +82,12 @@ class ClosedFormChecks:
         )
 
         def agrees_on(form: IndexForm) -> bool:
-            if (kind_of_series, form) not in self._agrees:
+            if (kind_of_series, form) not in self.agrees:
                 trial_series = _with_random_values(series.in_form(form))
-                self._agrees[kind_of_series, form] = _agrees_with_sktime(
+                self.agrees[kind_of_series, form] = _agrees_with_sktime(
                     route, forecaster, trial_series, fold, request, horizons
                 )
-            agrees = self._agrees[kind_of_series, form]
+            agrees = self.agrees[kind_of_series, form]
             if agrees is None:
                 raise _Crashed
             return agrees

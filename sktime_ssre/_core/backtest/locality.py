@@ -54,6 +54,15 @@ def is_local(estimator: BaseEstimator) -> bool:
     return all(is_local(inner) for inner in _estimators_in(params))
 
 
+def pools_globally(forecaster: BaseForecaster) -> bool:
+    """Tell whether a forecaster is, or holds, a reduction that learns across series."""
+    return any(
+        getattr(component, "pooling", None) in ("global", "panel")
+        for component in components_of(forecaster)
+        if isinstance(component, BaseForecaster)
+    )
+
+
 def cross_series_component(forecaster: BaseForecaster) -> str | None:
     """Name a component that is known to reconcile series or learn across them."""
     for component in components_of(forecaster):

@@ -113,7 +113,7 @@ class Pool:
     def members(self, origin: int, longest_horizon: int) -> Members:
         """Return the places of the series that are scored in one fold."""
         is_member = self.is_member(np.array([origin]), longest_horizon)[0]
-        return tuple(np.flatnonzero(is_member))
+        return tuple(np.flatnonzero(is_member).tolist())
 
     def forecast_columns(self, origins: Array, longest_horizon: int) -> Array:
         """Mark the columns of `values` that are forecast, as (n_origins, n_columns)."""
@@ -141,16 +141,33 @@ class Pool:
         """
         if self._panel_X is None:
             return None
-        keys = list(self.series)
         times = times_after(self.index[origin : origin + 1], horizons)
-        target_rows = origin + np.minimum(horizons, longest_tested)
-        X_by_key = {}
-        for place in members:
-            X = self.series[keys[place]].X
-            assert X is not None
-            rows = np.minimum(target_rows - self.first_rows[place], len(X) - 1)
-            X_by_key[keys[place]] = X.iloc[rows].set_axis(times)
-        return pd.concat(X_by_key, names=self.levels)
+        places = np.repeat(members, len(horizons))
+        steps = np.tile(np.arange(len(horizons)), len(members))
+        rows = origin + np.minimum(horizons, longest_tested)[steps]
+        X = self.X_at(places, np.minimum(rows, self.last_rows[places]))
+        assert X is not None
+        labels = self.labels_at(places, times, steps)
+        return X.set_axis(labels.remove_unused_levels())
+
+    def X_at(self, places: Array, rows: Array) -> pd.DataFrame | None:
+        """Return X at some rows, each of the series at its place; None without X."""
+        if self._panel_X is None:
+            return None
+        lengths = self.last_rows - self.first_rows + 1
+        offsets = lengths.cumsum() - lengths - self.first_rows
+        return self._panel_X.take(offsets[places] + rows)
+
+    def labels_at(self, places: Array, times: pd.Index, rows: Array) -> pd.MultiIndex:
+        """Return labels for some rows of `times`, each of the series at its place."""
+        keys = self._keys
+        if isinstance(keys, pd.MultiIndex):
+            levels, codes = list(keys.levels), [each[places] for each in keys.codes]
+        else:
+            levels, codes = [keys], [places]
+        return pd.MultiIndex(
+            [*levels, times], [*codes, rows], names=self.levels, verify_integrity=False
+        )
 
     def tested_forecasts(
         self, values: Array, labels: pd.Index, origin: int, asked: Array, tested: Array

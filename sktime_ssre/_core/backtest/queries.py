@@ -18,6 +18,7 @@ from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.stamps import IndexForm
 from sktime_ssre._core.common import Array, show
 from sktime_ssre._core.input.categories import share_categories
+from sktime_ssre._core.input.series import split_panel
 
 #: A Series, a DataFrame, or a distribution of skpro, which is an optional dependency.
 Forecast: TypeAlias = Any
@@ -70,6 +71,50 @@ def X_at_horizons(
             "forecast."
         )
     return X.loc[times[places], history.columns]
+
+
+def X_of_scope(
+    data: Dataset, scope: ModelScope, X: pd.DataFrame | None, horizons: Array
+) -> pd.DataFrame | None:
+    """Return `X_at_horizons` of a scope's series, end to end; None if there is no X."""
+    first = series_of(data, scope.keys[0])
+    if first.X is None:
+        return None
+    if isinstance(data, OneSeries):
+        return X_at_horizons(data, X, horizons, None)
+    if X is not None and set(first.X.columns) <= set(X.columns) and X.index.is_unique:
+        distinct, steps = np.unique(horizons, return_inverse=True)
+        places = np.flatnonzero(data.last_rows == scope.origin)
+        labels = data.labels_at(
+            np.repeat(places, len(steps)),
+            first.target_times(distinct),
+            np.tile(steps, len(places)),
+        )
+        rows = X.index.get_indexer(labels)
+        if (rows >= 0).all():
+            return X[first.X.columns].take(rows)
+    # This way is slow, but it names what is lacking.
+    X_by_key = {} if X is None else split_panel(X)
+    return pd.concat(
+        X_at_horizons(data.series[key], X_by_key.get(key), horizons, key)
+        for key in scope.keys
+    )
+
+
+def labelled_points(
+    points: Array, series: OneSeries, keys: list[Hashable], horizons: Array
+) -> dict[Hashable, Forecast]:
+    """Label (n_series, n_horizons, n_variables) forecasts, as sktime would.
+
+    The series have the `keys`, and end when `series` does.
+    """
+    times = series.target_times(horizons)
+    if series.y.ndim == 1:
+        return {keys[0]: pd.Series(points[0, :, 0], times, name=series.y.name)}
+    return {
+        key: pd.DataFrame(values, times, series.y.columns, copy=False)
+        for key, values in zip(keys, points, strict=True)
+    }
 
 
 def X_for_model(

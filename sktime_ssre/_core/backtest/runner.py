@@ -9,21 +9,29 @@ There are three ways to get a fold's forecasts:
 - **Replay** many folds at once, by one of the `routes`. A route that is a closed form
   needs no fit at all.
 
+A global reduction is fitted and updated like any other forecaster, but by the `batched`
+route where that knows it. Its model is then only its `Regressors`.
+
 Forecasts come in blocks, which are arrays of shape (n_folds, n_parts, n_values). A fit
 or an update gives a block of one fold.
 """
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
 from copy import copy, deepcopy
-from itertools import groupby
+from itertools import chain, groupby
 from time import perf_counter
 
 import numpy as np
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest import routes
+from sktime_ssre._core.backtest.batched.check import trusted_recipe
+from sktime_ssre._core.backtest.batched.design import Design, Regressors
+from sktime_ssre._core.backtest.batched.recipe import NotBatched, Recipe
 from sktime_ssre._core.backtest.horizons import check_filling, filled_horizons
+from sktime_ssre._core.backtest.locality import pools_globally
 from sktime_ssre._core.backtest.models import (
     RefitPolicy,
     conditions_on_update,
@@ -32,7 +40,7 @@ from sktime_ssre._core.backtest.models import (
     updates_exactly,
     uses_X,
 )
-from sktime_ssre._core.backtest.requests import predict_as_array
+from sktime_ssre._core.backtest.requests import ForecastKind, predict_as_array
 from sktime_ssre._core.backtest.series import Members, OneSeries
 from sktime_ssre._core.backtest.stamps import IndexForm, try_right_forms
 from sktime_ssre._core.backtest.task import BacktestTask
@@ -70,6 +78,11 @@ class Runner(WorkLog):
         self.forecaster = forecaster
         #: The horizons that the model is asked for, which include those tested.
         self.asked_horizons = filled_horizons(forecaster, horizons)
+        #: What the batched route does for it; None if it goes through sktime.
+        self.recipe: Recipe | None = None
+        #: Why a global reduction goes through sktime.
+        self._why_not_batched: str | None = None
+        self._may_have_recipe = pools_globally(forecaster)
         self.restart_at(0)
 
     def restart_at(self, fold: int) -> None:
@@ -87,7 +100,7 @@ class Runner(WorkLog):
         #: The place of the one whose error `failure` is.
         self.failed_series: int | None = None
 
-        self.model: BaseForecaster | None = None
+        self.model: BaseForecaster | Regressors | None = None
         #: Whether a closed form stands for the model, which has not been fitted.
         self.fit_is_deferred = False
         #: Whether another runner holds the same model, which must then not change.
@@ -145,14 +158,42 @@ class Runner(WorkLog):
         """The next forecasts, (n_folds, n_parts, n_values), or None if none is made."""
         return self.blocks[0] if self.blocks else None
 
+    def has_work_in(self, backtest: BacktestTask) -> bool:
+        """Tell whether folds are left to forecast, and no error has stopped that."""
+        return self.next_fold < len(backtest.folds) and self.failure is None
+
     def consume(self, n_folds: int) -> None:
         """Drop the first `n_folds` folds of the forecasts that are ready."""
         self.blocks[0] = self.blocks[0][n_folds:]
         if len(self.blocks[0]) == 0:
             del self.blocks[0]
 
+    def seek_recipe(self, backtest: BacktestTask) -> None:
+        """Take up the batched route if it can serve, or else note why not.
+
+        A model of sktime's that was saved with its parameters goes on through sktime.
+        """
+        if not self._may_have_recipe or isinstance(self.model, BaseForecaster):
+            return
+        self._may_have_recipe = False
+        try:
+            if backtest.policy.trust_update:
+                raise NotBatched("trust_update asks for its own update")
+            self.recipe, self.index_form = trusted_recipe(
+                self.forecaster, backtest.data, self.asked_horizons, backtest.checks
+            )
+        except NotBatched as reason:
+            self.model = None
+            self._why_not_batched = f"not batched ({reason})"
+
     def forecast_more(self, backtest: BacktestTask) -> Runner:
-        """Make the next block of forecasts, or all of them if the backtest is whole."""
+        """Make the next block of forecasts, or all of them if the backtest is whole.
+
+        A batched candidate makes one fold, so that the next can share its features.
+        """
+        self.seek_recipe(backtest)
+        if self._why_not_batched is not None:
+            self.note_way(self._why_not_batched)
         new_blocks = []
         while self.next_fold < len(backtest.folds):
             began = perf_counter()
@@ -168,7 +209,7 @@ class Runner(WorkLog):
             self.predict_time += perf_counter() - began - time_fitting
             self.next_fold += len(block)
             new_blocks.append(block)
-            if not backtest.whole:
+            if not backtest.whole or self.recipe is not None:
                 break
         self.blocks += _join_blocks(new_blocks)
         if self._always_refits(backtest.policy) and self.route is None:
@@ -273,6 +314,8 @@ class Runner(WorkLog):
         fixed, it is fitted again in the new form on the rows of its last fit. A fit
         that a closed form has deferred is made up for in the same way.
         """
+        if self.recipe is not None:  # It reads the user's own index.
+            return self._next_block(backtest)
         has_parameters = self.model is not None or self.fit_is_deferred
         keeps_parameters = has_parameters and backtest.policy.fixes_parameters
         fitted_members = self.members or ()
@@ -351,6 +394,10 @@ class Runner(WorkLog):
         self._fit(backtest, start, origin, members)
         model_forecast = self._forecast(backtest, members)
 
+        if self.recipe is not None:
+            self.note_way(self.recipe.name)
+            return model_forecast
+
         self.route = None
         if self._may_replay(backtest):
             self.resume_route(backtest.policy)
@@ -365,6 +412,10 @@ class Runner(WorkLog):
     ) -> Array:
         """Update the model to the origin of the next fold, and forecast that fold."""
         assert self.model is not None
+        if isinstance(self.model, Regressors):
+            self.last_row = int(backtest.folds.origins[self.next_fold])
+            self.note_way("update")
+            return self._forecast(backtest, members)
         began = perf_counter()
         if backtest.policy.trust_update:
             # sktime's `evaluate` passes the whole training window, so do the same.
@@ -380,6 +431,7 @@ class Runner(WorkLog):
         if self.shares_model:
             self.model = deepcopy(self.model)
             self.shares_model = False
+        assert isinstance(self.model, BaseForecaster)
         self.model.update(y, X=X, update_params=update_params)
         self.fit_time += perf_counter() - began
         self.note_way(way)
@@ -454,13 +506,16 @@ class Runner(WorkLog):
             self.asked_horizons = filled_horizons(self.forecaster, tested)
             check_filling(self.forecaster, tested, self.asked_horizons)
         self._set_fitted_rows(start, end, members)
-        y, X = training_data(self.forecaster, backtest.data, start, end, members)
         began = perf_counter()
         self.model = None  # If the fit fails, the old model must not be taken for it.
         self.n_fits += 1
-        self.model = copy_for_fit(self.forecaster).fit(
-            y, X=X, fh=self.asked_horizons.tolist()
-        )
+        if self.recipe is not None:
+            self.model = self._design(backtest).fit(self.recipe, self.asked_horizons)
+        else:
+            y, X = training_data(self.forecaster, backtest.data, start, end, members)
+            self.model = copy_for_fit(self.forecaster).fit(
+                y, X=X, fh=self.asked_horizons.tolist()
+            )
         self.fit_time += perf_counter() - began
 
     def _set_fitted_rows(self, start: int, end: int, members: Members) -> None:
@@ -470,6 +525,8 @@ class Runner(WorkLog):
 
     def _forecast(self, backtest: BacktestTask, members: Members) -> Array:
         """Return the model's forecast from its last row, as (1, n_parts, n_values)."""
+        if isinstance(self.model, Regressors):
+            return self._batched_forecast(backtest, self.model)
         data = backtest.data
         tested = backtest.folds.horizons
         X = None
@@ -485,6 +542,44 @@ class Runner(WorkLog):
             values, labels, self.last_row, self.asked_horizons, tested
         )
         return values.reshape(1, -1, values.shape[-1])
+
+    def _design(self, backtest: BacktestTask) -> Design:
+        """Return the batched route's view of the rows that the model has seen."""
+        assert self.recipe is not None and self.members is not None
+        return backtest.last_design.get(
+            self.recipe, backtest.data, self.first_row, self.last_row, self.members
+        )
+
+    def _batched_forecast(
+        self, backtest: BacktestTask, regressors: Regressors
+    ) -> Array:
+        """Return what `_forecast` does, for the series that are scored."""
+        data, asked, tested = (
+            backtest.data,
+            self.asked_horizons,
+            backtest.folds.horizons,
+        )
+        scored = data.members(self.last_row, tested[-1])
+        X = regressors.X_in(data, self.last_row, asked, tested[-1], scored)
+        paths = self._design(backtest).forecast(regressors, scored, asked, X)
+        points = np.full((len(tested), data.values.shape[1]), np.nan)
+        points[:, scored] = paths[:, np.searchsorted(asked, tested)].T
+        return backtest.request.with_reported(
+            points.reshape(1, -1, 1), _only_points, self.note_way
+        )
+
+
+def by_shared_features(candidates: list[int], runners: Sequence[Runner]) -> list[int]:
+    """Return some candidates, with those that share their features together."""
+    by_features: dict[Hashable, list[int]] = {}
+    for candidate in candidates:
+        recipe = runners[candidate].recipe
+        by_features.setdefault(recipe and recipe.features_key, []).append(candidate)
+    return list(chain.from_iterable(by_features.values()))
+
+
+def _only_points(kind: ForecastKind) -> Array:
+    raise NotImplementedError("its regressor gives only point forecasts")
 
 
 def _join_blocks(blocks: list[Array]) -> list[Array]:

@@ -59,6 +59,16 @@ class OneSeries:
         self.variables: list[Hashable] = list(y.columns) if y.ndim == 2 else [y.name]
         self.X = None if X is None else self._aligned_with_y(X)
 
+    @property
+    def first_rows(self) -> Array:
+        """Where each series begins, as in a pool."""
+        return np.array([0])
+
+    @property
+    def last_rows(self) -> Array:
+        """Where each series ends, as in a pool."""
+        return np.array([len(self.index) - 1])
+
     def merged(
         self, y: SeriesOrFrame, X: pd.DataFrame | None
     ) -> tuple[OneSeries, bool]:
@@ -122,6 +132,14 @@ class OneSeries:
         times = times_after(self.index[origin : origin + 1], horizons)
         rows = origin + np.minimum(horizons, longest_tested)
         return self.X.iloc[rows].set_axis(times)
+
+    def X_at(self, places: Array, rows: Array) -> pd.DataFrame | None:
+        """Return X at some rows, or None without X."""
+        return None if self.X is None else self.X.take(rows)
+
+    def labels_at(self, places: Array, times: pd.Index, rows: Array) -> pd.Index:
+        """Return the labels of some rows of `times`."""
+        return times[rows]
 
     def tested_forecasts(
         self, values: Array, labels: pd.Index, origin: int, asked: Array, tested: Array

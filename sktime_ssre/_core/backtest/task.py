@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from copy import copy
+
 import numpy as np
 
-from sktime_ssre._core.backtest.closed_forms import ClosedFormChecks
+from sktime_ssre._core.backtest.batched.design import LastDesign
+from sktime_ssre._core.backtest.closed_forms import RouteChecks
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.models import RefitPolicy
 from sktime_ssre._core.backtest.pools import Dataset
@@ -29,7 +32,7 @@ class BacktestTask:
     whole : bool
         Whether every fold is sure to be needed. A runner then forecasts them all at
         once, instead of waiting to see whether its candidate is dropped.
-    checks : ClosedFormChecks, optional
+    checks : RouteChecks, optional
         The checks of closed forms that other series have made already.
     """
 
@@ -40,15 +43,23 @@ class BacktestTask:
         request: ForecastRequest,
         policy: RefitPolicy,
         whole: bool,
-        checks: ClosedFormChecks | None = None,
+        checks: RouteChecks | None = None,
     ) -> None:
         self.data = data
         self.folds = folds
         self.request = request
         self.policy = policy
         self.whole = whole
-        self.checks = checks or ClosedFormChecks()
+        self.checks = checks or RouteChecks()
+        self.last_design = LastDesign()
         self._by_form: dict[IndexForm, BacktestTask] = {}
+
+    def between(self, first_fold: int, stop_fold: int) -> BacktestTask:
+        """Return the task of some folds, which shares this one's design and checks."""
+        task = copy(self)
+        task.folds = self.folds.between(first_fold, stop_fold)
+        task._by_form = {}
+        return task
 
     def in_form(self, form: IndexForm) -> BacktestTask:
         """Return the same task on a form of the index, which is converted only once."""

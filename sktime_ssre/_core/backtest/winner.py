@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from contextlib import suppress
 from copy import deepcopy
 from functools import partial
 
@@ -10,12 +11,20 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
+from sktime_ssre._core.backtest.batched.check import trusted_recipe
+from sktime_ssre._core.backtest.batched.design import Design, Regressors
+from sktime_ssre._core.backtest.batched.recipe import (
+    NotBatched,
+    recipe_of,
+    reduction_in,
+)
+from sktime_ssre._core.backtest.closed_forms import RouteChecks
 from sktime_ssre._core.backtest.horizons import (
     check_filling,
     filled_horizons,
     transformers_needing_every_horizon,
 )
-from sktime_ssre._core.backtest.locality import is_local
+from sktime_ssre._core.backtest.locality import is_local, pools_globally
 from sktime_ssre._core.backtest.models import (
     RefitPolicy,
     conditions_on_update,
@@ -32,6 +41,8 @@ from sktime_ssre._core.backtest.queries import (
     Query,
     X_at_horizons,
     X_for_model,
+    X_of_scope,
+    labelled_points,
     pick_horizons,
     with_true_times,
 )
@@ -44,7 +55,7 @@ from sktime_ssre._core.backtest.scopes import (
 from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.stamps import IndexForm, preferred_form, try_right_forms
 from sktime_ssre._core.backtest.training import training_data
-from sktime_ssre._core.backtest.workers import Workers
+from sktime_ssre._core.backtest.workers import Workers, without_clone_notices
 from sktime_ssre._core.common import Array, SeriesOrFrame, show
 from sktime_ssre._core.input.series import split_panel
 
@@ -52,7 +63,9 @@ from sktime_ssre._core.input.series import split_panel
 class Winner:
     """The chosen forecaster, fitted on all the data.
 
-    It holds one model for each time at which a series ends, as `scopes` explains.
+    It holds one model for each time at which a series ends, as `scopes` explains. On
+    the batched route a model is only its `Regressors`, and sktime's own is made on
+    demand.
 
     Parameters
     ----------
@@ -79,10 +92,19 @@ class Winner:
         #: The scope of each model, in the order of their origins.
         self.scopes = model_scopes(forecaster, data)
         #: A model for each scope, once they are fitted.
-        self.models: list[BaseForecaster] = []
+        self.models: list[BaseForecaster | Regressors] = []
+        self._sktime_models: dict[int, BaseForecaster] = {}
 
-    def fit(self, data: Dataset, workers: Workers | None = None) -> Winner:
-        """Fit the models, on the workers if there are any."""
+    def fit(
+        self,
+        data: Dataset,
+        workers: Workers | None = None,
+        checks: RouteChecks | None = None,
+    ) -> Winner:
+        """Fit the models, on any workers. Only with `checks` may they be batched."""
+        if checks is not None and pools_globally(self.forecaster):
+            with suppress(NotBatched):
+                return self._fit_batched(data, checks)
         attempt = partial(self._fit_models, data, workers=workers)
         self.models, self.index_form = try_right_forms(
             attempt, self.forecaster, data.index, self.index_form
@@ -109,10 +131,14 @@ class Winner:
         if update_params and len(self.scopes) > 1 and not is_local(self.forecaster):
             return None
 
+        if isinstance(self.models[0], Regressors):  # They read new rows from the data.
+            successor.models = self.models
+            return successor
         converted = data.in_form(form)
         for model, old, new in zip(
             self.models, self.scopes, successor.scopes, strict=True
         ):
+            assert isinstance(model, BaseForecaster)
             if new.origin > old.origin:
                 y, X = training_data(
                     model, converted, old.origin + 1, new.origin, new.members
@@ -121,6 +147,28 @@ class Winner:
                 model.update(y, X=X, update_params=update_params)
             successor.models.append(model)
         return successor
+
+    def sktime_model(self, data: Dataset, place: int = -1) -> BaseForecaster:
+        """Return the model of a scope, by default the latest, as sktime's forecaster.
+
+        For a batched model, sktime fits one, which then takes over its regressors.
+        """
+        model = self.models[place]
+        if not isinstance(model, Regressors):
+            return model
+        scope = self.scopes[place]
+        if scope.origin not in self._sktime_models:
+            assert self.index_form is not None
+            converted = data.in_form(self.index_form)
+            forecaster, y, X, fh = self._fit_arguments(data, converted, scope)
+            with without_clone_notices():
+                fitted = _fit_clone(forecaster, y, X, model.horizons or fh)
+            if model.horizons is None:
+                (reduction_in(fitted).estimator_,) = model.fitted
+            else:
+                reduction_in(fitted).estimators_ = list(model.fitted)
+            self._sktime_models[scope.origin] = fitted
+        return self._sktime_models[scope.origin]
 
     def predict(
         self,
@@ -150,13 +198,20 @@ class Winner:
         ValueError
             If X lacks a row or a column that is needed.
         """
-        is_panel = X is not None and X.index.nlevels > 1
-        user_X = split_panel(X) if is_panel else {None: X}
-        forecasts = {}
+        user_X = None
+        forecasts: dict[Hashable, Forecast] = {}
         for place, scope in enumerate(self.scopes):
             # The series of a scope end together, so any one can count the horizons.
             series = series_of(data, scope.keys[0])
             wanted = series.horizons_of(fh)
+            if method == "predict":
+                points = self._points_without_sktime(data, place, wanted, X)
+                if points is not None:
+                    forecasts |= labelled_points(points, series, scope.keys, wanted)
+                    continue
+            if user_X is None:
+                is_panel = X is not None and X.index.nlevels > 1
+                user_X = split_panel(X) if is_panel else {None: X}
             query = self._make_query(data, place, wanted, user_X, method, options)
             last_target = None
             if wanted[-1] > 0:
@@ -183,14 +238,52 @@ class Winner:
     ) -> list[BaseForecaster]:
         """Return a new model for each scope, fitted on one form of the index."""
         converted = data.in_form(form)
-        calls = []
-        for scope in self.scopes:
-            y, X = training_data(
-                self.forecaster, converted, 0, scope.origin, scope.members
-            )
-            fh = self._horizons_for_fit(series_of(data, scope.keys[0]))
-            calls.append((self.forecaster, y, X, fh))
+        calls = [self._fit_arguments(data, converted, scope) for scope in self.scopes]
         return (workers or Workers()).map(_fit_clone, calls)
+
+    def _fit_arguments(
+        self, data: Dataset, converted: Dataset, scope: ModelScope
+    ) -> tuple[BaseForecaster, SeriesOrFrame, pd.DataFrame | None, list[int] | None]:
+        """Return what `_fit_clone` takes. `converted` is `data` in the model's form."""
+        y, X = training_data(self.forecaster, converted, 0, scope.origin, scope.members)
+        fh = self._horizons_for_fit(series_of(data, scope.keys[0]))
+        return self.forecaster, y, X, fh
+
+    def _fit_batched(self, data: Dataset, checks: RouteChecks) -> Winner:
+        """Fit the regressors of each scope, or raise `NotBatched`."""
+        models: list[BaseForecaster | Regressors] = []
+        for scope in self.scopes:
+            fh = self._horizons_for_fit(series_of(data, scope.keys[0]))
+            horizons = None if fh is None else np.array(fh)
+            recipe, form = trusted_recipe(self.forecaster, data, horizons, checks)
+            design = Design(recipe, data, 0, scope.origin, scope.members)
+            models.append(design.fit(recipe, horizons))
+        self.models, self.index_form = models, form
+        return self
+
+    def _points_without_sktime(
+        self, data: Dataset, place: int, wanted: Array, X: pd.DataFrame | None
+    ) -> Array | None:
+        """Return a scope's (n_series, n_wanted, 1) forecasts by the batched route.
+
+        Return None if sktime has to answer, if only with its error.
+        """
+        model, scope = self.models[place], self.scopes[place]
+        if not isinstance(model, Regressors) or wanted[0] < 1:
+            return None
+        asked = filled_horizons(self.forecaster, wanted)
+        if model.horizons is not None:
+            if not np.isin(asked, model.horizons).all():
+                return None
+            asked = np.array(model.horizons)
+        places = np.flatnonzero(data.last_rows == scope.origin)
+        future_X = X_of_scope(
+            data, scope, X, np.minimum(model.X_horizons(asked), wanted[-1])
+        )
+        recipe = recipe_of(self.forecaster)
+        design = Design(recipe, data, 0, scope.origin, scope.members)
+        paths = design.forecast(model, tuple(places), asked, future_X)
+        return paths[:, np.searchsorted(asked, wanted), None]
 
     def _horizons_for_fit(self, series: OneSeries) -> list[int] | None:
         """Return the `fh` for the fit of the model that forecasts a series."""
@@ -227,7 +320,7 @@ class Winner:
             asked = wanted  # A covariance matrix has a column for each horizon too.
         else:
             asked = self._horizons_to_ask(
-                self.models[place], series, wanted, list(future_X.values())
+                self.sktime_model(data, place), series, wanted, list(future_X.values())
             )
 
         X_by_key = {}
@@ -278,11 +371,13 @@ class Winner:
 
         A new form needs new models. They replace the old only if the call succeeds.
         """
-        models = (
-            self.models if form == self.index_form else self._fit_models(data, form)
-        )
+        if form == self.index_form:
+            models, model = self.models, self.sktime_model(data, place)
+        else:
+            models = [*self._fit_models(data, form)]
+            model = models[place]
         X = X_for_model(data, self.scopes[place], query, form)
-        predict = getattr(models[place], query.method)
+        predict = getattr(model, query.method)
         forecast = predict(fh=query.horizons.tolist(), X=X, **query.options)
         self.models = models
         return forecast

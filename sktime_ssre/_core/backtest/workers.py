@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import multiprocessing
+import os
 import pickle
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -29,6 +31,9 @@ _MIN_CALLS_PER_WAVE = 16
 #: Calls are sent in batches, if there are enough of them for this many batches.
 _FEWEST_BATCHES = 64
 _MAX_CALLS_PER_BATCH = 16
+
+#: The environment variable that limits joblib's count of the cores.
+_CORE_COUNT = "LOKY_MAX_CPU_COUNT"
 
 #: In a worker, the last `SharedArgument` value that arrived, by its token.
 _LAST_SHARED: dict[str, SharedArgument] = {}
@@ -87,8 +92,27 @@ def _unpickle_parcel(pickled: bytes) -> _Parcel:
 def _run_call(call: _Parcel, meta: object) -> _Parcel:
     """Run one call in a worker. sktime passes `meta` by name to every such function."""
     function, arguments = call.content
-    with without_clone_notices():
+    with without_clone_notices(), _own_share_of_cores():
         return _Parcel(function(*arguments))
+
+
+@contextmanager
+def _own_share_of_cores() -> Iterator[None]:
+    """Have a worker process count only its own share of the cores.
+
+    joblib and dask give a worker its share in OMP_NUM_THREADS. LightGBM overrides that
+    with joblib's count of all cores, and its threads then stall those of other workers.
+    """
+    share = os.environ.get("OMP_NUM_THREADS", "")
+    is_worker = multiprocessing.parent_process() is not None
+    if not (is_worker and share.isdigit()) or _CORE_COUNT in os.environ:
+        yield
+        return
+    os.environ[_CORE_COUNT] = share
+    try:
+        yield
+    finally:
+        os.environ.pop(_CORE_COUNT, None)
 
 
 def _run_batch(function: Callable[..., Value], calls: Sequence[tuple]) -> list[Value]:

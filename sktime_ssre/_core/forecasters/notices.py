@@ -68,8 +68,8 @@ def notices_of_entry(key: Hashable, entry: Entry) -> Iterator[Notice]:
         message = f"{prefix}Candidate {name!r} is withdrawn. It {reason}"
         yield Notice(message, FitFailedWarning)
     yield from _notices_of_refits(entry)
-    if isinstance(entry, RandomOrderSelection) and entry.left_out_note:
-        yield Notice(entry.left_out_note)
+    if isinstance(entry, RandomOrderSelection) and entry.warning:
+        yield Notice(entry.warning)
     if horizon_note := untested_horizons(entry):
         yield Notice(horizon_note)
     if entry.standing.omega_warning:

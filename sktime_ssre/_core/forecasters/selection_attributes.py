@@ -108,7 +108,7 @@ class SelectionAttributes:
     @cached_property
     def best_forecaster_(self) -> BaseForecaster:
         """The winner, fitted unless that was turned off."""
-        return self.selection.offered[self.selection.best]
+        return self.selection.offered(self.selection.best)
 
     @cached_property
     def switches_(self) -> pd.DataFrame:
@@ -165,7 +165,7 @@ class SelectionAttributes:
     def n_best_forecasters_(self) -> list[tuple[str, BaseForecaster]]:
         """A grid search's best forecasters, each with its rank."""
         offered = self.selection.offered
-        return [(str(rank), offered[i]) for rank, i in self._returned().items()]
+        return [(str(rank), offered(i)) for rank, i in self._returned().items()]
 
     @cached_property
     def n_best_scores_(self) -> list[float]:
@@ -210,7 +210,7 @@ class SelectionAttributes:
         """Return the candidates of `n_best_forecasters_`, by rank."""
         selection = self.selection
         returned = self.setup.returned(selection.standing.ranking, selection.failures)
-        offered = selection.offered
+        offered = selection.winners.keys() | selection.others.keys()
         return {rank: i for rank, i in returned.items() if i in offered}
 
     @property

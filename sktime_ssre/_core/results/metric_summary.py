@@ -26,7 +26,8 @@ def table(labelled: LabelledStanding, candidates: pd.DataFrame) -> pd.DataFrame:
     ranked = candidates.sort_values("rank")
     columns = [("candidate", list(map(str, ranked.index)))]
     if ranked["n_steps"].nunique() > 1:
-        unit = "steps" if labelled.standing.draws is None else "cells"
+        draws = labelled.standing.draws
+        unit = "steps" if draws is None else f"{draws.unit}s"
         columns.append((unit, list(ranked["n_steps"])))
     for name, *_ in labelled.metrics:
         columns.append((name, [f"{value:.5g}" for value in ranked[name]]))
@@ -39,7 +40,8 @@ def grounds(labelled: LabelledStanding, candidates: pd.DataFrame) -> Iterator[Gr
     standing, metrics = labelled.standing, labelled.metrics
     if standing.draws is not None and not standing.draws.is_complete:
         text = (
-            "the first table's figures are projected from each candidate's own cells."
+            "the first table's figures are projected from each candidate's own "
+            f"{standing.draws.unit}s."
         )
     elif candidates["n_steps"].nunique() > 1:
         text = (

@@ -14,7 +14,7 @@ def verdict(standing: Standing, draws: Draws) -> str:
     """Return the outcome in one sentence."""
     best = f"'{standing.names[standing.best]}'"
     tolerance = standing.options.tolerance
-    cells = f"{standing.n_steps:,} of {counted(draws.n_cells, 'cell')}"
+    cells = f"{standing.n_steps:,} of {counted(draws.n_cells, draws.unit)}"
     if len(standing.confidence_set) > 1:
         tied = listed([standing.names[i] for i in standing.confidence_set])
         return f"Undecided after {cells}: {tied} tie exactly; {best} comes first."
@@ -32,32 +32,55 @@ def grounds(labelled: LabelledStanding, draws: Draws) -> Iterator[Ground]:
     """Yield what was settled, at what cost, and how surely."""
     standing = labelled.standing
     nearly = ", up to the tolerance" if standing.options.tolerance else ""
+    cell = draws.unit
     yield (
         "Settled",
-        f"who has the best mean score over all cells{nearly}. That does not show that "
-        'its lead is significant, or that it will last; order="time" tests the lead.',
+        f"who has the best mean score over all {cell}s{nearly}. That does not show "
+        'that its lead is significant, or that it will last; order="time" tests the '
+        "lead.",
     )
     used, full = int(draws.n_scored.sum()), draws.n_cells * len(standing.names)
     yield (
-        "Fits",
-        f"{percent(used / full)} of the full backtest's: {used:,} of {full:,}, "
-        "counting one for each candidate and cell. A cell is one fold of one series.",
+        "Scored",
+        f"{percent(used / full)} of the full backtest: {used:,} of {full:,}, counting "
+        f"one for each candidate and {cell}."
+        + ("" if draws.of_folds else " A cell is one fold of one series."),
     )
-    if draws.is_complete:
-        yield "Guarantee", "exact: nobody was dropped before the last cell."
-    else:
-        level = standing.options.boundaries(len(standing.names)).min()
-        whom = "the full backtest's winner"
-        if standing.options.tolerance:
-            whom = f"one that beats all others by {percent(standing.options.tolerance)}"
-        yield (
-            "Guarantee",
-            f"approximate: the chance of dropping {whom} is meant to be at most "
-            f"{percent(1 / level)}. It is higher if the outcome turns on a few extreme "
-            "cells, which a sample can miss.",
-        )
+    if draws.fits is not None:
+        yield "Fits", _fits(*draws.fits)
+    yield "Guarantee", _guarantee(standing, draws)
     yield (
         "Score",
-        f"{labelled.score_name}; lower is better. Means are projected to all cells"
+        f"{labelled.score_name}; lower is better. Means are projected to all {cell}s"
         + ("." if draws.is_complete else ", and are rough for those with few."),
+    )
+
+
+def _fits(n_made: int, n_full: int, n_final: int) -> str:
+    if n_made == 0:
+        return "none in the backtest, since closed forms gave its forecasts."
+    made, full = n_made + n_final, n_full + n_final
+    ending = ", counting the final fit." if n_final else "."
+    return (
+        f"{percent(made / full)} of the full backtest's: {made:,} of {full:,}{ending}"
+    )
+
+
+def _guarantee(standing: Standing, draws: Draws) -> str:
+    if draws.is_complete:
+        return f"exact: nobody was dropped before the last {draws.unit}."
+    if draws.of_folds:
+        return (
+            "measured, and not proved: on the panels of the benchmarks, the winner is "
+            "within 1% of the full backtest's best in at least 95% of runs. A sample "
+            "can miss a fold in which a few series have extreme scores."
+        )
+    level = standing.options.boundaries(len(standing.names)).min()
+    whom = "the full backtest's winner"
+    if standing.options.tolerance:
+        whom = f"one that beats all others by {percent(standing.options.tolerance)}"
+    return (
+        f"approximate: the chance of dropping {whom} is meant to be at most "
+        f"{percent(1 / level)}. It is higher if the outcome turns on a few extreme "
+        "cells, which a sample can miss."
     )

@@ -31,7 +31,8 @@ class SelectionResult(Saved):
     give one; it is not built by hand. Its frames have a row per step, indexed by the
     step's first target time, and a column per candidate. A step is one round in which
     the candidates are scored, which is usually a fold. In random order it is a cell,
-    one fold of one series, and the rows are in the order of the draws.
+    one fold of one series, and the rows are in the order of the draws. Under
+    ``order="random_folds"`` whole folds are drawn, and e-values and p-values are NaN.
 
     Attributes
     ----------
@@ -122,12 +123,12 @@ class SelectionResult(Saved):
     @cached_property
     def log_e_values(self) -> pd.DataFrame:
         """The natural log of `e_values`, which has no upper limit."""
-        return self._frame(self._standing.log_e_values.copy(order="K"))
+        return self._frame(self._log_e.copy(order="K"))
 
     @cached_property
     def e_values(self) -> pd.DataFrame:
         """The evidence *against* each candidate. It holds once a candidate has left."""
-        logs = np.minimum(self._standing.log_e_values, LARGEST_LOG)
+        logs = np.minimum(self._log_e, LARGEST_LOG)
         return self._frame(np.exp(logs, out=logs))
 
     @cached_property
@@ -136,7 +137,7 @@ class SelectionResult(Saved):
 
         Those of a final test are in `candidates`.
         """
-        peak = np.maximum.accumulate(self._standing.log_e_values, axis=0)
+        peak = np.maximum.accumulate(self._log_e, axis=0)
         return self._frame(np.exp(-np.maximum(peak, 0)))
 
     @cached_property
@@ -185,6 +186,8 @@ class SelectionResult(Saved):
         standing = self._standing
         mean_scores, gaps_to_best = standing.mean_scores(), standing.gaps_to_best()
         e_values = np.exp(np.minimum(standing.last_log_e, LARGEST_LOG))
+        if not standing.has_e_values:
+            e_values = e_values * np.nan
         rows = []
         for candidate in range(len(standing.names)):
             n_steps = standing.exit_steps.get(candidate, self.n_steps)
@@ -317,12 +320,15 @@ class SelectionResult(Saved):
         if kind is None:
             is_leaderboard = had_final_test and not standing.dropped_early
             kind = "gaps" if is_leaderboard else "e_values"
+            kind = kind if standing.has_e_values else "race"
         check_choice("kind", kind, ("e_values", "difference", "race", "gaps"))
         if kind == "gaps" and not had_final_test:
             raise ValueError(
                 'plot("gaps") draws the intervals of a final test. Pass '
                 'final_test=True, or use plot("difference") for one pair.'
             )
+        if kind == "e_values" and not standing.has_e_values:
+            raise ValueError('order="random_folds" has no e-values. Use plot("race").')
         if self.n_steps == 0:
             raise ValueError("There is nothing to plot before the first step.")
         if kind == "difference":
@@ -374,12 +380,19 @@ class SelectionResult(Saved):
     def _axis(self) -> pd.Index:
         """What the plots run along."""
         if self._standing.draws is not None:
-            return pd.RangeIndex(1, self.n_steps + 1, name=style.CELLS)
+            name = style.FOLDS if self._standing.draws.of_folds else style.CELLS
+            return pd.RangeIndex(1, self.n_steps + 1, name=name)
         if self._content.of_series:
             return pd.RangeIndex(1, self.n_steps + 1, name=style.SERIES)
         if len(self._standing.schedule.horizons) > 1:
             return self._index.rename(style.FIRST_TARGET)
         return self._index
+
+    @property
+    def _log_e(self) -> Array:
+        """The log e-values of each step; NaN under a rule that has none."""
+        logs = self._standing.log_e_values
+        return logs if self._standing.has_e_values else logs * np.nan
 
     @property
     def _standing(self) -> Standing:

@@ -122,7 +122,7 @@ def _table(candidates: pd.DataFrame, standing: Standing) -> pd.DataFrame:
         "status": list(ranked["status"]),
     }
     if standing.draws is not None:
-        table["cells"] = list(ranked["n_steps"])
+        table[f"{standing.draws.unit}s"] = list(ranked["n_steps"])
         table["projected"] = formatted("mean_score", 5)
     else:
         if standing.final is None or ranked["n_steps"].nunique() > 1:
@@ -131,7 +131,8 @@ def _table(candidates: pd.DataFrame, standing: Standing) -> pd.DataFrame:
 
     if standing.final is None:
         table[gap_heading] = formatted("gap_to_best", 4)
-        table["e-value"] = formatted("e_value", 3)
+        if standing.has_e_values:
+            table["e-value"] = formatted("e_value", 3)
     else:
         if ranked["relative_score"].notna().any():
             table["relative"] = [f"{ratio:.3f}" for ratio in ranked["relative_score"]]

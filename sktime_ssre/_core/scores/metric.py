@@ -76,6 +76,13 @@ class Metric:
             is_search and not self.report.follows_from_scores
         )
 
+    def name_in_random_order(self, is_search: bool) -> str:
+        """Return the name of what a race in random order is on."""
+        if not self.is_raced_in_random_order(is_search):
+            return self.score.name
+        title = self.report.title
+        return title if self.report.sign > 0 else f"minus {title}"
+
     def reporting(self, **changes: Any) -> Metric:
         """Return the metric with some fields of its own report changed."""
         return replace(self, report=replace(self.report, **changes))

@@ -131,6 +131,11 @@ def fold_values(report: Report, rows: Rows, forecasts: Array) -> Array:
     )
 
 
+def series_values(report: Report, rows: Rows, forecasts: Array) -> Array:
+    """Return a metric on each series of one fold, or its one value on them all."""
+    return _piece_values(report, rows, forecasts, by_fold=True)[0]
+
+
 def _mean(values: Array, weights: Array) -> float:
     """Return the weighted mean. As in sktime, it passes over values that are NaN."""
     counts = ~np.isnan(values) & (weights > 0)

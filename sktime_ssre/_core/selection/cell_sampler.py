@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -93,15 +93,19 @@ class CellSampler:
             pool=_common_pool(setup, data) if isinstance(data, Calendars) else None,
             places_in_pool=np.flatnonzero(has_folds),
             longest_window=longest_window(setup.options.cv, self.cells.folds),
-            checks=setup.closed_form_checks,
+            checks=setup.route_checks,
         )
+        self.jobs = self.forecasts.jobs
+        self.horizons = scoring.horizons
+        self.score_divisor = scoring.score_divisor()
         n_fits = self.forecasts.n_global_fits
         if setup.decision.stop_early and n_fits is not None and n_fits <= PILOT_DRAWS:
             warn(
                 'order="random" can save no fits here, or next to none. The candidates '
                 "may be global forecasters, which are fitted on all series at once, "
                 f"and the first draws will need all of the {n_fits} training windows. "
-                "Pass stop_early=False to get the full backtest from the same fits."
+                'Pass order="random_folds" to race them by whole folds, or '
+                "stop_early=False to get the full backtest from the same fits."
             )
         #: The (n_candidates,) proper scores of each cell that the race has taken.
         self.scores: list[Array] = []
@@ -132,18 +136,11 @@ class CellSampler:
         schedule = Schedule.of_folds(folds.origins, folds.horizons, folds.stride)
         standing = self.race.standing(np.array(self.scores[:n_drawn]), schedule)
         assert standing.draws is not None
-        score_name = metric.score.name
-        if self.scoring.races_on_metric:
-            score_name = (
-                metric.report.title
-                if metric.report.sign > 0
-                else f"minus {metric.report.title}"
-            )
         drawn = self.cells.take(np.arange(n_drawn))
         labelled = LabelledStanding(
             standing=standing,
             guarantee="exact" if standing.draws.is_complete else "approximate",
-            score_name=score_name,
+            score_name=metric.name_in_random_order(self.setup.is_search),
             functional=metric.score.functional,
             times=self.scoring.target_labels(drawn, self.levels, folds.horizons[0]),
             last_times=self.scoring.target_labels(
@@ -151,6 +148,21 @@ class CellSampler:
             ),
         )
         return labelled.with_notes(metric.caveat)
+
+    def warning(self) -> str | None:
+        """Count the series that have no fold, and say why the first has none."""
+        reasons = self.scoring.left_out
+        if not reasons:
+            return None
+        key, reason = next(iter(reasons.items()))
+        return (
+            f"{len(reasons):,} series had no fold, and were not scored. "
+            f"Series {key!r}: {reason}"
+        )
+
+    def n_full_fits(self) -> int:
+        """Return the number of fits that the full backtest would make."""
+        return self.forecasts.n_full_fits()
 
     def best_score(self, standing: Standing) -> float:
         """Return the user's metric for the best candidate, projected to all cells."""
@@ -180,7 +192,7 @@ class CellSampler:
             return np.nan
         if report.name == self.setup.metric.report.name:
             if report.follows_from_scores:
-                return float(ratio(draws.projected[candidate], self._score_divisor))
+                return float(ratio(draws.projected[candidate], self.score_divisor))
             if self.scoring.races_on_metric:
                 return float(report.sign * draws.projected[candidate])
 
@@ -203,10 +215,6 @@ class CellSampler:
             self._kept(standing, candidate, drawn),
             series_weights=ratio(drawn_weights, series_weights),
         )
-
-    @cached_property
-    def _score_divisor(self) -> float:
-        return self.scoring.score_divisor()
 
     def _in_time_order(self, n_drawn: int) -> Array:
         """Return the first cells that were drawn, by series and then by time."""
@@ -279,7 +287,7 @@ class CellSampler:
 
     def _seconds_spent(self) -> float:
         """Return the time that the racing candidates' forecasts have taken so far."""
-        logs = [self.forecasts.work_logs[candidate] for candidate in self.race.racing]
+        logs = [self.jobs.work_logs[candidate] for candidate in self.race.racing]
         return sum(log.fit_time + log.predict_time for log in logs)
 
     def _batch_size(self, n_drawn: int, seconds_per_cell: float) -> int:

@@ -6,9 +6,13 @@ from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.models import has_tag
+from sktime_ssre._core.backtest.pools import Dataset, Pool
 from sktime_ssre._core.backtest.series import OneSeries
+from sktime_ssre._core.backtest.training import note_on_ragged_panel
 from sktime_ssre._core.common import show
+from sktime_ssre._core.decision.steps.scorer import UnscorableForecast
 from sktime_ssre._core.public_names import PublicClass
 from sktime_ssre._core.selection.setup import Setup
 
@@ -100,6 +104,39 @@ def withdrawal_reason(
             f"Every candidate failed. The last, {name!r}, {reason}"
         ) from error
     return reason
+
+
+def fold_failure(
+    setup: Setup,
+    fault: UnscorableForecast,
+    data: Dataset,
+    fold: Folds,
+    failed_series: int | None,
+    failed_before: set[int],
+) -> str:
+    """Return `withdrawal_reason` for one fold, and any series of a pool that failed."""
+    (start,), (origin,) = fold.starts, fold.origins
+    when = f"to forecast {show(data.index[origin + fold.horizons[0]])}"
+    if failed_series is not None:
+        assert isinstance(data, Pool)
+        when += f" in series {list(data.series)[failed_series]!r}"
+    return failure_on_rows(setup, fault, data, (start, origin), when, failed_before)
+
+
+def failure_on_rows(
+    setup: Setup,
+    fault: UnscorableForecast,
+    data: Dataset,
+    rows: tuple[int, int],
+    when: str,
+    failed_before: set[int],
+) -> str:
+    """Return `withdrawal_reason`, given the first and the last training row."""
+    first_gap = data.first_gap(rows[1] + 1)
+    note = note_on_ragged_panel(setup.forecasters[fault.candidate], data, *rows)
+    return withdrawal_reason(
+        setup, fault.candidate, when, fault.reason, first_gap, failed_before, note
+    )
 
 
 @contextmanager

@@ -26,6 +26,15 @@ from sktime_ssre._core.selection.metric_values import fold_outcomes, metric_by_f
 from sktime_ssre._core.selection.setup import Setup
 
 
+def check_metric_suits(setup: Setup, data: Dataset, folds: Folds) -> None:
+    """Refuse, or warn of, a metric that does not suit whole folds of some data."""
+    n_columns = len(data.variables)
+    if setup.metric.report.pools_series:
+        n_columns = data.values.shape[1]
+    setup.metric.check_pooling(n_series=n_columns // len(data.variables))
+    check_fold_size(setup, len(folds.horizons) * n_columns)
+
+
 def check_fold_size(setup: Setup, n_values: int) -> None:
     """Refuse, or warn of, a metric of several rows whose calls would get `n_values`."""
     metric = setup.metric

@@ -23,11 +23,7 @@ def join_forecasts(
     """
     first = next(iter(forecasts.values()))
     if isinstance(first, pd.DataFrame):
-        frames = {
-            key: frame.set_axis(first.columns, axis=1)
-            for key, frame in forecasts.items()
-        }
-        return pd.concat(frames, names=levels)
+        return _stacked(forecasts, levels)
 
     encoded = map(encode_distribution, forecasts.values())
     if any(values.dtype == object for values in encoded):
@@ -40,6 +36,23 @@ def join_forecasts(
     return normal_distribution(
         join_forecasts(means, levels), join_forecasts(variances, levels)
     )
+
+
+def _stacked(
+    frames: Mapping[Hashable, pd.DataFrame], levels: list[Hashable]
+) -> pd.DataFrame:
+    """Return frames one below the other, under the first one's columns."""
+    first, *others = frames.values()
+    if not others or not all(frame.index.is_(first.index) for frame in others):
+        alike = {key: f.set_axis(first.columns, axis=1) for key, f in frames.items()}
+        return pd.concat(alike, names=levels)
+    # Series that were forecast together share their times, and this is far faster.
+    keys = pd.Index(list(frames)).repeat(len(first))
+    times = first.index[np.tile(np.arange(len(first)), len(frames))]
+    labels = [*map(keys.get_level_values, range(keys.nlevels)), times]
+    values = np.concatenate([frame.to_numpy() for frame in frames.values()])
+    index = pd.MultiIndex.from_arrays(labels, names=levels)
+    return pd.DataFrame(values, index, first.columns)
 
 
 def normal_distribution(mean: pd.DataFrame, variance: pd.DataFrame) -> Forecast:

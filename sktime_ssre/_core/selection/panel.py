@@ -301,8 +301,7 @@ def _select(
         all_series = [data] if isinstance(data, OneSeries) else data.series.values()
         last_to_end = max(all_series, key=lambda series: series.index[-1])
         horizons = out_of_sample(last_to_end.horizons_of(call.fh))
-    if call.setup.options.order == "random":
-        assert not isinstance(data, Pool)
+    if call.setup.options.order != "time":
         return RandomOrderSelection.run(call, key, data, horizons, workers)
     assert not isinstance(data, Calendars)
     return TimeOrderSelection.run(call, key, data, horizons, workers)

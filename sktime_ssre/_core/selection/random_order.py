@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from sktime_ssre._core.backtest.folds import longest_untested_horizon
-from sktime_ssre._core.backtest.pools import Calendars
-from sktime_ssre._core.backtest.series import OneSeries
+from sktime_ssre._core.backtest.locality import is_local
+from sktime_ssre._core.backtest.pools import Calendars, Pool
 from sktime_ssre._core.backtest.winner import Winner
 from sktime_ssre._core.backtest.work_log import WorkLog
 from sktime_ssre._core.backtest.workers import Workers
@@ -24,13 +24,14 @@ from sktime_ssre._core.selection.failures import (
     CandidateError,
     withdrawal_reason,
 )
+from sktime_ssre._core.selection.fold_sampler import FoldSampler
 from sktime_ssre._core.selection.selection import Selection, SelectionData
 from sktime_ssre._core.selection.setup import Call
 
 
 @dataclass(eq=False, kw_only=True)
 class RandomOrderSelection(Selection):
-    """Keeps what a `CellSampler` found. Forecasts are kept only if asked for."""
+    """Keeps what a sampler found. Forecasts are kept only if asked for."""
 
     outcome: LabelledStanding
     candidate_logs: list[WorkLog]
@@ -38,8 +39,9 @@ class RandomOrderSelection(Selection):
     projected_score: float
     #: What a mean score is divided by to give the metric: 1, or the mean of |y|.
     score_divisor: float
-    #: A sentence on the series of a pool that have no fold, if there are any.
-    left_out_note: str | None
+    #: What the user must hear of a pool's series: that some have no fold, or that one
+    #: holds most of the score.
+    warning: str | None
     #: Under `return_data`, the forecasts of the drawn cells.
     drawn_forecasts: pd.DataFrame | None = None
 
@@ -48,30 +50,34 @@ class RandomOrderSelection(Selection):
         cls,
         call: Call,
         key: Hashable,
-        data: OneSeries | Calendars,
+        data: SelectionData,
         horizons: Array,
         workers: Workers,
     ) -> RandomOrderSelection:
         """Race, and fit the winner. If that fit fails, race again without it."""
-        sampler = CellSampler(call.setup, key, data, horizons)
-        left_out_note = _describe_left_out(sampler.scoring.left_out)
+        sampler: CellSampler | FoldSampler
+        if call.setup.options.order == "random":
+            assert not isinstance(data, Pool)
+            sampler = CellSampler(call.setup, key, data, horizons)
+        else:
+            assert not isinstance(data, Calendars)
+            sampler = FoldSampler(call.setup, key, data, horizons)
         while True:
             sampler.run(workers)
-            outcome = sampler.labelled_standing().with_notes(left_out_note)
+            warning = sampler.warning()
+            outcome = sampler.labelled_standing().with_notes(warning)
             best = outcome.standing.best
             selection = cls(
                 setup=call.setup,
                 key=key,
                 data=data,
-                furthest_asked=longest_untested_horizon(
-                    horizons, sampler.scoring.horizons
-                ),
+                furthest_asked=longest_untested_horizon(horizons, sampler.horizons),
                 best=best,
                 outcome=outcome,
-                candidate_logs=sampler.forecasts.work_logs,
+                candidate_logs=sampler.jobs.work_logs,
                 projected_score=sampler.best_score(outcome.standing),
-                score_divisor=sampler.scoring.score_divisor(),
-                left_out_note=left_out_note,
+                score_divisor=sampler.score_divisor,
+                warning=warning,
             )
             try:
                 selection._fit_winner({}, call, workers)
@@ -83,8 +89,13 @@ class RandomOrderSelection(Selection):
             else:
                 break
         selection._fit_others(call.fh)
+        n_fits = sum(log.n_fits for log in sampler.jobs.work_logs)
+        fits = n_fits, sampler.n_full_fits(), selection._n_final_fits()
+        assert outcome.standing.draws is not None
+        draws = outcome.standing.draws._replace(fits=fits)
         selection.outcome = outcome._replace(
-            metrics=sampler.metric_columns(outcome.standing)
+            standing=replace(outcome.standing, draws=draws),
+            metrics=sampler.metric_columns(outcome.standing),
         )
         if call.setup.options.return_data:
             selection.drawn_forecasts = sampler.backtest(outcome.standing)
@@ -142,20 +153,16 @@ class RandomOrderSelection(Selection):
         assert self.drawn_forecasts is not None
         return self.drawn_forecasts.copy()
 
+    def _n_final_fits(self) -> int:
+        """Count the winner's fits on all the data, as those of its backtest are."""
+        forecaster = self.setup.forecasters[self.best]
+        if self.winners and isinstance(self.data, Calendars) and is_local(forecaster):
+            return len(self.data.series)
+        return sum(len(winner.models) for winner in self.winners.get(self.best, []))
+
     def _fit_winner(
         self, earlier_winners: Mapping[int, list[Winner]], call: Call, workers: Workers
     ) -> None:
         if self.setup.options.refit:
             fitted = self._bring_up_to_date(self.best, earlier_winners, call, workers)
             self.winners = {self.best: fitted}
-
-
-def _describe_left_out(reasons: Mapping[Hashable, str]) -> str | None:
-    """Count the series that have no fold, and say why the first has none."""
-    if not reasons:
-        return None
-    key, reason = next(iter(reasons.items()))
-    return (
-        f"{len(reasons):,} series had no fold, and were not scored. "
-        f"Series {key!r}: {reason}"
-    )

@@ -99,14 +99,11 @@ class Selection(ABC):
         """The weight of each candidate in the forecast."""
         return {self.best: 1.0}
 
-    @property
-    def offered(self) -> dict[int, BaseForecaster]:
-        """The models that the user can read: the winners, and a search's runners-up."""
-        latest_models = {
-            candidate: by_calendar[-1].models[-1]
-            for candidate, by_calendar in self.winners.items()
-        }
-        return self.others | latest_models
+    def offered(self, candidate: int) -> BaseForecaster:
+        """Return a model that the user can read: a winner, or a search's runner-up."""
+        if candidate in self.winners:
+            return self.winners[candidate][-1].sktime_model(calendars_of(self.data)[-1])
+        return self.others[candidate]
 
     def predict(
         self,
@@ -147,7 +144,11 @@ class Selection(ABC):
             successor = earlier[0].updated(calendars[0], policy, call.reestimates)
             if successor is not None:
                 return [successor]
-        return [self._fit(candidate, data, call.fh, workers) for data in calendars]
+        checks = None if self.setup.policy.trust_update else self.setup.route_checks
+        return [
+            self._unfitted(candidate, data, call.fh).fit(data, workers, checks)
+            for data in calendars
+        ]
 
     def _fit_others(self, fh: ForecastingHorizon | None) -> None:
         """Set `others`, once `best` and `winners` are set."""
@@ -157,18 +158,14 @@ class Selection(ABC):
         self.others = {}
         for candidate in {self.best, *returned} - set(self.winners):
             if setup.options.refit:
-                model = self._fit(candidate, latest_data, fh, Workers()).models[-1]
+                winner = self._unfitted(candidate, latest_data, fh)
+                model = winner.fit(latest_data).sktime_model(latest_data)
             else:
                 model = setup.forecasters[candidate].clone()
             self.others[candidate] = model
 
-    def _fit(
-        self,
-        candidate: int,
-        data: Dataset,
-        fh: ForecastingHorizon | None,
-        workers: Workers,
+    def _unfitted(
+        self, candidate: int, data: Dataset, fh: ForecastingHorizon | None
     ) -> Winner:
         forecaster = self.setup.forecasters[candidate]
-        index_form = self.work_logs[candidate].index_form
-        return Winner(forecaster, data, fh, index_form).fit(data, workers)
+        return Winner(forecaster, data, fh, self.work_logs[candidate].index_form)

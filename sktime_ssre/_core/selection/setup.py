@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Callable, Container, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, NoReturn
@@ -10,11 +10,14 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from sktime_ssre._core.backtest.closed_forms import ClosedFormChecks
+from sktime_ssre._core.backtest.closed_forms import RouteChecks
+from sktime_ssre._core.backtest.folds import Folds, folds_of
 from sktime_ssre._core.backtest.models import RefitPolicy, has_tag
+from sktime_ssre._core.backtest.pools import Dataset, Pool
 from sktime_ssre._core.backtest.requests import POINT, ForecastKind, ForecastRequest
-from sktime_ssre._core.common import RandomState, warn
+from sktime_ssre._core.common import Array, RandomState, warn
 from sktime_ssre._core.decision.options.groups import DecisionOptions, SelectorOptions
+from sktime_ssre._core.input.weights import fold_weights
 from sktime_ssre._core.scores.base import UNBOUNDED
 from sktime_ssre._core.scores.columns import RESULT_COLUMNS, joined, listed_scorings
 from sktime_ssre._core.scores.encoding import encode_distribution
@@ -51,9 +54,7 @@ class Setup:
     #: The settings of a grid search; None for a selector.
     grid: list[Setting] | None = None
     #: What one series has shown of a closed form, for the others to rely on.
-    closed_form_checks: ClosedFormChecks = field(
-        default_factory=ClosedFormChecks, compare=False
-    )
+    route_checks: RouteChecks = field(default_factory=RouteChecks, compare=False)
 
     @classmethod
     def of(
@@ -66,7 +67,7 @@ class Setup:
         """Return an estimator's setup, or raise an error that names a bad parameter."""
         options = SelectorOptions.picked_from(parameters)
         decision = DecisionOptions.picked_from(parameters).checked_for(list(candidates))
-        if options.order == "random":
+        if options.order != "time":
             is_search = grid is not None
             _check_random_order(options, decision, metric, is_search)
             options = replace(options, random_state=_seed(options.random_state))
@@ -117,15 +118,31 @@ class Setup:
         others = tuple(kind for kind in reported if kind != raced)
         return ForecastRequest(raced, encode_distribution, others)
 
+    def folds_of(self, data: Dataset, horizons: Array) -> Folds:
+        """Return the folds of some data, and set a pool's `min_history` by them."""
+        folds = folds_of(data.index, self.options.cv, self.options.test_size, horizons)
+        if isinstance(data, Pool):
+            # A series takes part once it has half of the first training window.
+            data.min_history = max((folds.origins[0] + 1 - folds.starts[0]) // 2, 1)
+        return folds
+
+    def fold_weights(self, data: Dataset, folds: Folds, key: Hashable) -> Array:
+        """Return the user's weights of some folds. `key` is a series' in its panel."""
+        first_targets = data.index[folds.origins + folds.horizons[0]]
+        y_at_origins = (
+            data.rows(0, origin, data.members(origin, 0))[0] for origin in folds.origins
+        )
+        return fold_weights(self.options.weights, first_targets, y_at_origins, key)
+
     def unused_options(self) -> Iterator[str]:
         """Yield a warning for each option that another leaves without an effect."""
         yield from self.options.unused_options()
-        if self.options.order == "random":
+        if self.options.order != "time":
             for name in ("dependence", "support"):
                 if getattr(self.decision, name) != getattr(DecisionOptions(), name):
                     yield (
-                        f'{name} has no effect under order="random", whose '
-                        "risk comes from the random draws alone. Leave it out."
+                        f'{name} has no effect under order="{self.options.order}", '
+                        "whose risk comes from the random draws alone. Leave it out."
                     )
         elif self.options.monitor is None:  # A monitor always heeds `dependence`.
             yield from self.decision.unused_options()
@@ -209,11 +226,12 @@ def _check_names_suit_a_table(names: Container[str]) -> None:
 def _check_random_order(
     options: SelectorOptions, decision: DecisionOptions, metric: Metric, is_search: bool
 ) -> None:
-    """Refuse, by name, the settings that a race over random cells cannot serve."""
+    """Refuse, by name, the settings that a race in random order cannot serve."""
 
     def refuse(setting: str, reason: str) -> NoReturn:
         raise ValueError(
-            f'order="random" {reason}. Leave out {setting}, or use order="time".'
+            f'order="{options.order}" {reason}. Leave out {setting}, or use '
+            'order="time".'
         )
 
     if decision.evidence != DecisionOptions.evidence:
@@ -228,6 +246,8 @@ def _check_random_order(
             "benchmark",
             "always ends with a winner, so a benchmark would never stay by default",
         )
+    if decision.simultaneous and options.order == "random_folds":
+        refuse("simultaneous", "has no e-values to adjust")
     if options.combine:
         refuse(
             "combine",

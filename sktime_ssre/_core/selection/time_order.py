@@ -9,28 +9,30 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.backtest.folds import Folds, folds_of, longest_untested_horizon
+from sktime_ssre._core.backtest.folds import Folds, longest_untested_horizon
 from sktime_ssre._core.backtest.pools import Calendars, Dataset, Pool
-from sktime_ssre._core.backtest.runner import Runner
+from sktime_ssre._core.backtest.runner import Runner, by_shared_features
 from sktime_ssre._core.backtest.series_by_series import SeriesBySeries
 from sktime_ssre._core.backtest.task import BacktestTask
-from sktime_ssre._core.backtest.training import note_on_ragged_panel
 from sktime_ssre._core.backtest.winner import Winner
 from sktime_ssre._core.backtest.work_log import WorkLog
 from sktime_ssre._core.backtest.workers import SharedArgument, Workers
-from sktime_ssre._core.common import Array, show
+from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.decision.series.comparison import Comparison, Forecasts
 from sktime_ssre._core.decision.steps.schedule import Schedule
 from sktime_ssre._core.decision.steps.scorer import Outcomes, UnscorableForecast
 from sktime_ssre._core.decision.steps.weights import WeightedValues
-from sktime_ssre._core.input.weights import fold_weights
 from sktime_ssre._core.scores.columns import MetricColumn, metric_columns
 from sktime_ssre._core.scores.report import Report
 from sktime_ssre._core.selection import fold_race
 from sktime_ssre._core.selection.cell_rows import CellRows
-from sktime_ssre._core.selection.failures import IN_FINAL_FIT, withdrawal_reason
+from sktime_ssre._core.selection.failures import (
+    IN_FINAL_FIT,
+    failure_on_rows,
+    fold_failure,
+)
 from sktime_ssre._core.selection.kept_forecasts import backtest_table, keeps_forecasts
 from sktime_ssre._core.selection.metric_values import MetricValues
 from sktime_ssre._core.selection.selection import Selection, SelectionData
@@ -66,11 +68,7 @@ class TimeOrderSelection(Selection):
         The folds test `horizons` unless a splitter gives them others.
         """
         selection = cls._before_first_fold(call.setup, key, data, horizons)
-        n_columns = len(data.variables)
-        if call.setup.metric.report.pools_series:
-            n_columns = data.values.shape[1]
-        call.setup.metric.check_pooling(n_series=n_columns // len(data.variables))
-        fold_race.check_fold_size(call.setup, len(selection.folds.horizons) * n_columns)
+        fold_race.check_metric_suits(call.setup, data, selection.folds)
         if call.setup.decision.omega == "auto":
             selection._tune_omega(workers)
         selection._walk_folds(workers)
@@ -204,12 +202,8 @@ class TimeOrderSelection(Selection):
     def _before_first_fold(
         cls, setup: Setup, key: Hashable, data: Dataset, horizons: Array
     ) -> TimeOrderSelection:
-        options = setup.options
-        folds = folds_of(data.index, options.cv, options.test_size, horizons)
+        folds = setup.folds_of(data, horizons)
         first_origin = folds.origins[0]
-        if isinstance(data, Pool):
-            # A series takes part once it has half of the first training window.
-            data.min_history = max((first_origin + 1 - folds.starts[0]) // 2, 1)
         schedule = Schedule.going_on(folds.origins, folds.horizons, folds.stride)
         if setup.metric.is_raced_by_fold:
             comparison = fold_race.comparison_of_fold_values(setup, schedule)
@@ -252,7 +246,7 @@ class TimeOrderSelection(Selection):
             setup.request,
             setup.policy,
             whole=nobody_is_dropped,
-            checks=setup.closed_form_checks,
+            checks=setup.route_checks,
         )
         shared_task = SharedArgument(task)
         by_series = SeriesBySeries(task) if isinstance(self.data, Pool) else None
@@ -305,9 +299,13 @@ class TimeOrderSelection(Selection):
             local = [i for i in waiting if by_series.serves(self.runners[i])]
             by_series.forecast_more([self.runners[i] for i in local], workers)
             waiting = [candidate for candidate in waiting if candidate not in local]
+        for candidate in waiting:
+            self.runners[candidate].seek_recipe(task.value)
+        waiting = by_shared_features(waiting, self.runners)
         calls = [(self.runners[candidate], task) for candidate in waiting]
         # A worker in another process sends back a copy of the runner.
         runners = workers.map(_forecast_more, calls)
+        task.value.last_design.forget()
         for candidate, runner in zip(waiting, runners, strict=True):
             self.runners[candidate] = runner
 
@@ -322,7 +320,7 @@ class TimeOrderSelection(Selection):
             runner = self.runners[candidate]
             if runner.next_forecasts is None:
                 assert runner.failure is not None
-                self._fail_at_next_fold(candidate, runner.failure)
+                self._fail_at_next_fold(UnscorableForecast(candidate, runner.failure))
                 return
             forecasts[candidate] = runner.next_forecasts
 
@@ -330,10 +328,11 @@ class TimeOrderSelection(Selection):
         advance = self.comparison.advance
         if self.setup.metric.is_raced_by_fold:
             n_ready, advance = 1, self._advance_on_fold_values
-        weights = self._fold_weights(slice(first_fold, first_fold + n_ready))
+        ready = self.folds.between(first_fold, first_fold + n_ready)
+        weights = self.setup.fold_weights(self.data, ready, self.key)
         request = self.setup.request
         raced = {
-            i: request.pick(ready, request.raced) for i, ready in forecasts.items()
+            i: request.pick(block, request.raced) for i, block in forecasts.items()
         }
         fault = None
         try:
@@ -342,7 +341,7 @@ class TimeOrderSelection(Selection):
             fault = error
         self._use_up(forecasts, np.arange(first_fold, self.next_fold))
         if fault is not None:
-            self._fail_at_next_fold(fault.candidate, fault.reason)
+            self._fail_at_next_fold(fault)
 
     def _advance_on_fold_values(
         self, outcomes: Outcomes, forecasts: Forecasts, weights: Array
@@ -380,16 +379,6 @@ class TimeOrderSelection(Selection):
             if is_racing:
                 weights = race.weights.view()[:, 0]
                 self.metric_values.note_fold_values(candidate, weights, data, folds)
-
-    def _fold_weights(self, folds: slice) -> Array:
-        """Return the user's weights of some folds."""
-        data, origins = self.data, self.folds.origins[folds]
-        first_targets = data.index[origins + self.folds.horizons[0]]
-        y_at_origins = (
-            data.rows(0, origin, data.members(origin, 0))[0] for origin in origins
-        )
-        weights = self.setup.options.weights
-        return fold_weights(weights, first_targets, y_at_origins, self.key)
 
     def _monitor(self, first_new_fold: int, level: float, workers: Workers) -> None:
         """Once the race is decided, give the monitor the new folds that it left."""
@@ -447,8 +436,17 @@ class TimeOrderSelection(Selection):
                     candidate, earlier_winners, call, workers
                 )
             except Exception as error:
+                fault = UnscorableForecast(candidate, error)
                 all_rows = 0, len(self.data.index) - 1
-                self._withdraw(candidate, IN_FINAL_FIT, error, *all_rows)
+                reason = failure_on_rows(
+                    self.setup,
+                    fault,
+                    self.data,
+                    all_rows,
+                    IN_FINAL_FIT,
+                    set(self.failures),
+                )
+                self._withdraw(candidate, reason)
         self.winners = {candidate: fitted[candidate] for candidate in needed}
         self._fit_others(call.fh)
 
@@ -500,26 +498,18 @@ class TimeOrderSelection(Selection):
 
     # Failures
 
-    def _fail_at_next_fold(self, candidate: int, cause: str | Exception) -> None:
-        fold = self.next_fold
-        when = f"to forecast {show(self.first_targets()[fold])}"
-        failed_series = self.runners[candidate].failed_series
-        if failed_series is not None:
-            assert isinstance(self.data, Pool)
-            when += f" in series {list(self.data.series)[failed_series]!r}"
-        start, origin = self.folds.starts[fold], self.folds.origins[fold]
-        self._withdraw(candidate, when, cause, start, origin)
-
-    def _withdraw(
-        self, candidate: int, when: str, cause: str | Exception, start: int, origin: int
-    ) -> None:
-        """Take out a candidate that failed on rows `start` to `origin`, or raise."""
-        first_gap = self.data.first_gap(origin + 1)
-        forecaster = self.setup.forecasters[candidate]
-        note = note_on_ragged_panel(forecaster, self.data, start, origin)
-        reason = withdrawal_reason(
-            self.setup, candidate, when, cause, first_gap, set(self.failures), note
+    def _fail_at_next_fold(self, fault: UnscorableForecast) -> None:
+        reason = fold_failure(
+            self.setup,
+            fault,
+            self.data,
+            self.folds.between(self.next_fold, self.next_fold + 1),
+            self.runners[fault.candidate].failed_series,
+            set(self.failures),
         )
+        self._withdraw(fault.candidate, reason)
+
+    def _withdraw(self, candidate: int, reason: str) -> None:
         self.comparison.procedure.withdraw(candidate, reason)
         self._forget_standing()
 

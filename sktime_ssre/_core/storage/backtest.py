@@ -6,12 +6,13 @@ They need the selector's "setup". pandas objects and forecasters are saved as th
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
+from sktime_ssre._core.backtest.batched.design import Regressors
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.models import takes_only_single_series
 from sktime_ssre._core.backtest.pools import Calendars, Dataset, Pool
@@ -178,6 +179,19 @@ WORK_LOG = Layout(
 )
 
 
+def _as_saved(model: BaseForecaster | Regressors | None) -> object:
+    return model._asdict() if isinstance(model, Regressors) else model
+
+
+def _from_saved(model: Any) -> BaseForecaster | Regressors | None:
+    return Regressors(**model) if isinstance(model, dict) else model
+
+
+def _a_model(allowed: Any) -> Converted:
+    """Return the kind of a fitted model. A batched one is a dict of its regressors."""
+    return Converted(AsIs(allowed | dict), to_saved=_as_saved, from_saved=_from_saved)
+
+
 def _folds_are_in_order(scope: Scope) -> bool:
     return scope["first_fold"] <= scope["next_fold"]
 
@@ -197,7 +211,7 @@ _RUNNER_ROWS = (
     Field("first_fold", Whole(most="folds"), "first_fold"),
     Field("next_fold", Whole(most="folds"), "next_fold"),
     Check("next_fold", "comes before the first fold", _folds_are_in_order),
-    Field("model", AsIs(BaseForecaster | None), "model"),
+    Field("model", _a_model(BaseForecaster | None), "model"),
     Field("first_row", Place("rows"), "first_row"),
     Field("last_row", Place("rows"), "last_row"),
     Field("last_fitted_row", Place("rows"), "last_fitted_row"),
@@ -290,7 +304,7 @@ _SOME_SERIES = held_as(tuple, DistinctPlaces("series", ascending=True))
 
 
 WINNER = Layout(
-    Field("models", ListOf(BaseForecaster), "models"),
+    Field("models", Parts(_a_model(BaseForecaster)), "models"),
     Field("fh", AsIs(), "fh"),
     Field("index_form", Choice(FORM_LABELS), "index_form"),
     Size("series", _n_series),

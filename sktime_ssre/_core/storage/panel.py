@@ -98,7 +98,7 @@ class _AnyEntry(Kind):
         """Read an entry by the layout that its "error" and the options call for."""
         if as_mapping(saved, path).get("error") is not None:
             return _FAILED_SERIES.read(saved, path, scope)
-        if scope["selector_options"].order == "random":
+        if scope["selector_options"].order != "time":
             return _IN_RANDOM_ORDER.read(saved, path, scope)
         return _IN_TIME_ORDER.read(saved, path, scope)
 

@@ -68,6 +68,10 @@ DRAWS = Layout(
     Field("projected", Floats(("candidates",), nan=True), "projected"),
     Size("cells", lambda scope: scope["n_cells"]),
     Field("n_scored", Integers(("candidates",), least=0, most="cells"), "n_scored"),
+    Field("of_folds", Flag(), "of_folds", default=False),
+    Field(
+        "fits", OrNone(held_as(tuple, Integers((3,), least=0))), "fits", default=None
+    ),
     make=by_keywords(Draws),
 )
 

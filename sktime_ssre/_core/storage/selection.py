@@ -255,7 +255,7 @@ IN_RANDOM_ORDER = Layout(
     Field("backtests", Parts(WORK_LOG, "candidates"), "candidate_logs"),
     Field("best_score", Number(finite=False), "projected_score"),
     Field("score_divisor", Number(least=0), "score_divisor", default=1.0),
-    Field("left_out", OrNone(Text()), "left_out_note"),
+    Field("left_out", OrNone(Text()), "warning"),
     Field("forecasts", AsIs(pd.DataFrame | None), "drawn_forecasts", default=None),
     make=_make_random_order,
 )

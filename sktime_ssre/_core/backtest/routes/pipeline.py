@@ -19,7 +19,7 @@ from sktime_ssre._core.backtest.models import sktime_name
 from sktime_ssre._core.backtest.routes.base import Levels, ReplayData, Route
 from sktime_ssre._core.common import Array
 
-_SCALERS = (
+SCALERS = (
     preprocessing.StandardScaler,
     preprocessing.MinMaxScaler,
     preprocessing.MaxAbsScaler,
@@ -59,7 +59,7 @@ class Pointwise(Stage):
         if sktime_name(transformer) != "TabularToSeriesAdaptor":
             return True
         stays_fixed = not transformer.fit_in_transform
-        return stays_fixed and type(transformer.transformer) in _SCALERS
+        return stays_fixed and type(transformer.transformer) in SCALERS
 
     def invert(self, paths: Array) -> Array:
         """Apply the inverse to each value of the paths."""

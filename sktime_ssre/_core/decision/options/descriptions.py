@@ -102,10 +102,11 @@ verbose : int
 combine : bool
     Forecast with the weighted mean of the confidence set, not with the leader
     alone. Quantiles and intervals are the weighted means of the members'.
-order : {"time", "random"}
+order : {"time", "random", "random_folds"}
     "time" asks whether a lead is real. "random" asks who would win the full
     backtest, and finds out from a random sample of its cells. A cell is one fold of
-    one series. It saves most on large panels.
+    one series. It saves most on large panels of local models. "random_folds" asks the
+    same, but draws whole folds of a pool, and so saves the fits of global models.
 random_state : int or numpy generator
     Sets the random order.
 return_data : bool
@@ -116,7 +117,7 @@ _ATTRIBUTES = """
 decided_ : bool
     Whether the evidence ruled out every other candidate.
 n_steps_ : int
-    The steps used: folds in time order, and cells in random order.
+    The steps used: folds, or cells under ``order="random"``.
 confidence_set_ : list of str
     The candidates that are not ruled out.
 e_values_ : DataFrame

@@ -257,7 +257,7 @@ class SelectorOptions(OptionGroup):
             'must be "raise" or a number',
         ),
     )
-    order: str = option("time", must.one_of("time", "random"))
+    order: str = option("time", must.one_of("time", "random", "random_folds"))
     random_state: RandomState = option(
         None,
         must.such_that(
@@ -303,8 +303,8 @@ class SelectorOptions(OptionGroup):
             )
         if self.order == "time" and self.random_state is not None:
             yield (
-                'random_state has no effect unless order="random". It does not seed '
-                "the candidates; give them a random_state of their own."
+                "random_state has no effect unless the order is random. It does not "
+                "seed the candidates; give them a random_state of their own."
             )
 
     @property

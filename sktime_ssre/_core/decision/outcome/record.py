@@ -32,6 +32,16 @@ class Draws(NamedTuple):
     projected: Array
     #: The number of cells that each candidate was scored on.
     n_scored: Array
+    #: Whether what was drawn, and is called a cell here, are whole folds of a pool.
+    of_folds: bool = False
+    #: The fits that the backtest made, those that the full one would make, and those
+    #: of the winner on all the data. None in a result that did not count them.
+    fits: tuple[int, ...] | None = None
+
+    @property
+    def unit(self) -> str:
+        """What was drawn, in a word."""
+        return "fold" if self.of_folds else "cell"
 
     @property
     def is_complete(self) -> bool:

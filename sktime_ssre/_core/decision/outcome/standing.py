@@ -104,6 +104,11 @@ class Standing(Record):
         benchmark = self.options.benchmark
         return benchmark is not None and self.names[self.best] == benchmark
 
+    @property
+    def has_e_values(self) -> bool:
+        """Whether the rule has e-values, which that for whole folds has not."""
+        return self.draws is None or not self.draws.of_folds
+
     def mean_scores(self) -> Array:
         """Return each candidate's mean score on its own steps, or as projected."""
         if self.draws is not None:

@@ -107,7 +107,7 @@ class RandomRace:
         """
         n_drawn, n_candidates = self.n_steps, len(self.names)
         totals = np.full(n_candidates, np.nan)
-        totals[self.racing] = self.bets.projected(self.remaining[n_drawn])
+        totals[self.racing] = self._projected_totals()
         # The last to be dropped comes first, since an earlier one may have lost to it.
         for candidate, (leader, gap) in reversed(self.gaps_at_exit.items()):
             totals[candidate] = totals[leader] + gap
@@ -204,12 +204,20 @@ class RandomRace:
         self.values.append(values)
         self.log_e_values.append(self.log_e.copy())
 
+    def _projected_totals(self) -> Array:
+        """Return each racing candidate's total over all cells, as projected."""
+        return self.bets.projected(self.remaining[self.n_steps])
+
+    def _are_behind(self, leader: int) -> Array:
+        """Mark the racing candidates to drop. `leader` is a place among them."""
+        return self.log_e[self.racing] >= self.log_boundaries[self.racing]
+
     def _drop_any(self) -> bool:
-        """Drop those at the boundary, except the leader, and tell if there were any."""
+        """Drop those that are behind, except the leader, and tell if there were any."""
         racing = self.racing
-        totals = self.bets.projected(self.remaining[self.n_steps])
-        leader = totals.argmin()
-        is_leaving = self.log_e[racing] >= self.log_boundaries[racing]
+        totals = self._projected_totals()
+        leader = int(totals.argmin())
+        is_leaving = self._are_behind(leader)
         is_leaving[leader] = False
         if not is_leaving.any():
             return False

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,9 @@ from sktime_ssre._core.decision.steps.procedure import Procedure
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.scores.base import Region, Score, outside_domain
 from sktime_ssre._core.scores.history import Extremes
+
+#: The most stakes that are computed at once, unless one pair has more.
+_MOST_STAKES = 2**16
 
 
 class UnscorableForecast(Exception):
@@ -55,38 +58,18 @@ class Outcomes(NamedTuple):
         return not (is_observed.any(axis=1) & ~is_warm_up.any(axis=1)).any()
 
 
-class _Parts(NamedTuple):
-    """Scored folds, with a last axis for the parts that are averaged into one step."""
+def _observed_mean(values: Array, is_missing: Array, weights: Array) -> Array:
+    """Return the weighted mean over the last axis, less the missing; NaN if all are."""
+    if not is_missing.any():
+        return (values * weights).sum(axis=-1)
+    with np.errstate(invalid="ignore"):
+        sums = (np.where(is_missing, 0, values) * weights).sum(axis=-1)
+        return sums / (~is_missing @ weights)
 
-    #: (n_racing, ..., n_parts).
-    scores: Array
-    #: (n_pairs, ..., n_parts).
-    stakes: Array
-    #: Whether the outcome is missing, and whether it only sets the scale of the bets.
-    is_missing: Array
-    is_warm_up: Array
 
-    def split_by_horizon(self, n_horizons: int) -> _Parts:
-        """Return the same with an axis for the horizons, before that of variables."""
-        n_variables = self.is_missing.shape[-1] // n_horizons
-        return _Parts(
-            *(v.reshape(*v.shape[:-1], n_horizons, n_variables) for v in self)
-        )
-
-    def averaged(self, part_weights: Array, weights: Array) -> Steps:
-        """Average the observed parts. A step without any has no weight."""
-        scores, stakes = self.scores, self.stakes
-        observed_share: Array | float = 1.0
-        if self.is_missing.any():
-            observed_share = ~self.is_missing @ part_weights
-            scores = np.where(self.is_missing, 0, scores)
-            stakes = np.where(self.is_missing, 0, stakes)
-        with np.errstate(invalid="ignore"):
-            scores = (scores * part_weights).sum(axis=-1) / observed_share
-            stakes = (stakes * part_weights).sum(axis=-1) / observed_share
-        is_unobserved = self.is_missing.all(axis=-1) | (observed_share == 0)
-        weights = np.where(is_unobserved, 0, weights)
-        return Steps(scores, weights, stakes, np.asarray(self.is_warm_up.any(axis=-1)))
+def _step_weights(weights: Array, is_missing: Array, part_weights: Array) -> Array:
+    """Return the steps' weights, with 0 for one that has no observed part."""
+    return np.where(~is_missing @ part_weights == 0, 0, weights)
 
 
 class Scorer:
@@ -202,19 +185,66 @@ class Scorer:
             self.warmed_up |= bool(is_warm_up.any())
         if isinstance(prepared, list) and not self.score.always_exact:
             self.exact = False  # the stake of a general density comes from a grid
-        stakes = np.zeros((0, *y.shape))
-        if len(procedure.pairs.first):
-            stakes = self._stakes(
-                prepared, procedure.pairs, past, procedure.tolerances, with_margin
+
+        def by_horizon(values: Array) -> Array:
+            return values.reshape(*values.shape[:-1], self.n_horizons, n_variables)
+
+        def step_means(values: Array) -> Array:
+            return _observed_mean(values, is_missing, self.part_weights)
+
+        def horizon_means(values: Array) -> Array:
+            return _observed_mean(
+                by_horizon(values), by_horizon(is_missing), variable_weights
             )
 
-        parts = _Parts(scores, stakes, is_missing, is_warm_up)
-        steps = parts.averaged(self.part_weights, weights)
-        steps = steps._replace(stretches=outcomes.stretches)
-        if outcomes.origins is not None:
-            by_horizon = self._by_horizon(parts, weights, outcomes.origins)
-            steps = steps._replace(by_horizon=by_horizon)
-        return steps
+        n_variables = y.shape[1] // self.n_horizons
+        variable_weights = self.part_weights[:n_variables] * self.n_horizons
+        step_stakes = [np.zeros((0, len(y)))]
+        horizon_stakes = [np.zeros((0, len(y), self.n_horizons))]
+        for stakes in self._stakes_in_batches(
+            procedure, prepared, outcomes, with_margin
+        ):
+            step_stakes.append(step_means(stakes))
+            if outcomes.origins is not None:
+                horizon_stakes.append(horizon_means(stakes))
+
+        steps = Steps(
+            step_means(scores),
+            _step_weights(weights, is_missing, self.part_weights),
+            np.concatenate(step_stakes),
+            np.asarray(is_warm_up.any(axis=-1)),
+            stretches=outcomes.stretches,
+        )
+        if outcomes.origins is None:
+            return steps
+        is_observed = ~by_horizon(is_missing)
+        means = ByHorizon(
+            scores=horizon_means(scores),
+            weights=_step_weights(weights[:, None], ~is_observed, variable_weights),
+            stakes=np.concatenate(horizon_stakes),
+            warm_up=np.asarray(by_horizon(is_warm_up).any(axis=-1)),
+            origins=outcomes.origins[:, 0],
+            next_origins=outcomes.origins[:, 1],
+            is_observed=is_observed,
+            observed_shares=is_observed @ variable_weights,
+        )
+        return steps._replace(by_horizon=means)
+
+    def by_series(
+        self, y: Array, forecasts: list[Array], n_series: int
+    ) -> tuple[Array, Array]:
+        """Split the scores of one fold of a pool, whose `y` is (1, n_parts).
+
+        Return (n_candidates, n_scored_series) terms, whose means are the fold's scores,
+        and the places of those series.
+        """
+        _, scores = self._prepared_and_scored(y, forecasts)
+        shape = self.n_horizons, n_series, -1
+        weights = np.where(np.isnan(y[0]), 0, self.part_weights)
+        terms = np.where(weights > 0, scores[:, 0], 0) * weights / weights.sum()
+        is_scored = weights.reshape(shape).any(axis=(0, 2))
+        sums = terms.reshape(len(terms), *shape).sum(axis=(1, 3))
+        return sums[:, is_scored] * is_scored.sum(), np.flatnonzero(is_scored)
 
     def score_rows(
         self,
@@ -253,6 +283,19 @@ class Scorer:
             prepared = self.score.prepare(forecasts)
             return prepared, self.score.losses(y, prepared)
 
+    def _stakes_in_batches(
+        self, procedure: Procedure, prepared: Any, outcomes: Outcomes, with_margin: bool
+    ) -> Iterator[Array]:
+        """Yield `_stakes` for a few pairs at a time. A pool's would not fit at once."""
+        first, second = procedure.pairs
+        size = max(_MOST_STAKES // outcomes.y.size, 1)
+        for start in range(0, len(first), size):
+            batch = slice(start, start + size)
+            pairs, tolerances = Pairs(first[batch], second[batch]), procedure.tolerances
+            yield self._stakes(
+                prepared, pairs, outcomes.past, tolerances[batch], with_margin
+            )
+
     def _stakes(
         self,
         prepared: Any,
@@ -276,25 +319,6 @@ class Scorer:
             return stakes
         tolerant = score.tolerant_stakes(stakes, prepared, first, second, tolerance)
         return np.where(tolerances[:, None, None] > 0, tolerant, stakes)
-
-    def _by_horizon(self, parts: _Parts, weights: Array, origins: Array) -> ByHorizon:
-        """Average the parts over their variables only."""
-        variable_weights = self.part_weights.reshape(self.n_horizons, -1)[0]
-        variable_weights = variable_weights * self.n_horizons
-        by_variable = parts.split_by_horizon(self.n_horizons)
-        means = by_variable.averaged(variable_weights, weights[:, None])
-        is_observed = ~by_variable.is_missing
-        assert means.stakes is not None and means.warm_up is not None
-        return ByHorizon(
-            scores=means.scores,
-            weights=means.weights,
-            stakes=means.stakes,
-            warm_up=means.warm_up,
-            origins=origins[:, 0],
-            next_origins=origins[:, 1],
-            is_observed=is_observed,
-            observed_shares=is_observed @ variable_weights,
-        )
 
     def _fault(self, forecast: Array, score: float) -> str:
         """Say why the (n_values,) forecast of one part has no usable score."""

@@ -25,7 +25,8 @@ def headline(candidates: pd.DataFrame, steps: pd.Index, decided: bool, ax: Axes)
     """Return the outcome as a title."""
     width = max(style.width_of(ax) // 2, 20)
     best = labels(candidates.index, width)[candidates["rank"].argmin()]
-    unit = {style.CELLS: "cells", style.SERIES: "series"}.get(steps.name, "steps")
+    units = {style.CELLS: "cells", style.FOLDS: "folds", style.SERIES: "series"}
+    unit = units.get(steps.name, "steps")
     taken = f"{len(steps):,} {unit}"
     # A long name gets a line of its own, so that the title does not wrap inside it.
     is_long = len(best) > width // 2
@@ -123,7 +124,7 @@ def plot_difference(
     text = (
         f"{100 * coverage:g}% time-uniform interval\n(asymptotic, from step {WARM_UP})"
     )
-    sampled = totals.index.name == style.CELLS
+    sampled = totals.index.name in (style.CELLS, style.FOLDS)
     what = (
         "mean difference over all cells" if sampled else "cumulative score difference"
     )

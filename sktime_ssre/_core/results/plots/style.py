@@ -21,7 +21,7 @@ Legend: TypeAlias = "list[tuple[Artist, str]]"
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 GREY = "#9A9A9A"
 #: The names of indexes that count something other than time.
-CELLS, SERIES = "cells drawn", "series"
+CELLS, FOLDS, SERIES = "cells drawn", "folds drawn", "series"
 #: The name of times that are only the first of a step's several.
 FIRST_TARGET = "first target time of each fold"
 #: The direction in which the left, bottom, right and top edge shrink a box.
@@ -41,7 +41,7 @@ def time_axis(ax: Axes, index: pd.Index) -> Array:
     """Label the x axis for an index, and return the index as x values."""
     from matplotlib import dates, ticker
 
-    name = index.name if index.name in (CELLS, SERIES, FIRST_TARGET) else ""
+    name = index.name if index.name in (CELLS, FOLDS, SERIES, FIRST_TARGET) else ""
     ax.set_xlabel(name or ax.get_xlabel())
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()

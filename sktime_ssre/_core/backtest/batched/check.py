@@ -1,0 +1,169 @@
+"""Checks the batched route against sktime, on three short series.
+
+The user's regressor is replaced by one that keeps the rows it is given. So the check
+costs no real fit, holds for a regressor that draws random numbers, and serves all the
+settings that share their features. The series have the user's labels and types, but
+random values, because special ones could let a wrong feature pass.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, RegressorMixin
+from sktime.forecasting.base import BaseForecaster
+
+from sktime_ssre._core.backtest.batched.design import Design
+from sktime_ssre._core.backtest.batched.recipe import (
+    STRATEGIES,
+    NotBatched,
+    Recipe,
+    recipe_of,
+    reduction_in,
+)
+from sktime_ssre._core.backtest.closed_forms import RouteChecks
+from sktime_ssre._core.backtest.horizons import filled_horizons
+from sktime_ssre._core.backtest.models import components_of, sktime_name
+from sktime_ssre._core.backtest.pools import Dataset, Pool
+from sktime_ssre._core.backtest.series import OneSeries
+from sktime_ssre._core.backtest.stamps import IndexForm, try_right_forms
+from sktime_ssre._core.common import Array
+from sktime_ssre._core.input.time_index import extend_index
+
+#: The rows that the longest series of a check has beyond its first window.
+_N_TRAINING_ROWS = 6
+
+
+def trusted_recipe(
+    forecaster: BaseForecaster,
+    data: Dataset,
+    horizons: Array | None,
+    checks: RouteChecks,
+) -> tuple[Recipe, IndexForm]:
+    """Return a forecaster's recipe, and the form of the index on which sktime agrees.
+
+    `horizons` are those that it would be fitted for.
+
+    Raises
+    ------
+    NotBatched
+        If the forecaster has to go through sktime.
+    """
+    recipe = recipe_of(forecaster)
+    if len(data.variables) > 1:
+        raise NotBatched("y has several variables")
+    if recipe.strategy == "recursive":
+        horizons = filled_horizons(forecaster, np.array([1, 2]))
+    if horizons is None:
+        raise NotBatched("it needs fh in fit")
+    series = data if isinstance(data, OneSeries) else next(iter(data.series.values()))
+    kind = (
+        recipe.features_key,
+        recipe.strategy,
+        tuple(horizons),
+        isinstance(data, Pool),
+        data.index.dtype,
+        getattr(data.index, "freq", None),
+        None if series.X is None else tuple(map(str, series.X.dtypes)),
+    )
+
+    def check_on(form: IndexForm) -> None:
+        if (kind, form) not in checks.agrees:
+            n_rows = recipe.n_differenced + recipe.window_length + _N_TRAINING_ROWS
+            trial = _trial_data(data, series, recipe, n_rows, horizons[-1])
+            checks.agrees[kind, form] = _agrees(
+                forecaster, trial, n_rows - 1, horizons, form
+            )
+        if checks.agrees[kind, form] is None:
+            raise NotBatched("sktime fails on a few series like these")
+
+    try:
+        _, form = try_right_forms(check_on, forecaster, data.index, None)
+    except ValueError as error:
+        raise NotBatched("no form of the index suits it") from error
+    if not checks.agrees[kind, form]:
+        raise NotBatched("its features or forecasts differ from sktime's")
+    return recipe, form
+
+
+class _Witness(RegressorMixin, BaseEstimator):
+    """Keeps its training rows, and forecasts a number that every feature moves."""
+
+    def fit(self, X: pd.DataFrame, y: Array) -> _Witness:
+        """Keep the rows."""
+        self.columns_ = list(zip(X.columns, map(str, X.dtypes), strict=True))
+        self.rows_ = np.column_stack([X.to_numpy(dtype=float), y])
+        return self
+
+    def predict(self, X: pd.DataFrame) -> Array:
+        """Return a bounded function of all the features."""
+        weights = 1 / np.arange(2, X.shape[1] + 2)
+        return 2 + np.sin(X.to_numpy() @ weights) / 4
+
+
+def _trial_data(
+    data: Dataset, example: OneSeries, recipe: Recipe, n_rows: int, n_ahead: int
+) -> Dataset:
+    """Return a whole series and, for a pool, a later one and a very short one."""
+    generator = np.random.default_rng(0)
+    times = extend_index(data.index[:1], n_rows + n_ahead - 1)
+
+    def series_from(first_row: int) -> OneSeries:
+        index = times[first_row:]
+        values = generator.uniform(1, 2, len(index))
+        y = pd.DataFrame(values, index, example.variables)
+        if example.X is None:
+            return OneSeries(y, None)
+        X = example.X.take(generator.integers(len(example.X), size=len(index)))
+        X = X.set_axis(index)
+        for column in X.select_dtypes("float64"):
+            X[column] = generator.uniform(1, 2, len(index))
+        return OneSeries(y, X)
+
+    if isinstance(data, OneSeries):
+        return series_from(0)
+    first_rows = 0, 2, n_rows - recipe.n_differenced - 3
+    trial_series = zip(data.series, map(series_from, first_rows), strict=False)
+    return Pool(dict(trial_series), data.levels)
+
+
+def _agrees(
+    forecaster: BaseForecaster,
+    trial: Dataset,
+    origin: int,
+    horizons: Array,
+    form: IndexForm,
+) -> bool | None:
+    """Tell whether sktime fits and forecasts as the route does; None if it crashes."""
+    model = forecaster.clone()
+    for component in components_of(model, in_search=True):
+        if sktime_name(component) in STRATEGIES:
+            component.estimator = _Witness()
+        elif sktime_name(component) == "WindowSummarizer":
+            component.n_jobs = 1  # By default it would start worker processes.
+    members = trial.members(origin, horizons[-1])
+    converted = trial.in_form(form)
+    try:
+        y, X = converted.rows(0, origin, members)
+        model.fit(y, X, fh=horizons.tolist())
+        every_horizon = np.arange(1, horizons[-1] + 1)
+        future_X = converted.future_X(origin, every_horizon, horizons[-1], members)
+        expected = model.predict(X=future_X).to_numpy().reshape(len(members), -1)
+    except Exception:
+        return None
+
+    recipe, reduction = recipe_of(model), reduction_in(model)
+    design = Design(recipe, trial, 0, origin, members)
+    regressors = design.fit(recipe, horizons)
+    future_X = regressors.X_in(trial, origin, horizons, horizons[-1], members)
+    forecasts = design.forecast(regressors, members, horizons, future_X)
+    theirs = getattr(reduction, "estimators_", None) or [reduction.estimator_]
+    return _are_close(forecasts, expected) and all(
+        own.columns_ == other.columns_ and _are_close(own.rows_, other.rows_)
+        for own, other in zip(regressors.fitted, theirs, strict=True)
+    )
+
+
+def _are_close(values: Array, expected: Array) -> bool:
+    """Compare two arrays. NaN is close to nothing, since it would prove nothing."""
+    return values.shape == expected.shape and np.allclose(values, expected, 1e-9, 1e-9)

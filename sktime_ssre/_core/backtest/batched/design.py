@@ -1,0 +1,329 @@
+"""The rows that a global reduction gives to its regressor, to fit and to forecast."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from functools import cached_property, partial
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+from pandas.api.indexers import BaseIndexer
+from sklearn.base import clone
+from sktime.transformations.base import BaseTransformer
+
+from sktime_ssre._core.backtest.batched.recipe import Recipe, Summaries, WindowFeature
+from sktime_ssre._core.backtest.batched.targets import Inverse, Targets, transformed
+from sktime_ssre._core.backtest.pools import Dataset
+from sktime_ssre._core.backtest.series import Members, times_after
+from sktime_ssre._core.common import Array, spans
+
+#: A feature's name and its values, or a function that makes them as floats.
+_Column: TypeAlias = tuple[Hashable, Any]
+
+
+class Regressors(NamedTuple):
+    """All that a batched model has learnt. Its transformers follow from the data."""
+
+    #: A fitted regressor or, for a direct reduction, one for each horizon.
+    fitted: list[Any]
+    #: The horizons of a direct reduction; None for a recursive one.
+    horizons: list[int] | None
+
+    def X_horizons(self, asked: Array) -> Array:
+        """Return the horizon whose X serves each one. A direct reduction's is 1."""
+        return asked if self.horizons is None else np.ones_like(asked)
+
+    def X_in(
+        self, data: Dataset, origin: int, asked: Array, longest: int, members: Members
+    ) -> pd.DataFrame | None:
+        """Return a fold's future X. The row of horizon `longest` serves any beyond."""
+        rows = origin + np.minimum(self.X_horizons(asked), longest)
+        return data.X_at(np.repeat(members, len(rows)), np.tile(rows, len(members)))
+
+
+class Design:
+    """One training window of some series, under a recipe's transformers and features.
+
+    It does not depend on the regressor, so the settings of a grid can share it.
+
+    Parameters
+    ----------
+    recipe : Recipe
+        What to make of the data.
+    data : OneSeries or Pool
+        The data, with one variable.
+    start, origin : int
+        The first and the last training row.
+    members : tuple of int
+        The places of the series that are trained on, in increasing order.
+    """
+
+    def __init__(
+        self, recipe: Recipe, data: Dataset, start: int, origin: int, members: Members
+    ) -> None:
+        self.recipe = recipe
+        self.data = data
+        self.start = start
+        self.times = data.index[start : origin + 1]
+        self.places = np.array(members)
+        self.targets = Targets(
+            y=np.ascontiguousarray(data.values[start : origin + 1, self.places].T),
+            starts=np.maximum(data.first_rows[self.places] - start, 0),
+            stops=np.minimum(data.last_rows[self.places], origin) + 1 - start,
+        )
+        self._inverses: list[Inverse] = []
+        for transformer in recipe.target_transformers:
+            self.targets, inverse = transformed(transformer, self.targets)
+            self._inverses.append(inverse)
+        self._calendars: dict[Hashable, pd.DataFrame] = {}
+
+    def fit(self, recipe: Recipe, horizons: Array | None) -> Regressors:
+        """Fit the regressor of a recipe that has these features."""
+        features, y = self._training_rows
+        if recipe.strategy == "recursive":
+            return Regressors([_fitted_on_shared(recipe.regressor, features, y)], None)
+
+        assert horizons is not None
+        fitted = []
+        for horizon in horizons.tolist():
+            feature_rows, target_rows = self._rows_for_direct_fit(horizon)
+            index = features.index[target_rows]
+            target = pd.DataFrame(y[target_rows], index, self.data.variables)
+            fitted.append(clone(recipe.regressor))
+            fitted[-1].fit(features.take(feature_rows), target)
+        return Regressors(fitted, horizons.tolist())
+
+    def forecast(
+        self,
+        regressors: Regressors,
+        to_forecast: Members,
+        horizons: Array,
+        future_X: pd.DataFrame | None,
+    ) -> Array:
+        """Return some members' forecasts, as (n_to_forecast, n_horizons).
+
+        `future_X` has a row for each series and each of `Regressors.X_horizons`, series
+        by series. A series whose first features are not all finite gets NaN. In sktime
+        all the series would.
+        """
+        series = np.searchsorted(self.places, to_forecast)
+        n_horizons, length = len(horizons), self.recipe.window_length
+        times = times_after(self.times[-1:], np.arange(1, n_horizons + 1))
+        # As in sktime, a series that is shorter than the window begins with zeros.
+        own_rows = self.targets.have_rows()[series, -length:]
+        known = np.where(own_rows, self.targets.y[series, -length:], 0)
+        paths = np.pad(known, [(0, 0), (length - known.shape[1], n_horizons)])
+
+        def features_at(step: int, wanted: Array) -> pd.DataFrame:
+            starts = np.zeros(len(wanted), dtype=int)
+            window = Targets(
+                paths[wanted, step : step + length + 1], starts, starts + length + 1
+            )
+            X = None if future_X is None else future_X.take(wanted * n_horizons + step)
+            places, rows = self.places[series[wanted]], starts + step
+            return self._features(window, X, places, times, rows, as_floats=True)
+
+        features = features_at(0, np.arange(len(series)))
+        is_usable = np.isfinite(features.to_numpy()).all(axis=1) & own_rows[:, -1]
+        usable = np.flatnonzero(is_usable)
+        if len(usable) < len(series):
+            features = features.take(usable)
+        for step in range(n_horizons if len(usable) else 0):
+            if regressors.horizons is not None:
+                predicted = regressors.fitted[step].predict(features.copy())
+            else:
+                features = features_at(step, usable) if step else features
+                predicted = regressors.fitted[0].predict(features.copy())
+            paths[usable, length + step] = np.ravel(predicted)
+
+        forecasts = np.full((len(self.places), n_horizons), np.nan)
+        forecasts[series[usable]] = paths[usable, length:]
+        for inverse in reversed(self._inverses):
+            forecasts = inverse(forecasts)
+        return forecasts[series]
+
+    @cached_property
+    def _training_rows(self) -> tuple[pd.DataFrame, Array]:
+        """The features and the targets, series by series."""
+        is_used = self.targets.have_rows(skipping=self.recipe.window_length)
+        # Short integers, since these add up to a fair share of the matrix.
+        places = np.repeat(self.places.astype(np.int32), is_used.sum(axis=1))
+        rows = np.nonzero(is_used)[1].astype(np.int32)
+        X = self.data.X_at(places, self.start + rows)
+        features = self._features(self.targets, X, places, self.times, rows)
+        return features, self.targets.y[is_used]
+
+    def _rows_for_direct_fit(self, horizon: int) -> tuple[Array, Array]:
+        """Return the rows of features, and of targets, that sktime pairs for a horizon.
+
+        It takes each series' first features and last targets. How many depends on the
+        length of the first series, so they are not always `horizon` rows apart.
+        """
+        lengths = self.targets.stops - self.targets.starts
+        sizes = np.maximum(lengths - self.recipe.window_length, 0)
+        limit = lengths[lengths > 0][0] - horizon + 1
+        n_taken = np.minimum(sizes, limit) if limit > 0 else (sizes + limit).clip(0)
+        stops = sizes.cumsum()
+        starts = stops - sizes
+        return spans(starts, starts + n_taken)[0], spans(stops - n_taken, stops)[0]
+
+    def _features(
+        self,
+        targets: Targets,
+        X: pd.DataFrame | None,
+        places: Array,
+        times: pd.Index,
+        rows: Array,
+        as_floats: bool = False,
+    ) -> pd.DataFrame:
+        """Return the features of each row of `targets` that follows a whole window.
+
+        `X`, the series' `places` and the `rows` of `times` have an entry for each such
+        row. sktime keeps the types of X's columns to fit, and casts them to forecast.
+        """
+        columns: list[_Column] = []
+        from_y = self.recipe.from_y
+        for number, part in enumerate(from_y):
+            if isinstance(part, Summaries):
+                of_part = self._summaries(part, targets)
+            else:
+                of_part = self._calendar(part, times, rows)
+            prefix = f"trafo_{number}__" if len(from_y) > 1 else ""
+            columns += [(f"{prefix}{name}", values) for name, values in of_part]
+        if X is not None:  # Without it, sktime skips the transformers of X.
+            of_X = [(name, column.array) for name, column in X.items()]
+            for transformer in self.recipe.X_transformers:
+                kept = of_X if transformer.keep_original_columns else []
+                of_X = kept + self._calendar(transformer, times, rows)
+            columns += of_X
+
+        if self.recipe.strategy == "direct":
+            columns = [(str(name), values) for name, values in columns]
+        return _frame_of(columns, self.data.labels_at(places, times, rows), as_floats)
+
+    def _summaries(self, summaries: Summaries, targets: Targets) -> list[_Column]:
+        """Return a WindowSummarizer's features of the rows that follow a window."""
+        has_row = targets.have_rows()
+        y = targets.y[has_row]
+        n_earlier = has_row.cumsum(axis=1, dtype=np.int32)[has_row] - 1
+        is_wanted = n_earlier >= self.recipe.window_length
+
+        def values_of(feature: WindowFeature) -> Array:
+            ends_a_window = is_wanted[feature.lag :]
+            values = _rolled(feature, y, n_earlier)[: -feature.lag][ends_a_window]
+            if summaries.fills_back and np.isnan(values).any():
+                series = np.cumsum(n_earlier == 0)[is_wanted]
+                return pd.Series(values).groupby(series).bfill().to_numpy()
+            return values
+
+        return [
+            (feature.column(self.data.variables[0]), partial(values_of, feature))
+            for feature in summaries.features
+        ]
+
+    def _calendar(
+        self, transformer: BaseTransformer, times: pd.Index, rows: Array
+    ) -> list[_Column]:
+        """Return a DateTimeFeatures' own columns at some rows of `times`."""
+        key = id(transformer), times[0], len(times)
+        if key not in self._calendars:
+            alone = transformer.clone().set_params(keep_original_columns=False)
+            self._calendars[key] = alone.fit_transform(pd.DataFrame({"y": 0.0}, times))
+        calendar = self._calendars[key]
+        return [(name, column.array.take(rows)) for name, column in calendar.items()]
+
+
+class LastDesign:
+    """Holds the design that was used last, for the next setting that can share it."""
+
+    def __init__(self) -> None:
+        self._last: tuple[Hashable, Design] | None = None
+
+    def get(
+        self, recipe: Recipe, data: Dataset, start: int, origin: int, members: Members
+    ) -> Design:
+        """Return the design with these arguments, and make it only if it is new."""
+        key = recipe.features_key, recipe.strategy, id(data), start, origin, members
+        last = self._last
+        if last is None or last[0] != key:
+            last = None
+            self.forget()
+            self._last = last = key, Design(recipe, data, start, origin, members)
+        return last[1]
+
+    def forget(self) -> None:
+        """Free the design's matrix."""
+        self._last = None
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        """Arrive empty at a worker, which makes a design faster than it is sent."""
+        return LastDesign, ()
+
+
+def _frame_of(
+    columns: list[_Column], labels: pd.Index, as_floats: bool
+) -> pd.DataFrame:
+    """Return features as a frame, whose floats are one read-only matrix."""
+    floats, others = [], {}
+    for place, (_, values) in enumerate(columns):
+        if as_floats or callable(values) or values.dtype.name == "float64":
+            floats.append(values)
+        else:
+            others[place] = values
+    matrix = np.empty((len(floats), len(labels)))
+    for row, values in zip(matrix, floats, strict=True):
+        row[:] = values() if callable(values) else np.asarray(values, dtype=float)
+    matrix.flags.writeable = False
+    frame = pd.DataFrame(matrix.T, labels, copy=False)
+    for place, values in others.items():
+        frame.insert(place, -1 - place, values)
+    frame.columns = [name for name, _ in columns]
+    return frame
+
+
+def _fitted_on_shared(regressor: Any, features: pd.DataFrame, y: Array) -> Any:
+    """Return a fitted clone. One that writes into its features gets a copy of them."""
+    fitted = clone(regressor)
+    if all(features.dtypes == "float64"):
+        try:
+            fitted.fit(features.copy(deep=False), y.copy())
+            return fitted
+        except ValueError as error:
+            if "read-only" not in str(error):
+                raise
+        fitted = clone(regressor)
+    fitted.fit(features.copy(), y.copy())
+    return fitted
+
+
+class _WithinSeries(BaseIndexer):
+    """Rolling windows that begin anew with each series, as in pandas' own groupby."""
+
+    n_earlier: Array
+
+    def get_window_bounds(
+        self,
+        num_values: int = 0,
+        min_periods: int | None = None,
+        center: bool | None = None,
+        closed: str | None = None,
+        step: int | None = None,
+    ) -> tuple[Array, Array]:
+        """Return the first row of each window, and the row after its last."""
+        rows = np.arange(num_values, dtype=np.int64)
+        return rows - np.minimum(self.n_earlier, self.window_size - 1), rows + 1
+
+
+def _rolled(feature: WindowFeature, y: Array, n_earlier: Array) -> Array:
+    """Return a statistic of the window that ends at each row of a long y.
+
+    pandas computes it, as in sktime, because trees can split on the last digit.
+    """
+    if feature.statistic == "lag":
+        return y
+    windows = _WithinSeries(window_size=feature.length, n_earlier=n_earlier)
+    rolling = pd.Series(y).rolling(windows, min_periods=feature.length)
+    if callable(feature.statistic):
+        return rolling.apply(feature.statistic, raw=True).to_numpy()
+    return getattr(rolling, feature.statistic)().to_numpy()
