@@ -90,7 +90,7 @@ def stallion(folder):
 def tourism():
     """Return the monthly series, numbered so that they all end together."""
     parts = {
-        series.sn: pd.DataFrame({"y": series.y}, range(400 - len(series.y), 400), float)
+        series.sn: pd.DataFrame({"y": series.y}, range(400 - len(series.y), 400))
         for series in Tourism
         if series.type == "monthly"
     }
@@ -168,7 +168,7 @@ def speed(folder):
 
 
 def errors_by_series(table, columns, y, is_scaled):
-    """Return the MAE or the MASE of a backtest, as (n_folds, n_columns, n_series)."""
+    """Return the MAE or the MASE of each fold, in a frame with a row per series."""
     errors = table[columns].sub(table["y"], axis=0).abs()
     by_fold = []
     for cutoff, of_fold in errors.groupby(table["cutoff"]):
@@ -177,21 +177,23 @@ def errors_by_series(table, columns, y, is_scaled):
             past = y.loc[y.index.get_level_values("ds") <= cutoff, "y"]
             changes = past.groupby("unique_id").diff().abs()
             means = means.div(changes.groupby("unique_id").mean(), axis=0).dropna()
-        by_fold.append(means.to_numpy().T)
-    return np.array(by_fold)
+        by_fold.append(means)
+    return by_fold
 
 
 def replayed(errors, generator, n_series=None):
     """Race in one random order. Return the share of the fits, and the regret."""
     if n_series is not None:
-        errors = errors[..., generator.choice(errors.shape[2], n_series, replace=False)]
-    n_folds, n_settings, _ = errors.shape
+        chosen = generator.choice(errors[0].index, n_series, replace=False)
+        errors = [fold.loc[chosen] for fold in errors]
+    folds = [errors[i].to_numpy().T for i in generator.permutation(len(errors))]
+    n_folds, n_settings = len(folds), len(folds[0])
     options = DecisionOptions(tolerance=TOLERANCE)
     race = FoldRace(range(n_settings), options, np.ones(n_folds))
-    for fold in generator.permutation(errors):
+    for fold in folds:
         if not race.finished:
             race.take_fold(fold[race.racing].mean(axis=1), fold[race.racing])
-    draws, means = race.draws(), errors.mean(axis=(0, 2))
+    draws, means = race.draws(), np.mean([fold.mean(axis=1) for fold in folds], axis=0)
     winner = race.racing[draws.projected[race.racing].argmin()]
     return draws.n_scored.sum() / n_folds / n_settings, means[winner] / means.min() - 1
 
@@ -211,7 +213,9 @@ def by_optuna(y, cv, is_scaled, seed):
         for fold in generator.permutation(cv.folds).tolist():
             rows = table[table["ds"] <= table["ds"].max() - fold * cv.test_size]
             backtest = model.cross_validation(rows, 1, cv.test_size)
-            values.append(errors_by_series(backtest, ["m"], numbered, is_scaled).mean())
+            values.append(
+                errors_by_series(backtest, ["m"], numbered, is_scaled)[0]["m"].mean()
+            )
             fits.append(place)
             trial.report(values[-1], fold)
             if trial.should_prune():
@@ -244,9 +248,9 @@ def race(folder, orders, seeds):
         for n_series in (None, 20, 5):
             generator = np.random.default_rng(0)
             outcomes = [replayed(errors, generator, n_series) for _ in range(orders)]
-            replays.append((name, n_series or errors.shape[2], *np.transpose(outcomes)))
+            replays.append((name, n_series or len(errors[-1]), *np.transpose(outcomes)))
 
-        means = errors.mean(axis=(0, 2))
+        means = np.mean([fold.mean() for fold in errors], axis=0)
         regrets, n_full = means / means.min() - 1, len(names) * cv.folds
         search.set_params(order="random_folds", tolerance=TOLERANCE)
         by_way = {"`random_folds`": [], "Optuna over mlforecast": []}

@@ -94,6 +94,12 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def short_cause(error: Exception) -> str:
+    """Return the kind of an error, and the first sentence of its message."""
+    sentence = " ".join(str(error).split()).partition(". ")[0].rstrip(".")
+    return f"{type(error).__name__}: {sentence}"
+
+
 def spans(starts: Array, stops: Array) -> tuple[Array, Array]:
     """Return all the places in some ranges, end to end, and which range each is in.
 

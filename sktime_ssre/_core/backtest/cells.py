@@ -101,6 +101,8 @@ class CellForecasts:
         The most rows that the splitter lets a fold train on.
     checks : RouteChecks
         The checks of closed forms that have been made already.
+    fallback : BaseForecaster or None
+        What forecasts a cell that a candidate cannot.
     """
 
     def __init__(
@@ -113,6 +115,7 @@ class CellForecasts:
         places_in_pool: Array,
         longest_window: float,
         checks: RouteChecks,
+        fallback: BaseForecaster | None,
     ) -> None:
         self.forecasters = forecasters
         self.cells = cells
@@ -122,6 +125,7 @@ class CellForecasts:
         self.places_in_pool = places_in_pool
         self.longest_window = longest_window
         self.checks = checks
+        self.fallback = fallback
         self.jobs = Jobs(
             forecasters, cells.folds[0], policy, is_pooled=pool is not None
         )
@@ -140,6 +144,19 @@ class CellForecasts:
                 for is_global in self.jobs.is_global
             ]
         )
+
+    def fallback_cells(self, candidate: int, n_cells: int) -> list[tuple[int, int]]:
+        """Return each (fold, series) among the first cells that fell back."""
+        made = set(self.jobs.work_logs[candidate].fallback_cells)
+        found = []
+        for cell in range(n_cells if made else 0):
+            job, fold = self._locate(cell, candidate)
+            place = int(self.cells.series_place[cell])
+            if job.place is None:
+                place = int(self.places_in_pool[place])
+            if (fold, place) in made:
+                found.append((fold, place))
+        return found
 
     def note_on_failure(self, cell: int, candidate: int) -> str | None:
         """Say which series may have made a global candidate fail on a cell."""
@@ -205,7 +222,13 @@ class CellForecasts:
 
     def _task(self, data: Dataset, folds: Folds) -> BacktestTask:
         return BacktestTask(
-            data, folds, self.request, self.policy, whole=True, checks=self.checks
+            data,
+            folds,
+            self.request,
+            self.policy,
+            whole=True,
+            checks=self.checks,
+            fallback=self.fallback,
         )
 
     @cached_property

@@ -16,6 +16,10 @@ from sktime_ssre._core.common import Array, is_count
 _MIN_TRAINING_ROWS = 3
 
 
+class TooShort(ValueError):
+    """A series has too few rows for a fold."""
+
+
 @dataclass(frozen=True)
 class Folds:
     """The folds of one series or pool, in time order.
@@ -124,7 +128,7 @@ def expanding_folds(size: int, test_size: float, horizons: Array) -> Folds:
         n_test = math.ceil(size * test_size - 1e-9)
     n_train = size - n_test
     if n_train < _MIN_TRAINING_ROWS or n_test < horizons[-1]:
-        raise ValueError(
+        raise TooShort(
             f"y is too short: its {size} observations leave {max(n_train, 0)} to "
             f"train on and {min(n_test, size)} to test on, but at least "
             f"{_MIN_TRAINING_ROWS} and {horizons[-1]} (the longest horizon) are "
@@ -182,7 +186,7 @@ def _list_splits(cv: BaseSplitter, index: pd.Index, only_first: bool) -> list[_S
             if only_first:
                 break
     except (ValueError, IndexError, KeyError) as error:
-        raise ValueError(
+        raise TooShort(
             f"cv cannot split these {len(index)} observations; y may be too short for "
             f"it. {error}"
         ) from error
@@ -206,7 +210,7 @@ def _read_split(train_rows: Array, test_rows: Array, size: int) -> _Split | None
 def _complete_splits(splits: list[_Split], size: int) -> list[_Split]:
     """Return the splits in time order, less any that the end of the data cuts short."""
     if not splits:
-        raise ValueError(
+        raise TooShort(
             f"y is too short: cv makes no fold of its {size} observations. Pass more "
             "data, or shorten the splitter's window or horizon."
         )

@@ -11,6 +11,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from sktime.forecasting.base import BaseForecaster
@@ -179,7 +180,11 @@ class Jobs:
         for job, result in zip(jobs, results, strict=True):
             self.results[job] = result
             work_log = self.work_logs[job.candidate]
-            work_log.add(result.work_log)
+            cells = [
+                (job.first_fold + fold, place if job.place is None else job.place)
+                for fold, place in result.work_log.fallback_cells
+            ]
+            work_log.add(replace(result.work_log, fallback_cells=cells))
             # A runner that sees only one fold cannot tell that its fit was not due.
             if self.policy.fixes_parameters and self._folds_per_job[job.candidate] == 1:
                 work_log.refitted_instead = True

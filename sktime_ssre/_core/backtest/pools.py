@@ -16,6 +16,9 @@ from sktime_ssre._core.common import Array, SeriesOrFrame
 from sktime_ssre._core.input.categories import share_categories
 from sktime_ssre._core.input.time_index import full_range
 
+#: The first origin of a series that is not scored.
+NEVER = 2**31 - 1
+
 
 class _PlacedSeries(NamedTuple):
     """A series of a pool, and the row of the common index at which it begins."""
@@ -44,6 +47,10 @@ class Pool:
     ----------
     first_rows, last_rows : arrays of shape (n_series,)
         Where each series begins and ends on the common index.
+    first_origins : array of shape (n_series,)
+        The earliest origin at which each series is scored; `NEVER` if none is known.
+    weighs_by_series : bool
+        Whether a fold weighs as much as it has series, as in a ragged holdout.
     values : array of shape (n_rows, n_series * n_variables)
         The variables of the first series, then those of the second, and so on. They
         are NaN before a series begins and after it ends.
@@ -63,6 +70,8 @@ class Pool:
         self.series = series
         self.levels = levels
         self.min_history = min_history
+        self.first_origins = np.zeros(len(series), dtype=int)
+        self.weighs_by_series = False
 
         indexes = [member.index for member in series.values()]
         self.index = _common_index(indexes)
@@ -97,7 +106,20 @@ class Pool:
             key: series.with_index(index[first_row : first_row + len(series.index)])
             for key, series, first_row in self._placed_series()
         }
-        return Pool(converted, self.levels, self.min_history)
+        return self.with_series(converted)
+
+    def with_series(self, series: dict[Hashable, OneSeries]) -> Pool:
+        """Return a pool under the same rules, of these series and perhaps new ones."""
+        pool = Pool(series, self.levels, self.min_history)
+        pool.weighs_by_series = self.weighs_by_series
+        pool.first_origins[:] = NEVER
+        pool.first_origins[pool.places_of(self)] = self.first_origins
+        return pool
+
+    def places_of(self, earlier: Pool) -> Array:
+        """Return the place in this pool of each series of an earlier one."""
+        places = {key: place for place, key in enumerate(self.series)}
+        return np.array([places[key] for key in earlier.series])
 
     def is_member(self, origins: Array, longest_horizon: int) -> Array:
         """Mark the series that are scored in each fold, as (n_origins, n_series).
@@ -108,7 +130,7 @@ class Pool:
         origins = origins[:, None]
         has_history = origins + 1 - self.first_rows >= self.min_history
         lasts = origins + longest_horizon <= self.last_rows
-        return has_history & lasts
+        return has_history & lasts & (origins >= self.first_origins)
 
     def members(self, origin: int, longest_horizon: int) -> Members:
         """Return the places of the series that are scored in one fold."""
@@ -217,6 +239,11 @@ class Pool:
     def _placed_series(self) -> Iterator[_PlacedSeries]:
         for place, (key, series) in enumerate(self.series.items()):
             yield _PlacedSeries(key, series, self.first_rows[place])
+
+    @cached_property
+    def all_series(self) -> list[OneSeries]:
+        """The series, by their places."""
+        return list(self.series.values())
 
     @cached_property
     def _keys(self) -> pd.Index:

@@ -7,11 +7,15 @@ more horizons than the user wants. Neither must show in the forecast.
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
+from sktime_ssre._core.backtest.closed_forms import RouteChecks
 from sktime_ssre._core.backtest.pools import Dataset
 from sktime_ssre._core.backtest.scopes import ModelScope, series_of
 from sktime_ssre._core.backtest.series import OneSeries
@@ -22,6 +26,38 @@ from sktime_ssre._core.input.series import split_panel
 
 #: A Series, a DataFrame, or a distribution of skpro, which is an optional dependency.
 Forecast: TypeAlias = Any
+
+
+class LackingX(ValueError):
+    """The user's X lacks a row or a column. No fallback may hide that."""
+
+
+@dataclass(eq=False)
+class Question:
+    """A call of one of a selector's `predict` methods, on its way to the winners."""
+
+    #: The name of the models' method, such as "predict" or "predict_quantiles".
+    method: str
+    #: What to forecast. Relative horizons count from the end of each series.
+    fh: ForecastingHorizon
+    #: The user's exogenous data, of one series or of a panel.
+    X: pd.DataFrame | None
+    #: The method's further arguments.
+    options: dict[str, object]
+    checks: RouteChecks
+    fallback: BaseForecaster | None
+    #: Collects why the fallback has answered for a series, by the series' key.
+    reasons: dict[Hashable, str]
+
+    @cached_property
+    def X_by_key(self) -> dict[Hashable, pd.DataFrame | None]:
+        """The user's X of each series. A lone series has the key None."""
+        is_panel = self.X is not None and self.X.index.nlevels > 1
+        return split_panel(self.X) if is_panel else {None: self.X}
+
+    def of_series(self, key: Hashable) -> Question:
+        """Return the same question about one of the series, as if it were alone."""
+        return replace(self, X=self.X_by_key.get(key), reasons={})
 
 
 class Query(NamedTuple):
@@ -51,7 +87,7 @@ def X_at_horizons(
     assert past_X is not None
     X = past_X[:0] if future_X is None else future_X
     if not set(past_X.columns) <= set(X.columns):
-        raise ValueError(
+        raise LackingX(
             f"X has the columns {list(X.columns)}, but the X given to fit has "
             f"{list(past_X.columns)}."
         )
@@ -66,7 +102,7 @@ def X_at_horizons(
     lacking = times[~times.isin(X.index)]
     if len(lacking) > 0:
         whose = "" if key is None else f" of series {key!r}"
-        raise ValueError(
+        raise LackingX(
             f"X has no row for {show(lacking[0])}{whose}. Pass X for each time that is "
             "forecast."
         )
@@ -84,7 +120,7 @@ def X_of_scope(
         return X_at_horizons(data, X, horizons, None)
     if X is not None and set(first.X.columns) <= set(X.columns) and X.index.is_unique:
         distinct, steps = np.unique(horizons, return_inverse=True)
-        places = np.flatnonzero(data.last_rows == scope.origin)
+        places = scope.places
         labels = data.labels_at(
             np.repeat(places, len(steps)),
             first.target_times(distinct),

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
-from sktime_ssre._core.common import Array, SeriesOrFrame
+from sktime_ssre._core.common import Array, SeriesOrFrame, short_cause
 
 
 class ForecastKind(NamedTuple):
@@ -86,8 +86,7 @@ class ForecastRequest(NamedTuple):
             except Exception as error:
                 values = np.full((*raced_values.shape[:-1], kind.n_values), np.nan)
                 if note_fault is not None:
-                    cause = " ".join(str(error).split()).partition(". ")[0]
-                    note_fault(f"no {kind.name} ({type(error).__name__}: {cause})")
+                    note_fault(f"no {kind.name} ({short_cause(error)})")
             all_values.append(values)
         return np.concatenate(all_values, axis=-1)
 

@@ -30,6 +30,7 @@ from sktime_ssre._core.backtest import routes
 from sktime_ssre._core.backtest.batched.check import trusted_recipe
 from sktime_ssre._core.backtest.batched.design import Design, Regressors
 from sktime_ssre._core.backtest.batched.recipe import NotBatched, Recipe
+from sktime_ssre._core.backtest.fallback import filled_by_fallback
 from sktime_ssre._core.backtest.horizons import check_filling, filled_horizons
 from sktime_ssre._core.backtest.locality import pools_globally
 from sktime_ssre._core.backtest.models import (
@@ -142,6 +143,15 @@ class Runner(WorkLog):
             self.forget_model()  # A fit may have been due in one of them.
         self.next_fold = fold
 
+    def move_series(self, places: list[int]) -> None:
+        """Follow a pool that has grown, given the new place of each old series."""
+        self.series_runners = {
+            places[place]: runner for place, runner in self.series_runners.items()
+        }
+        self.fallback_cells = [(fold, places[i]) for fold, i in self.fallback_cells]
+        if self.members is not None:
+            self.members = tuple(places[place] for place in self.members)
+
     def forget_model(self) -> None:
         """Have the next fold begin with a fresh fit."""
         self.model = None
@@ -199,9 +209,7 @@ class Runner(WorkLog):
             began = perf_counter()
             fit_time_before = self.fit_time
             try:
-                block = self._block_without_a_fit(backtest)
-                if block is None:
-                    block = self._next_block_in_right_form(backtest)
+                block = self._next_block_or_fallback(backtest)
             except Exception as error:
                 self.failure = error
                 break
@@ -267,6 +275,25 @@ class Runner(WorkLog):
         return min(n_folds, self.next_fold - folds_since_due + policy.refit_every)
 
     # The choice between fitting, updating and replaying
+
+    def _next_block_or_fallback(self, backtest: BacktestTask) -> Array:
+        """Return the next block, with any fallback's forecasts where it has none."""
+        try:
+            block = self._block_without_a_fit(backtest)
+            if block is None:
+                block = self._next_block_in_right_form(backtest)
+        except Exception as error:
+            if backtest.fallback is None:
+                raise
+            self.forget_model()
+            self.route = None
+            self.note_way(f"fallback after {type(error).__name__}")
+            block = backtest.blank_forecast()
+        if backtest.fallback is None:
+            return block
+        block, cells = filled_by_fallback(block, self.next_fold, backtest, _only_fold)
+        self.add(WorkLog(fallback_cells=cells))
+        return block
 
     def _block_without_a_fit(self, backtest: BacktestTask) -> Array | None:
         """Return the next block by a closed form, or None if it takes a real model."""
@@ -510,7 +537,9 @@ class Runner(WorkLog):
         self.model = None  # If the fit fails, the old model must not be taken for it.
         self.n_fits += 1
         if self.recipe is not None:
-            self.model = self._design(backtest).fit(self.recipe, self.asked_horizons)
+            self.model = self._design(backtest).fit(
+                self.recipe, self.asked_horizons, backtest.fallback is not None
+            )
         else:
             y, X = training_data(self.forecaster, backtest.data, start, end, members)
             self.model = copy_for_fit(self.forecaster).fit(
@@ -561,7 +590,9 @@ class Runner(WorkLog):
         )
         scored = data.members(self.last_row, tested[-1])
         X = regressors.X_in(data, self.last_row, asked, tested[-1], scored)
-        paths = self._design(backtest).forecast(regressors, scored, asked, X)
+        paths = self._design(backtest).forecast(
+            regressors, scored, asked, X, backtest.fallback is not None
+        )
         points = np.full((len(tested), data.values.shape[1]), np.nan)
         points[:, scored] = paths[:, np.searchsorted(asked, tested)].T
         return backtest.request.with_reported(
@@ -576,6 +607,14 @@ def by_shared_features(candidates: list[int], runners: Sequence[Runner]) -> list
         recipe = runners[candidate].recipe
         by_features.setdefault(recipe and recipe.features_key, []).append(candidate)
     return list(chain.from_iterable(by_features.values()))
+
+
+def _only_fold(forecaster: BaseForecaster, backtest: BacktestTask) -> Array:
+    """Return the forecast of a backtest of one fold, or raise its error."""
+    runner = Runner(forecaster, backtest.folds.horizons).forecast_more(backtest)
+    if runner.failure is not None:
+        raise runner.failure
+    return runner.blocks[0]
 
 
 def _only_points(kind: ForecastKind) -> Array:

@@ -6,7 +6,7 @@ needs a model for each of those times. A lone series needs one model.
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Container, Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -27,19 +27,26 @@ class ModelScope(NamedTuple):
     #: The keys of the series that end at `origin`, which are the ones it forecasts. A
     #: lone series has the key None.
     keys: list[Hashable]
+    #: Their places.
+    places: Members
 
 
-def model_scopes(forecaster: BaseForecaster, data: Dataset) -> list[ModelScope]:
-    """Return a scope for each row at which some series ends."""
+def model_scopes(
+    forecaster: BaseForecaster, data: Dataset, left_out: Container[Hashable]
+) -> list[ModelScope]:
+    """Return a scope for each row at which a series ends that is not `left_out`."""
     if isinstance(data, OneSeries):
-        return [ModelScope(origin=len(data.index) - 1, members=(0,), keys=[None])]
+        scope = ModelScope(len(data.index) - 1, members=(0,), keys=[None], places=(0,))
+        return [] if None in left_out else [scope]
     all_keys = list(data.series)
+    is_served = np.array([key not in left_out for key in all_keys])
     scopes = []
-    for origin in np.unique(data.last_rows).tolist():
-        ending_here = tuple(np.flatnonzero(data.last_rows == origin).tolist())
+    for origin in np.unique(data.last_rows[is_served]).tolist():
+        ends_here = is_served & (data.last_rows == origin)
+        ending_here = tuple(np.flatnonzero(ends_here).tolist())
         members = training_series(forecaster, data, 0, origin, ending_here)
         keys = [all_keys[place] for place in ending_here]
-        scopes.append(ModelScope(origin, members, keys))
+        scopes.append(ModelScope(origin, members, keys, ending_here))
     return scopes
 
 

@@ -36,7 +36,6 @@ class SeriesBySeries:
         self.first_folds = is_member.argmax(axis=0)
         #: The fold after its last one, (n_series,).
         self.stop_folds = self.first_folds + is_member.sum(axis=0)
-        self._all_series = list(pool.series.values())
         self._tasks: dict[int, BacktestTask] = {}
 
     @staticmethod
@@ -97,7 +96,8 @@ class SeriesBySeries:
             runner.series_runners[place] = series_runner
             work = series_runner.hand_over_work()
             most_fits[runner] = max(most_fits.get(runner, 0), work.n_fits)
-            runner.add(replace(work, n_fits=0))
+            cells = [(fold, place) for fold, _ in work.fallback_cells]
+            runner.add(replace(work, n_fits=0, fallback_cells=cells))
         for runner, n_fits in most_fits.items():
             runner.n_fits += n_fits
 
@@ -123,7 +123,7 @@ class SeriesBySeries:
 
         n_folds, n_horizons = int(stop_fold - fold), len(folds.horizons)
         n_values = self.task.request.n_values
-        n_series, n_variables = len(self._all_series), len(self.pool.variables)
+        n_series, n_variables = len(self.pool.series), len(self.pool.variables)
         block = np.full((n_folds, n_horizons, n_series, n_variables, n_values), np.nan)
         for place, forecasts in ready.items():
             taken = forecasts[:n_folds]
@@ -136,21 +136,5 @@ class SeriesBySeries:
     def _task_of(self, place: int) -> BacktestTask:
         """Return the backtest of one series, with the folds counted in its own rows."""
         if place not in self._tasks:
-            task, first_row = self.task, self.pool.first_rows[place]
-            folds = task.folds.between(0, self.stop_folds[place])
-            own_folds = replace(
-                folds,
-                starts=np.maximum(folds.starts - first_row, 0),
-                origins=folds.origins - first_row,
-            )
-            # A pool's winner gives a normal distribution, so that is what is scored.
-            request = task.request._replace(as_normal=True)
-            self._tasks[place] = BacktestTask(
-                self._all_series[place],
-                own_folds,
-                request,
-                task.policy,
-                task.whole,
-                task.checks,
-            )
+            self._tasks[place] = self.task.of_series(place, self.stop_folds[place])
         return self._tasks[place]

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
+from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest.batched.design import LastDesign
 from sktime_ssre._core.backtest.closed_forms import RouteChecks
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.models import RefitPolicy
-from sktime_ssre._core.backtest.pools import Dataset
+from sktime_ssre._core.backtest.pools import Dataset, Pool
 from sktime_ssre._core.backtest.requests import ForecastRequest
 from sktime_ssre._core.backtest.stamps import IndexForm
 from sktime_ssre._core.common import Array
@@ -34,6 +36,8 @@ class BacktestTask:
         once, instead of waiting to see whether its candidate is dropped.
     checks : RouteChecks, optional
         The checks of closed forms that other series have made already.
+    fallback : BaseForecaster, optional
+        What forecasts a series in a fold where a candidate cannot.
     """
 
     def __init__(
@@ -44,6 +48,7 @@ class BacktestTask:
         policy: RefitPolicy,
         whole: bool,
         checks: RouteChecks | None = None,
+        fallback: BaseForecaster | None = None,
     ) -> None:
         self.data = data
         self.folds = folds
@@ -51,6 +56,9 @@ class BacktestTask:
         self.policy = policy
         self.whole = whole
         self.checks = checks or RouteChecks()
+        self.fallback = fallback
+        #: The fallback's forecasts so far, by training rows and the series' place.
+        self.fallback_forecasts: dict[tuple[int, int, int], Array] = {}
         self.last_design = LastDesign()
         self._by_form: dict[IndexForm, BacktestTask] = {}
 
@@ -60,6 +68,27 @@ class BacktestTask:
         task.folds = self.folds.between(first_fold, stop_fold)
         task._by_form = {}
         return task
+
+    def of_series(self, place: int, stop_fold: int) -> BacktestTask:
+        """Return the task of one series of a pool, with the folds in its own rows."""
+        assert isinstance(self.data, Pool)
+        first_row = self.data.first_rows[place]
+        folds = self.folds.between(0, stop_fold)
+        own_folds = replace(
+            folds,
+            starts=np.maximum(folds.starts - first_row, 0),
+            origins=folds.origins - first_row,
+        )
+        return BacktestTask(
+            self.data.all_series[place],
+            own_folds,
+            # A pool's winner gives a normal distribution, so that is what is scored.
+            self.request._replace(as_normal=True),
+            self.policy,
+            self.whole,
+            self.checks,
+            self.fallback,
+        )
 
     def in_form(self, form: IndexForm) -> BacktestTask:
         """Return the same task on a form of the index, which is converted only once."""

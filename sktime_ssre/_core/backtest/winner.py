@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from contextlib import suppress
 from copy import deepcopy
 from functools import partial
@@ -11,12 +11,11 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from sktime_ssre._core.backtest.batched.check import trusted_recipe
+from sktime_ssre._core.backtest.batched.check import sktime_model_around, trusted_recipe
 from sktime_ssre._core.backtest.batched.design import Design, Regressors
 from sktime_ssre._core.backtest.batched.recipe import (
     NotBatched,
     recipe_of,
-    reduction_in,
 )
 from sktime_ssre._core.backtest.closed_forms import RouteChecks
 from sktime_ssre._core.backtest.horizons import (
@@ -38,7 +37,9 @@ from sktime_ssre._core.backtest.models import (
 from sktime_ssre._core.backtest.pools import Dataset
 from sktime_ssre._core.backtest.queries import (
     Forecast,
+    LackingX,
     Query,
+    Question,
     X_at_horizons,
     X_for_model,
     X_of_scope,
@@ -77,6 +78,11 @@ class Winner:
         The horizons that the user gave to `fit`.
     index_form : str or None
         The form of the index to try first, which is the one that its backtest used.
+    retired : collection of keys
+        The series of a pool that are not forecast. A global model still learns from
+        them.
+    unfitted : dict, optional
+        The series that are left to the fallback, each with the error of its fit.
     """
 
     def __init__(
@@ -85,12 +91,18 @@ class Winner:
         data: Dataset,
         fh: ForecastingHorizon | None,
         index_form: IndexForm | None,
+        retired: Collection[Hashable] = (),
+        unfitted: dict[Hashable, str] | None = None,
     ) -> None:
         self.forecaster = forecaster
         self.fh = fh
         self.index_form = index_form
+        self.retired = set(retired)
+        self.unfitted = unfitted or {}
+        #: Whether the models have been fitted on all the data, and not updated.
+        self.is_fresh = False
         #: The scope of each model, in the order of their origins.
-        self.scopes = model_scopes(forecaster, data)
+        self.scopes = model_scopes(forecaster, data, {*retired, *self.unfitted})
         #: A model for each scope, once they are fitted.
         self.models: list[BaseForecaster | Regressors] = []
         self._sktime_models: dict[int, BaseForecaster] = {}
@@ -100,11 +112,15 @@ class Winner:
         data: Dataset,
         workers: Workers | None = None,
         checks: RouteChecks | None = None,
+        has_fallback: bool = False,
     ) -> Winner:
         """Fit the models, on any workers. Only with `checks` may they be batched."""
+        self.is_fresh = True
+        if not self.scopes:
+            return self
         if checks is not None and pools_globally(self.forecaster):
             with suppress(NotBatched):
-                return self._fit_batched(data, checks)
+                return self._fit_batched(data, checks, has_fallback)
         attempt = partial(self._fit_models, data, workers=workers)
         self.models, self.index_form = try_right_forms(
             attempt, self.forecaster, data.index, self.index_form
@@ -112,7 +128,11 @@ class Winner:
         return self
 
     def updated(
-        self, data: Dataset, policy: RefitPolicy, update_params: bool
+        self,
+        data: Dataset,
+        policy: RefitPolicy,
+        update_params: bool,
+        retired: Collection[Hashable],
     ) -> Winner | None:
         """Return a new winner whose models took the new rows of `data` by `update`.
 
@@ -120,11 +140,13 @@ class Winner:
         """
         if not self._may_update(policy, update_params):
             return None
+        if self.unfitted or not self.models:  # Such series get a new try.
+            return None
         # New data may bring a change of the clocks that the form cannot follow.
         form = preferred_form(self.forecaster, data.index, self.index_form)
         if form != self.index_form:
             return None
-        successor = Winner(self.forecaster, data, self.fh, form)
+        successor = Winner(self.forecaster, data, self.fh, form, retired)
         if not cover_same_series(self.scopes, successor.scopes):
             return None
         # A series that lags behind brings rows from before the other models' origins.
@@ -151,7 +173,7 @@ class Winner:
     def sktime_model(self, data: Dataset, place: int = -1) -> BaseForecaster:
         """Return the model of a scope, by default the latest, as sktime's forecaster.
 
-        For a batched model, sktime fits one, which then takes over its regressors.
+        For a batched model, sktime fits one around the regressors that it has.
         """
         model = self.models[place]
         if not isinstance(model, Regressors):
@@ -162,68 +184,41 @@ class Winner:
             converted = data.in_form(self.index_form)
             forecaster, y, X, fh = self._fit_arguments(data, converted, scope)
             with without_clone_notices():
-                fitted = _fit_clone(forecaster, y, X, model.horizons or fh)
-            if model.horizons is None:
-                (reduction_in(fitted).estimator_,) = model.fitted
-            else:
-                reduction_in(fitted).estimators_ = list(model.fitted)
+                fitted = sktime_model_around(model, forecaster, y, X, fh)
             self._sktime_models[scope.origin] = fitted
         return self._sktime_models[scope.origin]
 
     def predict(
-        self,
-        data: Dataset,
-        method: str,
-        fh: ForecastingHorizon,
-        X: pd.DataFrame | None,
-        **options: object,
+        self, data: Dataset, place: int, wanted: Array, question: Question
     ) -> dict[Hashable, Forecast]:
-        """Return a forecast for each series, by its key.
+        """Return one model's forecast of each of its series, at the `wanted` horizons.
 
-        Parameters
-        ----------
-        data : OneSeries or Pool
-            The data that the winner was fitted on, or last updated with.
-        method : str
-            The name of the models' method, such as "predict" or "predict_quantiles".
-        fh : ForecastingHorizon
-            What to forecast. Relative horizons count from the end of each series.
-        X : DataFrame or None
-            The user's exogenous data, of one series or of a panel.
-        **options
-            The method's further arguments.
+        `data` are those that the winner was fitted on, or last updated with.
 
         Raises
         ------
-        ValueError
+        LackingX
             If X lacks a row or a column that is needed.
         """
-        user_X = None
-        forecasts: dict[Hashable, Forecast] = {}
-        for place, scope in enumerate(self.scopes):
-            # The series of a scope end together, so any one can count the horizons.
-            series = series_of(data, scope.keys[0])
-            wanted = series.horizons_of(fh)
-            if method == "predict":
-                points = self._points_without_sktime(data, place, wanted, X)
-                if points is not None:
-                    forecasts |= labelled_points(points, series, scope.keys, wanted)
-                    continue
-            if user_X is None:
-                is_panel = X is not None and X.index.nlevels > 1
-                user_X = split_panel(X) if is_panel else {None: X}
-            query = self._make_query(data, place, wanted, user_X, method, options)
-            last_target = None
-            if wanted[-1] > 0:
-                last_target = series.target_times(wanted[-1:])[0]
-            attempt = partial(self._ask_model, data, place, query)
-            forecast, self.index_form = try_right_forms(
-                attempt, self.forecaster, data.index, self.index_form, last_target
+        scope = self.scopes[place]
+        series = series_of(data, scope.keys[0])
+        points = self._batched_points(data, place, wanted, question)
+        if points is not None:
+            return labelled_points(points, series, scope.keys, wanted)
+        query = self._make_query(data, place, wanted, question)
+        last_target = None
+        if wanted[-1] > 0:
+            last_target = series.target_times(wanted[-1:])[0]
+        attempt = partial(self._ask_model, data, place, query)
+        forecast, self.index_form = try_right_forms(
+            attempt, self.forecaster, data.index, self.index_form, last_target
+        )
+        return {
+            key: with_true_times(
+                pick_horizons(own, query.horizons, wanted), series, wanted
             )
-            for key, series_forecast in self._split_forecast(forecast, scope).items():
-                picked = pick_horizons(series_forecast, query.horizons, wanted)
-                forecasts[key] = with_true_times(picked, series, wanted)
-        return forecasts
+            for key, own in self._split_forecast(forecast, scope).items()
+        }
 
     def _may_update(self, policy: RefitPolicy, update_params: bool) -> bool:
         """Tell whether the forecaster's `update` is trusted, or known to be right."""
@@ -249,7 +244,9 @@ class Winner:
         fh = self._horizons_for_fit(series_of(data, scope.keys[0]))
         return self.forecaster, y, X, fh
 
-    def _fit_batched(self, data: Dataset, checks: RouteChecks) -> Winner:
+    def _fit_batched(
+        self, data: Dataset, checks: RouteChecks, has_fallback: bool
+    ) -> Winner:
         """Fit the regressors of each scope, or raise `NotBatched`."""
         models: list[BaseForecaster | Regressors] = []
         for scope in self.scopes:
@@ -257,32 +254,33 @@ class Winner:
             horizons = None if fh is None else np.array(fh)
             recipe, form = trusted_recipe(self.forecaster, data, horizons, checks)
             design = Design(recipe, data, 0, scope.origin, scope.members)
-            models.append(design.fit(recipe, horizons))
+            models.append(design.fit(recipe, horizons, has_fallback))
         self.models, self.index_form = models, form
         return self
 
-    def _points_without_sktime(
-        self, data: Dataset, place: int, wanted: Array, X: pd.DataFrame | None
+    def _batched_points(
+        self, data: Dataset, place: int, wanted: Array, question: Question
     ) -> Array | None:
         """Return a scope's (n_series, n_wanted, 1) forecasts by the batched route.
 
         Return None if sktime has to answer, if only with its error.
         """
         model, scope = self.models[place], self.scopes[place]
-        if not isinstance(model, Regressors) or wanted[0] < 1:
+        is_point_ahead = question.method == "predict" and wanted[0] >= 1
+        if not (isinstance(model, Regressors) and is_point_ahead):
             return None
         asked = filled_horizons(self.forecaster, wanted)
         if model.horizons is not None:
             if not np.isin(asked, model.horizons).all():
                 return None
             asked = np.array(model.horizons)
-        places = np.flatnonzero(data.last_rows == scope.origin)
         future_X = X_of_scope(
-            data, scope, X, np.minimum(model.X_horizons(asked), wanted[-1])
+            data, scope, question.X, np.minimum(model.X_horizons(asked), wanted[-1])
         )
         recipe = recipe_of(self.forecaster)
         design = Design(recipe, data, 0, scope.origin, scope.members)
-        paths = design.forecast(model, tuple(places), asked, future_X)
+        has_fallback = question.fallback is not None
+        paths = design.forecast(model, scope.places, asked, future_X, has_fallback)
         return paths[:, np.searchsorted(asked, wanted), None]
 
     def _horizons_for_fit(self, series: OneSeries) -> list[int] | None:
@@ -304,19 +302,18 @@ class Winner:
         data: Dataset,
         place: int,
         wanted: Array,
-        user_X: dict[Hashable, pd.DataFrame],
-        method: str,
-        options: dict[str, object],
+        question: Question,
     ) -> Query:
         """Work out what a model must be asked, to give the `wanted` horizons."""
         scope = self.scopes[place]
         series = series_of(data, scope.keys[0])
         future_X = {}
         if series.X is not None and uses_X(self.forecaster):
+            user_X = question.X_by_key
             future_X = {
                 key: user_X[key] for key in scope.keys if user_X.get(key) is not None
             }
-        if options.get("cov"):
+        if question.options.get("cov"):
             asked = wanted  # A covariance matrix has a column for each horizon too.
         else:
             asked = self._horizons_to_ask(
@@ -332,7 +329,7 @@ class Winner:
                 X_by_key[key] = X_at_horizons(
                     series_of(data, key), future_X.get(key), X_horizons, key
                 )
-        return Query(method, asked, X_by_key, options)
+        return Query(question.method, asked, X_by_key, question.options)
 
     def _horizons_to_ask(
         self,
@@ -357,7 +354,7 @@ class Winner:
             return filled
         if transformers_needing_every_horizon(self.forecaster):
             lacking = max(lacking_by_series, key=len)
-            raise ValueError(
+            raise LackingX(
                 f"X has no row for {show(lacking[0])}. This pipeline is "
                 "only right when it forecasts every horizon up to the last, so pass X "
                 "for each of them."
@@ -392,7 +389,8 @@ class Winner:
         keys = scope.keys
         if len(self.scopes) == 1:
             # A reconciler adds totals, which hold only if all the series end together.
-            keys = list(dict.fromkeys([*keys, *by_key]))
+            totals = [key for key in by_key if key not in self.retired]
+            keys = list(dict.fromkeys([*keys, *totals]))
         return {key: by_key[key] for key in keys}
 
 

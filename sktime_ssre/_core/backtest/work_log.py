@@ -23,6 +23,8 @@ class WorkLog:
     refitted_instead: bool = False
     #: The form of the index that it works on, or None before its first forecast.
     index_form: IndexForm | None = None
+    #: The fold, and the series' place, of each forecast that the fallback made for it.
+    fallback_cells: list[tuple[int, int]] = field(default_factory=list)
 
     @property
     def route_taken(self) -> str:
@@ -39,6 +41,7 @@ class WorkLog:
         work = WorkLog()
         work.add(self)
         self.n_fits = 0
+        self.fallback_cells = []
         self.fit_time = self.predict_time = 0.0
         return work
 
@@ -48,5 +51,7 @@ class WorkLog:
         self.fit_time += other.fit_time
         self.predict_time += other.predict_time
         self.routes_used |= other.routes_used
+        if other.fallback_cells:  # A new list, since copies of a runner share theirs.
+            self.fallback_cells = self.fallback_cells + other.fallback_cells
         self.refitted_instead |= other.refitted_instead
         self.index_form = other.index_form or self.index_form

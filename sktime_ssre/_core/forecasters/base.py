@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from sktime_ssre._core.backtest.models import has_tag
+from sktime_ssre._core.backtest.models import has_tag, uses_X
 from sktime_ssre._core.backtest.queries import Forecast
 from sktime_ssre._core.backtest.workers import Workers, without_clone_notices
 from sktime_ssre._core.common import Array, Horizons, SeriesOrFrame, show, warn
@@ -20,7 +20,7 @@ from sktime_ssre._core.forecasters.notices import (
     Notice,
     give_warnings,
     notices_of_candidates,
-    notices_of_entry,
+    notices_of_entries,
 )
 from sktime_ssre._core.forecasters.panel_attributes import PanelAttributes, fitted_names
 from sktime_ssre._core.forecasters.tags import (
@@ -28,9 +28,15 @@ from sktime_ssre._core.forecasters.tags import (
     joint_tags,
     naming_the_winner,
 )
-from sktime_ssre._core.input.series import is_array_mtype, is_pandas, tidy_y_X
+from sktime_ssre._core.input.series import (
+    is_array_mtype,
+    is_pandas,
+    tidy_y_X,
+    without_trailing_gaps,
+)
 from sktime_ssre._core.input.time_index import evenly_spaced
 from sktime_ssre._core.results.plots.overview import plot_selection
+from sktime_ssre._core.selection import forecasting
 from sktime_ssre._core.selection.panel import Entry, Panel
 from sktime_ssre._core.selection.setup import Call, Setup
 from sktime_ssre._core.storage import Saved
@@ -102,6 +108,7 @@ class BaseSelector(Saved, BaseForecaster):
         if is_pandas(y) and y.index.nlevels == 1:
             # sktime takes its cutoff, with the frequency, before `_fit` sees the data.
             y = evenly_spaced(y, "y")
+        y = self._up_to_last_outcomes(y)
         self._check_complete(y)
         return super().fit(y, X=X, fh=fh)
 
@@ -174,6 +181,9 @@ class BaseSelector(Saved, BaseForecaster):
         try:
             if y is not None and len(y):
                 y, X = tidy_y_X(y, X)
+                y = self._up_to_last_outcomes(y)
+                if len(y) == 0:
+                    return self
                 self._check_complete(y)
                 if is_pandas(y) and y.size != len(y) * len(self._get_varnames()):
                     raise ValueError(
@@ -281,7 +291,7 @@ class BaseSelector(Saved, BaseForecaster):
             return super().predict_residuals(y, X)
         y, X = tidy_y_X(y, X)
         if is_panel and not self._is_vectorized:
-            return self._content.residuals(y, X)
+            return forecasting.residuals(self._content, y, X)
 
         # sktime would count these times on the local clock. `predict` counts them
         # rightly, but keeps the horizon that it is given, so a copy is asked.
@@ -319,11 +329,19 @@ class BaseSelector(Saved, BaseForecaster):
         return super()._check_X(X=X)
 
     def _adopt_tags(self, forecasters: Iterable[object]) -> None:
-        """Take the candidates' tags. One that may be withdrawn need not take gaps."""
+        """Take the candidates' tags. One that may fail need not take gaps."""
         tags = joint_tags(forecasters)
-        if not isinstance(self.error_score, str):
+        if isinstance(self.fallback, BaseForecaster) and uses_X(self.fallback):
+            tags["capability:exogenous"] = True
+        if not isinstance(self.error_score, str) or self.fallback is not None:
             tags["capability:missing_values"] = True
         self.set_tags(**tags)
+
+    def _up_to_last_outcomes(self, y: SeriesOrFrame) -> SeriesOrFrame:
+        """Under `retire_after`, take trailing empty values for missing rows."""
+        if self.retire_after is None or not is_pandas(y) or y.index.nlevels == 1:
+            return y
+        return without_trailing_gaps(y)
 
     def _check_complete(self, y: SeriesOrFrame) -> None:
         """Name the date and the candidate, where sktime would refuse missing values."""
@@ -341,7 +359,12 @@ class BaseSelector(Saved, BaseForecaster):
         raise ValueError(
             f"y has a gap or a missing value at {show(y.index[is_missing][0])}, and "
             f"{', '.join(unable[:5])} cannot handle missing data. Put sktime's Imputer "
-            "in front, as in Imputer() * forecaster, or fill y."
+            "in front, as in Imputer() * forecaster, fill y, or pass a fallback."
+            + (
+                " If the series has ended there, set retire_after."
+                if y.index.nlevels > 1
+                else ""
+            )
         )
 
     # The fitted attributes
@@ -409,27 +432,41 @@ class BaseSelector(Saved, BaseForecaster):
         return self
 
     def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> SeriesOrFrame:
-        return self._content.forecast("predict", fh, X)
+        return self._forecast("predict", fh, X)
 
     def _predict_quantiles(
         self, fh: ForecastingHorizon, X: pd.DataFrame | None, alpha: list[float]
     ) -> pd.DataFrame:
-        return self._content.forecast("predict_quantiles", fh, X, alpha=alpha)
+        return self._forecast("predict_quantiles", fh, X, alpha=alpha)
 
     def _predict_interval(
         self, fh: ForecastingHorizon, X: pd.DataFrame | None, coverage: list[float]
     ) -> pd.DataFrame:
-        return self._content.forecast("predict_interval", fh, X, coverage=coverage)
+        return self._forecast("predict_interval", fh, X, coverage=coverage)
 
     def _predict_var(
         self, fh: ForecastingHorizon, X: pd.DataFrame | None = None, cov: bool = False
     ) -> pd.DataFrame:
-        return self._content.forecast("predict_var", fh, X, cov=cov)
+        return self._forecast("predict_var", fh, X, cov=cov)
 
     def _predict_proba(
         self, fh: ForecastingHorizon, X: pd.DataFrame | None, marginal: bool = True
     ) -> Forecast:
-        return self._content.distribution(fh, X, marginal)
+        return self._forecast("predict_proba", fh, X, marginal=marginal)
+
+    def _forecast(
+        self,
+        method: str,
+        fh: ForecastingHorizon,
+        X: pd.DataFrame | None,
+        **options: object,
+    ) -> Forecast:
+        """Call a method of each winner, and note which series needed the fallback."""
+        question = forecasting.question_for(self._content, method, fh, X, **options)
+        forecast = forecasting.forecast(self._content, question)
+        if question.fallback is not None:
+            self._cache.note_fallbacks(question.reasons)
+        return forecast
 
     # What `_fit` and `_update` share
 
@@ -461,8 +498,7 @@ class BaseSelector(Saved, BaseForecaster):
         """Return the warnings that have not been given before, each of them once."""
         is_first_call = "_content" not in vars(self)
         notices = list(notices_of_candidates(panel)) if is_first_call else []
-        for key, entry in changed.items():
-            notices += notices_of_entry(key, entry)
+        notices += notices_of_entries(panel, changed)
         distinct = dict.fromkeys(notices)
         return [notice for notice in distinct if notice.message not in panel.warned]
 

@@ -93,6 +93,8 @@ class SequentialGridSearchCV(BaseSelector):
         times the usual boundary, and not within the calendar's first season. `update`
         then only moves the winner on.
     {return_data}
+    {fallback}
+    {retire_after}
 
     Attributes
     ----------
@@ -127,6 +129,8 @@ class SequentialGridSearchCV(BaseSelector):
     {combination_}
     {switches_}
     {backtest_}
+    {fallbacks_}
+    {retired_}
     {selection_}
 
     See Also
@@ -210,6 +214,8 @@ class SequentialGridSearchCV(BaseSelector):
         random_state: RandomState = None,
         final_test: bool = False,
         return_data: bool = False,
+        fallback: BaseForecaster | None = None,
+        retire_after: int | None = None,
     ) -> None:
         self.forecaster = forecaster
         self.cv = cv
@@ -247,6 +253,8 @@ class SequentialGridSearchCV(BaseSelector):
         self.random_state = random_state
         self.final_test = final_test
         self.return_data = return_data
+        self.fallback = fallback
+        self.retire_after = retire_after
         super().__init__()
 
     def __dynamic_tags__(self) -> None:

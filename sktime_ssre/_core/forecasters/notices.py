@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+import pandas as pd
 from sktime.exceptions import FitFailedWarning
 
 from sktime_ssre._core.backtest.locality import cross_series_component
 from sktime_ssre._core.backtest.models import stale_component
 from sktime_ssre._core.common import warn
-from sktime_ssre._core.selection.failures import FailedSeries
+from sktime_ssre._core.selection.membership import named
 from sktime_ssre._core.selection.panel import Entry, Panel
 from sktime_ssre._core.selection.random_order import RandomOrderSelection
 from sktime_ssre._core.selection.selection import Selection
@@ -37,6 +38,8 @@ def give_warnings(notices: Sequence[Notice]) -> None:
 def notices_of_candidates(panel: Panel) -> Iterator[Notice]:
     """Yield what the candidates and the options show, whatever the data."""
     setup = panel.setup
+    if setup.options.retire_after is not None and panel.levels is None:
+        yield Notice("retire_after has no effect on a lone series. Leave it out.")
     for name, forecaster in zip(setup.names, setup.forecasters, strict=True):
         if setup.policy.trust_update:
             stale = stale_component(forecaster, setup.policy)
@@ -56,18 +59,46 @@ def notices_of_candidates(panel: Panel) -> Iterator[Notice]:
                 )
 
 
-def notices_of_entry(key: Hashable, entry: Entry) -> Iterator[Notice]:
+def notices_of_entries(
+    panel: Panel, changed: Mapping[Hashable, Entry]
+) -> Iterator[Notice]:
+    """Yield what the user should hear about the series that have changed."""
+    retired = set(panel.retired())
+    for key, entry in changed.items():
+        if isinstance(entry, Selection):
+            yield from _notices_of_selection(key, entry)
+        elif entry.data is None or not (key in retired or panel.setup.options.fallback):
+            cure = "" if entry.data is None else " A fallback would forecast it."
+            message = f"Series {key!r} has no winner, and no forecast: {entry.reason}"
+            yield Notice(message + cure, FitFailedWarning)
+    if isinstance(panel.end, pd.DatetimeIndex):
+        yield from _notices_of_calendars(panel)
+
+
+def _notices_of_calendars(panel: Panel) -> Iterator[Notice]:
+    """Name the series whose time stamps have another frequency than the longest's."""
+    indexes = {key: series.index for key, series in panel.series().items()}
+    calendar = max(indexes.values(), key=len).freq
+    others = [key for key, index in indexes.items() if index.freq != calendar]
+    if others:
+        yield Notice(
+            f"The panel's frequency is {calendar.freqstr}, but {len(others):,} series "
+            f"({named(others)}) show another, such as {indexes[others[0]].freqstr}, "
+            "and are forecast at their own. If they only have gaps, give those empty "
+            "rows."
+        )
+
+
+def _notices_of_selection(key: Hashable, entry: Selection) -> Iterator[Notice]:
     """Yield what the user should hear about one series, or about a pool."""
-    if isinstance(entry, FailedSeries):
-        message = f"Series {key!r} has no winner, and no forecast: {entry.reason}"
-        yield Notice(message, FitFailedWarning)
-        return
     prefix = "" if key is None else f"Series {key!r}: "
     for candidate, reason in entry.failures.items():
         name = entry.setup.names[candidate]
         message = f"{prefix}Candidate {name!r} is withdrawn. It {reason}"
         yield Notice(message, FitFailedWarning)
     yield from _notices_of_refits(entry)
+    if key is None:
+        yield from _notices_of_fallbacks(entry)
     if isinstance(entry, RandomOrderSelection) and entry.warning:
         yield Notice(entry.warning)
     if horizon_note := untested_horizons(entry):
@@ -86,6 +117,18 @@ def untested_horizons(selection: Selection) -> str | None:
         f"to horizon {longest_tested}, and another candidate may be better beyond "
         "that. Give the splitter the same fh."
     )
+
+
+def _notices_of_fallbacks(selection: Selection) -> Iterator[Notice]:
+    """Say so if a candidate in use can be fitted on no series at all."""
+    for candidate, winners in selection.winners.items():
+        if not any(winner.models for winner in winners):
+            cause = next(why for winner in winners for why in winner.unfitted.values())
+            yield Notice(
+                f"Candidate {selection.setup.names[candidate]!r} cannot be fitted on "
+                f"all of y, so the fallback makes all its forecasts. {cause}.",
+                FitFailedWarning,
+            )
 
 
 def _notices_of_refits(selection: Selection) -> Iterator[Notice]:

@@ -6,7 +6,7 @@ long history or of a large panel.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ import pandas as pd
 from sktime_ssre._core.forecasters.selection_attributes import SelectionAttributes
 from sktime_ssre._core.results.group_rows import GroupRow, table_of_groups
 from sktime_ssre._core.selection.failures import FailedSeries
+from sktime_ssre._core.selection.forecasting import probe_fallbacks
 from sktime_ssre._core.selection.panel import Panel
 
 _OF_EVERY_SELECTOR = (
@@ -46,6 +47,10 @@ def fitted_names(panel: Panel | None) -> list[str]:
         names.append("combination_")
     if panel.setup.options.return_data:
         names.append("backtest_")
+    if panel.setup.options.fallback is not None:
+        names.append("fallbacks_")
+    if panel.setup.options.retire_after is not None:
+        names.append("retired_")
     if panel.selects_per_series:
         names.append("selection_")
     return names
@@ -75,11 +80,22 @@ class PanelAttributes:
     def __getitem__(self, name: str) -> Any:
         """Return an attribute's one value or, on a panel, its value for each series."""
         if name not in self._by_name:
-            if self.panel.selects_per_series:
+            if name == "fallbacks_":
+                self.note_fallbacks(probe_fallbacks(self.panel))
+            elif name == "retired_":
+                self._by_name[name] = self.panel.retired()
+            elif self.panel.selects_per_series:
                 self._by_name[name] = self._joined(name)
             else:
                 self._by_name[name] = getattr(self._of_series()[None], name)
         return self._by_name[name]
+
+    def note_fallbacks(self, reasons: Mapping[Hashable, str]) -> None:
+        """Set `fallbacks_`, given the reason for each series that needs one."""
+        keys = [key for key in self.panel.series() if key in reasons] if reasons else []
+        index = self._index_of(keys) if self.panel.levels else pd.Index(keys)
+        texts = [reasons[key] for key in keys]
+        self._by_name["fallbacks_"] = pd.Series(texts, index, object, name="reason")
 
     def rows(self) -> list[GroupRow]:
         """Return the row of `selection_` for each series."""
@@ -105,15 +121,19 @@ class PanelAttributes:
             of_series[key] = self._by_series[key]
         return of_series
 
+    def _index_of(self, keys: list[Hashable]) -> pd.Index:
+        assert self.panel.levels is not None
+        key_levels = self.panel.levels[:-1]
+        if len(key_levels) > 1:
+            return pd.MultiIndex.from_tuples(keys, names=key_levels)
+        return pd.Index(keys, name=key_levels[0])
+
     def _joined(self, name: str) -> pd.Series | pd.DataFrame:
         """Return the values that an attribute has in all series, as one object."""
         assert self.panel.levels is not None
         *key_levels, time_level = self.panel.levels
         keys = list(self.panel.entries)
-        if len(key_levels) > 1:
-            index = pd.MultiIndex.from_tuples(keys, names=key_levels)
-        else:
-            index = pd.Index(keys, name=key_levels[0])
+        index = self._index_of(keys)
 
         if name == "selection_":
             return self.table(self.rows(), index)

@@ -16,6 +16,7 @@ from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.forecasters.notices import untested_horizons
 from sktime_ssre._core.results.group_rows import GroupRow
 from sktime_ssre._core.results.result import SelectionResult
+from sktime_ssre._core.results.words import counted
 from sktime_ssre._core.selection.selection import Selection
 from sktime_ssre._core.selection.setup import Setting, Setup
 from sktime_ssre._core.selection.time_order import TimeOrderSelection
@@ -70,7 +71,10 @@ class SelectionAttributes:
                 f"{show(self._switches[-1].time)}; see switches_."
             )
         return self.selection.labelled_standing().with_notes(
-            untested_horizons(self.selection), _note_on_copies(self.setup), switch_note
+            untested_horizons(self.selection),
+            _note_on_fallbacks(self.selection),
+            _note_on_copies(self.setup),
+            switch_note,
         )
 
     @cached_property
@@ -140,6 +144,8 @@ class SelectionAttributes:
             table[f"mean_test_{self._report.name}"] = self._with_error_score(means)
         table["route"] = [log.route_taken for log in logs]
         table["n_fits"] = [log.n_fits for log in logs]
+        if setup.options.fallback is not None:
+            table["n_fallbacks"] = [selection.n_fallbacks(i) for i in everyone]
         table["mean_fit_time"] = [log.fit_time for log in logs] / n_folds
         table["mean_pred_time"] = [log.predict_time for log in logs] / n_folds
         errors = [selection.failures.get(i) for i in everyone]
@@ -265,6 +271,19 @@ def _by_setting(
     ]
     other_columns = [column for column in table if column not in sktime_columns]
     return table[sktime_columns + other_columns]
+
+
+def _note_on_fallbacks(selection: Selection) -> str | None:
+    """Say in how many cells each candidate was scored on the fallback's forecasts."""
+    counts = [
+        f"'{name}' in {counted(count, 'cell')}"
+        for candidate, name in enumerate(selection.setup.names)
+        if (count := selection.n_fallbacks(candidate))
+    ]
+    if not counts:
+        return None
+    more = ", and for others; see cv_results_" if len(counts) > 3 else ""
+    return f"The fallback's forecasts were scored for {', '.join(counts[:3])}{more}."
 
 
 def _note_on_copies(setup: Setup) -> str | None:

@@ -22,7 +22,15 @@ if TYPE_CHECKING:
     from typing_extensions import Self
 
 #: These came after the first release, whose programs may have candidates so named.
-_LATER_PARAMETERS = {"combine", "order", "random_state", "final_test", "return_data"}
+_LATER_PARAMETERS = {
+    "combine",
+    "order",
+    "random_state",
+    "final_test",
+    "return_data",
+    "fallback",
+    "retire_after",
+}
 
 
 @described
@@ -70,6 +78,8 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         times the usual boundary, and not within the calendar's first season. `update`
         then only moves the winner on.
     {return_data}
+    {fallback}
+    {retire_after}
 
     Attributes
     ----------
@@ -94,6 +104,8 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
     {combination_}
     {switches_}
     {backtest_}
+    {fallbacks_}
+    {retired_}
     {selection_}
 
     See Also
@@ -164,6 +176,8 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         random_state: RandomState = None,
         final_test: bool = False,
         return_data: bool = False,
+        fallback: BaseForecaster | None = None,
+        retire_after: int | None = None,
     ) -> None:
         self.forecasters = forecasters
         self.cv = cv
@@ -194,6 +208,8 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         self.random_state = random_state
         self.final_test = final_test
         self.return_data = return_data
+        self.fallback = fallback
+        self.retire_after = retire_after
         super().__init__()
 
     def __dynamic_tags__(self) -> None:

@@ -38,6 +38,13 @@ def tidy_y_X(
     return y, X
 
 
+def without_trailing_gaps(y: pd.DataFrame) -> pd.DataFrame:
+    """Return a sorted panel less the rows after each series' last outcome."""
+    has_outcome = y.notna().any(axis=1)[::-1]
+    is_followed = has_outcome.groupby(level=_key_levels(y), observed=True).cummax()
+    return y[is_followed.to_numpy()[::-1]]
+
+
 def is_pandas(data: object) -> bool:
     """Tell whether data are a Series or a frame, other than sktime's nested frame."""
     if isinstance(data, pd.DataFrame):

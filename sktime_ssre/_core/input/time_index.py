@@ -99,6 +99,33 @@ def infer_frequency(dates: pd.DatetimeIndex) -> BaseOffset | None:
     return None if regular_dates is None else regular_dates.freq
 
 
+def frequency_in_panel(
+    dates: pd.Index, calendar: BaseOffset | None
+) -> BaseOffset | None:
+    """Return the panel's frequency if a series is to take it; None if it has its own.
+
+    A series takes it if it keeps to it without a gap, or is too short to show another.
+
+    Raises
+    ------
+    ValueError
+        If such a short series does not keep to it.
+    """
+    if calendar is None or not isinstance(dates, pd.DatetimeIndex) or len(dates) == 0:
+        return None
+    on_calendar = _regular_dates(dates, calendar)
+    if len(dates) >= 3:
+        has_no_gap = on_calendar is not None and len(on_calendar) == len(dates)
+        return calendar if has_no_gap else None
+    if on_calendar is None:
+        raise ValueError(
+            f"its date {show(dates[-1])} is not on the panel's calendar, whose "
+            f"frequency is {calendar.freqstr}, and it is too short to show another. "
+            "Correct its dates, or leave it out until it has three rows."
+        )
+    return calendar
+
+
 def extend_index(index: pd.Index, n_more: int) -> pd.Index:
     """Return a regular index with `n_more` further times at its end."""
     start, name = index[0], index.name

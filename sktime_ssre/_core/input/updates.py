@@ -14,10 +14,12 @@ def check_new_rows(
     X: pd.DataFrame | None,
     old_y: pd.DataFrame,
     old_X: pd.DataFrame | None,
+    is_new_series: bool = False,
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """Return the new y and X in time order, with the old ones' zone and columns.
 
-    X is dropped if `fit` had none.
+    X is dropped if `fit` had none. A pool's new series is held against any old one, and
+    may begin before that.
 
     Raises
     ------
@@ -32,7 +34,7 @@ def check_new_rows(
         y = y.tz_convert(old_zone)
         if X is not None:
             X = X.tz_convert(old_zone)
-    _check_new_times(y.index, old_y.index)
+    _check_new_times(y.index, old_y.index, is_new_series)
     if old_X is not None and X is None:
         raise ValueError("X was given to fit, so update needs the X of the new rows.")
 
@@ -63,14 +65,16 @@ def join_rows(old: pd.DataFrame, new: pd.DataFrame, what: str) -> pd.DataFrame:
     return joined.rename_axis(index_name)
 
 
-def _check_new_times(new_times: pd.Index, old_times: pd.Index) -> None:
+def _check_new_times(
+    new_times: pd.Index, old_times: pd.Index, may_be_earlier: bool
+) -> None:
     """Refuse new times that are of another kind than the old, or start before them."""
     if _time_kind(new_times) != _time_kind(old_times):
         raise ValueError(
             f"The new y is indexed by {new_times.dtype}, but the y given to fit by "
             f"{old_times.dtype}. Use the same kind of index."
         )
-    if new_times[0] < old_times[0]:
+    if new_times[0] < old_times[0] and not may_be_earlier:
         raise ValueError(
             f"The new y starts at {show(new_times[0])}, before the y given to fit. "
             "Call fit to add earlier data."

@@ -66,6 +66,11 @@ class Metric:
         is_unweighted = self.report.multioutput is None and self.report.scale is None
         return is_unweighted and not self.is_joint
 
+    @property
+    def scales_each_series(self) -> bool:
+        """Whether a pool's series are each divided by a scale of their own."""
+        return self.report.scale is not None and not self.report.pools_series
+
     def is_raced_in_random_order(self, is_search: bool) -> bool:
         """Tell whether random order races on the metric itself, and not on the score.
 

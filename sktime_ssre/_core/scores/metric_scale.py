@@ -9,6 +9,8 @@ import numpy as np
 from sktime_ssre._core.common import Array
 
 STATISTICS = ("naive_error", "level", "variance", "squared_iqr")
+#: The fewest naive errors on which the scale of a late starter may rest.
+_FEWEST_TERMS = 6
 
 
 class MetricScale(NamedTuple):
@@ -37,6 +39,11 @@ class MetricScale(NamedTuple):
         """Return the scale of each column of (n_rows, n_columns) data, ignoring NaN."""
         return np.maximum(self._statistic(train), self.floor)
 
+    @property
+    def fewest_rows(self) -> int:
+        """The rows that a late starter needs, for a scale that is not an accident."""
+        return self.sp + _FEWEST_TERMS
+
     def of_windows(self, past: Array, starts: Array, stops: Array) -> Array:
         """Return the naive error of each `past[start:stop]`; NaN if it is too short.
 
@@ -59,6 +66,15 @@ class MetricScale(NamedTuple):
             return np.nanvar(train, axis=0)
         upper_quartile, lower_quartile = np.nanquantile(train, [0.75, 0.25], axis=0)
         return (upper_quartile - lower_quartile) ** 2
+
+
+def launch_rows(values: Array) -> Array:
+    """Return the first row with a value other than zero, or else the number of rows.
+
+    `values` is (n_rows, ..., n_variables), and the result has the shape in between.
+    """
+    has_launched = np.logical_or.accumulate((np.abs(values) > 0).any(axis=-1))
+    return np.asarray(len(values) - has_launched.sum(axis=0))
 
 
 def forecast_levels(forecasts: Array, series: Array) -> Array:

@@ -58,6 +58,9 @@ class Rows(NamedTuple):
     #: Gives the labels of some rows and of some of `past.values`, with the series' keys
     #: if its last argument is True. Without it, a metric gets row numbers.
     labels: Callable[[Array, Array, bool], Labels] | None = None
+    #: In a selector's pool, the place in `past.values` of the first value other than
+    #: zero of each row's series.
+    launches: Array | None = None
 
 
 def metric_value(
@@ -158,6 +161,7 @@ def _piece_values(
     A series' training window is that of its first row in the piece. A row counts only
     if all its variables have an outcome.
     """
+    rows = _with_sound_scales(report, rows)
     keys = np.zeros(len(rows.y), dtype=np.int64)
     if not _takes_panel(report, rows):
         keys += rows.series
@@ -181,6 +185,30 @@ def _piece_values(
         values, starts, stops = rows.past.of_rows(first_rows)
         scales = report.scale.of_windows(values[:, 0], starts, stops)
     return report.from_means(means, scales), first_rows
+
+
+def _with_sound_scales(report: Report, rows: Rows) -> Rows:
+    """Begin each past of a pool at its launch, and empty those that give no scale.
+
+    The metric then has no value there. sktime would divide by a tiny number, and the
+    result would be in that series' own units.
+    """
+    scale = report.scale
+    if rows.launches is None or scale is None or report.pools_series:
+        return rows
+    values, starts, stops = rows.past
+    starts = np.minimum(np.maximum(starts, rows.launches), stops)
+    if scale.statistic == "naive_error":
+        lengths = stops - starts
+        longest_first = lengths[_numbered(rows.series)[1]].max()
+        is_sound = lengths >= min(scale.fewest_rows, longest_first)
+        # The rows of a cell share their window, so each window is taken only once.
+        is_new = np.r_[True, (np.diff(starts) != 0) | (np.diff(stops) != 0)]
+        for column in values.T:
+            scales = scale.of_windows(column, starts[is_new], stops[is_new])
+            is_sound &= (scales > 0)[is_new.cumsum() - 1]
+        starts = np.where(is_sound, starts, stops)
+    return rows._replace(past=Past(values, starts, stops))
 
 
 def _takes_panel(report: Report, rows: Rows) -> bool:

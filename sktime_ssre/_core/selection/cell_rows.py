@@ -83,6 +83,11 @@ class CellRows:
         offsets = self._offsets[self.series_places]
         known_rows = np.flatnonzero(is_known)
 
+        launches = None
+        if self.levels is not None:
+            own_launches = np.array([series.launch for series in self._all_series])
+            launches = n_known_before[offsets + own_launches[self.series_places]]
+
         def labels(rows: Array, training: Array, as_panel: bool) -> Labels:
             return self._labels(self._targets[rows], known_rows[training], as_panel)
 
@@ -97,6 +102,7 @@ class CellRows:
                 self._by_row(n_known_before[offsets + self.ends + 1]),
             ),
             labels=labels,
+            launches=None if launches is None else self._by_row(launches),
         )
 
     def table(self, forecasts: Mapping[str, Array], key: Hashable) -> pd.DataFrame:

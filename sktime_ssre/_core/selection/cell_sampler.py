@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -35,6 +36,7 @@ from sktime_ssre._core.selection.kept_forecasts import (
     to_keep,
     value_of_kept,
 )
+from sktime_ssre._core.selection.membership import named
 from sktime_ssre._core.selection.setup import TAKEN_NAMES, Setup
 
 #: A batch of cells for a backend should hold about this many seconds of fits.
@@ -94,6 +96,7 @@ class CellSampler:
             places_in_pool=np.flatnonzero(has_folds),
             longest_window=longest_window(setup.options.cv, self.cells.folds),
             checks=setup.route_checks,
+            fallback=setup.options.fallback,
         )
         self.jobs = self.forecasts.jobs
         self.horizons = scoring.horizons
@@ -147,7 +150,12 @@ class CellSampler:
                 drawn, self.levels, folds.horizons[-1]
             ),
         )
-        return labelled.with_notes(metric.caveat)
+        waited = list(compress(self.scoring.keys, self.scoring.first_folds))
+        note_on_scales = (
+            f"{len(waited):,} series had to wait for a past that supports a scale, and "
+            f"their earlier folds are set aside ({named(waited)})."
+        )
+        return labelled.with_notes(metric.caveat, note_on_scales if waited else None)
 
     def warning(self) -> str | None:
         """Count the series that have no fold, and say why the first has none."""
@@ -156,9 +164,14 @@ class CellSampler:
             return None
         key, reason = next(iter(reasons.items()))
         return (
-            f"{len(reasons):,} series had no fold, and were not scored. "
+            f"{len(reasons):,} of {len(reasons) + len(self.scoring.keys):,} series had "
+            "no fold, and were not scored. "
             f"Series {key!r}: {reason}"
         )
+
+    def fallback_cells(self, candidate: int, n_scored: int) -> list[tuple[int, int]]:
+        """Return each (fold, series) in a candidate's draws that fell back."""
+        return self.forecasts.fallback_cells(candidate, n_scored)
 
     def n_full_fits(self) -> int:
         """Return the number of fits that the full backtest would make."""
@@ -228,6 +241,7 @@ class CellSampler:
         starts = np.concatenate([folds.starts for folds in cells.folds])
         origins = np.concatenate([folds.origins for folds in cells.folds])
         own_folds = first_folds + cells.fold
+        first_folds += np.array(self.scoring.first_folds)[cells.series_place]
         scaling_folds = first_folds if scaled_at_first_fold else own_folds
         return CellRows(
             series=dict(zip(self.scoring.keys, cells.series, strict=True)),

@@ -18,6 +18,7 @@ from sktime_ssre._core.input.weights import fold_weights
 from sktime_ssre._core.scores.point import AbsoluteError
 from sktime_ssre._core.selection.failures import naming_the_series
 from sktime_ssre._core.selection.fold_race import check_fold_size, check_nonnegative
+from sktime_ssre._core.selection.membership import NO_SCALE
 from sktime_ssre._core.selection.metric_values import metric_by_fold
 from sktime_ssre._core.selection.setup import Setup
 
@@ -51,6 +52,10 @@ class CellScores:
         folds_by_key, left_out = _folds_by_series(setup, series_by_key, horizons)
         #: Why each series that has no fold has none.
         self.left_out = left_out
+        #: Whether a scale takes its rows from each series' launch on, as in a pool.
+        self.begins_at_launch = metric.scales_each_series and None not in series_by_key
+        #: For each series, the first fold that counts.
+        self.first_folds = self._first_scaled_folds(series_by_key, folds_by_key)
         #: The keys of the series that have folds, in the order of `cells.series`.
         self.keys = list(folds_by_key)
         #: All cells, by series and then by time.
@@ -173,21 +178,51 @@ class CellScores:
         if (series_place, fold, candidate) not in self._metric_values:
             report = self.setup.metric.report
             series, start, origin = cells.window(cell)
+            if self.begins_at_launch:
+                start = max(start, series.launch)
             train = series.values[start : origin + 1]
             value = report.from_mean_score(score, train)
             if value is None:
-                folds = cells.folds[series_place]
+                own = Folds(np.array([start]), np.array([origin]), self.horizons)
                 (value,) = metric_by_fold(
-                    report, series, folds, np.array([fold]), forecast[None]
+                    report, series, own, np.array([0]), forecast[None]
                 )
             self._metric_values[series_place, fold, candidate] = report.sign * value
         return self._metric_values[series_place, fold, candidate]
 
+    def _first_scaled_folds(
+        self,
+        series_by_key: Mapping[Hashable, OneSeries],
+        folds_by_key: dict[Hashable, Folds],
+    ) -> list[int]:
+        """Return each series' first fold with a scale. Leave out those with none."""
+        metric = self.setup.metric
+        if not self.begins_at_launch:
+            return [0] * len(folds_by_key)
+        assert metric.report.scale is not None
+        longest_first = max(folds.origins[0] + 1 for folds in folds_by_key.values())
+        n_needed = min(metric.report.scale.fewest_rows, longest_first)
+        first_folds = []
+        for key, folds in list(folds_by_key.items()):
+            series = series_by_key[key]
+            for fold, origin in enumerate(folds.origins.tolist()):
+                past = series.values[series.launch : origin + 1]
+                if len(past) >= n_needed and (metric.scales(past) > 0).all():
+                    first_folds.append(fold)
+                    break
+            else:
+                del folds_by_key[key]
+                self.left_out[key] = "its past never supports a scale."
+        if not folds_by_key:
+            raise ValueError(NO_SCALE.format(name=metric.report.title))
+        return first_folds
+
     def _variable_weights(self) -> Array:
-        first_windows = [
-            series.values[: folds.origins[0] + 1]
-            for series, folds in zip(self.cells.series, self.cells.folds, strict=True)
-        ]
+        first_windows = []
+        for place, series in enumerate(self.cells.series):
+            origin = self.cells.folds[place].origins[self.first_folds[place]]
+            start = series.launch if self.begins_at_launch else 0
+            first_windows.append(series.values[start : origin + 1])
         n_variables = first_windows[0].shape[1]
         weights = self.setup.metric.pooled_weights(first_windows, n_variables)
         return weights.reshape(-1, n_variables)
@@ -236,7 +271,14 @@ class CellScores:
             )
         is_observed = ~np.isnan(self._outcomes(series_place))
         observed_share = is_observed @ self._scorer(series_place).part_weights
-        return np.where(observed_share > 0, weights, 0)
+        has_scale = np.arange(len(origins)) >= self.first_folds[series_place]
+        if self.begins_at_launch and self.races_on_metric:
+            # A sliding window may hold only a constant stretch of the series.
+            starts = self.cells.folds[series_place].starts
+            for fold in np.flatnonzero(has_scale & (starts > series.launch)):
+                window = series.values[starts[fold] : origins[fold] + 1]
+                has_scale[fold] = (self.setup.metric.scales(window) > 0).all()
+        return np.where(has_scale & (observed_share > 0), weights, 0)
 
     def _guess_scores(self, series_place: int) -> Array:
         """Return each fold's score for the naive forecast, which needs no fit."""

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
-from sktime.forecasting.base import ForecastingHorizon
 
 from sktime_ssre._core.backtest.pools import Dataset
-from sktime_ssre._core.backtest.queries import Forecast
+from sktime_ssre._core.backtest.queries import Forecast, Question
+from sktime_ssre._core.backtest.serving import answer
 from sktime_ssre._core.backtest.winner import Winner
 from sktime_ssre._core.common import Array, SeriesOrFrame
 from sktime_ssre._core.selection.joining import normal_distribution
@@ -23,16 +24,12 @@ _CURE = "Use predict_quantiles or predict_interval, or combine=False."
 def combined_forecast(
     members: Sequence[tuple[Winner, float]],
     data: Dataset,
-    method: str,
-    fh: ForecastingHorizon,
-    X: pd.DataFrame | None,
-    **options: object,
+    question: Question,
 ) -> dict[Hashable, Forecast]:
     """Return each series' forecast by its key, given the winners and their weights.
 
     Points and quantiles are weighted means. For normal members such quantiles are those
-    of a normal whose standard deviation is the weighted mean of theirs. The other
-    arguments are those of `Winner.predict`.
+    of a normal whose standard deviation is the weighted mean of theirs.
 
     Raises
     ------
@@ -41,15 +38,14 @@ def combined_forecast(
     """
     if len(members) == 1:
         winner, _ = members[0]
-        return winner.predict(data, method, fh, X, **options)
+        return answer(winner, data, question)
     weights = [weight for _, weight in members]
 
     def mean_forecast(
         method: str, power: float = 1, /, **options: object
     ) -> dict[Hashable, SeriesOrFrame]:
-        by_member = [
-            winner.predict(data, method, fh, X, **options) for winner, _ in members
-        ]
+        asked = replace(question, method=method, options=options)
+        by_member = [answer(winner, data, asked) for winner, _ in members]
         # A reconciler adds totals, which the other members may lack.
         keys = [key for key in by_member[0] if all(key in of for of in by_member)]
         return {
@@ -57,6 +53,7 @@ def combined_forecast(
             for key in keys
         }
 
+    method, options = question.method, question.options
     if method not in ("predict_var", "predict_proba"):
         return mean_forecast(method, **options)
     if options.get("cov"):
@@ -99,7 +96,11 @@ def _weighted_mean(
 def _values_like(forecast: SeriesOrFrame, first: SeriesOrFrame) -> Array:
     """Return a member's numbers, with its columns in the order of the first one's."""
     are_frames = forecast.ndim == first.ndim == 2
-    if are_frames and set(forecast.columns) == set(first.columns):
+    if (
+        are_frames
+        and first.shape[1] > 1
+        and set(forecast.columns) == set(first.columns)
+    ):
         forecast = forecast[first.columns]
     return forecast.to_numpy(dtype=float).reshape(first.shape)
 

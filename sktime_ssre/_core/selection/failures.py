@@ -89,9 +89,16 @@ def withdrawal_reason(
         if not has_tag(setup.forecasters[candidate], "capability:missing_values"):
             reason += ", which it cannot handle"
         reason += "; put sktime's Imputer in front of it, as in Imputer() * forecaster."
+        if setup.options.retire_after is None:
+            reason += " If a series of a panel has ended there, set retire_after."
 
     if note is not None and error is not None:
         reason += f" {note}"
+
+    if setup.options.fallback is None and setup.options.pool:
+        reason += " If only some series are the cause, pass a fallback for them."
+    elif setup.options.fallback is not None and detail == "its forecast is NaN":
+        reason += " The fallback has no forecast there either; choose a simpler one."
 
     name = setup.names[candidate]
     if setup.options.raises:
@@ -117,6 +124,8 @@ def fold_failure(
     """Return `withdrawal_reason` for one fold, and any series of a pool that failed."""
     (start,), (origin,) = fold.starts, fold.origins
     when = f"to forecast {show(data.index[origin + fold.horizons[0]])}"
+    if isinstance(data, Pool) and fault.part is not None:
+        failed_series = fault.part % data.values.shape[1] // len(data.variables)
     if failed_series is not None:
         assert isinstance(data, Pool)
         when += f" in series {list(data.series)[failed_series]!r}"

@@ -23,7 +23,7 @@ from sktime_ssre._core.scores.columns import MetricColumn, metric_columns
 from sktime_ssre._core.scores.metric_value import series_values
 from sktime_ssre._core.scores.point import AbsoluteError
 from sktime_ssre._core.scores.report import Report
-from sktime_ssre._core.selection import fold_race
+from sktime_ssre._core.selection import fold_race, membership
 from sktime_ssre._core.selection.cell_rows import CellRows
 from sktime_ssre._core.selection.failures import fold_failure
 from sktime_ssre._core.selection.kept_forecasts import (
@@ -51,7 +51,7 @@ class FoldSampler:
         self.setup = setup
         self.key = key
         self.data = data
-        self.folds = folds = setup.folds_of(data, horizons)
+        self.folds = folds = membership.first_folds(setup, data, horizons)
         self.horizons = folds.horizons
         fold_race.check_metric_suits(setup, data, folds)
         metric = setup.metric
@@ -65,6 +65,8 @@ class FoldSampler:
         self.scorer = Scorer(
             score, setup.decision, np.tile(weights, n_horizons), n_horizons
         )
+        if not metric.is_raced_by_fold:
+            membership.weigh_series(self.scorer, metric, data)
         #: (n_folds, n_parts); NaN where a series is not scored.
         self.y = fold_outcomes(data, folds, np.arange(len(folds)))
         target_rows = (folds.origins[:, None] + folds.horizons).ravel()
@@ -74,7 +76,7 @@ class FoldSampler:
         )
 
         is_observed = ~np.isnan(self.y)
-        self.weights = setup.fold_weights(data, folds, key)
+        self.weights = membership.weights_of_folds(setup, data, folds, key)
         counted = np.flatnonzero(
             self.weights * (is_observed @ self.scorer.part_weights)
         )
@@ -96,7 +98,13 @@ class FoldSampler:
         self.jobs = Jobs(setup.forecasters, folds, setup.policy, isinstance(data, Pool))
         self._task = SharedArgument(
             BacktestTask(
-                data, folds, setup.request, setup.policy, True, setup.route_checks
+                data,
+                folds,
+                setup.request,
+                setup.policy,
+                True,
+                setup.route_checks,
+                setup.options.fallback,
             )
         )
         #: The (n_candidates,) proper scores of each fold that the race has taken.
@@ -151,7 +159,8 @@ class FoldSampler:
                 f"dropped. It needs {rule.FEW_SERIES} series and 2 folds, or else "
                 f"{rule.FOLDS_FOR_FEW_SERIES + 1} folds."
             )
-        return labelled.with_notes(metric.caveat, too_few)
+        of_pool = membership.notes_on_pool(metric, self.data, folds)
+        return labelled.with_notes(metric.caveat, too_few, *of_pool)
 
     def warning(self) -> str | None:
         """Say so if one series holds most of the score, which misleads a sample."""
@@ -166,6 +175,12 @@ class FoldSampler:
             "than the full backtest. Check its values and its scale, or pass "
             "stop_early=False."
         )
+
+    def fallback_cells(self, candidate: int, n_scored: int) -> list[tuple[int, int]]:
+        """Return each (fold, series) in a candidate's draws that fell back."""
+        own = set(self.order[:n_scored].tolist())
+        cells = self.jobs.work_logs[candidate].fallback_cells
+        return [cell for cell in cells if cell[0] in own]
 
     def n_full_fits(self) -> int:
         """Return the number of fits that the full backtest would make."""

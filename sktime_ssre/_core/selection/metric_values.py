@@ -55,6 +55,15 @@ class MetricValues:
         skipped = np.full((chosen[0] - len(earlier), rows.shape[1]), np.nan)
         self.forecasts[candidate] = earlier.appended(np.vstack([skipped, rows]))
 
+    def move_series(self, places: Array, pool: Pool, folds: Folds) -> None:
+        """Move the kept forecasts of each series to its place in a larger pool."""
+        for candidate, kept in self.forecasts.items():
+            old = kept.view().reshape(len(kept), len(folds.horizons), len(places), -1)
+            new = np.full((*old.shape[:2], len(pool.series), old.shape[3]), np.nan)
+            new[:, :, places] = old
+            rows = new.reshape(len(kept), -1)
+            self.forecasts[candidate] = GrowingArray.empty(rows.shape[1]).appended(rows)
+
     def note_fold_values(
         self, candidate: int, weights: Array, data: Dataset, folds: Folds
     ) -> None:

@@ -8,27 +8,33 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from sktime.forecasting.base import ForecastingHorizon
 
+from sktime_ssre._core.backtest.folds import TooShort
 from sktime_ssre._core.backtest.models import has_tag, out_of_sample
 from sktime_ssre._core.backtest.pools import Calendars, Pool, with_shared_categories
-from sktime_ssre._core.backtest.queries import Forecast
-from sktime_ssre._core.backtest.series import OneSeries
+from sktime_ssre._core.backtest.retirement import retired_among
+from sktime_ssre._core.backtest.series import OneSeries, shaped_like
 from sktime_ssre._core.backtest.workers import SharedArgument, Workers
 from sktime_ssre._core.common import SeriesOrFrame
 from sktime_ssre._core.input.series import split_panel, split_y_X
+from sktime_ssre._core.input.time_index import frequency_in_panel, infer_frequency
 from sktime_ssre._core.selection.failures import (
     CandidateError,
     FailedSeries,
     naming_the_series,
 )
-from sktime_ssre._core.selection.joining import join_forecasts, normal_distribution
 from sktime_ssre._core.selection.random_order import RandomOrderSelection
 from sktime_ssre._core.selection.selection import Selection, SelectionData
 from sktime_ssre._core.selection.setup import Call, Setup
 from sktime_ssre._core.selection.time_order import TimeOrderSelection
 
 Entry: TypeAlias = Selection | FailedSeries
+_DataByKey: TypeAlias = Mapping[Hashable, tuple[pd.DataFrame, pd.DataFrame | None]]
+
+_CURES_FOR_SHORT_SERIES = (
+    "In a panel, fallback forecasts a series that is too short to test, and "
+    "retire_after leaves out one that has ended."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,10 +97,19 @@ class Panel:
         changed: dict[Hashable, Entry]
         if self.selects_per_series:
             data_by_key = split_y_X(y, X)
+            calendar = self._calendar(data_by_key)
+            retired = set(self._retired_after(data_by_key, calendar))
             shared_call = SharedArgument(call)
             calls = [
-                (shared_call, self.entries.get(key), series_y, series_X, key)
-                for key, (series_y, series_X) in data_by_key.items()
+                (
+                    shared_call,
+                    self.entries.get(key),
+                    *data,
+                    key,
+                    calendar,
+                    key in retired,
+                )
+                for key, data in data_by_key.items()
             ]
             results = workers.map_with_progress(_select_for_series, calls, "series")
             changed = dict(zip(data_by_key, results, strict=True))
@@ -134,7 +149,7 @@ class Panel:
         if self.is_pooled:
             data, revised = self._pool_with(y, X)
         else:
-            data, revised = _series_with(self.series().get(None), y, X)
+            data, revised = _series_with(self.series().get(None), y, X, None)
         return _select(call, earlier, data, revised, None, workers)
 
     def _pool_with(
@@ -144,99 +159,62 @@ class Panel:
         assert self.levels is not None
         is_update = bool(self.entries)
         series_by_key, revised = self.series(), False
-        for key, (series_y, series_X) in split_y_X(y, X).items():
+        data_by_key = split_y_X(y, X)
+        calendar = self._calendar(data_by_key)
+        n_earlier = len(series_by_key)
+        example = next(iter(series_by_key.values()), None)
+        for key, (series_y, series_X) in data_by_key.items():
             with naming_the_series(key):
-                if is_update and key not in series_by_key:
-                    raise ValueError(
-                        "it was not in the pool. Call fit to add a series."
-                    )
+                if example is not None and key not in series_by_key:
+                    series_y, series_X = shaped_like(series_y, series_X, example)
                 series_by_key[key], series_revised = _series_with(
-                    series_by_key.get(key), series_y, series_X
+                    series_by_key.get(key), series_y, series_X, calendar
                 )
             revised |= series_revised
         if is_update:
             series_by_key = with_shared_categories(series_by_key)
+        if is_update and len(series_by_key) > n_earlier:
+            # In the order of a fresh fit, on which a global model may depend.
+            keys = pd.Index(list(series_by_key)).sort_values()
+            series_by_key = {key: series_by_key[key] for key in keys.tolist()}
 
         if self.setup.options.order == "random":
             return Calendars(series_by_key, self.levels), revised
         earlier = self.entries[None].data if is_update else None
-        min_history = earlier.min_history if isinstance(earlier, Pool) else 1
-        return Pool(series_by_key, self.levels, min_history), revised
+        if isinstance(earlier, Pool):
+            return earlier.with_series(series_by_key), revised
+        return Pool(series_by_key, self.levels), revised
 
-    # Forecasting
+    def _calendar(self, data_by_key: _DataByKey) -> pd.DateOffset | None:
+        """Return the frequency of the longest series, if the panel has time stamps."""
+        indexes = [series.index for series in self.series().values()]
+        indexes = indexes or [y.index for y, _ in data_by_key.values()]
+        longest = max(indexes, key=len)
+        if not isinstance(longest, pd.DatetimeIndex) or longest.hasnans:
+            return None
+        return longest.freq or infer_frequency(longest.unique())
 
-    def forecast(
-        self,
-        method: str,
-        fh: ForecastingHorizon,
-        X: pd.DataFrame | None,
-        **options: object,
-    ) -> Forecast:
-        """Call a method of each winner, and join the forecasts."""
-        if X is not None and self.from_array and X.index.get_level_values(-1)[0] == 0:
-            X = self.with_next_times(X)
-        X_by_key = self._split_X(X)
-        forecasts: dict[Hashable, Forecast] = {}
-        for key, selection in self.selections():
-            predicted = selection.predict(method, fh, X_by_key.get(key), **options)
-            forecasts |= predicted if key is None else {key: predicted[None]}
-        if self.levels is None:
-            return forecasts[None]
+    def _retired_after(
+        self, data_by_key: _DataByKey, calendar: pd.DateOffset | None
+    ) -> list[Hashable]:
+        """Return those of some series that will be retired once their data are in."""
+        retire_after = self.setup.options.retire_after
+        if retire_after is None:
+            return []
+        end = max((y.index[-1:] for y, _ in data_by_key.values()), key=min)
+        if calendar is not None:
+            end = pd.date_range(end[0], periods=1, freq=calendar)
+        end = end if self.end is None else max(end, self.end, key=min)
+        last_times = {key: y.index[-1] for key, (y, _) in data_by_key.items()}
+        return retired_among(last_times, end, retire_after)
 
-        series_by_key = self.series()
-        example = next(iter(forecasts.values()))
-        if isinstance(example, pd.DataFrame):
-            for failed_key in series_by_key.keys() - forecasts.keys():
-                series = series_by_key[failed_key]
-                horizons = series.horizons_of(fh)
-                if horizons[0] > 0:
-                    times = series.target_times(horizons)
-                    forecasts[failed_key] = pd.DataFrame(np.nan, times, example.columns)
-
-        keys = [key for key in series_by_key if key in forecasts]
-        if len(keys) < len(forecasts):
-            # A reconciler has added totals. They are sorted in, as sktime does.
-            keys = sorted(forecasts)  # type: ignore[type-var]
-        return join_forecasts({key: forecasts[key] for key in keys}, self.levels)
-
-    def distribution(
-        self, fh: ForecastingHorizon, X: pd.DataFrame | None, marginal: bool
-    ) -> Forecast:
-        """Return the winners' predictive distribution."""
-        any_series = next(iter(self.series().values()))
-        if self.is_pooled or len(any_series.variables) > 1:
-            # sktime has no distribution for a vectorised winner, but has its moments.
-            mean = self.forecast("predict", fh, X)
-            variance = self.forecast("predict_var", fh, X, cov=False)
-            return normal_distribution(mean, variance)
-        return self.forecast("predict_proba", fh, X, marginal=marginal)
-
-    def residuals(self, y: SeriesOrFrame, X: pd.DataFrame | None) -> SeriesOrFrame:
-        """Return a panel less its forecasts. Series may cover different times."""
-        X_by_key, series_by_key = self._split_X(X), self.series()
-        # One call forecasts all the series of a pool, so it is kept for the others.
-        calls_made: dict[Hashable, dict[Hashable, Forecast]] = {}
-        residuals = {}
-        for key, observed in split_panel(pd.DataFrame(y)).items():
-            if key not in series_by_key:
-                raise ValueError(f"Series {key!r} was not in the y given to fit.")
-            entry_key = None if self.is_pooled else key
-            entry = self.entries[entry_key]
-            if isinstance(entry, FailedSeries):
-                residuals[key] = observed * np.nan
-                continue
-            times = ForecastingHorizon(observed.index, is_relative=False)
-            horizons = series_by_key[key].horizons_of(times).tolist()
-            call = entry_key, tuple(horizons)
-            if call not in calls_made:
-                fh = ForecastingHorizon(horizons)
-                calls_made[call] = entry.predict("predict", fh, X_by_key.get(entry_key))
-            forecast = pd.DataFrame(calls_made[call][key if self.is_pooled else None])
-            if observed.shape[1] > 1:
-                forecast = forecast[observed.columns]
-            residuals[key] = observed - forecast.to_numpy()
-        joined = pd.concat(residuals, names=y.index.names)
-        return joined.iloc[:, 0].rename(y.name) if y.ndim == 1 else joined
+    def retired(self) -> list[Hashable]:
+        """Return the keys of the series that are no longer forecast."""
+        retire_after = self.setup.options.retire_after
+        if retire_after is None or self.levels is None:
+            return []
+        last_times = {key: series.index[-1] for key, series in self.series().items()}
+        return retired_among(last_times, self.end, retire_after)
 
     def winner_lacking(self, tag: str) -> str | None:
         """Describe a forecaster in use that lacks a capability, if any does."""
@@ -258,12 +236,6 @@ class Panel:
                 return f"The {role}{whose}, {setup.names[candidate]!r},"
         return None
 
-    def _split_X(self, X: pd.DataFrame | None) -> dict[Hashable, pd.DataFrame | None]:
-        """Return the X of each entry, by the entry's key."""
-        if X is None or not self.selects_per_series:
-            return {None: X}
-        return split_panel(X)
-
 
 def latest_time(
     entries: Mapping[Hashable, Entry], end: pd.Index | None = None
@@ -277,11 +249,17 @@ def latest_time(
 
 
 def _series_with(
-    earlier: OneSeries | None, y: SeriesOrFrame, X: pd.DataFrame | None
+    earlier: OneSeries | None,
+    y: SeriesOrFrame,
+    X: pd.DataFrame | None,
+    calendar: pd.DateOffset | None,
 ) -> tuple[OneSeries, bool]:
-    """Return a series with its new data, and whether they change old values."""
+    """Return a series with its new data, and whether they change old values.
+
+    `calendar` is the frequency of its panel's time stamps.
+    """
     if earlier is None:
-        return OneSeries(y, X), False
+        return OneSeries(y, X, frequency_in_panel(y.index, calendar)), False
     return earlier.merged(y, X)
 
 
@@ -313,6 +291,8 @@ def _select_for_series(
     y: SeriesOrFrame,
     X: pd.DataFrame | None,
     key: Hashable,
+    calendar: pd.DateOffset | None,
+    is_retired: bool,
 ) -> Entry:
     """Run one series of a panel. One that had failed gets a new try on all its data."""
     call = shared_call.value
@@ -322,13 +302,22 @@ def _select_for_series(
     data = None
     with naming_the_series(key):
         try:
-            data, revised = _series_with(earlier_data, y, X)
+            data, revised = _series_with(earlier_data, y, X, calendar)
             return _select(call, earlier, data, revised, key, Workers())
         except (ValueError, TypeError) as error:
             # Bad new data must not cost a series the results that it already has.
             is_bad_update = earlier is not None and not isinstance(
                 error, CandidateError
             )
-            if call.setup.options.raises or is_bad_update:
+            options = call.setup.options
+            is_too_short = isinstance(error, TooShort)
+            needs_no_winner = is_retired or (
+                is_too_short and options.fallback is not None
+            )
+            if is_bad_update:
+                raise
+            if options.raises and not needs_no_winner:
+                if is_too_short:
+                    raise ValueError(f"{error} {_CURES_FOR_SHORT_SERIES}") from error
                 raise
             return FailedSeries(data, str(error))

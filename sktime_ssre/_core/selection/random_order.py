@@ -89,9 +89,12 @@ class RandomOrderSelection(Selection):
             else:
                 break
         selection._fit_others(call.fh)
+        assert outcome.standing.draws is not None
+        for candidate, log in enumerate(sampler.jobs.work_logs):
+            n_scored = int(outcome.standing.draws.n_scored[candidate])
+            log.fallback_cells = sampler.fallback_cells(candidate, n_scored)
         n_fits = sum(log.n_fits for log in sampler.jobs.work_logs)
         fits = n_fits, sampler.n_full_fits(), selection._n_final_fits()
-        assert outcome.standing.draws is not None
         draws = outcome.standing.draws._replace(fits=fits)
         selection.outcome = outcome._replace(
             standing=replace(outcome.standing, draws=draws),

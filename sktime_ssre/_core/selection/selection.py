@@ -11,7 +11,9 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from sktime_ssre._core.backtest.pools import Calendars, Dataset
-from sktime_ssre._core.backtest.queries import Forecast
+from sktime_ssre._core.backtest.queries import Forecast, Question
+from sktime_ssre._core.backtest.retirement import retired_in
+from sktime_ssre._core.backtest.serving import fitted_where_possible
 from sktime_ssre._core.backtest.winner import Winner
 from sktime_ssre._core.backtest.work_log import WorkLog
 from sktime_ssre._core.backtest.workers import Workers
@@ -102,17 +104,20 @@ class Selection(ABC):
     def offered(self, candidate: int) -> BaseForecaster:
         """Return a model that the user can read: a winner, or a search's runner-up."""
         if candidate in self.winners:
-            return self.winners[candidate][-1].sktime_model(calendars_of(self.data)[-1])
+            winner = self.winners[candidate][-1]
+            if (
+                not winner.models
+            ):  # It could take no series, so the fallback serves all.
+                return winner.forecaster.clone()
+            return winner.sktime_model(calendars_of(self.data)[-1])
         return self.others[candidate]
 
-    def predict(
-        self,
-        method: str,
-        fh: ForecastingHorizon,
-        X: pd.DataFrame | None,
-        **options: object,
-    ) -> dict[Hashable, Forecast]:
-        """Return each series' forecast by its key. `method` is the models' own."""
+    def n_fallbacks(self, candidate: int) -> int:
+        """Count the cells in which a candidate was scored on the fallback."""
+        return len(self.work_logs[candidate].fallback_cells)
+
+    def predict(self, question: Question) -> dict[Hashable, Forecast]:
+        """Return each series' forecast by its key."""
         if not self.winners:
             raise RuntimeError("refit=False, so there is no fitted forecaster.")
         forecasts: dict[Hashable, Forecast] = {}
@@ -121,7 +126,7 @@ class Selection(ABC):
                 (self.winners[candidate][place], weight)
                 for candidate, weight in self.combination.items()
             ]
-            forecasts |= combined_forecast(members, data, method, fh, X, **options)
+            forecasts |= combined_forecast(members, data, question)
         return forecasts
 
     def _bring_up_to_date(
@@ -140,15 +145,12 @@ class Selection(ABC):
         earlier = earlier_winners.get(candidate, [])
         # New data may regroup several calendars, so only a lone one can be followed.
         if len(earlier) == len(calendars) == 1:
-            policy = self.setup.policy
-            successor = earlier[0].updated(calendars[0], policy, call.reestimates)
+            successor = earlier[0].updated(
+                calendars[0], self.setup.policy, call.reestimates, self._retired()
+            )
             if successor is not None:
                 return [successor]
-        checks = None if self.setup.policy.trust_update else self.setup.route_checks
-        return [
-            self._unfitted(candidate, data, call.fh).fit(data, workers, checks)
-            for data in calendars
-        ]
+        return [self._fit(candidate, data, call.fh, workers) for data in calendars]
 
     def _fit_others(self, fh: ForecastingHorizon | None) -> None:
         """Set `others`, once `best` and `winners` are set."""
@@ -157,15 +159,30 @@ class Selection(ABC):
         latest_data = calendars_of(self.data)[-1]
         self.others = {}
         for candidate in {self.best, *returned} - set(self.winners):
+            model = setup.forecasters[candidate].clone()
             if setup.options.refit:
-                winner = self._unfitted(candidate, latest_data, fh)
-                model = winner.fit(latest_data).sktime_model(latest_data)
-            else:
-                model = setup.forecasters[candidate].clone()
+                winner = self._fit(candidate, latest_data, fh, Workers())
+                if winner.models:
+                    model = winner.sktime_model(latest_data)
             self.others[candidate] = model
 
-    def _unfitted(
-        self, candidate: int, data: Dataset, fh: ForecastingHorizon | None
+    def _fit(
+        self,
+        candidate: int,
+        data: Dataset,
+        fh: ForecastingHorizon | None,
+        workers: Workers,
     ) -> Winner:
-        forecaster = self.setup.forecasters[candidate]
-        return Winner(forecaster, data, fh, self.work_logs[candidate].index_form)
+        setup = self.setup
+        has_fallback = setup.options.fallback is not None
+        checks = None if setup.policy.trust_update else setup.route_checks
+
+        def fit(winner: Winner) -> Winner:
+            return winner.fit(data, workers, checks, has_fallback)
+
+        form = self.work_logs[candidate].index_form
+        winner = Winner(setup.forecasters[candidate], data, fh, form, self._retired())
+        return fitted_where_possible(winner, data, fit) if has_fallback else fit(winner)
+
+    def _retired(self) -> list[Hashable]:
+        return retired_in(self.data, self.setup.options.retire_after)

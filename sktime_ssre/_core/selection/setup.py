@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Hashable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, NoReturn
@@ -11,13 +11,11 @@ import numpy as np
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from sktime_ssre._core.backtest.closed_forms import RouteChecks
-from sktime_ssre._core.backtest.folds import Folds, folds_of
+from sktime_ssre._core.backtest.locality import is_local
 from sktime_ssre._core.backtest.models import RefitPolicy, has_tag
-from sktime_ssre._core.backtest.pools import Dataset, Pool
 from sktime_ssre._core.backtest.requests import POINT, ForecastKind, ForecastRequest
-from sktime_ssre._core.common import Array, RandomState, warn
+from sktime_ssre._core.common import RandomState, warn
 from sktime_ssre._core.decision.options.groups import DecisionOptions, SelectorOptions
-from sktime_ssre._core.input.weights import fold_weights
 from sktime_ssre._core.scores.base import UNBOUNDED
 from sktime_ssre._core.scores.columns import RESULT_COLUMNS, joined, listed_scorings
 from sktime_ssre._core.scores.encoding import encode_distribution
@@ -30,7 +28,7 @@ TABLE_COLUMNS = ("unique_id", "ds", "cutoff", "y")
 #: The columns of `cv_results_` that a metric's column must not replace.
 TAKEN_NAMES = (
     *RESULT_COLUMNS,
-    *("route", "n_fits", "mean_fit_time", "mean_pred_time", "error"),
+    *("route", "n_fits", "n_fallbacks", "mean_fit_time", "mean_pred_time", "error"),
 )
 
 
@@ -81,6 +79,9 @@ class Setup:
             )
             decision = replace(decision, support=UNBOUNDED)
         _check_probabilistic(candidates, metric)
+        if options.fallback is not None:
+            _check_fallback(options.fallback, metric)
+            options = replace(options, fallback=options.fallback.clone())
         if options.return_data:
             _check_names_suit_a_table(candidates)
         if grid is not None:
@@ -117,22 +118,6 @@ class Setup:
             reported.append(POINT)
         others = tuple(kind for kind in reported if kind != raced)
         return ForecastRequest(raced, encode_distribution, others)
-
-    def folds_of(self, data: Dataset, horizons: Array) -> Folds:
-        """Return the folds of some data, and set a pool's `min_history` by them."""
-        folds = folds_of(data.index, self.options.cv, self.options.test_size, horizons)
-        if isinstance(data, Pool):
-            # A series takes part once it has half of the first training window.
-            data.min_history = max((folds.origins[0] + 1 - folds.starts[0]) // 2, 1)
-        return folds
-
-    def fold_weights(self, data: Dataset, folds: Folds, key: Hashable) -> Array:
-        """Return the user's weights of some folds. `key` is a series' in its panel."""
-        first_targets = data.index[folds.origins + folds.horizons[0]]
-        y_at_origins = (
-            data.rows(0, origin, data.members(origin, 0))[0] for origin in folds.origins
-        )
-        return fold_weights(self.options.weights, first_targets, y_at_origins, key)
 
     def unused_options(self) -> Iterator[str]:
         """Yield a warning for each option that another leaves without an effect."""
@@ -211,6 +196,20 @@ def _check_probabilistic(
         if is_raced or len(unable) == len(candidates):
             raise ValueError(f"{problem} {cure}, or use a score of point forecasts.")
         warn(f"{problem} {cure}, or else the metric is left empty for it.")
+
+
+def _check_fallback(fallback: BaseForecaster, metric: Metric) -> None:
+    """Refuse a fallback that needs other series, or cannot give what is raced."""
+    if not is_local(fallback):
+        raise ValueError(
+            "fallback is fitted on one series at a time, but this one may learn across "
+            "series. Pass a local forecaster, such as NaiveForecaster()."
+        )
+    if metric.score.kind != "point" and not has_tag(fallback, "capability:pred_int"):
+        raise ValueError(
+            f"{metric.score.name} needs probabilistic forecasts, which the fallback "
+            "cannot give. Pass one that can, such as NaiveForecaster()."
+        )
 
 
 def _check_names_suit_a_table(names: Container[str]) -> None:

@@ -17,7 +17,7 @@ from sktime_ssre._core.backtest.task import BacktestTask
 from sktime_ssre._core.backtest.winner import Winner
 from sktime_ssre._core.backtest.work_log import WorkLog
 from sktime_ssre._core.backtest.workers import SharedArgument, Workers
-from sktime_ssre._core.common import Array
+from sktime_ssre._core.common import Array, show
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.decision.series.comparison import Comparison, Forecasts
@@ -26,7 +26,7 @@ from sktime_ssre._core.decision.steps.scorer import Outcomes, UnscorableForecast
 from sktime_ssre._core.decision.steps.weights import WeightedValues
 from sktime_ssre._core.scores.columns import MetricColumn, metric_columns
 from sktime_ssre._core.scores.report import Report
-from sktime_ssre._core.selection import fold_race
+from sktime_ssre._core.selection import fold_race, membership
 from sktime_ssre._core.selection.cell_rows import CellRows
 from sktime_ssre._core.selection.failures import (
     IN_FINAL_FIT,
@@ -92,6 +92,8 @@ class TimeOrderSelection(Selection):
             runners=[runner.copy() for runner in self.runners],
             metric_values=self.metric_values.copy(),
         )
+        if isinstance(self.data, Pool):
+            successor._take_in_series(self.data)
         if revised:
             successor.comparison.history = None
             for runner in successor.runners:
@@ -151,6 +153,15 @@ class TimeOrderSelection(Selection):
         """Return the user's metric on a candidate's folds, or its mean over them."""
         return self._score_on(candidate, self._proper_scores(candidate))
 
+    def n_fallbacks(self, candidate: int) -> int:
+        """Count the cells in which a candidate was scored on the fallback."""
+        n_raced = self.comparison.race.candidate_steps[0, candidate]
+        is_monitored = self.comparison.monitor is not None
+        return sum(
+            fold < n_raced or (is_monitored and fold >= self.monitored_from)
+            for fold, _ in set(self.runners[candidate].fallback_cells)
+        )
+
     def metric_columns(self) -> tuple[MetricColumn, ...]:
         """Return each of the user's metrics on each candidate's folds of the race."""
 
@@ -180,6 +191,9 @@ class TimeOrderSelection(Selection):
             self.first_targets(), self.last_targets(), standing
         )
         labelled = labelled._replace(combined=len(self.combination) > 1)
+        labelled = labelled.with_notes(
+            *membership.notes_on_pool(self.setup.metric, self.data, self.folds)
+        )
         has_few_steps = standing.n_steps < _FEW_STEPS * standing.schedule.overlap
         is_open = not standing.decided and standing.final is None
         if isinstance(self.data, Pool) and has_few_steps and is_open:
@@ -202,7 +216,7 @@ class TimeOrderSelection(Selection):
     def _before_first_fold(
         cls, setup: Setup, key: Hashable, data: Dataset, horizons: Array
     ) -> TimeOrderSelection:
-        folds = setup.folds_of(data, horizons)
+        folds = membership.first_folds(setup, data, horizons)
         first_origin = folds.origins[0]
         schedule = Schedule.going_on(folds.origins, folds.horizons, folds.stride)
         if setup.metric.is_raced_by_fold:
@@ -216,6 +230,7 @@ class TimeOrderSelection(Selection):
                 n_variables=len(data.variables),
                 schedule=schedule,
             )
+            membership.weigh_series(comparison.scorer, setup.metric, data)
         return cls(
             setup=setup,
             key=key,
@@ -226,6 +241,25 @@ class TimeOrderSelection(Selection):
             runners=[Runner(model, folds.horizons) for model in setup.forecasters],
             metric_values=MetricValues(setup),
         )
+
+    def _take_in_series(self, earlier: Pool) -> None:
+        """Admit a pool's new series, and those that have come to have a scale."""
+        pool, metric = self.data, self.setup.metric
+        assert isinstance(pool, Pool)
+        if pool.index[0] != earlier.index[0]:
+            first_key = list(pool.series)[pool.first_rows.argmin()]
+            raise ValueError(
+                f"Series {first_key!r} begins before the pool does, at "
+                f"{show(earlier.index[0])}. Leave out its earlier rows, or call fit."
+            )
+        membership.admit(metric, pool, self.folds.origins[self.next_fold :])
+        if not metric.is_raced_by_fold:
+            membership.weigh_new_series(self.comparison.scorer, metric, pool, earlier)
+        if len(pool.series) > len(earlier.series):
+            places = pool.places_of(earlier)
+            self.metric_values.move_series(places, pool, self.folds)
+            for runner in self.runners:
+                runner.move_series(places.tolist())
 
     # Walking through the folds
 
@@ -247,6 +281,7 @@ class TimeOrderSelection(Selection):
             setup.policy,
             whole=nobody_is_dropped,
             checks=setup.route_checks,
+            fallback=setup.options.fallback,
         )
         shared_task = SharedArgument(task)
         by_series = SeriesBySeries(task) if isinstance(self.data, Pool) else None
@@ -329,7 +364,7 @@ class TimeOrderSelection(Selection):
         if self.setup.metric.is_raced_by_fold:
             n_ready, advance = 1, self._advance_on_fold_values
         ready = self.folds.between(first_fold, first_fold + n_ready)
-        weights = self.setup.fold_weights(self.data, ready, self.key)
+        weights = membership.weights_of_folds(self.setup, self.data, ready, self.key)
         request = self.setup.request
         raced = {
             i: request.pick(block, request.raced) for i, block in forecasts.items()

@@ -16,6 +16,7 @@ from sktime_ssre._core.backtest.batched.design import Regressors
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.models import takes_only_single_series
 from sktime_ssre._core.backtest.pools import Calendars, Dataset, Pool
+from sktime_ssre._core.backtest.retirement import retired_in
 from sktime_ssre._core.backtest.runner import Runner
 from sktime_ssre._core.backtest.series import Members, OneSeries
 from sktime_ssre._core.backtest.stamps import FORM_LABELS
@@ -51,6 +52,7 @@ from sktime_ssre._core.storage.kinds import (
     OrNone,
     Parts,
     Place,
+    Text,
     Whole,
     held_as,
 )
@@ -106,13 +108,29 @@ def _blank_data(scope: Scope) -> Dataset | Calendars:
         return series_by_key[None]
     with blaming(f"{scope.path}.series"):
         if _is_a_pool(scope):
-            return Pool(series_by_key, levels, scope["least_history"])
+            pool = Pool(series_by_key, levels, scope["least_history"])
+            if scope["first_origins"] is not None:
+                pool.first_origins[:] = scope["first_origins"]
+            pool.weighs_by_series = scope["weighs_by_series"]
+            return pool
         return Calendars(series_by_key, levels)
 
 
 DATA = Layout(
     Computed("series", Parts(_KEYED_SERIES), _keyed_series),
     Computed("least_history", OnlyIf(_is_a_pool, Whole(least=1)), _least_history),
+    Computed(
+        "first_origins",
+        OrNone(Integers((None,), least=0)),
+        lambda data: data.first_origins if isinstance(data, Pool) else None,
+        default=None,
+    ),
+    Computed(
+        "weighs_by_series",
+        Flag(),
+        lambda data: isinstance(data, Pool) and data.weighs_by_series,
+        default=False,
+    ),
     make=by_setting(_blank_data),
 )
 
@@ -175,6 +193,12 @@ WORK_LOG = Layout(
     Field("routes", Converted(ListOf(str), from_saved=dict.fromkeys), "routes_used"),
     Field("refitted_instead", Flag(), "refitted_instead"),
     Field("index_form", OrNone(Choice(FORM_LABELS)), "index_form"),
+    Field(
+        "fallback_cells",
+        Parts(held_as(tuple, Integers((2,), least=0))),
+        "fallback_cells",
+        default=[],
+    ),
     make=by_keywords(WorkLog),
 )
 
@@ -259,7 +283,12 @@ RUNNER = Layout(
 def _blank_winner(scope: Scope) -> Winner:
     forecaster = scope["setup"].forecasters[scope["candidate"]]
     winner = Winner(
-        forecaster, scope["training_data"], scope["fh"], scope["index_form"]
+        forecaster,
+        scope["training_data"],
+        scope["fh"],
+        scope["index_form"],
+        retired=retired_in(scope["data"], scope["selector_options"].retire_after),
+        unfitted=dict(scope["unfitted"]),
     )
     n_models = len(winner.scopes)
     has_every_model = len(scope["models"]) == n_models
@@ -300,13 +329,29 @@ def _n_series(scope: Scope) -> int:
     return 1 if isinstance(data, OneSeries) else len(data.series)
 
 
+class _Unfitted(NamedTuple):
+    key: Hashable
+    reason: str
+
+
+def _unfitted(winner: Winner) -> list[_Unfitted]:
+    return [_Unfitted(*item) for item in winner.unfitted.items()]
+
+
+_UNFITTED = Layout(
+    Field("key", Label(), "key"),
+    Field("reason", Text(), "reason"),
+    make=by_keywords(_Unfitted),
+)
 _SOME_SERIES = held_as(tuple, DistinctPlaces("series", ascending=True))
 
 
 WINNER = Layout(
     Field("models", Parts(_a_model(BaseForecaster)), "models"),
     Field("fh", AsIs(), "fh"),
-    Field("index_form", Choice(FORM_LABELS), "index_form"),
+    Field("index_form", OrNone(Choice(FORM_LABELS)), "index_form"),
+    Field("fresh", Flag(), "is_fresh", default=False),
+    Computed("unfitted", Parts(_UNFITTED), _unfitted, default=[]),
     Size("series", _n_series),
     Computed("trained_on", OrNone(Parts(_SOME_SERIES)), _trained_on, default=None),
     make=by_setting(_blank_winner),

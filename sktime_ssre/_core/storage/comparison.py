@@ -64,6 +64,12 @@ def _blank_scorer(scope: Scope) -> Scorer:
 SCORER = Layout(
     Field("part_weights", Floats(("parts",), least=0, most=1), "part_weights"),
     Check("part_weights", "do not add up", _part_weights_add_up),
+    Field(
+        "part_factors",
+        OrNone(Floats(("parts",), least=0, nan=True)),
+        "part_factors",
+        default=None,
+    ),
     Field("exact", Converted(Flag(), to_saved=bool), "exact"),
     Field("warmed_up", Converted(Flag(), to_saved=bool), "warmed_up"),
     make=by_setting(_blank_scorer),

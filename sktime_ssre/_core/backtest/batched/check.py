@@ -13,7 +13,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sktime.forecasting.base import BaseForecaster
 
-from sktime_ssre._core.backtest.batched.design import Design
+from sktime_ssre._core.backtest.batched.design import Design, Regressors
 from sktime_ssre._core.backtest.batched.recipe import (
     STRATEGIES,
     NotBatched,
@@ -27,7 +27,7 @@ from sktime_ssre._core.backtest.models import components_of, sktime_name
 from sktime_ssre._core.backtest.pools import Dataset, Pool
 from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.stamps import IndexForm, try_right_forms
-from sktime_ssre._core.common import Array
+from sktime_ssre._core.common import Array, SeriesOrFrame
 from sktime_ssre._core.input.time_index import extend_index
 
 #: The rows that the longest series of a check has beyond its first window.
@@ -69,7 +69,7 @@ def trusted_recipe(
 
     def check_on(form: IndexForm) -> None:
         if (kind, form) not in checks.agrees:
-            n_rows = recipe.n_differenced + recipe.window_length + _N_TRAINING_ROWS
+            n_rows = recipe.n_rows_needed + _N_TRAINING_ROWS
             trial = _trial_data(data, series, recipe, n_rows, horizons[-1])
             checks.agrees[kind, form] = _agrees(
                 forecaster, trial, n_rows - 1, horizons, form
@@ -84,6 +84,48 @@ def trusted_recipe(
     if not checks.agrees[kind, form]:
         raise NotBatched("its features or forecasts differ from sktime's")
     return recipe, form
+
+
+def sktime_model_around(
+    regressors: Regressors,
+    forecaster: BaseForecaster,
+    y: SeriesOrFrame,
+    X: pd.DataFrame | None,
+    fh: list[int] | None,
+) -> BaseForecaster:
+    """Return sktime's fitted forecaster, with regressors that are fitted already."""
+    model = forecaster.clone()
+    for reduction in _reductions_in(model):
+        reduction.estimator = _Idle(reduction.estimator)
+    model.fit(y, X, fh=regressors.horizons or fh)
+    # A pipeline holds its steps twice, as they were given and as they were fitted.
+    layers = [model]
+    while sktime_name(layers[-1]) not in STRATEGIES:
+        layers.append(layers[-1].forecaster_)
+    for reduction in _reductions_in(layers):
+        if isinstance(reduction.estimator, _Idle):
+            reduction.estimator = reduction.estimator.regressor
+    if regressors.horizons is None:
+        (layers[-1].estimator_,) = regressors.fitted
+    else:
+        layers[-1].estimators_ = list(regressors.fitted)
+    return model
+
+
+def _reductions_in(value: object) -> list[BaseForecaster]:
+    components = components_of(value, in_search=True)
+    return [each for each in components if sktime_name(each) in STRATEGIES]
+
+
+class _Idle(RegressorMixin, BaseEstimator):
+    """Keeps a regressor's place while sktime fits all the rest."""
+
+    def __init__(self, regressor: object) -> None:
+        self.regressor = regressor
+
+    def fit(self, X: pd.DataFrame, y: Array) -> _Idle:
+        """Learn nothing."""
+        return self
 
 
 class _Witness(RegressorMixin, BaseEstimator):

@@ -78,11 +78,18 @@ class Design:
             self._inverses.append(inverse)
         self._calendars: dict[Hashable, pd.DataFrame] = {}
 
-    def fit(self, recipe: Recipe, horizons: Array | None) -> Regressors:
-        """Fit the regressor of a recipe that has these features."""
+    def fit(
+        self, recipe: Recipe, horizons: Array | None, has_fallback: bool = False
+    ) -> Regressors:
+        """Fit the regressor of a recipe that has these features.
+
+        With a fallback, a regressor that refuses the rows around a gap in one series is
+        fitted without them, so that it can still serve the others.
+        """
         features, y = self._training_rows
         if recipe.strategy == "recursive":
-            return Regressors([_fitted_on_shared(recipe.regressor, features, y)], None)
+            regressor = _fitted(recipe.regressor, has_fallback, features, y)
+            return Regressors([regressor], None)
 
         assert horizons is not None
         fitted = []
@@ -90,8 +97,8 @@ class Design:
             feature_rows, target_rows = self._rows_for_direct_fit(horizon)
             index = features.index[target_rows]
             target = pd.DataFrame(y[target_rows], index, self.data.variables)
-            fitted.append(clone(recipe.regressor))
-            fitted[-1].fit(features.take(feature_rows), target)
+            own_features = features.take(feature_rows)
+            fitted.append(_fitted(recipe.regressor, has_fallback, own_features, target))
         return Regressors(fitted, horizons.tolist())
 
     def forecast(
@@ -100,12 +107,14 @@ class Design:
         to_forecast: Members,
         horizons: Array,
         future_X: pd.DataFrame | None,
+        has_fallback: bool = False,
     ) -> Array:
         """Return some members' forecasts, as (n_to_forecast, n_horizons).
 
         `future_X` has a row for each series and each of `Regressors.X_horizons`, series
         by series. A series whose first features are not all finite gets NaN. In sktime
-        all the series would.
+        all the series would. With a fallback, so does one that is shorter than the
+        window, which sktime would fill with zeros.
         """
         series = np.searchsorted(self.places, to_forecast)
         n_horizons, length = len(horizons), self.recipe.window_length
@@ -126,6 +135,10 @@ class Design:
 
         features = features_at(0, np.arange(len(series)))
         is_usable = np.isfinite(features.to_numpy()).all(axis=1) & own_rows[:, -1]
+        if has_fallback:
+            n_before = self.data.first_rows[self.places[series]] - self.start
+            lengths = len(self.times) - np.maximum(n_before, 0)
+            is_usable &= lengths >= self.recipe.n_rows_needed
         usable = np.flatnonzero(is_usable)
         if len(usable) < len(series):
             features = features.take(usable)
@@ -282,7 +295,19 @@ def _frame_of(
     return frame
 
 
-def _fitted_on_shared(regressor: Any, features: pd.DataFrame, y: Array) -> Any:
+def _fitted(regressor: Any, may_skip_gaps: bool, features: pd.DataFrame, y: Any) -> Any:
+    """Return a fitted clone; if it may and it must, one fitted on the finite rows."""
+    try:
+        return _fitted_on_shared(regressor, features, y)
+    except ValueError:
+        numbers = np.column_stack([features.select_dtypes("number"), y]).astype(float)
+        is_finite = np.isfinite(numbers).all(axis=1)
+        if not may_skip_gaps or is_finite.all():
+            raise
+    return _fitted_on_shared(regressor, features[is_finite], y[is_finite])
+
+
+def _fitted_on_shared(regressor: Any, features: pd.DataFrame, y: Any) -> Any:
     """Return a fitted clone. One that writes into its features gets a copy of them."""
     fitted = clone(regressor)
     if all(features.dtypes == "float64"):

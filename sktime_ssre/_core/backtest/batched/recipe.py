@@ -87,6 +87,11 @@ class Recipe:
         transformers = self.target_transformers
         return int(sum(np.sum(getattr(each, "lags", 0)) for each in transformers))
 
+    @property
+    def n_rows_needed(self) -> int:
+        """The rows that a series needs for a window of true values."""
+        return self.n_differenced + self.window_length
+
     @cached_property
     def features_key(self) -> Hashable:
         """A key that is equal for recipes which give their regressors the same rows."""

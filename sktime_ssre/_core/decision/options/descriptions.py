@@ -111,6 +111,13 @@ random_state : int or numpy generator
     Sets the random order.
 return_data : bool
     Keep the backtest's forecasts, in ``backtest_``.
+fallback : sktime forecaster, optional
+    A local forecaster for any series that a candidate cannot forecast, because it is
+    too short, fails, or gets a value that is not finite. The candidate is scored on
+    the fallback's forecast there, and ``predict`` delivers it.
+retire_after : int, optional
+    A series of a panel that has no outcome in the last so many periods is not
+    forecast until it has new rows. Trailing empty values then count as missing rows.
 """
 
 _ATTRIBUTES = """
@@ -130,6 +137,10 @@ combination_ : Series
     With `combine`: each member's weight, by name.
 switches_ : DataFrame
     With `monitor`: the time and the reason of each switch.
+fallbacks_ : Series
+    With `fallback`: why it serves each series that it does, by the series' key.
+retired_ : list
+    With `retire_after`: the keys of the series that are not forecast.
 backtest_ : DataFrame
     With `return_data`: a row for each series, cutoff and target time that was tested,
     in statsforecast's layout, which `compare_backtests` reads. A candidate's columns

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.common import Array, RandomState, is_count, is_number, warn
 from sktime_ssre._core.decision.options import constraints as must
@@ -280,6 +281,15 @@ class SelectorOptions(OptionGroup):
         1, must.such_that(lambda n: is_count(n, -1), "must be a count, or -1 for all")
     )
     return_data: bool = option(False, must.flag)
+    fallback: BaseForecaster | None = option(
+        None,
+        must.such_that(
+            lambda fallback: isinstance(fallback, BaseForecaster | None),
+            "must be an sktime forecaster, such as NaiveForecaster()",
+            TypeError,
+        ),
+    )
+    retire_after: int | None = option(None, must.count_or_none)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -23,8 +23,12 @@ _MOST_STAKES = 2**16
 class UnscorableForecast(Exception):
     """A candidate's forecast for the next step has no score."""
 
-    def __init__(self, candidate: int, reason: str | Exception) -> None:
+    def __init__(
+        self, candidate: int, reason: str | Exception, part: int | None = None
+    ) -> None:
         super().__init__(candidate, reason)
+        #: The part of the fold that has no score, if that is known.
+        self.part = part
         self.candidate = candidate
         self.reason = reason
 
@@ -103,12 +107,22 @@ class Scorer:
         self.support = options.support
         self.n_horizons = n_horizons
         self.part_weights = part_weights / part_weights.sum()
+        #: What each part's scores are multiplied by, in a pool under a scaled metric.
+        #: It is NaN for a series that has no scale yet.
+        self.part_factors: Array | None = None
         #: Whether every stake so far was a true bound.
         self.exact = score.is_exact(Region(self.support))
         #: Whether the stakes need the past, to tell how far an outcome may fall.
         self.needs_history = not self.exact
         #: Whether a warm-up has had to set the scale.
         self.warmed_up = False
+
+    def set_columns(self, weights: Array, factors: Array | None = None) -> None:
+        """Set the weight and any factor of each column of y, for every horizon."""
+        part_weights = np.tile(weights, self.n_horizons)
+        self.part_weights = part_weights / part_weights.sum()
+        if factors is not None:
+            self.part_factors = np.tile(factors, self.n_horizons)
 
     def check_outcomes(self, y: Array, time_of_row: Callable[[int], Hashable]) -> None:
         """Refuse (n_rows, n_variables) outcomes that the score or support rules out."""
@@ -169,7 +183,9 @@ class Scorer:
             fold, place, part = np.argwhere(is_unscorable.swapaxes(0, 1))[0]
             if fold == 0:
                 reason = self._fault(forecasts[place][0, part], scores[place, 0, part])
-                raise UnscorableForecast(int(procedure.racing[place]), reason)
+                raise UnscorableForecast(
+                    int(procedure.racing[place]), reason, int(part)
+                )
             return self.score_steps(
                 procedure,
                 outcomes.rows(slice(fold)),
@@ -204,10 +220,12 @@ class Scorer:
         for stakes in self._stakes_in_batches(
             procedure, prepared, outcomes, with_margin
         ):
+            stakes = self._scaled(stakes)
             step_stakes.append(step_means(stakes))
             if outcomes.origins is not None:
                 horizon_stakes.append(horizon_means(stakes))
 
+        scores = self._scaled(scores)
         steps = Steps(
             step_means(scores),
             _step_weights(weights, is_missing, self.part_weights),
@@ -241,7 +259,11 @@ class Scorer:
         _, scores = self._prepared_and_scored(y, forecasts)
         shape = self.n_horizons, n_series, -1
         weights = np.where(np.isnan(y[0]), 0, self.part_weights)
-        terms = np.where(weights > 0, scores[:, 0], 0) * weights / weights.sum()
+        terms = (
+            np.where(weights > 0, self._scaled(scores[:, 0]), 0)
+            * weights
+            / weights.sum()
+        )
         is_scored = weights.reshape(shape).any(axis=(0, 2))
         sums = terms.reshape(len(terms), *shape).sum(axis=(1, 3))
         return sums[:, is_scored] * is_scored.sum(), np.flatnonzero(is_scored)
@@ -274,6 +296,9 @@ class Scorer:
             return None
         row, part = np.argwhere(is_unscorable)[0]
         return row, self._fault(forecast[row, part], scores[row, part])
+
+    def _scaled(self, values: Array) -> Array:
+        return values if self.part_factors is None else values * self.part_factors
 
     def _prepared_and_scored(
         self, y: Array, forecasts: list[Array]

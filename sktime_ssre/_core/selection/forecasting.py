@@ -1,0 +1,177 @@
+"""The forecast of a whole panel, from the winners of its selections."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import ForecastingHorizon
+
+from sktime_ssre._core.backtest.queries import Forecast, Question
+from sktime_ssre._core.backtest.retirement import naming_an_ended_series
+from sktime_ssre._core.backtest.series import OneSeries
+from sktime_ssre._core.backtest.serving import by_fallback, is_finite
+from sktime_ssre._core.common import SeriesOrFrame, warn
+from sktime_ssre._core.input.series import split_panel
+from sktime_ssre._core.selection.failures import FailedSeries
+from sktime_ssre._core.selection.joining import join_forecasts, normal_distribution
+from sktime_ssre._core.selection.membership import named
+from sktime_ssre._core.selection.panel import Panel
+
+
+def question_for(
+    panel: Panel,
+    method: str,
+    fh: ForecastingHorizon,
+    X: pd.DataFrame | None,
+    **options: object,
+) -> Question:
+    """Return a call of one of the winners' methods, with its further arguments."""
+    if X is not None and panel.from_array and X.index.get_level_values(-1)[0] == 0:
+        X = panel.with_next_times(X)
+    setup = panel.setup
+    return Question(
+        method, fh, X, options, setup.route_checks, setup.options.fallback, reasons={}
+    )
+
+
+def forecast(panel: Panel, question: Question) -> Forecast:
+    """Return the joined forecasts of all the series that are not retired."""
+    if question.method == "predict_proba" and _has_only_moments(panel):
+        mean = forecast(panel, replace(question, method="predict", options={}))
+        of_variance = replace(question, method="predict_var", options={"cov": False})
+        return normal_distribution(mean, forecast(panel, of_variance))
+
+    living = _living_series(panel)
+    forecasts = _forecasts_by_key(panel, living, question)
+    if panel.levels is None:
+        joined = forecasts[None]
+    else:
+        keys = [key for key in living if key in forecasts]
+        if len(keys) < len(forecasts):
+            # A reconciler has added totals. They are sorted in, as sktime does.
+            keys = sorted(forecasts)  # type: ignore[type-var]
+        joined = join_forecasts({key: forecasts[key] for key in keys}, panel.levels)
+    if isinstance(joined, pd.Series | pd.DataFrame) and not is_finite(joined):
+        _warn_of_missing_forecasts(living, forecasts, question)
+    return joined
+
+
+def probe_fallbacks(panel: Panel) -> dict[Hashable, str]:
+    """Return why `predict` would need the fallback, with X staying at its last row."""
+    winners = next(panel.selections())[1].winners
+    if not winners:
+        return {}
+    fh = next(iter(winners.values()))[0].fh
+    fh = ForecastingHorizon([1]) if fh is None else fh
+    living, X_by_key = _living_series(panel), {}
+    for key, series in living.items():
+        if series.X is not None:
+            horizons = np.arange(1, max(series.horizons_of(fh)[-1], 1) + 1)
+            last_rows = series.X.iloc[[-1] * len(horizons)]
+            X_by_key[key] = last_rows.set_axis(series.target_times(horizons))
+    X = X_by_key.get(None)
+    if X_by_key and panel.levels is not None:
+        X = pd.concat(X_by_key, names=panel.levels)
+    question = question_for(panel, "predict", fh, X)
+    _forecasts_by_key(panel, living, question)
+    return question.reasons
+
+
+def residuals(panel: Panel, y: SeriesOrFrame, X: pd.DataFrame | None) -> SeriesOrFrame:
+    """Return a panel less its forecasts. Series may cover different times."""
+    series_by_key, retired = panel.series(), set(panel.retired())
+    of_panel = question_for(panel, "predict", ForecastingHorizon([1]), X)
+    # One call forecasts all the series of a pool, so it is kept for the others.
+    calls_made: dict[Hashable, dict[Hashable, Forecast]] = {}
+    by_key = {}
+    for key, observed in split_panel(pd.DataFrame(y)).items():
+        if key not in series_by_key:
+            raise ValueError(f"Series {key!r} was not in the y given to fit.")
+        entry_key = None if panel.is_pooled else key
+        entry = panel.entries[entry_key]
+        if isinstance(entry, FailedSeries) or key in retired:
+            by_key[key] = observed * np.nan
+            continue
+        times = ForecastingHorizon(observed.index, is_relative=False)
+        horizons = series_by_key[key].horizons_of(times).tolist()
+        call = entry_key, tuple(horizons)
+        if call not in calls_made:
+            question = of_panel if panel.is_pooled else of_panel.of_series(key)
+            calls_made[call] = entry.predict(
+                replace(question, fh=ForecastingHorizon(horizons))
+            )
+        predicted = pd.DataFrame(calls_made[call][key if panel.is_pooled else None])
+        if observed.shape[1] > 1:
+            predicted = predicted[observed.columns]
+        by_key[key] = observed - predicted.to_numpy()
+    joined = pd.concat(by_key, names=y.index.names)
+    return joined.iloc[:, 0].rename(y.name) if y.ndim == 1 else joined
+
+
+def _has_only_moments(panel: Panel) -> bool:
+    """Tell whether the winners are vectorised, for which sktime has no distribution."""
+    any_series = next(iter(panel.series().values()))
+    return panel.is_pooled or len(any_series.variables) > 1
+
+
+def _living_series(panel: Panel) -> dict[Hashable, OneSeries]:
+    retired = set(panel.retired())
+    return {key: each for key, each in panel.series().items() if key not in retired}
+
+
+def _forecasts_by_key(
+    panel: Panel, living: dict[Hashable, OneSeries], question: Question
+) -> dict[Hashable, Forecast]:
+    if not panel.selects_per_series:
+        return next(panel.selections())[1].predict(question)
+    forecasts, failed = {}, []
+    for key, series in living.items():
+        entry = panel.entries[key]
+        if not isinstance(entry, FailedSeries):
+            alone = question.of_series(key)
+            with naming_an_ended_series(key, series, panel.end):
+                forecasts[key] = entry.predict(alone)[None]
+            if alone.reasons:
+                question.reasons[key] = alone.reasons[None]
+        elif series.horizons_of(question.fh)[0] > 0:
+            if question.fallback is None:
+                failed.append(key)
+            else:
+                reason = f"it has no winner: {entry.reason}"
+                forecasts[key] = by_fallback(series, key, question, reason)
+    if not forecasts:
+        raise ValueError(
+            "No living series has a winner. Pass a fallback, and fit again."
+        )
+    example = next(iter(forecasts.values()))
+    for key in failed if isinstance(example, pd.DataFrame) else []:
+        times = living[key].target_times(living[key].horizons_of(question.fh))
+        forecasts[key] = pd.DataFrame(np.nan, times, example.columns)
+    return forecasts
+
+
+def _warn_of_missing_forecasts(
+    living: dict[Hashable, OneSeries],
+    forecasts: dict[Hashable, Forecast],
+    question: Question,
+) -> None:
+    """Name the series with a forecast that is not finite, unless it is of the past."""
+    lacking = [
+        key
+        for key, series in living.items()
+        if key in forecasts
+        and not is_finite(forecasts[key])
+        and series.horizons_of(question.fh)[0] > 0
+    ]
+    if not lacking:
+        return
+    whose = (
+        "" if lacking == [None] else f" for {len(lacking):,} series ({named(lacking)})"
+    )
+    cure = "Pass a fallback, such as fallback=NaiveForecaster(), for such series."
+    if question.fallback is not None:
+        cure = "The fallback has no finite one either; choose a simpler fallback."
+    warn(f"The forecast is NaN or infinite{whose}. {cure}")
