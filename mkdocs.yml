@@ -14,6 +14,8 @@ nav:
       - tables.md
       - search.md
       - panels.md
+      - global.md
+      - assortment.md
       - live.md
       - results.md
       - reports.md

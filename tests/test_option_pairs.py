@@ -1,5 +1,6 @@
 """Any two options work together, are refused, or warn that one has no effect."""
 
+import pickle
 import re
 import warnings
 from functools import cache
@@ -8,6 +9,8 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.linear_model import Ridge
+from sktime.forecasting.compose import make_reduction
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.forecasting.trend import TrendForecaster
@@ -40,11 +43,14 @@ SETTINGS = {
     "monitor": {"monitor": 50},
     "combine": {"combine": True},
     "random": {"order": "random", "random_state": 0},
+    "folds": {"order": "random_folds", "random_state": 0},
+    "fallback": {"fallback": NaiveForecaster()},
 }
 #: Beside these, `min_steps` acts only if it is beyond the step at which they decide.
 SETTINGS_BESIDE = {
     ("min_steps", "stop_early"): {"min_steps": 99},
     ("min_steps", "random"): {"min_steps": 99},
+    ("min_steps", "folds"): {"min_steps": 99},
 }
 
 
@@ -95,6 +101,7 @@ def outcome(*names):
         selector.predict().item(),
         hasattr(selector, "switches_"),
         hasattr(selector, "combination_"),
+        hasattr(selector, "fallbacks_"),
     )
     messages = [str(warning.message) for warning in caught]
     return seen, " ".join(message for message in messages if "no effect" in message)
@@ -129,6 +136,7 @@ def test_neither_of_two_options_gives_way_silently(first, second):
         ),
         ({"strategy": "refit", "refit_every": 2}, 'strategy="refit"'),
         ({"random_state": 0}, "random_state"),
+        ({"order": "random_folds", "support": (0, 99)}, "support"),
         ({"backend_params": {"n_jobs": 2}}, "backend_params"),
         ({"order": "random", "dependence": "none"}, "dependence"),
         ({"order": "random", "support": (0, 99)}, "support"),
@@ -141,6 +149,57 @@ def test_a_selector_warns_once_of_an_option_without_an_effect(options, name):
     with pytest.warns(UserWarning) as caught:
         naive_selector(**options).fit(make_panel([16, 16]))
     assert sum(f"{name} has no effect" in str(w.message) for w in caught) == 1
+
+
+#: Options beside which a ragged panel must still get all its forecasts.
+BESIDE_A_FALLBACK = {
+    name: SETTINGS[name]
+    for name in (
+        "fixed",
+        "refit_every",
+        "trust_update",
+        "tolerance",
+        "final_test",
+        "weights",
+        "monitor",
+        "combine",
+        "random",
+        "folds",
+    )
+} | {
+    "pool": {"pool": True},
+    "workers": {"backend": "threading", "backend_params": {"n_jobs": 2}},
+    "reports": {"scoring": ["mase", "wape"], "return_data": True},
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [pair for pair in combinations(BESIDE_A_FALLBACK, 2) if "pool" in pair]
+    + [(name, name) for name in BESIDE_A_FALLBACK]
+    + [("folds", name) for name in ("refit_every", "workers", "reports", "weights")],
+)
+def test_fallback_and_retirement_work_with_other_options(first, second):
+    months = pd.period_range("2020-01", periods=26, freq="M")
+    spans = {"dead": (0, 12), "late": (14, 26), "new": (24, 26), "old": (0, 26)}
+    series = {key: monthly(n=26).set_axis(months)[a:b] for key, (a, b) in spans.items()}
+    y = pd.concat(series, names=["item", "month"]).to_frame("y")
+    is_past = y.index.get_level_values(-1) < months[24]
+    lags = make_reduction(Ridge(), window_length=1, pooling="global")
+    selector = ssre.SequentialForecastSelector(
+        [("global", lags), ("season", NaiveForecaster(sp=9))],
+        test_size=4,
+        fallback=NaiveForecaster(),
+        retire_after=2,
+        **BESIDE_A_FALLBACK[first] | BESIDE_A_FALLBACK[second],
+    ).fit(y[is_past], fh=1)
+    forecast = pickle.loads(pickle.dumps(selector)).update(y[~is_past]).predict()
+    assert sorted(forecast.index) == [
+        (k, months[-1] + 1) for k in ("late", "new", "old")
+    ]
+    assert np.isfinite(forecast["y"]).all()
+    assert forecast.equals(selector.update(y[~is_past]).predict())
 
 
 def test_the_other_entry_points_warn_too():

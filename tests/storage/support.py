@@ -76,12 +76,14 @@ def leaves(value, path=""):
         yield path, value
 
 
-def is_work_that_a_closed_form_saves(path, found, expected):
-    """Tell whether a leaf is the work of a naive candidate that now fits less."""
+def is_work_by_a_later_route(path, found, expected):
+    """Tell whether a leaf is the route of a candidate that now has a faster one."""
     row = re.fullmatch(r"(.*/cv_results_/\d+)/[23]", path)
     if row is None:
         return False
     route, n_fits = f"{row[1]}/2", f"{row[1]}/3"
+    if path == route and "batched: " in found[route]:
+        return True
     return ": naive" in found[route] and found[n_fits] < expected[n_fits]
 
 
@@ -89,7 +91,7 @@ def assert_same(found, expected, rel=1e-7):
     found, expected = dict(leaves(found)), dict(leaves(expected))
     assert found.keys() == expected.keys()
     for path, value in expected.items():
-        if is_work_that_a_closed_form_saves(path, found, expected):
+        if is_work_by_a_later_route(path, found, expected):
             continue
         if isinstance(value, float):
             value = pytest.approx(value, rel=rel, abs=rel / 100, nan_ok=True)

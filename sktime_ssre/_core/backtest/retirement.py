@@ -46,7 +46,7 @@ def naming_an_ended_series(
             raise
         kind = type(error) if type(error) is NotImplementedError else ValueError
         raise kind(
-            f"{str(error).rstrip('.')}. Series {key!r} ends at "
-            f"{show(series.index[-1])}, before the panel does. If it is discontinued, "
-            "retire_after stops its forecasts."
+            f"Series {key!r} ends at {show(series.index[-1])}, before the panel does. "
+            "If it is discontinued, retire_after stops its forecasts. They failed with "
+            f"{type(error).__name__}: {error}"
         ) from error

@@ -86,7 +86,9 @@ def answer(
             for key in scope.keys:
                 if key in of_scope and not is_finite(of_scope[key]):
                     n_rows = len(series_of(data, key).index)
-                    reasons[key] = f"its forecast from {n_rows} rows is not finite"
+                    reasons[key] = (
+                        f"it has no finite forecast, and a past of length {n_rows}"
+                    )
     for key, reason in reasons.items():
         forecasts[key] = by_fallback(series_of(data, key), key, question, reason)
     return forecasts
