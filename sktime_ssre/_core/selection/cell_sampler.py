@@ -163,9 +163,10 @@ class CellSampler:
         if not reasons:
             return None
         key, reason = next(iter(reasons.items()))
+        n_scored = len(self.scoring.keys)
         return (
-            f"{len(reasons):,} of {len(reasons) + len(self.scoring.keys):,} series had "
-            "no fold, and were not scored. "
+            f"{len(reasons):,} series had no fold, so {n_scored:,} of "
+            f"{n_scored + len(reasons):,} series were scored. "
             f"Series {key!r}: {reason}"
         )
 
