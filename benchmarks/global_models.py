@@ -306,6 +306,10 @@ def workers():
     run = partial(search_and_predict, lags(trees()), grid_of(SETTINGS), y, cv)
     two = {"backend": "loky", "backend_params": {"n_jobs": 2}}
     found = []
+    # Start the workers, as any earlier search would have.
+    search_and_predict(
+        lags(trees(n_estimators=1)), grid_of(SETTINGS), y.loc[:9], cv, **two
+    )
     serial, parallel = timed(
         lambda: found.append(run()), lambda: found.append(run(**two))
     )

@@ -71,9 +71,9 @@ def _guarantee(standing: Standing, draws: Draws) -> str:
         return f"exact: nobody was dropped before the last {draws.unit}."
     if draws.of_folds:
         return (
-            "measured, and not proved: on the panels of the benchmarks, the winner is "
-            "within 1% of the full backtest's best in at least 95% of runs. A sample "
-            "can miss a fold in which a few series have extreme scores."
+            "measured, and not proved: on two real panels, at tolerance=0.01, the "
+            "winner was within 1% of the full backtest's best in at least 95% of runs. "
+            "A sample can miss a fold in which a few series have extreme scores."
         )
     level = standing.options.boundaries(len(standing.names)).min()
     whom = "the full backtest's winner"
