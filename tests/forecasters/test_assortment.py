@@ -404,3 +404,11 @@ def test_closed_forms_give_a_combinations_forecast_as_sktime_does():
             for name, weight in selector.combination_[key].items()
         )
         assert_allclose(forecast, expected)
+
+
+def test_retirement_is_refused_where_sktime_splits_the_panel():
+    search = SequentialGridSearchCV(
+        LAST, ExpandingGreedySplitter(1), {"sp": [1, 2]}, tune_by_instance=True
+    )
+    with pytest.raises(ValueError, match="retire_after needs the whole panel"):
+        search.set_params(retire_after=1).fit(panel(a=noise(MONTHS), b=noise(MONTHS)))

@@ -159,7 +159,7 @@ def test_with_too_few_series_and_folds_nobody_is_dropped():
 def test_one_series_that_holds_most_of_the_score_is_named():
     y = levels(25)
     y.loc[7] = y.loc[[7]] * 1e4
-    with pytest.warns(UserWarning, match="Series 7 holds 99% of the best score"):
+    with pytest.warns(UserWarning, match="Series 7 holds \\d+% of the scores"):
         assert "Series 7 holds" in summary(search(**FOLDS).fit(y))
 
 

@@ -20,6 +20,7 @@ from sktime_ssre._core.decision.sampling import fold_race as rule
 from sktime_ssre._core.decision.steps.schedule import Schedule
 from sktime_ssre._core.decision.steps.scorer import Outcomes, Scorer, UnscorableForecast
 from sktime_ssre._core.scores.columns import MetricColumn, metric_columns
+from sktime_ssre._core.scores.formulas import ratio
 from sktime_ssre._core.scores.metric_value import series_values
 from sktime_ssre._core.scores.point import AbsoluteError
 from sktime_ssre._core.scores.report import Report
@@ -109,7 +110,7 @@ class FoldSampler:
         )
         #: The (n_candidates,) proper scores of each fold that the race has taken.
         self.scores: list[Array] = []
-        #: For each such fold, the share of each series in the best score there.
+        #: For each such fold, each series' mean share in the candidates' scores.
         self._shares: list[pd.Series] = []
 
     def run(self, workers: Workers) -> None:
@@ -170,7 +171,7 @@ class FoldSampler:
         assert isinstance(self.data, Pool)
         return (
             f"Series {list(self.data.series)[shares.idxmax()]!r} holds "
-            f"{shares.max() / shares.sum():.0%} of the best score on the drawn folds, "
+            f"{shares.max() / shares.sum():.0%} of the scores on the drawn folds, "
             "so it decides nearly alone, and a sample of folds may pick another winner "
             "than the full backtest. Check its values and its scale, or pass "
             "stop_early=False."
@@ -264,7 +265,10 @@ class FoldSampler:
         )
         # A withdrawal sends the race back to its first fold.
         self.scores[race.n_steps : race.n_steps + 1] = [all_scores]
-        shares = np.abs(by_series[values.argmin()]) / len(places)
+        sizes = np.abs(by_series)
+        shares = np.nan_to_num(ratio(sizes, sizes.sum(axis=1, keepdims=True))).mean(
+            axis=0
+        )
         self._shares[race.n_steps :] = [pd.Series(shares * self.weights[fold], places)]
         race.take_fold(values, by_series)
 

@@ -158,13 +158,13 @@ def notes_on_pool(metric: Metric, data: Dataset, folds: Folds) -> Iterator[str]:
         "had to wait for a past that supports a scale": ~is_unscored & waits,
     }
     set_aside = [
-        f"{is_so.sum():,} {reason} ({named([keys[i] for i in np.flatnonzero(is_so)])})"
+        f"{is_so.sum():,} {reason}: {named([keys[i] for i in np.flatnonzero(is_so)])}"
         for reason, is_so in reasons.items()
         if is_so.any()
     ]
     scored = f"The folds score {(~is_unscored).sum():,} of {len(keys):,} series."
     if set_aside:
-        yield f"{scored} Set aside: {'; '.join(set_aside)}."
+        yield f"{scored} Set aside: {'. '.join(set_aside)}."
     if data.weighs_by_series:
         yield (
             f"{'' if set_aside else scored + ' '}Most end before the holdout, so those "

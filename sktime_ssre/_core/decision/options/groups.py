@@ -298,6 +298,11 @@ class SelectorOptions(OptionGroup):
                 'strategy="no-update_params" never re-estimates, so refit_every has no '
                 'effect. Use strategy="update" with it.'
             )
+        if self.retire_after is not None and self.tune_by_instance:
+            raise ValueError(
+                "retire_after needs the whole panel, but tune_by_instance=True hands "
+                "over one series at a time. Use pool=False instead."
+            )
         if self.monitor is not None and self.update_behaviour != "full_refit":
             raise ValueError('monitor needs update_behaviour="full_refit".')
 

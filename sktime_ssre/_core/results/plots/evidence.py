@@ -126,7 +126,9 @@ def plot_difference(
     )
     sampled = totals.index.name in (style.CELLS, style.FOLDS)
     what = (
-        "mean difference over all cells" if sampled else "cumulative score difference"
+        "mean difference over the backtest"
+        if sampled
+        else "cumulative score difference"
     )
     ax.set_ylabel(fill(what, 16) if style.is_narrow(ax) else what)
     better = second if len(second) <= 20 else "the second"
