@@ -1,10 +1,11 @@
-"""Timing and printing."""
+"""Timing, printing, and the classical test that two benchmarks share."""
 
 import argparse
 import time
 import tracemalloc
 import warnings
 
+import numpy as np
 from joblib import Parallel, delayed
 
 
@@ -60,3 +61,19 @@ def heading(*columns):
 
 def row(*cells):
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def papers_diebold_mariano(differences, overlap=1):
+    """Return the statistic and the one-sided p-value, with statsmodels' HAC variance.
+
+    The lags are the cube root of the sample size, or `overlap - 1` if that is more.
+    """
+    from scipy.special import ndtr
+    from statsmodels.regression.linear_model import OLS
+
+    n = len(differences)
+    if n < 3 or np.ptp(differences) == 0:
+        return np.nan, np.nan
+    n_lags = min(max(overlap - 1, int(np.ceil(n ** (1 / 3)))), n - 1)
+    fit = OLS(differences, np.ones(n)).fit(cov_type="HAC", cov_kwds={"maxlags": n_lags})
+    return float(fit.tvalues[0]), float(ndtr(-fit.tvalues[0]))

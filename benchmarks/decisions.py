@@ -12,7 +12,13 @@ from sktime.forecasting.exp_smoothing import ExponentialSmoothing
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.forecasting.theta import ThetaForecaster
 
-from benchmarks.common import arguments, heading, in_parallel, row
+from benchmarks.common import (
+    arguments,
+    heading,
+    in_parallel,
+    papers_diebold_mariano,
+    row,
+)
 from sktime_ssre import SequentialForecastSelector
 from sktime_ssre._core.backtest.folds import expanding_folds
 from sktime_ssre._core.backtest.models import RefitPolicy
@@ -23,7 +29,6 @@ from sktime_ssre._core.backtest.task import BacktestTask
 from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.series.comparison import Comparison
 from sktime_ssre._core.decision.steps.schedule import Schedule
-from sktime_ssre._core.evidence.diebold_mariano import diebold_mariano
 from sktime_ssre._core.scores.resolve import resolve
 
 CANDIDATES = [
@@ -71,7 +76,7 @@ def verdict(test, y, origins, horizons, step, forecasts):
     errors = np.abs(forecasts[..., 0] - values[origins[:, None] + horizons, 0])
     D = np.subtract(*errors.mean(axis=2))
     n = len(D) // 2 if "half" in test else len(D)
-    statistic, p = diebold_mariano(D[:n], schedule.overlap)
+    statistic, p = papers_diebold_mariano(D[:n], schedule.overlap)
     return (np.sign(statistic) if min(p, 1 - p) <= 1 / 9 else 0), n
 
 

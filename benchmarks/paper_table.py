@@ -15,9 +15,8 @@ from scipy.stats import norm
 from skpro.distributions import Normal
 from statsmodels.regression.linear_model import OLS
 
-from benchmarks.common import arguments, heading, row
+from benchmarks.common import arguments, heading, papers_diebold_mariano, row
 from sktime_ssre import compare_forecasts, compare_scores
-from sktime_ssre._core.evidence.diebold_mariano import diebold_mariano
 
 T, R, N = 1000, 500, 100
 
@@ -112,7 +111,7 @@ def decisions(y, q, p, score):
     return (
         paper_rule(carried),
         paper_rule(D[-N:]),
-        diebold_mariano(D)[0] > norm.ppf(0.9),
+        papers_diebold_mariano(D)[0] > norm.ppf(0.9),
         rejects(result),
     )
 

@@ -63,6 +63,12 @@ def loop_pair(table, first, second, tolerance=0.0):
     tolerant = by_time[first] - (1 - tolerance) * by_time[second]
     p, _ = loop_test(tolerant.tolist(), (1 - tolerance) * reserve, overlap)
     plain = by_time[first] - by_time[second]
+    cap = 3 * by_time[second].max()
+    shares = pd.Series([cap / d if d > cap else 1 for d in plain], plain.index)
+    capped = shares * plain + tolerance * by_time[second]
+    capped_stakes = (stakes * rows["ds"].map(shares)).sum()
+    capped_reserve = (1 - tolerance) * capped_stakes / len(times) / math.sqrt(n_series)
+    p = min(p, loop_test(capped.tolist(), capped_reserve, overlap)[0])
     _, radius = loop_test(plain.tolist(), reserve, overlap)
     return p, plain.sum() / rows["w"].sum(), radius / rows["w"].sum()
 

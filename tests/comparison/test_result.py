@@ -2,8 +2,8 @@ import re
 
 import numpy as np
 import pytest
-import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from scipy.stats import ttest_1samp
 
 from sktime_ssre import compare_forecasts, compare_scores
 from tests.support import monthly, naive_selector, noisy_forecasts
@@ -57,9 +57,10 @@ def test_the_diebold_mariano_line():
     _, y, f = noisy_forecasts(0, 64)
     result = compare_forecasts(y, f, stop_early=False)
     D = (y - f["f1"]) ** 2 - (y - f["f0"]) ** 2
-    fit = sm.OLS(D, np.ones(64)).fit(cov_type="HAC", cov_kwds={"maxlags": 4})
+    # Without overlap, the corrected test is Student's own.
+    test = ttest_1samp(D, 0)
     text = words(result, diebold_mariano=True)
-    assert f"statistic {fit.tvalues[0]:.2f}, two-sided p = {fit.pvalues[0]:.2g}" in text
+    assert f"statistic {test.statistic:.2f}, two-sided p = {test.pvalue:.2g}" in text
     assert "not valid after early stopping" not in text
     stopping = words(compare_forecasts(y, f), diebold_mariano=True)
     assert "not valid after early stopping" in stopping

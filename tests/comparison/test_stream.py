@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import skpro.distributions as skd
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -25,6 +25,7 @@ OPTIONS = [
 
 
 @given(seeds, st.sampled_from(OPTIONS), st.booleans(), st.integers(0, 69))
+@example(0, OPTIONS[5], False, 0)  # A drop must not change the omega that is reported.
 def test_a_stream_saved_on_the_way_equals_the_batch(seed, options, history, saved_at):
     past, y, f = noisy_forecasts(seed, 70, (0, 0.5, 2))
     y[seed % 70] = np.nan

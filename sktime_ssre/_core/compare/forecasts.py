@@ -11,6 +11,7 @@ from sktime_ssre._core.decision.options.descriptions import described
 from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.decision.series.comparison import Comparison
+from sktime_ssre._core.decision.steps.weights import gaps_of
 from sktime_ssre._core.input.alignment import AlignedSeries, read_y_train
 from sktime_ssre._core.input.candidates import by_candidate
 from sktime_ssre._core.input.forecasts import (
@@ -18,6 +19,7 @@ from sktime_ssre._core.input.forecasts import (
     offered_levels,
     reported_forecast,
 )
+from sktime_ssre._core.input.weights import require_some_weight
 from sktime_ssre._core.results.result import SelectionResult, checked_result
 from sktime_ssre._core.scores.columns import (
     RESULT_COLUMNS,
@@ -143,10 +145,15 @@ def compare_forecasts(
     comparison = Comparison.of_rows(
         list(forecasts_by_name), metric, options, train, n_variables, horizon
     )
+    row_weights = require_some_weight(outcomes.weights(weights))
     comparison.take_rows(
-        outcomes.values, aligned_forecasts, outcomes.weights(weights), outcomes.index
+        outcomes.values, aligned_forecasts, row_weights, outcomes.index
     )
     labelled = comparison.labelled_standing(outcomes.index)
+    if labelled.standing.n_steps < len(row_weights):
+        scores = comparison.scorer.plain_scores(outcomes.values, aligned_forecasts)
+        gaps = gaps_of(labelled.standing.best, scores, row_weights)
+        labelled = labelled.with_unused_steps(len(row_weights), gaps)
     columns = _metric_columns(
         metric, labelled.standing, outcomes.values, judged_forecasts, train
     )

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.common import Array, UserData, check_choice, check_count
+from sktime_ssre._core.common import Array, UserData, check_choice, check_count, warn
 from sktime_ssre._core.decision.options.descriptions import described
 from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.outcome.guarantee import guarantee_of
@@ -19,17 +19,24 @@ from sktime_ssre._core.decision.series.scores_only import (
     table_of_scores,
 )
 from sktime_ssre._core.decision.steps.schedule import Schedule
+from sktime_ssre._core.decision.steps.weights import gaps_of
 from sktime_ssre._core.decision.table.labelled import LabelledTable
 from sktime_ssre._core.input.alignment import AlignedSeries
 from sktime_ssre._core.input.date_text import is_text
 from sktime_ssre._core.input.scores import checked_bound, read_scores, score_entries
 from sktime_ssre._core.input.series_rows import SeriesRows
+from sktime_ssre._core.input.weights import require_some_weight
 from sktime_ssre._core.results.result import SelectionResult, checked_result
 from sktime_ssre._core.scores.given import GivenScore
 
 _MAY_BE_SERIES = (
     "The rows carry names and no dates, but were taken as one series in time order. If "
     'they are series or tasks, pass steps="series".'
+)
+_SEEMS_NEGATED = (
+    "Every score is negative, and lower is taken for better. If these are negated "
+    "errors, such as scikit-learn's neg_ scores or AutoGluon's, pass "
+    "lower_is_better=False. lower_is_better=True confirms the direction."
 )
 
 
@@ -56,6 +63,7 @@ def compare_scores(
     horizon: int = 1,
     weights: UserData = None,
     steps: str = "time",
+    lower_is_better: bool | None = None,
     **options: Any,
 ) -> SelectionResult:
     """Find the best of several candidates from their scores alone.
@@ -68,7 +76,7 @@ def compare_scores(
     Parameters
     ----------
     scores : DataFrame, dict or array
-        An entry per candidate and a row per step; lower is better. NaN is a missing
+        An entry per candidate and a row per step. NaN is a missing
         score, and a pair is compared on the rows that both have. An array's columns are
         named from 0. A single series is the score of "first" less that of "second".
     bound : float or array-like, optional
@@ -82,6 +90,9 @@ def compare_scores(
     steps : {"time", "series"}, default="time"
         "series" takes the rows for series or tasks, as a benchmark reports them, in a
         fixed shuffled order. It assumes that their errors are independent.
+    lower_is_better : bool, optional
+        The direction of the scores. If False, they are negated, and the result shows
+        them so. Left unset, lower is better, with a warning if every score is negative.
     **options
         The decision options, listed below.
 
@@ -128,7 +139,18 @@ def compare_scores(
             'horizon says how rows overlap in time, but with steps="series" they are '
             "not times. Leave it out."
         )
-    given = _read(scores, bound, weights, options, takes_gaps=True, of_series=of_series)
+    if not isinstance(lower_is_better, bool | np.bool_ | None):
+        raise TypeError(
+            f"lower_is_better must be True or False; got {lower_is_better!r}."
+        )
+    sign = 1 if lower_is_better is None or lower_is_better else -1
+    given = _read(
+        scores, bound, weights, options, takes_gaps=True, of_series=of_series, sign=sign
+    )
+    known = given.scores[~np.isnan(given.scores)]
+    seems_negated = lower_is_better is None and len(known) > 0 and (known < 0).all()
+    if seems_negated:
+        warn(_SEEMS_NEGATED)
     is_missing = np.isnan(given.scores)
     has_gaps = (is_missing.any(axis=0) & ~is_missing.all(axis=0)).any()
     if of_series or has_gaps:
@@ -139,7 +161,11 @@ def compare_scores(
         )
     may_be_series = not of_series and is_text(given.rows.index)
     note = _MAY_BE_SERIES if may_be_series else given.rows.notice
-    return checked_result(labelled.with_notes(note))
+    if sign < 0:
+        labelled = labelled._replace(score_name=f"minus {GivenScore.name}")
+    return checked_result(
+        labelled.with_notes(note, _SEEMS_NEGATED if seems_negated else None)
+    )
 
 
 def race_scores(
@@ -165,8 +191,12 @@ def _read(
     *,
     takes_gaps: bool,
     of_series: bool,
+    sign: int = 1,
 ) -> _GivenScores:
-    """Check the arguments, and put them in the order of the steps."""
+    """Check the arguments, and put them in the order of the steps.
+
+    The scores are multiplied by `sign`, so that lower is better.
+    """
     if options.get("support") is not None:
         raise ValueError("support limits outcomes. With scores alone, pass `bound`.")
     scores_by_name, is_a_difference = score_entries(scores)
@@ -182,6 +212,7 @@ def _read(
         nonnegative=bool(decision.tolerance),
         takes_gaps=takes_gaps,
         of_series=of_series,
+        sign=sign,
     )
     is_unscored = np.isnan(all_scores).all(axis=0)
     return _GivenScores(
@@ -190,7 +221,7 @@ def _read(
         rows=rows,
         scores=all_scores,
         bounds=None if bound is None else checked_bound(bound, all_scores, rows),
-        weights=np.where(is_unscored, 0, rows.weights(weights)),
+        weights=np.where(is_unscored, 0, require_some_weight(rows.weights(weights))),
         root=None if is_a_difference else 2,
     )
 
@@ -202,8 +233,9 @@ def _race_as_series(
     race = SeriesRace(given.names, given.options, schedule, given.root)
     times = given.rows.index
     race_on_scores(race, given.scores, given.weights, given.bounds, times)
-    return LabelledStanding(
-        standing=race.standing(),
+    standing = race.standing()
+    labelled = LabelledStanding(
+        standing=standing,
         guarantee=guarantee_of(
             race.options,
             schedule,
@@ -216,6 +248,8 @@ def _race_as_series(
         times=times,
         last_times=times,
     )
+    gaps = gaps_of(standing.best, given.scores, given.weights)
+    return labelled.with_unused_steps(len(given.weights), gaps)
 
 
 def _race_as_table(

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import stdtr
 
-from sktime_ssre._core.common import Array, require
+from sktime_ssre._core.common import Array
 
 
 def diebold_mariano(differences: Array, overlap: int = 1) -> tuple[float, float]:
     """Test, on a sample of fixed size, whether the mean score difference is positive.
 
-    The statistic is the mean over its HAC standard error, which statsmodels gives for a
-    regression on a constant. The number of lags is the cube root of the sample size,
-    or `overlap - 1` if that is more.
+    The statistic has the correction of Harvey, Leybourne and Newbold (1997) for short
+    samples, as in R's `dm.test`. Its variance takes the autocovariances of the steps
+    that overlap. Where that is not positive, they get Bartlett's weights.
 
     Parameters
     ----------
@@ -25,22 +25,18 @@ def diebold_mariano(differences: Array, overlap: int = 1) -> tuple[float, float]
     Returns
     -------
     statistic, p_value : float
-        The p-value is one-sided, from the normal distribution. Both are NaN if there
-        are fewer than three differences, or if they are all equal.
-
-    Raises
-    ------
-    ImportError
-        If statsmodels is not installed.
+        The p-value is one-sided, from Student's t. Both are NaN if there are fewer than
+        three differences or no more than `overlap`, or if they are all equal.
     """
-    linear_model = require(
-        "statsmodels.regression.linear_model", "The Diebold-Mariano test"
-    )
-    n_steps = len(differences)
-    if n_steps < 3 or np.ptp(differences) == 0:
+    n = len(differences)
+    if n < max(3, overlap + 1) or np.ptp(differences) == 0:
         return np.nan, np.nan
-    wanted_lags = max(overlap - 1, int(np.ceil(n_steps ** (1 / 3))))
-    n_lags = min(wanted_lags, n_steps - 1)
-    model = linear_model.OLS(differences, np.ones(n_steps))
-    statistic = model.fit(cov_type="HAC", cov_kwds={"maxlags": n_lags}).tvalues[0]
-    return float(statistic), float(ndtr(-statistic))
+    scaled = differences / np.abs(differences).max()  # so that squares cannot overflow
+    centred, lags = scaled - scaled.mean(), np.arange(1, overlap)
+    covariances = np.array([centred[lag:] @ centred[:-lag] for lag in lags])
+    variance = centred @ centred + 2 * covariances.sum()
+    if variance <= 0:
+        variance = centred @ centred + 2 * covariances @ (1 - lags / overlap)
+    correction = (n + 1 - 2 * overlap + overlap * (overlap - 1) / n) / n
+    statistic = scaled.sum() * np.sqrt(correction / variance)
+    return float(statistic), float(stdtr(n - 1, -statistic))

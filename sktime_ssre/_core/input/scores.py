@@ -38,6 +38,7 @@ def read_scores(
     nonnegative: bool,
     takes_gaps: bool,
     of_series: bool,
+    sign: int,
 ) -> tuple[AlignedSeries | SeriesRows, Array]:
     """Align the candidates' scores in the order of the steps.
 
@@ -51,6 +52,8 @@ def read_scores(
         Whether a candidate may lack a score at a step at which others have one.
     of_series : bool
         Whether the rows are series, and not times.
+    sign : int
+        What the scores are multiplied by, so that lower is better.
 
     Returns
     -------
@@ -70,7 +73,7 @@ def read_scores(
     else:
         what = _describe_score(reference)
         rows = AlignedSeries(entries[reference], entries.values(), what)
-    scores = np.stack(
+    scores = sign * np.stack(
         [rows.number_per_row(entries[name], _describe_score(name)) for name in names]
     )
     is_unscored = np.isnan(scores[~is_constant]).all(axis=0)

@@ -23,6 +23,16 @@ def check_weights(weights: Array, times: pd.Index | Sequence[Hashable]) -> Array
     return weights
 
 
+def require_some_weight(weights: Array) -> Array:
+    """Return the weights of a whole comparison, refusing them if all are zero."""
+    if len(weights) and not weights.any():
+        raise ValueError(
+            "All the weights are zero, so nothing would be compared. Give a positive "
+            "weight to some rows, or leave out weights."
+        )
+    return weights
+
+
 def fold_weights(
     weights: pd.Series | Callable[..., object] | None,
     times: pd.Index,

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import LARGEST_LOG, Array, check_choice, check_share, warn
-from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
+from sktime_ssre._core.decision.outcome.labelled import REVERSAL, LabelledStanding
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.evidence.interval import (
     confidence_sequence,
@@ -274,8 +274,8 @@ class SelectionResult(Saved):
         Parameters
         ----------
         diebold_mariano : bool, default=False
-            Add the Diebold-Mariano test of the runner-up against the winner. It needs
-            statsmodels, and is not valid after early stopping.
+            Add the Diebold-Mariano test of the runner-up against the winner. It is
+            not valid after early stopping.
 
         Returns
         -------
@@ -412,7 +412,10 @@ class SelectionResult(Saved):
 
 
 def checked_result(labelled: LabelledStanding) -> SelectionResult:
-    """Return a result, with a warning if its learning rate is not to be trusted."""
+    """Return a result, with a warning if its learning rate or verdict is in doubt."""
     if labelled.standing.omega_warning:
         warn(labelled.standing.omega_warning)
+    for note in labelled.notes:
+        if REVERSAL in note:
+            warn(note)
     return SelectionResult(labelled)

@@ -20,6 +20,12 @@ ONE_LOOK = (
 )
 
 
+_PERSISTENCE = (
+    "If two tied candidates take turns at leading for long stretches, the risk can be "
+    "two to four times as high, on a window of any length."
+)
+
+
 def grounds(labelled: LabelledStanding) -> Iterator[Ground]:
     """Yield any caveat on the season, the risk, and its guarantee."""
     standing = labelled.standing
@@ -64,10 +70,14 @@ def explain_guarantee(
         )
     held = "the bound on the risk held in simulations"
     if options.final_test:
-        return f"{held}, except on short windows of strongly persistent errors."
+        return (
+            f"{held}. {_PERSISTENCE} No test allows for a blow-up that it has not seen."
+        )
     if forecasts_overlap:
-        return f"{held}, but is not proven for forecasts beyond the next observation."
-    return f"{held}, but is not proven, because the score is unbounded."
+        unproven = "is not proven for forecasts beyond the next observation"
+    else:
+        unproven = "is not proven, because the score is unbounded"
+    return f"{held}, but {unproven}. {_PERSISTENCE}"
 
 
 def _risk(standing: Standing) -> str:

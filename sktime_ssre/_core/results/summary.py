@@ -92,7 +92,10 @@ def _diebold_mariano(standing: Standing) -> str:
     differences = standing.differences(first, second).weighted
     statistic, p = diebold_mariano(differences, standing.schedule.overlap)
     if np.isnan(statistic):
-        return "Diebold-Mariano needs three steps, and score differences that vary."
+        return (
+            "Diebold-Mariano needs three steps, more than overlap, and score "
+            "differences that vary."
+        )
     text = (
         f"Diebold-Mariano statistic {statistic:.2f}, two-sided p = "
         f"{2 * min(p, 1 - p):.2g}, for '{standing.names[first]}' against "

@@ -64,6 +64,8 @@ _LARGE = Trial.of([2e4, 7e5, 9e3], [3.1e4, 6.4e5, 2e3], n_rows=9)
 _EVENTS = Trial.of([0, 1, 0, 1], [0.3, 0.8, 0.6, 0.45], n_rows=7)
 #: A function that masks zeros or clips forecasts is not the plain WAPE or RMSE.
 _NEAR_ZERO = Trial.of([0, 2, 5, 1], [1.5, -0.7, 0, 1], n_rows=5)
+#: These forecasts are misses, however wide the band of a hit rate is.
+_FAR_OFF = Trial.of([1, 2, 3], [1e12, 2e12, 4e12], n_rows=3)
 _POSITIVE_TRIALS = (_SHARES, _COUNTS, _LARGE)
 
 
@@ -121,12 +123,17 @@ def can_be_called(function: Loss) -> bool:
 
 def prefers_a_wrong_forecast(function: Loss, sign: int, form: FunctionForm) -> bool:
     """Tell whether a perfect forecast is seen to lose. `sign` is -1 for a reward."""
-    perfect = _SHARES._replace(forecast=_SHARES.y)
-    if form in ROW_FORMS:
-        excess = _SHARES.values_alone(function) - perfect.values_alone(function)
-    else:
-        excess = _SHARES.value(function).mean() - perfect.value(function).mean()
-    return bool(np.any(sign * excess < -1e-12))
+    for trial in (*_POSITIVE_TRIALS, _FAR_OFF):
+        perfect = trial._replace(forecast=trial.y)
+        if form in ROW_FORMS:
+            wrong, right = trial.values_alone(function), perfect.values_alone(function)
+        else:
+            wrong, right = trial.value(function).mean(), perfect.value(function).mean()
+        rounding = 1e-12 + _TOLERANCE * np.abs(right)
+        with np.errstate(invalid="ignore"):
+            if np.any(sign * (wrong - right) < -rounding):
+                return True
+    return False
 
 
 def _is_defined(function: Loss, trial: Trial) -> bool:

@@ -188,7 +188,9 @@ def examine(
     if is_raced and trials.prefers_a_wrong_forecast(tried, score.sign, form):
         raise ValueError(
             f"{score.name} is not a proper score: it prefers a wrong forecast to a "
-            "perfect one. Pass a loss, for which lower is better."
+            "perfect one. Pass a loss, for which lower is better, such as 1 less a hit "
+            "rate. Or give the direction, as in "
+            "make_forecasting_scorer(function, greater_is_better=True)."
         )
 
     is_the_mean_score = form in ("row_losses", "row_mean") and score.sign == 1

@@ -5,13 +5,17 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
 import pandas as pd
 
+from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.scores.columns import MetricColumn
 
 #: A label for each step. A stream keeps a list, which is cheap to append to.
 Times: TypeAlias = pd.Index | list[Hashable]
+#: The words that mark a note of which the caller is also warned.
+REVERSAL = "They reverse it"
 
 
 class TableReading(NamedTuple):
@@ -45,6 +49,28 @@ class LabelledStanding(NamedTuple):
     reading: TableReading | None = None
     #: The user's metrics, the raced one first.
     metrics: tuple[MetricColumn, ...] = ()
+
+    def with_unused_steps(self, n_all: int, gaps: Array) -> LabelledStanding:
+        """Say how many stored steps an early verdict left, and if they reverse it.
+
+        `gaps` are the winner's mean score over all steps less each candidate's.
+        """
+        standing = self.standing
+        if not standing.decided or standing.n_steps >= n_all:
+            return self
+        note = (
+            f"The verdict came early, so the last {n_all - standing.n_steps:,} of the "
+            f"{n_all:,} steps were not used."
+        )
+        margin = standing.options.tolerance * abs(standing.mean_scores()[standing.best])
+        if not (gaps > margin).any():
+            return self.with_notes(note)
+        winner, rival = (standing.names[i] for i in (standing.best, np.nanargmax(gaps)))
+        note += (
+            f" {REVERSAL}: over all steps, {rival!r} scores better than {winner!r}. "
+            "Pass final_test=True for a verdict on the whole window."
+        )
+        return self.with_notes(note)
 
     def with_notes(self, *notes: str | None) -> LabelledStanding:
         """Return a copy that also has those of the notes that are not None."""

@@ -21,6 +21,10 @@ from sktime_ssre._core.decision.race.lead import SharedGaps
 from sktime_ssre._core.evidence.batch_means import BatchMeans, count_blocks
 from sktime_ssre._core.evidence.p_values import holm, simes
 
+#: The cap on a time's score difference, as a multiple of the range of the rival's
+#: scores.
+_CAP = 3
+
 
 class WindowSums(NamedTuple):
     """What some pairs forecast in common, summed over all folds and series.
@@ -39,11 +43,12 @@ class WindowSums(NamedTuple):
     n_known: Array
     #: The number of series that were forecast, summed over the times.
     n_series_times: Array
-    #: The weighted stakes and the weights of the forecasts that come after any warm-up.
+    #: The weighted stakes at each time, (n_groups, n_pairs, n_times): of the forecasts
+    #: that come after any warm-up, and of all. They are 0 if only scores are known.
     warm_stakes: Array
-    warm_weights: Array
-    #: The weighted stakes of all the forecasts; 0 if only scores are known.
     all_stakes: Array
+    #: The weights of the forecasts that come after any warm-up.
+    warm_weights: Array
 
 
 class PairTests(NamedTuple):
@@ -74,20 +79,41 @@ def pair_tests(
     total_weights = sums.weights.sum(axis=-1)
 
     differences = sums.first_scores - sums.second_scores
-    reserve = _reserve(sums, differences, n_times, total_weights)
+    allowance = np.asarray(tolerance)[..., None] * sums.second_scores
+    reserve = _reserve(sums, differences, 1.0, n_times, total_weights)
     of_gap = of_test = BatchMeans.of(differences, is_shared, n_blocks)
     if np.any(tolerance):
-        allowance = np.asarray(tolerance)[..., None] * sums.second_scores
         of_test = BatchMeans.of(differences + allowance, is_shared, n_blocks)
+    p_values = of_test.p_values(reserve)
+
+    shares = _shares_under_cap(differences, sums.second_scores)
+    if (shares < 1).any():
+        capped = differences * shares
+        of_capped = BatchMeans.of(capped + allowance, is_shared, n_blocks)
+        capped_reserve = _reserve(sums, capped, shares, n_times, total_weights)
+        p_values = np.minimum(p_values, of_capped.p_values(capped_reserve))
 
     # A tolerance shrinks the stakes, but the interval is for the plain gap.
     lowest_totals = of_gap.lowest_totals(reserve / (1 - tolerance))
     return PairTests(
-        p_values=of_test.p_values(reserve),
+        p_values=p_values,
         lowest_gaps=_ratio(lowest_totals, total_weights, np.nan),
         n_times=np.broadcast_to(n_times, reserve.shape),
         n_blocks=np.broadcast_to(n_blocks, reserve.shape),
     )
+
+
+def _shares_under_cap(differences: Array, rival_scores: Array) -> Array:
+    """Return what each time's difference and stake are multiplied by, to cap them.
+
+    One absurd forecast adds as much to the standard error as to the total, and so would
+    rescue the candidate that made it. A cap on its bad times can only flatter it, so a
+    capped test that still drops it is safe.
+    """
+    largest = rival_scores.max(axis=-1, keepdims=True)
+    smallest = np.minimum(rival_scores.min(axis=-1, keepdims=True), 0)
+    cap = _CAP * (largest - smallest)
+    return np.where(differences > cap, _ratio(cap, differences, 1.0), 1.0)
 
 
 def _overlap(is_shared: Array, n_known: Array) -> Array:
@@ -99,16 +125,23 @@ def _overlap(is_shared: Array, n_known: Array) -> Array:
 
 
 def _reserve(
-    sums: WindowSums, differences: Array, n_times: Array, total_weights: Array
+    sums: WindowSums,
+    differences: Array,
+    shares: Array | float,
+    n_times: Array,
+    total_weights: Array,
 ) -> Array:
     """Return the mean stake of a time, over the root of its mean number of series.
 
     Several series rarely all have their worst loss at once, which is why it shrinks.
+    Only the `shares` of the stakes count.
     """
-    total_stakes = total_weights * _ratio(sums.warm_stakes, sums.warm_weights, 0.0)
+    warm_stakes = (sums.warm_stakes * shares).sum(axis=-1)
+    total_stakes = total_weights * _ratio(warm_stakes, sums.warm_weights, 0.0)
     never_warm = sums.warm_weights == 0
     if never_warm.any():
-        largest_known = np.maximum(sums.all_stakes, np.abs(differences).sum(axis=-1))
+        all_stakes = (sums.all_stakes * shares).sum(axis=-1)
+        largest_known = np.maximum(all_stakes, np.abs(differences).sum(axis=-1))
         total_stakes = np.where(never_warm, largest_known, total_stakes)
     series_per_time = _ratio(sums.n_series_times, n_times, 1.0)
     return _ratio(total_stakes, n_times, 0.0) / np.sqrt(series_per_time)

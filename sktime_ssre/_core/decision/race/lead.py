@@ -53,6 +53,7 @@ class SharedGaps(NamedTuple):
         how many rivals they beat, less how many beat them, and then by their mean gap.
         The mean gap alone would not do: one rival's huge score on one row weighs more
         for a candidate that has fewer rows, which could then lead all that beat it.
+        A huge enough score would also round away all the differences between the rest.
 
         A candidate that shares no forecast with a racing rival comes after those that
         do, and one that may not lead comes last.
@@ -66,14 +67,14 @@ class SharedGaps(NamedTuple):
         counts = (is_racing & may_lead)[:, rivals, None] & ~np.isnan(gaps)
         gaps = np.where(counts, gaps, 0)
         n_counted = counts.sum(axis=2)
-        losses = gaps.sum(axis=2) / np.maximum(n_counted, 1)
+        net_defeats = np.sign(gaps).sum(axis=2)
         if not self.lacks_forecasts:
-            return np.where(n_counted > 0, losses, np.inf)
+            return np.where(n_counted > 0, net_defeats, np.inf)
 
+        losses = gaps.sum(axis=2) / np.maximum(n_counted, 1)
         # Scaled to less than a half, the mean gaps only break ties between the counts.
         largest = np.abs(losses).max(axis=1, keepdims=True)
         tie_breakers = losses / np.where(largest > 0, largest, 1) / 3
-        net_defeats = np.sign(gaps).sum(axis=2)
         losses = np.where(n_counted > 0, net_defeats + tie_breakers, n_candidates)
         return np.where(may_lead[..., None], losses, np.inf)
 

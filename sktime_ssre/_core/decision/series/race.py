@@ -192,8 +192,11 @@ class SeriesRace(Race):
             return np.repeat(log_e_before, 1 + len(has_bet), axis=1)
         bets = steps.bets(self.pairs, self.tolerances)
         overlap = self.schedule.overlap_of_steps(self.rule.by_target_time)
+        # Once the rates are set they stand, though the rule forgets a dropped pair's.
+        is_unset = self.omega is None or getattr(self.rule, "pilot", None) is not None
         after_bets = np.hstack([log_e_before, self.rule.advance(bets, overlap)])
-        self.omega = self.rule.learning_rates()
+        if is_unset:
+            self.omega = self.rule.learning_rates()
         if has_bet.all():
             return after_bets
         return after_bets[:, np.append(0, has_bet.cumsum())]

@@ -34,6 +34,8 @@ class _Forecasts(NamedTuple):
     scores: Array
     #: Which columns of y have an outcome, (n_forecasts, n_columns).
     is_observed: Array
+    #: Whether the forecast comes after any warm-up.
+    is_warm: Array
 
 
 class SeriesWindow:
@@ -42,11 +44,9 @@ class SeriesWindow:
     def __init__(self, n_candidates: int) -> None:
         self.n_candidates = n_candidates
         self.chunks: list[_Forecasts] = []
-        # These are the fields of the same names in `WindowSums`. Only their entries for
-        # the pairs that race to the end are read.
-        self.all_stakes = np.zeros((n_candidates, n_candidates))
-        self.warm_stakes = np.zeros((n_candidates, n_candidates))
-        self.warm_weights = 0.0
+        #: For each chunk, who was racing, and the weighted stakes of their pairs, as
+        #: (n_racing, n_racing, n_forecasts).
+        self.stakes: list[tuple[Array, Array]] = []
 
     def add(
         self, folds: ByHorizon, horizons: Array, racing: Array, n_taken: Array
@@ -67,16 +67,13 @@ class SeriesWindow:
                 weights=weights,
                 scores=(scores * weights).T,
                 is_observed=folds.is_observed[has_weight],
+                is_warm=~folds.warm_up[has_weight],
             )
         )
 
-        first, second = ordered_pairs(len(racing))
-        pairs = racing[first], racing[second]
-        stakes = folds.stakes[:, has_weight] * weights
-        is_warm = ~folds.warm_up[has_weight]
-        self.all_stakes[pairs] += stakes.sum(axis=1)
-        self.warm_stakes[pairs] += stakes[:, is_warm].sum(axis=1)
-        self.warm_weights += weights[is_warm].sum()
+        stakes = np.zeros((len(racing), len(racing), len(weights)))
+        stakes[ordered_pairs(len(racing))] = folds.stakes[:, has_weight] * weights
+        self.stakes.append((racing, stakes))
 
     def final_test(self, racing: Array, tolerances: Array, n_series: int) -> FinalTest:
         """Test the pairs of the candidates that raced to the end.
@@ -102,23 +99,32 @@ class SeriesWindow:
         n_series_times = times.sums(series_is_observed.T).sum()
 
         batches = [_NO_TESTS]
-        batch_size = max(_BATCH_SIZE // len(weights), 1)
+        batch_size = max(_BATCH_SIZE // len(forecasts.weights), 1)
         for start in range(0, len(first), batch_size):
             batch = slice(start, start + batch_size)
-            pairs = first[batch], second[batch]
+            stakes = self._stakes_of(first[batch], second[batch])
             sums = WindowSums(
                 first_scores=scores[None, first[batch]],
                 second_scores=scores[None, second[batch]],
                 weights=weights[None, None],
                 n_known=n_known[None, None],
                 n_series_times=np.array([[n_series_times]]),
-                warm_stakes=self.warm_stakes[pairs][None],
-                warm_weights=np.array([[self.warm_weights]]),
-                all_stakes=self.all_stakes[pairs][None],
+                warm_stakes=times.sums(stakes * forecasts.is_warm)[None],
+                warm_weights=np.array([[forecasts.weights[forecasts.is_warm].sum()]]),
+                all_stakes=times.sums(stakes)[None],
             )
             batches.append(pair_tests(sums, tolerances[batch]))
         tests = PairTests(*map(np.hstack, zip(*batches, strict=True)))
         return FinalTest.of(mean_scores, first, second, tests)
+
+    def _stakes_of(self, first: Array, second: Array) -> Array:
+        """Return the (n_pairs, n_forecasts) stakes of pairs that raced to the end."""
+        return np.hstack(
+            [
+                stakes[np.searchsorted(racing, first), np.searchsorted(racing, second)]
+                for racing, stakes in self.stakes
+            ]
+        )
 
 
 _NO_TESTS = PairTests(*np.empty((len(PairTests._fields), 1, 0), dtype=int))

@@ -248,6 +248,11 @@ class Scorer:
         )
         return steps._replace(by_horizon=means)
 
+    def plain_scores(self, y: Array, forecasts: list[Array]) -> Array:
+        """Return the (n_candidates, n_folds) scores alone; NaN where there is none."""
+        _, scores = self._prepared_and_scored(y, forecasts)
+        return _observed_mean(self._scaled(scores), np.isnan(y), self.part_weights)
+
     def by_series(
         self, y: Array, forecasts: list[Array], n_series: int
     ) -> tuple[Array, Array]:

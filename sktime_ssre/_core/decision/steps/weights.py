@@ -9,6 +9,18 @@ import numpy as np
 from sktime_ssre._core.common import Array
 
 
+def gaps_of(candidate: int, scores: Array, weights: Array) -> Array:
+    """Return a candidate's weighted mean score less each one's, on their shared steps.
+
+    `scores` are (n_candidates, n_steps), and NaN where there is none.
+    """
+    with np.errstate(invalid="ignore"):
+        differences = scores[candidate] - scores
+        shared_weights = np.where(np.isnan(differences), 0, weights)
+        totals = weigh(differences, shared_weights).sum(axis=1)
+        return np.asarray(totals / shared_weights.sum(axis=1))
+
+
 def weigh(values: Array, weights: Array) -> Array:
     """Return values times weights. Where a weight is 0, even NaN gives 0."""
     with np.errstate(invalid="ignore"):

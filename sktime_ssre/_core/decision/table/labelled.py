@@ -106,6 +106,9 @@ class LabelledTable(NamedTuple):
             reading=self.reading,
             metrics=self._metric_columns(race, standing),
         )
+        if standing.n_steps < race.sums.n_folds[0]:
+            gaps = race.gaps_on_all_folds(standing.best)
+            labelled = labelled.with_unused_steps(int(race.sums.n_folds[0]), gaps)
         sparse = [repr(race.names[i]) for i in np.flatnonzero(~race.may_lead[0])]
         if sparse:
             labelled = labelled.with_notes(_SPARSE.format(names=", ".join(sparse)))

@@ -111,6 +111,11 @@ class TableRace(Race):
         with np.errstate(invalid="ignore"):
             return weigh(scores, weights).sum(axis=1) / weights.sum(axis=1)
 
+    def gaps_on_all_folds(self, candidate: int) -> Array:
+        """Return a candidate's mean score less each one's, in a race of one group."""
+        to_rivals = self._lead().gaps[0, candidate, :, -1]
+        return np.where(self.may_lead[0], np.insert(to_rivals, candidate, 0), np.nan)
+
     def last_targets(self) -> Array:
         """Return the last target of the last fold that each group used."""
         return self.sums.last_targets[np.arange(len(self.groups)), self.group_steps - 1]

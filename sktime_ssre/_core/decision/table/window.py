@@ -49,9 +49,9 @@ def final_test_of(
         weights=by_time(pair_weights),
         n_known=by_group.padded(times.n_known(forecasts.origins))[:, None],
         n_series_times=_count_series_times(table, groups, entrants),
-        warm_stakes=totals(by_pair.stakes * is_warm),
+        warm_stakes=by_time(by_pair.stakes * is_warm),
         warm_weights=totals(pair_weights * is_warm),
-        all_stakes=totals(by_pair.stakes),
+        all_stakes=by_time(by_pair.stakes),
     )
     tests = pair_tests(sums, tolerances, times_are_series=table.of_series)
 

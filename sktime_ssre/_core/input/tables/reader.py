@@ -54,7 +54,7 @@ from sktime_ssre._core.input.tables.row_fates import (
 from sktime_ssre._core.input.tables.tidying import as_one_table
 from sktime_ssre._core.input.tables.timing import Timing, read_timing
 from sktime_ssre._core.input.tables.wide import check_guessed_models
-from sktime_ssre._core.input.weights import check_weights
+from sktime_ssre._core.input.weights import check_weights, require_some_weight
 from sktime_ssre._core.scores.columns import TABLE_RESULT_COLUMNS, joined
 from sktime_ssre._core.scores.metric_scale import forecast_levels
 from sktime_ssre._core.scores.metric_value import Past
@@ -339,7 +339,7 @@ class TableReader:
             return np.ones(len(first_rows))
         row_weights = read_numbers(get_column(table, roles.weights, "weights"))
         check_weights(row_weights, table[roles.time].array)
-        weights = row_weights[first_rows]
+        weights = require_some_weight(row_weights)[first_rows]
         differs = row_weights != weights[forecast_of_row]
         if differs.any():
             forecast = forecast_of_row[differs.argmax()]

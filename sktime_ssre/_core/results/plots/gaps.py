@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from sktime_ssre._core.common import Array
 from sktime_ssre._core.evidence.batch_means import COVERAGE
 from sktime_ssre._core.results.plots import style
 from sktime_ssre._core.results.plots.evidence import headline
@@ -17,6 +18,8 @@ from sktime_ssre._core.results.plots.style import COLOURS, GREY
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+#: A gap is off the scale at this many times the width that the better ones take.
+_FAR = 10
 #: The colour, the marker and the legend's text for each status.
 _LOOKS = {
     "in set": (COLOURS[0], "o", "still in the set"),
@@ -38,9 +41,10 @@ def plot_gaps(
     ax = style.axes(ax, height_for(len(shown)) + 0.4)
     ax.axvline(0, color="black", linewidth=1)
 
+    is_far = _is_off_the_scale(shown)
     legend: style.Legend = []
     for status, (colour, marker, text) in _LOOKS.items():
-        rows = np.flatnonzero(shown["status"] == status)
+        rows = np.flatnonzero((shown["status"] == status) & ~is_far)
         if len(rows):
             of_status = shown.iloc[rows]
             lower, upper = of_status["gap_lower"], of_status["gap_upper"]
@@ -51,6 +55,7 @@ def plot_gaps(
         (line,) = ax.plot([], [], color=GREY, linewidth=2)
         legend.append((line, f"{100 * COVERAGE:g}% interval"))
     _mark_missing_gaps(ax, shown)
+    _mark_far_gaps(ax, shown, is_far)
 
     indent = name_rows(ax, shown.index)
     if len(ranked) > len(shown):
@@ -59,6 +64,34 @@ def plot_gaps(
     units = fill(f"in mean {score_name}", label_width)
     ax.set_xlabel(f"gap to the top row\n{units}")
     return style.finish(ax, headline(ranked, steps, decided, ax), legend, indent=indent)
+
+
+def _is_off_the_scale(shown: pd.DataFrame) -> Array:
+    """Mark the rows from the first whose gap dwarfs those of two or more others."""
+    sizes = shown[["gap_lower", "gap_to_best", "gap_upper"]].abs().max(axis=1)
+    gaps = shown["gap_to_best"].to_numpy()
+    order = np.argsort(gaps)
+    widths = np.fmax.accumulate(sizes.to_numpy()[order])
+    for place in range(2, len(gaps)):
+        if gaps[order[place]] > _FAR * widths[place - 1] > 0:
+            return np.asarray(gaps >= gaps[order[place]])
+    return np.zeros(len(gaps), dtype=bool)
+
+
+def _mark_far_gaps(ax: Axes, shown: pd.DataFrame, is_far: Array) -> None:
+    """Write the gaps that are off the scale at the right edge."""
+    for row in np.flatnonzero(is_far):
+        gap, status = shown[["gap_to_best", "status"]].iloc[row]
+        colour, _, text = _LOOKS[status]
+        ax.annotate(
+            f"{text}, off the scale: {gap:.3g} →",
+            (0.99, row),
+            xycoords=ax.get_yaxis_transform(),
+            horizontalalignment="right",
+            verticalalignment="center",
+            fontsize="small",
+            color=colour,
+        )
 
 
 def _mark_missing_gaps(ax: Axes, shown: pd.DataFrame) -> None:
