@@ -164,6 +164,8 @@ def test_without_a_fallback_the_messages_name_it():
         fitted("local", pool=True)
     with pytest.raises(ValueError, match=r"'new'.*fallback forecasts a series"):
         fitted("local")
+    with pytest.raises(CandidateError, match=r"'a'.*Or pass a fallback"):
+        SequentialForecastSelector([NaiveForecaster(sp=99), LAST]).fit(y.loc[["a"]])
     for options in ({"pool": True}, {"error_score": np.nan}):
         selector = fitted("closed form", **options)
         with pytest.warns(UserWarning, match=r"1 series \('new'\). Pass a fallback"):
@@ -412,3 +414,10 @@ def test_retirement_is_refused_where_sktime_splits_the_panel():
     )
     with pytest.raises(ValueError, match="retire_after needs the whole panel"):
         search.set_params(retire_after=1).fit(panel(a=noise(MONTHS), b=noise(MONTHS)))
+
+
+def test_a_series_that_begins_after_an_early_verdict_is_not_counted_as_scored():
+    y = panel(trend=noise(MONTHS) + 9 * np.arange(64), late=noise(MONTHS[45:]))
+    selector = SequentialForecastSelector(PAIR, scoring="mae", pool=True).fit(y)
+    assert selector.decided_
+    assert "score 1 of 2 series" in summary(selector)

@@ -319,5 +319,10 @@ def _select_for_series(
             if options.raises and not needs_no_winner:
                 if is_too_short:
                     raise ValueError(f"{error} {_CURES_FOR_SHORT_SERIES}") from error
+                if isinstance(error, CandidateError) and options.fallback is None:
+                    cure = (
+                        "Or pass a fallback, which then forecasts this series for it."
+                    )
+                    raise CandidateError(f"{error} {cure}") from error.__cause__
                 raise
             return FailedSeries(data, str(error))

@@ -191,8 +191,9 @@ class TimeOrderSelection(Selection):
             self.first_targets(), self.last_targets(), standing
         )
         labelled = labelled._replace(combined=len(self.combination) > 1)
+        taken = self.folds.between(0, max(standing.n_steps, 1))
         labelled = labelled.with_notes(
-            *membership.notes_on_pool(self.setup.metric, self.data, self.folds)
+            *membership.notes_on_pool(self.setup.metric, self.data, taken)
         )
         has_few_steps = standing.n_steps < _FEW_STEPS * standing.schedule.overlap
         is_open = not standing.decided and standing.final is None
