@@ -21,6 +21,11 @@ from tests.support import Constant, make_panel, monthly, naive_selector
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
+
+def odd_months_twice(y, time):
+    return 1 + time.month % 2
+
+
 #: A setting of each option at which it has an effect on `outcome`, when it is alone.
 SETTINGS = {
     "cv": {"cv": ExpandingWindowSplitter(initial_window=28)},
@@ -39,7 +44,7 @@ SETTINGS = {
     "dependence": {"dependence": "none"},
     "support": {"support": (45, 75)},
     "final_test": {"final_test": True},
-    "weights": {"weights": lambda y, time: 1 + time.month % 2},
+    "weights": {"weights": odd_months_twice},
     "monitor": {"monitor": 50},
     "combine": {"combine": True},
     "random": {"order": "random", "random_state": 0},

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,9 @@ def test_a_stream_saved_on_the_way_equals_the_batch(seed, options, history, save
     assert_allclose(result.log_e_values, batch.log_e_values, atol=1e-10)
     assert_allclose(result.scores, batch.scores)
     assert_allclose(result.interval(), batch.interval())
-    assert result.summary() == batch.summary()
+    # Only stored forecasts have rows that an early verdict leaves unused.
+    unused = r"Note: +The verdict came early.*?(?=Note:)"
+    assert result.summary() == re.sub(unused, "", batch.summary(), flags=re.DOTALL)
 
 
 def test_other_kinds_of_forecast():

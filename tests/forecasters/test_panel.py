@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -157,7 +159,12 @@ def test_backends_give_the_serial_result_in_random_order(backend, request):
     pd.testing.assert_frame_equal(
         parallel.predict(), serial.predict(), check_exact=True
     )
-    assert parallel.result_.summary() == serial.result_.summary()
+    # A backend may fit some cells ahead of need, and the summary counts those fits.
+    summaries = [
+        re.sub(r"backtest's: \d+|Fits: +[\d.]+%", "", selector.result_.summary())
+        for selector in (serial, parallel)
+    ]
+    assert summaries[0] == summaries[1]
 
 
 @pytest.mark.parametrize(

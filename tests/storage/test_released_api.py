@@ -8,6 +8,7 @@ from zipfile import ZipFile
 
 import pytest
 
+from sktime_ssre._core.backtest.series import OneSeries
 from tests.storage import surface
 from tests.storage.printed import numbers_printed_by
 from tests.storage.support import SAVED
@@ -62,7 +63,11 @@ def test_released_attributes_keep_their_types_and_columns(version, case):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("version", "example"), PRINTED)
-def test_a_released_example_prints_its_numbers(version, example):
+def test_a_released_example_prints_its_numbers(version, example, monkeypatch):
+    if example == "examples/panel_search.py":
+        # Nine of its series begin with zeros, which a scale no longer counts. With that
+        # one correction undone, every number must be the released one.
+        monkeypatch.setattr(OneSeries, "launch", 0)
     printed = as_floats(numbers_printed_by(SAVED / f"v{version}_examples.zip", example))
     # A summary may be worded and arranged anew, but must keep each of its numbers.
     for number in as_floats(PRINTED[version, example].split()):
