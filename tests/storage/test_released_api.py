@@ -9,6 +9,7 @@ from zipfile import ZipFile
 import pytest
 
 from sktime_ssre._core.backtest.series import OneSeries
+from sktime_ssre._core.decision.race import final_test
 from tests.storage import surface
 from tests.storage.printed import numbers_printed_by
 from tests.storage.support import SAVED
@@ -68,6 +69,9 @@ def test_a_released_example_prints_its_numbers(version, example, monkeypatch):
         # Nine of its series begin with zeros, which a scale no longer counts. With that
         # one correction undone, every number must be the released one.
         monkeypatch.setattr(OneSeries, "launch", 0)
+    if example == "examples/panel.py":
+        # Likewise for the final test's cap, which lowers the p-value of one series.
+        monkeypatch.setattr(final_test, "_CAP", float("inf"))
     printed = as_floats(numbers_printed_by(SAVED / f"v{version}_examples.zip", example))
     # A summary may be worded and arranged anew, but must keep each of its numbers.
     for number in as_floats(PRINTED[version, example].split()):
