@@ -10,9 +10,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
+from sktime.forecasting.naive import NaiveForecaster
 from sktime.performance_metrics.forecasting import make_forecasting_scorer
+from sktime.split import ExpandingWindowSplitter
 
-from sktime_ssre import compare_backtests, compare_forecasts, compare_scores
+from sktime_ssre import (
+    SequentialComparison,
+    SequentialForecastSelector,
+    compare_backtests,
+    compare_forecasts,
+    compare_scores,
+)
 from sktime_ssre._core.evidence.diebold_mariano import diebold_mariano
 from tests.tables.support import words
 
@@ -130,3 +138,137 @@ def test_weights_that_are_all_zero_are_named():
             compare(y, forecasts, weights=np.zeros(30))
     with pytest.raises(ValueError, match="All the weights are zero"):
         of_table(y, forecasts | {"w": 0.0}, weights="w")
+
+
+def capped_wape(y_true, y_pred):
+    """Equal the WAPE in every trial, since none has an error as large as the cap."""
+    errors = np.minimum(np.abs(y_true - y_pred), 10 * np.abs(y_true).mean())
+    return errors.sum() / np.abs(y_true).sum()
+
+
+def capped_mae(y_true, y_pred):
+    return np.minimum(np.abs(y_true - y_pred), 20 * np.abs(y_true).max()).mean()
+
+
+def capped_rmse(y_true, y_pred):
+    errors = np.minimum(np.abs(y_true - y_pred), 20 * np.abs(y_true).mean())
+    return np.sqrt(np.mean(errors**2))
+
+
+def mape_of_most(y_true, y_pred):
+    """Leave out the outcomes in a range that no trial has."""
+    is_kept = (y_true < 500) | (y_true > 600)
+    return np.mean(np.abs(1 - y_pred[is_kept] / y_true[is_kept]))
+
+
+def as_table(y, forecasts):
+    rows = np.arange(len(y))
+    return pd.DataFrame({"ds": rows + 1, "cutoff": rows, "y": y, **forecasts})
+
+
+def sharp_and_blunt(n_rows=60):
+    rng = np.random.default_rng(0)
+    y = rng.normal(100, 10, n_rows)
+    return y, {"sharp": rng.normal(y, 2), "blunt": rng.normal(y, 30)}
+
+
+@pytest.mark.filterwarnings("ignore:.*is taken for")
+@pytest.mark.parametrize("function", [capped_wape, capped_mae, capped_rmse])
+def test_a_lookalike_is_refused_only_where_the_real_rows_differ(function):
+    y, forecasts = sharp_and_blunt()
+    assert compare_forecasts(y, forecasts, scoring=function).best_name == "sharp"
+    forecasts["sharp"][3] = 20_000
+    with pytest.raises(ValueError, match="only on trial values"):
+        compare_forecasts(y, forecasts, scoring=function)
+    with pytest.raises(ValueError, match="only on trial values"):
+        compare_backtests(as_table(y, forecasts), scoring=function)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("order", ["time", "random", "random_folds"])
+@pytest.mark.parametrize("function", [capped_wape, capped_mae, mape_of_most])
+def test_a_selector_calls_a_lookalike_on_each_fold(function, order):
+    y = pd.Series(np.random.default_rng(0).normal(100, 10, 60))
+    y[[41, 50]] = 20_000, 550
+    cv = ExpandingWindowSplitter(fh=[1, 2, 3], initial_window=30, step_length=3)
+    candidates = [(name, NaiveForecaster(name)) for name in ("last", "mean")]
+    selector = SequentialForecastSelector(
+        candidates, cv=cv, scoring=function, order=order, stop_early=False
+    )
+    with pytest.warns(UserWarning, match="starts again"):
+        selector.fit(y)
+    for name, forecaster in candidates:
+        values = []
+        for train, test in cv.split(y):
+            forecast = forecaster.clone().fit(y.iloc[train]).predict([1, 2, 3])
+            values.append(function(y.iloc[test].to_numpy(), forecast.to_numpy()))
+        mean_score = selector.result_.candidates.loc[name, "mean_score"]
+        assert mean_score == pytest.approx(np.mean(values))
+
+
+@pytest.mark.filterwarnings("ignore:.*has the values of")
+def test_an_update_that_belies_the_trials_is_refused_and_changes_nothing():
+    y = pd.Series(np.random.default_rng(0).normal(100, 10, 80))
+    y[55] = 20_000
+    candidates = [NaiveForecaster("last"), NaiveForecaster("mean")]
+    selector = SequentialForecastSelector(
+        candidates, scoring=capped_wape, test_size=5, stop_early=False
+    ).fit(y[:50])
+    with pytest.raises(ValueError, match="Call fit on all the data"):
+        selector.update(y[50:])
+    assert selector.result_.n_steps == 5
+
+
+def test_rows_on_which_a_function_has_no_value_are_set_aside_by_name():
+    y, forecasts = sharp_and_blunt()
+    y[7] = 550
+    options = {"scoring": mape_of_most, "stop_early": False}
+    with pytest.warns(UserWarning, match="y = 550 at 7"):
+        of_arrays = compare_forecasts(y, forecasts, **options)
+    with pytest.warns(UserWarning, match="y = 550 at 8"):
+        of_table = compare_backtests(as_table(y, forecasts), **options)
+    stream = SequentialComparison(list(forecasts), **options)
+    with pytest.warns(UserWarning, match="y = 550"):
+        for row in range(len(y)):
+            of_stream = stream.update(y[row], {k: f[row] for k, f in forecasts.items()})
+    for result in (of_arrays, of_table, of_stream):
+        for name, forecast in forecasts.items():
+            mean_score = result.candidates.loc[name, "mean_score"]
+            assert mean_score == pytest.approx(mape_of_most(y, forecast))
+
+
+def test_losses_that_fail_on_every_trial_are_not_taken_for_each_other():
+    def absolute_above_a_billion(y_true, y_pred):
+        return np.where(y_true > 1e9, np.abs(y_true - y_pred), np.nan)
+
+    def squared_above_a_billion(y_true, y_pred):
+        return absolute_above_a_billion(y_true, y_pred) ** 2
+
+    stream = SequentialComparison(["a", "b"], scoring=absolute_above_a_billion)
+    stream.update(2e9, {"a": 2.1e9, "b": 3e9})
+    with pytest.raises(ValueError, match="by name alone"):
+        SequentialComparison.from_json(
+            stream.to_json(), scoring=squared_above_a_billion
+        )
+    with pytest.warns(UserWarning, match="only its name"):
+        SequentialComparison.from_json(
+            stream.to_json(), scoring=absolute_above_a_billion
+        )
+
+
+def test_a_selector_names_weights_that_are_all_zero():
+    y = pd.Series(np.arange(30.0) % 7)
+    candidates = [NaiveForecaster("last"), NaiveForecaster("mean")]
+    with pytest.raises(ValueError, match="All the weights are zero"):
+        SequentialForecastSelector(candidates, weights=0 * y).fit(y)
+
+
+@pytest.mark.parametrize("size", [1e3, 1e200])
+def test_a_hopeless_model_does_not_settle_a_cycle_of_models_with_gaps(size):
+    # On the rows that they share, a beats b by 3, b beats c by 1, and c beats a by 1.
+    errors = {"c": [np.nan, 2, 1], "b": [4, 1, np.nan], "a": [1, np.nan, 2]}
+    forecasts = {name: np.tile(row, 8) for name, row in errors.items()}
+    forecasts["hopeless"] = np.tile([1, size, size], 8) + 10
+    table = as_table(np.zeros(24), forecasts)
+    result = compare_backtests(table, scoring="absolute_error", stop_early=False)
+    assert result.best_name == "a"

@@ -10,7 +10,9 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.linear_model import LinearRegression, Ridge
+from sktime.exceptions import FitFailedWarning
 from sktime.forecasting.base import ForecastingHorizon
 from sktime.forecasting.compose import YfromX, make_reduction
 from sktime.forecasting.naive import NaiveForecaster
@@ -23,6 +25,7 @@ from sktime_ssre import (
     SequentialForecastSelector,
     SequentialGridSearchCV,
 )
+from tests.support import make_panel
 
 MONTHS = pd.period_range("2015-01", periods=64, freq="M", name="time")
 LAST, MEAN = NaiveForecaster(), NaiveForecaster("mean", window_length=4)
@@ -421,3 +424,41 @@ def test_a_series_that_begins_after_an_early_verdict_is_not_counted_as_scored():
     selector = SequentialForecastSelector(PAIR, scoring="mae", pool=True).fit(y)
     assert selector.decided_
     assert "score 1 of 2 series" in summary(selector)
+
+
+class FailingRegressor(RegressorMixin, BaseEstimator):
+    """Learns the mean, but cannot forecast once it has learnt from many rows."""
+
+    def __init__(self, most_rows=0):
+        self.most_rows = most_rows
+
+    def fit(self, X, y):
+        self.mean_, self.n_rows_ = np.mean(y), len(y)
+        return self
+
+    def predict(self, X):
+        if self.n_rows_ > self.most_rows:
+            raise RuntimeError("out of memory")
+        return np.full(len(X), self.mean_)
+
+
+def test_a_global_model_that_fails_as_a_whole_is_warned_of():
+    y = make_panel([30, 30])
+
+    def selector(most_rows):
+        model = make_reduction(
+            FailingRegressor(most_rows), window_length=2, pooling="global"
+        )
+        return SequentialForecastSelector(
+            [("global", model), ("last", NaiveForecaster())],
+            pool=True,
+            test_size=2,
+            benchmark="global",
+            fallback=NaiveForecaster(),
+        )
+
+    with pytest.warns(FitFailedWarning, match="failed on all the series of some folds"):
+        selector(most_rows=0).fit(y)
+    fails_in_predict = selector(most_rows=55).fit(y)
+    with pytest.warns(UserWarning, match="The fallback forecasts its 2 series"):
+        fails_in_predict.predict(1)

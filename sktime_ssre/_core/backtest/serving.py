@@ -26,7 +26,7 @@ from sktime_ssre._core.backtest.retirement import naming_an_ended_series
 from sktime_ssre._core.backtest.scopes import series_of
 from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.winner import Winner
-from sktime_ssre._core.common import Array, short_cause
+from sktime_ssre._core.common import Array, short_cause, warn
 
 _POINTS = ForecastRequest(POINT, encode=np.asarray)
 
@@ -134,8 +134,13 @@ def _answer_of_model(
         except Exception as error:
             if not _may_fall_back(forecaster, data, keys, wanted, question, error):
                 raise
+            failure = f"The winner's forecast failed, with {short_cause(error)}."
             if len(keys) == 1 or not is_local(forecaster):
+                if len(keys) > 1:
+                    warn(f"{failure} The fallback forecasts its {len(keys):,} series.")
                 return {}, dict.fromkeys(keys, short_cause(error))
+            if not winner.is_fresh:
+                warn(f"{failure} So each series is fitted alone, with new parameters.")
 
     errors = {}
     for key in [key for key in keys if key not in forecasts]:

@@ -10,6 +10,7 @@ import numpy as np
 from sktime_ssre._core.common import Array, UserData, check_choice, check_count, warn
 from sktime_ssre._core.decision.options.descriptions import described
 from sktime_ssre._core.decision.options.groups import DecisionOptions
+from sktime_ssre._core.decision.options.limits import check_horizon_count
 from sktime_ssre._core.decision.outcome.labelled import TableReading
 from sktime_ssre._core.decision.table.forecasts import ForecastTable
 from sktime_ssre._core.decision.table.labelled import LabelledTable, TableReports
@@ -256,6 +257,7 @@ def _labelled_table(
 ) -> LabelledTable:
     """Return the forecasts as the race takes them, in the order of its steps."""
     metric = reader.metric.warn_of_caveat()
+    check_horizon_count(len(np.unique(reader.target - reader.origin)))
     scales = reader.series_scales()
     origins, targets, labels = reader.origin, reader.target, reader.calendar
     order = _forecasts_to_race(reader)

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from sktime_ssre._core.common import Array, UserData
+from sktime_ssre._core.common import Array, UserData, show
 from sktime_ssre._core.decision.options.descriptions import described
 from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.outcome.standing import Standing
@@ -29,6 +29,7 @@ from sktime_ssre._core.scores.columns import (
     metric_columns,
 )
 from sktime_ssre._core.scores.formulas import as_judged
+from sktime_ssre._core.scores.guess import without_unscored_rows
 from sktime_ssre._core.scores.metric import Metric
 from sktime_ssre._core.scores.metric_value import Past, Rows, metric_value
 from sktime_ssre._core.scores.report import Report
@@ -146,19 +147,23 @@ def compare_forecasts(
         list(forecasts_by_name), metric, options, train, n_variables, horizon
     )
     row_weights = require_some_weight(outcomes.weights(weights))
-    comparison.take_rows(
-        outcomes.values, aligned_forecasts, row_weights, outcomes.index
+    y_values, note = without_unscored_rows(
+        metric.score.guess,
+        outcomes.values,
+        aligned_forecasts,
+        lambda row: show(outcomes.index[row]),
     )
+    comparison.take_rows(y_values, aligned_forecasts, row_weights, outcomes.index)
     labelled = comparison.labelled_standing(outcomes.index)
     if labelled.standing.n_steps < len(row_weights):
-        scores = comparison.scorer.plain_scores(outcomes.values, aligned_forecasts)
+        scores = comparison.scorer.plain_scores(y_values, aligned_forecasts)
         gaps = gaps_of(labelled.standing.best, scores, row_weights)
         labelled = labelled.with_unused_steps(len(row_weights), gaps)
     columns = _metric_columns(
-        metric, labelled.standing, outcomes.values, judged_forecasts, train
+        metric, labelled.standing, y_values, judged_forecasts, train
     )
     return checked_result(
-        labelled._replace(metrics=columns).with_notes(outcomes.notice)
+        labelled._replace(metrics=columns).with_notes(outcomes.notice, note)
     )
 
 

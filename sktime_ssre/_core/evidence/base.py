@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from copy import copy
+from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
@@ -115,6 +116,19 @@ class PairState:
                 places = np.arange(len(value))[pairs]
                 setattr(subset, name, [value[place] for place in places])
         return subset
+
+    def joined(self, others: Sequence[Self]) -> Self:
+        """Return the state of these pairs and then of others, after the same steps."""
+        whole = copy(self)
+        for name, value in vars(self).items():
+            rest = [getattr(other, name) for other in others]
+            if isinstance(value, PairState):
+                setattr(whole, name, value.joined(rest))
+            elif isinstance(value, np.ndarray):
+                setattr(whole, name, np.concatenate([value, *rest]))
+            elif isinstance(value, list):
+                setattr(whole, name, list(chain(value, *rest)))
+        return whole
 
 
 class Rule(PairState, ABC):

@@ -36,6 +36,8 @@ from sktime_ssre._core.input.series import (
 )
 from sktime_ssre._core.input.time_index import evenly_spaced
 from sktime_ssre._core.results.plots.overview import plot_selection
+from sktime_ssre._core.scores.guess import WrongGuess
+from sktime_ssre._core.scores.resolve import Doubt
 from sktime_ssre._core.selection import forecasting
 from sktime_ssre._core.selection.panel import Entry, Panel
 from sktime_ssre._core.selection.setup import Call, Setup
@@ -72,8 +74,8 @@ class BaseSelector(Saved, BaseForecaster):
     }
 
     @abstractmethod
-    def _make_setup(self, with_zeros: bool = False) -> Setup:
-        """Return the checked parameters. `with_zeros` says that y has a zero."""
+    def _make_setup(self, doubt: Doubt = None) -> Setup:
+        """Return the checked parameters, given any doubt about a scoring function."""
 
     def fit(
         self,
@@ -402,7 +404,7 @@ class BaseSelector(Saved, BaseForecaster):
     ) -> Self:
         levels = list(y.index.names) if y.index.nlevels > 1 else None
         from_array = is_array_mtype(self._y_mtype_last_seen)
-        setup = self._make_setup(with_zeros=bool((y.to_numpy() == 0).any()))
+        setup = self._make_setup("zeros" if (y.to_numpy() == 0).any() else None)
         panel = Panel(setup, levels, from_array)
         worker_options = WorkerOptions.picked_from(vars(self))
         for message in (
@@ -410,7 +412,12 @@ class BaseSelector(Saved, BaseForecaster):
             *worker_options.unused_options(),
         ):
             warn(message)
-        self._advance(panel, Call(panel.setup, fh, update_params=True), y, X)
+        try:
+            self._advance(panel, Call(setup, fh, update_params=True), y, X)
+        except WrongGuess as finding:
+            warn(f"The backtest starts again, since {finding}.")
+            panel = replace(panel, setup=self._make_setup("refuted"))
+            self._advance(panel, Call(panel.setup, fh, update_params=True), y, X)
         return self
 
     @without_clone_notices()
@@ -428,7 +435,13 @@ class BaseSelector(Saved, BaseForecaster):
             )
         if is_array_mtype(self._y_mtype_last_seen):
             y, X = panel.with_next_times(y), panel.with_next_times(X)
-        self._advance(panel, Call(panel.setup, self._fh, update_params), y, X)
+        try:
+            self._advance(panel, Call(panel.setup, self._fh, update_params), y, X)
+        except WrongGuess as finding:
+            raise ValueError(
+                f"The evidence so far cannot be continued, since {finding}. Call fit "
+                "on all the data, which will compare its values on whole folds."
+            ) from None
         return self
 
     def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> SeriesOrFrame:

@@ -26,7 +26,7 @@ from sktime_ssre._core.input.param_grid import (
     with_setting,
 )
 from sktime_ssre._core.scores.metric import Metric
-from sktime_ssre._core.scores.resolve import Scorings, resolve_for_folds
+from sktime_ssre._core.scores.resolve import Doubt, Scorings, resolve_for_folds
 from sktime_ssre._core.selection.panel import Panel
 from sktime_ssre._core.selection.setup import Setting, Setup, selector_metric
 
@@ -268,7 +268,7 @@ class SequentialGridSearchCV(BaseSelector):
                 X_inner_mtype="pd.DataFrame",
             )
 
-    def _make_setup(self, with_zeros: bool = False) -> Setup:
+    def _make_setup(self, doubt: Doubt = None) -> Setup:
         if not isinstance(self.forecaster, BaseForecaster):
             raise TypeError(f"forecaster must be sktime's; got {self.forecaster!r}.")
         if self.n_jobs != "deprecated":
@@ -288,7 +288,7 @@ class SequentialGridSearchCV(BaseSelector):
             grid.append(Setting(name, setting, candidate))
             if parameters["benchmark"] in (name, setting):
                 parameters["benchmark"] = list(candidates)[candidate]
-        metric = selector_metric(self.scoring, partial(_raced_metric, with_zeros))
+        metric = selector_metric(self.scoring, partial(_raced_metric, doubt))
         if inspect.isroutine(self.scoring):
             # sktime wraps a function, and names its columns after the wrapper.
             metric = metric.reporting(name=make_forecasting_scorer(self.scoring).name)
@@ -326,11 +326,11 @@ class SequentialGridSearchCV(BaseSelector):
         ]
 
 
-def _raced_metric(with_zeros: bool, scoring: object) -> Metric:
+def _raced_metric(doubt: Doubt, scoring: object) -> Metric:
     """Return the metric that a search races, which by default is sktime's."""
     if scoring is None:
         scoring = MeanAbsolutePercentageError()
-    return resolve_for_folds(scoring, is_search=True, with_zeros=with_zeros)
+    return resolve_for_folds(scoring, is_search=True, doubt=doubt)
 
 
 def _listed_values(param_grid: object) -> list[object]:

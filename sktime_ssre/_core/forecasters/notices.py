@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 from sktime.exceptions import FitFailedWarning
 
-from sktime_ssre._core.backtest.locality import cross_series_component
+from sktime_ssre._core.backtest.locality import cross_series_component, is_local
 from sktime_ssre._core.backtest.models import stale_component
 from sktime_ssre._core.common import warn
 from sktime_ssre._core.selection.membership import named
@@ -120,7 +120,19 @@ def untested_horizons(selection: Selection) -> str | None:
 
 
 def _notices_of_fallbacks(selection: Selection) -> Iterator[Notice]:
-    """Say so if a candidate in use can be fitted on no series at all."""
+    """Say so if the fallback has had to stand in for all the series at once."""
+    setup = selection.setup
+    for name, forecaster, log in zip(
+        setup.names, setup.forecasters, selection.work_logs, strict=True
+    ):
+        errors = [way for way in log.routes_used if way.startswith("fallback after")]
+        if errors and setup.options.pool and not is_local(forecaster):
+            yield Notice(
+                f"Candidate {name!r} failed on all the series of some folds, and is "
+                f"scored there on the {errors[0]}. Run it without a fallback to see "
+                "why.",
+                FitFailedWarning,
+            )
     for candidate, winners in selection.winners.items():
         if not any(winner.models for winner in winners):
             cause = next(why for winner in winners for why in winner.unfitted.values())

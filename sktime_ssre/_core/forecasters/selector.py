@@ -15,7 +15,7 @@ from sktime_ssre._core.common import RandomState
 from sktime_ssre._core.decision.options.descriptions import described
 from sktime_ssre._core.forecasters.base import BaseSelector
 from sktime_ssre._core.input.candidates import check_names
-from sktime_ssre._core.scores.resolve import Scorings, resolve_for_folds
+from sktime_ssre._core.scores.resolve import Doubt, Scorings, resolve_for_folds
 from sktime_ssre._core.selection.setup import Setup, selector_metric
 
 if TYPE_CHECKING:
@@ -252,7 +252,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
                 named.append((class_name, item))
         return named
 
-    def _make_setup(self, with_zeros: bool = False) -> Setup:
+    def _make_setup(self, doubt: Doubt = None) -> Setup:
         if not isinstance(self.forecasters, list | tuple):
             raise TypeError(
                 "forecasters must be a list of at least two forecasters or (name, "
@@ -272,7 +272,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
                     "double underscore and is not a parameter of the selector."
                 )
         check_names([name for name, _ in named])
-        resolve_raced = partial(resolve_for_folds, with_zeros=with_zeros)
+        resolve_raced = partial(resolve_for_folds, doubt=doubt)
         metric = selector_metric(self.scoring, resolve_raced)
         return Setup.of(vars(self), dict(named), metric)
 

@@ -52,7 +52,11 @@ def explain_guarantee(
 ) -> str:
     """Say what one of `GUARANTEES` means here, with its cause."""
     if guarantee == "exact":
-        return "the bound on the risk is proven, at any sample size and stopping time."
+        return (
+            "the bound on the risk is proven, at any sample size and stopping time, "
+            "for a candidate that is expected to be no worse at every step. "
+            f"{_PERSISTENCE}"
+        )
     if guarantee == "conditional":
         return (
             "the paper's bound holds only if omega is at most |h|, which depends on "

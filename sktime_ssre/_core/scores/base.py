@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from sktime_ssre._core.common import Array
+from sktime_ssre._core.scores.guess import Guess
 
 #: Forecasts that are closer than this share of their size differ by rounding only.
 ROUNDING = 1e-13
@@ -89,6 +90,8 @@ class Score(ABC):
     #: The outcomes and the forecasts that it can score.
     outcome_domain: Domain = "finite"
     forecast_domain: Domain = "finite"
+    #: If it is raced in place of a user's function, what that was taken for.
+    guess: Guess | None = None
 
     def is_exact(self, region: Region) -> bool:
         """Tell whether the stake bounds the shortfall at all the support's outcomes."""

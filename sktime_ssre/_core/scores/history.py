@@ -228,6 +228,26 @@ class Observations(NamedTuple):
         Extremes
             Each field has the shape (n_forecasts, 1).
         """
+        distinct_horizons = np.unique(horizons)
+        # A history holds a value for each row and horizon, and for rows yet to come.
+        n_rows = origins.max() - self.row.min() + distinct_horizons[-1]
+        size = max(_MAX_BLOCK_VALUES // max(n_rows, 1), 1)
+        if len(distinct_horizons) <= size:
+            return self._extremes_at_once(series, origins, horizons)
+        result = Extremes(*np.zeros((3, len(series), 1)))
+        batch_numbers = np.searchsorted(distinct_horizons, horizons) // size
+        for number in range(batch_numbers.max() + 1):
+            batch = np.flatnonzero(batch_numbers == number)
+            past = self._extremes_at_once(
+                series[batch], origins[batch], horizons[batch]
+            )
+            for result_field, past_field in zip(result, past, strict=True):
+                result_field[batch] = past_field
+        return result
+
+    def _extremes_at_once(
+        self, series: Array, origins: Array, horizons: Array
+    ) -> Extremes:
         distinct_horizons, horizon_codes = np.unique(horizons, return_inverse=True)
         max_horizon = distinct_horizons[-1]
         n_series = series.max() + 1

@@ -10,7 +10,7 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TypeAlias, cast
+from typing import Literal, TypeAlias, cast
 
 import numpy as np
 import sklearn.metrics
@@ -45,6 +45,9 @@ _LIBRARIES = ("sktime", "skpro", "sklearn", "sktime_ssre")
 Scoring: TypeAlias = str | IntervalScore | Callable[..., object] | None
 #: One of those, or a list or a dict of them.
 Scorings: TypeAlias = Scoring | Sequence[Scoring] | Mapping[str, Scoring]
+#: What the real data say against a function's trials: that y has a zero, or that they
+#: have belied the trials already.
+Doubt: TypeAlias = Literal["zeros", "refuted"] | None
 
 
 def resolve(scoring: object, offered_levels: Sequence[float] = ()) -> Metric:
@@ -71,14 +74,16 @@ def resolve(scoring: object, offered_levels: Sequence[float] = ()) -> Metric:
 
 
 def resolve_for_folds(
-    scoring: object, is_search: bool = False, with_zeros: bool = False
+    scoring: object, is_search: bool = False, doubt: Doubt = None
 ) -> Metric:
     """Return the metric for a backtest, where a function can be given whole folds.
 
-    `is_search` says that it is for a grid search, and `with_zeros` that y has a zero.
+    `is_search` says that it is for a grid search.
     """
-    found = _identify(scoring, (), with_zeros)
-    return found.for_folds(is_search) if isinstance(found, UserMetric) else found
+    found = _identify(scoring, (), with_zeros=doubt == "zeros")
+    if isinstance(found, UserMetric):
+        return found.for_folds(is_search, is_refuted=doubt == "refuted")
+    return found
 
 
 def resolve_to_report(scoring: object, offered_levels: Sequence[float] = ()) -> Metric:

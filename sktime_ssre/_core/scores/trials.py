@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -69,15 +70,20 @@ _FAR_OFF = Trial.of([1, 2, 3], [1e12, 2e12, 4e12], n_rows=3)
 _POSITIVE_TRIALS = (_SHARES, _COUNTS, _LARGE)
 
 
-def quiet_value(function: Loss, y: Array, forecast: Array) -> Array:
-    """Return a function's value, or NaN if it fails, without any of its warnings."""
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hide the warnings of a user's function, on values that the user never gave."""
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
+        yield
+
+
+def quiet_value(function: Loss, y: Array, forecast: Array) -> Array:
+    """Return a function's value, or NaN if it fails, without any of its warnings."""
+    with quietly():
         try:
             return np.asarray(function(y.copy(), forecast.copy()), dtype=float)
-        except (
-            Exception
-        ):  # It may need other values, or labels that only real data have.
+        except Exception:  # It may need other values, or the labels of real data.
             return np.array(np.nan)
 
 
@@ -95,8 +101,10 @@ def form_of(function: Loss, with_zeros: bool = False) -> FunctionForm:
         return "row_losses" if gives_a_value_per_row else "unknown"
 
     row_forms = set.intersection(*(_row_forms(function, trial) for trial in trials))
+    if len(row_forms) > 1:  # A narrow hit rate is zero in every trial so far.
+        row_forms &= _row_forms(function, _SHARES._replace(forecast=_SHARES.y))
     if row_forms:
-        return row_forms.pop()
+        return min(row_forms)
     if _is_multiple_of(_wape, function):
         return "wape"
     return "rmse" if _is_multiple_of(_rmse, function) else "other"
@@ -173,3 +181,12 @@ def _wape(y: Array, forecast: Array) -> float:
 
 def _rmse(y: Array, forecast: Array) -> float:
     return np.sqrt(np.square(y - forecast).mean())
+
+
+#: The forms that are a formula of all the rows.
+FORMULAS: dict[FunctionForm, Loss] = {"wape": _wape, "rmse": _rmse}
+
+
+def multiple_of(form: FunctionForm, function: Loss) -> float:
+    """Return how many times one of `FORMULAS` a function is, such as 100."""
+    return float(_SHARES.value(function).mean() / _SHARES.value(FORMULAS[form]))

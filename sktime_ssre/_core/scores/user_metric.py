@@ -6,6 +6,8 @@ A function is raced in one of three ways, which follow from what `trials` shows 
 - The WAPE or the RMSE is raced as the absolute or the squared error.
 - Anything else is raced on its value for each fold, as on scores alone. That needs the
   folds of a selector, so it is refused for stored forecasts.
+
+The first two are a `Guess`, which is checked on every real row that is scored.
 """
 
 from __future__ import annotations
@@ -28,6 +30,7 @@ from sktime_ssre._core.scores.calls import (
     is_metric_object,
     takes_y_train,
 )
+from sktime_ssre._core.scores.guess import ROW_BY_ROW_CURE, Guess
 from sktime_ssre._core.scores.known_metrics import LEVEL, SUGGESTED_NAMES
 from sktime_ssre._core.scores.metric import Metric
 from sktime_ssre._core.scores.point import (
@@ -85,10 +88,10 @@ class UserMetric(NamedTuple):
 
         if self.form not in _SCORE_OF_FORM or self.differs_on_fold:
             raise ValueError(self._refusal())
-        score = _SCORE_OF_FORM[self.form]()
+        score = _score_of_form(name, self.function, self.form)
         caveat = (
-            f'{name} is taken for scoring="{self.form}", whose values it has in '
-            f"trials. So the evidence is about {score.name}, over all rows."
+            f'{name} is taken for scoring="{self.form}", whose values it has. '
+            f"So the evidence is about {score.name}, over all rows."
         )
         return replace(metric, caveat=caveat).reporting(
             score=score,
@@ -98,10 +101,13 @@ class UserMetric(NamedTuple):
             pools_series=self.form == "wape",
         )
 
-    def for_folds(self, is_search: bool) -> Metric:
-        """Return the metric for a selector, or for a grid search if `is_search`."""
+    def for_folds(self, is_search: bool, is_refuted: bool) -> Metric:
+        """Return the metric for a selector, or for a grid search if `is_search`.
+
+        `is_refuted` says that the real rows have belied the trials.
+        """
         metric, name = self.by_row, self.by_row.score.name
-        if self.differs_on_fold or self.form in ("other", "unknown"):
+        if is_refuted or self.differs_on_fold or self.form in ("other", "unknown"):
             return self._by_fold()
         if self.form == "row_losses":
             return metric
@@ -114,11 +120,11 @@ class UserMetric(NamedTuple):
         if self.form in ROW_FORMS:
             return metric
 
-        score = _SCORE_OF_FORM[self.form]()
+        score = _score_of_form(name, self.function, self.form)
         return replace(
             metric.reporting(score=score, scale=LEVEL if self.form == "wape" else None),
             caveat=(
-                f"{name} has the values of the {self.form.upper()} in trials, so the "
+                f"{name} has the values of the {self.form.upper()}, so the "
                 f"evidence is about {score.name}; over several folds or series, the "
                 "ranking may differ from its own."
             ),
@@ -157,10 +163,8 @@ class UserMetric(NamedTuple):
         else:
             cause = "is not a mean of per-row losses"
         return (
-            f"Stored forecasts are scored row by row, but {name} {cause}. Name the "
-            'metric, as in scoring="wape", "rmse" or "mase"; or pass a function of '
-            "NumPy arrays that returns each row's loss; or compute it for each fold, "
-            "and pass those values to compare_scores."
+            f"Stored forecasts are scored row by row, but {name} {cause}. "
+            f"{ROW_BY_ROW_CURE}"
         )
 
 
@@ -193,6 +197,8 @@ def examine(
             "make_forecasting_scorer(function, greater_is_better=True)."
         )
 
+    if form in ROW_FORMS:
+        score.guess = Guess(score.name, function, form)
     is_the_mean_score = form in ("row_losses", "row_mean") and score.sign == 1
     report = Report(
         name,
@@ -244,7 +250,16 @@ def row_score(unwrapped: Unwrapped, name: str) -> CustomScore:
 def equivalent_score(score: CustomScore) -> Score:
     """Return the built-in score that stands for a user's function, or else `score`."""
     form = trials.form_of(score.function)
-    return _SCORE_OF_FORM[form]() if form in _SCORE_OF_FORM else score
+    if form not in _SCORE_OF_FORM:
+        return score
+    return _score_of_form(score.name, score.function, form)
+
+
+def _score_of_form(name: str, function: trials.Loss, form: FunctionForm) -> Score:
+    """Return the built-in score that is raced for as long as the real rows agree."""
+    score = _SCORE_OF_FORM[form]()
+    score.guess = Guess(name, function, form)
+    return score
 
 
 def _check_signature(function: MetricFunction, name: str) -> None:

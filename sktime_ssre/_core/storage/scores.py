@@ -159,6 +159,7 @@ def _agreed_score(saved_score: Score, passed_score: Score) -> Score:
                 f"This comparison is scored by {saved_score.name}, which rewards the "
                 f"{saved_score.functional}. The scoring given differs; omit it."
             )
+    saved_score.guess = passed_score.guess
     return saved_score
 
 

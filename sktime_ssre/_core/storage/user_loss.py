@@ -6,14 +6,14 @@ again on loading, and it must give the same values.
 
 from __future__ import annotations
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
-from sktime_ssre._core.common import Array
+from sktime_ssre._core.common import Array, warn
 from sktime_ssre._core.scores.base import Score
 from sktime_ssre._core.scores.point import CustomScore
+from sktime_ssre._core.scores.trials import quietly
 
 #: The (outcome, forecast) pairs at which a loss is tried. They are part of the format.
 TRIAL_POINTS = [
@@ -44,14 +44,20 @@ class AbsentLoss(NamedTuple):
                 f"This comparison is scored by {self.name}, which JSON cannot hold. "
                 f"{_CURE}."
             )
-        if self.trials is None:
+        # Two functions that fail at every trial point need not be the same.
+        if self.trials is None or not np.isfinite(self.trials).any():
             if passed_score.name != self.name:
                 raise ValueError(
                     f"This comparison is scored by {self.name}, not "
                     f"{passed_score.name}, and its file knows the loss by name alone. "
                     f"{_CURE}, under that name."
                 )
-            return passed_score
+            if self.trials is None:
+                return passed_score
+            warn(
+                f"{self.name} has no value at any trial point, so only its name shows "
+                "that it is the loss that was saved. Make sure that it is."
+            )
         losses = _trial_losses(passed_score)
         if not np.allclose(losses, self.trials, rtol=1e-9, atol=0, equal_nan=True):
             raise ValueError(
@@ -64,8 +70,7 @@ class AbsentLoss(NamedTuple):
 def _trial_losses(score: CustomScore) -> Array:
     """Return the loss at each trial point, with NaN wherever the function fails."""
     losses = np.full(len(TRIAL_POINTS), np.nan)
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with quietly():
         for place, (y, forecast) in enumerate(TRIAL_POINTS):
             try:
                 losses[place] = score.loss(np.array([y]), np.array([forecast]))[0]

@@ -9,6 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from scipy.stats import rankdata
 
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.steps.pairs import ordered_pairs
@@ -71,10 +72,14 @@ class SharedGaps(NamedTuple):
         if not self.lacks_forecasts:
             return np.where(n_counted > 0, net_defeats, np.inf)
 
-        losses = gaps.sum(axis=2) / np.maximum(n_counted, 1)
-        # Scaled to less than a half, the mean gaps only break ties between the counts.
-        largest = np.abs(losses).max(axis=1, keepdims=True)
-        tie_breakers = losses / np.where(largest > 0, largest, 1) / 3
+        # Ties are settled among the tied, unless one shares no forecast with the
+        # others.
+        is_tied = counts & (net_defeats[:, rivals] == net_defeats[:, :, None])
+        settles = np.where(is_tied.any(axis=2, keepdims=True), is_tied, counts)
+        mean_gaps = np.where(settles, gaps, 0).sum(axis=2)
+        mean_gaps /= np.maximum(settles.sum(axis=2), 1)
+        # As ranks below a half, they cannot be rounded away, nor outweigh a defeat.
+        tie_breakers = rankdata(mean_gaps, "min", axis=1) / (3 * n_candidates)
         losses = np.where(n_counted > 0, net_defeats + tie_breakers, n_candidates)
         return np.where(may_lead[..., None], losses, np.inf)
 

@@ -28,6 +28,7 @@ from sktime_ssre._core.decision.steps.seasons import (
     stretches,
 )
 from sktime_ssre._core.evidence.base import WARM_UP
+from sktime_ssre._core.scores.guess import WrongGuess
 from sktime_ssre._core.scores.history import Extremes, History
 from sktime_ssre._core.scores.metric import Metric
 
@@ -198,6 +199,8 @@ class Comparison:
                 f"Candidate {name!r} cannot be scored at {show(time)}: {fault.reason}. "
                 "Correct the forecast, or choose another score."
             ) from None
+        except WrongGuess as finding:
+            raise finding.refusal() from None
         self.race.end_window()
 
     def take_rows(

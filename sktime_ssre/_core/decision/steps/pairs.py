@@ -37,9 +37,3 @@ def place_of_pair(first: Array, second: Array, n_candidates: int) -> Array:
     """Return where the pair of `first` and `second` stands in `ordered_pairs`."""
     skipped_itself = second > first
     return first * (n_candidates - 1) + second - skipped_itself
-
-
-def reversed_pairs(n_candidates: int) -> Array:
-    """Return, for each ordered pair (i, j), the place of the pair (j, i)."""
-    pairs = ordered_pairs(n_candidates)
-    return place_of_pair(pairs.second, pairs.first, n_candidates)

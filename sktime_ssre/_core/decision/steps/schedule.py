@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_ssre._core.common import Array
+from sktime_ssre._core.decision.options.limits import check_horizon_count
 
 
 class Schedule(NamedTuple):
@@ -46,6 +47,7 @@ class Schedule(NamedTuple):
 
         `origins` is (n_folds,) and `horizons` is (n_horizons,), both in rising order.
         """
+        check_horizon_count(len(horizons))
         n_folds = len(origins)
         made_before_last_outcome = np.searchsorted(origins, origins + horizons[-1])
         n_waiting = made_before_last_outcome - np.arange(n_folds)

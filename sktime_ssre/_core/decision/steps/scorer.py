@@ -10,7 +10,7 @@ import numpy as np
 from sktime_ssre._core.common import Array, show
 from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.steps.chunks import ByHorizon, Steps
-from sktime_ssre._core.decision.steps.pairs import Pairs, ordered_pairs
+from sktime_ssre._core.decision.steps.pairs import Pairs
 from sktime_ssre._core.decision.steps.procedure import Procedure
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.scores.base import Region, Score, outside_domain
@@ -175,8 +175,12 @@ class Scorer:
         UnscorableForecast
             If the very first fold cannot be scored. A later fault waits until the race
             has reached it, since its candidate may have been dropped by then.
+        WrongGuess
+            If the score does not stand for the user's function on these folds.
         """
         y, past = outcomes.y, outcomes.past
+        if self.score.guess is not None:
+            self.score.guess.check(y, forecasts)
         prepared, scores = self._prepared_and_scored(y, forecasts)
         is_unscorable = _is_unscorable(y, scores, procedure.tolerance)
         if is_unscorable.any():
@@ -277,6 +281,7 @@ class Scorer:
         self,
         y: Array,
         forecasts: list[Array],
+        pairs: Pairs,
         past: Extremes | None,
         tolerances: Array,
         with_margin: bool,
@@ -287,7 +292,6 @@ class Scorer:
         Both are NaN where a forecast is.
         """
         prepared, scores = self._prepared_and_scored(y, forecasts)
-        pairs = ordered_pairs(len(forecasts))
         stakes = self._stakes(prepared, pairs, past, tolerances, with_margin)
         return scores[..., 0], stakes[..., 0]
 

@@ -12,10 +12,9 @@ import numpy as np
 
 from sktime_ssre._core.common import Array, batches
 from sktime_ssre._core.decision.options.groups import DecisionOptions
-from sktime_ssre._core.decision.steps.pairs import reversed_pairs
 from sktime_ssre._core.decision.steps.runs import run_starts
 from sktime_ssre._core.decision.table.sums import TableSums
-from sktime_ssre._core.evidence.base import Bets, Projection, Rule
+from sktime_ssre._core.evidence.base import Bets, Rule
 
 #: The pairs times steps that a rule takes in one call, and the fewest steps.
 _CHUNK_SIZE = 2**14
@@ -50,11 +49,11 @@ class TableBets:
         has_stakes: bool,
     ) -> None:
         self.steps = sums.rule_steps
+        self.by_fold = sums.by_fold
         self.options = options
         self.root = root
         self.tolerances = tolerances
         self.has_stakes = has_stakes
-        self.reverses = reversed_pairs(n_candidates=sums.scores.shape[1])
         by_target_time = options.rule_type.by_target_time
         #: How many of its steps count as one, for each group.
         self.overlaps = np.array(
@@ -62,8 +61,8 @@ class TableBets:
             dtype=float,
         )
 
-    def of_all_pairs(self) -> tuple[Array, tuple[float, ...] | None]:
-        """Let every pair bet on all its steps.
+    def of_all_pairs(self, n_steps: int) -> tuple[Array, tuple[float, ...] | None]:
+        """Let every pair bet on its first steps.
 
         Returns
         -------
@@ -72,9 +71,10 @@ class TableBets:
         omega : tuple of float or None
             The most cautious pair's learning rates, under the paper's rules.
         """
-        n_groups, n_pairs, n_steps = self.steps.weights.shape
-        has_bet = self.steps.weights.reshape(-1, n_steps) > 0
-        is_warm_up = has_bet & (self.steps.warm_up.reshape(-1, n_steps) > 0)
+        n_groups, n_pairs, _ = self.steps.weights.shape
+        has_bet = self.steps.weights[..., :n_steps].reshape(-1, n_steps) > 0
+        is_warm_up = self.steps.warm_up[..., :n_steps].reshape(-1, n_steps) > 0
+        is_warm_up &= has_bet
         bets_so_far = has_bet.cumsum(axis=1)
         # The steps with a bet come first. What a rule makes of the rest is never read.
         bet_steps = np.argsort(~has_bet, axis=1, kind="stable")
@@ -87,7 +87,9 @@ class TableBets:
             bet_is_warm_up, overlaps, bets_so_far[:, -1]
         ):
             most_bets = bets_so_far[pairs, -1].max()
-            rule, after_bets = self._run_rule(
+            rule = self.new_rule(len(pairs))
+            after_bets = self._run_rule(
+                rule,
                 pairs,
                 bet_steps[pairs, :most_bets],
                 bet_is_warm_up[pairs[0], :most_bets],
@@ -98,55 +100,62 @@ class TableBets:
         omega = min(filter(None, learning_rates), default=None)
         return log_e.reshape(n_groups, n_pairs, -1), omega
 
-    def rule_after(self, pairs: Array, n_steps: int) -> Rule:
-        """Return the state of some pairs of the first group, after its first steps.
+    def in_step(self, rule: Rule, pairs: Array, steps: range) -> Array:
+        """Take a rule for some pairs of the first group through some of its steps.
 
-        No candidate of that group may lack a forecast, so all pairs bet alike.
+        No candidate of that group may lack a forecast, so all pairs bet alike. Returns
+        the log e-values, (n_pairs, 1 + n_steps), which are NaN before the first bet.
         """
-        bet_steps = np.flatnonzero(self.steps.weights[0, 0, :n_steps])
+        has_bet = self.steps.weights[0, 0, steps] > 0
+        bet_steps = np.array(steps, dtype=int)[has_bet]
         is_warm_up = self.steps.warm_up[0, 0, bet_steps] > 0
         steps_by_pair = np.tile(bet_steps, (len(pairs), 1))
-        rule, _ = self._run_rule(pairs, steps_by_pair, is_warm_up, self.overlaps[0])
-        return rule
+        log_e = self._run_rule(rule, pairs, steps_by_pair, is_warm_up, self.overlaps[0])
+        log_e[:, 0] = np.nan
+        return log_e[:, np.append(0, has_bet.cumsum())]
 
-    def unguarded_after(self, pairs: Array, n_steps: int) -> Projection:
-        """Return the wealth of some pairs of the first group, after its first steps.
+    def new_rule(self, n_pairs: int) -> Rule:
+        """Return the rule for some pairs, before any bet."""
+        return self.options.new_rule(n_pairs, self.root)
+
+    def unguarded_after(self, pairs: Array, n_steps: int) -> Rule:
+        """Return a rule with the wealth of some pairs of the first group.
 
         The pairs may skip different steps. A skipped step is taken as one without a
         difference, which would mislead the guard, but leaves the wealth as it is.
         """
-        rule = self.options.new_rule(len(pairs), self.root)
+        rule = self.new_rule(len(pairs))
         if len(pairs) and n_steps:
             steps = np.tile(np.arange(n_steps), (len(pairs), 1))
             bets = self._bets(pairs, steps, np.zeros(n_steps, dtype=bool))
             has_bet = self.steps.warm_up[0, pairs, :n_steps] == 0
             differences = np.where(has_bet, bets.difference, 0)
             rule.advance(bets._replace(difference=differences), self.overlaps[0])
-        return rule.projection()._replace(limit=None)
+        return rule
 
     def _run_rule(
-        self, pairs: Array, steps: Array, is_warm_up: Array, overlap: float
-    ) -> tuple[Rule, Array]:
-        """Start a rule for some pairs, and let each bet on its row of `steps`.
+        self, rule: Rule, pairs: Array, steps: Array, is_warm_up: Array, overlap: float
+    ) -> Array:
+        """Let each pair of a rule bet on its row of `steps`.
 
-        `steps` is (n_pairs, n_bets) and `is_warm_up` is (n_bets,). Returns the rule,
-        and the log e-values before the bets and after each, (n_pairs, 1 + n_bets).
+        `steps` is (n_pairs, n_bets) and `is_warm_up` is (n_bets,). Returns a zero
+        and the log e-value after each bet, (n_pairs, 1 + n_bets).
         """
-        rule = self.options.new_rule(len(pairs), self.root)
+        if len(pairs) == 0:
+            return np.zeros((0, 1 + steps.shape[1]))
         log_e = [np.zeros((len(pairs), 1))]
-        if len(pairs):
-            size = max(_CHUNK_SIZE // len(pairs), _FEWEST_STEPS)
-            for start in range(0, steps.shape[1], size):
-                chunk = slice(start, start + size)
-                bets = self._bets(pairs, steps[:, chunk], is_warm_up[chunk])
-                log_e.append(rule.advance(bets, overlap))
-        return rule, np.hstack(log_e)
+        size = max(_CHUNK_SIZE // len(pairs), _FEWEST_STEPS)
+        for start in range(0, steps.shape[1], size):
+            chunk = slice(start, start + size)
+            bets = self._bets(pairs, steps[:, chunk], is_warm_up[chunk])
+            log_e.append(rule.advance(bets, overlap))
+        return np.hstack(log_e)
 
     def _bets(self, pairs: Array, steps: Array, is_warm_up: Array) -> Bets:
         """Return the bets of some pairs, each on its own row of `steps`."""
-        groups, places = np.divmod(pairs[:, None], len(self.reverses))
+        groups, places = np.divmod(pairs[:, None], len(self.tolerances))
         first_scores = self.steps.scores[groups, places, steps]
-        second_scores = self.steps.scores[groups, self.reverses[places], steps]
+        second_scores = self.steps.rival_scores[groups, places, steps]
         stakes = self.steps.stakes[groups, places, steps] if self.has_stakes else None
         sides = np.stack([first_scores, second_scores])
         return Bets.from_scores(sides, stakes, is_warm_up, self.tolerances[places])

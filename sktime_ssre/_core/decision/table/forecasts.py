@@ -15,6 +15,7 @@ from sktime_ssre._core.decision.steps.runs import run_starts
 from sktime_ssre._core.decision.steps.scorer import Scorer
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.scores.base import Score
+from sktime_ssre._core.scores.guess import WrongGuess
 from sktime_ssre._core.scores.history import Extremes
 
 #: The most values that are scored at once, and the fewest rows.
@@ -68,6 +69,13 @@ class ForecastTable:
         return np.column_stack(counts)
 
     @cached_property
+    def n_forecasts(self) -> Array:
+        """The number of different origins and targets in each group, (n_groups,)."""
+        row_groups = np.repeat(np.arange(len(self.bounds) - 1), np.diff(self.bounds))
+        starts = run_starts(row_groups, self.origins, self.targets)
+        return np.diff(np.searchsorted(starts, self.bounds))
+
+    @cached_property
     def lacks_forecasts(self) -> bool:
         """Whether any candidate lacks a scored forecast that another has."""
         return bool((self.is_scored != self.is_scored[0]).any())
@@ -98,7 +106,7 @@ class ForecastTable:
         return (n_bets == 0)[row_groups]
 
     def check(self, describe_row: Callable[[int], str]) -> None:
-        """Raise a ValueError for an outcome or a forecast that has no score."""
+        """Raise a ValueError for what has no score, or not the one that was guessed."""
         self.scorer.check_outcomes(self.y[:, None], describe_row)
         for candidate, name in enumerate(self.names):
             forecasts = self.forecasts[candidate]
@@ -114,6 +122,14 @@ class ForecastTable:
                         f"{describe_row(rows[place])}: {reason}. Correct the forecast, "
                         "or choose another score."
                     )
+        if self.score.guess is not None:
+            for group in range(len(self.bounds) - 1):
+                own = self.rows_of(group)
+                y = np.where(self.weights[own] > 0, self.y[own], np.nan)
+                try:
+                    self.score.guess.check(y, list(self.forecasts[:, own]))
+                except WrongGuess as finding:
+                    raise finding.refusal() from None
 
 
 def in_chunks(rows: Array, values_per_row: int) -> list[Array]:

@@ -8,22 +8,29 @@ from dataclasses import replace
 import numpy as np
 
 from sktime_ssre._core.common import Array, batches
+from sktime_ssre._core.decision.options.limits import check_bet_count
 from sktime_ssre._core.decision.outcome.guarantee import guarantee_of
 from sktime_ssre._core.decision.outcome.record import Record
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.decision.race.lead import SharedGaps, has_enough_to_lead
 from sktime_ssre._core.decision.race.race import Race
-from sktime_ssre._core.decision.steps.pairs import ordered_pairs, reversed_pairs
+from sktime_ssre._core.decision.steps.pairs import ordered_pairs
+from sktime_ssre._core.decision.steps.runs import run_starts
 from sktime_ssre._core.decision.steps.seasons import DAY, Wait, clock_seconds, stretches
 from sktime_ssre._core.decision.steps.weights import weigh
-from sktime_ssre._core.decision.table.bets import TableBets
 from sktime_ssre._core.decision.table.forecasts import ForecastTable
-from sktime_ssre._core.decision.table.sums import score_groups, sum_into_steps
-from sktime_ssre._core.decision.table.window import final_test_of
-from sktime_ssre._core.evidence.base import WARM_UP
+from sktime_ssre._core.decision.table.pair_batches import PairBatches
+from sktime_ssre._core.decision.table.sums import (
+    PairSteps,
+)
+from sktime_ssre._core.evidence.base import WARM_UP, Projection, Rule
 
 #: The most pairs times rows that are raced together, which bounds the memory.
 _BATCH_SIZE = 2**20
+#: The most pairs times folds whose evidence is held at once, and that a race takes in
+#: one call.
+_STRETCH_SIZE = 2**24
+_CHUNK_SIZE = 2**20
 
 
 def races_of(table: ForecastTable) -> Iterator[TableRace]:
@@ -46,6 +53,9 @@ class TableRace(Race):
     Its steps are the folds. Where a candidate lacks forecasts, each pair bets on those
     that both have.
 
+    The race needs all pairs at each fold. If they do not fit into memory for all the
+    folds, it goes a stretch of folds at a time.
+
     Parameters
     ----------
     table : ForecastTable
@@ -61,32 +71,32 @@ class TableRace(Race):
         options = table.options
         if options.benchmark not in names:
             options = replace(options, benchmark=None)
+        n_folds = len(run_starts(table.origins[table.rows_of(groups[0])]))
+        check_bet_count(len(entrants), n_folds)  # A large group is raced alone.
         super().__init__(names, options, len(groups))
         self.table = table
         self.groups = groups
         self.entrants = entrants
         self.may_lead = has_enough_to_lead(table.n_scored[np.ix_(groups, entrants)])
-        forecasts = score_groups(table, groups, entrants, self.tolerances)
-        self.sums = sum_into_steps(table, forecasts)
+        self.batches = PairBatches(table, groups, entrants, options, self.tolerances)
+        #: What holds for the groups and the candidates, whatever the pair.
+        self.sums = self.batches.sums
         if self.wait.goes_on:
             self.wait = self._whole_wait()
-        if options.final_test:
-            final = final_test_of(table, groups, entrants, forecasts, self.tolerances)
-            self.conclude(final)
-        del forecasts  # The bets need the memory.
-        self.bets = TableBets(
-            self.sums, options, table.score.root, self.tolerances, table.has_stakes
-        )
-
-        by_rule_step, self.omega = self.bets.of_all_pairs()
-        by_fold = np.take_along_axis(by_rule_step, self.sums.n_settled[:, None], axis=2)
+        if self.batches.final is not None:
+            self.conclude(self.batches.final)
         #: The evidence after each fold, (n_groups, n_candidates, n_folds).
-        self.log_e_values = self.run(by_fold, self._lead(), self.sums.n_folds)
+        self.log_e_values = np.zeros(self.sums.scores.shape)
+        n_folds = self.sums.n_folds.max()
+        size = max(_STRETCH_SIZE // self.pair_log_e.size, 1)
+        for start in range(0, n_folds, size):
+            if not self.is_over.all():
+                self._run_stretch(start, min(start + size, n_folds))
 
     def guarantees(self) -> list[str]:
         """Return what backs the risk in each group."""
-        is_warm_up = (self.sums.by_fold.warm_up > 0).any(axis=1)
-        warmed_up = np.count_nonzero(is_warm_up & self._is_used(), axis=1) > 0
+        is_warm_up = self.batches.has_warm_up & self._is_used()
+        warmed_up = np.count_nonzero(is_warm_up, axis=1) > 0
         options, exact = self.options, self.table.scorer.exact
         return [
             guarantee_of(
@@ -113,7 +123,8 @@ class TableRace(Race):
 
     def gaps_on_all_folds(self, candidate: int) -> Array:
         """Return a candidate's mean score less each one's, in a race of one group."""
-        to_rivals = self._lead().gaps[0, candidate, :, -1]
+        n_candidates = len(self.names)
+        to_rivals = self.batches.last_gaps[0].reshape(n_candidates, -1)[candidate]
         return np.where(self.may_lead[0], np.insert(to_rivals, candidate, 0), np.nan)
 
     def last_targets(self) -> Array:
@@ -124,36 +135,49 @@ class TableRace(Race):
         """Return the decision of a race that has one group."""
         (n_folds,) = self.group_steps
         used = slice(n_folds)
-        pairs = ordered_pairs(len(self.names))
+        n_candidates = len(self.names)
         took_part = np.arange(n_folds) < self.candidate_steps[0, :, None]
-        has_bet = self.sums.by_fold.weights[0, :, used] > 0
-        has_bet &= took_part[pairs.first] & took_part[pairs.second]
-
         coverage = self._coverage()
-        shared_differences = projection = stakes = None
-        time_scores = np.empty((0, len(self.names)))
-        racing_pairs = np.flatnonzero(pairs.within(self.is_racing[0]))
+        has_gaps = coverage.min() < 1
+        is_racing = ordered_pairs(n_candidates).within(self.is_racing[0])
         n_rule_steps = self.sums.n_settled[0, n_folds - 1]
-        if coverage.min() < 1:
-            shared_differences = self._shared_differences(has_bet)
-            if self.options.evidence == "guarded" and self.final is None:
-                projection = self.bets.unguarded_after(racing_pairs, n_rule_steps)
-        else:
-            rule = self.bets.rule_after(racing_pairs, n_rule_steps)
-            projection, stakes = rule.projection(), rule.typical_stakes()
-            if self.sums.by_time is not None:
-                time_scores = self._time_scores()
 
+        any_has_bet = np.zeros(n_folds, dtype=bool)
+        early_stakes = np.zeros((n_candidates, n_candidates))
+        shared_differences = None
+        if has_gaps:
+            shared_differences = np.full((*early_stakes.shape, n_folds), np.nan)
+        time_scores = np.zeros((n_candidates, self.sums.rule_steps.scores.shape[2]))
+        rules = []
+        for batch in self.batches.of(np.ones_like(is_racing)):
+            places, pairs, bets = batch
+            by_fold = PairSteps(*(field[0, :, used] for field in bets.by_fold))
+            has_bet = (by_fold.weights > 0) & took_part[pairs.first]
+            has_bet &= took_part[pairs.second]
+            any_has_bet |= has_bet.any(axis=0)
+            is_early = has_bet & (has_bet.cumsum(axis=1) <= WARM_UP)
+            early_stakes[pairs] = (by_fold.stakes * is_early).max(axis=1)
+            racing_pairs = np.flatnonzero(is_racing[places])
+            if shared_differences is None:
+                # A candidate then has the same scores in all its pairs.
+                time_scores[pairs.first] = bets.steps.scores[0]
+                rules.append(self.batches.resumed(batch, racing_pairs, n_rule_steps)[0])
+                continue
+            shared_differences[pairs] = self._unweighted_differences(by_fold, has_bet)
+            if self.options.evidence == "guarded" and self.final is None:
+                rules.append(bets.unguarded_after(racing_pairs, n_rule_steps))
+
+        projection, stakes = _pace_of(rules, has_gaps)
         record = Record(
             schedule=self.sums.schedules[0],
             root=self.table.score.root,
             log_e_values=self.log_e_values[0, :, used].T,
             scores=np.where(took_part, self.sums.scores[0, :, used], np.nan).T,
             weights=self.sums.weights[0, used],
-            time_scores=time_scores,
-            n_bets=int(has_bet.any(axis=0).sum()),
-            early_stakes=self._early_stakes(has_bet),
-            omega=self.omega,
+            time_scores=self._on_settled_times(time_scores, has_gaps),
+            n_bets=int(any_has_bet.sum()),
+            early_stakes=early_stakes,
+            omega=self.batches.omega,
             projection=projection,
             stakes=stakes,
             wait=self.wait,
@@ -169,56 +193,74 @@ class TableRace(Race):
         folds = None
         if seconds is not None:
             folds = stretches(seconds[self.sums.first_targets], DAY)
-        by_fold = self.sums.by_fold
-        has_bet = ((by_fold.weights > 0) & (by_fold.warm_up == 0)).any(axis=1)
-        return self.wait.after(folds, has_bet, self.group_steps)
+        return self.wait.after(folds, self.batches.has_warm_bet, self.group_steps)
 
-    def _differences(self) -> Array:
-        """Return the weighted score differences, (n_groups, n_pairs, n_folds)."""
-        scores = self.sums.by_fold.scores
-        return scores - scores[:, reversed_pairs(len(self.names))]
+    def _run_stretch(self, start: int, stop: int) -> None:
+        """Take the folds from `start` up to `stop`, or those before the race ends."""
+        n_groups, n_candidates = self.is_racing.shape
+        all_pairs = ordered_pairs(n_candidates)
+        log_e = np.zeros((n_groups, len(all_pairs.first), stop - start))
+        gaps = np.zeros_like(log_e)
+        n_settled = self.sums.n_settled[:, None, start:stop]
+        n_steps = max(n_settled.max(), 1)
+        evidence = self.batches.evidence(self._is_kept(), n_steps)
+        for (places, _, bets), by_rule_step in evidence:
+            log_e[:, places] = np.take_along_axis(by_rule_step, n_settled, axis=2)
+            gaps[:, places] = bets.by_fold.running_gaps()[..., start:stop]
 
-    def _lead(self) -> SharedGaps:
-        """Return each pair's mean score difference after each fold."""
-        total_weights = self.sums.by_fold.weights.cumsum(axis=2)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            gaps = self._differences().cumsum(axis=2) / total_weights
-        n_candidates = len(self.names)
-        by_rival = gaps.reshape(len(gaps), n_candidates, n_candidates - 1, -1)
-        return SharedGaps(by_rival, self.may_lead, self.table.lacks_forecasts)
+        by_rival = gaps.reshape(n_groups, n_candidates, n_candidates - 1, -1)
+        size = max(_CHUNK_SIZE // log_e[..., 0].size, 1)
+        for first in range(start, stop, size):
+            n_chunk_steps = min(size, stop - first)
+            chunk = slice(first - start, first - start + n_chunk_steps)
+            lead = SharedGaps(
+                by_rival[..., chunk], self.may_lead, self.table.lacks_forecasts
+            )
+            self.log_e_values[..., first : first + n_chunk_steps] = self.run(
+                log_e[:, self._is_kept(), chunk],
+                lead,
+                np.clip(self.sums.n_folds - first, 0, n_chunk_steps),
+            )
+
+    def _is_kept(self) -> Array:
+        """Mark, among all pairs, those that still race in any group."""
+        is_racing = np.isin(np.arange(len(self.names)), self.racing)
+        return ordered_pairs(len(self.names)).within(is_racing)
 
     def _is_used(self) -> Array:
         """Mark the (n_groups, n_folds) that were taken before the race ended."""
         return np.arange(self.sums.weights.shape[1]) < self.group_steps[:, None]
 
-    # The rest make fields of the `Record` of a race that has one group. `has_bet` marks
-    # the (n_pairs, n_folds) at which a pair shared a forecast and was racing.
+    # The rest make fields of the `Record` of a race that has one group.
 
     def _coverage(self) -> Array:
         rows = self.table.rows_of(self.groups[0])
         is_scored = self.table.is_scored[self.entrants, rows]
         return is_scored.sum(axis=1) / is_scored.any(axis=0).sum()
 
-    def _early_stakes(self, has_bet: Array) -> Array:
-        is_early = has_bet & (has_bet.cumsum(axis=1) <= WARM_UP)
-        stakes = self.sums.by_fold.stakes[0, :, : has_bet.shape[1]]
-        largest = np.zeros((len(self.names), len(self.names)))
-        largest[ordered_pairs(len(self.names))] = (stakes * is_early).max(axis=1)
-        return largest
-
-    def _shared_differences(self, has_bet: Array) -> Array:
-        n_candidates, n_folds = len(self.names), has_bet.shape[1]
-        weighted = self._differences()[0, :, :n_folds]
+    def _unweighted_differences(self, by_fold: PairSteps, has_bet: Array) -> Array:
+        """Return (n_pairs, n_folds) score differences; NaN where there is no bet."""
+        weights = self.sums.weights[0, : has_bet.shape[1]]
         with np.errstate(invalid="ignore", divide="ignore"):
-            differences = weighted / self.sums.weights[0, :n_folds]
-        shared = np.full((n_candidates, n_candidates, n_folds), np.nan)
-        shared[ordered_pairs(n_candidates)] = np.where(has_bet, differences, np.nan)
-        return shared
+            differences = (by_fold.scores - by_fold.rival_scores) / weights
+        return np.where(has_bet, differences, np.nan)
 
-    def _time_scores(self) -> Array:
+    def _on_settled_times(self, scores: Array, has_gaps: bool) -> Array:
+        """Turn (n_candidates, n_times) scores into the record's `time_scores`."""
+        if has_gaps or self.sums.by_time is None:
+            return np.empty((0, len(self.names)))
         n_times = self.sums.n_settled[0, self.candidate_steps[0] - 1]
-        # No forecast is lacking, so a candidate has the same scores in all its pairs.
-        first_pairs = slice(None, None, len(self.names) - 1)
-        scores = self.sums.rule_steps.scores[0, first_pairs, : n_times.max()]
         took_part = np.arange(n_times.max()) < n_times[:, None]
-        return np.where(took_part, scores, np.nan).T
+        return np.where(took_part, scores[:, : n_times.max()], np.nan).T
+
+
+def _pace_of(
+    rules: list[Rule], has_gaps: bool
+) -> tuple[Projection | None, Array | None]:
+    """Return the record's `projection` and `stakes`, from each batch's rule."""
+    if not rules:
+        return None, None
+    rule = rules[0].joined(rules[1:])
+    if has_gaps:
+        return rule.projection()._replace(limit=None), None
+    return rule.projection(), rule.typical_stakes()

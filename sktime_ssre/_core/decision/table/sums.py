@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_ssre._core.common import Array, spans
-from sktime_ssre._core.decision.steps.pairs import ordered_pairs
+from sktime_ssre._core.decision.steps.pairs import Pairs
 from sktime_ssre._core.decision.steps.runs import SideBySide, run_starts, run_sums
 from sktime_ssre._core.decision.steps.schedule import Schedule
 from sktime_ssre._core.decision.steps.target_times import TargetTimes
@@ -21,20 +21,37 @@ from sktime_ssre._core.decision.table.forecasts import ForecastTable, in_chunks
 from sktime_ssre._core.evidence.base import WARM_UP
 
 
+class Field(NamedTuple):
+    """The candidates of a race, and those of their pairs that are to be summed."""
+
+    #: The table's candidates that have entered, (n_candidates,).
+    entrants: Array
+    #: The pairs, as places among the entrants, and their tolerances, (n_pairs,).
+    pairs: Pairs
+    tolerances: Array
+
+
 class PairSteps(NamedTuple):
     """What each pair bets on. Each field is (n_groups, n_pairs, n_steps).
 
     Groups with fewer steps are padded with zeros.
     """
 
-    #: The weighted score of the pair's first candidate, on the rows that both have.
+    #: The weighted scores of the pair's first and second, on the rows that both have.
     scores: Array
+    rival_scores: Array
     #: The weighted stake.
     stakes: Array
     #: The mean weight of those rows; 0 if there are none.
     weights: Array
     #: Above 0 if the step only sets the scale of later bets.
     warm_up: Array
+
+    def running_gaps(self) -> Array:
+        """Return each pair's mean score difference after each step; NaN before any."""
+        differences = self.scores - self.rival_scores
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return differences.cumsum(axis=2) / self.weights.cumsum(axis=2)
 
 
 class TableSums(NamedTuple):
@@ -64,7 +81,7 @@ class TableSums(NamedTuple):
 class RowSums(NamedTuple):
     """Sums over runs of rows, with a last axis for the runs."""
 
-    #: The fields of `PairSteps`, (4, n_pairs, n_runs), over the rows that a pair
+    #: The fields of `PairSteps`, (5, n_pairs, n_runs), over the rows that a pair
     #: shares, and the number of those rows, (n_pairs, n_runs).
     pair_terms: Array
     pair_counts: Array
@@ -103,17 +120,15 @@ class ScoredForecasts(NamedTuple):
         )
 
 
-def score_groups(
-    table: ForecastTable, groups: Array, entrants: Array, tolerances: Array
-) -> ScoredForecasts:
-    """Score some groups of a table, for the candidates that have entered them."""
+def score_groups(table: ForecastTable, groups: Array, field: Field) -> ScoredForecasts:
+    """Score some groups of a table."""
     rows, row_groups = spans(table.bounds[groups], table.bounds[groups + 1])
     starts = run_starts(row_groups, table.origins[rows], table.targets[rows])
     return ScoredForecasts(
         groups=row_groups[starts],
         origins=table.origins[rows[starts]],
         targets=table.targets[rows[starts]],
-        sums=_sum_rows(table, rows, starts, entrants, tolerances),
+        sums=_sum_rows(table, rows, starts, field),
     )
 
 
@@ -165,16 +180,16 @@ def sum_into_steps(table: ForecastTable, forecasts: ScoredForecasts) -> TableSum
 
 
 def _pair_steps(steps: SideBySide, pair_terms: Array) -> PairSteps:
-    """Return (4, n_pairs, n_steps) terms as the fields of `PairSteps`."""
+    """Return (5, n_pairs, n_steps) terms as the fields of `PairSteps`."""
     return PairSteps(*steps.padded(pair_terms).swapaxes(1, 2))
 
 
 def _sum_rows(
-    table: ForecastTable, rows: Array, starts: Array, entrants: Array, tolerances: Array
+    table: ForecastTable, rows: Array, starts: Array, field: Field
 ) -> RowSums:
     """Score some rows a chunk at a time, and sum the runs that begin at `starts`."""
-    n_pairs = len(entrants) * (len(entrants) - 1)
-    by_pair, by_candidate = (n_pairs, len(starts)), (len(entrants), len(starts))
+    n_pairs = len(field.tolerances)
+    by_pair, by_candidate = (n_pairs, len(starts)), (len(field.entrants), len(starts))
     sums = RowSums(
         pair_terms=np.zeros((len(PairSteps._fields), *by_pair)),
         pair_counts=np.zeros(by_pair),
@@ -188,22 +203,21 @@ def _sum_rows(
         first_run, last_run = np.searchsorted(starts, chunk[[0, -1]], side="right") - 1
         runs = slice(first_run, last_run + 1)
         starts_in_chunk = np.maximum(starts[runs] - chunk[0], 0)
-        by_row = _score_rows(table, rows[chunk], entrants, tolerances)
+        by_row = _score_rows(table, rows[chunk], field)
         chunk_sums = by_row.joined(starts_in_chunk)
         for total, addition in zip(sums, chunk_sums, strict=True):
             total[..., runs] += addition
     return sums
 
 
-def _score_rows(
-    table: ForecastTable, rows: Array, entrants: Array, tolerances: Array
-) -> RowSums:
+def _score_rows(table: ForecastTable, rows: Array, field: Field) -> RowSums:
     """Return what each row adds to the sums."""
-    pairs = ordered_pairs(len(entrants))
+    entrants, pairs, tolerances = field
     past = None if table.past is None else table.past.at_origins(rows)
     scores, stakes = table.scorer.score_rows(
         table.y[rows, None],
         [table.forecasts[candidate, rows, None] for candidate in entrants],
+        pairs,
         past,
         tolerances,
         with_margin=table.options.rule_type.by_target_time,
@@ -218,6 +232,7 @@ def _score_rows(
     shared_weights = is_shared * scaled_weights
     pair_terms = PairSteps(
         scores=weigh(scores[pairs.first], shared_weights),
+        rival_scores=weigh(scores[pairs.second], shared_weights),
         stakes=weigh(stakes, shared_weights),
         weights=is_shared * weights,
         warm_up=is_shared & is_warming_up,

@@ -7,22 +7,17 @@ import pandas as pd
 
 from sktime_ssre._core.common import Array, spans
 from sktime_ssre._core.decision.race.final_test import FinalTest, WindowSums, pair_tests
-from sktime_ssre._core.decision.steps.pairs import ordered_pairs, reversed_pairs
 from sktime_ssre._core.decision.steps.runs import SideBySide, run_starts, run_sums
 from sktime_ssre._core.decision.steps.target_times import TargetTimes
 from sktime_ssre._core.decision.table.forecasts import ForecastTable
-from sktime_ssre._core.decision.table.sums import PairSteps, ScoredForecasts
+from sktime_ssre._core.decision.table.sums import Field, PairSteps, ScoredForecasts
 
 
 def final_test_of(
-    table: ForecastTable,
-    groups: Array,
-    entrants: Array,
-    forecasts: ScoredForecasts,
-    tolerances: Array,
+    table: ForecastTable, groups: Array, field: Field, forecasts: ScoredForecasts
 ) -> FinalTest:
-    """Test every pair of the entrants in some groups. `tolerances` is (n_pairs,)."""
-    n_groups, n_candidates = len(groups), len(entrants)
+    """Test the field's pairs in some groups. Any other pairs are left untested."""
+    n_groups, n_candidates = len(groups), len(field.entrants)
     # A forecast that nobody is scored on must not lengthen the overlap.
     forecasts = forecasts.where(forecasts.sums.counts.sum(axis=0) > 0)
     by_pair = PairSteps(*forecasts.sums.pair_terms)
@@ -42,22 +37,21 @@ def final_test_of(
         """Turn (n_pairs, n_forecasts) into (n_groups, n_pairs)."""
         return run_sums(values, group_starts).T
 
-    first_scores = by_time(by_pair.scores)
     sums = WindowSums(
-        first_scores=first_scores,
-        second_scores=first_scores[:, reversed_pairs(n_candidates)],
+        first_scores=by_time(by_pair.scores),
+        second_scores=by_time(by_pair.rival_scores),
         weights=by_time(pair_weights),
         n_known=by_group.padded(times.n_known(forecasts.origins))[:, None],
-        n_series_times=_count_series_times(table, groups, entrants),
+        n_series_times=_count_series_times(table, groups, field),
         warm_stakes=by_time(by_pair.stakes * is_warm),
         warm_weights=totals(pair_weights * is_warm),
         all_stakes=by_time(by_pair.stakes),
     )
-    tests = pair_tests(sums, tolerances, times_are_series=table.of_series)
+    tests = pair_tests(sums, field.tolerances, times_are_series=table.of_series)
 
-    first, second = ordered_pairs(n_candidates)
+    first, second = field.pairs
     everyone = np.arange(n_candidates)
-    mean_scores = np.empty((n_groups, n_candidates, n_candidates))
+    mean_scores = np.full((n_groups, n_candidates, n_candidates), np.nan)
     with np.errstate(invalid="ignore"):
         mean_scores[:, first, second] = totals(by_pair.scores) / totals(pair_weights)
         on_all_rows = totals(forecasts.sums.scores) / totals(forecasts.sums.weights)
@@ -65,7 +59,7 @@ def final_test_of(
     return FinalTest.of(mean_scores, first, second, tests)
 
 
-def _count_series_times(table: ForecastTable, groups: Array, entrants: Array) -> Array:
+def _count_series_times(table: ForecastTable, groups: Array, field: Field) -> Array:
     """Count the different (series, target time) that each pair has both forecast.
 
     The result is (n_groups, n_pairs), or (n_groups, 1) if no candidate lacks a row.
@@ -85,8 +79,8 @@ def _count_series_times(table: ForecastTable, groups: Array, entrants: Array) ->
         is_seen[codes[is_shared]] = True
         return np.bincount(group_of_code[is_seen], minlength=len(groups))
 
-    is_scored = table.is_scored[:, rows][entrants]
+    is_scored = table.is_scored[:, rows][field.entrants]
     if (is_scored == is_scored[0]).all():
         return count(is_scored[0])[:, None]
-    pairs = zip(*ordered_pairs(len(entrants)), strict=True)
+    pairs = zip(*field.pairs, strict=True)
     return np.column_stack([count(is_scored[i] & is_scored[j]) for i, j in pairs])

@@ -56,6 +56,7 @@ from sktime_ssre._core.input.tables.timing import Timing, read_timing
 from sktime_ssre._core.input.tables.wide import check_guessed_models
 from sktime_ssre._core.input.weights import check_weights, require_some_weight
 from sktime_ssre._core.scores.columns import TABLE_RESULT_COLUMNS, joined
+from sktime_ssre._core.scores.guess import without_unscored_rows
 from sktime_ssre._core.scores.metric_scale import forecast_levels
 from sktime_ssre._core.scores.metric_value import Past
 
@@ -362,6 +363,15 @@ class TableReader:
             self.describe,
             should_warn,
         )
+        self.y, note = without_unscored_rows(
+            self.metric.score.guess, self.y, list(self.forecasts), self.describe
+        )
+        if note is not None:
+            rows = np.isnan(self.y)[forecast_of_row]
+            account.set_aside_rows(
+                rows, f"on which {self.metric.score.name} has no value"
+            )
+            self.notes.append(note)
         has_forecast = np.asarray(~np.isnan(self.forecasts).all(axis=2))
         set_aside_blank_forecasts(
             blocks, has_forecast, forecast_of_row, self.names, account
