@@ -16,6 +16,7 @@ nav:
       - panels.md
       - global.md
       - assortment.md
+      - long.md
       - live.md
       - results.md
       - reports.md

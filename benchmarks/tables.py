@@ -1,5 +1,7 @@
 """Long tables: many groups at once, beside a loop and utilsforecast; and scaling."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from utilsforecast.evaluation import evaluate
@@ -71,10 +73,31 @@ def scaling(most):
         row(f"{size:,}", *cells)
 
 
+def large_table(n_models, n_folds, n_horizons):
+    """Return tied models, so that hardly any is dropped and every pair races on."""
+    rng = np.random.default_rng(0)
+    cutoffs = np.repeat(np.arange(n_folds) * n_horizons, n_horizons)
+    y = rng.normal(100, 10, len(cutoffs))
+    models = {f"m{i}": rng.normal(y, 5) for i in range(n_models)}
+    return pd.DataFrame(
+        {"ds": np.arange(len(y)) + 1, "cutoff": cutoffs, "y": y} | models
+    )
+
+
+def many_models_or_horizons():
+    heading("Models", "Folds", "Horizons", "Memory", "Time")
+    for shape in [(100, 1200, 1), (300, 1200, 1), (2, 3, 8760)]:
+        table, peaks = large_table(*shape), []
+        call = partial(compare_backtests, table, final_test=True)
+        (seconds,) = timed(lambda: peaks.append(peak_megabytes(call)))  # noqa: B023
+        row(*(f"{n:,}" for n in shape), f"{peaks[0]:.0f} MB", f"{seconds:.0f} s")
+
+
 def main():
     given = arguments(__doc__, series=10_000, rows=10**7)
     beside_peers(given.series)
     scaling(given.rows)
+    many_models_or_horizons()
 
 
 if __name__ == "__main__":

@@ -86,9 +86,8 @@ CANDIDATES = [
 
 
 @cache
-def outcome(*names):
+def outcome(*names, **options):
     """Return all that a user sees of a fit, and the messages that it gave."""
-    options = {}
     for name in names:
         options |= SETTINGS[name]
     options |= SETTINGS_BESIDE.get(names, {})
@@ -175,6 +174,7 @@ BESIDE_A_FALLBACK = {
     "pool": {"pool": True},
     "workers": {"backend": "threading", "backend_params": {"n_jobs": 2}},
     "reports": {"scoring": ["mase", "wape"], "return_data": True},
+    "limit": {"time_limit": 1e6},
 }
 
 
@@ -205,6 +205,14 @@ def test_fallback_and_retirement_work_with_other_options(first, second):
     ]
     assert np.isfinite(forecast["y"]).all()
     assert forecast.equals(selector.update(y[~is_past]).predict())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SETTINGS)
+def test_memory_and_a_limit_that_is_not_reached_change_no_option(name, tmp_path):
+    for _ in ("kept", "found"):
+        seen, _ = outcome.__wrapped__(name, memory=tmp_path, time_limit=1e6)
+        assert seen == outcome(name)[0]
 
 
 def test_the_other_entry_points_warn_too():

@@ -356,4 +356,5 @@ def test_a_custom_loss_is_called_a_few_times_however_many_the_steps(reduce):
     past, y, forecasts = noisy_forecasts(0, n=200, biases=np.linspace(0, 1, 10))
     compare = partial(compare_forecasts, y, forecasts, y_train=past, stop_early=False)
     assert_allclose(compare(scoring=loss).e_values, compare().e_values)
-    assert n_calls < 80  # of which about 50 are the trials
+    n_trials, n_on_real_rows = 50, 3 * 10  # The second check each candidate's rows.
+    assert n_calls < n_trials + n_on_real_rows + 30

@@ -6,13 +6,14 @@ a global one on the whole pool up to the cell's cutoff.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from sktime.forecasting.base import BaseForecaster
 
+from sktime_ssre._core.backtest.cache import ForecastCache
 from sktime_ssre._core.backtest.closed_forms import RouteChecks
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.jobs import Job, Jobs
@@ -103,6 +104,8 @@ class CellForecasts:
         The checks of closed forms that have been made already.
     fallback : BaseForecaster or None
         What forecasts a cell that a candidate cannot.
+    caches : mapping
+        The cache of each candidate that has one.
     """
 
     def __init__(
@@ -116,6 +119,7 @@ class CellForecasts:
         longest_window: float,
         checks: RouteChecks,
         fallback: BaseForecaster | None,
+        caches: Mapping[int, ForecastCache],
     ) -> None:
         self.forecasters = forecasters
         self.cells = cells
@@ -127,7 +131,11 @@ class CellForecasts:
         self.checks = checks
         self.fallback = fallback
         self.jobs = Jobs(
-            forecasters, cells.folds[0], policy, is_pooled=pool is not None
+            forecasters,
+            cells.folds[0],
+            policy,
+            is_pooled=pool is not None,
+            caches=caches,
         )
 
     @property

@@ -10,13 +10,14 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest import routes
+from sktime_ssre._core.backtest.cache import ForecastCache
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.locality import is_local
 from sktime_ssre._core.backtest.models import RefitPolicy
@@ -67,6 +68,8 @@ class Jobs:
         When a backtest in time order would estimate the parameters again.
     is_pooled : bool
         Whether there are several series for a global candidate to learn from.
+    caches : mapping
+        The cache of each candidate that has one.
     """
 
     def __init__(
@@ -75,12 +78,15 @@ class Jobs:
         folds: Folds,
         policy: RefitPolicy,
         is_pooled: bool,
+        caches: Mapping[int, ForecastCache],
     ) -> None:
         self.policy = policy
         self.work_logs = [WorkLog() for _ in forecasters]
         self.is_global = [is_pooled and not is_local(each) for each in forecasters]
         self.results: dict[Job, _JobResult] = {}
         self._runners = [Runner(each, folds.horizons) for each in forecasters]
+        for candidate, cache in caches.items():
+            self._runners[candidate].use_cache(cache)
         window_slides = bool(folds.starts.max() > folds.starts.min())
         self._folds_per_job = [
             runner.folds_per_fit(policy, is_global, window_slides)

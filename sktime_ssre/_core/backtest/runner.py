@@ -19,7 +19,8 @@ or an update gives a block of one fold.
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from copy import copy, deepcopy
+from copy import copy
+from functools import partial
 from itertools import chain, groupby
 from time import perf_counter
 
@@ -28,24 +29,19 @@ from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest import routes
 from sktime_ssre._core.backtest.batched.check import trusted_recipe
-from sktime_ssre._core.backtest.batched.design import Design, Regressors
-from sktime_ssre._core.backtest.batched.recipe import NotBatched, Recipe
+from sktime_ssre._core.backtest.batched.recipe import NotBatched
+from sktime_ssre._core.backtest.cache import ForecastCache
 from sktime_ssre._core.backtest.fallback import filled_by_fallback
-from sktime_ssre._core.backtest.horizons import check_filling, filled_horizons
 from sktime_ssre._core.backtest.locality import pools_globally
+from sktime_ssre._core.backtest.model_calls import ModelCalls
 from sktime_ssre._core.backtest.models import (
     RefitPolicy,
     conditions_on_update,
-    copy_for_fit,
-    needs_fh_in_fit,
-    updates_exactly,
-    uses_X,
 )
-from sktime_ssre._core.backtest.requests import ForecastKind, predict_as_array
 from sktime_ssre._core.backtest.series import Members, OneSeries
 from sktime_ssre._core.backtest.stamps import IndexForm, try_right_forms
 from sktime_ssre._core.backtest.task import BacktestTask
-from sktime_ssre._core.backtest.training import training_data, training_series
+from sktime_ssre._core.backtest.training import training_series
 from sktime_ssre._core.backtest.work_log import WorkLog
 from sktime_ssre._core.common import Array
 
@@ -58,7 +54,7 @@ _BLOCK_GROWTH = 4
 _CLOSED_FORM_BLOCK = 256
 
 
-class Runner(WorkLog):
+class Runner(ModelCalls):
     """Makes one candidate's forecasts on demand, and never fits ahead of need.
 
     The caller has forecasts made by `forecast_more`, reads them from `next_forecasts`,
@@ -75,12 +71,7 @@ class Runner(WorkLog):
     """
 
     def __init__(self, forecaster: BaseForecaster, horizons: Array) -> None:
-        super().__init__()
-        self.forecaster = forecaster
-        #: The horizons that the model is asked for, which include those tested.
-        self.asked_horizons = filled_horizons(forecaster, horizons)
-        #: What the batched route does for it; None if it goes through sktime.
-        self.recipe: Recipe | None = None
+        super().__init__(forecaster, horizons)
         #: Why a global reduction goes through sktime.
         self._why_not_batched: str | None = None
         self._may_have_recipe = pools_globally(forecaster)
@@ -101,20 +92,9 @@ class Runner(WorkLog):
         #: The place of the one whose error `failure` is.
         self.failed_series: int | None = None
 
-        self.model: BaseForecaster | Regressors | None = None
+        self._free_model()
         #: Whether a closed form stands for the model, which has not been fitted.
         self.fit_is_deferred = False
-        #: Whether another runner holds the same model, which must then not change.
-        self.shares_model = False
-        #: The first row that the model was fitted on.
-        self.first_row = 0
-        #: The last row that it was fitted on.
-        self.last_fitted_row = 0
-        #: The last row that it has seen, in a fit or an update.
-        self.last_row = 0
-        #: The series that it was fitted on.
-        self.members: Members | None = None
-
         self.route: routes.Route | None = None
         #: The most folds that the next replay takes.
         self.block_size = _FIRST_BLOCK
@@ -136,6 +116,12 @@ class Runner(WorkLog):
         WorkLog.__init__(runner)
         runner.restart_at(self.first_fold)
         return runner
+
+    def use_cache(self, cache: ForecastCache | None) -> None:
+        """Take up a cache, or none, and count its use from zero."""
+        for runner in (self, *self.series_runners.values()):
+            runner.cache, runner.cache_fault = cache, None
+            runner.n_looked_up = runner.n_found = 0
 
     def skip_to(self, fold: int, policy: RefitPolicy) -> None:
         """Pass over the folds before `fold`, in which this series is not scored."""
@@ -240,18 +226,6 @@ class Runner(WorkLog):
             return 1
         return policy.refit_every if policy.refit_every > 1 else None
 
-    def _reestimates_by_update(self, policy: RefitPolicy) -> bool:
-        """Tell whether new parameters are to come from `update`, and not from a fit."""
-        if policy.strategy != "update":
-            return False
-        if policy.trust_update:
-            return True
-        return updates_exactly(self.forecaster) and policy.refit_every == 1
-
-    def _always_refits(self, policy: RefitPolicy) -> bool:
-        """Tell whether the forecasts of every fold must be those of a fresh fit."""
-        return not (policy.fixes_parameters or self._reestimates_by_update(policy))
-
     def _may_replay(self, backtest: BacktestTask) -> bool:
         """Tell whether a route may stand for the model's own fits and updates."""
         policy = backtest.policy
@@ -291,9 +265,23 @@ class Runner(WorkLog):
             block = backtest.blank_forecast()
         if backtest.fallback is None:
             return block
-        block, cells = filled_by_fallback(block, self.next_fold, backtest, _only_fold)
+        block, cells = filled_by_fallback(
+            block, self.next_fold, backtest, self._fallback_forecast
+        )
         self.add(WorkLog(fallback_cells=cells))
         return block
+
+    def _fallback_forecast(
+        self, fallback: BaseForecaster, backtest: BacktestTask
+    ) -> Array:
+        """Return the forecast of a backtest of one fold, or raise its error."""
+        runner = Runner(fallback, backtest.folds.horizons)
+        runner.use_cache(self.cache and self.cache.of_fallback)
+        runner.forecast_more(backtest)
+        self.add_cache_use(runner)
+        if runner.failure is not None:
+            raise runner.failure
+        return runner.blocks[0]
 
     def _block_without_a_fit(self, backtest: BacktestTask) -> Array | None:
         """Return the next block by a closed form, or None if it takes a real model."""
@@ -357,9 +345,12 @@ class Runner(WorkLog):
                 model_form = form
                 self.model = None
                 if keeps_parameters:
-                    self._fit(
-                        converted, first_fitted_row, last_fitted_row, fitted_members
+                    self._set_asked_horizons(converted)
+                    self._set_fitted_rows(
+                        first_fitted_row, last_fitted_row, fitted_members
                     )
+                    self.n_fits += 1
+                    self._fit(converted)
             return self._next_block(converted)
 
         block, self.index_form = try_right_forms(
@@ -390,7 +381,7 @@ class Runner(WorkLog):
             # An update can add rows, but cannot forget those that a window has left.
             window_only_grew = backtest.folds.starts[self.next_fold] == self.first_row
             if policy.trust_update or window_only_grew:
-                return self._update_and_forecast(backtest, members, update_params=True)
+                return self._update_and_forecast(backtest, update_params=True)
         elif self._always_refits(policy):
             # Any route here is a closed form, which gives what each fit would give.
             block = self._replay(backtest)
@@ -403,12 +394,12 @@ class Runner(WorkLog):
     ) -> Array:
         """Keep the parameters, by a replay or an update. Failing both, fit again."""
         if backtest.policy.trust_update:
-            return self._update_and_forecast(backtest, members, update_params=False)
+            return self._update_and_forecast(backtest, update_params=False)
         block = self._replay(backtest)
         if block is not None:
             return block
         if conditions_on_update(self.forecaster):
-            return self._update_and_forecast(backtest, members, update_params=False)
+            return self._update_and_forecast(backtest, update_params=False)
         self.refitted_instead = True
         return self._fit_and_forecast(backtest, members)
 
@@ -418,8 +409,12 @@ class Runner(WorkLog):
         """Fit a clone for the next fold, and replay from there if a route can."""
         start = int(backtest.folds.starts[self.next_fold])
         origin = int(backtest.folds.origins[self.next_fold])
-        self._fit(backtest, start, origin, members)
-        model_forecast = self._forecast(backtest, members)
+        self._set_asked_horizons(backtest)
+        self._set_fitted_rows(start, origin, members)
+        self.n_fits += 1
+        model_forecast = self._forecast_after(
+            partial(self._fit, backtest), backtest, start, state="new"
+        )
 
         if self.recipe is not None:
             self.note_way(self.recipe.name)
@@ -435,34 +430,20 @@ class Runner(WorkLog):
         return model_forecast
 
     def _update_and_forecast(
-        self, backtest: BacktestTask, members: Members, update_params: bool
+        self, backtest: BacktestTask, update_params: bool
     ) -> Array:
         """Update the model to the origin of the next fold, and forecast that fold."""
-        assert self.model is not None
-        if isinstance(self.model, Regressors):
-            self.last_row = int(backtest.folds.origins[self.next_fold])
-            self.note_way("update")
-            return self._forecast(backtest, members)
-        began = perf_counter()
+        start, way, state = self.last_row + 1, "update", None
         if backtest.policy.trust_update:
             # sktime's `evaluate` passes the whole training window, so do the same.
-            start = backtest.folds.starts[self.next_fold]
-            way = "own update"
-        else:
-            start = self.last_row + 1
-            way = "update"
+            start, way = backtest.folds.starts[self.next_fold], "own update"
+            # Only such an update may cost as much as a fit, and is worth keeping.
+            state = self.model_key and (self.model_key, update_params)
         self.last_row = int(backtest.folds.origins[self.next_fold])
-        y, X = training_data(
-            self.forecaster, backtest.data, start, self.last_row, members
-        )
-        if self.shares_model:
-            self.model = deepcopy(self.model)
-            self.shares_model = False
-        assert isinstance(self.model, BaseForecaster)
-        self.model.update(y, X=X, update_params=update_params)
-        self.fit_time += perf_counter() - began
+        update = partial(self._update, backtest, int(start), update_params)
+        forecast = self._forecast_after(update, backtest, int(start), state)
         self.note_way(way)
-        return self._forecast(backtest, members)
+        return forecast
 
     def _replay(
         self, backtest: BacktestTask, must_begin_with: Array | None = None
@@ -521,84 +502,6 @@ class Runner(WorkLog):
         kind = "closed form" if self._always_refits(policy) else "replay"
         return f"{kind}: {route.name}"
 
-    # Calls to the model
-
-    def _fit(
-        self, backtest: BacktestTask, start: int, end: int, members: Members
-    ) -> None:
-        """Replace the model with a clone fitted on the rows from `start` to `end`."""
-        if needs_fh_in_fit(self.forecaster):
-            # Such a model answers only for the horizons of its fit, so they go with it.
-            tested = backtest.folds.horizons
-            self.asked_horizons = filled_horizons(self.forecaster, tested)
-            check_filling(self.forecaster, tested, self.asked_horizons)
-        self._set_fitted_rows(start, end, members)
-        began = perf_counter()
-        self.model = None  # If the fit fails, the old model must not be taken for it.
-        self.n_fits += 1
-        if self.recipe is not None:
-            self.model = self._design(backtest).fit(
-                self.recipe, self.asked_horizons, backtest.fallback is not None
-            )
-        else:
-            y, X = training_data(self.forecaster, backtest.data, start, end, members)
-            self.model = copy_for_fit(self.forecaster).fit(
-                y, X=X, fh=self.asked_horizons.tolist()
-            )
-        self.fit_time += perf_counter() - began
-
-    def _set_fitted_rows(self, start: int, end: int, members: Members) -> None:
-        self.first_row = start
-        self.last_row = self.last_fitted_row = end
-        self.members = members
-
-    def _forecast(self, backtest: BacktestTask, members: Members) -> Array:
-        """Return the model's forecast from its last row, as (1, n_parts, n_values)."""
-        if isinstance(self.model, Regressors):
-            return self._batched_forecast(backtest, self.model)
-        data = backtest.data
-        tested = backtest.folds.horizons
-        X = None
-        if uses_X(self.forecaster):
-            X = data.future_X(self.last_row, self.asked_horizons, tested[-1], members)
-        # A model that was just fitted has its horizons, and sktime checks them slowly.
-        is_fresh = self.last_row == self.last_fitted_row
-        fh = None if is_fresh else self.asked_horizons.tolist()
-        values, labels = predict_as_array(
-            self.model, backtest.request, fh, X, data.variables, self.note_way
-        )
-        values = data.tested_forecasts(
-            values, labels, self.last_row, self.asked_horizons, tested
-        )
-        return values.reshape(1, -1, values.shape[-1])
-
-    def _design(self, backtest: BacktestTask) -> Design:
-        """Return the batched route's view of the rows that the model has seen."""
-        assert self.recipe is not None and self.members is not None
-        return backtest.last_design.get(
-            self.recipe, backtest.data, self.first_row, self.last_row, self.members
-        )
-
-    def _batched_forecast(
-        self, backtest: BacktestTask, regressors: Regressors
-    ) -> Array:
-        """Return what `_forecast` does, for the series that are scored."""
-        data, asked, tested = (
-            backtest.data,
-            self.asked_horizons,
-            backtest.folds.horizons,
-        )
-        scored = data.members(self.last_row, tested[-1])
-        X = regressors.X_in(data, self.last_row, asked, tested[-1], scored)
-        paths = self._design(backtest).forecast(
-            regressors, scored, asked, X, backtest.fallback is not None
-        )
-        points = np.full((len(tested), data.values.shape[1]), np.nan)
-        points[:, scored] = paths[:, np.searchsorted(asked, tested)].T
-        return backtest.request.with_reported(
-            points.reshape(1, -1, 1), _only_points, self.note_way
-        )
-
 
 def by_shared_features(candidates: list[int], runners: Sequence[Runner]) -> list[int]:
     """Return some candidates, with those that share their features together."""
@@ -607,18 +510,6 @@ def by_shared_features(candidates: list[int], runners: Sequence[Runner]) -> list
         recipe = runners[candidate].recipe
         by_features.setdefault(recipe and recipe.features_key, []).append(candidate)
     return list(chain.from_iterable(by_features.values()))
-
-
-def _only_fold(forecaster: BaseForecaster, backtest: BacktestTask) -> Array:
-    """Return the forecast of a backtest of one fold, or raise its error."""
-    runner = Runner(forecaster, backtest.folds.horizons).forecast_more(backtest)
-    if runner.failure is not None:
-        raise runner.failure
-    return runner.blocks[0]
-
-
-def _only_points(kind: ForecastKind) -> Array:
-    raise NotImplementedError("its regressor gives only point forecasts")
 
 
 def _join_blocks(blocks: list[Array]) -> list[Array]:

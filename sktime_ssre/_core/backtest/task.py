@@ -6,14 +6,17 @@ from copy import copy
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest.batched.design import LastDesign
+from sktime_ssre._core.backtest.cache import fingerprint
 from sktime_ssre._core.backtest.closed_forms import RouteChecks
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.models import RefitPolicy
 from sktime_ssre._core.backtest.pools import Dataset, Pool
-from sktime_ssre._core.backtest.requests import ForecastRequest
+from sktime_ssre._core.backtest.requests import DISTRIBUTION, ForecastRequest
+from sktime_ssre._core.backtest.series import Members
 from sktime_ssre._core.backtest.stamps import IndexForm
 from sktime_ssre._core.common import Array
 
@@ -60,6 +63,7 @@ class BacktestTask:
         #: The fallback's forecasts so far, by training rows and the series' place.
         self.fallback_forecasts: dict[tuple[int, int, int], Array] = {}
         self.last_design = LastDesign()
+        self._last_fingerprint: tuple[object, str] = None, ""
         self._by_form: dict[IndexForm, BacktestTask] = {}
 
     def between(self, first_fold: int, stop_fold: int) -> BacktestTask:
@@ -104,6 +108,42 @@ class BacktestTask:
                 checks=self.checks,
             )
         return self._by_form[form]
+
+    def fingerprint(
+        self, start: int, origin: int, members: Members, asked: Array, with_X: bool
+    ) -> tuple[object, ...]:
+        """Return all that a forecast from some rows depends on, but for the model.
+
+        The candidates of a fold mostly share the hash of the data, so the last is kept.
+        """
+        data, tested, request = self.data, self.folds.horizons, self.request
+        window = start, origin, members, int(asked[-1]), with_X
+        known_window, of_data = self._last_fingerprint
+        if window != known_window:
+            y, X = data.rows(start, origin, members)
+            future_X = None
+            if with_X:  # A model may read it at horizons that are not tested.
+                every_horizon = np.arange(1, asked[-1] + 1)
+                future_X = data.future_X(origin, every_horizon, tested[-1], members)
+            targets = pd.Series(0, data.index[origin + tested])
+            of_data = fingerprint(y, X if with_X else None, future_X, targets)
+            self._last_fingerprint = window, of_data
+        as_normal = request.as_normal and DISTRIBUTION in request.kinds
+        kinds = request.raced, request.kinds, as_normal
+        return of_data, asked.tolist(), tested.tolist(), kinds
+
+    def of_members(self, block: Array, members: Members) -> Array:
+        """Cut one fold's forecasts down to (n_horizons, n_members, ..., n_values)."""
+        shape = len(self.folds.horizons), len(self.data.last_rows), -1, block.shape[-1]
+        return block.reshape(shape)[:, list(members)]
+
+    def among_all_series(self, forecast: Array, members: Members) -> Array:
+        """Undo `of_members`, though the pool may since have gained other series."""
+        shape = len(forecast), len(self.data.last_rows), *forecast.shape[2:]
+        blank = None if forecast.dtype == object else np.nan
+        block = np.full(shape, blank, forecast.dtype)
+        block[:, list(members)] = forecast
+        return block.reshape(1, -1, forecast.shape[-1])
 
     def blank_forecast(self) -> Array:
         """Return NaN in the shape of one fold's forecasts, (1, n_parts, n_values)."""

@@ -26,6 +26,14 @@ class WorkLog:
     #: The fold, and the series' place, of each forecast that the fallback made for it.
     fallback_cells: list[tuple[int, int]] = field(default_factory=list)
 
+    # The rest are about the latest `fit` or `update` only, so they are not saved.
+
+    #: The calls of a model that were looked up in a cache, and those that were found.
+    n_looked_up: int = 0
+    n_found: int = 0
+    #: Why the cache could not be written.
+    cache_fault: str | None = None
+
     @property
     def route_taken(self) -> str:
         """How the forecasts were made, as in "refit, then update, in UTC"."""
@@ -40,7 +48,7 @@ class WorkLog:
         """Return the record so far, and count the fits and the time from zero again."""
         work = WorkLog()
         work.add(self)
-        self.n_fits = 0
+        self.n_fits = self.n_looked_up = self.n_found = 0
         self.fallback_cells = []
         self.fit_time = self.predict_time = 0.0
         return work
@@ -55,3 +63,10 @@ class WorkLog:
             self.fallback_cells = self.fallback_cells + other.fallback_cells
         self.refitted_instead |= other.refitted_instead
         self.index_form = other.index_form or self.index_form
+        self.add_cache_use(other)
+
+    def add_cache_use(self, other: WorkLog) -> None:
+        """Add only what another record says of the cache."""
+        self.n_looked_up += other.n_looked_up
+        self.n_found += other.n_found
+        self.cache_fault = self.cache_fault or other.cache_fault

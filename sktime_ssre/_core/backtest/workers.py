@@ -7,7 +7,7 @@ import multiprocessing
 import os
 import pickle
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
 from itertools import chain
@@ -17,6 +17,7 @@ from uuid import uuid4
 from joblib import wrap_non_picklable_objects
 from sktime.utils.parallel import parallelize
 
+from sktime_ssre._core.backtest.work_log import WorkLog
 from sktime_ssre._core.common import require, warn
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ class SharedArgument(Generic[Value]):
 
     @cached_property
     def _pickled_value(self) -> bytes:
-        return _pickle(self.value)
+        return pickled(self.value)
 
     def __reduce__(self) -> tuple[Callable[..., SharedArgument], tuple[str, bytes]]:
         return _unpickle_shared, (self._token, self._pickled_value)
@@ -64,7 +65,7 @@ def _unpickle_shared(token: str, pickled_value: bytes) -> SharedArgument:
     return shared
 
 
-def _pickle(value: object) -> bytes:
+def pickled(value: object) -> bytes:
     """Pickle a value, even if its class is in a script that workers cannot import."""
     return pickle.dumps(wrap_non_picklable_objects(value, keep_wrapper=False))
 
@@ -81,11 +82,11 @@ class _Parcel(Generic[Value]):
 
     def __reduce__(self) -> tuple[Callable[..., _Parcel], tuple[bytes]]:
         # joblib wraps classes and callables differently, so it always gets a tuple.
-        return _unpickle_parcel, (_pickle((self.content,)),)
+        return _unpickle_parcel, (pickled((self.content,)),)
 
 
-def _unpickle_parcel(pickled: bytes) -> _Parcel:
-    (content,) = pickle.loads(pickled)
+def _unpickle_parcel(parcel: bytes) -> _Parcel:
+    (content,) = pickle.loads(parcel)
     return _Parcel(content)
 
 
@@ -226,7 +227,11 @@ class Workers:
         return list(chain.from_iterable(self.map(_run_batch, batches)))
 
     def map_with_progress(
-        self, function: Callable[..., Value], calls: Sequence[tuple], unit: str
+        self,
+        function: Callable[..., Value],
+        calls: Sequence[tuple],
+        unit: str,
+        work_logs_of: Callable[[Value], Iterable[WorkLog]],
     ) -> list[Value]:
         """Do what `map_in_batches` does, with a bar that counts calls as `unit`.
 
@@ -239,11 +244,13 @@ class Workers:
             wave_size = 1
         else:
             wave_size = max(math.ceil(len(calls) / _N_WAVES), _MIN_CALLS_PER_WAVE)
-        results = []
+        results, work = [], WorkLog()
         for start in range(0, len(calls), wave_size):
             wave = calls[start : start + wave_size]
             results += self.map_in_batches(function, wave)
-            self.advance_progress(len(wave))
+            for log in chain.from_iterable(map(work_logs_of, results[start:])):
+                work.add_cache_use(log)
+            self.advance_progress(len(wave), [work])
         return results
 
     def open_progress(self, total: int, unit: str) -> None:
@@ -257,8 +264,16 @@ class Workers:
         else:
             self._bar = progress.tqdm(total=total, unit=unit, desc="Backtest")
 
-    def advance_progress(self, count: int, remark: str = "") -> None:
-        """Move the progress bar on by `count`, and write a remark beside it."""
-        if self._bar is not None:
-            self._bar.set_postfix_str(remark, refresh=False)
-            self._bar.update(count)
+    def advance_progress(
+        self, count: int, work_logs: Sequence[WorkLog], remark: str = ""
+    ) -> None:
+        """Move the progress bar on, with a remark and any share of the cache."""
+        if self._bar is None:
+            return
+        remarks = [remark] if remark else []
+        n_looked_up = sum(log.n_looked_up for log in work_logs)
+        if n_looked_up:
+            n_found = sum(log.n_found for log in work_logs)
+            remarks.append(f"from the cache: {n_found:,} of {n_looked_up:,} fits")
+        self._bar.set_postfix_str(", ".join(remarks), refresh=False)
+        self._bar.update(count)

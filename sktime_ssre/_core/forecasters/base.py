@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import time
 from abc import abstractmethod
 from collections.abc import Hashable, Iterable, Mapping
+from contextvars import ContextVar
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -48,6 +50,8 @@ if TYPE_CHECKING:
     from typing_extensions import Self
 
 _FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+#: When the user's `fit` or `update` began. sktime's `fit` would delete an attribute.
+_CALL_BEGAN: ContextVar[float] = ContextVar("call_began")
 
 
 class BaseSelector(Saved, BaseForecaster):
@@ -106,6 +110,7 @@ class BaseSelector(Saved, BaseForecaster):
         ValueError
             If an option is not valid, or if `y` is too short or has no regular index.
         """
+        _CALL_BEGAN.set(time.time())
         y, X = tidy_y_X(y, X)
         if is_pandas(y) and y.index.nlevels == 1:
             # sktime takes its cutoff, with the frequency, before `_fit` sees the data.
@@ -177,6 +182,7 @@ class BaseSelector(Saved, BaseForecaster):
             If the new data do not continue the series, columns or index of `fit`.
         """
         self.check_is_fitted()
+        _CALL_BEGAN.set(time.time())
         state_before = _state_of(self)
         if self._is_vectorized:  # sktime updates its searches in place, one by one
             self.forecasters_: pd.DataFrame = self.forecasters_.map(_shallow_copy)
@@ -412,6 +418,11 @@ class BaseSelector(Saved, BaseForecaster):
             *worker_options.unused_options(),
         ):
             warn(message)
+        if self.memory and setup.options.order != "time" and self.random_state is None:
+            warn(
+                "Without a random_state, each run draws another sample, so memory "
+                "cannot resume this one. Pass random_state=0."
+            )
         try:
             self._advance(panel, Call(setup, fh, update_params=True), y, X)
         except WrongGuess as finding:
@@ -493,6 +504,16 @@ class BaseSelector(Saved, BaseForecaster):
         """Take a panel on through new data, and make the outcome this one's content."""
         options = WorkerOptions.picked_from(vars(self))
         workers = Workers(options.backend, options.backend_params, options.verbose)
+        setup = call.setup.with_memory(options.memory)
+        if options.time_limit is not None:
+            if setup.options.tune_by_instance or setup.options.tune_by_variable:
+                raise ValueError(
+                    "time_limit is for the whole search, but under tune_by_instance or "
+                    "tune_by_variable sktime runs many apart. Use pool=False instead."
+                )
+            began = _CALL_BEGAN.get(time.time())
+            setup = replace(setup, deadline=began + options.time_limit)
+        call = call._replace(setup=setup)
         with workers:
             panel, changed = panel.with_new_data(call, y, X, workers)
 

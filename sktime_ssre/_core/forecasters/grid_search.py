@@ -6,9 +6,11 @@ import inspect
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from joblib import Memory
 from sktime.forecasting.base import BaseForecaster
 from sktime.performance_metrics.forecasting import (
     MeanAbsolutePercentageError,
@@ -95,6 +97,8 @@ class SequentialGridSearchCV(BaseSelector):
     {return_data}
     {fallback}
     {retire_after}
+    {memory}
+    {time_limit}
 
     Attributes
     ----------
@@ -216,6 +220,8 @@ class SequentialGridSearchCV(BaseSelector):
         return_data: bool = False,
         fallback: BaseForecaster | None = None,
         retire_after: int | None = None,
+        memory: str | Path | Memory | None = None,
+        time_limit: float | None = None,
     ) -> None:
         self.forecaster = forecaster
         self.cv = cv
@@ -255,6 +261,8 @@ class SequentialGridSearchCV(BaseSelector):
         self.return_data = return_data
         self.fallback = fallback
         self.retire_after = retire_after
+        self.memory = memory
+        self.time_limit = time_limit
         super().__init__()
 
     def __dynamic_tags__(self) -> None:

@@ -11,6 +11,7 @@ from sktime.exceptions import FitFailedWarning
 from sktime_ssre._core.backtest.locality import cross_series_component, is_local
 from sktime_ssre._core.backtest.models import stale_component
 from sktime_ssre._core.common import warn
+from sktime_ssre._core.selection.failures import FailedSeries
 from sktime_ssre._core.selection.membership import named
 from sktime_ssre._core.selection.panel import Entry, Panel
 from sktime_ssre._core.selection.random_order import RandomOrderSelection
@@ -18,6 +19,7 @@ from sktime_ssre._core.selection.selection import Selection
 
 #: Warnings of one call beyond this number are counted, not listed.
 _MOST_WARNINGS = 10
+_GO_ON = "With memory, fitting again goes on from here."
 
 
 class Notice(NamedTuple):
@@ -64,15 +66,48 @@ def notices_of_entries(
 ) -> Iterator[Notice]:
     """Yield what the user should hear about the series that have changed."""
     retired = set(panel.retired())
+    yield from _notices_of_time_limit(panel, changed)
     for key, entry in changed.items():
         if isinstance(entry, Selection):
             yield from _notices_of_selection(key, entry)
+        elif entry.stand_in is not None:
+            continue
         elif entry.data is None or not (key in retired or panel.setup.options.fallback):
             cure = "" if entry.data is None else " A fallback would forecast it."
             message = f"Series {key!r} has no winner, and no forecast: {entry.reason}"
             yield Notice(message + cure, FitFailedWarning)
     if isinstance(panel.end, pd.DatetimeIndex):
         yield from _notices_of_calendars(panel)
+
+
+def _notices_of_time_limit(
+    panel: Panel, changed: Mapping[Hashable, Entry]
+) -> Iterator[Notice]:
+    """Say what the time limit has left undone."""
+    cut = {
+        key: entry
+        for key, entry in changed.items()
+        if isinstance(entry, Selection) and entry.n_cut
+    }
+    untested = [
+        key
+        for key, entry in changed.items()
+        if isinstance(entry, FailedSeries) and entry.stand_in is not None
+    ]
+    if None in cut:
+        note = str(cut[None].note_on_time_limit())
+        if cut[None].standing.n_steps == 1:
+            note += " The limit is too short for even one step, so allow more time."
+        yield Notice(f"{note} {_GO_ON}")
+    elif cut or untested:
+        message = f"time_limit cut short the backtest of {len(cut):,} series"
+        if untested:
+            name = panel.setup.decision.benchmark or "the most frequent winner"
+            message += (
+                f", and {len(untested):,} ({named(untested)}) were not tested at all. "
+                f"Those get {name}, and have n_steps 0 in selection_"
+            )
+        yield Notice(f"{message}. {_GO_ON}")
 
 
 def _notices_of_calendars(panel: Panel) -> Iterator[Notice]:
@@ -97,6 +132,8 @@ def _notices_of_selection(key: Hashable, entry: Selection) -> Iterator[Notice]:
         message = f"{prefix}Candidate {name!r} is withdrawn. It {reason}"
         yield Notice(message, FitFailedWarning)
     yield from _notices_of_refits(entry)
+    for fault in filter(None, (log.cache_fault for log in entry.work_logs)):
+        yield Notice(f"Some forecasts could not be kept in memory: {fault}.")
     if key is None:
         yield from _notices_of_fallbacks(entry)
     if isinstance(entry, RandomOrderSelection) and entry.warning:

@@ -16,7 +16,7 @@ from sktime_ssre._core.forecasters.selection_attributes import SelectionAttribut
 from sktime_ssre._core.results.group_rows import GroupRow, table_of_groups
 from sktime_ssre._core.selection.failures import FailedSeries
 from sktime_ssre._core.selection.forecasting import probe_fallbacks
-from sktime_ssre._core.selection.panel import Panel
+from sktime_ssre._core.selection.panel import Entry, Panel
 
 _OF_EVERY_SELECTOR = (
     "best_forecaster_",
@@ -101,7 +101,7 @@ class PanelAttributes:
         """Return the row of `selection_` for each series."""
         of_series = self._of_series()
         return [
-            GroupRow.failed(entry.reason)
+            self._row_without_a_race(entry)
             if isinstance(entry, FailedSeries)
             else of_series[key].row
             for key, entry in self.panel.entries.items()
@@ -111,6 +111,24 @@ class PanelAttributes:
         """Return some rows as a `selection_`."""
         setup = self.panel.setup
         return table_of_groups(rows, index, setup.decision, len(setup.names))
+
+    def _row_without_a_race(self, entry: FailedSeries) -> GroupRow:
+        row, names = GroupRow.failed(entry.reason), self.panel.setup.names
+        if entry.stand_in is None:
+            return row
+        best_name = names[entry.stand_in.candidate]
+        return row._replace(best_name=best_name, confidence_set=list(names))
+
+    def _of_stand_in(self, entry: Entry, name: str) -> object:
+        """Return an attribute of a series without a race, or None if it has none."""
+        if not isinstance(entry, FailedSeries) or entry.stand_in is None:
+            return None
+        setup, (candidate, winner) = self.panel.setup, entry.stand_in
+        if name == "best_forecaster_":
+            return winner.models[0] if winner else setup.forecasters[candidate].clone()
+        if name == "best_params_" and setup.grid is not None:
+            return setup.grid[setup.index_of(candidate)].parameters
+        return setup.index_of(candidate) if name == "best_index_" else None
 
     def _of_series(self) -> dict[Hashable, SelectionAttributes]:
         """Return the attributes of each series that has not failed."""
@@ -153,6 +171,6 @@ class PanelAttributes:
             return pd.concat(with_rows or values, names=[*key_levels, last_level])
         # Set one by one, since NumPy would unpack values that are lists.
         objects = np.full(len(keys), None)
-        for place, key in enumerate(keys):
-            objects[place] = values.get(key)
+        for place, (key, entry) in enumerate(self.panel.entries.items()):
+            objects[place] = values.get(key, self._of_stand_in(entry, name))
         return pd.Series(objects, index=index).infer_objects()

@@ -46,10 +46,7 @@ class SelectionAttributes:
     @property
     def best_index_(self) -> int:
         """The winner's place among the forecasters, or among a grid's settings."""
-        if self.setup.grid is None:
-            return self.selection.best
-        candidates = [setting.candidate for setting in self.setup.grid]
-        return candidates.index(self.selection.best)
+        return self.setup.index_of(self.selection.best)
 
     @cached_property
     def result_(self) -> SelectionResult:
@@ -71,6 +68,7 @@ class SelectionAttributes:
                 f"{show(self._switches[-1].time)}; see switches_."
             )
         return self.selection.labelled_standing().with_notes(
+            self.selection.note_on_time_limit(),
             untested_horizons(self.selection),
             _note_on_fallbacks(self.selection),
             _note_on_copies(self.setup),

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+from joblib import Memory
 from sktime.base import _HeterogenousMetaEstimator
 from sktime.forecasting.base import BaseForecaster
 from sktime.split.base import BaseSplitter
@@ -30,6 +32,8 @@ _LATER_PARAMETERS = {
     "return_data",
     "fallback",
     "retire_after",
+    "memory",
+    "time_limit",
 }
 
 
@@ -80,6 +84,8 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
     {return_data}
     {fallback}
     {retire_after}
+    {memory}
+    {time_limit}
 
     Attributes
     ----------
@@ -178,6 +184,8 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         return_data: bool = False,
         fallback: BaseForecaster | None = None,
         retire_after: int | None = None,
+        memory: str | Path | Memory | None = None,
+        time_limit: float | None = None,
     ) -> None:
         self.forecasters = forecasters
         self.cv = cv
@@ -210,6 +218,8 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         self.return_data = return_data
         self.fallback = fallback
         self.retire_after = retire_after
+        self.memory = memory
+        self.time_limit = time_limit
         super().__init__()
 
     def __dynamic_tags__(self) -> None:

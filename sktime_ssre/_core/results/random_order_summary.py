@@ -16,8 +16,10 @@ def verdict(standing: Standing, draws: Draws) -> str:
     tolerance = standing.options.tolerance
     cells = f"{standing.n_steps:,} of {counted(draws.n_cells, draws.unit)}"
     if len(standing.confidence_set) > 1:
-        tied = listed([standing.names[i] for i in standing.confidence_set])
-        return f"Undecided after {cells}: {tied} tie exactly; {best} comes first."
+        left = listed([standing.names[i] for i in standing.confidence_set])
+        if standing.n_steps < draws.n_cells:
+            return f"Undecided after {cells}: time ran out on {left}; {best} leads."
+        return f"Undecided after {cells}: {left} tie exactly; {best} comes first."
     if not standing.decided:
         return f"Undecided after {cells}: {best} is used because no rival is left."
     if draws.is_complete:
@@ -33,8 +35,9 @@ def grounds(labelled: LabelledStanding, draws: Draws) -> Iterator[Ground]:
     standing = labelled.standing
     nearly = ", up to the tolerance" if standing.options.tolerance else ""
     cell = draws.unit
+    is_cut_short = not standing.decided and standing.n_steps < draws.n_cells
     yield (
-        "Settled",
+        "Unsettled" if is_cut_short else "Settled",
         f"who has the best mean score over all {cell}s{nearly}. That does not show "
         'that its lead is significant, or that it will last; order="time" tests the '
         "lead.",

@@ -108,7 +108,7 @@ def _when_dropped(standing: Standing, candidate: int) -> str:
     options, n_candidates = standing.options, len(standing.names)
     boundary = options.boundaries(n_candidates)[candidate]
     by_bets = f"when the evidence against it (its e-value) reaches {boundary:.3g}"
-    if not options.final_test:
+    if standing.final is None:
         return by_bets
     level = options.final_levels(n_candidates)[candidate]
     by_test = f"when its p-value over the whole window is at most {level:.3g}"

@@ -56,7 +56,8 @@ def grounds(labelled: LabelledStanding) -> Iterator[Ground]:
         return
     if can_project(standing) and set(standing.confidence_set) <= set(standing.racing):
         yield "To settle", _outlook(labelled)
-    yield "Read once", offer_of_a_final_test(standing.options)
+    if not standing.options.final_test:  # If so, time ran out before the test.
+        yield "Read once", offer_of_a_final_test(standing.options)
 
 
 def offer_of_a_final_test(options: DecisionOptions) -> str:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
-from dataclasses import replace
-from functools import partial
 from itertools import compress
 
 import numpy as np
@@ -25,7 +24,6 @@ from sktime_ssre._core.decision.steps.schedule import Schedule
 from sktime_ssre._core.decision.steps.scorer import UnscorableForecast
 from sktime_ssre._core.decision.steps.weights import weigh
 from sktime_ssre._core.evidence.random_order import PILOT_DRAWS, cell_sizes, draw_order
-from sktime_ssre._core.scores.columns import MetricColumn, metric_columns
 from sktime_ssre._core.scores.formulas import ratio
 from sktime_ssre._core.scores.report import Report
 from sktime_ssre._core.selection.cell_rows import CellRows
@@ -37,7 +35,7 @@ from sktime_ssre._core.selection.kept_forecasts import (
     value_of_kept,
 )
 from sktime_ssre._core.selection.membership import named
-from sktime_ssre._core.selection.setup import TAKEN_NAMES, Setup
+from sktime_ssre._core.selection.setup import Setup
 
 #: A batch of cells for a backend should hold about this many seconds of fits.
 _BATCH_SECONDS = 0.4
@@ -97,6 +95,7 @@ class CellSampler:
             longest_window=longest_window(setup.options.cv, self.cells.folds),
             checks=setup.route_checks,
             fallback=setup.options.fallback,
+            caches=setup.caches,
         )
         self.jobs = self.forecasts.jobs
         self.horizons = scoring.horizons
@@ -114,13 +113,15 @@ class CellSampler:
         self.scores: list[Array] = []
 
     def run(self, workers: Workers) -> None:
-        """Go on until the race has ended."""
+        """Go on until the race has ended, or time has run out."""
         race = self.race
         n_shown = race.n_steps
         workers.open_progress(len(race.sizes), "cell")
         while not race.finished:
             cell = race.n_steps
             if self.forecasts.missing_jobs([cell], race.racing):
+                if cell > 0 and self.setup.seconds_left < 0:
+                    return
                 self._fit_from(cell, workers)
             try:
                 self._take_cell(cell)
@@ -129,7 +130,9 @@ class CellSampler:
                 continue
             # A withdrawal sends the race back to its first cell, but not the bar.
             n_new = max(race.n_steps - n_shown, 0)
-            workers.advance_progress(n_new, f"candidates left: {len(race.racing)}")
+            workers.advance_progress(
+                n_new, self.jobs.work_logs, f"candidates left: {len(race.racing)}"
+            )
             n_shown += n_new
 
     def labelled_standing(self) -> LabelledStanding:
@@ -178,19 +181,6 @@ class CellSampler:
         """Return the number of fits that the full backtest would make."""
         return self.forecasts.n_full_fits()
 
-    def best_score(self, standing: Standing) -> float:
-        """Return the user's metric for the best candidate, projected to all cells."""
-        report = self.setup.metric.report
-        together = replace(report, by_fold=self.scoring.races_on_metric)
-        return self._projected(standing, together, standing.best)
-
-    def metric_columns(self, standing: Standing) -> tuple[MetricColumn, ...]:
-        """Return each metric for each candidate, projected to all cells."""
-        value_of = partial(self._projected, standing)
-        return metric_columns(
-            self.setup.metric, len(standing.names), value_of, TAKEN_NAMES
-        )
-
     def backtest(self, standing: Standing) -> pd.DataFrame:
         """Return the forecasts of the cells that were drawn, as a long table."""
         drawn = self._in_time_order(standing.n_steps)
@@ -198,7 +188,7 @@ class CellSampler:
         kept = [self._kept(standing, candidate, drawn) for candidate in everyone]
         return backtest_table(self.setup, self._rows_of(drawn), kept, self.key)
 
-    def _projected(self, standing: Standing, report: Report, candidate: int) -> float:
+    def projected(self, standing: Standing, report: Report, candidate: int) -> float:
         """Return a candidate's metric, from the cells that it was scored on."""
         draws = standing.draws
         assert draws is not None
@@ -294,6 +284,10 @@ class CellSampler:
         if workers.backend is not None:
             seconds_per_cell = self._seconds_spent() / max(cell, 1)
             batch_size = self._batch_size(cell, seconds_per_cell)
+            if self.setup.deadline < math.inf:
+                # A batch is one step, so it must end with the time that is left.
+                n_in_time = self.setup.seconds_left / max(seconds_per_cell, 1e-9)
+                batch_size = int(max(min(batch_size, cell, n_in_time / 2), 1))
             if cell > 0 and batch_size * seconds_per_cell < _LEAST_SECONDS:
                 batch_size, workers = 1, Workers()
         batch = range(cell, min(cell + batch_size, len(self.race.sizes)))

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -19,7 +17,6 @@ from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.decision.sampling import fold_race as rule
 from sktime_ssre._core.decision.steps.schedule import Schedule
 from sktime_ssre._core.decision.steps.scorer import Outcomes, Scorer, UnscorableForecast
-from sktime_ssre._core.scores.columns import MetricColumn, metric_columns
 from sktime_ssre._core.scores.formulas import ratio
 from sktime_ssre._core.scores.metric_value import series_values
 from sktime_ssre._core.scores.point import AbsoluteError
@@ -34,7 +31,7 @@ from sktime_ssre._core.selection.kept_forecasts import (
     value_of_kept,
 )
 from sktime_ssre._core.selection.metric_values import fold_outcomes
-from sktime_ssre._core.selection.setup import TAKEN_NAMES, Setup
+from sktime_ssre._core.selection.setup import Setup
 
 #: With fewer series than this, it is no surprise that one holds most of the score.
 _FEWEST_FOR_A_WARNING = 5
@@ -96,7 +93,9 @@ class FoldSampler:
             sums = np.nansum(np.abs(self.y), axis=1)
             self.score_divisor = float(self.weights @ sums / (self.weights @ counts))
 
-        self.jobs = Jobs(setup.forecasters, folds, setup.policy, isinstance(data, Pool))
+        self.jobs = Jobs(
+            setup.forecasters, folds, setup.policy, isinstance(data, Pool), setup.caches
+        )
         self._task = SharedArgument(
             BacktestTask(
                 data,
@@ -114,13 +113,16 @@ class FoldSampler:
         self._shares: list[pd.Series] = []
 
     def run(self, workers: Workers) -> None:
-        """Go on until the race has ended."""
+        """Go on until the race has ended, or time has run out."""
         race = self.race
         workers.open_progress(len(self.order), "fold")
         while not race.finished:
             fold = int(self.order[race.n_steps])
             jobs = (self._job(fold, candidate) for candidate in race.racing.tolist())
-            self.jobs.run_on_all(self.jobs.missing(jobs), self._task, workers)
+            missing = self.jobs.missing(jobs)
+            if missing and race.n_steps > 0 and self.setup.seconds_left < 0:
+                return
+            self.jobs.run_on_all(missing, self._task, workers)
             is_new = race.n_steps == len(self.scores)
             try:
                 self._take_fold(fold)
@@ -136,7 +138,9 @@ class FoldSampler:
                 )
                 race.withdraw(fault.candidate, reason)
                 continue
-            workers.advance_progress(is_new, f"candidates left: {len(race.racing)}")
+            workers.advance_progress(
+                is_new, self.jobs.work_logs, f"candidates left: {len(race.racing)}"
+            )
 
     def labelled_standing(self) -> LabelledStanding:
         """Return the standing of the finished race, with its labels."""
@@ -187,18 +191,6 @@ class FoldSampler:
         """Return the number of fits that the full backtest would make."""
         return self.jobs.n_full_fits([[len(self.folds)]] * len(self.setup.names))
 
-    def best_score(self, standing: Standing) -> float:
-        """Return the user's metric for the best candidate, on the drawn folds."""
-        together = replace(self.setup.metric.report, by_fold=self.races_on_metric)
-        return self._projected(standing, together, standing.best)
-
-    def metric_columns(self, standing: Standing) -> tuple[MetricColumn, ...]:
-        """Return each metric for each candidate, from its own folds."""
-        value_of = partial(self._projected, standing)
-        return metric_columns(
-            self.setup.metric, len(standing.names), value_of, TAKEN_NAMES
-        )
-
     def backtest(self, standing: Standing) -> pd.DataFrame:
         """Return the forecasts of the folds that were drawn, as a long table."""
         drawn = np.sort(self.order[: standing.n_steps])
@@ -207,7 +199,7 @@ class FoldSampler:
         kept = [cells.of_parts(self._kept(standing, i, drawn)) for i in everyone]
         return backtest_table(self.setup, cells, kept, self.key)
 
-    def _projected(self, standing: Standing, report: Report, candidate: int) -> float:
+    def projected(self, standing: Standing, report: Report, candidate: int) -> float:
         """Return a candidate's metric, from the folds that it was scored on."""
         assert standing.draws is not None
         if candidate in standing.failures:

@@ -18,7 +18,7 @@ from sktime_ssre._core.input.series import split_panel
 from sktime_ssre._core.selection.failures import FailedSeries
 from sktime_ssre._core.selection.joining import join_forecasts, normal_distribution
 from sktime_ssre._core.selection.membership import named
-from sktime_ssre._core.selection.panel import Panel
+from sktime_ssre._core.selection.panel import Entry, Panel
 
 
 def question_for(
@@ -92,7 +92,7 @@ def residuals(panel: Panel, y: SeriesOrFrame, X: pd.DataFrame | None) -> SeriesO
             raise ValueError(f"Series {key!r} was not in the y given to fit.")
         entry_key = None if panel.is_pooled else key
         entry = panel.entries[entry_key]
-        if isinstance(entry, FailedSeries) or key in retired:
+        if not _has_forecaster(entry) or key in retired:
             by_key[key] = observed * np.nan
             continue
         times = ForecastingHorizon(observed.index, is_relative=False)
@@ -109,6 +109,10 @@ def residuals(panel: Panel, y: SeriesOrFrame, X: pd.DataFrame | None) -> SeriesO
         by_key[key] = observed - predicted.to_numpy()
     joined = pd.concat(by_key, names=y.index.names)
     return joined.iloc[:, 0].rename(y.name) if y.ndim == 1 else joined
+
+
+def _has_forecaster(entry: Entry) -> bool:
+    return not isinstance(entry, FailedSeries) or entry.stand_in is not None
 
 
 def _has_only_moments(panel: Panel) -> bool:
@@ -130,13 +134,13 @@ def _forecasts_by_key(
     forecasts, failed = {}, []
     for key, series in living.items():
         entry = panel.entries[key]
-        if not isinstance(entry, FailedSeries):
+        if _has_forecaster(entry):
             alone = question.of_series(key)
             with naming_an_ended_series(key, series, panel.end):
                 forecasts[key] = entry.predict(alone)[None]
             if alone.reasons:
                 question.reasons[key] = alone.reasons[None]
-        elif series.horizons_of(question.fh)[0] > 0:
+        elif isinstance(entry, FailedSeries) and series.horizons_of(question.fh)[0] > 0:
             if question.fallback is None:
                 failed.append(key)
             else:

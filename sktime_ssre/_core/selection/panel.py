@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
@@ -14,11 +14,13 @@ from sktime_ssre._core.backtest.models import has_tag, out_of_sample
 from sktime_ssre._core.backtest.pools import Calendars, Pool, with_shared_categories
 from sktime_ssre._core.backtest.retirement import retired_among
 from sktime_ssre._core.backtest.series import OneSeries, shaped_like
+from sktime_ssre._core.backtest.work_log import WorkLog
 from sktime_ssre._core.backtest.workers import SharedArgument, Workers
 from sktime_ssre._core.common import SeriesOrFrame
 from sktime_ssre._core.input.series import split_panel, split_y_X
 from sktime_ssre._core.input.time_index import frequency_in_panel, infer_frequency
 from sktime_ssre._core.selection.failures import (
+    NOT_TESTED,
     CandidateError,
     FailedSeries,
     naming_the_series,
@@ -27,6 +29,7 @@ from sktime_ssre._core.selection.random_order import RandomOrderSelection
 from sktime_ssre._core.selection.selection import Selection, SelectionData
 from sktime_ssre._core.selection.setup import Call, Setup
 from sktime_ssre._core.selection.time_order import TimeOrderSelection
+from sktime_ssre._core.selection.untested import with_stand_ins
 
 Entry: TypeAlias = Selection | FailedSeries
 _DataByKey: TypeAlias = Mapping[Hashable, tuple[pd.DataFrame, pd.DataFrame | None]]
@@ -96,23 +99,7 @@ class Panel:
         """
         changed: dict[Hashable, Entry]
         if self.selects_per_series:
-            data_by_key = split_y_X(y, X)
-            calendar = self._calendar(data_by_key)
-            retired = set(self._retired_after(data_by_key, calendar))
-            shared_call = SharedArgument(call)
-            calls = [
-                (
-                    shared_call,
-                    self.entries.get(key),
-                    *data,
-                    key,
-                    calendar,
-                    key in retired,
-                )
-                for key, data in data_by_key.items()
-            ]
-            results = workers.map_with_progress(_select_for_series, calls, "series")
-            changed = dict(zip(data_by_key, results, strict=True))
+            changed = self._select_for_each(call, y, X, workers)
         else:
             changed = {None: self._select_for_all(call, y, X, workers)}
         for entry in changed.values():
@@ -138,6 +125,37 @@ class Panel:
             horizons = np.arange(1, len(rows) + 1)
             dated[key] = rows.set_axis(series_by_key[key].target_times(horizons))
         return pd.concat(dated, names=self.levels) if self.levels else dated[None]
+
+    def _select_for_each(
+        self, call: Call, y: SeriesOrFrame, X: pd.DataFrame | None, workers: Workers
+    ) -> dict[Hashable, Entry]:
+        """Run the selection of each series that has new data."""
+        data_by_key = split_y_X(y, X)
+        calendar = self._calendar(data_by_key)
+        retired = set(self._retired_after(data_by_key, calendar))
+        shared_call = SharedArgument(call)
+        calls = [
+            (shared_call, self.entries.get(key), *data, key, calendar, key in retired)
+            for key, data in data_by_key.items()
+        ]
+        results = workers.map_with_progress(
+            _select_for_series, calls, "series", _work_logs_of
+        )
+        changed = dict(zip(data_by_key, results, strict=True))
+        untested = {
+            key: entry
+            for key, entry in changed.items()
+            if isinstance(entry, FailedSeries) and entry.reason == NOT_TESTED
+        }
+        if not untested:
+            return changed
+        entries = (self.entries | changed).values()
+        tested = [entry for entry in entries if isinstance(entry, Selection)]
+        if not tested:
+            raise ValueError(
+                "time_limit had passed before any series was tested. Allow more time."
+            )
+        return changed | with_stand_ins(shared_call, untested, tested, workers)
 
     def _select_for_all(
         self, call: Call, y: SeriesOrFrame, X: pd.DataFrame | None, workers: Workers
@@ -226,6 +244,11 @@ class Panel:
         }
         if not lacking:
             return None
+        for key, entry in self.entries.items():
+            stand_in = entry.stand_in if isinstance(entry, FailedSeries) else None
+            if stand_in is not None and stand_in.candidate in lacking:
+                name = setup.names[stand_in.candidate]
+                return f"The forecaster of series {key!r}, {name!r},"
         for key, selection in self.selections():
             lacking_in_use = lacking.intersection(selection.combination)
             if lacking_in_use:
@@ -285,6 +308,10 @@ def _select(
     return TimeOrderSelection.run(call, key, data, horizons, workers)
 
 
+def _work_logs_of(entry: Entry) -> Sequence[WorkLog]:
+    return entry.work_logs if isinstance(entry, Selection) else []
+
+
 def _select_for_series(
     shared_call: SharedArgument[Call],
     entry: Entry | None,
@@ -303,6 +330,8 @@ def _select_for_series(
     with naming_the_series(key):
         try:
             data, revised = _series_with(earlier_data, y, X, calendar)
+            if earlier is None and call.setup.seconds_left < 0:
+                return FailedSeries(data, NOT_TESTED)
             return _select(call, earlier, data, revised, key, Workers())
         except (ValueError, TypeError) as error:
             # Bad new data must not cost a series the results that it already has.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import pandas as pd
 
@@ -16,7 +17,7 @@ from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.standing import Standing
-from sktime_ssre._core.scores.columns import MetricColumn
+from sktime_ssre._core.scores.columns import MetricColumn, metric_columns
 from sktime_ssre._core.scores.formulas import ratio
 from sktime_ssre._core.selection.cell_sampler import CellSampler
 from sktime_ssre._core.selection.failures import (
@@ -26,7 +27,7 @@ from sktime_ssre._core.selection.failures import (
 )
 from sktime_ssre._core.selection.fold_sampler import FoldSampler
 from sktime_ssre._core.selection.selection import Selection, SelectionData
-from sktime_ssre._core.selection.setup import Call
+from sktime_ssre._core.selection.setup import TAKEN_NAMES, Call
 
 
 @dataclass(eq=False, kw_only=True)
@@ -66,7 +67,9 @@ class RandomOrderSelection(Selection):
             sampler.run(workers)
             warning = sampler.warning()
             outcome = sampler.labelled_standing().with_notes(warning)
-            best = outcome.standing.best
+            best, race, metric = outcome.standing.best, sampler.race, call.setup.metric
+            is_by_fold = metric.is_raced_in_random_order(call.setup.is_search)
+            value_of = partial(sampler.projected, outcome.standing)
             selection = cls(
                 setup=call.setup,
                 key=key,
@@ -75,7 +78,10 @@ class RandomOrderSelection(Selection):
                 best=best,
                 outcome=outcome,
                 candidate_logs=sampler.jobs.work_logs,
-                projected_score=sampler.best_score(outcome.standing),
+                projected_score=value_of(
+                    replace(metric.report, by_fold=is_by_fold), best
+                ),
+                n_cut=0 if race.finished else len(race.sizes) - race.n_steps,
                 score_divisor=sampler.score_divisor,
                 warning=warning,
             )
@@ -98,7 +104,7 @@ class RandomOrderSelection(Selection):
         draws = outcome.standing.draws._replace(fits=fits)
         selection.outcome = outcome._replace(
             standing=replace(outcome.standing, draws=draws),
-            metrics=sampler.metric_columns(outcome.standing),
+            metrics=metric_columns(metric, len(race.names), value_of, TAKEN_NAMES),
         )
         if call.setup.options.return_data:
             selection.drawn_forecasts = sampler.backtest(outcome.standing)
@@ -146,6 +152,17 @@ class RandomOrderSelection(Selection):
     def labelled_standing(self) -> LabelledStanding:
         """Return the standing, with the labels and notes that a user needs."""
         return self.outcome
+
+    def note_on_time_limit(self) -> str | None:
+        """Say what was covered, if time ran out."""
+        draws = self.standing.draws
+        if not self.n_cut or draws is None:
+            return None
+        return (
+            f"time_limit ended the search after {self.standing.n_steps:,} of "
+            f"{draws.n_cells:,} {draws.unit}s, so the leader may not be the full "
+            "backtest's winner."
+        )
 
     def metric_columns(self) -> tuple[MetricColumn, ...]:
         """Return each metric for each candidate, projected to all cells."""

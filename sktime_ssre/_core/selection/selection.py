@@ -53,6 +53,8 @@ class Selection(ABC):
     winners: dict[int, list[Winner]] = field(default_factory=dict)
     #: The other forecasters that a grid search offers; unfitted under refit=False.
     others: dict[int, BaseForecaster] = field(default_factory=dict)
+    #: The folds or cells that were left undone because time ran out.
+    n_cut: int = 0
 
     @property
     @abstractmethod
@@ -76,6 +78,10 @@ class Selection(ABC):
     @abstractmethod
     def labelled_standing(self) -> LabelledStanding:
         """Return the standing, with the labels and notes that a user needs."""
+
+    @abstractmethod
+    def note_on_time_limit(self) -> str | None:
+        """Say what was covered, if time ran out."""
 
     @abstractmethod
     def metric_columns(self) -> tuple[MetricColumn, ...]:

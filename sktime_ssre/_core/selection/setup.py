@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Callable, Container, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple, NoReturn
 
 import numpy as np
+from joblib import Memory
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
+from sktime_ssre._core.backtest.cache import ForecastCache, as_memory
 from sktime_ssre._core.backtest.closed_forms import RouteChecks
 from sktime_ssre._core.backtest.locality import is_local
 from sktime_ssre._core.backtest.models import RefitPolicy, has_tag
 from sktime_ssre._core.backtest.requests import POINT, ForecastKind, ForecastRequest
-from sktime_ssre._core.common import RandomState, warn
+from sktime_ssre._core.common import RandomState, short_cause, warn
 from sktime_ssre._core.decision.options.groups import DecisionOptions, SelectorOptions
 from sktime_ssre._core.scores.base import UNBOUNDED
 from sktime_ssre._core.scores.columns import RESULT_COLUMNS, joined, listed_scorings
@@ -30,6 +35,8 @@ TAKEN_NAMES = (
     *RESULT_COLUMNS,
     *("route", "n_fits", "n_fallbacks", "mean_fit_time", "mean_pred_time", "error"),
 )
+#: The fallback's place among the candidates, while their caches are made.
+_FALLBACK = -1
 
 
 class Setting(NamedTuple):
@@ -53,6 +60,13 @@ class Setup:
     grid: list[Setting] | None = None
     #: What one series has shown of a closed form, for the others to rely on.
     route_checks: RouteChecks = field(default_factory=RouteChecks, compare=False)
+
+    # The rest belong to one `fit` or `update`, and only a `Call`'s setup has them.
+
+    #: The cache of each candidate that has one.
+    caches: Mapping[int, ForecastCache] = field(default_factory=dict, compare=False)
+    #: When the backtest must end, by the wall clock, which all workers share.
+    deadline: float = math.inf
 
     @classmethod
     def of(
@@ -105,6 +119,41 @@ class Setup:
         return self.grid is not None
 
     @property
+    def seconds_left(self) -> float:
+        """The time until the deadline, which is negative after it."""
+        return self.deadline - time.time()
+
+    def with_memory(self, memory: str | Path | Memory | None) -> Setup:
+        """Return the setup with its `caches`, and warn of any that cannot be had."""
+        try:
+            store = as_memory(memory)
+        except OSError as error:
+            warn(f"Nothing is kept in memory, whose folder cannot be made: {error}.")
+            return self
+        if store is None:
+            return self
+        forecasters = dict(enumerate(self.forecasters))
+        if self.options.fallback is not None:
+            forecasters[_FALLBACK] = self.options.fallback
+        caches, causes = {}, {}
+        for place, forecaster in forecasters.items():
+            try:
+                caches[place] = ForecastCache.of(store, forecaster)
+            except Exception as error:
+                name = "the fallback" if place == _FALLBACK else repr(self.names[place])
+                causes[name] = short_cause(error)
+        if causes:
+            warn(
+                f"The forecasts of {', '.join([*causes][:5])} are not kept in memory, "
+                "since a forecaster needs a hash for that. Replace any lambda or inner "
+                f"function with one at the top of a file. {next(iter(causes.values()))}"
+            )
+        of_fallback = caches.pop(_FALLBACK, None)
+        for cache in caches.values():
+            cache.of_fallback = of_fallback
+        return replace(self, caches=caches)
+
+    @property
     def policy(self) -> RefitPolicy:
         """How the candidates follow the data."""
         options = self.options
@@ -131,6 +180,12 @@ class Setup:
                     )
         elif self.options.monitor is None:  # A monitor always heeds `dependence`.
             yield from self.decision.unused_options()
+
+    def index_of(self, candidate: int) -> int:
+        """Return a candidate's place among the forecasters, or a grid's settings."""
+        if self.grid is None:
+            return candidate
+        return [setting.candidate for setting in self.grid].index(candidate)
 
     def returned(self, ranking: list[int], failures: Container[int]) -> dict[int, int]:
         """Return the candidates in a grid search's `n_best_forecasters_`, by rank."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -102,7 +103,8 @@ class TimeOrderSelection(Selection):
             for runner in successor.runners:
                 runner.forget_model()
 
-        if options.update_behaviour == "full_refit":
+        # A race with a final test is read once, even if time ran out before the test.
+        if options.update_behaviour == "full_refit" and not self._lacks_final_test:
             monitor_takes_over = options.monitor and self.standing.decided
             if not monitor_takes_over:
                 successor._walk_folds(workers)
@@ -151,6 +153,24 @@ class TimeOrderSelection(Selection):
     def next_fold(self) -> int:
         """The first fold that the race, or the monitor after it, has not taken."""
         return self.monitored_from + self.comparison.procedure.n_steps
+
+    @property
+    def _lacks_final_test(self) -> bool:
+        return self.setup.decision.final_test and self.comparison.race.final is None
+
+    def note_on_time_limit(self) -> str | None:
+        """Say what was covered, if time ran out."""
+        if not self.n_cut:
+            return None
+        n_taken = self.next_fold
+        last = show(self.last_targets()[n_taken - 1])
+        note = (
+            f"time_limit ended the backtest after {n_taken:,} of "
+            f"{n_taken + self.n_cut:,} folds, so nothing after {last} was tested."
+        )
+        if self._lacks_final_test:
+            note += " There is no final test of a window that was cut short."
+        return note
 
     def score(self, candidate: int) -> float:
         """Return the user's metric on a candidate's folds, or its mean over them."""
@@ -270,7 +290,7 @@ class TimeOrderSelection(Selection):
     def _walk_folds(self, workers: Workers) -> None:
         """Feed folds to the race, or to the monitor, until it ends or they do."""
         setup, folds, procedure = self.setup, self.folds, self.comparison.procedure
-        first_fold = self.next_fold
+        first_fold, self.n_cut = self.next_fold, 0
         if procedure.finished or first_fold == len(folds):
             return
         self._forget_standing()
@@ -278,12 +298,14 @@ class TimeOrderSelection(Selection):
         nobody_is_dropped = (
             self.comparison.monitor is not None or not setup.decision.stop_early
         )
+        for candidate, runner in enumerate(self.runners):
+            runner.use_cache(setup.caches.get(candidate))
         task = BacktestTask(
             self.data,
             folds,
             setup.request,
             setup.policy,
-            whole=nobody_is_dropped,
+            whole=nobody_is_dropped and setup.deadline == math.inf,
             checks=setup.route_checks,
             fallback=setup.options.fallback,
         )
@@ -293,9 +315,14 @@ class TimeOrderSelection(Selection):
         workers.open_progress(len(folds) - first_fold, "step")
         while not procedure.finished and self.next_fold < len(folds):
             fold = self.next_fold
+            if fold > 0 and setup.seconds_left < 0:
+                self.n_cut = len(folds) - fold
+                # A test of the window so far would have had its length chosen for it.
+                self.comparison.race.window = None
+                break
             self._forecast_where_needed(shared_task, by_series, workers)
             self._take_ready_folds(outcomes.rows(slice(fold - first_fold, None)))
-            workers.advance_progress(self.next_fold - fold)
+            workers.advance_progress(self.next_fold - fold, self.runners)
         n_series = len(self.data.series) if isinstance(self.data, Pool) else 1
         self.comparison.race.end_window(
             1 if setup.metric.is_raced_by_fold else n_series

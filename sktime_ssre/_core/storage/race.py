@@ -124,7 +124,7 @@ def _make_race(attributes: Attributes, scope: Scope) -> SeriesRace:
     scope.require(as_called_for, "open_times", "do not suit the rule and the horizons")
 
     set_attributes(race, attributes)
-    race.window = None  # A final test is made before anything can be saved.
+    race.window = None  # A final test is made, or given up, before any saving.
     if scope["against_benchmark"] is not None:
         race.benchmark_log_e[0] = scope["against_benchmark"]
     if race.n_steps > 0:

@@ -89,5 +89,7 @@ RECORD = (
     Field("early_stakes", Floats(("candidates", "candidates"), 0), "early_stakes"),
     Field("failures", ByCandidate(Text()), "failures"),
     Field("wait", WAIT, "wait", default=_NO_WAIT),
-    Field("final", OnlyIf(_had_a_final_test, FINAL_TEST), "final", default=None),
+    Field(
+        "final", OnlyIf(_had_a_final_test, OrNone(FINAL_TEST)), "final", default=None
+    ),
 )

@@ -83,7 +83,7 @@ def _ranks_everyone(scope: Scope) -> bool:
 _CONFIDENCE_SET = held_as(list, DistinctPlaces("candidates", ascending=True))
 _SHARED_DIFFERENCES = Floats(("candidates", "candidates", "steps"), nan=True)
 _P_VALUES = OnlyIf(
-    lambda scope: scope["options"].final_test, Floats(("candidates",), 0, 1, nan=True)
+    lambda scope: scope["final"] is not None, Floats(("candidates",), 0, 1, nan=True)
 )
 
 STANDING = Layout(

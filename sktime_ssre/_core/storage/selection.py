@@ -15,7 +15,7 @@ from sktime_ssre._core.backtest.pools import Dataset
 from sktime_ssre._core.backtest.runner import Runner
 from sktime_ssre._core.backtest.winner import Winner
 from sktime_ssre._core.decision.series.growing_array import GrowingArray
-from sktime_ssre._core.selection.failures import FailedSeries
+from sktime_ssre._core.selection.failures import FailedSeries, StandIn
 from sktime_ssre._core.selection.metric_values import MetricValues
 from sktime_ssre._core.selection.random_order import RandomOrderSelection
 from sktime_ssre._core.selection.selection import Selection, calendars_of
@@ -51,10 +51,18 @@ from sktime_ssre._core.storage.result import LABELLED_STANDING
 
 _LACK_THE_BEST = "lack the best candidate"
 
+_STAND_IN = Layout(
+    Field("candidate", Place("candidates"), "candidate"),
+    Field("fitted", OrNone(WINNER), "winner"),
+    make=by_keywords(StandIn),
+)
+
 FAILED_SERIES = Layout(
     Context("pooled_levels", lambda scope: None),
     Field("data", OrNone(DATA), "data"),
     Field("error", Text(), "reason"),
+    Context("training_data", lambda scope: scope["data"]),
+    Field("stand_in", OrNone(_STAND_IN), "stand_in", default=None),
     make=by_keywords(FailedSeries),
 )
 
@@ -115,6 +123,7 @@ _SHARED_ROWS = (
     Field("data", DATA, "data"),
     Computed("error", AsIs(type(None)), lambda selection: None),
     Field("furthest_asked", OrNone(Whole()), "furthest_asked"),
+    Field("cut", Whole(), "n_cut", default=0),
     Field("others", ByCandidate(AsIs(BaseForecaster)), "others"),
     Field("fitted", _WINNERS, "winners"),
     Check("fitted", "do not cover the data", _winners_cover_the_calendars),

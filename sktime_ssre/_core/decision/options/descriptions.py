@@ -98,7 +98,7 @@ monitor : float
 backend_params : dict
     Passed to the backend.
 verbose : int
-    If positive, show a progress bar.
+    If positive, show a progress bar, with how much came from any `memory`.
 combine : bool
     Forecast with the weighted mean of the confidence set, not with the leader
     alone. Quantiles and intervals are the weighted means of the members'.
@@ -118,6 +118,12 @@ fallback : sktime forecaster, optional
 retire_after : int, optional
     A series of a panel that has no outcome in the last so many periods is not
     forecast until it has new rows. Trailing empty values then count as missing rows.
+memory : str, Path or joblib.Memory, optional
+    A folder that keeps the backtest's forecasts as they are finished, so that a search
+    which is run again fits only what is new. Trust it as you would a pickle.
+time_limit : float, optional
+    The seconds after which `fit` or `update` starts no new step of the backtest. The
+    step in progress and the leader's final fit come on top.
 """
 
 _ATTRIBUTES = """

@@ -9,10 +9,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from joblib import Memory
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.common import Array, RandomState, is_count, is_number, warn
@@ -330,7 +332,7 @@ class SelectorOptions(OptionGroup):
 
 @dataclass(frozen=True, eq=False)
 class WorkerOptions(OptionGroup):
-    """Where the work is done. These change no result, and are read at every call."""
+    """Where the work is done and kept, and for how long. They are read at each call."""
 
     backend: str | None = option(
         None,
@@ -358,6 +360,23 @@ class WorkerOptions(OptionGroup):
         must.such_that(
             lambda level: is_number(level) or isinstance(level, bool | np.bool_ | None),
             "must be a number, such as 0 or 1",
+        ),
+    )
+    memory: str | Path | Memory | None = option(
+        None,
+        must.such_that(
+            lambda memory: (
+                isinstance(memory, str | Path | Memory | None) and memory != ""
+            ),
+            "must be the path of a folder, or a joblib.Memory",
+            TypeError,
+        ),
+    )
+    time_limit: float | None = option(
+        None,
+        must.such_that(
+            lambda limit: limit is None or (is_number(limit) and limit > 0),
+            "must be a positive number of seconds",
         ),
     )
 

@@ -126,7 +126,7 @@ class RandomRace:
         )
 
     def standing(self, scores: Array, schedule: Schedule) -> Standing:
-        """Return the decision of the finished race.
+        """Return the decision of the race, which may have been cut short.
 
         `scores` are the (n_drawn, n_candidates) proper scores. When the cells run out,
         the lowest total wins outright.
@@ -138,7 +138,9 @@ class RandomRace:
         ranking = sorted(everyone, key=lambda i: (i not in self.racing, means[i]))
         best = ranking[0]
         winners = [best]
-        if not self.tolerance:
+        if not self.finished:
+            winners = self.racing.tolist()
+        elif not self.tolerance:
             winners = [int(i) for i in self.racing if means[i] == means[best]]
         # Outlasting rivals that failed is not beating them.
         had_a_rival = n_candidates - len(self.failures) > 1

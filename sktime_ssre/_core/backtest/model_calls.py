@@ -1,0 +1,247 @@
+"""The calls of one candidate's model in a backtest: fit, update and forecast."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from copy import deepcopy
+from time import perf_counter
+
+import numpy as np
+from sktime.forecasting.base import BaseForecaster
+
+from sktime_ssre._core.backtest import routes
+from sktime_ssre._core.backtest.batched.design import Design, Regressors
+from sktime_ssre._core.backtest.batched.recipe import Recipe
+from sktime_ssre._core.backtest.cache import Entry, ForecastCache
+from sktime_ssre._core.backtest.horizons import check_filling, filled_horizons
+from sktime_ssre._core.backtest.models import (
+    RefitPolicy,
+    copy_for_fit,
+    needs_fh_in_fit,
+    updates_exactly,
+    uses_X,
+)
+from sktime_ssre._core.backtest.requests import ForecastKind, predict_as_array
+from sktime_ssre._core.backtest.series import Members
+from sktime_ssre._core.backtest.task import BacktestTask
+from sktime_ssre._core.backtest.training import training_data
+from sktime_ssre._core.backtest.work_log import WorkLog
+from sktime_ssre._core.common import Array
+
+
+class ModelCalls(WorkLog):
+    """Holds a candidate's model, and calls it. `Runner` decides which call is due.
+
+    The parameters are those of `Runner`.
+    """
+
+    def __init__(self, forecaster: BaseForecaster, horizons: Array) -> None:
+        super().__init__()
+        self.forecaster = forecaster
+        #: The horizons that the model is asked for, which include those tested.
+        self.asked_horizons = filled_horizons(forecaster, horizons)
+        #: What the batched route does for it; None if it goes through sktime.
+        self.recipe: Recipe | None = None
+        #: Where its forecasts are kept. It is given anew for each `fit` or `update`.
+        self.cache: ForecastCache | None = None
+        self._free_model()
+
+    def _free_model(self) -> None:
+        self.model: BaseForecaster | Regressors | None = None
+        #: The key of the cache's entry that holds the model as it now is, if any does.
+        self.model_key: str | None = None
+        #: Whether another runner holds the same model, which must then not change.
+        self.shares_model = False
+        #: The first row that the model was fitted on.
+        self.first_row = 0
+        #: The last row that it was fitted on.
+        self.last_fitted_row = 0
+        #: The last row that it has seen, in a fit or an update.
+        self.last_row = 0
+        #: The series that it was fitted on.
+        self.members: Members | None = None
+
+    def _reestimates_by_update(self, policy: RefitPolicy) -> bool:
+        """Tell whether new parameters are to come from `update`, and not from a fit."""
+        if policy.strategy != "update":
+            return False
+        if policy.trust_update:
+            return True
+        return updates_exactly(self.forecaster) and policy.refit_every == 1
+
+    def _always_refits(self, policy: RefitPolicy) -> bool:
+        """Tell whether the forecasts of every fold must be those of a fresh fit."""
+        return not (policy.fixes_parameters or self._reestimates_by_update(policy))
+
+    def _forecast_after(
+        self,
+        call: Callable[[], None],
+        backtest: BacktestTask,
+        start: int,
+        state: object,
+    ) -> Array:
+        """Fit or update the model and forecast, or take both from the cache.
+
+        `call` gives the model the rows from `start` to `last_row`. `state` stands for
+        the model before that, and is None if the call is not to be kept.
+        """
+        cache, members = self.cache, self.members
+        assert members is not None
+        self.model_key = None
+        has_closed_form = cache and routes.find(self.forecaster, refits=True)
+        if cache is None or state is None or has_closed_form:
+            call()
+            return self._forecast(backtest, members)
+
+        keeps_model = not self._always_refits(backtest.policy)
+        seen = backtest.fingerprint(
+            start, self.last_row, members, self.asked_horizons, uses_X(self.forecaster)
+        )
+        batched = None
+        if self.recipe is not None:
+            # It forecasts only what is scored, and leaves more to a fallback.
+            batched = self._scored_among(backtest), backtest.fallback is not None
+        key = cache.key(state, seen, keeps_model, batched)
+        entry = cache.read(key)
+        self.n_looked_up += 1
+        if entry is None:
+            entry = self._new_entry(call, backtest, members, keeps_model)
+            cache.write(key, entry)
+            self.cache_fault = cache.fault
+        else:
+            self.n_found += 1
+            self.model, self.shares_model = entry.model, False
+        self.routes_used |= dict.fromkeys(entry.ways)
+        self.model_key = key
+        return backtest.among_all_series(entry.forecast, members)
+
+    def _new_entry(
+        self,
+        call: Callable[[], None],
+        backtest: BacktestTask,
+        members: Members,
+        keeps_model: bool,
+    ) -> Entry:
+        call()
+        notes = WorkLog()
+        forecast = backtest.of_members(
+            self._forecast(backtest, members, notes), members
+        )
+        return Entry(
+            forecast, self.model if keeps_model else None, [*notes.routes_used]
+        )
+
+    def _scored_among(self, backtest: BacktestTask) -> list[bool]:
+        scored = set(backtest.data.members(self.last_row, backtest.folds.horizons[-1]))
+        return [place in scored for place in self.members or ()]
+
+    def _set_asked_horizons(self, backtest: BacktestTask) -> None:
+        if needs_fh_in_fit(self.forecaster):
+            # Such a model answers only for the horizons of its fit, so they go with it.
+            tested = backtest.folds.horizons
+            self.asked_horizons = filled_horizons(self.forecaster, tested)
+            check_filling(self.forecaster, tested, self.asked_horizons)
+
+    def _fit(self, backtest: BacktestTask) -> None:
+        """Replace the model with a clone fitted on the rows of `_set_fitted_rows`."""
+        assert self.members is not None
+        began = perf_counter()
+        # If the fit fails, the old model must not be taken for it.
+        self.model = self.model_key = None
+        if self.recipe is not None:
+            self.model = self._design(backtest).fit(
+                self.recipe, self.asked_horizons, backtest.fallback is not None
+            )
+        else:
+            y, X = training_data(
+                self.forecaster,
+                backtest.data,
+                self.first_row,
+                self.last_row,
+                self.members,
+            )
+            self.model = copy_for_fit(self.forecaster).fit(
+                y, X=X, fh=self.asked_horizons.tolist()
+            )
+        self.fit_time += perf_counter() - began
+
+    def _update(self, backtest: BacktestTask, start: int, update_params: bool) -> None:
+        """Give the model the rows from `start` to `last_row`."""
+        assert self.model is not None and self.members is not None
+        if isinstance(self.model, Regressors):  # They read new rows from the data.
+            return
+        began = perf_counter()
+        y, X = training_data(
+            self.forecaster, backtest.data, start, self.last_row, self.members
+        )
+        if self.shares_model:
+            self.model = deepcopy(self.model)
+            self.shares_model = False
+        assert isinstance(self.model, BaseForecaster)
+        self.model.update(y, X=X, update_params=update_params)
+        self.fit_time += perf_counter() - began
+
+    def _set_fitted_rows(self, start: int, end: int, members: Members) -> None:
+        self.first_row = start
+        self.last_row = self.last_fitted_row = end
+        self.members = members
+
+    def _forecast(
+        self, backtest: BacktestTask, members: Members, notes: WorkLog | None = None
+    ) -> Array:
+        """Return the model's forecast from its last row, as (1, n_parts, n_values).
+
+        A kind of forecast that it cannot give is noted in `notes`, or else here.
+        """
+        note_way = (notes or self).note_way
+        if isinstance(self.model, Regressors):
+            return self._batched_forecast(backtest, self.model, note_way)
+        data = backtest.data
+        tested = backtest.folds.horizons
+        X = None
+        if uses_X(self.forecaster):
+            X = data.future_X(self.last_row, self.asked_horizons, tested[-1], members)
+        # A model that was just fitted has its horizons, and sktime checks them slowly.
+        is_fresh = self.last_row == self.last_fitted_row
+        fh = None if is_fresh else self.asked_horizons.tolist()
+        values, labels = predict_as_array(
+            self.model, backtest.request, fh, X, data.variables, note_way
+        )
+        values = data.tested_forecasts(
+            values, labels, self.last_row, self.asked_horizons, tested
+        )
+        return values.reshape(1, -1, values.shape[-1])
+
+    def _design(self, backtest: BacktestTask) -> Design:
+        """Return the batched route's view of the rows that the model has seen."""
+        assert self.recipe is not None and self.members is not None
+        return backtest.last_design.get(
+            self.recipe, backtest.data, self.first_row, self.last_row, self.members
+        )
+
+    def _batched_forecast(
+        self,
+        backtest: BacktestTask,
+        regressors: Regressors,
+        note_way: Callable[[str], None],
+    ) -> Array:
+        """Return what `_forecast` does, for the series that are scored."""
+        data, asked, tested = (
+            backtest.data,
+            self.asked_horizons,
+            backtest.folds.horizons,
+        )
+        scored = data.members(self.last_row, tested[-1])
+        X = regressors.X_in(data, self.last_row, asked, tested[-1], scored)
+        paths = self._design(backtest).forecast(
+            regressors, scored, asked, X, backtest.fallback is not None
+        )
+        points = np.full((len(tested), data.values.shape[1]), np.nan)
+        points[:, scored] = paths[:, np.searchsorted(asked, tested)].T
+        return backtest.request.with_reported(
+            points.reshape(1, -1, 1), _only_points, note_way
+        )
+
+
+def _only_points(kind: ForecastKind) -> Array:
+    raise NotImplementedError("its regressor gives only point forecasts")
