@@ -1,6 +1,7 @@
 site_name: sktime-ssre
 site_description: Sequential forecast selection with e-values
 exclude_docs: "*.py"
+hooks: [docs/overview.py]
 theme:
   name: material
   font: false

@@ -6,6 +6,7 @@ where the paper is silent.
 """
 
 import warnings
+from functools import partial
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -19,6 +20,13 @@ from benchmarks.common import arguments, heading, papers_diebold_mariano, row
 from sktime_ssre import compare_forecasts, compare_scores
 
 T, R, N = 1000, 500, 100
+#: The paper's noise in all its experiments, and the boundary that it says it used.
+SIGMA, BOUNDARY = 2.0, 11.11
+SCORINGS = {
+    "squared": "squared_error",
+    "absolute": "absolute_error",
+    "log": "log_score",
+}
 
 
 def regression(y, *columns):
@@ -27,14 +35,16 @@ def regression(y, *columns):
     return x @ OLS(y[: -(T - R)], x[: -(T - R)]).fit().params
 
 
-def unit_root(rng, rho):
-    y = lfilter([2.0], [1, -rho], rng.normal(size=T))
-    return y[1:], y[:-1] + regression(np.diff(y)), regression(y[1:], y[:-1])
+def unit_root(rng, rho, cap=np.inf):
+    y = lfilter([SIGMA], [1, -rho], rng.normal(size=T))
+    slope = min(np.polyfit(y[: R - 1], y[1:R], 1)[0], cap)
+    stationary = slope * y[:-1] + regression(y[1:] - slope * y[:-1])
+    return y[1:], y[:-1] + regression(np.diff(y)), stationary
 
 
 def arma(rng, parameters):
     first, second, theta = parameters
-    y = lfilter([1, theta], [1, -first, -second], rng.normal(size=T + 200))[200:]
+    y = lfilter([1, theta], [1, -first, -second], rng.normal(0, SIGMA, T + 200))[200:]
     now, lags = y[2:], np.column_stack([np.ones(T - 2), y[1:-1], y[:-2]])
 
     def errors(p, rows):
@@ -50,7 +60,7 @@ def arma(rng, parameters):
 def combination(rng, weight):
     x1 = lfilter([1, 0.5, 0.285], [1], rng.normal(size=T))
     x2 = lfilter([1, 0.5, -0.57], [1], rng.normal(size=T))
-    y = weight * x1 + (1 - weight) * x2 + rng.normal(size=T)
+    y = weight * x1 + (1 - weight) * x2 + rng.normal(0, SIGMA, T)
     one, two = regression(y, x1), regression(y, x2)
     gap = (one - two)[:R]
     share = gap @ (y - two)[:R] / (gap @ gap)
@@ -61,6 +71,16 @@ def combination(rng, weight):
 DESIGNS = {
     (1, "H_Q"): (unit_root, 1.0, {"MSE": (0.010, 0.003), "log": (0.001, 0.001)}),
     (1, "H_P"): (unit_root, 0.9, {"MSE": (0.950, 0.810), "log": (1.000, 1.000)}),
+    ("1, capped", "H_Q"): (
+        partial(unit_root, cap=0.95),
+        1.0,
+        {"MSE": (0.010, 0.003), "log": (0.001, 0.001)},
+    ),
+    ("1, capped", "H_P"): (
+        partial(unit_root, cap=0.95),
+        0.9,
+        {"MSE": (0.950, 0.810), "log": (1.000, 1.000)},
+    ),
     (2, "H_Q"): (
         arma,
         (1.4, -0.6, 0.285),
@@ -76,19 +96,26 @@ DESIGNS = {
 }
 
 
-def rejects(result):
-    return bool((result.e_values["Q"] >= 9).any())
+def by_score(published):
+    """Read the paper's "MSE", which its text calls the RMSE, in both ways."""
+    readings = {"squared": "MSE", "absolute": "MSE", "log": "log"}
+    return {ours: published[its] for ours, its in readings.items() if its in published}
+
+
+def rejects(result, boundary):
+    return bool((result.e_values["Q"] >= boundary).any())
 
 
 def paper_rule(differences):
     scores = {"Q": differences, "P": np.zeros(len(differences))}
-    return rejects(compare_scores(scores, evidence="rank_average", stop_early=False))
+    result = compare_scores(scores, evidence="rank_average", stop_early=False)
+    return rejects(result, BOUNDARY)
 
 
 def decisions(y, q, p, score):
     """Return whether Q is rejected: Delta carried, restarted, by DM, and calibrated."""
     train, test = slice(None, -(T - R)), slice(-(T - R), None)
-    forecasts, scoring = {"Q": q[test], "P": p[test]}, "squared_error"
+    forecasts = {"Q": q[test], "P": p[test]}
     if score == "log":
         spread = {
             "Q": np.sqrt(np.mean((y - q)[train] ** 2)),
@@ -97,12 +124,11 @@ def decisions(y, q, p, score):
         forecasts = {
             name: Normal(f[:, None], spread[name]) for name, f in forecasts.items()
         }
-        scoring = "log_score"
     result = compare_forecasts(
         y[test],
         forecasts,
         y_train=y[train],
-        scoring=scoring,
+        scoring=SCORINGS[score],
         stop_early=False,
         evidence="calibrated",
     )
@@ -112,7 +138,7 @@ def decisions(y, q, p, score):
         paper_rule(carried),
         paper_rule(D[-N:]),
         papers_diebold_mariano(D)[0] > norm.ppf(0.9),
-        rejects(result),
+        rejects(result, 9),
     )
 
 
@@ -124,7 +150,7 @@ def rejection_rates(design, runs, seed=0):
         draws = [simulate(rng, setting) for _ in range(runs)]
         return {
             score: np.mean([decisions(*draw, score) for draw in draws], axis=0)
-            for score in published
+            for score in by_score(published)
         }
 
 
@@ -145,7 +171,7 @@ def main():
     for ((example, truth), (*_, published)), rates in zip(
         DESIGNS.items(), found, strict=True
     ):
-        for score, (ssre, dm) in published.items():
+        for score, (ssre, dm) in by_score(published).items():
             ours = [
                 f"{r:.3f} ({np.sqrt(r * (1 - r) / runs):.3f})" for r in rates[score]
             ]

@@ -21,7 +21,7 @@ def simulate(ma, ar=(1,)):
 
 
 X = pd.DataFrame({"x1": simulate([1, 0.5, 0.285]), "x2": simulate([1, 0.5, -0.57])})
-combined = X @ [0.25, 0.75] + simulate([1])
+combined = X @ [0.25, 0.75] + simulate([2])
 singles = [(name, ColumnSelect(name) ** RecursiveScoreForecaster(lags=0)) for name in X]
 one, two = (f.clone().fit(combined[:500], X[:500]).forecaster_ for _, f in singles)
 first, second = (
@@ -37,7 +37,7 @@ examples = {
         ARIMA((1, 0, 0)),
     ),
     "2, ARMA(2,1) or AR(2)": (
-        simulate([1, 0.285], [1, -1.4, 0.6]),
+        2 * simulate([1, 0.285], [1, -1.4, 0.6]),
         None,
         ARIMA((2, 0, 1)),
         ARIMA((2, 0, 0)),

@@ -63,9 +63,11 @@ def test_the_papers_examples(design):
     for carried, _, classical, calibrated in paper_table.rejection_rates(
         design, 20
     ).values():
-        if design in [(1, "H_P"), (3, "H_P")]:
-            assert min(carried, classical) >= 0.7
-        elif design[0] < 3:
+        if design in [(1, "H_P"), ("1, capped", "H_P"), (3, "H_P")]:
+            # Table 1 has at least 0.92 and 0.72 here.
+            assert 1 - carried <= ceiling(0.08, 20)
+            assert 1 - classical <= ceiling(0.28, 20)
+        elif design[0] != 3:
             assert calibrated <= ceiling(1 / 9, 20)
         else:
             assert classical <= ceiling(0.1, 20)

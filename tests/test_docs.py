@@ -8,8 +8,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 ROOT = Path(__file__).parents[1]
-README, INDEX = ROOT / "README.md", ROOT / "docs" / "index.md"
-PAGES = [README, *sorted(set((ROOT / "docs").glob("*.md")) - {INDEX})]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PAGES = [page for page in PAGES if "```python" in page.read_text(encoding="utf-8")]
 BLOCK = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
 
@@ -58,11 +57,6 @@ def test_page(page, capsys, tmp_path, monkeypatch):
         exec(code, names)
         assert capsys.readouterr().out.split() == shown.split()
     plt.close("all")
-
-
-def test_the_overview_shows_the_code_of_the_readme():
-    readme, index = (BLOCK.findall(p.read_text("utf-8")) for p in (README, INDEX))
-    assert len(readme) == 3 and readme == index
 
 
 @pytest.mark.parametrize("page", ["README.md", "CONTRIBUTING.md", "docs/*.md"])

@@ -21,6 +21,8 @@ SeriesOrFrame: TypeAlias = pd.Series | pd.DataFrame
 Horizons: TypeAlias = int | Sequence[int] | Array | pd.Index | None
 #: A user's data: of pandas, polars or pyarrow, or anything that NumPy can read.
 UserData: TypeAlias = Any
+#: A number of folds, or a splitter of sktime or of scikit-learn.
+Splitter: TypeAlias = Any
 RandomState: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 
 _PACKAGE = str(Path(__file__).parents[1])

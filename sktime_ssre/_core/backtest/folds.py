@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from sklearn.model_selection import TimeSeriesSplit
 from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
 from sktime.split.base import BaseSplitter
 
-from sktime_ssre._core.common import Array, is_count
+from sktime_ssre._core.common import Array, Splitter, is_count, warn
 
 _MIN_TRAINING_ROWS = 3
+#: The parameters by which sktime and scikit-learn stop a window from growing.
+_GREATEST_LENGTHS = ("max_expanding_window_length", "max_train_size")
 
 
 class TooShort(ValueError):
@@ -74,21 +78,19 @@ class _Split(NamedTuple):
     horizons: tuple[int, ...]
 
 
-def folds_of(
-    index: pd.Index, cv: BaseSplitter | None, test_size: float, horizons: Array
-) -> Folds:
+def folds_of(index: pd.Index, cv: Splitter, test_size: float, horizons: Array) -> Folds:
     """Return the folds of `cv`, or else those of an expanding window at `horizons`."""
     if cv is None:
         return expanding_folds(len(index), test_size, horizons)
-    return from_splitter(cv, index)
+    return from_splitter(TimeSeriesSplit(cv) if is_count(cv) else cv, index)
 
 
-def longest_window(cv: BaseSplitter | None, all_folds: list[Folds]) -> float:
+def longest_window(cv: Splitter, all_folds: list[Folds]) -> float:
     """Return the most rows that a splitter lets a fold train on, which may be inf.
 
     The series may be too short for their folds to show that, so parameters come first.
     """
-    for parameter in ("max_expanding_window_length", "train_size", "window_length"):
+    for parameter in (*_GREATEST_LENGTHS, "train_size", "window_length"):
         length = getattr(cv, parameter, None)
         is_first_length = parameter == "window_length" and isinstance(
             cv, ExpandingWindowSplitter
@@ -132,14 +134,15 @@ def expanding_folds(size: int, test_size: float, horizons: Array) -> Folds:
             f"y is too short: its {size} observations leave {max(n_train, 0)} to "
             f"train on and {min(n_test, size)} to test on, but at least "
             f"{_MIN_TRAINING_ROWS} and {horizons[-1]} (the longest horizon) are "
-            "needed. Pass more data, or change test_size, cv or fh."
+            "needed. Pass more data, or change test_size, cv or fh. If a wrapper such "
+            "as ConformalIntervals chose that horizon, give the selector a cv."
         )
     first_fold = Folds(np.array([0]), np.array([n_train - 1]), horizons)
     return first_fold.continued(0, size)
 
 
 def from_splitter(cv: BaseSplitter, index: pd.Index) -> Folds:
-    """Return the folds that an sktime splitter makes of an index.
+    """Return the folds that a splitter of sktime or scikit-learn makes of an index.
 
     Raises
     ------
@@ -150,7 +153,7 @@ def from_splitter(cv: BaseSplitter, index: pd.Index) -> Folds:
     # Having sktime list all folds can take longer than replaying their forecasts.
     regular = _repeats_first_fold(cv)
     splits = _list_splits(cv, index, only_first=regular)
-    splits = _complete_splits(splits, len(index))
+    splits = _complete_splits(splits, cv, len(index))
 
     starts = np.array([split.start for split in splits])
     origins = np.array([split.origin for split in splits])
@@ -177,20 +180,21 @@ def _repeats_first_fold(cv: BaseSplitter) -> bool:
 
 def _list_splits(cv: BaseSplitter, index: pd.Index, only_first: bool) -> list[_Split]:
     """Return the splits that have rows both to train on and to test on."""
-    splits = []
+    size = len(index)
     try:
-        for train, test in cv.split(index):
-            split = _read_split(np.asarray(train), np.asarray(test), len(index))
-            if split is not None:
-                splits.append(split)
-            if only_first:
-                break
+        # scikit-learn's splitters only count the rows.
+        splits = cv.split(index if isinstance(cv, BaseSplitter) else np.arange(size))
+        all_rows = list(islice(splits, 1 if only_first else None))
     except (ValueError, IndexError, KeyError) as error:
         raise TooShort(
-            f"cv cannot split these {len(index)} observations; y may be too short for "
-            f"it. {error}"
+            f"cv cannot split these {size} observations; y may be too short for it. "
+            f"{error}"
         ) from error
-    return splits
+    read = (
+        _read_split(np.asarray(train), np.asarray(test), size)
+        for train, test in all_rows
+    )
+    return [split for split in read if split is not None]
 
 
 def _read_split(train_rows: Array, test_rows: Array, size: int) -> _Split | None:
@@ -198,16 +202,19 @@ def _read_split(train_rows: Array, test_rows: Array, size: int) -> _Split | None
     test_rows = test_rows[test_rows < size]
     if len(train_rows) == 0 or len(test_rows) == 0:
         return None
-    start, origin = train_rows[0], train_rows[-1]
-    consecutive = origin - start + 1 == len(train_rows)
-    if not consecutive or test_rows.min() <= origin:
+    start, origin = train_rows.min(), train_rows.max()
+    if test_rows.min() <= origin:
         raise ValueError(
-            "Each fold must train on consecutive rows and test on later ones only."
+            "cv trains on the future of the rows that it tests, as KFold does. Each "
+            "fold must test on later ones only, so use TimeSeriesSplit or an sktime "
+            "splitter."
         )
+    if origin - start + 1 != len(train_rows):
+        raise ValueError("Each fold must train on consecutive rows. Change cv.")
     return _Split(start, origin, tuple(np.sort(test_rows) - origin))
 
 
-def _complete_splits(splits: list[_Split], size: int) -> list[_Split]:
+def _complete_splits(splits: list[_Split], cv: BaseSplitter, size: int) -> list[_Split]:
     """Return the splits in time order, less any that the end of the data cuts short."""
     if not splits:
         raise TooShort(
@@ -216,13 +223,28 @@ def _complete_splits(splits: list[_Split], size: int) -> list[_Split]:
         )
     all_horizons = max((split.horizons for split in splits), key=len)
     complete = [split for split in splits if split.origin + all_horizons[-1] < size]
+    if len(complete) < len(splits) and not _asks_for(cv, all_horizons):
+        complete = splits  # They are shorter by design, which is refused below.
     horizons_differ = any(split.horizons != all_horizons for split in complete)
     origins_repeat = len({split.origin for split in complete}) < len(complete)
     if horizons_differ or origins_repeat:
         raise ValueError(
-            "Every fold of cv must have its own cutoff and the same relative horizon."
+            "Every fold of cv must have its own cutoff and the same relative horizon, "
+            "or else the folds' scores would not compare. Give the splitter one "
+            "relative fh, such as fh=[1, 2, 3]."
+        )
+    if len(complete) < len(splits):
+        warn(
+            "The folds of cv whose horizon runs past the end of y are set aside, "
+            "though sktime would score what there is of them. Leave out those cutoffs."
         )
     return sorted(complete, key=lambda split: split.origin)
+
+
+def _asks_for(cv: BaseSplitter, horizons: tuple[int, ...]) -> bool:
+    """Tell whether a splitter's own `fh` has as many horizons as these, or more."""
+    fh = getattr(cv, "fh", None)
+    return fh is not None and np.size(fh) >= len(horizons)
 
 
 def _later_stride(cv: BaseSplitter, origins: Array, horizons: Array) -> int:
@@ -244,4 +266,5 @@ def _later_window(cv: BaseSplitter, starts: Array, origins: Array) -> float:
         slides = starts[-1] > 0
     if slides:
         return int(origins[-1] - starts[-1] + 1)
-    return getattr(cv, "max_expanding_window_length", math.inf)
+    lengths = (getattr(cv, parameter, None) for parameter in _GREATEST_LENGTHS)
+    return next(filter(None, lengths), math.inf)

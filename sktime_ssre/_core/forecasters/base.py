@@ -18,6 +18,7 @@ from sktime_ssre._core.backtest.queries import Forecast
 from sktime_ssre._core.backtest.workers import Workers, without_clone_notices
 from sktime_ssre._core.common import Array, Horizons, SeriesOrFrame, show, warn
 from sktime_ssre._core.decision.options.groups import WorkerOptions
+from sktime_ssre._core.forecasters.look_ahead import refuse_a_look_ahead
 from sktime_ssre._core.forecasters.notices import (
     Notice,
     give_warnings,
@@ -30,6 +31,7 @@ from sktime_ssre._core.forecasters.tags import (
     joint_tags,
     naming_the_winner,
 )
+from sktime_ssre._core.input.regressors import as_forecaster, check_data_suit_regressors
 from sktime_ssre._core.input.series import (
     is_array_mtype,
     is_pandas,
@@ -52,6 +54,12 @@ if TYPE_CHECKING:
 _FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 #: When the user's `fit` or `update` began. sktime's `fit` would delete an attribute.
 _CALL_BEGAN: ContextVar[float] = ContextVar("call_began")
+_NOT_IN_SCIKIT_LEARN = (
+    "A selector is an sktime forecaster, with fit(y, X), so scikit-learn's Pipeline, "
+    "cross_val_score and searches cannot run it. Make your pipeline a candidate of the "
+    "selector, with cv=5 or a TimeSeriesSplit. To score or wrap the selector itself, "
+    "use sktime's evaluate and ForecastingPipeline."
+)
 
 
 class BaseSelector(Saved, BaseForecaster):
@@ -80,6 +88,10 @@ class BaseSelector(Saved, BaseForecaster):
     @abstractmethod
     def _make_setup(self, doubt: Doubt = None) -> Setup:
         """Return the checked parameters, given any doubt about a scoring function."""
+
+    @abstractmethod
+    def _given_candidates(self) -> dict[str, object]:
+        """Return the candidates, or a grid's base, by name and as they were given."""
 
     def fit(
         self,
@@ -111,6 +123,11 @@ class BaseSelector(Saved, BaseForecaster):
             If an option is not valid, or if `y` is too short or has no regular index.
         """
         _CALL_BEGAN.set(time.time())
+        if "_parent_callback_ctx" in vars(self):  # which scikit-learn's Pipeline sets
+            raise TypeError(_NOT_IN_SCIKIT_LEARN)
+        check_data_suit_regressors(self._given_candidates(), y, X)
+        if X is not None:
+            self._check_X_is_used()
         y, X = tidy_y_X(y, X)
         if is_pandas(y) and y.index.nlevels == 1:
             # sktime takes its cutoff, with the frequency, before `_fit` sees the data.
@@ -193,6 +210,8 @@ class BaseSelector(Saved, BaseForecaster):
                 if len(y) == 0:
                     return self
                 self._check_complete(y)
+                if not self._is_vectorized:
+                    refuse_a_look_ahead(y, self._content)
                 if is_pandas(y) and y.size != len(y) * len(self._get_varnames()):
                     raise ValueError(
                         "The new y must have the columns of the y given to fit."
@@ -229,8 +248,6 @@ class BaseSelector(Saved, BaseForecaster):
             The forecasts.
         """
         self.check_is_fitted()
-        if not self._is_vectorized:
-            _check_cutoff_moves_on(y, self._content.end)
         return self.update(y, X=X, update_params=update_params).predict(fh=fh, X=X)
 
     def plot(
@@ -338,12 +355,15 @@ class BaseSelector(Saved, BaseForecaster):
 
     def _adopt_tags(self, forecasters: Iterable[object]) -> None:
         """Take the candidates' tags. One that may fail need not take gaps."""
-        tags = joint_tags(forecasters)
+        tags = joint_tags(map(as_forecaster, forecasters))
         if isinstance(self.fallback, BaseForecaster) and uses_X(self.fallback):
             tags["capability:exogenous"] = True
         if not isinstance(self.error_score, str) or self.fallback is not None:
             tags["capability:missing_values"] = True
         self.set_tags(**tags)
+
+    def _check_X_is_used(self) -> None:
+        """Refuse an X that a candidate needs, if the tags would have it dropped."""
 
     def _up_to_last_outcomes(self, y: SeriesOrFrame) -> SeriesOrFrame:
         """Under `retire_after`, take trailing empty values for missing rows."""
@@ -379,6 +399,8 @@ class BaseSelector(Saved, BaseForecaster):
 
     def __getattr__(self, name: str) -> Any:
         """Make a fitted attribute when it is first read."""
+        if name == "__sklearn_tags__":  # the first thing that scikit-learn asks for
+            raise AttributeError(_NOT_IN_SCIKIT_LEARN)
         if name not in self._fitted_names():
             return object.__getattribute__(self, name)
         return self._cache[name]
@@ -535,18 +557,6 @@ class BaseSelector(Saved, BaseForecaster):
         notices += notices_of_entries(panel, changed)
         distinct = dict.fromkeys(notices)
         return [notice for notice in distinct if notice.message not in panel.warned]
-
-
-def _check_cutoff_moves_on(y: SeriesOrFrame | None, end: pd.Index | None) -> None:
-    """Refuse one series whose new data end before those that have been seen."""
-    if y is None or end is None or not is_pandas(y) or len(y) == 0:
-        return
-    is_comparable = y.index.nlevels == 1 and y.index.dtype == end.dtype
-    if is_comparable and y.index.max() < end[0]:
-        raise ValueError(
-            f"y ends at {show(y.index.max())}, but the selector has seen data to "
-            f"{show(end[0])} and cannot forecast from an earlier cutoff."
-        )
 
 
 def _state_of(selector: BaseSelector) -> dict[str, object]:

@@ -11,6 +11,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from joblib import Memory
+from sklearn.base import BaseEstimator
+from sklearn.model_selection import BaseCrossValidator
 from sktime.forecasting.base import BaseForecaster
 from sktime.performance_metrics.forecasting import (
     MeanAbsolutePercentageError,
@@ -18,15 +20,20 @@ from sktime.performance_metrics.forecasting import (
 )
 from sktime.split.base import BaseSplitter
 
+from sktime_ssre._core.backtest.models import uses_X
 from sktime_ssre._core.common import RandomState, warn
 from sktime_ssre._core.decision.options.descriptions import described
 from sktime_ssre._core.forecasters.base import BaseSelector
+from sktime_ssre._core.forecasters.tags import ABOUT_X, joint_tags
 from sktime_ssre._core.input.param_grid import (
     expand_grid,
+    listed_choices,
     model_key,
     name_settings,
+    variants_of,
     with_setting,
 )
+from sktime_ssre._core.input.regressors import as_forecaster
 from sktime_ssre._core.scores.metric import Metric
 from sktime_ssre._core.scores.resolve import Doubt, Scorings, resolve_for_folds
 from sktime_ssre._core.selection.panel import Panel
@@ -44,10 +51,11 @@ class SequentialGridSearchCV(BaseSelector):
 
     Parameters
     ----------
-    forecaster : forecaster
-        The forecaster to tune.
-    cv : sktime splitter or None
-        The folds. If None, an expanding window over `test_size`.
+    forecaster : forecaster or scikit-learn regressor
+        What to tune. A regressor or its pipeline forecasts y from that time's X.
+    cv : int, TimeSeriesSplit, sktime splitter or None
+        The folds; a number means ``TimeSeriesSplit(cv)``. If None, an expanding window
+        over `test_size`.
     param_grid : dict, list of dicts, ParameterGrid or ParameterSampler
         The settings to try, up to 1,000.
     scoring : str, metric, callable, list or dict, default=MeanAbsolutePercentageError()
@@ -182,8 +190,8 @@ class SequentialGridSearchCV(BaseSelector):
 
     def __init__(
         self,
-        forecaster: BaseForecaster,
-        cv: BaseSplitter | None,
+        forecaster: BaseForecaster | BaseEstimator,
+        cv: int | BaseSplitter | BaseCrossValidator | None,
         param_grid: Mapping[str, Sequence[object]] | Iterable[Mapping[str, object]],
         scoring: Scorings = None,
         strategy: str = "refit",
@@ -267,7 +275,14 @@ class SequentialGridSearchCV(BaseSelector):
 
     def __dynamic_tags__(self) -> None:
         # A grid may swap in whole forecasters, whose needs count too.
-        self._adopt_tags([self.forecaster, *_listed_values(self.param_grid)])
+        choices = listed_choices(self.param_grid)
+        values = [value for _, value in choices if isinstance(value, BaseForecaster)]
+        self._adopt_tags([self.forecaster, *values])
+        if not uses_X(
+            self
+        ):  # A setting may yet, as by choosing a multiplexer's branch.
+            users = list(filter(uses_X, variants_of(self.forecaster, choices)))
+            self.set_tags(**{tag: joint_tags(users)[tag] for tag in ABOUT_X})
         if self.tune_by_variable:
             self.set_tags(**{"capability:multivariate": False})
         if self.tune_by_instance:
@@ -276,9 +291,26 @@ class SequentialGridSearchCV(BaseSelector):
                 X_inner_mtype="pd.DataFrame",
             )
 
+    def _given_candidates(self) -> dict[str, object]:
+        return {type(self.forecaster).__name__: self.forecaster}
+
+    def _check_X_is_used(self) -> None:
+        """Refuse to drop X where only several parameters together ask for it."""
+        if uses_X(self) or not isinstance(self.forecaster, BaseForecaster):
+            return
+        for setting in expand_grid(self.param_grid):
+            if uses_X(with_setting(self.forecaster, setting)):
+                raise ValueError(
+                    f"The setting {setting} uses X, but sktime would drop X, since the "
+                    "forecaster ignores it. Give the forecaster itself that setting."
+                )
+
     def _make_setup(self, doubt: Doubt = None) -> Setup:
-        if not isinstance(self.forecaster, BaseForecaster):
-            raise TypeError(f"forecaster must be sktime's; got {self.forecaster!r}.")
+        if not isinstance(as_forecaster(self.forecaster), BaseForecaster):
+            raise TypeError(
+                "forecaster must be sktime's, or a scikit-learn regressor; got "
+                f"{self.forecaster!r}."
+            )
         if self.n_jobs != "deprecated":
             warn('n_jobs is ignored. Use backend_params={"n_jobs": ...}.')
         parameters = dict(vars(self))
@@ -339,17 +371,3 @@ def _raced_metric(doubt: Doubt, scoring: object) -> Metric:
     if scoring is None:
         scoring = MeanAbsolutePercentageError()
     return resolve_for_folds(scoring, is_search=True, doubt=doubt)
-
-
-def _listed_values(param_grid: object) -> list[object]:
-    """Return all the values that a grid lists. A bad grid is refused in `fit`."""
-    # scikit-learn's ParameterGrid and ParameterSampler keep their dicts so.
-    grids = getattr(param_grid, "param_grid", param_grid)
-    grids = getattr(grids, "param_distributions", grids)
-    values: list[object] = []
-    for grid in grids if isinstance(grids, list | tuple) else [grids]:
-        if isinstance(grid, Mapping):
-            for choices in grid.values():
-                if isinstance(choices, list | tuple):
-                    values += choices
-    return values

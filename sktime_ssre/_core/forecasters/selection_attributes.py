@@ -258,7 +258,9 @@ def _by_setting(
     is_copy = candidate_names != table["name"]
     table.loc[is_copy, ["n_fits", "mean_fit_time", "mean_pred_time"]] = 0
     table["params"] = [setting.parameters for setting in grid]
-    table[f"rank_test_{metric_name}"] = table["rank"].astype(float)
+    # As in sktime, settings that tie share the mean of their ranks.
+    ties = table.groupby([f"mean_test_{metric_name}", "n_steps"], dropna=False)
+    table[f"rank_test_{metric_name}"] = ties["rank"].transform("min").rank()
     table["copy_of"] = candidate_names.astype(object).where(is_copy, None)
     sktime_columns = [
         f"mean_test_{metric_name}",

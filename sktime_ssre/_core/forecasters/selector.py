@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from joblib import Memory
+from sklearn.base import BaseEstimator
+from sklearn.model_selection import BaseCrossValidator
 from sktime.base import _HeterogenousMetaEstimator
 from sktime.forecasting.base import BaseForecaster
 from sktime.split.base import BaseSplitter
@@ -17,6 +19,7 @@ from sktime_ssre._core.common import RandomState
 from sktime_ssre._core.decision.options.descriptions import described
 from sktime_ssre._core.forecasters.base import BaseSelector
 from sktime_ssre._core.input.candidates import check_names
+from sktime_ssre._core.input.regressors import as_forecaster
 from sktime_ssre._core.scores.resolve import Doubt, Scorings, resolve_for_folds
 from sktime_ssre._core.selection.setup import Setup, selector_metric
 
@@ -49,10 +52,11 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
     Parameters
     ----------
     forecasters : list of forecasters or of (name, forecaster) pairs
-        Two to 1,000 candidates. Their parameters are ``name__parameter``.
-    cv : sktime splitter, optional
-        The folds. By default, an expanding window, row by row, over `test_size`, at the
-        ``fh`` given to `fit`, or else 1.
+        Two to 1,000 candidates. Their parameters are ``name__parameter``. A
+        scikit-learn regressor or pipeline forecasts y from that time's X.
+    cv : int, TimeSeriesSplit or sktime splitter, optional
+        The folds; a number means ``TimeSeriesSplit(cv)``. By default, an expanding
+        window, row by row, over `test_size`, at the ``fh`` given to `fit`, or else 1.
     {test_size}
     scoring : str, metric, callable, list or dict, default="squared_error"
         {scoring.text}
@@ -153,8 +157,8 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
 
     def __init__(
         self,
-        forecasters: Sequence[BaseForecaster | tuple[str, BaseForecaster]],
-        cv: BaseSplitter | None = None,
+        forecasters: Sequence[BaseForecaster | BaseEstimator | tuple[str, Any]],
+        cv: int | BaseSplitter | BaseCrossValidator | None = None,
         test_size: float = 0.5,
         scoring: Scorings = None,
         strategy: str = "update",
@@ -225,13 +229,16 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
     def __dynamic_tags__(self) -> None:
         self._adopt_tags(forecaster for _, forecaster in self._named_forecasters)
 
+    def _given_candidates(self) -> dict[str, object]:
+        return {str(name): candidate for name, candidate in self._named_forecasters}
+
     def set_params(self, **params: Any) -> Self:
         """Set parameters, a candidate by its name, or its ``name__parameter``."""
         self.forecasters = params.pop("forecasters", self.forecasters)
         parameter_names = self.get_params(deep=False)
         for place, (name, candidate) in enumerate(self._named_forecasters):
             # A candidate may have the name of a parameter; see `_LATER_PARAMETERS`.
-            is_forecaster = isinstance(params.get(name), BaseForecaster)
+            is_forecaster = isinstance(as_forecaster(params.get(name)), BaseForecaster)
             if name in parameter_names and not is_forecaster:
                 continue
             replacement = params.pop(name, candidate)
@@ -268,13 +275,13 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
                 "forecasters must be a list of at least two forecasters or (name, "
                 f"forecaster) pairs; got {type(self.forecasters).__name__}."
             )
-        named = self._named_forecasters
+        named = [(name, as_forecaster(each)) for name, each in self._named_forecasters]
         reserved = self.get_params(deep=False).keys() - _LATER_PARAMETERS
         for name, forecaster in named:
             if not isinstance(forecaster, BaseForecaster):
                 raise TypeError(
-                    f"Candidate {name!r} is not an sktime forecaster: {forecaster!r}. "
-                    "Wrap a scikit-learn regressor with sktime's make_reduction."
+                    f"Candidate {name!r} is not an sktime forecaster, nor a "
+                    f"scikit-learn regressor: {forecaster!r}."
                 )
             if not isinstance(name, str) or "__" in name or name in reserved:
                 raise ValueError(

@@ -18,6 +18,7 @@ _TRUE_IF_ALL = (
     "capability:non_contiguous_X",
 )
 _CATEGORICAL_X = "capability:categorical_in_X"
+ABOUT_X = ("capability:exogenous", _CATEGORICAL_X)
 _TRUE_IF_ANY = ("requires-fh-in-fit", "capability:exogenous")
 
 

@@ -20,6 +20,8 @@ def by_candidate(entries: object, what: str) -> dict[Hashable, Any]:
     entries = as_pandas(entries)
     if isinstance(entries, pd.DataFrame):
         columns = entries.columns
+        if "validation_id" in columns and "model_id" in columns:
+            raise ValueError(_describe_benchmark_results(entries))
         names = columns.unique(level=0) if columns.nlevels > 1 else columns
         return {name: entries[name] for name in check_names(list(names))}
     if not isinstance(entries, Mapping):
@@ -29,6 +31,18 @@ def by_candidate(entries: object, what: str) -> dict[Hashable, Any]:
         )
     check_names(list(entries))
     return {name: as_pandas(entry) for name, entry in entries.items()}
+
+
+def _describe_benchmark_results(results: pd.DataFrame) -> str:
+    """Say how to read the table of sktime's benchmark, which has a row per model."""
+    endings = (str(name).rpartition("_fold_0_test") for name in results)
+    metric = next((name for name, ending, _ in endings if ending), "METRIC")
+    return (
+        "These are the results of sktime's ForecastingBenchmark. Keep the rows of one "
+        "validation_id, choose a metric, and give `horizon` if the folds overlap. Then "
+        'call compare_scores(results.set_index("model_id")'
+        f'.filter(regex=r"^{metric}_fold_\\d+_test").T.reset_index(drop=True))'
+    )
 
 
 def check_candidate_count(n_candidates: int, least: int = 2) -> None:

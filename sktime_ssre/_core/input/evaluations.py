@@ -67,6 +67,13 @@ def checked_tables(evaluations: object) -> dict[Hashable, pd.DataFrame]:
                 f"Candidate {name!r} failed in fold {failed_folds[0]} of evaluate. Run "
                 'it with error_score="raise" to see why.'
             )
+        if table["cutoff"].duplicated().any():
+            raise ValueError(
+                f"The table of {name!r} repeats its cutoffs, as evaluate does for each "
+                "group of series under cv_global. To make one step of each cutoff, "
+                "with its groups weighed equally, pass each table as "
+                'table.groupby("cutoff", as_index=False).mean(numeric_only=True)'
+            )
         tables[name] = table.sort_values("cutoff")
 
     first_name, *other_names = tables

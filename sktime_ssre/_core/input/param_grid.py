@@ -3,20 +3,31 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
+from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid, ParameterSampler
 from sktime.forecasting.base import BaseForecaster
 from sktime.forecasting.compose import MultiplexForecaster
 from sktime.transformations.compose import MultiplexTransformer, OptionalPassthrough
 
-from sktime_ssre._core.common import MAX_CANDIDATES
+from sktime_ssre._core.common import MAX_CANDIDATES, is_number
 from sktime_ssre._core.input.candidates import check_candidate_count
+from sktime_ssre._core.input.regressors import as_forecaster, is_plain_regressor
 
 #: The most characters that one parameter's value takes in a candidate's name.
 _MAX_VALUE_LENGTH = 80
+#: sktime's estimators that set the parameters of their parts have one of these.
+_TUNING_PARAMETERS = {
+    "param_grid",
+    "param_distributions",
+    "param_est",
+    "optimizer",
+    "fh_params",
+}
 
 
 def expand_grid(param_grid: object) -> list[dict[str, object]]:
@@ -52,6 +63,9 @@ def with_setting(
     forecaster: BaseForecaster, setting: Mapping[str, object]
 ) -> BaseForecaster:
     """Return a clone of the forecaster with a setting's parameters."""
+    if is_plain_regressor(forecaster):
+        regressor = clone(forecaster).set_params(**clone(dict(setting), safe=False))
+        return as_forecaster(regressor)
     components = {
         key: value
         for key, value in setting.items()
@@ -60,8 +74,32 @@ def with_setting(
     other_params = {key: setting[key] for key in setting if key not in components}
     # The components are cloned before their nested parameters are set, which would
     # otherwise change the objects in the user's grid.
-    with_components = forecaster.clone().set_params(**components).clone()
-    return with_components.set_params(**other_params).clone()
+    with_components = _with_params(forecaster.clone(), components)
+    return _with_params(with_components, other_params)
+
+
+def listed_choices(param_grid: object) -> list[tuple[str, object]]:
+    """Return each parameter with each value listed for it. `fit` refuses a bad grid."""
+    # scikit-learn's ParameterGrid and ParameterSampler keep their dicts so.
+    grids = getattr(param_grid, "param_grid", param_grid)
+    grids = getattr(grids, "param_distributions", grids)
+    choices: list[tuple[str, object]] = []
+    for grid in grids if isinstance(grids, list | tuple) else [grids]:
+        if isinstance(grid, Mapping):
+            for name, values in grid.items():
+                if isinstance(values, list | tuple):
+                    choices += [(name, value) for value in values]
+    return choices
+
+
+def variants_of(
+    forecaster: BaseForecaster, choices: Iterable[tuple[str, object]]
+) -> Iterator[BaseForecaster]:
+    """Yield the forecaster under each choice alone that may change what it can do."""
+    for name, value in choices:
+        if not is_number(value):
+            with suppress(Exception):  # `fit` names a bad setting.
+                yield with_setting(forecaster, {name: value})
 
 
 def model_key(setting: Mapping[str, object], model: BaseForecaster) -> Hashable:
@@ -79,6 +117,20 @@ def model_key(setting: Mapping[str, object], model: BaseForecaster) -> Hashable:
     )
 
 
+def _with_params(model: BaseForecaster, params: Mapping[str, object]) -> BaseForecaster:
+    """Set a model's parameters, and return a clone that has lost no pretraining."""
+    pretrained = [
+        (part, part.get_pretrained_params(deep=False))
+        for part in (model, *model.get_params(deep=True).values())
+        if isinstance(part, BaseForecaster) and hasattr(part, "get_pretrained_params")
+    ]
+    model.set_params(**params)  # which resets each part that it reaches
+    for part, learnt in pretrained:
+        if learnt:
+            vars(part).update(learnt, _pretrained_attrs=[*learnt], _state="pretrained")
+    return model.clone()
+
+
 def _brief_text(value: object) -> str:
     """Write a parameter's value on one short line."""
     if isinstance(value, float):
@@ -91,10 +143,25 @@ def _brief_text(value: object) -> str:
 
 def _unused_prefixes(model: BaseForecaster) -> tuple[str, ...]:
     """Return the parameter prefixes of the branches that a model does not take."""
-    prefixes = [f"{branch}__" for branch in _unused_branches(model)]
-    for path, component in model.get_params(deep=True).items():
-        prefixes += [f"{path}__{branch}__" for branch in _unused_branches(component)]
-    return tuple(prefixes)
+    parts = {f"{path}__": part for path, part in model.get_params(deep=True).items()}
+    parts[""] = model
+    tuners = [path for path, part in parts.items() if _may_tune_its_parts(part)]
+    return tuple(
+        f"{path}{branch}__"
+        for path, part in parts.items()
+        if not path.startswith(tuple(tuners))
+        for branch in _unused_branches(part)
+    )
+
+
+def _may_tune_its_parts(part: Any) -> bool:
+    """Tell whether an estimator may choose another branch, as a search does."""
+    if not hasattr(part, "get_params") or isinstance(part, type):
+        return False
+    is_known = type(part).__module__.startswith("sktime.")
+    return not is_known or not _TUNING_PARAMETERS.isdisjoint(
+        part.get_params(deep=False)
+    )
 
 
 def _unused_branches(component: Any) -> list[str]:

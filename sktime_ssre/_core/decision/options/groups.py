@@ -17,7 +17,14 @@ import pandas as pd
 from joblib import Memory
 from sktime.forecasting.base import BaseForecaster
 
-from sktime_ssre._core.common import Array, RandomState, is_count, is_number, warn
+from sktime_ssre._core.common import (
+    Array,
+    RandomState,
+    Splitter,
+    is_count,
+    is_number,
+    warn,
+)
 from sktime_ssre._core.decision.options import constraints as must
 from sktime_ssre._core.evidence import RULES
 from sktime_ssre._core.evidence.base import Rule
@@ -25,7 +32,6 @@ from sktime_ssre._core.evidence.merging import drop_levels
 from sktime_ssre._core.scores.base import UNBOUNDED
 
 if TYPE_CHECKING:
-    from sktime.split.base import BaseSplitter
     from typing_extensions import Self
 
 
@@ -112,8 +118,9 @@ class DecisionOptions(OptionGroup):
             )
         if self.final_test and not self.rule_type.uses_stakes:
             raise ValueError(
-                "final_test needs to know how large each loss could have been, and the "
-                f'paper\'s rule "{self.evidence}" does not. Leave out evidence.'
+                f'evidence="{self.evidence}" is the paper\'s rule, which has no final '
+                "test. To run that rule, leave out final_test. For a final test, leave "
+                "out both evidence and omega."
             )
 
     @property
@@ -218,11 +225,12 @@ class DecisionOptions(OptionGroup):
 class SelectorOptions(OptionGroup):
     """How the selectors backtest their candidates, and what they keep."""
 
-    cv: BaseSplitter | None = option(
+    cv: Splitter = option(
         None,
         must.such_that(
-            lambda cv: cv is None or hasattr(cv, "split_loc"),
-            "must be an sktime splitter, such as ExpandingWindowSplitter",
+            lambda cv: cv is None or is_count(cv, 2) or hasattr(cv, "get_n_splits"),
+            "must be a number of folds from 2, a TimeSeriesSplit, or an sktime "
+            "splitter such as ExpandingWindowSplitter",
             TypeError,
         ),
     )

@@ -34,7 +34,7 @@ class TargetTimes:
         keys = self._key(groups, targets)
         self._order = np.argsort(keys, kind="stable")
         self._starts = run_starts(keys[self._order])
-        self._first_forecasts = first_forecasts = self._order[self._starts]
+        first_forecasts = self._order[self._starts]
         self._keys = keys[first_forecasts]
         #: The group and the row of each time, (n_times,).
         self.groups = groups[first_forecasts]
@@ -69,7 +69,8 @@ class TargetTimes:
 
         `origins` is (n_forecasts,), and the result (n_times,).
         """
-        return self.n_settled(self.groups, origins[self._first_forecasts] + 1)
+        earliest_origins = np.minimum.reduceat(origins[self._order], self._starts)
+        return self.n_settled(self.groups, earliest_origins + 1)
 
     def _key(self, groups: Array, rows: Array) -> Array:
         return groups * self._rows_per_group + rows - self._first_row

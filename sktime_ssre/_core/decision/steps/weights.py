@@ -1,4 +1,4 @@
-"""Weighting scores by their steps. Weights are applied nowhere else."""
+"""Weighting values by their steps, where a weight of zero also hides a NaN."""
 
 from __future__ import annotations
 

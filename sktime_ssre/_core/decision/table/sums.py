@@ -108,6 +108,11 @@ class ScoredForecasts(NamedTuple):
     targets: Array
     sums: RowSums
 
+    @property
+    def is_compared(self) -> Array:
+        """Mark the forecasts on which two candidates or more are scored."""
+        return np.count_nonzero(self.sums.counts, axis=0) > 1
+
     def where(self, is_kept: Array) -> ScoredForecasts:
         """Return the marked forecasts."""
         if is_kept.all():
@@ -137,14 +142,14 @@ def sum_into_steps(table: ForecastTable, forecasts: ScoredForecasts) -> TableSum
     forecast_groups, origins, targets, by_forecast = forecasts
     n_groups = forecast_groups[-1] + 1
     fold_starts = run_starts(forecast_groups, origins)
-    fold_ends = np.append(fold_starts[1:], len(targets)) - 1
+    horizons = _compared_horizons(forecasts)
     fold_origins = origins[fold_starts]
     folds = SideBySide(forecast_groups[fold_starts], n_groups)
     by_fold = by_forecast.joined(fold_starts)
     if table.of_series:
         schedules = [Schedule.of_overlap(1)] * n_groups
     else:
-        schedules = _schedules(folds, fold_origins, forecast_groups, targets - origins)
+        schedules = _schedules(folds, fold_origins, forecast_groups, horizons)
 
     by_time = None
     n_settled = folds.places + 1
@@ -163,6 +168,7 @@ def sum_into_steps(table: ForecastTable, forecasts: ScoredForecasts) -> TableSum
         is_warm_up = has_bet & (has_bet.cumsum(axis=2) <= WARM_UP)
         fold_steps = fold_steps._replace(warm_up=is_warm_up)
 
+    shown_targets = np.minimum(origins + horizons, targets)
     with np.errstate(invalid="ignore", divide="ignore"):
         mean_scores = by_fold.scores / by_fold.weights
         mean_weights = by_fold.weights / by_fold.counts
@@ -174,9 +180,25 @@ def sum_into_steps(table: ForecastTable, forecasts: ScoredForecasts) -> TableSum
         n_settled=folds.padded(n_settled),
         scores=folds.padded(mean_scores).swapaxes(0, 1),
         weights=folds.padded(np.nan_to_num(np.fmax.reduce(mean_weights))),
-        first_targets=folds.padded(targets[fold_starts]),
-        last_targets=folds.padded(targets[fold_ends]),
+        first_targets=folds.padded(np.minimum.reduceat(shown_targets, fold_starts)),
+        last_targets=folds.padded(np.maximum.reduceat(shown_targets, fold_starts)),
     )
+
+
+def _compared_horizons(forecasts: ScoredForecasts) -> Array:
+    """Return each forecast's horizon, unless its group compares nothing at that one.
+
+    Such a horizon would slow every bet, so the nearest of the group's stands in.
+    """
+    horizons = forecasts.targets - forecasts.origins
+    keys = forecasts.groups * (horizons.max() + 1) + horizons
+    is_stray = ~np.isin(keys, keys[forecasts.is_compared])
+    if not is_stray.any():
+        return horizons
+    nearest = np.full(forecasts.groups[-1] + 1, np.inf)
+    np.minimum.at(nearest, forecasts.groups[~is_stray], horizons[~is_stray])
+    stand_ins = nearest[forecasts.groups]
+    return np.where(is_stray & np.isfinite(stand_ins), stand_ins, horizons).astype(int)
 
 
 def _pair_steps(steps: SideBySide, pair_terms: Array) -> PairSteps:

@@ -37,11 +37,13 @@ def final_test_of(
         """Turn (n_pairs, n_forecasts) into (n_groups, n_pairs)."""
         return run_sums(values, group_starts).T
 
+    # Nor must one that nobody can be compared with.
+    origins = np.where(forecasts.is_compared, forecasts.origins, forecasts.targets - 1)
     sums = WindowSums(
         first_scores=by_time(by_pair.scores),
         second_scores=by_time(by_pair.rival_scores),
         weights=by_time(pair_weights),
-        n_known=by_group.padded(times.n_known(forecasts.origins))[:, None],
+        n_known=by_group.padded(times.n_known(origins))[:, None],
         n_series_times=_count_series_times(table, groups, field),
         warm_stakes=by_time(by_pair.stakes * is_warm),
         warm_weights=totals(pair_weights * is_warm),

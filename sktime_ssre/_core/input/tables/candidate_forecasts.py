@@ -15,7 +15,12 @@ from sktime_ssre._core.input.tables.account import (
     counted,
     listed,
 )
-from sktime_ssre._core.input.tables.forecast_blocks import Block, Kind, kind_in_words
+from sktime_ssre._core.input.tables.forecast_blocks import (
+    POINT,
+    Block,
+    Kind,
+    kind_in_words,
+)
 from sktime_ssre._core.input.tables.metric_choice import (
     MetricChoice,
     candidates_with_values,
@@ -78,12 +83,16 @@ def find_forecasts(
     choose = partial(choose_metric, blocks=found.blocks, from_hub=roles.is_hub)
     choice = choose(raced, resolve=resolve)
     choices = [choice, *(choose(each, resolve=resolve_to_report) for each in reported)]
+    blocks = found.blocks
+    for place, each in enumerate(choices):
+        if each.metric.score.kind == "point" and not roles.is_hub:
+            blocks, choices[place] = _with_stand_ins(blocks, each, found.names)
     kinds = {kind for each in choices for kind in each.places}
     if isinstance(found, WideForecasts):
         found.check_unjudged_columns(kinds, choice.metric.score.name)
 
     names = found.names
-    blocks = _judged_blocks(found.blocks, kinds, account)
+    blocks = _judged_blocks(blocks, kinds, account)
     if roles.is_hub:
         blocks = _beside_raced_rows(table, roles, blocks, choice, account)
         # A hub's other rows may be of other targets, which must not become series.
@@ -96,6 +105,36 @@ def find_forecasts(
     for phrase in _describe_columns(blocks, names):
         account.mention_used(phrase)
     return CandidateForecasts(table, names, blocks, choices)
+
+
+def _with_stand_ins(
+    blocks: list[Block], choice: MetricChoice, names: list[Hashable]
+) -> tuple[list[Block], MetricChoice]:
+    """Let a candidate's median stand for the point that it lacks, or the reverse."""
+    (kind,) = choice.places
+    has_kind = {
+        candidate
+        for block in blocks
+        if block.kind == kind
+        for candidate in candidates_with_values(block)
+    }
+    stand_ins, owners = [], []
+    for block in blocks:
+        if block.kind not in (POINT, 0.5):
+            continue
+        lacking = sorted(set(candidates_with_values(block)) - has_kind)
+        if not lacking:
+            continue
+        if not isinstance(block.rows, slice):
+            block = block.where(np.isin(block.candidates, lacking))
+        stand_ins.append(block._replace(kind=kind))
+        owners += [names[candidate] for candidate in lacking]
+    if not owners:
+        return blocks, choice
+    note = f"For {listed(owners)}, the medians stand for the point forecasts."
+    if kind != POINT:
+        note = f"For {listed(owners)}, the point forecasts stand for the medians."
+    return [*blocks, *stand_ins], choice._replace(notes=[*choice.notes, note])
 
 
 def _judged_blocks(

@@ -128,10 +128,13 @@ def _parse_together(column_labels: list[pd.Index]) -> list[pd.Index]:
     distinct_texts = texts[0].append(texts[1:]).unique()
     times = parse_times(distinct_texts, f"the column {name!r}")
     if times is None:
+        first_is_sound = len(texts) > 1 and _may_be_times(texts[0])
+        faulty = texts[1] if first_is_sound else texts[0]
+        form = "the target times' form" if first_is_sound else "one form"
         raise ValueError(
-            f"The column {name!r} has text, such as {distinct_texts[0]!r} to "
-            f"{distinct_texts[-1]!r}, that is not all dates of one form with a sure "
-            "year. Convert it with pandas.to_datetime, giving its `format`."
+            f"The column {faulty.name!r} has text, such as {faulty[0]!r} to "
+            f"{faulty[-1]!r}, that is not all dates of {form} with a sure year. "
+            "Convert it with pandas.to_datetime, giving its `format`."
         )
     parsed_labels = []
     for labels in column_labels:
@@ -139,6 +142,13 @@ def _parse_together(column_labels: list[pd.Index]) -> list[pd.Index]:
             labels = times[distinct_texts.get_indexer(labels)].rename(labels.name)
         parsed_labels.append(labels)
     return parsed_labels
+
+
+def _may_be_times(texts: pd.Index) -> bool:
+    try:
+        return parse_times(texts, "the column") is not None
+    except ValueError:  # They are dates, in an order that another column may settle.
+        return True
 
 
 def _as_times(labels: pd.Index) -> pd.Index:

@@ -35,6 +35,10 @@ _USUAL_TASK_COLUMNS = (
     "age_group",
     "scenario_id",
 )
+#: The columns that say what is measured, and so in which units.
+_TARGET_KEYS = {header_key(name) for name in (*_USUAL_TASK_COLUMNS[:3], "variable")}
+#: Targets whose outcomes differ by a larger factor are not pooled in silence.
+_LIKE_SIZES = 10
 #: Hubs count weeks from Sunday to Saturday.
 _WEEK = "W-SAT"
 
@@ -49,7 +53,9 @@ def rows_by_output_type(
     rows_by_type = {}
     for output_type in output_types.unique():
         is_of_type = np.append(output_types == output_type, False)[codes]
-        if output_type in _SCORED_TYPES:
+        if output_type in _SCORED_TYPES or (
+            output_type == "point" and roles.is_old_hub
+        ):
             rows_by_type[output_type] = np.flatnonzero(is_of_type)
         else:
             reason = f"of the output type {output_type!r}, which is not scored"
@@ -79,6 +85,43 @@ def set_aside_undated_targets(
         horizon_codes = encode_with_missing_text(table[roles.usual_horizon]).codes
         is_undated &= horizon_codes == BLANK
         account.set_aside_rows(is_undated, "of undated targets")
+
+
+def without_horizons_in_targets(
+    table: pd.DataFrame, account: TableAccount
+) -> pd.DataFrame:
+    """Read the older "2 wk ahead inc death" as "inc death". The dates show the rest."""
+    name = find_header("target", table.columns)
+    if name is None:
+        return table
+    account.mention_used(f"{name!r} without its horizons")
+    table = table.copy(deep=False)
+    table[name] = table[name].replace(r"^\s*\d+ (wk|day) ahead ", "", regex=True)
+    return table
+
+
+def note_on_units(
+    series_labels: pd.Index, series: Array, group: Array, y: Array
+) -> str | None:
+    """Say so if a group pools targets whose outcomes are of very different sizes.
+
+    The three arrays are `(n_forecasts,)`.
+    """
+    names = [name for name in series_labels.names if header_key(name) in _TARGET_KEYS]
+    for name in names:
+        targets = np.asarray(series_labels.get_level_values(name))[series]
+        sizes = pd.Series(np.abs(y)).groupby([group, targets]).mean().dropna()
+        by_group = sizes.groupby(level=0)
+        is_dwarfed = sizes * _LIKE_SIZES < by_group.transform("max")
+        if is_dwarfed.any():
+            of_group, small = is_dwarfed.idxmax()
+            return (
+                f"The outcomes of {sizes[of_group].idxmax()!r} are over {_LIKE_SIZES} "
+                f"times those of {small!r}, so the first decides nearly alone. If "
+                f"their units differ, pass by={name!r}, or a scaled metric such as "
+                '"mase".'
+            )
+    return None
 
 
 def task_columns(

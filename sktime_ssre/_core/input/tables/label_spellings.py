@@ -17,6 +17,8 @@ from sktime_ssre._core.input.tables.account import listed
 
 #: Text for a whole number that is not how the number is usually written.
 _PADDED_NUMBER = r"0\d+|\d+\.0"
+#: For `str.translate`: the characters that take no room.
+_ZERO_WIDTH = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u2060\ufeff"))
 _WHOLE_NUMBER = r"\d+(\.0)?"
 
 
@@ -82,6 +84,22 @@ def check_no_split_texts(
     groups = [texts.map(pair_of_text), *(table[key] for key in keys)]
     if texts.groupby(groups, observed=True).nunique().max() == 1:
         raise _two_spellings_error(twins[0], name)
+
+
+def check_no_invisible_differences(labels: pd.Index) -> None:
+    """Refuse texts that differ only in their spaces, on any level of some labels."""
+    for level in range(labels.nlevels):
+        texts = labels.get_level_values(level).dropna().unique()
+        if not is_text(texts):
+            continue
+        as_seen = pd.Index([" ".join(t.translate(_ZERO_WIDTH).split()) for t in texts])
+        if not as_seen.is_unique:
+            twins = texts[as_seen == as_seen[as_seen.duplicated()][0]]
+            raise ValueError(
+                f"The labels {twins[0]!a} and {twins[1]!a} of the column "
+                f"{texts.name!r} differ only in spaces that cannot be seen. Spell each "
+                "label in one way."
+            )
 
 
 def _pair_up(

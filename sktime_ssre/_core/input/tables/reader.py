@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.common import Array, show
+from sktime_ssre._core.common import Array, show, warn
 from sktime_ssre._core.input.frames import as_pandas
 from sktime_ssre._core.input.tables.account import TableAccount, listed
 from sktime_ssre._core.input.tables.assembly import assemble_forecasts
@@ -26,8 +26,13 @@ from sktime_ssre._core.input.tables.column_values import (
     read_times,
 )
 from sktime_ssre._core.input.tables.forecast_blocks import Block
-from sktime_ssre._core.input.tables.hub import task_columns
+from sktime_ssre._core.input.tables.hub import (
+    note_on_units,
+    task_columns,
+    without_horizons_in_targets,
+)
 from sktime_ssre._core.input.tables.label_spellings import (
+    check_no_invisible_differences,
     check_no_split_texts,
     match_within,
 )
@@ -125,6 +130,8 @@ class TableReader:
         roles = complete_roles(named, tidy.frame, models, outcomes is not None)
         account = self.account = TableAccount(tidy.frame, tidy.n_empty_rows)
         account.use_columns(roles.key_columns)
+        if roles.is_old_hub:
+            tidy = tidy._replace(frame=without_horizons_in_targets(tidy.frame, account))
 
         # Who are the candidates, and what are they judged by?
         tidy = tidy._replace(frame=self._match_labels(tidy.frame, [roles.model]))
@@ -206,6 +213,11 @@ class TableReader:
         if models is None and roles.model is None:
             y_of_row = self.y[forecast_of_row]
             check_guessed_models(frame, roles, self.names, y_of_row, horizon_of_row)
+        has_units = self.metric.report.scale is None and not self.metric.score.has_pole
+        note = note_on_units(self.series_labels, self.series, self.group, self.y)
+        if has_units and note is not None:
+            warn(note)
+            self.notes.append(note)
 
     def describe(self, forecast: int) -> str:
         """Return the words for a forecast's target time and series, for a message."""
@@ -291,6 +303,8 @@ class TableReader:
             return time
         # tolist gives Python's own numbers, which print without numpy's type.
         label = self.series_labels[[series]].tolist()[0]
+        if not isinstance(label, tuple) and pd.isna(label):
+            return f"{time} in the rows whose {self.series_labels.name!r} is empty"
         return f"{time} in series {label!r}"
 
     def _match_labels(self, table: pd.DataFrame, names: list[Hashable]) -> pd.DataFrame:
@@ -412,6 +426,14 @@ def _read_series(table: pd.DataFrame, roles: ColumnRoles) -> Coded:
     """Return the code of each row's series, and the series' labels."""
     columns = [table[name] for name in roles.series_columns]
     series = encode_jointly(columns, len(table))
+    check_no_invisible_differences(series.labels)
+    if len(columns) == 1 and not roles.is_hub and len(series.labels) > 1:
+        n_blank = series.labels.isna()[series.codes].sum()
+        if n_blank:
+            warn(
+                f"{columns[0].name!r} is empty in {n_blank:,} of the rows, which are "
+                "taken as a series of their own. Fill it in, or drop those rows."
+            )
     # Only in a tall table can each model have its own spelling of a label.
     if roles.model is not None and columns:
         keys = [
@@ -444,4 +466,6 @@ def _read_groups(
             columns += [table[part] for part in roles.series_columns] or [only_series]
         else:
             columns.append(get_column(table, name, "by"))
-    return encode_jointly(columns, len(table))
+    groups = encode_jointly(columns, len(table))
+    check_no_invisible_differences(groups.labels)
+    return groups

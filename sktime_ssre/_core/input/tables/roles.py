@@ -44,6 +44,9 @@ USUAL_NAMES = {
 }
 #: The columns by which a hub's model output is recognised.
 _HUB_COLUMNS = ("output_type", "output_type_id", "value")
+#: The same in the COVID-19 Forecast Hub's older layout, and the dates that it has too.
+_OLD_HUB_COLUMNS = ("type", "quantile", "value")
+_OLD_HUB_DATES = ("forecast_date", "target_end_date")
 #: The keywords that each name one column, which can then play no other of these roles.
 _SINGLE_ROLES = ("time", "cutoff", "y", "model", "value", "quantile", "member")
 
@@ -80,6 +83,11 @@ class ColumnRoles:
     def is_hub(self) -> bool:
         """Whether the table is a forecast hub's model output."""
         return self.output_type is not None
+
+    @property
+    def is_old_hub(self) -> bool:
+        """Whether that is in the layout from before the hubverse."""
+        return self.is_hub and header_key(self.output_type) == _OLD_HUB_COLUMNS[0]
 
     @property
     def series_columns(self) -> list[Hashable]:
@@ -150,6 +158,13 @@ def complete_roles(
     model_columns = _listed_columns(roles, table, models)
     headers = [name for name in table if name not in model_columns]
     hub_columns = [find_header(name, headers) for name in _HUB_COLUMNS]
+    has_old_columns = all(
+        find_header(name, headers) for name in (*_OLD_HUB_COLUMNS, *_OLD_HUB_DATES)
+    )
+    if None in hub_columns and has_old_columns and named.quantile is None:
+        hub_columns = [find_header(name, headers) for name in _OLD_HUB_COLUMNS]
+        if roles.model is None and find_header("model_id", headers) is None:
+            roles = replace(roles, model=find_header("model", headers))
     if None not in hub_columns:
         output_type, output_id, hub_value = hub_columns
         roles = replace(roles, output_type=output_type, output_id=output_id)

@@ -34,6 +34,9 @@ from sktime_ssre._core.input.tables.hub import (
     rows_by_output_type,
     set_aside_undated_targets,
 )
+from sktime_ssre._core.input.tables.label_spellings import (
+    check_no_invisible_differences,
+)
 from sktime_ssre._core.input.tables.roles import ColumnRoles
 from sktime_ssre._core.input.tables.tidying import TidyTable
 
@@ -96,6 +99,7 @@ class TallForecasts:
         column = get_column(self._table, self._roles.model, "model")
         if dict_keys is None:
             codes, labels = encode_labels(column)
+            check_no_invisible_differences(labels)
             available = labels.tolist()
         else:
             codes, available = column.to_numpy(), dict_keys

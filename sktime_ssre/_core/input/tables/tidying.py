@@ -87,6 +87,13 @@ def tidy_table(table: object, what: str, time: Hashable = None) -> TidyTable:
             f"{what} must be a table of pandas, polars or pyarrow; got "
             f"{type(table).__name__}."
         )
+    has_plain_headers = table.columns.nlevels == 1 or "" in table.columns.unique(-1)
+    if not has_plain_headers and time not in list(table.columns):
+        raise ValueError(
+            f"{what} has columns of several levels, such as {table.columns[0]!r}. If "
+            "the first level names the series, make it a column, as in "
+            "table.stack(0).reset_index(), and name that as `series`."
+        )
     frame = table.rename(columns=strip_padding)
     if not frame.columns.is_unique:
         repeated = frame.columns[frame.columns.duplicated()][0]
