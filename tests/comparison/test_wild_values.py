@@ -1,5 +1,6 @@
 """No extreme value, early stop or wrong direction decides in silence."""
 
+import pickle
 import warnings
 from itertools import permutations
 
@@ -195,7 +196,7 @@ def test_a_selector_calls_a_lookalike_on_each_fold(function, order):
     selector = SequentialForecastSelector(
         candidates, cv=cv, scoring=function, order=order, stop_early=False
     )
-    with pytest.warns(UserWarning, match="starts again"):
+    with pytest.warns(UserWarning, match="starts again|y = 550 at the fold after 47"):
         selector.fit(y)
     for name, forecaster in candidates:
         values = []
@@ -214,9 +215,55 @@ def test_an_update_that_belies_the_trials_is_refused_and_changes_nothing():
     selector = SequentialForecastSelector(
         candidates, scoring=capped_wape, test_size=5, stop_early=False
     ).fit(y[:50])
-    with pytest.raises(ValueError, match="Call fit on all the data"):
-        selector.update(y[50:])
-    assert selector.result_.n_steps == 5
+    for each in (selector, pickle.loads(pickle.dumps(selector))):
+        with pytest.raises(ValueError, match="Call fit on all the data"):
+            each.update(y[50:])
+        assert each.result_.n_steps == 5
+
+
+def test_a_loaded_selector_sets_aside_a_new_row_without_a_value():
+    y = pd.Series(np.random.default_rng(0).normal(100, 10, 52))
+    y[50] = 550
+    candidates = [NaiveForecaster("last"), NaiveForecaster("mean")]
+    selector = SequentialForecastSelector(
+        candidates, scoring=mape_of_most, test_size=5, stop_early=False
+    ).fit(y[:50])
+    with pytest.warns(UserWarning, match="y = 550"):
+        updated = pickle.loads(pickle.dumps(selector)).update(y[50:])
+    assert updated.scores_.iloc[:, 0].isna().tolist() == [False] * 5 + [True, False]
+
+
+def mape_without_zeros(y_true, y_pred):
+    y_true, y_pred = np.asarray(y_true), np.asarray(y_pred)
+    return np.mean(np.abs(1 - y_pred[y_true != 0] / y_true[y_true != 0]))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_every_order_passes_over_a_fold_without_a_value():
+    y = pd.Series(np.random.default_rng(0).normal(100, 10, 40))
+    y[-2:] = 0
+    candidates = [NaiveForecaster("last"), NaiveForecaster("mean")]
+    options = {"scoring": mape_without_zeros, "test_size": 8, "stop_early": False}
+    in_time, at_random = (
+        SequentialForecastSelector(candidates, order=order, **options).fit(y, fh=[1, 2])
+        for order in ("time", "random")
+    )
+    assert at_random.best_score_ == pytest.approx(in_time.best_score_)
+    assert "no value on 1 of the cells" in " ".join(at_random.result_.summary().split())
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_function_has_one_value_on_a_table_whether_or_not_it_is_raced():
+    forecasts = {"a": np.repeat([11.0, 19], 30), "b": np.repeat([14.0, 11], 30)}
+    table = as_table(np.r_[[10.0] * 30, [10, 0, 0, 0, 0] * 6], forecasts)
+    table = table.assign(unique_id=table.index // 30, ds=table.index % 30 + 1)
+    table["cutoff"] = table["ds"] - 1
+    for scoring in (
+        {"own": mape_without_zeros},
+        {"mae": "mae", "own": mape_without_zeros},
+    ):
+        result = compare_backtests(table, scoring=scoring, final_test=True)
+        assert result.candidates["own"].tolist() == pytest.approx([0.5, 0.25])
 
 
 def test_rows_on_which_a_function_has_no_value_are_set_aside_by_name():

@@ -4,6 +4,7 @@ The clock is a fake, which each fit moves on by a second.
 """
 
 import pickle
+import warnings
 from types import SimpleNamespace
 
 import numpy as np
@@ -68,6 +69,8 @@ def test_the_backtest_ends_after_the_step_in_progress(options):
     assert found.confidence_set_ == ["low", "high"]
     assert "p_value" not in found.result_.candidates
     assert "after 5 of 30" in words_of(found.result_)
+    assert "time ran out" in words_of(found.result_) or "benchmark" in options
+    assert "more observations" not in words_of(found.result_)
     if "final_test" in options:
         assert "no final test" in words_of(found.result_)
         assert "p-value" not in words_of(found.result_)
@@ -88,7 +91,7 @@ def test_a_limit_that_is_not_reached_changes_nothing():
 
 
 def test_a_limit_too_short_for_one_step_says_so():
-    with pytest.warns(UserWarning, match="too short for even one step"):
+    with pytest.warns(UserWarning, match="shorter than that one step"):
         assert selector(time_limit=0.5).fit(noise()).n_steps_ == 1
 
 
@@ -139,7 +142,9 @@ def test_series_that_were_not_tested_are_marked_and_get_a_forecaster(options, re
     assert [model.is_fitted for model in search.best_forecaster_] == [refit] * 5
     if refit:
         assert search.predict(1).to_numpy().ravel().tolist() == [2.0] * 5
-        search.plot()
+        assert (
+            "3 untested" in search.plot().get_title("left") + search.plot().get_title()
+        )
 
 
 @pytest.mark.filterwarnings("ignore:time_limit")
@@ -149,6 +154,17 @@ def test_an_untested_series_gets_the_benchmark_and_its_test_at_an_update():
     found = selector(time_limit=8, test_size=4, benchmark="low").fit(y[~is_last])
     assert found.selection_[["best_name", "n_steps"]].iloc[1].tolist() == ["low", 0]
     assert found.update(y[is_last]).selection_["n_steps"].tolist() == [5, 3]
+
+
+def test_an_update_does_not_warn_again_of_an_earlier_cut():
+    y = make_panel([14] * 2)
+    is_last = y.groupby(level=0).cumcount() == 13
+    with pytest.warns(UserWarning, match="time_limit"):
+        found = selector(time_limit=5, test_size=4, final_test=True).fit(y[~is_last])
+    found.time_limit = None
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "time_limit")
+        assert found.update(y[is_last]).n_steps_.tolist() == [3, 4]
 
 
 def test_the_real_clock_is_read(monkeypatch):

@@ -134,8 +134,7 @@ def expanding_folds(size: int, test_size: float, horizons: Array) -> Folds:
             f"y is too short: its {size} observations leave {max(n_train, 0)} to "
             f"train on and {min(n_test, size)} to test on, but at least "
             f"{_MIN_TRAINING_ROWS} and {horizons[-1]} (the longest horizon) are "
-            "needed. Pass more data, or change test_size, cv or fh. If a wrapper such "
-            "as ConformalIntervals chose that horizon, give the selector a cv."
+            "needed. Pass more data, or change test_size, cv or fh."
         )
     first_fold = Folds(np.array([0]), np.array([n_train - 1]), horizons)
     return first_fold.continued(0, size)

@@ -317,6 +317,9 @@ def _labelled_table(
 def _reports(reader: TableReader, order: Array | slice) -> TableReports:
     """Return what the user's metrics need of the forecasts that are raced."""
     metric = reader.metric
+    if metric.report.is_mean_score and metric.score.guess is not None:
+        # A user's function has the same column whether or not it is raced.
+        metric = metric.reporting(function=metric.score.guess.function)
     if metric.report.is_mean_score and not metric.further_reports:
         return TableReports(metric, [], series=None, past=None)
     further_forecasts = [

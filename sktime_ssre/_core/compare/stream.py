@@ -182,7 +182,11 @@ class SequentialComparison(Saved):
         }
         weights = check_weights(as_floats(weight, "weight").reshape(1), [time])
         outcome, _ = without_unscored_rows(
-            score.guess, outcome, list(racing_forecasts.values()), lambda _: show(time)
+            score.guess,
+            outcome,
+            list(racing_forecasts.values()),
+            lambda _: show(time),
+            can_go_on=True,
         )
         comparison.take_rows(outcome, racing_forecasts, weights, [time], stream.times)
         stream.times.append(time)

@@ -42,6 +42,7 @@ from sktime_ssre._core.input.time_index import evenly_spaced
 from sktime_ssre._core.results.plots.overview import plot_selection
 from sktime_ssre._core.scores.guess import WrongGuess
 from sktime_ssre._core.scores.resolve import Doubt
+from sktime_ssre._core.scores.user_metric import renew_guess
 from sktime_ssre._core.selection import forecasting
 from sktime_ssre._core.selection.panel import Entry, Panel
 from sktime_ssre._core.selection.setup import Call, Setup
@@ -461,6 +462,7 @@ class BaseSelector(Saved, BaseForecaster):
         update_params: bool = True,
     ) -> Self:
         panel = self._with_current_options(self._content)
+        renew_guess(panel.setup.metric.report)
         n_levels = 1 if panel.levels is None else len(panel.levels)
         if y.index.nlevels != n_levels:
             raise ValueError(

@@ -87,7 +87,7 @@ def _notices_of_time_limit(
     cut = {
         key: entry
         for key, entry in changed.items()
-        if isinstance(entry, Selection) and entry.n_cut
+        if isinstance(entry, Selection) and entry.is_newly_cut
     }
     untested = [
         key
@@ -97,15 +97,18 @@ def _notices_of_time_limit(
     if None in cut:
         note = str(cut[None].note_on_time_limit())
         if cut[None].standing.n_steps == 1:
-            note += " The limit is too short for even one step, so allow more time."
+            note += " The limit is shorter than that one step, so allow more time."
         yield Notice(f"{note} {_GO_ON}")
     elif cut or untested:
         message = f"time_limit cut short the backtest of {len(cut):,} series"
         if untested:
-            name = panel.setup.decision.benchmark or "the most frequent winner"
+            name = "the most frequent winner"
+            if panel.setup.decision.benchmark is not None:
+                name = "the benchmark"
             message += (
                 f", and {len(untested):,} ({named(untested)}) were not tested at all. "
-                f"Those get {name}, and have n_steps 0 in selection_"
+                f"Those get {name} if it can be fitted, and have n_steps 0 in "
+                "selection_"
             )
         yield Notice(f"{message}. {_GO_ON}")
 

@@ -322,6 +322,11 @@ class SelectionResult(Saved):
             kind = "gaps" if is_leaderboard else "e_values"
             kind = kind if standing.has_e_values else "race"
         check_choice("kind", kind, ("e_values", "difference", "race", "gaps"))
+        if kind == "gaps" and self._content.is_cut_short:
+            raise ValueError(
+                'time_limit left no final test for plot("gaps") to draw. Allow more '
+                'time, or use plot("difference") for one pair.'
+            )
         if kind == "gaps" and not had_final_test:
             raise ValueError(
                 'plot("gaps") draws the intervals of a final test. Pass '

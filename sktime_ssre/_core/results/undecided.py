@@ -31,6 +31,8 @@ _IN_BRIEF: dict[Cause, str] = {
 
 def in_brief(labelled: LabelledStanding) -> str:
     """Return the end of the verdict's sentence, after "leads, but"."""
+    if labelled.is_cut_short:
+        return "time ran out"
     found = _obstacle(labelled)
     if found is None:
         return "those that lost to a failed candidate may be as good"
@@ -47,6 +49,9 @@ def may_be_a_tie(labelled: LabelledStanding) -> bool:
 
 def grounds(labelled: LabelledStanding) -> Iterator[Ground]:
     """Yield the cause, how much more it would take, and the offer of a final test."""
+    if labelled.is_cut_short:
+        yield "Held back", "time_limit left folds untested. Fit again with more time."
+        return
     standing, found = labelled.standing, _obstacle(labelled)
     if found is None:
         return
@@ -56,8 +61,7 @@ def grounds(labelled: LabelledStanding) -> Iterator[Ground]:
         return
     if can_project(standing) and set(standing.confidence_set) <= set(standing.racing):
         yield "To settle", _outlook(labelled)
-    if not standing.options.final_test:  # If so, time ran out before the test.
-        yield "Read once", offer_of_a_final_test(standing.options)
+    yield "Read once", offer_of_a_final_test(standing.options)
 
 
 def offer_of_a_final_test(options: DecisionOptions) -> str:

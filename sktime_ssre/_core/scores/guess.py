@@ -116,11 +116,13 @@ def without_unscored_rows(
     y: Array,
     forecasts: Sequence[Array],
     describe: Callable[[int], str],
+    can_go_on: bool = False,
 ) -> tuple[Array, str | None]:
-    """Blank the outcomes of stored forecasts at which the function has no value.
+    """Blank the outcomes at which the function has no value.
 
     Return the outcomes and, if any were blanked, a note, which is also a warning.
-    `describe` gives the words for a row of `y`.
+    `describe` gives the words for a row of `y`. Unless more rows may follow, as
+    `can_go_on` says, it is an error if none is left.
     """
     if guess is None:
         return y, None
@@ -133,7 +135,7 @@ def without_unscored_rows(
         f"of the outcomes, such as y = {y[first]:g} at {describe(first[0])}. Those are "
         "set aside."
     )
-    if lacks_value.sum() == np.isfinite(y).sum() and len(y) > 1:
+    if not can_go_on and lacks_value.sum() == np.isfinite(y).sum():
         raise ValueError(f"{note} No others are left, so choose another scoring.")
     warn(note)
     return np.where(lacks_value, np.nan, y), note

@@ -255,6 +255,18 @@ def equivalent_score(score: CustomScore) -> Score:
     return _score_of_form(score.name, score.function, form)
 
 
+def renew_guess(report: Report) -> None:
+    """Give a loaded metric's score the `Guess` that is not saved with it."""
+    score = report.score
+    function = score.function if isinstance(score, CustomScore) else report.function
+    if score.guess is not None or report.function_name is None or function is None:
+        return
+    form = trials.form_of(function)
+    is_by_row = form in ROW_FORMS and isinstance(score, CustomScore)
+    if is_by_row or _SCORE_OF_FORM.get(form) is type(score):
+        score.guess = Guess(report.function_name, function, form)
+
+
 def _score_of_form(name: str, function: trials.Loss, form: FunctionForm) -> Score:
     """Return the built-in score that is raced for as long as the real rows agree."""
     score = _SCORE_OF_FORM[form]()

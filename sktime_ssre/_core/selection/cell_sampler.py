@@ -158,6 +158,12 @@ class CellSampler:
             f"{len(waited):,} series had to wait for a past that supports a scale, and "
             f"their earlier folds are set aside ({named(waited)})."
         )
+        if self.scoring.n_without_value:
+            labelled = labelled.with_notes(
+                f"{metric.report.title} has no value on "
+                f"{self.scoring.n_without_value:,} of the cells, whatever the "
+                "forecast. Those are set aside."
+            )
         return labelled.with_notes(metric.caveat, note_on_scales if waited else None)
 
     def warning(self) -> str | None:

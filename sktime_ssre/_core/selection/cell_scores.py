@@ -16,6 +16,7 @@ from sktime_ssre._core.decision.steps.procedure import Procedure
 from sktime_ssre._core.decision.steps.scorer import Outcomes, Scorer, UnscorableForecast
 from sktime_ssre._core.input.weights import fold_weights
 from sktime_ssre._core.scores.point import AbsoluteError
+from sktime_ssre._core.scores.trials import quietly
 from sktime_ssre._core.selection.failures import naming_the_series
 from sktime_ssre._core.selection.fold_race import check_fold_size, check_nonnegative
 from sktime_ssre._core.selection.membership import NO_SCALE
@@ -91,6 +92,10 @@ class CellScores:
         self.weights = np.concatenate(weights)
         #: A guess at the size of each cell's scores, (n_cells,).
         self.guesses = np.concatenate(guesses)
+        #: The number of cells on which the metric has no value, whatever the forecast.
+        self.n_without_value = 0
+        if metric.is_raced_by_fold:
+            self._set_aside_cells_without_value()
         #: The metric by (series, fold, candidate), in case the race starts again.
         self._metric_values: dict[tuple[int, int, int], float] = {}
 
@@ -189,6 +194,24 @@ class CellScores:
                 )
             self._metric_values[series_place, fold, candidate] = report.sign * value
         return self._metric_values[series_place, fold, candidate]
+
+    def _set_aside_cells_without_value(self) -> None:
+        """Pass over a cell, as sktime does, if even a perfect forecast gives NaN."""
+        report, cells = self.setup.metric.report, self.cells
+        for cell in np.flatnonzero(
+            np.isnan(self.guesses) & (self.weights > 0)
+        ).tolist():
+            series, start, origin = cells.window(cell)
+            fold = Folds(np.array([start]), np.array([origin]), self.horizons)
+            y = np.nan_to_num(series.values[origin + self.horizons]).reshape(1, -1, 1)
+            with suppress(ValueError, ArithmeticError), quietly():
+                values = [
+                    metric_by_fold(report, series, fold, np.array([0]), forecast)
+                    for forecast in (y, y + 1)
+                ]
+                if np.isnan(values).all():
+                    self.weights[cell] = 0
+                    self.n_without_value += 1
 
     def _first_scaled_folds(
         self,
@@ -348,7 +371,8 @@ def _folds_by_series(
         raise ValueError(f"No series has a fold. Series {key!r}: {reason}")
     if len({tuple(folds.horizons) for folds in folds_by_span.values()}) > 1:
         raise ValueError(
-            "cv gives the series different horizons. Give it a relative fh, and leave "
-            "out any series that is too short for all of it."
+            "cv gives the series different horizons. Give it a relative fh, or use a "
+            "TimeSeriesSplit with a test_size, and leave out any series that is too "
+            "short for all of it."
         )
     return folds_by_key, left_out

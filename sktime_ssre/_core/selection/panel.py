@@ -34,6 +34,10 @@ from sktime_ssre._core.selection.untested import with_stand_ins
 Entry: TypeAlias = Selection | FailedSeries
 _DataByKey: TypeAlias = Mapping[Hashable, tuple[pd.DataFrame, pd.DataFrame | None]]
 
+_CURE_IN_A_WRAPPER = (
+    "If a wrapper such as ConformalIntervals chose that horizon, give the selector a "
+    "cv."
+)
 _CURES_FOR_SHORT_SERIES = (
     "In a panel, fallback forecasts a series that is too short to test, and "
     "retire_after leaves out one that has ended."
@@ -168,7 +172,12 @@ class Panel:
             data, revised = self._pool_with(y, X)
         else:
             data, revised = _series_with(self.series().get(None), y, X, None)
-        return _select(call, earlier, data, revised, None, workers)
+        try:
+            return _select(call, earlier, data, revised, None, workers)
+        except TooShort as error:
+            if call.setup.options.cv is not None or call.fh is None:
+                raise
+            raise TooShort(f"{error} {_CURE_IN_A_WRAPPER}") from error
 
     def _pool_with(
         self, y: SeriesOrFrame, X: pd.DataFrame | None

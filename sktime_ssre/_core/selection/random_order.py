@@ -82,6 +82,7 @@ class RandomOrderSelection(Selection):
                     replace(metric.report, by_fold=is_by_fold), best
                 ),
                 n_cut=0 if race.finished else len(race.sizes) - race.n_steps,
+                is_newly_cut=not race.finished,
                 score_divisor=sampler.score_divisor,
                 warning=warning,
             )
@@ -114,7 +115,7 @@ class RandomOrderSelection(Selection):
         self, call: Call, data: SelectionData, revised: bool, workers: Workers
     ) -> RandomOrderSelection:
         """Return the selection with its winner moved on to the end of new data."""
-        successor = replace(self, setup=call.setup, data=data)
+        successor = replace(self, setup=call.setup, data=data, is_newly_cut=False)
         try:
             successor._fit_winner({} if revised else self.winners, call, workers)
         except Exception as error:

@@ -55,6 +55,8 @@ class Selection(ABC):
     others: dict[int, BaseForecaster] = field(default_factory=dict)
     #: The folds or cells that were left undone because time ran out.
     n_cut: int = 0
+    #: Whether that happened in the call that made this selection. It is not saved.
+    is_newly_cut: bool = False
 
     @property
     @abstractmethod

@@ -19,7 +19,7 @@ from sktime_ssre._core.backtest.closed_forms import RouteChecks
 from sktime_ssre._core.backtest.locality import is_local
 from sktime_ssre._core.backtest.models import RefitPolicy, has_tag
 from sktime_ssre._core.backtest.requests import POINT, ForecastKind, ForecastRequest
-from sktime_ssre._core.common import RandomState, short_cause, warn
+from sktime_ssre._core.common import RandomState, warn
 from sktime_ssre._core.decision.options.groups import DecisionOptions, SelectorOptions
 from sktime_ssre._core.scores.base import UNBOUNDED
 from sktime_ssre._core.scores.columns import RESULT_COLUMNS, joined, listed_scorings
@@ -135,18 +135,20 @@ class Setup:
         forecasters = dict(enumerate(self.forecasters))
         if self.options.fallback is not None:
             forecasters[_FALLBACK] = self.options.fallback
-        caches, causes = {}, {}
+        caches, unhashable = {}, []
         for place, forecaster in forecasters.items():
             try:
                 caches[place] = ForecastCache.of(store, forecaster)
-            except Exception as error:
-                name = "the fallback" if place == _FALLBACK else repr(self.names[place])
-                causes[name] = short_cause(error)
-        if causes:
+            except Exception:  # Pickling a user's object may raise anything.
+                is_fallback = place == _FALLBACK
+                unhashable.append(
+                    "the fallback" if is_fallback else repr(self.names[place])
+                )
+        if unhashable:
             warn(
-                f"The forecasts of {', '.join([*causes][:5])} are not kept in memory, "
-                "since a forecaster needs a hash for that. Replace any lambda or inner "
-                f"function with one at the top of a file. {next(iter(causes.values()))}"
+                f"The forecasts of {', '.join(unhashable[:5])} are not kept in memory, "
+                "since pickle cannot save such a forecaster. Replace any lambda or "
+                "inner function with one at the top of a file."
             )
         of_fallback = caches.pop(_FALLBACK, None)
         for cache in caches.values():

@@ -27,6 +27,7 @@ from sktime_ssre._core.decision.steps.scorer import Outcomes, UnscorableForecast
 from sktime_ssre._core.decision.steps.weights import WeightedValues
 from sktime_ssre._core.input.weights import require_some_weight
 from sktime_ssre._core.scores.columns import MetricColumn, metric_columns
+from sktime_ssre._core.scores.guess import without_unscored_rows
 from sktime_ssre._core.scores.report import Report
 from sktime_ssre._core.selection import fold_race, membership
 from sktime_ssre._core.selection.cell_rows import CellRows
@@ -95,6 +96,7 @@ class TimeOrderSelection(Selection):
             comparison=self.comparison.copy(),
             runners=[runner.copy() for runner in self.runners],
             metric_values=self.metric_values.copy(),
+            is_newly_cut=False,
         )
         if isinstance(self.data, Pool):
             successor._take_in_series(self.data)
@@ -169,7 +171,10 @@ class TimeOrderSelection(Selection):
             f"{n_taken + self.n_cut:,} folds, so nothing after {last} was tested."
         )
         if self._lacks_final_test:
-            note += " There is no final test of a window that was cut short."
+            note += (
+                " There is no final test of a window that was cut short, and update "
+                "will test no further."
+            )
         return note
 
     def score(self, candidate: int) -> float:
@@ -213,13 +218,16 @@ class TimeOrderSelection(Selection):
         labelled = self.comparison.labelled_standing(
             self.first_targets(), self.last_targets(), standing
         )
-        labelled = labelled._replace(combined=len(self.combination) > 1)
+        labelled = labelled._replace(
+            combined=len(self.combination) > 1,
+            is_cut_short=self.n_cut > 0 and self.comparison.monitor is None,
+        )
         taken = self.folds.between(0, max(standing.n_steps, 1))
         labelled = labelled.with_notes(
             *membership.notes_on_pool(self.setup.metric, self.data, taken)
         )
         has_few_steps = standing.n_steps < _FEW_STEPS * standing.schedule.overlap
-        is_open = not standing.decided and standing.final is None
+        is_open = not (standing.decided or self.n_cut) and standing.final is None
         if isinstance(self.data, Pool) and has_few_steps and is_open:
             return labelled.with_notes(_FEW_STEPS_NOTE)
         return labelled
@@ -316,7 +324,7 @@ class TimeOrderSelection(Selection):
         while not procedure.finished and self.next_fold < len(folds):
             fold = self.next_fold
             if fold > 0 and setup.seconds_left < 0:
-                self.n_cut = len(folds) - fold
+                self.n_cut, self.is_newly_cut = len(folds) - fold, True
                 # A test of the window so far would have had its length chosen for it.
                 self.comparison.race.window = None
                 break
@@ -400,9 +408,17 @@ class TimeOrderSelection(Selection):
         raced = {
             i: request.pick(block, request.raced) for i, block in forecasts.items()
         }
+        outcomes = outcomes.rows(slice(n_ready))
+        y, _ = without_unscored_rows(
+            self.setup.metric.score.guess,
+            outcomes.y,
+            [block[:n_ready] for block in raced.values()],
+            lambda fold: f"the fold after {show(self.data.index[ready.origins[fold]])}",
+            can_go_on=True,
+        )
         fault = None
         try:
-            advance(outcomes.rows(slice(n_ready)), raced, weights)
+            advance(outcomes._replace(y=y), raced, weights)
         except UnscorableForecast as error:
             fault = error
         self._use_up(forecasts, np.arange(first_fold, self.next_fold))

@@ -154,6 +154,7 @@ LABELLED_STANDING = Layout(
     Inline("standing", STANDING, "standing"),
     Field("combined", Flag(), "combined"),
     Field("of_series", Flag(), "of_series"),
+    Field("cut_short", Flag(), "is_cut_short", default=False),
     Field("guarantee", Choice(GUARANTEES), "guarantee"),
     Field("score_name", Text(), "score_name"),
     Field("functional", OrNone(Text()), "functional"),

@@ -111,17 +111,17 @@ random_state : int or numpy generator
     Sets the random order.
 return_data : bool
     Keep the backtest's forecasts, in ``backtest_``.
-fallback : sktime forecaster, optional
+fallback : sktime forecaster
     A local forecaster for any series that a candidate cannot forecast, because it is
     too short, fails, or gets a value that is not finite. The candidate is scored on
     the fallback's forecast there, and ``predict`` delivers it.
-retire_after : int, optional
+retire_after : int
     A series of a panel that has no outcome in the last so many periods is not
     forecast until it has new rows. Trailing empty values then count as missing rows.
-memory : str, Path or joblib.Memory, optional
+memory : str, Path or joblib.Memory
     A folder that keeps the backtest's forecasts as they are finished, so that a search
     which is run again fits only what is new. Trust it as you would a pickle.
-time_limit : float, optional
+time_limit : float
     The seconds after which `fit` or `update` starts no new step of the backtest. The
     step in progress and the leader's final fit come on top.
 """

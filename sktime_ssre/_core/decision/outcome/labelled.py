@@ -49,6 +49,8 @@ class LabelledStanding(NamedTuple):
     reading: TableReading | None = None
     #: The user's metrics, the raced one first.
     metrics: tuple[MetricColumn, ...] = ()
+    #: Whether a time limit ended the backtest before its last fold.
+    is_cut_short: bool = False
 
     def with_unused_steps(self, n_all: int, gaps: Array) -> LabelledStanding:
         """Say how many stored steps an early verdict left, and if they reverse it.

@@ -48,7 +48,8 @@ def plot_selection(
     selection: pd.DataFrame, ax: Axes | None, unit: str = "series"
 ) -> Axes:
     """Draw how many series each candidate won, by the strength of the evidence."""
-    won = selection[selection["best_name"].notna()]
+    has_forecaster = selection["best_name"].notna()
+    won = selection[has_forecaster & selection["error"].isna()]
     names = won["best_name"].value_counts().index[:MOST_ROWS]
     ax = style.axes(ax, height_for(len(names)))
     groups = [
@@ -70,10 +71,12 @@ def plot_selection(
     indent = name_rows(ax, names)
     ax.set_xlabel(f"{unit} where it is chosen")
     title = f"{int(won['decided'].sum()):,} of {len(selection):,} {unit} decided"
-    lost = len(selection) - len(won)
-    return style.finish(
-        ax, title + (f", {lost:,} failed" if lost else ""), legend, indent=indent
-    )
+    others = {
+        "untested": has_forecaster.sum() - len(won),
+        "failed": (~has_forecaster).sum(),
+    }
+    title += "".join(f", {count:,} {fate}" for fate, count in others.items() if count)
+    return style.finish(ax, title, legend, indent=indent)
 
 
 def height_for(n_rows: int) -> float:
