@@ -56,8 +56,9 @@ def test_every_parameter_of_a_selector_is_declared():
 
 @pytest.mark.parametrize("name", DECLARED)
 def test_the_text_false_is_refused_by_name(name):
+    value = False if name == "memory" else "False"  # Any text can name a folder.
     with pytest.raises((ValueError, TypeError), match=name):
-        SEARCH.clone().set_params(**{name: "False"}).fit(Y)
+        SEARCH.clone().set_params(**{name: value}).fit(Y)
 
 
 @pytest.mark.parametrize(

@@ -336,7 +336,7 @@ def test_min_steps_may_exceed_any_machine_integer(final_test):
 def test_what_cannot_have_a_final_test_says_why():
     with pytest.raises(ValueError, match="each look would spend the risk again"):
         SequentialComparison(["a", "b"], final_test=True)
-    with pytest.raises(ValueError, match="how large each loss could have been"):
+    with pytest.raises(ValueError, match="To run that rule, leave out final_test"):
         compare_scores(D, evidence="rank_average", final_test=True)
     with pytest.raises(ValueError, match="final_test has no place"):
         planning.plan_stopping(effect=0.5, n_steps=9, final_test=True)

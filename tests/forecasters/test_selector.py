@@ -253,7 +253,7 @@ def test_verbose_shows_progress(capsys):
         (naive_selector(beta=0.7), "beta must be"),
         (naive_selector(test_size=71), "too short"),
         (naive_selector(test_size=1.5), "test_size must be"),
-        (naive_selector(cv=5), "sktime splitter"),
+        (naive_selector(cv=1), "sktime splitter"),
         (naive_selector(cv=ExpandingWindowSplitter(initial_window=99)), "too short"),
         (naive_selector(strategy="online"), "strategy must be"),
         (naive_selector(refit_every=0), "refit_every"),
