@@ -319,3 +319,14 @@ def test_a_hopeless_model_does_not_settle_a_cycle_of_models_with_gaps(size):
     table = as_table(np.zeros(24), forecasts)
     result = compare_backtests(table, scoring="absolute_error", stop_early=False)
     assert result.best_name == "a"
+
+
+@pytest.mark.parametrize("evidence", ["guarded", "calibrated"])
+def test_a_blow_up_that_stalls_the_e_values_is_named_and_crowns_nobody(evidence):
+    y, forecasts = sharp_and_blunt()
+    forecasts["blunt"][0] = 1e9
+    options = {"scoring": "absolute_error", "evidence": evidence}
+    stalled = compare_forecasts(y, forecasts, **options)
+    assert (stalled.best_name, stalled.decided) == ("sharp", False)
+    assert "one wild step" in " ".join(stalled.summary().split())
+    assert compare_forecasts(y, forecasts, final_test=True, **options).decided

@@ -24,6 +24,7 @@ _IN_BRIEF: dict[Cause, str] = {
     "min_steps": "min_steps has not been reached",
     "wait": "less than a whole day has been tested",
     "few folds": "there are too few folds to be sure",
+    "wild step": "one wild step has made all later bets tiny",
     "guard": "the guard against autocorrelation holds the evidence back",
     "small lead": "the lead is small, and could be chance",
 }
@@ -103,6 +104,13 @@ def _explanation(labelled: LabelledStanding, found: Obstacle) -> str:
         return (
             f"{rival} would be dropped if the steps were independent. But its gap to "
             f"{leader} is autocorrelated, and one long run of luck would look the same."
+        )
+    if found.cause == "wild step":
+        return (
+            f"{leader} and {rival} differ more on one step than on all the others "
+            "together. Bets are sized to survive another such step, so the evidence "
+            "can hardly grow. Check that forecast, or pass final_test=True, which caps "
+            "it."
         )
     if found.cause == "small lead":
         return f"the gap from {rival} to {leader} is small beside how much it varies."

@@ -25,6 +25,7 @@ Cause: TypeAlias = Literal[
     "min_steps",
     "wait",
     "few folds",
+    "wild step",
     "guard",
     "small lead",
 ]
@@ -79,9 +80,13 @@ def _cause_in_race(
             return "min_steps"
         if standing.n_steps < standing.fewest_steps:
             return "wait"
-    n_folds: float = len(standing.differences(rival, leader).steps)
+    sizes = np.abs(standing.differences(rival, leader).weighted)
+    n_folds: float = len(sizes)
     if n_folds == 0:
         return "nothing shared"
+    outweighs_the_rest = n_folds >= WARM_UP and sizes.max() > sizes.sum() / 2
+    if outweighs_the_rest and options.rule_type.uses_stakes:
+        return "wild step"
     if warmed_up:
         n_folds -= WARM_UP / (schedule.stride or 1)
     n_folds /= schedule.overlap

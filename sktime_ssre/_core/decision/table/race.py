@@ -20,9 +20,7 @@ from sktime_ssre._core.decision.steps.seasons import DAY, Wait, clock_seconds, s
 from sktime_ssre._core.decision.steps.weights import weigh
 from sktime_ssre._core.decision.table.forecasts import ForecastTable
 from sktime_ssre._core.decision.table.pair_batches import PairBatches
-from sktime_ssre._core.decision.table.sums import (
-    PairSteps,
-)
+from sktime_ssre._core.decision.table.sums import PairSteps
 from sktime_ssre._core.evidence.base import WARM_UP, Projection, Rule
 
 #: The most pairs times rows that are raced together, which bounds the memory.
