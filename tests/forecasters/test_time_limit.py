@@ -129,9 +129,7 @@ def test_series_that_were_not_tested_are_marked_and_get_a_forecaster(options, re
         time_limit=12,
         **options,
     )
-    with pytest.warns(
-        UserWarning, match=r"backtest of 1 series, and 3 \(.* not tested"
-    ):
+    with pytest.warns(UserWarning, match=r"backtest of 1 series.* 3 series untested"):
         search.fit(y)
     search = pickle.loads(pickle.dumps(search))
     table = search.selection_

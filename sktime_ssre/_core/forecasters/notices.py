@@ -99,18 +99,19 @@ def _notices_of_time_limit(
         if cut[None].standing.n_steps == 1:
             note += " The limit is shorter than that one step, so allow more time."
         yield Notice(f"{note} {_GO_ON}")
-    elif cut or untested:
-        message = f"time_limit cut short the backtest of {len(cut):,} series"
-        if untested:
-            name = "the most frequent winner"
-            if panel.setup.decision.benchmark is not None:
-                name = "the benchmark"
-            message += (
-                f", and {len(untested):,} ({named(untested)}) were not tested at all. "
-                f"Those get {name} if it can be fitted, and have n_steps 0 in "
-                "selection_"
-            )
-        yield Notice(f"{message}. {_GO_ON}")
+        return
+    sentences = []
+    if cut:
+        sentences.append(f"time_limit cut short the backtest of {len(cut):,} series.")
+    if untested:
+        has_benchmark = panel.setup.decision.benchmark is not None
+        name = "the benchmark" if has_benchmark else "the most frequent winner"
+        sentences.append(
+            f"time_limit left {len(untested):,} series untested ({named(untested)}). "
+            f"Those get {name} if it can be fitted, and have n_steps 0 in selection_."
+        )
+    if sentences:
+        yield Notice(" ".join([*sentences, _GO_ON]))
 
 
 def _notices_of_calendars(panel: Panel) -> Iterator[Notice]:
