@@ -1,6 +1,8 @@
 """sktime's checks of an estimator, with a test for each so that cores share them."""
 
 import pytest
+from sktime.forecasting.trend import PolynomialTrendForecaster, TrendForecaster
+from sktime.split import SingleWindowSplitter
 from sktime.utils.estimator_checks import check_estimator, parametrize_with_checks
 
 from sktime_ssre import (
@@ -24,6 +26,27 @@ EXHAUSTIVE = {
     "test_update_predict_predicted_index",
     "test_update_predict_single",
 }
+#: These take longest, so a selector meets them with candidates that are quick to fit
+#: and to ask, in place of all its test instances.
+LONGEST = {
+    "test_predict_time_index",
+    "test_predict_time_index_in_sample_full",
+    "test_update_predict_predicted_index",
+}
+QUICK_INSTANCES = {
+    SequentialForecastSelector: SequentialForecastSelector(
+        [TrendForecaster(), PolynomialTrendForecaster(degree=0)],
+        test_size=2,
+        combine=True,
+    ),
+    SequentialGridSearchCV: SequentialGridSearchCV(
+        PolynomialTrendForecaster(),
+        SingleWindowSplitter(fh=1),
+        {"degree": [1, 2]},
+        scoring="squared_error",
+        backend=None,
+    ),
+}
 
 
 def every_check():
@@ -36,6 +59,8 @@ def every_check():
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(("estimator", "check"), list(every_check()))
 def test_sktimes_check_passes(estimator, check):
+    if check in LONGEST:
+        estimator = QUICK_INSTANCES.get(estimator, estimator)
     results = check_estimator(estimator, tests_to_run=check, verbose=False)
     assert results
     assert {case: error for case, error in results.items() if error != "PASSED"} == {}

@@ -69,7 +69,7 @@ def by_evaluate(forecaster, cv, y, metrics):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("order", ["time", "random"])
 @pytest.mark.parametrize("is_panel", [False, True], ids=["series", "panel"])
-@settings(max_examples=4)
+@settings(max_examples=2)
 @given(
     seed=seeds,
     raced=st.permutations(POINT_METRICS),

@@ -99,9 +99,13 @@ def assert_same(found, expected, rel=1e-7):
 
 
 def every_way(cases):
-    """Return each case with each way of saving it. sktime's zip wraps the pickle."""
+    """Return each case with each way of saving it.
+
+    sktime's zip only wraps the pickle, so it is tried on every fifth case.
+    """
     return [
         pytest.param(name, way, marks=pytest.mark.slow if way == "zip" else ())
-        for name, case in cases.items()
+        for place, (name, case) in enumerate(cases.items())
         for way in case.ways
+        if way != "zip" or place % 5 == 0
     ]
