@@ -36,7 +36,7 @@ LONGEST = {
 QUICK_INSTANCES = {
     SequentialForecastSelector: SequentialForecastSelector(
         [TrendForecaster(), PolynomialTrendForecaster(degree=0)],
-        test_size=2,
+        test_size=6,
         combine=True,
     ),
     SequentialGridSearchCV: SequentialGridSearchCV(
