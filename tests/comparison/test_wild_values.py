@@ -306,8 +306,8 @@ def test_losses_that_fail_on_every_trial_are_not_taken_for_each_other():
 def test_a_selector_names_weights_that_are_all_zero():
     y = pd.Series(np.arange(30.0) % 7)
     candidates = [NaiveForecaster("last"), NaiveForecaster("mean")]
-    with pytest.raises(ValueError, match="All the weights are zero"):
-        SequentialForecastSelector(candidates, weights=0 * y).fit(y)
+    with pytest.warns(UserWarning, match="All the weights are zero"):
+        assert not SequentialForecastSelector(candidates, weights=0 * y).fit(y).decided_
 
 
 @pytest.mark.parametrize("size", [1e3, 1e200])

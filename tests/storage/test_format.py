@@ -21,7 +21,7 @@ import sktime_ssre as ssre
 from sktime_ssre._core.storage import versions
 from tests.storage import cases, cases_v2, cases_v3
 from tests.storage.cases import CASES, Y
-from tests.storage.support import assert_same, load
+from tests.storage.support import assert_same, every_way, load
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -68,6 +68,9 @@ def keys_in(data):
                 yield from keys_in(value)
 
 
+WAYS_TO_TRY = {case.values for case in every_way(ALL_CASES)}
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ALL_CASES)
 def test_a_saved_object_is_plain_documented_data_and_goes_on_exactly(name, tmp_path):
@@ -80,7 +83,8 @@ def test_a_saved_object_is_plain_documented_data_and_goes_on_exactly(name, tmp_p
         assert set(keys_in(state)) <= DOCUMENTED
         sktimes = {*vars(NaiveForecaster().fit(Y)), "_y_schema"}
         assert {n for n in state["attributes"] if n.startswith("_")} <= sktimes
-    loaded = [load(cases.dump(original, way), way, name, tmp_path) for way in case.ways]
+    ways = [way for way in case.ways if (name, way) in WAYS_TO_TRY]
+    loaded = [load(cases.dump(original, way), way, name, tmp_path) for way in ways]
     expected = case.go_on(original)
     for each in loaded:
         assert_same(case.go_on(each), expected, rel=1e-13)

@@ -182,7 +182,7 @@ def _list_splits(cv: BaseSplitter, index: pd.Index, only_first: bool) -> list[_S
     size = len(index)
     try:
         # scikit-learn's splitters only count the rows.
-        splits = cv.split(index if isinstance(cv, BaseSplitter) else np.arange(size))
+        splits = cv.split(index if hasattr(cv, "split_loc") else np.arange(size))
         all_rows = list(islice(splits, 1 if only_first else None))
     except (ValueError, IndexError, KeyError) as error:
         raise TooShort(

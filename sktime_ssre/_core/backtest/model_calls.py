@@ -226,11 +226,8 @@ class ModelCalls(WorkLog):
         note_way: Callable[[str], None],
     ) -> Array:
         """Return what `_forecast` does, for the series that are scored."""
-        data, asked, tested = (
-            backtest.data,
-            self.asked_horizons,
-            backtest.folds.horizons,
-        )
+        data, tested = backtest.data, backtest.folds.horizons
+        asked = self.asked_horizons
         scored = data.members(self.last_row, tested[-1])
         X = regressors.X_in(data, self.last_row, asked, tested[-1], scored)
         paths = self._design(backtest).forecast(

@@ -278,9 +278,8 @@ class SequentialGridSearchCV(BaseSelector):
         choices = listed_choices(self.param_grid)
         values = [value for _, value in choices if isinstance(value, BaseForecaster)]
         self._adopt_tags([self.forecaster, *values])
-        if not uses_X(
-            self
-        ):  # A setting may yet, as by choosing a multiplexer's branch.
+        if not uses_X(self):
+            # A setting may yet use X, as by choosing a multiplexer's branch.
             users = list(filter(uses_X, variants_of(self.forecaster, choices)))
             self.set_tags(**{tag: joint_tags(users)[tag] for tag in ABOUT_X})
         if self.tune_by_variable:

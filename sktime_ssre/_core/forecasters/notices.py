@@ -135,6 +135,12 @@ def _notices_of_selection(key: Hashable, entry: Selection) -> Iterator[Notice]:
         name = entry.setup.names[candidate]
         message = f"{prefix}Candidate {name!r} is withdrawn. It {reason}"
         yield Notice(message, FitFailedWarning)
+    if entry.setup.options.weights is not None and not entry.standing.weights.any():
+        yield Notice(
+            f"{prefix}All the weights are zero where there are outcomes, so nothing "
+            "was compared, and the winner is only the default. Give some folds a "
+            "weight."
+        )
     yield from _notices_of_refits(entry)
     for fault in filter(None, (log.cache_fault for log in entry.work_logs)):
         yield Notice(f"Some forecasts could not be kept in memory: {fault}.")

@@ -198,9 +198,8 @@ class CellScores:
     def _set_aside_cells_without_value(self) -> None:
         """Pass over a cell, as sktime does, if even a perfect forecast gives NaN."""
         report, cells = self.setup.metric.report, self.cells
-        for cell in np.flatnonzero(
-            np.isnan(self.guesses) & (self.weights > 0)
-        ).tolist():
+        is_doubtful = np.isnan(self.guesses) & (self.weights > 0)
+        for cell in np.flatnonzero(is_doubtful).tolist():
             series, start, origin = cells.window(cell)
             fold = Folds(np.array([start]), np.array([origin]), self.horizons)
             y = np.nan_to_num(series.values[origin + self.horizons]).reshape(1, -1, 1)

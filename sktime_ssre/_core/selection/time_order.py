@@ -25,7 +25,6 @@ from sktime_ssre._core.decision.series.comparison import Comparison, Forecasts
 from sktime_ssre._core.decision.steps.schedule import Schedule
 from sktime_ssre._core.decision.steps.scorer import Outcomes, UnscorableForecast
 from sktime_ssre._core.decision.steps.weights import WeightedValues
-from sktime_ssre._core.input.weights import require_some_weight
 from sktime_ssre._core.scores.columns import MetricColumn, metric_columns
 from sktime_ssre._core.scores.guess import without_unscored_rows
 from sktime_ssre._core.scores.report import Report
@@ -75,8 +74,6 @@ class TimeOrderSelection(Selection):
         if call.setup.decision.omega == "auto":
             selection._tune_omega(workers)
         selection._walk_folds(workers)
-        if call.setup.options.weights is not None:
-            selection._check_some_fold_counted()
         selection._fit_winners({}, call, workers)
         # A metric that fails should do so now, and not when it is first read.
         _ = selection.best_score
@@ -496,14 +493,6 @@ class TimeOrderSelection(Selection):
             runner.n_fits += pilot_runner.n_fits
 
     # After the folds
-
-    def _check_some_fold_counted(self) -> None:
-        """Refuse weights that are all zero, which would crown the first candidate."""
-        if not self.comparison.race.weights.view().any():
-            weights = membership.weights_of_folds(
-                self.setup, self.data, self.folds, self.key
-            )
-            require_some_weight(weights)
 
     def _fit_winners(
         self, earlier_winners: Mapping[int, list[Winner]], call: Call, workers: Workers

@@ -228,7 +228,12 @@ class SelectorOptions(OptionGroup):
     cv: Splitter = option(
         None,
         must.such_that(
-            lambda cv: cv is None or is_count(cv, 2) or hasattr(cv, "get_n_splits"),
+            lambda cv: (
+                cv is None
+                or is_count(cv, 2)
+                or hasattr(cv, "split_loc")
+                or hasattr(cv, "get_n_splits")
+            ),
             "must be a number of folds from 2, a TimeSeriesSplit, or an sktime "
             "splitter such as ExpandingWindowSplitter",
             TypeError,
