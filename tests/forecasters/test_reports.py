@@ -158,7 +158,7 @@ WAYS = {
         pytest.param(way, data, marks=() if data == "series" else pytest.mark.slow)
         for way, data in product(WAYS, ["series", "pool", "panel"])
         # A panel's series go as a lone one does, so one way of each order will do.
-        if data != "panel" or way in list(WAYS)[:2]
+        if data != "panel" or way in ("default", "random")
     ],
 )
 def test_further_metrics_change_nothing_of_the_race(way, data):
