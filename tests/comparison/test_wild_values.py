@@ -207,14 +207,17 @@ def test_a_selector_calls_a_lookalike_on_each_fold(function, order):
         assert mean_score == pytest.approx(np.mean(values))
 
 
+def fitted_on_five_folds(y, scoring):
+    candidates = [NaiveForecaster("last"), NaiveForecaster("mean")]
+    options = {"scoring": scoring, "test_size": 5, "stop_early": False}
+    return SequentialForecastSelector(candidates, **options).fit(y)
+
+
 @pytest.mark.filterwarnings("ignore:.*has the values of")
 def test_an_update_that_belies_the_trials_is_refused_and_changes_nothing():
     y = pd.Series(np.random.default_rng(0).normal(100, 10, 80))
     y[55] = 20_000
-    candidates = [NaiveForecaster("last"), NaiveForecaster("mean")]
-    selector = SequentialForecastSelector(
-        candidates, scoring=capped_wape, test_size=5, stop_early=False
-    ).fit(y[:50])
+    selector = fitted_on_five_folds(y[:50], capped_wape)
     for each in (selector, pickle.loads(pickle.dumps(selector))):
         with pytest.raises(ValueError, match="Call fit on all the data"):
             each.update(y[50:])
@@ -224,10 +227,7 @@ def test_an_update_that_belies_the_trials_is_refused_and_changes_nothing():
 def test_a_loaded_selector_sets_aside_a_new_row_without_a_value():
     y = pd.Series(np.random.default_rng(0).normal(100, 10, 52))
     y[50] = 550
-    candidates = [NaiveForecaster("last"), NaiveForecaster("mean")]
-    selector = SequentialForecastSelector(
-        candidates, scoring=mape_of_most, test_size=5, stop_early=False
-    ).fit(y[:50])
+    selector = fitted_on_five_folds(y[:50], mape_of_most)
     with pytest.warns(UserWarning, match="y = 550"):
         updated = pickle.loads(pickle.dumps(selector)).update(y[50:])
     assert updated.scores_.iloc[:, 0].isna().tolist() == [False] * 5 + [True, False]

@@ -131,11 +131,11 @@ def _contents(values: pd.Index | pd.Series) -> tuple[Hashable, str, object]:
         contents = array.asi8.tobytes()
     elif isinstance(dtype, np.dtype) and dtype.kind != "O":
         contents = values.to_numpy().tobytes()
+    elif dtype.kind == "O" and pd.api.types.infer_dtype(values, False) != "string":
+        contents = values.tolist()  # 1, 1.0 and True would share a code.
     else:
         codes, distinct = pd.factorize(values)
         contents = codes.tobytes(), distinct.tolist()
-        if dtype.kind == "O" and pd.api.types.infer_dtype(values, False) != "string":
-            contents = values.tolist()  # 1, 1.0 and True would share a code.
     return values.name, str(dtype), contents
 
 

@@ -135,15 +135,20 @@ class ModelCalls(WorkLog):
         scored = set(backtest.data.members(self.last_row, backtest.folds.horizons[-1]))
         return [place in scored for place in self.members or ()]
 
-    def _set_asked_horizons(self, backtest: BacktestTask) -> None:
+    def _prepare_fit(
+        self, backtest: BacktestTask, start: int, end: int, members: Members
+    ) -> None:
+        """Set the horizons and rows of a fit, and count it even if it is cached."""
         if needs_fh_in_fit(self.forecaster):
             # Such a model answers only for the horizons of its fit, so they go with it.
             tested = backtest.folds.horizons
             self.asked_horizons = filled_horizons(self.forecaster, tested)
             check_filling(self.forecaster, tested, self.asked_horizons)
+        self._set_fitted_rows(start, end, members)
+        self.n_fits += 1
 
     def _fit(self, backtest: BacktestTask) -> None:
-        """Replace the model with a clone fitted on the rows of `_set_fitted_rows`."""
+        """Replace the model with a clone fitted on the rows of `_prepare_fit`."""
         assert self.members is not None
         began = perf_counter()
         # If the fit fails, the old model must not be taken for it.

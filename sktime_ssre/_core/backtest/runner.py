@@ -345,11 +345,9 @@ class Runner(ModelCalls):
                 model_form = form
                 self.model = None
                 if keeps_parameters:
-                    self._set_asked_horizons(converted)
-                    self._set_fitted_rows(
-                        first_fitted_row, last_fitted_row, fitted_members
+                    self._prepare_fit(
+                        converted, first_fitted_row, last_fitted_row, fitted_members
                     )
-                    self.n_fits += 1
                     self._fit(converted)
             return self._next_block(converted)
 
@@ -409,9 +407,7 @@ class Runner(ModelCalls):
         """Fit a clone for the next fold, and replay from there if a route can."""
         start = int(backtest.folds.starts[self.next_fold])
         origin = int(backtest.folds.origins[self.next_fold])
-        self._set_asked_horizons(backtest)
-        self._set_fitted_rows(start, origin, members)
-        self.n_fits += 1
+        self._prepare_fit(backtest, start, origin, members)
         model_forecast = self._forecast_after(
             partial(self._fit, backtest), backtest, start, state="new"
         )

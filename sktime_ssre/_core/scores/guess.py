@@ -14,7 +14,7 @@ import numpy as np
 from sktime_ssre._core.common import Array, warn
 from sktime_ssre._core.scores.row_losses import row_losses
 from sktime_ssre._core.scores.trials import (
-    FORMULAS,
+    FORMULA_OF_FORM,
     ROW_FORMS,
     FunctionForm,
     Loss,
@@ -26,21 +26,19 @@ from sktime_ssre._core.scores.trials import (
 #: Loose enough for single precision on many rows.
 _TOLERANCE = 1e-4
 
-ROW_BY_ROW_CURE = (
-    'Name the metric, as in scoring="wape", "rmse" or "mase"; or pass a function of '
-    "NumPy arrays that returns each row's loss; or compute it for each fold, and pass "
-    "those values to compare_scores."
-)
-
 
 class WrongGuess(Exception):
     """A user's function is not, on the real rows, what it was in the trials."""
 
-    def refusal(self) -> ValueError:
-        """Return the error for stored forecasts, which have no folds to call it on."""
-        return ValueError(
-            f"Stored forecasts are scored row by row, but {self}. {ROW_BY_ROW_CURE}"
-        )
+
+def refusal_of_stored_forecasts(cause: object) -> ValueError:
+    """Return the error for a function that needs folds, given why it does."""
+    return ValueError(
+        f"Stored forecasts are scored row by row, but {cause}. Name the metric, as in "
+        'scoring="wape", "rmse" or "mase"; or pass a function of NumPy arrays that '
+        "returns each row's loss; or compute it for each fold, and pass those values "
+        "to compare_scores."
+    )
 
 
 class Guess(NamedTuple):
@@ -96,7 +94,7 @@ class Guess(NamedTuple):
     def _expected(self, y: Array, forecast: Array) -> Array:
         """Return the value that the function must have on some (n_rows,), if right."""
         if self.form not in ROW_FORMS:
-            on_rows = quiet_value(FORMULAS[self.form], y, forecast)
+            on_rows = quiet_value(FORMULA_OF_FORM[self.form], y, forecast)
             return on_rows * multiple_of(self.form, self.function)
         # What is made of per-row losses follows from its values on two halves.
         halves = np.array_split(np.arange(len(y)), min(len(y), 2))

@@ -105,9 +105,10 @@ def form_of(function: Loss, with_zeros: bool = False) -> FunctionForm:
         row_forms &= _row_forms(function, _SHARES._replace(forecast=_SHARES.y))
     if row_forms:
         return min(row_forms)
-    if _is_multiple_of(_wape, function):
-        return "wape"
-    return "rmse" if _is_multiple_of(_rmse, function) else "other"
+    for form, formula in FORMULA_OF_FORM.items():
+        if _is_multiple_of(formula, function):
+            return form
+    return "other"
 
 
 def agree(first: Loss, second: Loss) -> bool:
@@ -184,9 +185,9 @@ def _rmse(y: Array, forecast: Array) -> float:
 
 
 #: The forms that are a formula of all the rows.
-FORMULAS: dict[FunctionForm, Loss] = {"wape": _wape, "rmse": _rmse}
+FORMULA_OF_FORM: dict[FunctionForm, Loss] = {"wape": _wape, "rmse": _rmse}
 
 
 def multiple_of(form: FunctionForm, function: Loss) -> float:
-    """Return how many times one of `FORMULAS` a function is, such as 100."""
-    return float(_SHARES.value(function).mean() / _SHARES.value(FORMULAS[form]))
+    """Return how many times one of `FORMULA_OF_FORM` a function is, such as 100."""
+    return float(_SHARES.value(function).mean() / _SHARES.value(FORMULA_OF_FORM[form]))

@@ -30,7 +30,7 @@ from sktime_ssre._core.scores.calls import (
     is_metric_object,
     takes_y_train,
 )
-from sktime_ssre._core.scores.guess import ROW_BY_ROW_CURE, Guess
+from sktime_ssre._core.scores.guess import Guess, refusal_of_stored_forecasts
 from sktime_ssre._core.scores.known_metrics import LEVEL, SUGGESTED_NAMES
 from sktime_ssre._core.scores.metric import Metric
 from sktime_ssre._core.scores.point import (
@@ -87,7 +87,7 @@ class UserMetric(NamedTuple):
             return replace(metric, set_aside=(*metric.set_aside, warning))
 
         if self.form not in _SCORE_OF_FORM or self.differs_on_fold:
-            raise ValueError(self._refusal())
+            raise self._refusal()
         score = _score_of_form(name, self.function, self.form)
         caveat = (
             f'{name} is taken for scoring="{self.form}", whose values it has. '
@@ -156,16 +156,13 @@ class UserMetric(NamedTuple):
             needs_several_rows=form_on_fold not in (*ROW_FORMS, "unknown"),
         )
 
-    def _refusal(self) -> str:
+    def _refusal(self) -> ValueError:
         name = self.by_row.score.name
         if self.form == "unknown":
             cause = "gives no value for two arrays, (y_true, y_pred), of trial values"
         else:
             cause = "is not a mean of per-row losses"
-        return (
-            f"Stored forecasts are scored row by row, but {name} {cause}. "
-            f"{ROW_BY_ROW_CURE}"
-        )
+        return refusal_of_stored_forecasts(f"{name} {cause}")
 
 
 def examine(
@@ -258,6 +255,8 @@ def equivalent_score(score: CustomScore) -> Score:
 def renew_guess(report: Report) -> None:
     """Give a loaded metric's score the `Guess` that is not saved with it."""
     score = report.score
+    if not score.has_stakes:  # A function that is called on each fold needs none.
+        return
     function = score.function if isinstance(score, CustomScore) else report.function
     if score.guess is not None or report.function_name is None or function is None:
         return

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 #: This is more than the hours of a year.
 MOST_HORIZONS = 10_000
-#: The most pairs times folds in a table's group. Time grows with the square of that.
+#: The most pairs times folds in a table's group, which take minutes to race.
 MOST_BETS = 250_000_000
 
 

@@ -28,7 +28,7 @@ from sktime_ssre._core.decision.steps.seasons import (
     stretches,
 )
 from sktime_ssre._core.evidence.base import WARM_UP
-from sktime_ssre._core.scores.guess import WrongGuess
+from sktime_ssre._core.scores.guess import WrongGuess, refusal_of_stored_forecasts
 from sktime_ssre._core.scores.history import Extremes, History
 from sktime_ssre._core.scores.metric import Metric
 
@@ -200,7 +200,7 @@ class Comparison:
                 "Correct the forecast, or choose another score."
             ) from None
         except WrongGuess as finding:
-            raise finding.refusal() from None
+            raise refusal_of_stored_forecasts(finding) from None
         self.race.end_window()
 
     def take_rows(

@@ -15,7 +15,7 @@ from sktime_ssre._core.decision.steps.runs import run_starts
 from sktime_ssre._core.decision.steps.scorer import Scorer
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.scores.base import Score
-from sktime_ssre._core.scores.guess import WrongGuess
+from sktime_ssre._core.scores.guess import WrongGuess, refusal_of_stored_forecasts
 from sktime_ssre._core.scores.history import Extremes
 
 #: The most values that are scored at once, and the fewest rows.
@@ -129,7 +129,7 @@ class ForecastTable:
                 try:
                     self.score.guess.check(y, list(self.forecasts[:, own]))
                 except WrongGuess as finding:
-                    raise finding.refusal() from None
+                    raise refusal_of_stored_forecasts(finding) from None
 
 
 def in_chunks(rows: Array, values_per_row: int) -> list[Array]:

@@ -112,6 +112,9 @@ def _with_stand_ins(
 ) -> tuple[list[Block], MetricChoice]:
     """Let a candidate's median stand for the point that it lacks, or the reverse."""
     (kind,) = choice.places
+    others = [block for block in blocks if block.kind in {POINT, 0.5} - {kind}]
+    if not others:
+        return blocks, choice
     has_kind = {
         candidate
         for block in blocks
@@ -119,9 +122,7 @@ def _with_stand_ins(
         for candidate in candidates_with_values(block)
     }
     stand_ins, owners = [], []
-    for block in blocks:
-        if block.kind not in (POINT, 0.5):
-            continue
+    for block in others:
         lacking = sorted(set(candidates_with_values(block)) - has_kind)
         if not lacking:
             continue

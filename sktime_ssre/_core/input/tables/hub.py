@@ -26,17 +26,11 @@ from sktime_ssre._core.input.tables.other_columns import holds_row_numbers
 from sktime_ssre._core.input.tables.roles import ColumnRoles
 
 _SCORED_TYPES = ("quantile", "sample", "mean", "median")
-#: The columns that the hubverse suggests for describing a task.
-_USUAL_TASK_COLUMNS = (
-    "target",
-    "target_variable",
-    "target_outcome",
-    "location",
-    "age_group",
-    "scenario_id",
-)
+#: The columns that the hubverse suggests for describing a target, and a whole task.
+_USUAL_TARGET_COLUMNS = ("target", "target_variable", "target_outcome")
+_USUAL_TASK_COLUMNS = (*_USUAL_TARGET_COLUMNS, "location", "age_group", "scenario_id")
 #: The columns that say what is measured, and so in which units.
-_TARGET_KEYS = {header_key(name) for name in (*_USUAL_TASK_COLUMNS[:3], "variable")}
+_TARGET_KEYS = {header_key(name) for name in (*_USUAL_TARGET_COLUMNS, "variable")}
 #: Targets whose outcomes differ by a larger factor are not pooled in silence.
 _LIKE_SIZES = 10
 #: Hubs count weeks from Sunday to Saturday.

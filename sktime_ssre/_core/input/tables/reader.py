@@ -213,11 +213,7 @@ class TableReader:
         if models is None and roles.model is None:
             y_of_row = self.y[forecast_of_row]
             check_guessed_models(frame, roles, self.names, y_of_row, horizon_of_row)
-        has_units = self.metric.report.scale is None and not self.metric.score.has_pole
-        note = note_on_units(self.series_labels, self.series, self.group, self.y)
-        if has_units and note is not None:
-            warn(note)
-            self.notes.append(note)
+        self._warn_of_mixed_units()
 
     def describe(self, forecast: int) -> str:
         """Return the words for a forecast's target time and series, for a message."""
@@ -363,6 +359,15 @@ class TableReader:
                 "each forecast one."
             )
         return weights
+
+    def _warn_of_mixed_units(self) -> None:
+        """Warn if targets of very different sizes are pooled in their own units."""
+        if self.metric.report.scale is not None or self.metric.score.has_pole:
+            return
+        note = note_on_units(self.series_labels, self.series, self.group, self.y)
+        if note is not None:
+            warn(note)
+            self.notes.append(note)
 
     def _set_aside_unscored_rows(
         self, blocks: list[Block], forecast_of_row: Array, should_warn: bool
