@@ -22,6 +22,7 @@ RELEASES = {
     1: "tests.storage.cases",
     2: "tests.storage.cases_v2",
     3: "tests.storage.cases_v3",
+    4: "tests.storage.cases_v4",
 }
 #: Cases whose models an optimiser fits. Where it stops depends on the processor, so
 #: their recorded numbers hold less closely than the released code's on this machine.

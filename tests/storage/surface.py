@@ -8,9 +8,9 @@ import json
 import sys
 
 import sktime_ssre
-from tests.storage import cases_v2, cases_v3
+from tests.storage import cases_v2, cases_v3, cases_v4
 
-CASES = cases_v2.CASES | cases_v3.CASES
+CASES = cases_v2.CASES | cases_v3.CASES | cases_v4.CASES
 
 
 def signatures():

@@ -19,7 +19,7 @@ from sktime.forecasting.naive import NaiveForecaster
 
 import sktime_ssre as ssre
 from sktime_ssre._core.storage import versions
-from tests.storage import cases, cases_v2, cases_v3
+from tests.storage import cases, cases_v2, cases_v3, cases_v4
 from tests.storage.cases import CASES, Y
 from tests.storage.support import assert_same, every_way, load
 
@@ -36,7 +36,7 @@ OPENERS = {
     "sktime_ssre._core.storage.versions.check_version",
 }
 DOCUMENTED = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "format.md").read_text()))
-ALL_CASES = cases_v2.CASES | cases_v3.CASES
+ALL_CASES = cases_v2.CASES | cases_v3.CASES | cases_v4.CASES
 
 
 def names_in(pickled):

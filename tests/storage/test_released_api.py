@@ -18,14 +18,14 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 
 SURFACES = {
     version: json.loads((SAVED / f"v{version}_surface.json").read_text())
-    for version in (1, 2, 3)
+    for version in (1, 2, 3, 4)
 }
 #: The defaults that have changed. Each earlier one can still be passed.
 CORRECTED_DEFAULTS = {"evidence": "'guarded'", "min_steps": "None", "kind": "None"}
 #: What each release printed for the examples that were new or changed in it.
 PRINTED = {
     (version, example): numbers
-    for version in (2, 3)
+    for version in (2, 3, 4)
     for example, numbers in json.loads(
         (SAVED / f"v{version}_printed.json").read_text()
     ).items()

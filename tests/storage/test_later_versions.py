@@ -1,4 +1,4 @@
-"""What users saved with releases 0.2.0 and 0.3.0, in formats 2 and 3, opens today.
+"""What users saved with releases 0.2.0 to 0.4.0, in formats 2 to 4, opens today.
 
 The files in tests/saved are never written again.
 """
@@ -9,7 +9,7 @@ from zipfile import ZipFile
 
 import pytest
 
-from tests.storage import cases, cases_v2, cases_v3
+from tests.storage import cases, cases_v2, cases_v3, cases_v4
 from tests.storage.support import (
     SAVED,
     assert_same,
@@ -22,7 +22,7 @@ from tests.storage.support import (
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
-CASES = {2: cases_v2.CASES, 3: cases_v3.CASES}
+CASES = {2: cases_v2.CASES, 3: cases_v3.CASES, 4: cases_v4.CASES}
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +59,11 @@ def test_a_saved_object_goes_on_to_its_recorded_numbers(
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("version", "name"),
-    [*((2, name) for name in CASES[2]), *((3, name) for name in cases_v3.NEW_CASES)],
+    [
+        *((2, name) for name in CASES[2]),
+        *((3, name) for name in cases_v3.NEW_CASES),
+        *((4, name) for name in cases_v4.NEW_CASES),
+    ],
 )
 def test_a_released_call_gives_the_released_numbers_from_the_start(
     version, name, archive_of
