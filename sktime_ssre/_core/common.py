@@ -72,6 +72,11 @@ def show(time: object) -> str:
     return str(time)
 
 
+def show_time(time: object) -> str:
+    """Write a time as `show` does, but so that a number is not taken for an amount."""
+    return f"time {time}" if is_number(time) else show(time)
+
+
 def require(module: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:

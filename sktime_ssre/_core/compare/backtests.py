@@ -12,7 +12,7 @@ from sktime_ssre._core.decision.options.descriptions import described
 from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.options.limits import check_horizon_count
 from sktime_ssre._core.decision.outcome.labelled import TableReading
-from sktime_ssre._core.decision.table.forecasts import ForecastTable
+from sktime_ssre._core.decision.table.forecasts import ForecastTable, RowCrises
 from sktime_ssre._core.decision.table.labelled import LabelledTable, TableReports
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.input.candidates import check_not_string
@@ -21,7 +21,8 @@ from sktime_ssre._core.input.tables.reader import TableReader
 from sktime_ssre._core.input.tables.roles import ColumnRoles
 from sktime_ssre._core.results.grouped import GroupedResult
 from sktime_ssre._core.results.result import SelectionResult, checked_result
-from sktime_ssre._core.scores.resolve import Scorings
+from sktime_ssre._core.scores.history import NO_CRISIS, Observations
+from sktime_ssre._core.scores.resolve import Scorings, for_events
 
 _FEW_FOLDS = (
     "Pooled series give one step for each cutoff, and so few are rarely enough to "
@@ -193,7 +194,7 @@ def compare_backtests(
         table,
         roles,
         models=None if models is None else _as_list(models),
-        scoring=scoring,
+        scoring=for_events(scoring),
         horizon=None if isinstance(horizon, str) else horizon,
         gap=gap,
         hold_out=steps == "series",
@@ -293,12 +294,18 @@ def _labelled_table(
     notes = [metric.caveat, INDEPENDENCE_NOTE if of_series else None, *reader.notes]
     if table.scorer.needs_history:
         horizons = reader.target - reader.origin
-        past = reader.observed.extremes(reader.series, reader.origin, horizons)
+        observed = reader.observed.without_unweighted(
+            reader.series, reader.target, reader.weights
+        )
+        past = observed.extremes(reader.series, reader.origin, horizons)
         table.past = past.at_origins(order)
         if options.final_test:
-            _use_hindsight_where_no_bet_is_made(table, reader, reader_rows)
+            _use_hindsight_where_no_bet_is_made(table, reader, observed, reader_rows)
         elif table.past.n_observed.min() < WARM_UP:
             notes.append(_SHORT_PAST)
+        peak_rows = table.past.peak_row[:, 0]
+        if options.rule_type.uses_stakes and (peak_rows != NO_CRISIS).any():
+            table.crises = RowCrises(reader.calendar, peak_rows, horizons[order])
     is_scaled = (scales != 1).any()
     return LabelledTable(
         table=table,
@@ -331,7 +338,10 @@ def _reports(reader: TableReader, order: Array | slice) -> TableReports:
 
 
 def _use_hindsight_where_no_bet_is_made(
-    table: ForecastTable, reader: TableReader, reader_rows: Array
+    table: ForecastTable,
+    reader: TableReader,
+    observed: Observations,
+    reader_rows: Array,
 ) -> None:
     """Let the stakes of a group that is all warm-up rest on all of its outcomes.
 
@@ -346,5 +356,5 @@ def _use_hindsight_where_no_bet_is_made(
     last_targets = np.zeros(len(reader.series_labels), dtype=int)
     np.maximum.at(last_targets, series, targets)
     horizons = targets - reader.origin[rows]
-    final = reader.observed.extremes(series, last_targets[series], horizons)
+    final = observed.extremes(series, last_targets[series], horizons)
     table.past = table.past.with_hindsight(final, lacks_bets)

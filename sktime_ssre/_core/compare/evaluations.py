@@ -26,6 +26,7 @@ from sktime_ssre._core.input.evaluations import (
 )
 from sktime_ssre._core.input.numbers import as_floats
 from sktime_ssre._core.results.result import SelectionResult, checked_result
+from sktime_ssre._core.scores.history import unweighted_targets
 from sktime_ssre._core.scores.known_metrics import KNOWN_METRICS, metric_key
 from sktime_ssre._core.scores.resolve import Scoring, resolve, resolve_for_folds
 
@@ -160,12 +161,13 @@ def _compare_stored_forecasts(
         n_variables=y.shape[1],
         schedule=Schedule.of_folds(origins, horizons, stride),
     )
-    first_targets = y.index[origins + horizons[0]]
-    last_targets = y.index[origins + horizons[-1]]
-    outcomes = comparison.outcomes(values, y.index, origins)
+    targets = origins[:, None] + horizons
+    first_targets = y.index[targets[:, 0]]
     fold_weights = AlignedSeries(pd.Series(0.0, index=first_targets)).weights(weights)
+    unweighted_rows = unweighted_targets(targets, fold_weights)
+    outcomes = comparison.outcomes(values, y.index, origins, unweighted_rows)
     comparison.take_folds(outcomes, forecasts, fold_weights, first_targets)
-    return checked_result(comparison.labelled_standing(first_targets, last_targets))
+    return checked_result(comparison.labelled_folds(y.index, targets))
 
 
 def _compare_stored_scores(

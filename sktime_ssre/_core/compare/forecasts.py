@@ -12,7 +12,11 @@ from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.decision.series.comparison import Comparison
 from sktime_ssre._core.decision.steps.weights import gaps_of
-from sktime_ssre._core.input.alignment import AlignedSeries, read_y_train
+from sktime_ssre._core.input.alignment import (
+    AlignedSeries,
+    is_distribution,
+    read_y_train,
+)
 from sktime_ssre._core.input.candidates import by_candidate
 from sktime_ssre._core.input.forecasts import (
     aligned_forecast,
@@ -33,7 +37,12 @@ from sktime_ssre._core.scores.guess import without_unscored_rows
 from sktime_ssre._core.scores.metric import Metric
 from sktime_ssre._core.scores.metric_value import Past, Rows, metric_value
 from sktime_ssre._core.scores.report import Report
-from sktime_ssre._core.scores.resolve import Scorings, resolve, resolve_to_report
+from sktime_ssre._core.scores.resolve import (
+    Scorings,
+    for_events,
+    resolve,
+    resolve_to_report,
+)
 
 
 @described
@@ -127,26 +136,30 @@ def compare_forecasts(
     """
     options = DecisionOptions.picked_from(locals()).for_stored_forecasts()
     forecasts_by_name = by_candidate(forecasts, "forecasts")
+    if not any(map(is_distribution, forecasts_by_name.values())):
+        scoring = for_events(scoring)
     metric = _metric_of(scoring, offered_levels(forecasts_by_name.values()))
     outcomes = AlignedSeries(y, companions=forecasts_by_name.values())
+    row_weights = require_some_weight(outcomes.weights(weights))
+    counted = outcomes.only_where(row_weights > 0)
     aligned_forecasts = [
-        aligned_forecast(forecast, metric.score, outcomes, name)
+        aligned_forecast(forecast, metric.score, counted, name)
         for name, forecast in forecasts_by_name.items()
     ]
     judged_forecasts = {metric.report.name: aligned_forecasts}
     for report in metric.further_reports:
         judged_forecasts[report.name] = [
-            reported_forecast(forecast, raced, metric.score, report, outcomes, name)
+            reported_forecast(forecast, raced, metric.score, report, counted, name)
             for (name, forecast), raced in zip(
                 forecasts_by_name.items(), aligned_forecasts, strict=True
             )
         ]
-    train = read_y_train(y_train, outcomes)
+    past = read_y_train(y_train, outcomes)
+    train = None if past is None else past.values
     n_variables = outcomes.values.shape[1]
     comparison = Comparison.of_rows(
         list(forecasts_by_name), metric, options, train, n_variables, horizon
     )
-    row_weights = require_some_weight(outcomes.weights(weights))
     y_values, note = without_unscored_rows(
         metric.score.guess,
         outcomes.values,
@@ -154,7 +167,16 @@ def compare_forecasts(
         lambda row: show(outcomes.index[row]),
     )
     comparison.take_rows(y_values, aligned_forecasts, row_weights, outcomes.index)
-    labelled = comparison.labelled_standing(outcomes.index)
+
+    def name_of_row(row: int) -> str:
+        if past is None:
+            return outcomes.name_of_row(row)
+        n_train = len(past.index)
+        if row < n_train:
+            return past.name_of_row(row)
+        return outcomes.name_of_row(row - n_train)
+
+    labelled = comparison.labelled_standing(outcomes.index, name_of_row)
     if labelled.standing.n_steps < len(row_weights):
         scores = comparison.scorer.plain_scores(y_values, aligned_forecasts)
         gaps = gaps_of(labelled.standing.best, scores, row_weights)

@@ -11,7 +11,7 @@ import pandas as pd
 from sktime_ssre._core.common import Array, UserData, check_choice, check_count, warn
 from sktime_ssre._core.decision.options.descriptions import described
 from sktime_ssre._core.decision.options.groups import DecisionOptions
-from sktime_ssre._core.decision.outcome.guarantee import guarantee_of
+from sktime_ssre._core.decision.outcome.guarantee import guarantee_of, learns_scale
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.series.race import SeriesRace
 from sktime_ssre._core.decision.series.scores_only import (
@@ -234,15 +234,18 @@ def _race_as_series(
     times = given.rows.index
     race_on_scores(race, given.scores, given.weights, given.bounds, times)
     standing = race.standing()
+    is_scale_learnt = learns_scale(
+        race.options, warmed_up=False, has_stakes=given.bounds is not None
+    )
     labelled = LabelledStanding(
         standing=standing,
         guarantee=guarantee_of(
             race.options,
             schedule,
             exact_stakes=True,
-            warmed_up=False,
-            has_stakes=given.bounds is not None,
+            is_approximate=is_scale_learnt or bool(standing.out_by_block_cap),
         ),
+        is_scale_learnt=is_scale_learnt,
         score_name=score_name,
         functional=None,
         times=times,

@@ -14,7 +14,11 @@ from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.series.comparison import Comparison
 from sktime_ssre._core.decision.series.stream import StreamState
-from sktime_ssre._core.input.alignment import UNDATED_NOTE, AlignedSeries
+from sktime_ssre._core.input.alignment import (
+    UNDATED_NOTE,
+    AlignedSeries,
+    is_distribution,
+)
 from sktime_ssre._core.input.candidates import check_names, check_not_string
 from sktime_ssre._core.input.frames import as_pandas
 from sktime_ssre._core.input.numbers import as_floats
@@ -28,7 +32,12 @@ from sktime_ssre._core.input.stream import (
 from sktime_ssre._core.input.weights import check_weights
 from sktime_ssre._core.results.result import SelectionResult, checked_result
 from sktime_ssre._core.scores.guess import without_unscored_rows
-from sktime_ssre._core.scores.resolve import Scoring, resolve, score_to_resume
+from sktime_ssre._core.scores.resolve import (
+    Scoring,
+    are_events,
+    resolve,
+    score_to_resume,
+)
 from sktime_ssre._core.storage import Saved, stream_from_json, stream_to_json
 
 
@@ -105,11 +114,12 @@ class SequentialComparison(Saved):
         for message in decision.unused_options():
             warn(message)
         metric = resolve(scoring).warn_of_caveat()
-        train = columns = None
+        past = train = columns = None
         n_variables = 1
         if y_train is not None and len(y_train):
             y_train = as_pandas(y_train)
-            train = AlignedSeries(y_train, what="y_train").values
+            past = AlignedSeries(y_train, what="y_train")
+            train = past.values
             n_variables = train.shape[1]
             if isinstance(y_train, pd.DataFrame):
                 columns = list(y_train.columns)
@@ -120,7 +130,13 @@ class SequentialComparison(Saved):
         comparison = Comparison.of_rows(
             names, metric, decision, train, n_variables, horizon
         )
-        self._content = StreamState(comparison, [], columns, any_width)
+        train_times = {}
+        if past is not None and comparison.history is not None:
+            rows = comparison.history.rows_that_may_date_a_crisis()
+            train_times = {row: past.name_of_row(row) for row in rows}
+        self._content = StreamState(
+            comparison, [], columns, any_width, train_times=train_times
+        )
 
     @property
     def result(self) -> SelectionResult:
@@ -166,13 +182,17 @@ class SequentialComparison(Saved):
             score.
         """
         stream = self._content
-        race, score = stream.comparison.race, stream.comparison.scorer.score
+        race = stream.comparison.race
         if race.finished:
             return SelectionResult(self._labelled_standing())
         forecasts = forecasts_by_name(forecasts, race.names)
         time = next_time(step_time(time, y, forecasts), stream.times)
         outcome, columns = read_outcome(y, stream.columns)
+        has_distribution = any(map(is_distribution, forecasts.values()))
+        if race.n_steps == 0 and are_events(outcome) and not has_distribution:
+            stream = stream.for_events()
         comparison = stream.comparison_for(outcome.size)
+        score = comparison.scorer.score
         variables = pd.Index(columns) if columns else None
         racing_forecasts = {
             candidate: read_step_forecast(
@@ -190,8 +210,8 @@ class SequentialComparison(Saved):
         )
         comparison.take_rows(outcome, racing_forecasts, weights, [time], stream.times)
         stream.times.append(time)
-        self._content = StreamState(
-            comparison, stream.times, columns, any_width=False, warned=stream.warned
+        self._content = replace(
+            stream, comparison=comparison, columns=columns, any_width=False
         )
         labelled = self._labelled_standing()
         if self._content.omega_check_is_due and labelled.standing.omega_warning:
@@ -240,8 +260,8 @@ class SequentialComparison(Saved):
         return comparison
 
     def _labelled_standing(self) -> LabelledStanding:
-        times = self._content.times
-        labelled = self._content.comparison.labelled_standing(times)
+        stream, times = self._content, self._content.times
+        labelled = stream.comparison.labelled_standing(times, stream.name_of_row)
         if times and is_number(times[-1]):
             return labelled.with_notes(UNDATED_NOTE)
         return labelled

@@ -6,7 +6,8 @@ All the modules of this room share one notation. For an ordered pair of candidat
   better, so a positive D_t is evidence against the first.
 - b_t is the stake: the most that D_t could have fallen below zero, known before the
   outcome.
-- c_t is the largest stake up to step t, and Z_t = D_t / c_t is never below -1.
+- c_t is the scale of the bets, and Z_t = D_t / c_t. The scale is the largest stake up
+  to step t, unless `UsualStakeUnits` passes over a wild one.
 - tau is the number of dependent steps that count as one independent step.
 
 Arrays have a row for each ordered pair and a column for each step. E-values are held

@@ -23,6 +23,9 @@ WARM_UP = 20
 #: Differences and gains are capped at this size, so that their squares stay finite.
 HUGE = 1e140
 
+#: The cap on a score difference, as a multiple of the range of the rival's scores.
+_CAP = 3
+
 _ALL_PAIRS = slice(None)
 
 
@@ -192,6 +195,17 @@ class Rule(PairState, ABC):
     def learning_rates(self) -> tuple[float, ...] | None:
         """Return the most cautious pair's learning rates, if the rule has any."""
         return None
+
+
+def cap_on_difference(largest_score: Array, smallest_score: Array) -> Array:
+    """Return the most that one step counts against a candidate, in a capped test.
+
+    The arguments are the rival's scores. One absurd forecast adds as much to the spread
+    of the differences as to their total, and so would rescue the candidate that made
+    it. A cap on its bad steps can only flatter it, so a test that still drops it is
+    safe.
+    """
+    return _CAP * (largest_score - np.minimum(smallest_score, 0))
 
 
 def running_sum(values: Array, carry: Array) -> Array:

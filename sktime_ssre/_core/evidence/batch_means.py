@@ -38,6 +38,45 @@ def count_blocks(n_times: Array, overlap: Array) -> Array:
     return np.minimum(most_blocks, np.maximum(USUAL_BLOCKS, growing))
 
 
+class Blocks(NamedTuple):
+    """The target times of any number of pairs, cut into blocks."""
+
+    #: The block of each time, (..., n_times).
+    of_time: Array
+    #: The share of the times that is in each block, (..., most_blocks).
+    shares: Array
+    #: q, (...).
+    n_blocks: Array
+
+    @classmethod
+    def of(cls, is_shared: Array, n_blocks: Array) -> Blocks:
+        """Cut the (..., n_times) that both candidates forecast into blocks."""
+        n_so_far = is_shared.cumsum(axis=-1)
+        n = np.maximum(n_so_far[..., -1:], 1)
+        q = np.maximum(n_blocks[..., None], 1)
+        # Block k begins with the shared time number k * n // q, both counted from 0.
+        of_time = np.maximum(n_so_far * q - 1, 0) // n
+        starts = np.minimum(np.arange(q.max() + 1) * n // q, n)
+        return cls(of_time, np.diff(starts, axis=-1) / n, n_blocks)
+
+    def totals(self, values: Array) -> Array:
+        """Sum (..., n_times) values, which are 0 at the unshared times, by block."""
+        leading_shape, most_blocks = values.shape[:-1], self.shares.shape[-1]
+        n_rows = int(np.prod(leading_shape))
+        first_bins = most_blocks * np.arange(n_rows).reshape(*leading_shape, 1)
+        bins = (first_bins + self.of_time).ravel()
+        sums = np.bincount(bins, values.ravel(), minlength=n_rows * most_blocks)
+        return sums.reshape(*leading_shape, most_blocks)
+
+    def median_sizes(self, totals: Array) -> Array:
+        """Return the median of the blocks' absolute totals, (..., 1)."""
+        q = np.maximum(self.n_blocks[..., None], 1)
+        is_block = np.arange(totals.shape[-1]) < q
+        sizes = np.sort(np.where(is_block, np.abs(totals), np.inf), axis=-1)
+        middle = np.concatenate([(q - 1) // 2, q // 2], axis=-1)
+        return np.take_along_axis(sizes, middle, axis=-1).mean(axis=-1, keepdims=True)
+
+
 class BatchMeans(NamedTuple):
     """The statistics of the test, for any number of pairs. The arrays broadcast."""
 
@@ -49,33 +88,14 @@ class BatchMeans(NamedTuple):
     n_blocks: Array
 
     @classmethod
-    def of(cls, differences: Array, is_shared: Array, n_blocks: Array) -> BatchMeans:
-        """Sum the differences over each block.
-
-        Parameters
-        ----------
-        differences : array of shape (..., n_times)
-            The differences in time order, with 0 where a time is not shared.
-        is_shared : array of bool, which broadcasts to `differences`
-            The times that count, because both candidates forecast them.
-        n_blocks : array of the shape of `is_shared` without its last axis
-            The number of blocks, q.
-        """
-        n_so_far = is_shared.cumsum(axis=-1)
-        n = np.maximum(n_so_far[..., -1:], 1)
-        q = np.maximum(n_blocks[..., None], 1)
-        # Block k begins with the shared time number k * n // q, both counted from 0.
-        block_of_time = np.maximum(n_so_far * q - 1, 0) // n
-        block_starts = np.minimum(np.arange(q.max() + 1) * n // q, n)
-        block_sizes = np.diff(block_starts, axis=-1)
-
-        block_totals = _sum_by_block(differences, block_of_time, int(q.max()))
-        total = block_totals.sum(axis=-1, keepdims=True)
-        deviations = block_totals - total * block_sizes / n
+    def of(cls, block_totals: Array, blocks: Blocks) -> BatchMeans:
+        """Return the statistics, given the `Blocks.totals` of the differences."""
+        q = np.maximum(blocks.n_blocks, 1)
+        total = block_totals.sum(axis=-1)
+        deviations = block_totals - total[..., None] * blocks.shares
         # `hypot` adds squares without overflow, whatever the units of the scores.
-        spread = np.hypot.reduce(deviations, axis=-1, keepdims=True)
-        standard_error = np.abs(spread) * np.sqrt(q / np.maximum(q - 1, 1))
-        return cls(total[..., 0], standard_error[..., 0], n_blocks)
+        spread = np.abs(np.hypot.reduce(deviations, axis=-1))
+        return cls(total, spread * np.sqrt(q / np.maximum(q - 1, 1)), blocks.n_blocks)
 
     def p_values(self, reserve: Array) -> Array:
         """Return the one-sided p-value against a mean of 0; it is 1 without a test."""
@@ -92,13 +112,3 @@ class BatchMeans(NamedTuple):
         quantile = quantiles[places].reshape(self.n_blocks.shape)
         radius = reserve + quantile * np.hypot(self.standard_error, reserve)
         return np.where(self.n_blocks >= 2, self.total - radius, np.nan)
-
-
-def _sum_by_block(values: Array, blocks: Array, n_blocks: int) -> Array:
-    """Sum (..., n_times) values into (..., n_blocks), given each time's block."""
-    leading_shape = values.shape[:-1]
-    n_rows = int(np.prod(leading_shape))
-    first_bins = n_blocks * np.arange(n_rows).reshape(*leading_shape, 1)
-    bins = first_bins + blocks
-    sums = np.bincount(bins.ravel(), values.ravel(), minlength=n_rows * n_blocks)
-    return sums.reshape(*leading_shape, n_blocks)

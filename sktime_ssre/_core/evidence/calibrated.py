@@ -51,7 +51,7 @@ class Calibrated(Rule):
 
     def advance(self, bets: Bets, overlap: float) -> Array:
         """Take a chunk of steps, and return log E after each, (n_pairs, n_steps)."""
-        Z, _ = self.scale.advance(bets)
+        Z = self.scale.advance(bets).Z
         if self.dependence is None:
             tau = np.full(Z.shape, float(overlap))
         else:

@@ -86,8 +86,9 @@ class LocalDependence(PairState):
 
     def advance(self, difference: Array) -> Array:
         """Take (n_pairs, n_steps) differences, and return tau after each step."""
-        with_recent = np.concatenate([self.recent, difference], axis=1)
-        far_terms = (difference - with_recent[:, :-_LAG]) ** 2
+        D = np.clip(difference, -HUGE, HUGE)
+        with_recent = np.concatenate([self.recent, D], axis=1)
+        far_terms = (D - with_recent[:, :-_LAG]) ** 2
         near_terms = np.diff(with_recent[:, _LAG - 1 :]) ** 2
         # Both sums leave out the first `_LAG` steps, so that they cover the same ones.
         near = running_sum(np.where(np.isnan(far_terms), 0, near_terms), self.near)

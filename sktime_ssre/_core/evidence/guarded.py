@@ -7,6 +7,9 @@ other two can only lower the e-value, so whatever the bet proves still holds.
 
 from __future__ import annotations
 
+from copy import copy
+from typing import NamedTuple
+
 import numpy as np
 
 from sktime_ssre._core.common import Array
@@ -17,17 +20,17 @@ from sktime_ssre._core.evidence.base import (
     PairState,
     Projection,
     Rule,
+    cap_on_difference,
     lagged,
     log_mixture,
+    running_max,
     running_sum,
 )
-from sktime_ssre._core.evidence.stake_units import StakeUnits
+from sktime_ssre._core.evidence.stake_units import UsualStakeUnits
 
 #: The rates f of the bets, and the weight w of each in the mixture.
 RATES = np.array([8, 4, 2, 1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 64])
 WEIGHTS = np.array([0.15, 0.15, 0.2, 0.2, 0.15, 0.08, 0.04, 0.02, 0.01])
-#: The largest share of its wealth that a bet may lose in one step.
-MOST_AT_RISK = 0.95
 
 #: The autocorrelations r that the guard considers for the noise in D.
 CORRELATIONS = np.array([0, 0.3, 0.55, 0.75, 0.87, 0.94])
@@ -50,6 +53,10 @@ class Guarded(Rule):
     more. That allows rates above 1 at the steps whose stake is small beside the
     largest. If the stakes are true bounds, forecasts do not overlap, and the first
     candidate's expected score is no worse at each step, W is a supermartingale.
+
+    One wild forecast would silence both the bet and the guard. So while a pair is wild,
+    c_t is that of `UsualStakeUnits`, and the guard is the larger of its own value and
+    that of the capped differences.
     """
 
     uses_stakes = True
@@ -58,8 +65,12 @@ class Guarded(Rule):
     def __init__(
         self, n_pairs: int, *, omega: Omega, dependence: bool, root: int | None = None
     ) -> None:
-        self.scale = StakeUnits(n_pairs)
+        self.scale = UsualStakeUnits(n_pairs)
         self.guard = Guard(n_pairs, dependence, root)
+        self.capped_guard = Guard(n_pairs, dependence, root)
+        #: The largest and the smallest score of each pair's second, each (n_pairs,).
+        self.rival_largest = np.zeros(n_pairs)
+        self.rival_smallest = np.zeros(n_pairs)
         #: The log of each rate's product after the latest step, (n_pairs, n_rates).
         self.log_wealth = np.zeros((n_pairs, len(RATES)))
         #: The number of steps that came with a stake, warm-up ones included.
@@ -69,21 +80,22 @@ class Guarded(Rule):
 
     def advance(self, bets: Bets, overlap: float) -> Array:
         """Take a chunk of steps, and return the log e-values, (n_pairs, n_steps)."""
-        Z, relative_stake = self.scale.advance(bets)
-        f = RATES[:, None, None]
-        # This is min(f, 0.95 c / b), written so that a stake of zero is no divisor.
-        capped_rates = f / np.maximum(1, f * relative_stake / MOST_AT_RISK)
+        scaled = self.scale.advance(bets)
         # (n_rates, n_pairs, n_steps)
-        log_wealth = running_sum(np.log1p(capped_rates * Z), self.log_wealth.T)
+        log_wealth = running_sum(np.log1p(scaled.gains(RATES)), self.log_wealth.T)
         self.log_wealth = log_wealth[..., -1].T.copy()
 
         if bets.stake is not None:
-            self.n_staked_steps += Z.shape[1]
+            self.n_staked_steps += bets.stake.shape[1]
             self.stake_total = self.stake_total + np.minimum(bets.stake, HUGE).sum(
                 axis=1
             )
 
-        log_limit = self.guard.advance(bets, overlap)
+        log_limit = self.guard.log_limit(self.guard.advance(bets, overlap))
+        capped_sums = self.capped_guard.advance(self._advance_cap(bets), overlap)
+        if scaled.is_wild.any():
+            if_wild = np.maximum(log_limit, self.capped_guard.log_limit(capped_sums))
+            log_limit = np.where(scaled.is_wild, if_wild, log_limit)
         return np.minimum(log_mixture(log_wealth, WEIGHTS), log_limit)
 
     def typical_stakes(self) -> Array:
@@ -94,7 +106,36 @@ class Guarded(Rule):
 
     def projection(self) -> Projection:
         """Return a projection of the wealth, capped by a copy of the guard."""
-        return Projection(self.log_wealth, WEIGHTS, limit=self.guard.select_pairs())
+        guard = self.guard.select_pairs()
+        if self.scale.is_wild.any():
+            guard = guard.with_sums_of(self.capped_guard, self.scale.is_wild)
+        return Projection(self.log_wealth, WEIGHTS, limit=guard)
+
+    def _advance_cap(self, bets: Bets) -> Bets:
+        """Return the bets with each D capped, by the rival's scores up to its step."""
+        if bets.pair_scores is None:
+            return bets
+        own, rival = np.minimum(bets.pair_scores, HUGE)
+        largest = running_max(rival, self.rival_largest)
+        smallest = -running_max(-rival, -self.rival_smallest)
+        self.rival_largest = largest[:, -1].copy()
+        self.rival_smallest = smallest[:, -1].copy()
+        cap = cap_on_difference(largest, smallest)
+        return bets._replace(
+            difference=np.minimum(bets.difference, cap),
+            pair_scores=np.stack([np.minimum(own, rival + cap), rival]),
+        )
+
+
+class GuardSums(NamedTuple):
+    """What a guard has added up, after each of some steps."""
+
+    #: n, (n_steps,).
+    n: Array
+    #: The sums of `Guard._terms`, (6, n_pairs, n_steps).
+    sums: Array
+    #: D_n, (n_pairs, n_steps).
+    last: Array
 
 
 class Guard(PairState):
@@ -128,10 +169,10 @@ class Guard(PairState):
         #: The sums of the six terms that `_terms` lists, (n_pairs, 6).
         self.sums = np.zeros((n_pairs, 6))
 
-    def advance(self, bets: Bets, overlap: float) -> Array:
-        """Take a chunk of steps, and return the log limits, (n_pairs, n_steps).
+    def advance(self, bets: Bets, overlap: float) -> GuardSums:
+        """Take a chunk of steps, and return the sums after each.
 
-        A warm-up step adds nothing, and repeats the limit of the step before it.
+        A warm-up step adds nothing, and repeats the sums of the step before it.
         """
         if bets.warm_up is None:
             has_bet = np.ones(bets.difference.shape[1], dtype=bool)
@@ -158,18 +199,28 @@ class Guard(PairState):
         self.last_difference = last[:, -1].copy()
 
         places = np.cumsum(has_bet)
-        return self._log_limit(
-            n=counts[places], sums=sums[..., places], last=last[:, places]
-        )
+        return GuardSums(counts[places], sums[..., places], last[:, places])
 
     def after(self, factor: float) -> Array:
         """Return the log limits, (n_pairs,), if n and all sums grew by `factor`."""
-        log_limit = self._log_limit(
+        projected = GuardSums(
             n=np.array([factor * self.n_bets]),
             sums=factor * self.sums.T[..., None],
             last=self.last_difference[:, None],
         )
-        return log_limit[:, 0]
+        return self.log_limit(projected)[:, 0]
+
+    def with_sums_of(self, other: Guard, is_chosen: Array) -> Guard:
+        """Return a copy in which the marked pairs have another guard's sums."""
+        mixed = copy(self)
+        mixed.first_difference = np.where(
+            is_chosen, other.first_difference, self.first_difference
+        )
+        mixed.last_difference = np.where(
+            is_chosen, other.last_difference, self.last_difference
+        )
+        mixed.sums = np.where(is_chosen[:, None], other.sums, self.sums)
+        return mixed
 
     def _terms(self, D: Array, pair_scores: Array) -> list[Array]:
         """Return what each bet adds to the six sums; each is (n_pairs, n_bets)."""
@@ -183,12 +234,9 @@ class Guard(PairState):
             (pair_scores < 0).sum(axis=0),  # how many of those two are negative
         ]
 
-    def _log_limit(self, n: Array, sums: Array, last: Array) -> Array:
-        """Return the log of the limit, (n_pairs, n_steps).
-
-        At each step, `n` (n_steps,) is the number of bets so far, `sums` (6, n_pairs,
-        n_steps) holds the sums of `_terms`, and `last` (n_pairs, n_steps) is D_n.
-        """
+    def log_limit(self, after_steps: GuardSums) -> Array:
+        """Return the log of the limit after some steps, (n_pairs, n_steps)."""
+        n, sums, last = after_steps
         total, squares, lag_products, first_total, second_total, n_negative = sums
         H = self.overlap
         log_pace = np.broadcast_to(PACE * n / H, total.shape)

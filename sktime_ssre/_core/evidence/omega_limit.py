@@ -80,13 +80,23 @@ def safe_omega(pilot: Array) -> float:
     known to be valid, and half a standard error is used instead. The rate is capped so
     that a step as large as the pilot's largest multiplies the evidence by at most e.
     """
+    return _rate_and_limit(pilot)[0]
+
+
+def shows_valid_rate(pilot: Array) -> bool:
+    """Tell whether the `safe_omega` of a pilot is within the lower limit of |h|."""
+    rate, lower_limit = _rate_and_limit(pilot)
+    return rate <= lower_limit
+
+
+def _rate_and_limit(pilot: Array) -> tuple[float, float]:
     largest = np.abs(pilot).max(initial=0.0)
     if largest == 0:
-        return 1.0
+        return 1.0, 0.0
     cap = 1 / largest
     root, standard_error = find_root(pilot)
     if np.isinf(root):
-        return float(cap)
+        return float(cap), np.inf
     lower_limit = abs(root) - _NORMAL_95 * standard_error
     supported_rate = max(lower_limit, standard_error / 2)
-    return float(min(supported_rate, cap))
+    return float(min(supported_rate, cap)), lower_limit

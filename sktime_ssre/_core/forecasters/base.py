@@ -41,7 +41,7 @@ from sktime_ssre._core.input.series import (
 from sktime_ssre._core.input.time_index import evenly_spaced
 from sktime_ssre._core.results.plots.overview import plot_selection
 from sktime_ssre._core.scores.guess import WrongGuess
-from sktime_ssre._core.scores.resolve import Doubt
+from sktime_ssre._core.scores.resolve import Doubt, are_events, for_events
 from sktime_ssre._core.scores.user_metric import renew_guess
 from sktime_ssre._core.selection import forecasting
 from sktime_ssre._core.selection.panel import Entry, Panel
@@ -87,7 +87,7 @@ class BaseSelector(Saved, BaseForecaster):
     }
 
     @abstractmethod
-    def _make_setup(self, doubt: Doubt = None) -> Setup:
+    def _make_setup(self, scoring: object, doubt: Doubt = None) -> Setup:
         """Return the checked parameters, given any doubt about a scoring function."""
 
     @abstractmethod
@@ -433,7 +433,10 @@ class BaseSelector(Saved, BaseForecaster):
     ) -> Self:
         levels = list(y.index.names) if y.index.nlevels > 1 else None
         from_array = is_array_mtype(self._y_mtype_last_seen)
-        setup = self._make_setup("zeros" if (y.to_numpy() == 0).any() else None)
+        scoring = for_events(self.scoring) if are_events(y.to_numpy()) else self.scoring
+        setup = self._make_setup(
+            scoring, "zeros" if (y.to_numpy() == 0).any() else None
+        )
         panel = Panel(setup, levels, from_array)
         worker_options = WorkerOptions.picked_from(vars(self))
         for message in (
@@ -450,7 +453,7 @@ class BaseSelector(Saved, BaseForecaster):
             self._advance(panel, Call(setup, fh, update_params=True), y, X)
         except WrongGuess as finding:
             warn(f"The backtest starts again, since {finding}.")
-            panel = replace(panel, setup=self._make_setup("refuted"))
+            panel = replace(panel, setup=self._make_setup(scoring, "refuted"))
             self._advance(panel, Call(panel.setup, fh, update_params=True), y, X)
         return self
 

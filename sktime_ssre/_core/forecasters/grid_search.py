@@ -304,7 +304,7 @@ class SequentialGridSearchCV(BaseSelector):
                     "forecaster ignores it. Give the forecaster itself that setting."
                 )
 
-    def _make_setup(self, doubt: Doubt = None) -> Setup:
+    def _make_setup(self, scoring: object, doubt: Doubt = None) -> Setup:
         if not isinstance(as_forecaster(self.forecaster), BaseForecaster):
             raise TypeError(
                 "forecaster must be sktime's, or a scikit-learn regressor; got "
@@ -327,7 +327,7 @@ class SequentialGridSearchCV(BaseSelector):
             grid.append(Setting(name, setting, candidate))
             if parameters["benchmark"] in (name, setting):
                 parameters["benchmark"] = list(candidates)[candidate]
-        metric = selector_metric(self.scoring, partial(_raced_metric, doubt))
+        metric = selector_metric(scoring, partial(_raced_metric, doubt))
         if inspect.isroutine(self.scoring):
             # sktime wraps a function, and names its columns after the wrapper.
             metric = metric.reporting(name=make_forecasting_scorer(self.scoring).name)

@@ -233,7 +233,7 @@ class SelectionAttributes:
         if selection.comparison.monitor is None:
             return []
         rows = []
-        for step, old, new, statistic in selection.comparison.monitor.switches:
+        for step, old, new, statistic, change in selection.comparison.monitor.switches:
             if np.isnan(statistic):
                 reason = f"'{names[old]}' {selection.failures[old]}"
             else:
@@ -241,6 +241,12 @@ class SelectionAttributes:
                     f"'{names[old]}' has become worse than '{names[new]}': the change "
                     f"statistic reached {statistic:.4g}, against "
                     f"monitor={self.setup.options.monitor:g}."
+                )
+            if change is not None:
+                reason += (
+                    f" In the {counted(change.n_steps, 'step')} since the change, "
+                    f"their mean scores were {change.champion_score:.4g} and "
+                    f"{change.challenger_score:.4g}."
                 )
             time = selection.last_targets()[selection.monitored_from + step - 1]
             rows.append(_SwitchRow(time, names[old], names[new], statistic, reason))

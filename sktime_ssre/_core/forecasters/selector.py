@@ -269,7 +269,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
                 named.append((class_name, item))
         return named
 
-    def _make_setup(self, doubt: Doubt = None) -> Setup:
+    def _make_setup(self, scoring: object, doubt: Doubt = None) -> Setup:
         if not isinstance(self.forecasters, list | tuple):
             raise TypeError(
                 "forecasters must be a list of at least two forecasters or (name, "
@@ -290,7 +290,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
                 )
         check_names([name for name, _ in named])
         resolve_raced = partial(resolve_for_folds, doubt=doubt)
-        metric = selector_metric(self.scoring, resolve_raced)
+        metric = selector_metric(scoring, resolve_raced)
         return Setup.of(vars(self), dict(named), metric)
 
     @classmethod

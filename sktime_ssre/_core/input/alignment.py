@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sized
+from copy import copy
 from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.common import Array, show
+from sktime_ssre._core.common import Array, show, show_time
 from sktime_ssre._core.input.date_text import is_text, parse_time_level
 from sktime_ssre._core.input.frames import as_pandas
 from sktime_ssre._core.input.numbers import as_floats
@@ -81,6 +82,17 @@ class AlignedSeries:
         """The summary's note that the rows have no dates, or None if they have."""
         return None if _holds_dates(self.index) else UNDATED_NOTE
 
+    def name_of_row(self, row: int) -> str:
+        """Return a row's time in words, with the argument's name if it is no date."""
+        time = show_time(self.index[row])
+        return time if self.notice is None else f"{time} of {self.what}"
+
+    def only_where(self, is_kept: Array) -> AlignedSeries:
+        """Return the series with missing values in the rows that are not marked."""
+        part = copy(self)
+        part.values = np.where(is_kept[:, None], self.values, np.nan)
+        return part
+
     def align(self, values: Array, labels: pd.Index | None, what: str) -> Array:
         """Return `(n_rows, ...)` values in the order of `index`.
 
@@ -144,12 +156,13 @@ class AlignedSeries:
         )
 
 
-def read_y_train(y_train: Sized | None, outcomes: AlignedSeries) -> Array | None:
+def read_y_train(
+    y_train: Sized | None, outcomes: AlignedSeries
+) -> AlignedSeries | None:
     """Return the observations before the outcomes, or None if there are none.
 
-    The shape is `(n_train, n_variables)`, with the variables in the outcomes' order.
-    Observations that reach into the outcomes' dates raise a ValueError, since they
-    would leak the future into the stakes.
+    The variables are in the outcomes' order. Observations that reach into the outcomes'
+    dates raise a ValueError, since they would leak the future into the stakes.
     """
     if y_train is None or len(y_train) == 0:
         return None
@@ -170,7 +183,7 @@ def read_y_train(y_train: Sized | None, outcomes: AlignedSeries) -> Array | None
             f"y_train runs to {show(train_end)}, but y starts at "
             f"{show(outcomes_start)}. Pass only the observations before y."
         )
-    return train.values
+    return train
 
 
 def is_distribution(forecast: object) -> TypeGuard[BaseDistribution]:

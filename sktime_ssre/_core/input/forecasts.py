@@ -214,7 +214,8 @@ def _read_ensemble(
         raise TypeError(
             f"{what} is not a distribution, which the {score.name} needs. Pass an "
             "skpro distribution, such as predict_proba returns, or for the CRPS a "
-            'column per ensemble member. For quantiles, use scoring="wis".'
+            'column per ensemble member. For quantiles, use scoring="wis", and for '
+            'the probabilities of events, scoring="log_loss".'
         )
     return encode_ensemble(members)
 

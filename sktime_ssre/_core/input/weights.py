@@ -54,16 +54,44 @@ def fold_weights(
     """
     if weights is None:
         return np.ones(len(times))
+    values = _look_up(weights, times, pasts, key)
+    if not callable(weights):
+        missing_times = times[~times.isin(_of_series(weights, key).index)]
+        if len(missing_times):
+            raise ValueError(
+                f"weights has no value for {show(missing_times[0])}. It needs one for "
+                "each target time, those of later updates too; or pass a function."
+            )
+    return check_weights(values, times)
+
+
+def have_weight_zero(
+    weights: pd.Series | Callable[..., object],
+    times: pd.Index,
+    pasts: Iterable[SeriesOrFrame],
+    key: Hashable,
+) -> Array:
+    """Mark the folds whose `fold_weights` are 0, with no check of those of the rest."""
+    return _look_up(weights, times, pasts, key) == 0
+
+
+def _look_up(
+    weights: pd.Series | Callable[..., object],
+    times: pd.Index,
+    pasts: Iterable[SeriesOrFrame],
+    key: Hashable,
+) -> Array:
+    """Return the unchecked weights of some folds, with NaN where there is none."""
     if callable(weights):
         values = [weights(past, time) for past, time in zip(pasts, times, strict=True)]
-        return check_weights(as_floats(values, "weights").reshape(len(times)), times)
+        return as_floats(values, "weights").reshape(len(times))
+    by_time = _of_series(weights, key)
+    is_known = times.isin(by_time.index)
+    found = np.full(len(times), np.nan)
+    found[is_known] = as_floats(by_time.loc[times[is_known]], "weights")
+    return found
 
+
+def _of_series(weights: pd.Series, key: Hashable) -> pd.Series:
     is_per_series = weights.index.nlevels > 1 and key is not None
-    series_weights = weights.loc[key] if is_per_series else weights
-    missing_times = times[~times.isin(series_weights.index)]
-    if len(missing_times):
-        raise ValueError(
-            f"weights has no value for {show(missing_times[0])}. It needs one for each "
-            "target time, those of later updates too; or pass a function."
-        )
-    return check_weights(as_floats(series_weights.loc[times], "weights"), times)
+    return weights.loc[key] if is_per_series else weights

@@ -16,7 +16,7 @@ from sktime_ssre._core.decision.table.labelled import TOO_FEW, LabelledTable
 from sktime_ssre._core.decision.table.race import TableRace, races_of
 from sktime_ssre._core.results import words
 from sktime_ssre._core.results.group_rows import GroupRow, table_of_groups
-from sktime_ssre._core.results.grouped_summary import grouped_summary
+from sktime_ssre._core.results.grouped_summary import Doubts, grouped_summary
 from sktime_ssre._core.results.plots.overview import plot_selection
 from sktime_ssre._core.results.result import SelectionResult, checked_result
 from sktime_ssre._core.storage import Saved
@@ -75,11 +75,7 @@ class GroupedResult(Saved):
         power with ``final_test=True``.
         """
         keys, table = self._content.keys, self._content.table
-        rows = [GroupRow.failed(TOO_FEW)] * len(keys)
-        for race in races_of(table):
-            groups = race.groups.tolist()
-            for group, row in zip(groups, self._rows_of(race), strict=True):
-                rows[group] = row
+        rows, _ = self._outcomes
         return table_of_groups(rows, keys, table.options, len(table.names))
 
     def summary(self) -> str:
@@ -90,7 +86,7 @@ class GroupedResult(Saved):
         str
             The verdict, a table of the candidates, and what the verdict rests on.
         """
-        return words.as_text(*grouped_summary(self._content, self.table), ".table")
+        return words.as_text(*self._summary(), ".table")
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw how many groups each candidate won, by the strength of the evidence.
@@ -126,7 +122,30 @@ class GroupedResult(Saved):
         return f"GroupedResult(n_groups={len(self)}, {counts})"
 
     def _repr_html_(self) -> str:
-        return words.as_html(*grouped_summary(self._content, self.table))
+        return words.as_html(*self._summary())
+
+    def _summary(self) -> tuple[str, list[words.Ground], list[pd.DataFrame]]:
+        _, doubts = self._outcomes
+        return grouped_summary(self._content, self.table, doubts)
+
+    @cached_property
+    def _outcomes(self) -> tuple[list[GroupRow], Doubts]:
+        """Race every group. Return their rows, and why any guarantee is approximate."""
+        table = self._content.table
+        rows = [GroupRow.failed(TOO_FEW)] * len(self)
+        learns_scale = np.zeros(len(self), dtype=bool)
+        sets_crisis_aside = np.zeros(len(self), dtype=bool)
+        is_used = np.zeros(len(table.y), dtype=bool)
+        for race in races_of(table):
+            groups = race.groups.tolist()
+            for group, row in zip(groups, self._rows_of(race), strict=True):
+                rows[group] = row
+            learns_scale[groups] = race.learn_scale()
+            sets_crisis_aside[groups] = race.set_crisis_aside()
+            if table.crises is not None:
+                is_used[race.used_rows()[0]] = True
+        past_crises = self._content.past_crises(np.flatnonzero(is_used))
+        return rows, Doubts(any(learns_scale), any(sets_crisis_aside), past_crises)
 
     def _rows_of(self, race: TableRace) -> Iterator[GroupRow]:
         """Yield the row of each group in a race."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,13 +11,22 @@ import pandas as pd
 from sktime_ssre._core.decision.steps.seasons import clock_seconds, season_of_index
 from sktime_ssre._core.decision.table.forecasts import ForecastTable
 from sktime_ssre._core.decision.table.labelled import TOO_FEW, LabelledTable
+from sktime_ssre._core.results.crisis_summary import past_crisis_grounds
 from sktime_ssre._core.results.risk import ONE_LOOK, explain_guarantee
 from sktime_ssre._core.results.undecided import offer_of_a_final_test
 from sktime_ssre._core.results.words import Ground, counted, percent, reading_grounds
 
 
+class Doubts(NamedTuple):
+    """What makes the guarantee of any group approximate."""
+
+    is_scale_learnt: bool
+    sets_crisis_aside: bool
+    past_crises: tuple[str, ...]
+
+
 def grouped_summary(
-    labelled: LabelledTable, rows: pd.DataFrame
+    labelled: LabelledTable, rows: pd.DataFrame, doubts: Doubts
 ) -> tuple[str, list[Ground], list[pd.DataFrame]]:
     """Return the outcome in one sentence, its grounds, and each candidate's wins.
 
@@ -27,14 +37,21 @@ def grouped_summary(
         f"{n_decided:,} of {counted(len(rows), 'group')} decided; {n_discoveries:,} of "
         "those pass false discovery control."
     )
-    return verdict, list(_grounds(labelled, rows)), [_wins(labelled.table, rows)]
+    return (
+        verdict,
+        list(_grounds(labelled, rows, doubts)),
+        [_wins(labelled.table, rows)],
+    )
 
 
-def _grounds(labelled: LabelledTable, rows: pd.DataFrame) -> Iterator[Ground]:
+def _grounds(
+    labelled: LabelledTable, rows: pd.DataFrame, doubts: Doubts
+) -> Iterator[Ground]:
     table, options = labelled.table, labelled.table.options
     n_skipped = int(rows["error"].notna().sum())
     if not options.final_test and rows["discovery"].sum() + n_skipped < len(rows):
         yield "Read once", offer_of_a_final_test(options)
+    yield from past_crisis_grounds(doubts.past_crises)
     yield from _season_caveat(table, rows)
     rate = percent(options.discovery_rate(len(table.names)))
     yield (
@@ -53,7 +70,11 @@ def _grounds(labelled: LabelledTable, rows: pd.DataFrame) -> Iterator[Ground]:
     forecasts_overlap = bool((table.targets - table.origins > 1).any())
     for guarantee, n_groups in rows["guarantee"].value_counts().items():
         text = explain_guarantee(
-            guarantee, options, forecasts_overlap=forecasts_overlap
+            guarantee,
+            options,
+            forecasts_overlap=forecasts_overlap,
+            is_scale_learnt=doubts.is_scale_learnt,
+            sets_crisis_aside=doubts.sets_crisis_aside,
         )
         yield "Guarantee", f"{guarantee} in {counted(n_groups, 'group')}: {text}"
     yield "Score", f"{labelled.score_name}; lower is better."

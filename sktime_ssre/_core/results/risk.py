@@ -24,6 +24,18 @@ _PERSISTENCE = (
     "If two tied candidates take turns at leading for long stretches, the risk can be "
     "two to four times as high, on a window of any length."
 )
+_SCORES_ALONE = (
+    "scores alone do not tell how large a loss could have been, and a rare large one "
+    "may not be among them"
+)
+_WARM_UP = (
+    f"the first {WARM_UP} observations only set the scale of the errors, and a rare "
+    "large loss may not have been among them"
+)
+_CRISIS = (
+    "a crisis is set aside or capped, so the risk is for times without another, and an "
+    "event that was seen once may be one that recurs"
+)
 
 
 def grounds(labelled: LabelledStanding) -> Iterator[Ground]:
@@ -39,6 +51,8 @@ def grounds(labelled: LabelledStanding) -> Iterator[Ground]:
         standing.options,
         forecasts_overlap=standing.schedule.overlap > 1 or not has_one_horizon,
         knows_forecasts=labelled.functional is not None,
+        is_scale_learnt=labelled.is_scale_learnt,
+        sets_crisis_aside=bool(labelled.past_crises or standing.out_by_block_cap),
     )
     yield "Guarantee", f"{labelled.guarantee}: {explanation}"
 
@@ -48,6 +62,8 @@ def explain_guarantee(
     options: DecisionOptions,
     *,
     forecasts_overlap: bool,
+    is_scale_learnt: bool,
+    sets_crisis_aside: bool,
     knows_forecasts: bool = True,
 ) -> str:
     """Say what one of `GUARANTEES` means here, with its cause."""
@@ -62,16 +78,15 @@ def explain_guarantee(
             "the paper's bound holds only if omega is at most |h|, which depends on "
             "the units of y and is zero at a tie. The true risk can be much higher."
         )
-    if guarantee == "approximate" and options.final_test and not knows_forecasts:
-        return (
-            "scores alone do not tell how large a loss could have been, and a rare "
-            "large one may not be among them. The true risk can be higher."
-        )
     if guarantee == "approximate":
-        return (
-            f"the first {WARM_UP} observations only set the scale of the errors, and a "
-            "rare large loss may not have been among them. The true risk can be higher."
-        )
+        causes = []
+        if is_scale_learnt and options.final_test and not knows_forecasts:
+            causes.append(_SCORES_ALONE)
+        elif is_scale_learnt:
+            causes.append(_WARM_UP)
+        if sets_crisis_aside:
+            causes.append(_CRISIS)
+        return f"{'. Also, '.join(causes)}. The true risk can be higher."
     held = "the bound on the risk held in simulations"
     if options.final_test:
         return (

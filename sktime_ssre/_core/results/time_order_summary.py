@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from sktime_ssre._core.common import is_number, show
+from sktime_ssre._core.common import show, show_time
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.outlook import identical_sets
 from sktime_ssre._core.decision.outcome.standing import Standing
-from sktime_ssre._core.results import risk, undecided
+from sktime_ssre._core.results import crisis_summary, risk, undecided
 from sktime_ssre._core.results.words import MOST_ROWS, Ground, counted, listed, percent
 
 _COMBINE = (
@@ -36,7 +36,7 @@ def verdict(labelled: LabelledStanding) -> str:
         return f"Undecided {when}: {_why_it_is_used(labelled)}"
 
     if not (labelled.of_series or had_final_test):
-        when += f", at {_time(labelled.last_times[standing.n_steps - 1])}"
+        when += f", at {show_time(labelled.last_times[standing.n_steps - 1])}"
     best = f"'{standing.names[standing.best]}'"
     if standing.options.tolerance:
         share = percent(standing.options.tolerance)
@@ -72,20 +72,14 @@ def grounds(labelled: LabelledStanding) -> Iterator[Ground]:
     standing = labelled.standing
     if not standing.decided and len(standing.confidence_set) > 1:
         yield from _grounds_while_undecided(labelled)
+    yield from crisis_summary.grounds(labelled)
     knows_forecasts = labelled.functional is not None
     for members in identical_sets(standing, by_scores=not knows_forecasts):
         alike = "forecast identically" if knows_forecasts else "had identical scores"
         yield "Identical", f"{_listed(standing, members)} have {alike} throughout."
     better = standing.beating_benchmark()
     if better is not None:
-        benchmark = standing.options.benchmark
-        if better:
-            yield (
-                "Benchmark",
-                f"shown to beat '{benchmark}': {_listed(standing, better)}.",
-            )
-        else:
-            yield "Benchmark", f"nobody is shown to beat '{benchmark}'."
+        yield "Benchmark", _benchmark(standing, better)
     if standing.shared_differences is not None:
         yield "Gaps", _GAPS
     if standing.final is not None and standing.dropped_early:
@@ -93,6 +87,25 @@ def grounds(labelled: LabelledStanding) -> Iterator[Ground]:
         yield "Early", f"{early} left before the final test, on the e-value alone."
     yield from risk.grounds(labelled)
     yield "Score", _score(labelled)
+
+
+def _benchmark(standing: Standing, better: list[int]) -> str:
+    """Say who is shown to beat the benchmark, in words that agree with its status."""
+    name = standing.options.benchmark
+    place = standing.names.index(name)
+    if better:
+        text = f"shown to beat '{name}': {_listed(standing, better)}."
+        if place in standing.confidence_set:
+            text += " It stays in the set, which needs stronger evidence to lose it."
+        return text
+    if place in standing.failures:
+        return f"'{name}' failed before anybody was shown to beat it."
+    if place in standing.confidence_set:
+        return f"nobody is shown to beat '{name}'."
+    return (
+        f"'{name}' is dropped, since the rivals together show that one of them is "
+        "better. The evidence does not yet say which."
+    )
 
 
 def _grounds_while_undecided(labelled: LabelledStanding) -> Iterator[Ground]:
@@ -117,7 +130,10 @@ def _score(labelled: LabelledStanding) -> str:
         text += f", which rewards the {labelled.functional}"
     text += "; lower is better."
     if n_steps and not labelled.of_series:
-        first, last = _time(labelled.times[0]), show(labelled.last_times[n_steps - 1])
+        first, last = (
+            show_time(labelled.times[0]),
+            show(labelled.last_times[n_steps - 1]),
+        )
         text += f" The evidence is about {first} to {last}, not the future."
     return text
 
@@ -143,8 +159,3 @@ def _all_identical(labelled: LabelledStanding) -> bool:
 
 def _listed(standing: Standing, candidates: list[int]) -> str:
     return listed([standing.names[candidate] for candidate in candidates])
-
-
-def _time(label: Hashable) -> str:
-    """Write a step's label so that a number is not taken for an amount."""
-    return f"time {label}" if is_number(label) else show(label)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from sktime_ssre._core.decision.options.groups import DecisionOptions
+from sktime_ssre._core.decision.outcome.dominant_times import dominant_times
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.outlook import (
     Cause,
@@ -15,6 +16,7 @@ from sktime_ssre._core.decision.outcome.outlook import (
 )
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.evidence.base import WARM_UP
+from sktime_ssre._core.results.crisis_summary import unit_of_time
 from sktime_ssre._core.results.words import Ground, counted
 
 #: How each cause ends the sentence "'x' leads, but".
@@ -24,7 +26,7 @@ _IN_BRIEF: dict[Cause, str] = {
     "min_steps": "min_steps has not been reached",
     "wait": "less than a whole day has been tested",
     "few folds": "there are too few folds to be sure",
-    "wild step": "one wild step has made all later bets tiny",
+    "uneven lead": "the lead, though large, is too uneven to rule out chance",
     "guard": "the guard against autocorrelation holds the evidence back",
     "small lead": "the lead is small, and could be chance",
 }
@@ -34,18 +36,22 @@ def in_brief(labelled: LabelledStanding) -> str:
     """Return the end of the verdict's sentence, after "leads, but"."""
     if labelled.is_cut_short:
         return "time ran out"
-    found = _obstacle(labelled)
+    found = obstacle(labelled)
     if found is None:
         return "those that lost to a failed candidate may be as good"
     if labelled.of_series and found.cause in ("few folds", "no test"):
         return "there are too few series to be sure"
+    if found.cause == "few times":
+        return f"a few {unit_of_time(labelled)} outweigh all the others"
     return _IN_BRIEF[found.cause]
 
 
 def may_be_a_tie(labelled: LabelledStanding) -> bool:
     """Tell whether those still in may be about as good as each other."""
-    found = _obstacle(labelled)
-    return found is not None and found.cause in ("small lead", "few folds")
+    found = obstacle(labelled)
+    if found is None or found.cause not in ("small lead", "few folds"):
+        return False
+    return not dominant_times(labelled)
 
 
 def grounds(labelled: LabelledStanding) -> Iterator[Ground]:
@@ -53,14 +59,15 @@ def grounds(labelled: LabelledStanding) -> Iterator[Ground]:
     if labelled.is_cut_short:
         yield "Held back", "time_limit left folds untested. Fit again with more time."
         return
-    standing, found = labelled.standing, _obstacle(labelled)
+    standing, found = labelled.standing, obstacle(labelled)
     if found is None:
         return
     yield "Held back", _explanation(labelled, found)
-    evidence_is_lacking = found.cause in ("few folds", "guard", "small lead")
+    evidence_is_lacking = found.cause not in ("nothing shared", "min_steps", "wait")
     if not evidence_is_lacking or standing.final is not None:
         return
-    if can_project(standing) and set(standing.confidence_set) <= set(standing.racing):
+    has_pace = can_project(standing) and found.cause != "few times"
+    if has_pace and set(standing.confidence_set) <= set(standing.racing):
         yield "To settle", _outlook(labelled)
     yield "Read once", offer_of_a_final_test(standing.options)
 
@@ -72,10 +79,6 @@ def offer_of_a_final_test(options: DecisionOptions) -> str:
         "a window that is read only once can have a final test, which decides more "
         f"often. Give a selector or a compare function final_test=True{rule}."
     )
-
-
-def _obstacle(labelled: LabelledStanding) -> Obstacle | None:
-    return obstacle(labelled.standing, warmed_up=labelled.guarantee == "approximate")
 
 
 def _explanation(labelled: LabelledStanding, found: Obstacle) -> str:
@@ -105,12 +108,21 @@ def _explanation(labelled: LabelledStanding, found: Obstacle) -> str:
             f"{rival} would be dropped if the steps were independent. But its gap to "
             f"{leader} is autocorrelated, and one long run of luck would look the same."
         )
-    if found.cause == "wild step":
+    if found.cause == "few times":
+        text = (
+            f"a few {unit_of_time(labelled)} outweigh all the others in the gap from "
+            f"{rival} to {leader}, and so few could have gone either way."
+        )
+        if standing.options.evidence == "calibrated" and standing.final is None:
+            text += (
+                " This rule sizes all later bets to survive another such step, which "
+                "the default evidence does not."
+            )
+        return text
+    if found.cause == "uneven lead":
         return (
-            f"{leader} and {rival} differ more on one step than on all the others "
-            "together. Bets are sized to survive another such step, so the evidence "
-            "can hardly grow. Check that forecast, or pass final_test=True, which caps "
-            "it."
+            f"{rival} scores far worse than {leader} on average, but the gap varies "
+            "too much from period to period."
         )
     if found.cause == "small lead":
         return f"the gap from {rival} to {leader} is small beside how much it varies."
@@ -140,7 +152,7 @@ def _too_few_folds(labelled: LabelledStanding, found: Obstacle, pair: str) -> st
     assert standing.leader is not None
     n_folds = len(standing.differences(found.rival, standing.leader).steps)
     text = f"{pair} share {counted(n_folds, 'fold')}"
-    if labelled.guarantee == "approximate":
+    if labelled.is_scale_learnt:
         text += f", and the first {WARM_UP} observations only set the scale"
     elif standing.schedule.overlap > 1:
         text += f", and {standing.schedule.overlap} that overlap count as one"
@@ -159,7 +171,7 @@ def _outlook(labelled: LabelledStanding) -> str:
             if stride > 1:
                 needed += f" ({counted(n_more, 'fold')} of {stride})"
         return f"roughly {needed}, if the pace so far holds."
-    n_warm_up = WARM_UP if labelled.guarantee == "approximate" else 0
+    n_warm_up = WARM_UP if labelled.is_scale_learnt else 0
     if standing.n_bets < n_warm_up + WARM_UP // 2:
         return "too few steps so far to say how many more observations are needed."
     cure = "" if standing.options.tolerance else " A tolerance can end a near tie."

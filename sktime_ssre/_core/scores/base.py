@@ -169,6 +169,7 @@ def merge_rounding(forecasts: Array) -> Array:
         earlier = forecasts[:candidate]
         current = forecasts[candidate]
         is_close = np.abs(earlier - current) <= ROUNDING * np.abs(current)
+        is_close &= np.isfinite(current)  # Any distance is within a share of infinity.
         if is_close.any():
             first_close = is_close.argmax(axis=0)
             replacements = np.take_along_axis(earlier, first_close[None], axis=0)[0]

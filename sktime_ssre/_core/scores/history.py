@@ -8,14 +8,17 @@ that reach from the rows up to each forecast's origin.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from sktime_ssre._core.common import Array, batches, spans
+from sktime_ssre._core.scores.crises import CrisisFinder, Moves
 
 #: The most values that a block of series may take up.
 _MAX_BLOCK_VALUES = 2**21
+NO_CRISIS = -1
 
 
 class Extremes(NamedTuple):
@@ -25,17 +28,25 @@ class Extremes(NamedTuple):
     #: change of y over the part's horizon and the largest surprise, a surprise being
     #: the distance of a value from the mean of those before it. The first is the
     #: tighter for a series that wanders, and the second for one that keeps its level.
+    #: Both leave out one past crisis, as `crises` defines it.
     reach: Array
     #: How close to zero an outcome may be: half the smallest nonzero |y|.
     floor: Array
     #: The number of values that have been observed.
     n_observed: Array
+    #: The row at the peak of the crisis that the reach leaves out, or `NO_CRISIS`.
+    peak_row: Array
+
+    @classmethod
+    def before_any_row(cls, n_origins: int, n_parts: int) -> Extremes:
+        """Return the extremes at origins that have seen nothing."""
+        shape = n_origins, n_parts
+        reach, floor, n_observed = np.zeros((3, *shape))
+        return cls(reach, floor, n_observed, np.full(shape, NO_CRISIS))
 
     def at_origins(self, origins: slice | Array) -> Extremes:
         """Return the extremes at some of the origins, chosen by position."""
-        return Extremes(
-            self.reach[origins], self.floor[origins], self.n_observed[origins]
-        )
+        return Extremes(*(field[origins] for field in self))
 
     def with_hindsight(self, final: Extremes, origins: slice | Array) -> Extremes:
         """Return these extremes with, at some origins, the reach and floor of `final`.
@@ -44,7 +55,9 @@ class Extremes(NamedTuple):
         """
         reach, floor = self.reach.copy(), self.floor.copy()
         reach[origins], floor[origins] = final.reach, final.floor
-        return Extremes(reach, floor, self.n_observed)
+        peak_row = self.peak_row.copy()
+        peak_row[origins] = final.peak_row
+        return Extremes(reach, floor, self.n_observed, peak_row)
 
 
 class History:
@@ -63,11 +76,7 @@ class History:
         #: The latest rows of y, (max_horizon, n_variables), NaN before the first row.
         self.recent = np.full((max_horizon, n_variables), np.nan)
         #: The extremes at those rows, whose forecasts may still await their outcomes.
-        self.pending = Extremes(
-            reach=np.zeros((max_horizon, n_parts)),
-            floor=np.zeros((max_horizon, n_parts)),
-            n_observed=np.zeros((max_horizon, n_parts)),
-        )
+        self.pending = Extremes.before_any_row(max_horizon, n_parts)
         #: The number and the sum of the observed values, each (n_variables,).
         self.count = np.zeros(n_variables)
         self.total = np.zeros(n_variables)
@@ -76,11 +85,21 @@ class History:
         self.smallest_magnitude = np.full(n_variables, np.nan)
         #: The largest change over each horizon, (n_horizons, n_variables).
         self.largest_change = np.full((len(self.horizons), n_variables), np.nan)
+        #: The number of rows before each variable's first value, (n_variables,).
+        self.first_rows = np.zeros(n_variables, dtype=int)
+        self.crises = CrisisFinder(self.horizons, n_variables)
 
     @property
     def first_pending(self) -> int:
         """The earliest row whose extremes are still held. It is negative at first."""
         return self.n_rows - len(self.recent)
+
+    def rows_that_may_date_a_crisis(self) -> list[int]:
+        """Return the rows so far at which the peak of a crisis may begin or end."""
+        peaks = self.crises.peak_rows
+        starts = peaks - (self.crises.echoes + 1)
+        rows = np.r_[peaks, starts, self.first_pending : self.n_rows]
+        return np.unique(rows[(rows >= 0) & (rows < self.n_rows)]).tolist()
 
     def extend(self, y: Array) -> Extremes:
         """Take new rows, and return the extremes at the pending rows and the new ones.
@@ -118,7 +137,8 @@ class History:
             [with_recent[max_horizon - horizon :][:n_new] for horizon in self.horizons],
             axis=1,
         )
-        largest_change = _running_max(np.abs(y[:, None] - earlier), self.largest_change)
+        changes = np.abs(y[:, None] - earlier)
+        largest_change = _running_max(changes, self.largest_change)
 
         # `fmax` with zero turns NaN, which stands for no data yet, into zero.
         reach = np.fmax(np.fmin(largest_change, largest_surprise[:, None]), 0)
@@ -127,7 +147,22 @@ class History:
             reach=self._append(self.pending.reach, reach),
             floor=self._append(self.pending.floor, floor[:, None]),
             n_observed=self._append(self.pending.n_observed, counts[1:, None]),
+            peak_row=self._append(
+                self.pending.peak_row, np.full(reach.shape, NO_CRISIS)
+            ),
         )
+
+        self.first_rows = self.first_rows + (counts[1:] == 0).sum(axis=0)
+        self.crises = copy(self.crises)
+        set_aside = self.crises.extend(
+            self.n_rows,
+            _moves(changes, surprises),
+            _moves(largest_change, largest_surprise),
+            self.first_rows,
+        )
+        places = set_aside.rows - self.first_pending, set_aside.parts
+        extremes.reach[places] = set_aside.reach
+        extremes.peak_row[places] = set_aside.peak_rows
 
         # The state is copied out, so that it does not keep the whole chunk in memory.
         self.n_rows += n_new
@@ -151,6 +186,11 @@ class History:
         return np.vstack([pending, by_horizon.reshape(n_new, -1)])
 
 
+def _moves(changes: Array, surprises: Array) -> Moves:
+    """Return changes by horizon and variable as those of parts, with 0 for NaN."""
+    return Moves(np.fmax(changes, 0).reshape(len(changes), -1), np.fmax(surprises, 0))
+
+
 def _running_max(values: Array, carry: Array) -> Array:
     """Return the running maximum down the rows, from `carry` on, ignoring NaN."""
     return np.fmax(np.fmax.accumulate(values, axis=0), carry)
@@ -159,6 +199,18 @@ def _running_max(values: Array, carry: Array) -> Array:
 def _running_min(values: Array, carry: Array) -> Array:
     """Return the running minimum down the rows, from `carry` on, ignoring NaN."""
     return np.fmin(np.fmin.accumulate(values, axis=0), carry)
+
+
+def unweighted_targets(targets: Array, weights: Array) -> Array:
+    """Return the targets whose forecasts all have the weight 0.
+
+    Those outcomes are no part of the past. `targets` has the forecasts on its first
+    axis, and `weights` has an entry for each of those.
+    """
+    has_weight = weights > 0
+    if has_weight.all():
+        return np.empty(0, dtype=int)
+    return np.setdiff1d(targets[~has_weight], targets[has_weight])
 
 
 class SeriesBlock(NamedTuple):
@@ -183,6 +235,21 @@ class Observations(NamedTuple):
     #: Its row in the calendar that all the series share.
     row: Array
     y: Array
+
+    def without_unweighted(
+        self, series: Array, targets: Array, weights: Array
+    ) -> Observations:
+        """Leave out the outcomes whose forecasts all have the weight 0.
+
+        The arguments are (n_forecasts,).
+        """
+        if weights.all():
+            return self
+        n_rows = max(self.row.max(initial=0), targets.max()) + 1
+        places = self.series.astype(np.int64) * n_rows + self.row
+        forecast_places = series.astype(np.int64) * n_rows + targets
+        is_kept = ~np.isin(places, unweighted_targets(forecast_places, weights))
+        return Observations(*(field[is_kept] for field in self))
 
     def blocks(self, last_rows: Array, n_copies: int = 1) -> Iterator[SeriesBlock]:
         """Yield all the series as dense blocks, those of similar length together.
@@ -234,7 +301,7 @@ class Observations(NamedTuple):
         size = max(_MAX_BLOCK_VALUES // max(n_rows, 1), 1)
         if len(distinct_horizons) <= size:
             return self._extremes_at_once(series, origins, horizons)
-        result = Extremes(*np.zeros((3, len(series), 1)))
+        result = Extremes.before_any_row(len(series), 1)
         batch_numbers = np.searchsorted(distinct_horizons, horizons) // size
         for number in range(batch_numbers.max() + 1):
             batch = np.flatnonzero(batch_numbers == number)
@@ -257,7 +324,7 @@ class Observations(NamedTuple):
         last_origins = np.zeros(n_series, dtype=int)
         np.maximum.at(last_origins, series, origins)
 
-        result = Extremes(*np.zeros((3, len(series), 1)))
+        result = Extremes.before_any_row(len(series), 1)
         for block in self.blocks(last_origins, n_copies=len(distinct_horizons)):
             # A block's series go through one `History`, as if they were its variables.
             n_columns = len(block.series)
@@ -272,4 +339,7 @@ class Observations(NamedTuple):
             parts = horizon_codes[forecasts] * n_columns + columns
             for result_field, past_field in zip(result, past, strict=True):
                 result_field[forecasts, 0] = past_field[rows, parts]
+            # A block counts its rows from each series' first, and not on the calendar.
+            has_crisis = result.peak_row[forecasts, 0] != NO_CRISIS
+            result.peak_row[forecasts, 0] += has_crisis * block.first_rows[columns]
         return result

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.special import xlogy
 
 from sktime_ssre._core.common import Array
-from sktime_ssre._core.scores.base import UNBOUNDED, Region, Score
+from sktime_ssre._core.scores.base import UNBOUNDED, Region, Score, outside_domain
 from sktime_ssre._core.scores.row_losses import row_losses
 
 
@@ -29,8 +29,14 @@ class PointScore(Score):
         """Return S(forecast, y), element by element. The two are broadcast."""
 
     def losses(self, y: Array, forecasts: Array) -> Array:
-        """Return the scores, (n_candidates, n_folds, n_parts), of the outcomes `y`."""
-        return self.loss(y, forecasts[..., 0])
+        """Return the scores, (n_candidates, n_folds, n_parts), of the outcomes `y`.
+
+        A forecast that is infinite, or outside the score's domain, has the score NaN.
+        """
+        values = forecasts[..., 0]
+        is_outside = outside_domain(values, self.forecast_domain)
+        losses = self.loss(y, values)
+        return np.where(is_outside, np.nan, losses) if is_outside.any() else losses
 
     def stakes(
         self, forecasts: Array, first: Array, second: Array, region: Region
@@ -123,7 +129,9 @@ class SquaredError(PointScore):
 class Brier(SquaredError):
     """The Brier score: the squared error of a probability."""
 
+    name = "Brier score"
     outcome_domain = "0-to-1"
+    forecast_domain = "0-to-1"
 
 
 class AbsoluteError(PointScore):
@@ -284,18 +292,23 @@ class Tweedie(PointScore):
 
 
 class Qlike(PointScore):
-    """The QLIKE loss y / f - log(y / f) - 1 of a forecast f of a variance."""
+    """The QLIKE loss y / f - log(y / f) - 1 of a forecast f of a variance.
+
+    It is log(f) + y / f, less a term in y alone that makes a perfect forecast score 0.
+    That term is infinite at y = 0 and is left out there, so the score is then log(f).
+    No difference between forecasts depends on it.
+    """
 
     name = "QLIKE"
     functional = "mean"
-    has_pole = True
-    outcome_domain = "positive"
+    outcome_domain = "nonnegative"
     forecast_domain = "positive"
 
     def loss(self, y: Array, forecast: Array) -> Array:
         """Return the score, element by element; NaN unless the forecast is positive."""
-        ratio = np.where(forecast > 0, y / forecast, np.nan)
-        return ratio - np.log(ratio) - 1
+        forecast = np.where(forecast > 0, forecast, np.nan)
+        ratio = np.where(y == 0, 1, y / forecast)
+        return np.where(y == 0, np.log(forecast), ratio - np.log(ratio) - 1)
 
 
 class GridSearchedScore(PointScore):

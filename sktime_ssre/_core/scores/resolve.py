@@ -10,13 +10,14 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Literal, TypeAlias, cast
+from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 import sklearn.metrics
 from sktime.performance_metrics import forecasting as sktime_metrics
 from sktime.registry import resolve_alias
 
+from sktime_ssre._core.common import Array
 from sktime_ssre._core.scores import settings
 from sktime_ssre._core.scores.base import Score
 from sktime_ssre._core.scores.calls import MetricFunction, is_metric_object
@@ -103,6 +104,25 @@ def resolve_to_report(scoring: object, offered_levels: Sequence[float] = ()) -> 
             "out of scoring."
         )
     return metric
+
+
+def for_events(scoring: Any) -> Any:
+    """Return `scoring` with "log_loss" taken as scikit-learn's, of probabilities.
+
+    sktime gives that name to the log score of a distribution. The caller knows which
+    kind of forecast it has.
+    """
+    if isinstance(scoring, list | tuple):
+        return [for_events(each) for each in scoring]
+    if isinstance(scoring, Mapping):
+        return {name: for_events(each) for name, each in scoring.items()}
+    is_so_named = isinstance(scoring, str) and scoring == "log_loss"
+    return sklearn.metrics.log_loss if is_so_named else scoring
+
+
+def are_events(y: Array) -> bool:
+    """Tell whether all the outcomes that are known are 0 or 1."""
+    return bool(((y == 0) | (y == 1) | (y != y)).all())
 
 
 def score_to_resume(scoring: object) -> Score:

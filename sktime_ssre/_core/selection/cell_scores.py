@@ -84,9 +84,10 @@ class CellScores:
         weights, guesses = [], []
         for series_place, key in enumerate(self.keys):
             with naming_the_series(key):
-                self._check_outcomes(series_place)
                 weights_key = panel_key if key is None else key
                 weights.append(self._cell_weights(series_place, weights_key))
+                has_weight = weights[-1] > 0
+                self._check_outcomes(series_place, has_weight)
                 guesses.append(self._guess_scores(series_place))
         #: Each cell's weight, which is 0 without an outcome, (n_cells,).
         self.weights = np.concatenate(weights)
@@ -268,10 +269,10 @@ class CellScores:
         rows = self._target_rows(series_place)
         return self.cells.series[series_place].values[rows].reshape(len(rows), -1)
 
-    def _check_outcomes(self, series_place: int) -> None:
+    def _check_outcomes(self, series_place: int, has_weight: Array) -> None:
         series, rows = (
             self.cells.series[series_place],
-            self._target_rows(series_place).ravel(),
+            self._target_rows(series_place)[has_weight].ravel(),
         )
         self._scorer(series_place).check_outcomes(
             series.values[rows], lambda place: series.index[rows[place]]

@@ -68,13 +68,14 @@ class FoldSampler:
         #: (n_folds, n_parts); NaN where a series is not scored.
         self.y = fold_outcomes(data, folds, np.arange(len(folds)))
         target_rows = (folds.origins[:, None] + folds.horizons).ravel()
+        self.weights = membership.weights_of_folds(setup, data, folds, key)
+        self.y[self.weights == 0] = np.nan
         self.scorer.check_outcomes(
             self.y.reshape(len(target_rows), -1),
             lambda row: data.index[target_rows[row]],
         )
 
         is_observed = ~np.isnan(self.y)
-        self.weights = membership.weights_of_folds(setup, data, folds, key)
         counted = np.flatnonzero(
             self.weights * (is_observed @ self.scorer.part_weights)
         )

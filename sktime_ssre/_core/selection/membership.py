@@ -10,12 +10,14 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator
 
 import numpy as np
+import pandas as pd
 
 from sktime_ssre._core.backtest.folds import Folds, folds_of
 from sktime_ssre._core.backtest.pools import NEVER, Dataset, Pool
-from sktime_ssre._core.common import Array
+from sktime_ssre._core.common import Array, SeriesOrFrame
 from sktime_ssre._core.decision.steps.scorer import Scorer
-from sktime_ssre._core.input.weights import fold_weights
+from sktime_ssre._core.input.weights import fold_weights, have_weight_zero
+from sktime_ssre._core.scores.history import unweighted_targets
 from sktime_ssre._core.scores.metric import Metric
 from sktime_ssre._core.scores.metric_scale import launch_rows
 from sktime_ssre._core.selection.setup import Setup
@@ -124,14 +126,29 @@ def weigh_new_series(scorer: Scorer, metric: Metric, pool: Pool, earlier: Pool) 
 
 def weights_of_folds(setup: Setup, data: Dataset, folds: Folds, key: Hashable) -> Array:
     """Return the weights of some folds. `key` is that of a series in its panel."""
-    first_targets = data.index[folds.origins + folds.horizons[0]]
-    y_at_origins = (
-        data.rows(0, origin, data.members(origin, 0))[0] for origin in folds.origins
-    )
-    weights = fold_weights(setup.options.weights, first_targets, y_at_origins, key)
+    weights = fold_weights(setup.options.weights, *_times_and_pasts(data, folds), key)
     if isinstance(data, Pool) and data.weighs_by_series:
         return weights * data.is_member(folds.origins, folds.horizons[-1]).sum(axis=1)
     return weights
+
+
+def unweighted_rows(setup: Setup, data: Dataset, folds: Folds, key: Hashable) -> Array:
+    """Return the rows that, among some folds, only those of weight 0 forecast."""
+    weights = setup.options.weights
+    if weights is None:
+        return np.empty(0, dtype=int)
+    is_zero = have_weight_zero(weights, *_times_and_pasts(data, folds), key)
+    return unweighted_targets(folds.origins[:, None] + folds.horizons, ~is_zero)
+
+
+def _times_and_pasts(
+    data: Dataset, folds: Folds
+) -> tuple[pd.Index, Iterator[SeriesOrFrame]]:
+    """Return each fold's first target time, and y as it was known at its origin."""
+    pasts = (
+        data.rows(0, origin, data.members(origin, 0))[0] for origin in folds.origins
+    )
+    return data.index[folds.origins + folds.horizons[0]], pasts
 
 
 def notes_on_pool(metric: Metric, data: Dataset, folds: Folds) -> Iterator[str]:

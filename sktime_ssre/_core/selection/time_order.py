@@ -21,7 +21,11 @@ from sktime_ssre._core.backtest.workers import SharedArgument, Workers
 from sktime_ssre._core.common import Array, show
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.standing import Standing
-from sktime_ssre._core.decision.series.comparison import Comparison, Forecasts
+from sktime_ssre._core.decision.series.comparison import (
+    Comparison,
+    Forecasts,
+    times_of_rows,
+)
 from sktime_ssre._core.decision.steps.schedule import Schedule
 from sktime_ssre._core.decision.steps.scorer import Outcomes, UnscorableForecast
 from sktime_ssre._core.decision.steps.weights import WeightedValues
@@ -212,9 +216,8 @@ class TimeOrderSelection(Selection):
     def labelled_standing(self) -> LabelledStanding:
         """Return the standing, with the labels and notes that a user needs."""
         standing = self.standing
-        labelled = self.comparison.labelled_standing(
-            self.first_targets(), self.last_targets(), standing
-        )
+        targets = self.folds.origins[:, None] + self.folds.horizons
+        labelled = self.comparison.labelled_folds(self.data.index, targets, standing)
         labelled = labelled._replace(
             combined=len(self.combination) > 1,
             is_cut_short=self.n_cut > 0 and self.comparison.monitor is None,
@@ -229,13 +232,11 @@ class TimeOrderSelection(Selection):
             return labelled.with_notes(_FEW_STEPS_NOTE)
         return labelled
 
-    def first_targets(self) -> pd.Index:
-        """Return the first time that each fold forecasts."""
-        return self._target_times(self.folds.horizons[0])
-
     def last_targets(self) -> pd.Index:
         """Return the last time that each fold forecasts."""
-        return self._target_times(self.folds.horizons[-1])
+        return times_of_rows(
+            self.data.index, self.folds.origins + self.folds.horizons[-1]
+        )
 
     def __getstate__(self) -> dict[str, object]:
         """Leave out the standing, which would pickle the steps a second time."""
@@ -345,7 +346,13 @@ class TimeOrderSelection(Selection):
         if self.setup.metric.is_raced_by_fold:
             no_values = np.zeros((len(data.index), 1))  # only the times are needed
             return self.comparison.outcomes(no_values, data.index, origins)
-        outcomes = self.comparison.outcomes(data.values, data.index, origins)
+        first_row = self.comparison.first_unread_row(origins[0])
+        earliest_fold = self.folds.origins.searchsorted(first_row - horizons[-1])
+        covering = self.folds.between(int(earliest_fold), len(self.folds))
+        unweighted = membership.unweighted_rows(self.setup, data, covering, self.key)
+        outcomes = self.comparison.outcomes(
+            data.values, data.index, origins, unweighted
+        )
         if isinstance(data, Pool):
             is_forecast = data.forecast_columns(origins, horizons[-1])
             outcomes.y[~np.tile(is_forecast, len(horizons))] = np.nan
@@ -568,12 +575,6 @@ class TimeOrderSelection(Selection):
             race.weights.view()[first_fold:, 0],
         )
         return scores._replace(steps=first_fold + scores.steps)
-
-    def _target_times(self, horizon: int) -> pd.Index:
-        rows = self.folds.origins + horizon
-        if rows[-1] - rows[0] + 1 == len(rows):
-            return self.data.index[rows[0] : rows[-1] + 1]  # which keeps the frequency
-        return self.data.index[rows]
 
     # Failures
 

@@ -5,17 +5,24 @@ It needs "candidates", "options", "score" and "caveat", which its owner saves.
 
 from __future__ import annotations
 
+from collections import Counter
+
 import numpy as np
 
+from sktime_ssre._core.common import Array
+from sktime_ssre._core.decision.outcome.past_crises import CrisisCounts
 from sktime_ssre._core.decision.series.comparison import Comparison
 from sktime_ssre._core.decision.series.monitor import Monitor, Switch
 from sktime_ssre._core.decision.steps.scorer import Scorer
-from sktime_ssre._core.scores.history import Extremes, History
+from sktime_ssre._core.evidence.change import Change
+from sktime_ssre._core.scores.crises import CrisisFinder, Moves
+from sktime_ssre._core.scores.history import NO_CRISIS, Extremes, History
 from sktime_ssre._core.storage.damage import blaming
 from sktime_ssre._core.storage.evidence import DETECTOR, allows_for_dependence
 from sktime_ssre._core.storage.fields import (
     Check,
     Context,
+    Data,
     Field,
     Inline,
     Layout,
@@ -30,6 +37,7 @@ from sktime_ssre._core.storage.kinds import (
     DistinctPlaces,
     Flag,
     Floats,
+    Integers,
     Number,
     OrNone,
     Parts,
@@ -82,13 +90,51 @@ PENDING_EXTREMES = Layout(
     Field("pending_reach", Floats(("depth", "parts"), least=0), "reach"),
     Field("pending_floor", Floats(("depth", "parts"), least=0), "floor"),
     Field("pending_count", Floats(("depth", "parts"), least=0), "n_observed"),
+    Field(
+        "pending_peak",
+        Integers(("depth", "parts"), least=NO_CRISIS, most="rows"),
+        "peak_row",
+        default=lambda scope: np.full(scope["pending_count"].shape, NO_CRISIS),
+    ),
     make=by_keywords(Extremes),
 )
+
+_RECORDS = Layout(
+    Field("record_change", Floats(("records", "parts"), least=0), "change"),
+    Field("record_surprise", Floats(("records", "columns"), least=0), "surprise"),
+    make=by_keywords(Moves),
+)
+
+CRISES = Layout(
+    Field("peak_rows", Integers(("parts",), least=0, most="rows"), "peak_rows"),
+    Field("outside", Floats((2, "parts"), least=0), "outside"),
+    Field("record_rows", Integers(("records",), least=-1, most="rows"), "record_rows"),
+    Check("record_rows", "is empty", lambda scope: scope.sizes["records"] > 0),
+    Inline("records", _RECORDS, "records"),
+    make=by_setting(
+        lambda scope: CrisisFinder(scope["horizons"], scope.sizes["columns"])
+    ),
+)
+
+
+def _no_crisis_so_far(scope: Scope) -> Data:
+    """Return the `CRISES` of an earlier file, whose largest moves have no date."""
+    change = np.fmax(scope["largest_change"], 0).ravel()
+    surprise = np.fmax(scope["largest_surprise"], 0)
+    return {
+        "peak_rows": np.zeros(len(change), dtype=int),
+        "outside": np.stack([change, np.resize(surprise, len(change))]),
+        "record_rows": np.array([-1]),
+        "record_change": change[None],
+        "record_surprise": surprise[None],
+    }
+
 
 HISTORY = Layout(
     Size("depth", lambda scope: scope["horizons"][-1]),
     Size("columns", lambda scope: scope.sizes["parts"] // scope.sizes["horizons"]),
     Field("n_rows", Whole(), "n_rows"),
+    Size("rows", lambda scope: scope["n_rows"]),
     Field("recent", Floats(("depth", "columns"), nan=True), "recent"),
     Field("count", Floats(("columns",), least=0), "count"),
     Field("total", Floats(("columns",), nan=True), "total"),
@@ -103,6 +149,13 @@ HISTORY = Layout(
     Field(
         "largest_change", Floats(("horizons", "columns"), 0, nan=True), "largest_change"
     ),
+    Field(
+        "first_rows",
+        Integers(("columns",), least=0, most="rows"),
+        "first_rows",
+        default=lambda scope: np.where(scope["count"] > 0, 0, scope["n_rows"]),
+    ),
+    Field("crises", CRISES, "crises", default=_no_crisis_so_far),
     Inline("pending", PENDING_EXTREMES, "pending"),
     make=by_setting(lambda scope: History(scope["horizons"], scope.sizes["columns"])),
 )
@@ -120,11 +173,19 @@ def _blank_monitor(scope: Scope) -> Monitor:
     )
 
 
+CHANGE = Layout(
+    Field("n_steps", Whole(least=1), "n_steps"),
+    Field("from_score", Number(finite=False), "champion_score"),
+    Field("to_score", Number(finite=False), "challenger_score"),
+    make=by_keywords(Change),
+)
+
 SWITCH = Layout(
     Field("step", Whole(most="monitored_steps"), "step"),
     Field("from", Place("candidates"), "old"),
     Field("to", Place("candidates"), "new"),
     Field("statistic", Number(least=1, finite=False), "statistic"),
+    Field("change", OrNone(CHANGE), "change", default=None),
     make=by_keywords(Switch),
 )
 
@@ -149,6 +210,27 @@ def _blank_comparison(scope: Scope) -> Comparison:
     return Comparison(scope["scorer"], scope["race"], scope["caveat"])
 
 
+def _as_rows(counts: CrisisCounts) -> Array:
+    rows = [(*change, count) for change, count in counts.items()]
+    return np.array(rows, dtype=int).reshape(-1, 3)
+
+
+def _as_counts(rows: Array) -> CrisisCounts:
+    return Counter({(start, peak): count for start, peak, count in rows.tolist()})
+
+
+def _crises_are_in_the_history(scope: Scope) -> bool:
+    """Tell whether each crisis has a horizon's length, and lies among the rows read."""
+    history = scope["history"]
+    n_rows = np.inf if history is None else history.n_rows
+    return all(
+        peak - start in scope["horizons"] and 0 <= peak < n_rows
+        for start, peak in scope["set_aside"]
+    )
+
+
+_CRISIS_COUNTS = Converted(Integers((None, 3)), _as_rows, _as_counts)
+
 COMPARISON = Layout(
     Context("root", lambda scope: scope["score"].root),
     Field("race", RACE, "race"),
@@ -157,6 +239,8 @@ COMPARISON = Layout(
     Size("horizons", lambda scope: len(scope["horizons"])),
     Inline("scorer", SCORER, "scorer"),
     Field("history", OrNone(HISTORY), "history"),
+    Field("set_aside", _CRISIS_COUNTS, "crisis_counts", default=_as_rows({})),
+    Check("set_aside", "has a crisis out of place", _crises_are_in_the_history),
     Field("monitor", OrNone(MONITOR), "monitor"),
     make=by_setting(_blank_comparison),
 )

@@ -6,6 +6,8 @@ object is started for no pairs at all, and gets its size from the arrays in the 
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sktime_ssre._core.common import Array
@@ -14,7 +16,7 @@ from sktime_ssre._core.evidence.base import HUGE, WARM_UP, Projection, Rule
 from sktime_ssre._core.evidence.change import ChangeDetector
 from sktime_ssre._core.evidence.dependence import Dependence, LocalDependence
 from sktime_ssre._core.evidence.paper_rules import RankAverage, ScoreRatio, sorted_run
-from sktime_ssre._core.evidence.stake_units import StakeUnits
+from sktime_ssre._core.evidence.stake_units import StakeUnits, UsualStakeUnits
 from sktime_ssre._core.storage.fields import (
     Attributes,
     Check,
@@ -32,6 +34,7 @@ from sktime_ssre._core.storage.fields import (
     set_attributes,
 )
 from sktime_ssre._core.storage.kinds import (
+    LARGEST_FLOAT,
     Converted,
     Floats,
     Integers,
@@ -62,6 +65,46 @@ SCALE = Layout(
 )
 
 
+def _zeros(*shape: int) -> Callable[[Scope], Array]:
+    """Return the default of a field that has zeros of some shape for each pair."""
+    return lambda scope: np.zeros((scope.sizes["pairs"], *shape))
+
+
+def _one_stake(scope: Scope) -> Array:
+    return (scope["largest_stake"] > 0).astype(float)
+
+
+def _log_of_largest_stake(scope: Scope) -> Array:
+    largest = np.minimum(scope["largest_stake"], LARGEST_FLOAT)
+    return np.log(np.where(largest > 0, largest, 1))
+
+
+def _logs_are_in_range(scope: Scope) -> bool:
+    """Tell whether the geometric mean of the stakes is a positive float."""
+    with np.errstate(all="ignore"):
+        means = np.exp(scope["log_stakes"] / np.maximum(scope["n_stakes"], 1))
+    return bool(((means > 0) & (means < np.inf)).all())
+
+
+def _largest_loss_at_most(scope: Scope) -> Array:
+    """Return the largest stake if only scores were known, and otherwise zero."""
+    return np.where(scope["score"].has_stakes, 0, scope["largest_stake"])
+
+
+_BY_PAIR = Floats(("pairs",))
+_SIZE_BY_PAIR = Floats(("pairs",), least=0)
+
+# An earlier file is taken to have seen one stake, which was its largest.
+USUAL_SCALE = Layout(
+    *SCALE.rows,
+    Field("n_stakes", _SIZE_BY_PAIR, "n_positive", default=_one_stake),
+    Field("log_stakes", _BY_PAIR, "log_total", default=_log_of_largest_stake),
+    Check("log_stakes", "are not those of stakes", _logs_are_in_range),
+    Field("largest_loss", _SIZE_BY_PAIR, "largest_loss", default=_largest_loss_at_most),
+    make=by_setting(lambda scope: UsualStakeUnits(0)),
+)
+
+
 # The guarded rule
 
 GUARD = Layout(
@@ -73,12 +116,22 @@ GUARD = Layout(
     make=by_setting(_blank_guard),
 )
 
+
+def _new_guard(scope: Scope) -> Data:
+    return GUARD.write(guarded.Guard(scope.sizes["pairs"], False, None), {})
+
+
 GUARDED = Layout(
-    Inline("scale", SCALE, "scale"),
+    Inline("scale", USUAL_SCALE, "scale"),
     Field("log_wealth", Floats(("pairs", len(guarded.RATES))), "log_wealth"),
     Field("count", Whole(), "n_staked_steps"),
     Field("staked", Floats(("pairs",)), "stake_total"),
     Field("guard", GUARD, "guard"),
+    Field("capped_guard", GUARD, "capped_guard", default=_new_guard),
+    Field("rival_largest", _SIZE_BY_PAIR, "rival_largest", default=_zeros()),
+    Field(
+        "rival_smallest", Floats(("pairs",), most=0), "rival_smallest", default=_zeros()
+    ),
     make=by_setting(_blank_rule),
 )
 
@@ -217,10 +270,31 @@ LOCAL_DEPENDENCE = Layout(
     make=by_setting(lambda scope: LocalDependence(0)),
 )
 
+
+def _new_local_dependence(scope: Scope) -> Data | None:
+    if not allows_for_dependence(scope):
+        return None
+    return LOCAL_DEPENDENCE.write(LocalDependence(scope.sizes["pairs"]), {})
+
+
+_N_RATES = len(calibrated.RATES)
+_WEALTH = Floats(("pairs", _N_RATES), least=0)
+_ANY_DEPENDENCE = OnlyIf(allows_for_dependence, LOCAL_DEPENDENCE)
+
 DETECTOR = Layout(
-    Inline("scale", SCALE, "scale"),
-    Field("wealth", Floats(("pairs", len(calibrated.RATES)), least=0), "wealth"),
+    Inline("scale", USUAL_SCALE, "scale"),
+    Field("wealth", _WEALTH, "wealth"),
+    Field("richest", _WEALTH, "richest", default=_zeros(_N_RATES)),
+    Field(
+        "totals", Floats(("pairs", _N_RATES, 4)), "totals", default=_zeros(_N_RATES, 4)
+    ),
     Field("tau", Floats(("pairs",), least=1), "tau"),
-    Field("dependence", OnlyIf(allows_for_dependence, LOCAL_DEPENDENCE), "dependence"),
+    Field("dependence", _ANY_DEPENDENCE, "dependence"),
+    Field(
+        "wild_dependence",
+        _ANY_DEPENDENCE,
+        "wild_dependence",
+        default=_new_local_dependence,
+    ),
     make=by_setting(lambda scope: ChangeDetector(0, False)),
 )

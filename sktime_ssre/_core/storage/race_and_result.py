@@ -21,6 +21,7 @@ from sktime_ssre._core.storage.kinds import (
     LARGEST_FLOAT,
     ByCandidate,
     DistinctPlaces,
+    Flag,
     Floats,
     Integers,
     Number,
@@ -63,6 +64,12 @@ FINAL_TEST = Layout(
     Field("lowest_gaps", Floats(_ONE_GROUP_OF_PAIRS, nan=True), "lowest_gaps"),
     Field("n_times", Integers(_ONE_GROUP_OF_PAIRS, least=0), "n_times"),
     Field("n_blocks", Integers(_ONE_GROUP_OF_PAIRS, least=0), "n_blocks"),
+    Field(
+        "p_values_with_crisis",
+        Floats(_ONE_GROUP_OF_PAIRS, least=0, most=1),
+        "p_values_with_crisis",
+        default=lambda scope: scope["p_values"],
+    ),
     make=by_keywords(FinalTest),
 )
 
@@ -84,6 +91,7 @@ RECORD = (
     Field("n_bets", Whole(), "n_bets"),
     Field("omega", OrNone(held_as(tuple, Floats((None,), least=0))), "omega"),
     Check("omega", "is empty", lambda scope: scope["omega"] != ()),
+    Field("pilot_shows_rate", OrNone(Flag()), "pilot_shows_rate", default=None),
     Field("racing", DistinctPlaces("candidates", "racing", ascending=True), "racing"),
     Size("pairs", _n_ordered_pairs),
     Field("early_stakes", Floats(("candidates", "candidates"), 0), "early_stakes"),

@@ -4,10 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 
+import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.decision.outcome.guarantee import GUARANTEES
-from sktime_ssre._core.decision.outcome.labelled import LabelledStanding, TableReading
+from sktime_ssre._core.decision.outcome.labelled import (
+    LabelledStanding,
+    TableReading,
+    TargetGaps,
+)
 from sktime_ssre._core.decision.outcome.record import Draws
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.scores.columns import MetricColumn
@@ -110,6 +115,12 @@ STANDING = Layout(
     Field("confidence_set", _CONFIDENCE_SET, "confidence_set"),
     Field("decided", Flag(), "decided"),
     Field("p_values", _P_VALUES, "p_values", default=None),
+    Field(
+        "out_by_block_cap",
+        held_as(tuple, DistinctPlaces("candidates")),
+        "out_by_block_cap",
+        default=np.empty(0, dtype=int),
+    ),
     make=by_keywords(Standing),
 )
 
@@ -150,18 +161,34 @@ METRIC_COLUMN = Layout(
 )
 _METRIC_COLUMNS = Converted(Parts(METRIC_COLUMN), from_saved=tuple)
 
+TARGET_GAPS = Layout(
+    Field("times", AsIs(pd.Index), "times"),
+    Size("target_times", lambda scope: len(scope["times"])),
+    Field("gaps", Floats(("candidates", "target_times"), nan=True), "gaps"),
+    make=by_keywords(TargetGaps),
+)
+_SENTENCES = Converted(ListOf(str), from_saved=tuple)
+
 LABELLED_STANDING = Layout(
     Inline("standing", STANDING, "standing"),
     Field("combined", Flag(), "combined"),
     Field("of_series", Flag(), "of_series"),
     Field("cut_short", Flag(), "is_cut_short", default=False),
     Field("guarantee", Choice(GUARANTEES), "guarantee"),
+    Field(
+        "scale_learnt",
+        Converted(Flag(), to_saved=bool),
+        "is_scale_learnt",
+        default=lambda scope: scope["guarantee"] == "approximate",
+    ),
+    Field("past_crises", _SENTENCES, "past_crises", default=[]),
+    Field("target_gaps", OrNone(TARGET_GAPS), "target_gaps", default=None),
     Field("score_name", Text(), "score_name"),
     Field("functional", OrNone(Text()), "functional"),
     Computed("times", AsIs(list | pd.Index), _first_target_times),
     Computed("last_times", AsIs(list | pd.Index), _last_target_times),
     Check("times", "miss a step", _every_step_has_times),
-    Field("notes", Converted(ListOf(str), from_saved=tuple), "notes"),
+    Field("notes", _SENTENCES, "notes"),
     Field("reading", OrNone(READING), "reading", default=None),
     Field("metrics", _METRIC_COLUMNS, "metrics", default=[]),
     make=_make_labelled_standing,

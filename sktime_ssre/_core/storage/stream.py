@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 
 from sktime_ssre._core.decision.series.stream import StreamState
 from sktime_ssre._core.decision.steps.schedule import Schedule
@@ -16,7 +16,15 @@ from sktime_ssre._core.storage.fields import (
     Size,
     by_keywords,
 )
-from sktime_ssre._core.storage.kinds import Converted, Flag, Labels, OrNone, Text
+from sktime_ssre._core.storage.kinds import (
+    Converted,
+    Flag,
+    Labels,
+    OrNone,
+    Parts,
+    Text,
+    Whole,
+)
 from sktime_ssre._core.storage.scores import AnyScore
 from sktime_ssre._core.storage.terms import CandidateNames, OptionsOfCandidates
 
@@ -33,6 +41,7 @@ def _suits_a_stream(scope: Scope) -> bool:
     return (
         race.schedule == Schedule.of_rows(race.schedule.overlap)
         and comparison.scorer.needs_history == (comparison.history is not None)
+        and (comparison.history is not None or not comparison.crisis_counts)
         and len(race.names) > 1
         and len(race.racing) > 0
         and comparison.monitor is None
@@ -40,6 +49,14 @@ def _suits_a_stream(scope: Scope) -> bool:
         and race.final is None
         and not width_is_open_too_long
     )
+
+
+_TRAIN_TIME = Layout(
+    Computed("row", Whole(), itemgetter(0)),
+    Computed("time", Text(), itemgetter(1)),
+    make=lambda _, scope: (scope["row"], scope["time"]),
+)
+_TRAIN_TIMES = Converted(Parts(_TRAIN_TIME), to_saved=dict.items, from_saved=dict)
 
 
 def stream_layout(score_kind: AnyScore) -> Layout:
@@ -59,5 +76,6 @@ def stream_layout(score_kind: AnyScore) -> Layout:
         Size("variables", lambda scope: len(scope["comparison"].scorer.part_weights)),
         Field("variables", OrNone(Labels("variables")), "columns"),
         Field("warned", Flag(), "warned"),
+        Field("train_times", _TRAIN_TIMES, "train_times", default=[]),
         make=by_keywords(StreamState),
     )

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.decision.table.forecasts import ForecastTable
+from sktime_ssre._core.common import Array
+from sktime_ssre._core.decision.table.forecasts import ForecastTable, RowCrises
 from sktime_ssre._core.decision.table.labelled import LabelledTable, TableReports
 from sktime_ssre._core.scores.formulas import FORMULAS
-from sktime_ssre._core.scores.history import Extremes
+from sktime_ssre._core.scores.history import NO_CRISIS, Extremes
 from sktime_ssre._core.scores.metric_value import Past
 from sktime_ssre._core.storage.fields import (
     Check,
@@ -51,9 +52,21 @@ def _bounds_cut_the_rows(scope: Scope) -> bool:
     return bounds[0] == 0 and bounds[-1] == scope.sizes["rows"]
 
 
-#: The three arrays of `Extremes`, stacked.
+def _as_extremes(stacked: Array) -> Extremes:
+    reach, floor, n_observed = stacked
+    return Extremes(reach, floor, n_observed, np.full(reach.shape, NO_CRISIS))
+
+
+#: The first three arrays of `Extremes`, stacked. The race reads peaks from `crises`.
 _EXTREMES = Converted(
-    Floats((3, "rows", 1), least=0), to_saved=np.array, from_saved=Extremes._make
+    Floats((3, "rows", 1), least=0), lambda past: np.array(past[:3]), _as_extremes
+)
+_CRISES = Layout(
+    Field("calendar", AsIs(pd.Index), "calendar"),
+    Size("last_time", lambda scope: len(scope["calendar"]) - 1),
+    Field("peak_rows", Integers(("rows",), NO_CRISIS, "last_time"), "peak_rows"),
+    Field("horizons", Integers(("rows",), least=1), "horizons"),
+    make=by_keywords(RowCrises),
 )
 _SERIES = OnlyIf(
     lambda scope: scope["options"].final_test, Integers(("rows",), least=0)
@@ -74,6 +87,7 @@ TABLE = Layout(
     Field("weights", Floats(("rows",), least=0), "weights"),
     Field("scales", Floats(("rows",), least=0), "scales"),
     Field("extremes", OrNone(_EXTREMES), "past"),
+    Field("crises", OrNone(_CRISES), "crises", default=None),
     Field("of_series", Flag(), "of_series"),
     Field("series", _SERIES, "series", default=None),
     make=by_keywords(ForecastTable),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 #: Raise this when a key changes, and migrate the older data before they are read.
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 def check_version(version: object, description: str = "object") -> int:

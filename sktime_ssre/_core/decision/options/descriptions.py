@@ -72,10 +72,11 @@ final_test : bool
 _OTHER_PARAMETERS = """
 scoring : str, metric or callable, default="squared_error"
     "squared_error", "absolute_error", "wape", "mase", "rmsse", "smape", "wql",
-    "interval_score", "wis", "crps", "log_score" or "qlike"; an sktime, skpro or
-    scikit-learn metric, or its name; an `IntervalScore`; or a function of
-    ``(y_true, y_pred)`` that gives each row's loss, or their mean. The selectors
-    also take any sktime scorer of point forecasts, and call it on whole folds.
+    "interval_score", "wis", "crps", "log_score", "brier", "log_loss" or "qlike";
+    an sktime, skpro or scikit-learn metric, or its name; an `IntervalScore`; or a
+    function of ``(y_true, y_pred)`` that gives each row's loss, or their mean. The
+    selectors also take any sktime scorer of point forecasts, and call it on whole
+    folds.
 test_size : float or int
     Without `cv`, the share or the number of the last observations to test on.
 strategy : {"update", "refit", "no-update_params"}

@@ -9,25 +9,36 @@ from sktime_ssre._core.decision.steps.schedule import Schedule
 GUARANTEES = ("exact", "measured", "approximate", "conditional")
 
 
+def learns_scale(
+    options: DecisionOptions, *, warmed_up: bool, has_stakes: bool
+) -> bool:
+    """Tell whether the verdict rests on a scale that the first steps had to set.
+
+    `warmed_up` says that some steps came too early for their stakes to be known, and
+    `has_stakes` that more than the scores is known.
+    """
+    bets_can_drop = options.stop_early or not options.final_test
+    needs_scale = not has_stakes or (warmed_up and bets_can_drop)
+    return options.rule_type.uses_stakes and needs_scale
+
+
 def guarantee_of(
     options: DecisionOptions,
     schedule: Schedule,
     *,
     exact_stakes: bool,
-    warmed_up: bool,
-    has_stakes: bool = True,
+    is_approximate: bool,
 ) -> str:
     """Name what backs the risk.
 
-    `exact_stakes` says that every stake was a true bound, `warmed_up` that the first
-    steps had to set the scale of the bets, and `has_stakes` that more than the scores
-    is known.
+    `exact_stakes` says that every stake was a true bound. `is_approximate` says that
+    the scale was learnt, that the stakes left out a past crisis, or that a candidate
+    was dropped only once the final test had capped a crisis.
     """
     rule = options.rule_type
     if not rule.uses_stakes:
         return "conditional"
-    bets_can_drop = options.stop_early or not options.final_test
-    if not has_stakes or (warmed_up and bets_can_drop):
+    if is_approximate:
         return "approximate"
     if options.final_test:
         return "measured"

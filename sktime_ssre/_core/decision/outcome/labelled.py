@@ -27,6 +27,14 @@ class TableReading(NamedTuple):
     set_aside: str | None
 
 
+class TargetGaps(NamedTuple):
+    """Each candidate's weighted score less the leader's, summed by target time."""
+
+    times: Times
+    #: (n_candidates, n_times); NaN where the two share no forecast.
+    gaps: Array
+
+
 class LabelledStanding(NamedTuple):
     """All that a `SelectionResult` is made from."""
 
@@ -51,6 +59,12 @@ class LabelledStanding(NamedTuple):
     metrics: tuple[MetricColumn, ...] = ()
     #: Whether a time limit ended the backtest before its last fold.
     is_cut_short: bool = False
+    #: Whether the first steps had to set the scale of the bets.
+    is_scale_learnt: bool = False
+    #: The `dates_of_crises` that the stakes have set aside.
+    past_crises: tuple[str, ...] = ()
+    #: None if each step is one target time, or if the times were not kept.
+    target_gaps: TargetGaps | None = None
 
     def with_unused_steps(self, n_all: int, gaps: Array) -> LabelledStanding:
         """Say how many stored steps an early verdict left, and if they reverse it.

@@ -7,6 +7,8 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from sktime_ssre._core.common import Array
+from sktime_ssre._core.decision.outcome.dominant_times import dominant_times
+from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.evidence.base import WARM_UP, Projection
 from sktime_ssre._core.evidence.batch_means import USUAL_BLOCKS
@@ -18,6 +20,8 @@ _MULTIPLES = np.geomspace(1, 1000, 140)
 _FEW_FOLDS = 10
 #: With fewer than this, the evidence could hardly have grown, guard or no guard.
 _VERY_FEW_FOLDS = 5
+#: A lead is not small if the rival's errors are this many times the leader's.
+_LARGE_LEAD = 1.5
 
 Cause: TypeAlias = Literal[
     "nothing shared",
@@ -25,8 +29,9 @@ Cause: TypeAlias = Literal[
     "min_steps",
     "wait",
     "few folds",
-    "wild step",
+    "few times",
     "guard",
+    "uneven lead",
     "small lead",
 ]
 
@@ -38,12 +43,9 @@ class Obstacle(NamedTuple):
     rival: int
 
 
-def obstacle(standing: Standing, warmed_up: bool) -> Obstacle | None:
-    """Return what held a race back, or None if the leader has no racing rival left.
-
-    `warmed_up` says that the first steps only set the scale.
-    """
-    leader = standing.leader
+def obstacle(labelled: LabelledStanding) -> Obstacle | None:
+    """Return what held a race back, or None if the leader has no racing rival left."""
+    standing, leader = labelled.standing, labelled.standing.leader
     rivals = [
         i for i in standing.confidence_set if i in standing.racing and i != leader
     ]
@@ -51,9 +53,25 @@ def obstacle(standing: Standing, warmed_up: bool) -> Obstacle | None:
         return None
     if standing.p_values is not None:
         rival = rivals[standing.p_values[rivals].argmax()]
-        return Obstacle(_cause_in_final_test(standing, rival, leader), rival)
-    rival = rivals[standing.last_log_e[rivals].argmin()]
-    return Obstacle(_cause_in_race(standing, rival, leader, warmed_up), rival)
+        cause = _cause_in_final_test(standing, rival, leader)
+    else:
+        rival = rivals[standing.last_log_e[rivals].argmin()]
+        cause = _cause_in_race(standing, rival, leader, labelled.is_scale_learnt)
+    if cause in ("guard", "small lead") and (findings := dominant_times(labelled)):
+        return Obstacle("few times", findings[0].rival)
+    if cause == "small lead" and _is_large(standing, rival, leader):
+        return Obstacle("uneven lead", rival)
+    return Obstacle(cause, rival)
+
+
+def _is_large(standing: Standing, rival: int, leader: int) -> bool:
+    """Tell whether a rival's errors are far larger than the leader's."""
+    leader_score = standing.mean_scores()[leader]
+    if standing.root is None or leader_score < 0:
+        return False
+    gaps = standing.gaps_to_best()
+    least_gap = (_LARGE_LEAD**standing.root - 1) * leader_score
+    return bool(gaps[rival] - gaps[leader] > least_gap)
 
 
 def _cause_in_final_test(standing: Standing, rival: int, leader: int) -> Cause:
@@ -80,13 +98,9 @@ def _cause_in_race(
             return "min_steps"
         if standing.n_steps < standing.fewest_steps:
             return "wait"
-    sizes = np.abs(standing.differences(rival, leader).weighted)
-    n_folds: float = len(sizes)
+    n_folds: float = len(standing.differences(rival, leader).steps)
     if n_folds == 0:
         return "nothing shared"
-    outweighs_the_rest = n_folds >= WARM_UP and sizes.max() > sizes.sum() / 2
-    if outweighs_the_rest and options.rule_type.uses_stakes:
-        return "wild step"
     if warmed_up:
         n_folds -= WARM_UP / (schedule.stride or 1)
     n_folds /= schedule.overlap

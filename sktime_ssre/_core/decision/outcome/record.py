@@ -96,6 +96,9 @@ class Record:
     projection: Projection | None
     stakes: Array | None
 
+    #: Whether a selector's pilot for omega="auto" showed a valid rate for every pair.
+    #: None if there was none, so that any pilot is the first steps.
+    pilot_shows_rate: bool | None = None
     #: The wait for a whole day or season, and any final test, each of one group.
     wait: Wait = _NO_WAIT
     final: FinalTest | None = None

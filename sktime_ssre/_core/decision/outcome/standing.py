@@ -13,11 +13,12 @@ from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.outcome.record import Record
 from sktime_ssre._core.decision.race.final_test import group_p_values
 from sktime_ssre._core.decision.race.race import Race
-from sktime_ssre._core.decision.race.ranking import rank
+from sktime_ssre._core.decision.race.ranking import out_by_block_cap, rank
 from sktime_ssre._core.decision.steps.pairs import place_of_pair
 from sktime_ssre._core.decision.steps.weights import WeightedValues
+from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.evidence.merging import closure
-from sktime_ssre._core.evidence.omega_limit import find_root
+from sktime_ssre._core.evidence.omega_limit import find_root, shows_valid_rate
 from sktime_ssre._core.evidence.p_values import holm
 
 #: A combination's weights fall with this power of the size of the errors.
@@ -55,6 +56,8 @@ class Standing(Record):
     benchmark_log_e: Array | None = None
     #: Under a final test, the p-value against each candidate; NaN if it failed.
     p_values: Array | None = None
+    #: Those that the final test dropped only once it had capped the blocks of a crisis.
+    out_by_block_cap: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, race: Race, record: Record, losses: Array | None = None) -> Standing:
@@ -91,6 +94,7 @@ class Standing(Record):
             merged_log_e=race.merged_log_e[0].copy(),
             benchmark_log_e=benchmark_log_e,
             p_values=p_values,
+            out_by_block_cap=tuple(out_by_block_cap(race)[0].nonzero()[0].tolist()),
         )
 
     @property
@@ -267,6 +271,8 @@ class Standing(Record):
                 smallest_root = min(smallest_root, abs(root))
                 largest_jump = max(largest_jump, omega * np.abs(differences).max())
         faults = []
+        if self.options.omega == "auto" and not self._pilot_shows_rate():
+            faults.append("the pilot is too close to a tie to show any valid omega")
         if omega > smallest_root:
             faults.append(
                 f"omega={omega:.3g} exceeds the estimated |h|={smallest_root:.3g}"
@@ -280,3 +286,10 @@ class Standing(Record):
             f"{', and '.join(faults)}. omega depends on the units of y. Use the "
             'default evidence="guarded", or a smaller omega.'
         )
+
+    def _pilot_shows_rate(self) -> bool:
+        """Tell whether the pilot of omega="auto" supports the rates that were used."""
+        if self.pilot_shows_rate is not None:
+            return self.pilot_shows_rate
+        pilots = (self.differences(i, self.best).weighted for i in self.ranking[1:])
+        return all(shows_valid_rate(pilot[:WARM_UP]) for pilot in pilots)

@@ -18,12 +18,16 @@ from sktime_ssre._core.decision.options.groups import (
     DecisionOptions,
 )
 from sktime_ssre._core.decision.race.lead import SharedGaps
-from sktime_ssre._core.evidence.batch_means import BatchMeans, count_blocks
+from sktime_ssre._core.evidence.base import cap_on_difference
+from sktime_ssre._core.evidence.batch_means import BatchMeans, Blocks, count_blocks
 from sktime_ssre._core.evidence.p_values import holm, simes
 
-#: The cap on a time's score difference, as a multiple of the range of the rival's
-#: scores.
-_CAP = 3
+#: A block holds a crisis if its total is more than this many times the median size of
+#: all, and there are enough blocks to tell.
+_CRISIS_BLOCK = 8
+_FEWEST_BLOCKS = 5
+#: The blocks are then capped at this many times that median.
+_BLOCK_CAP = 2
 
 
 class WindowSums(NamedTuple):
@@ -61,6 +65,8 @@ class PairTests(NamedTuple):
     #: The number of target times that both forecast, and of blocks that those make.
     n_times: Array
     n_blocks: Array
+    #: What the p-value would be without the cap on the blocks of a crisis.
+    p_values_with_crisis: Array
 
 
 def pair_tests(
@@ -80,40 +86,64 @@ def pair_tests(
 
     differences = sums.first_scores - sums.second_scores
     allowance = np.asarray(tolerance)[..., None] * sums.second_scores
-    reserve = _reserve(sums, differences, 1.0, n_times, total_weights)
-    of_gap = of_test = BatchMeans.of(differences, is_shared, n_blocks)
-    if np.any(tolerance):
-        of_test = BatchMeans.of(differences + allowance, is_shared, n_blocks)
-    p_values = of_test.p_values(reserve)
+    blocks = Blocks.of(is_shared, n_blocks)
 
+    def test(counted: Array, shares: Array) -> Array:
+        """Return the p-values of some differences, with those shares of the stakes."""
+        reserve = _reserve(sums, differences * shares, shares, n_times, total_weights)
+        return BatchMeans.of(blocks.totals(counted), blocks).p_values(reserve)
+
+    reserve = _reserve(sums, differences, 1.0, n_times, total_weights)
+    gap_totals = tested_totals = blocks.totals(differences)
+    if np.any(tolerance):
+        tested_totals = blocks.totals(differences + allowance)
+    p_values = BatchMeans.of(tested_totals, blocks).p_values(reserve)
+
+    # Each cap can only flatter the first candidate, so the smallest p-value counts.
     shares = _shares_under_cap(differences, sums.second_scores)
     if (shares < 1).any():
-        capped = differences * shares
-        of_capped = BatchMeans.of(capped + allowance, is_shared, n_blocks)
-        capped_reserve = _reserve(sums, capped, shares, n_times, total_weights)
-        p_values = np.minimum(p_values, of_capped.p_values(capped_reserve))
+        p_values = np.minimum(p_values, test(differences * shares + allowance, shares))
+    p_values_with_crisis = p_values
+    block_shares = _shares_under_block_cap(tested_totals, blocks)
+    if (block_shares < 1).any() and not times_are_series:
+        shares = np.take_along_axis(block_shares, blocks.of_time, axis=-1)
+        p_values = np.minimum(
+            p_values, test((differences + allowance) * shares, shares)
+        )
 
     # A tolerance shrinks the stakes, but the interval is for the plain gap.
+    of_gap = BatchMeans.of(gap_totals, blocks)
     lowest_totals = of_gap.lowest_totals(reserve / (1 - tolerance))
     return PairTests(
         p_values=p_values,
         lowest_gaps=_ratio(lowest_totals, total_weights, np.nan),
         n_times=np.broadcast_to(n_times, reserve.shape),
         n_blocks=np.broadcast_to(n_blocks, reserve.shape),
+        p_values_with_crisis=p_values_with_crisis,
     )
 
 
 def _shares_under_cap(differences: Array, rival_scores: Array) -> Array:
-    """Return what each time's difference and stake are multiplied by, to cap them.
-
-    One absurd forecast adds as much to the standard error as to the total, and so would
-    rescue the candidate that made it. A cap on its bad times can only flatter it, so a
-    capped test that still drops it is safe.
-    """
-    largest = rival_scores.max(axis=-1, keepdims=True)
-    smallest = np.minimum(rival_scores.min(axis=-1, keepdims=True), 0)
-    cap = _CAP * (largest - smallest)
+    """Return what each time's difference and stake are multiplied by, to cap them."""
+    cap = cap_on_difference(
+        rival_scores.max(axis=-1, keepdims=True),
+        rival_scores.min(axis=-1, keepdims=True),
+    )
     return np.where(differences > cap, _ratio(cap, differences, 1.0), 1.0)
+
+
+def _shares_under_block_cap(totals: Array, blocks: Blocks) -> Array:
+    """Return what each block is multiplied by, if one of them holds a crisis.
+
+    Such a block has nearly all of the total and of its standard error, however badly
+    the candidate lost in the others. The cap on a time does not help, since the rival's
+    score is large there too. The blocks that the candidate won are left alone.
+    """
+    median = blocks.median_sizes(totals)
+    has_crisis = totals.max(axis=-1, keepdims=True) > _CRISIS_BLOCK * median
+    has_crisis &= (median > 0) & (blocks.n_blocks[..., None] >= _FEWEST_BLOCKS)
+    cap = _BLOCK_CAP * median
+    return np.where(has_crisis & (totals > cap), _ratio(cap, totals, 1.0), 1.0)
 
 
 def _overlap(is_shared: Array, n_known: Array) -> Array:
@@ -157,7 +187,7 @@ class FinalTest(NamedTuple):
     """The final test of some groups.
 
     Each field is (n_groups, n_candidates, n_candidates). Entry [group, i, j] is about
-    candidate i, on the forecasts that it shares with j. The last four fields are those
+    candidate i, on the forecasts that it shares with j. The last five fields are those
     of `PairTests`.
     """
 
@@ -167,6 +197,7 @@ class FinalTest(NamedTuple):
     lowest_gaps: Array
     n_times: Array
     n_blocks: Array
+    p_values_with_crisis: Array
 
     @classmethod
     def of(
@@ -179,6 +210,7 @@ class FinalTest(NamedTuple):
             lowest_gaps=np.full(shape, np.nan),
             n_times=np.zeros(shape, dtype=int),
             n_blocks=np.zeros(shape, dtype=int),
+            p_values_with_crisis=np.ones(shape),
         )
         for matrix, by_pair in zip(matrices, tests, strict=True):
             matrix[:, first, second] = by_pair

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -89,6 +90,16 @@ def rank(race: Race, losses: Array | None = None) -> Ranking:
     is_decided = (in_set.sum(axis=1) == 1) & (len(race.names) > 1)
     ranking = Ranking(order, is_out, in_set, is_decided, race_losses, p_values)
     return _allowing_for_failures(race, ranking) if race.failures else ranking
+
+
+def out_by_block_cap(race: Race) -> Array:
+    """Mark the (n_groups, n_candidates) that only the cap on a crisis has dropped."""
+    final = race.final
+    if final is None or np.array_equal(final.p_values, final.p_values_with_crisis):
+        return np.zeros(race.is_racing.shape, dtype=bool)
+    uncapped = copy(race)
+    uncapped.final = final._replace(p_values=final.p_values_with_crisis)
+    return rank(race).is_out & ~rank(uncapped).is_out
 
 
 def _allowing_for_failures(race: Race, ranking: Ranking) -> Ranking:

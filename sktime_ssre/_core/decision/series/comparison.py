@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from copy import copy
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.common import Array, check_count, show
+from sktime_ssre._core.common import Array, check_count, show, show_time
 from sktime_ssre._core.decision.options.groups import DecisionOptions
-from sktime_ssre._core.decision.outcome.guarantee import guarantee_of
-from sktime_ssre._core.decision.outcome.labelled import LabelledStanding, Times
+from sktime_ssre._core.decision.outcome.guarantee import guarantee_of, learns_scale
+from sktime_ssre._core.decision.outcome.labelled import (
+    LabelledStanding,
+    TargetGaps,
+    Times,
+)
+from sktime_ssre._core.decision.outcome.past_crises import count_crises, dates_of_crises
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.decision.series.monitor import Monitor
 from sktime_ssre._core.decision.series.race import SeriesRace
@@ -29,7 +35,7 @@ from sktime_ssre._core.decision.steps.seasons import (
 )
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.scores.guess import WrongGuess, refusal_of_stored_forecasts
-from sktime_ssre._core.scores.history import Extremes, History
+from sktime_ssre._core.scores.history import NO_CRISIS, Extremes, History
 from sktime_ssre._core.scores.metric import Metric
 
 #: Each candidate's (n_folds, n_parts, n_values) forecasts, by the candidate's place.
@@ -37,6 +43,7 @@ Forecasts: TypeAlias = Sequence[Array] | Mapping[int, Array]
 
 #: The values allowed for scoring one general distribution, which is done on a grid.
 _VALUES_PER_DISTRIBUTION = 4096
+_NO_ROWS = np.empty(0, dtype=int)
 
 
 class Comparison:
@@ -54,6 +61,8 @@ class Comparison:
         self.monitor: Monitor | None = None
         #: The running extremes of the series, once the stakes have needed them.
         self.history: History | None = None
+        #: The `CrisisCounts` of the race's forecasts. It is never changed in place.
+        self.crisis_counts: Counter[tuple[int, int]] = Counter()
 
     @classmethod
     def of_folds(
@@ -124,26 +133,49 @@ class Comparison:
             duplicate.monitor = self.monitor.copy()
         return duplicate
 
-    def outcomes(self, values: Array, index: pd.Index, origins: Array) -> Outcomes:
+    def first_unread_row(self, origin: int) -> int:
+        """Return the first row that `outcomes` will read, for folds from an origin."""
+        if not self.scorer.needs_history:
+            return origin + 1
+        if self.history is None or origin < self.history.first_pending:
+            return 0
+        return min(self.history.n_rows, origin + 1)
+
+    def outcomes(
+        self,
+        values: Array,
+        index: pd.Index,
+        origins: Array,
+        unweighted_rows: Array = _NO_ROWS,
+    ) -> Outcomes:
         """Return the checked outcomes of the folds at some origins.
 
         `values` is the whole series, (n_rows, n_variables), and `index` its times. The
         rows that an earlier call saw must be the same; if not, set `history` to None.
+        The outcomes of `unweighted_rows` are scored, and otherwise taken as missing.
         """
         schedule = self.race.schedule
         targets = origins[:, None] + np.array(schedule.horizons)
         rows = np.unique(targets)
-        self.scorer.check_outcomes(values[rows], lambda place: index[rows[place]])
+
+        def counted(rows: Array) -> Array:
+            chosen = values[rows]
+            if len(unweighted_rows):
+                chosen[np.isin(rows, unweighted_rows)] = np.nan
+            return chosen
+
+        self.scorer.check_outcomes(counted(rows), lambda place: index[rows[place]])
         y = values[targets].reshape(len(origins), -1)
         outcomes = Outcomes(y, past=None)
         if self.scorer.needs_history:
-            outcomes = outcomes._replace(past=self._past_at(origins, values))
+            outcomes = outcomes._replace(past=self._past_at(origins, counted))
         if self.monitor is not None:
             return outcomes
 
-        if self.race.window is not None and outcomes.warm_up_throughout():
+        has_weight = np.asarray(~np.isin(targets, unweighted_rows).all(axis=1))
+        if self.race.window is not None and outcomes.warm_up_throughout(has_weight):
             history = History(schedule.horizons, values.shape[1])
-            history.extend(values[: rows[-1] + 1])
+            history.extend(counted(np.arange(rows[-1] + 1)))
             outcomes = _with_hindsight(outcomes, history)
         if self.race.open_times is not None or self.race.window is not None:
             next_origins = np.append(origins[1:], origins[-1] + schedule.stride)
@@ -180,7 +212,10 @@ class Comparison:
                 weights[chunk],
                 with_margin,
             )
-            n_taken += procedure.advance(steps)
+            used = slice(n_taken, n_taken + procedure.advance(steps))
+            if procedure is self.race:
+                self._count_crises(outcomes.rows(used), weights[used])
+            n_taken = used.stop
 
     def take_folds(
         self, outcomes: Outcomes, forecasts: Forecasts, weights: Array, times: Times
@@ -212,12 +247,14 @@ class Comparison:
         earlier_times: Sequence[Hashable] = (),
     ) -> None:
         """Take the next (n_rows, n_variables) outcomes, with a user's forecasts."""
-        self.scorer.check_outcomes(y, times.__getitem__)
+        has_weight = weights > 0
+        counted = np.where(has_weight[:, None], y, np.nan)
+        self.scorer.check_outcomes(counted, times.__getitem__)
         outcomes = Outcomes(y, past=None)
         if self.history is not None:
-            past = self.history.extend(y).at_origins(slice(len(y)))
+            past = self.history.extend(counted).at_origins(slice(len(y)))
             outcomes = Outcomes(y, past)
-            if self.race.window is not None and outcomes.warm_up_throughout():
+            if self.race.window is not None and outcomes.warm_up_throughout(has_weight):
                 outcomes = _with_hindsight(outcomes, self.history)
         if self.race.window is not None:
             origins = np.arange(len(y))[:, None] + [0, 1]
@@ -243,29 +280,72 @@ class Comparison:
     def labelled_standing(
         self,
         times: Times,
+        name_of_row: Callable[[int], str],
         last_times: Times | None = None,
         standing: Standing | None = None,
     ) -> LabelledStanding:
         """Return the race's standing, or a given one, with its labels.
 
         `times` are each fold's first target time, and `last_times` its last.
+        `name_of_row` dates a row of the whole series, with any training data.
         """
-        guarantee = guarantee_of(
-            self.race.options,
-            self.race.schedule,
-            exact_stakes=self.scorer.exact,
-            warmed_up=self.scorer.warmed_up,
-            has_stakes=self.scorer.score.has_stakes,
+        options, scorer = self.race.options, self.scorer
+        if standing is None:
+            standing = self.race.standing()
+        is_scale_learnt = learns_scale(
+            options, warmed_up=scorer.warmed_up, has_stakes=scorer.score.has_stakes
         )
+        sets_crisis_aside = bool(self.crisis_counts or standing.out_by_block_cap)
         return LabelledStanding(
-            standing=self.race.standing() if standing is None else standing,
-            guarantee=guarantee,
+            standing=standing,
+            guarantee=guarantee_of(
+                options,
+                self.race.schedule,
+                exact_stakes=scorer.exact,
+                is_approximate=is_scale_learnt or sets_crisis_aside,
+            ),
+            is_scale_learnt=is_scale_learnt,
+            past_crises=dates_of_crises(self.crisis_counts, name_of_row),
             score_name=self.scorer.score.name,
             functional=self.scorer.score.functional,
             times=times,
             last_times=times if last_times is None else last_times,
             notes=(self.caveat,) if self.caveat else (),
         )
+
+    def labelled_folds(
+        self, index: pd.Index, targets: Array, standing: Standing | None = None
+    ) -> LabelledStanding:
+        """Return `labelled_standing`, given the rows that each fold forecasts.
+
+        `targets` is (n_folds, n_horizons), and `index` has the times of the rows.
+        """
+        labelled = self.labelled_standing(
+            times_of_rows(index, targets[:, 0]),
+            lambda row: show_time(index[row]),
+            times_of_rows(index, targets[:, -1]),
+            standing,
+        )
+        leader = labelled.standing.leader
+        if self.race.open_times is None or leader is None:
+            return labelled
+        scores = self.race.scores_by_target_time()
+        rows = np.unique(targets[: self.race.n_steps])[: scores.shape[1]]
+        gaps = scores - scores[leader]
+        gaps[:, ~np.nan_to_num(scores).any(axis=0)] = np.nan  # Nobody was scored there.
+        return labelled._replace(target_gaps=TargetGaps(index[rows], gaps))
+
+    def _count_crises(self, outcomes: Outcomes, weights: Array) -> None:
+        """Count the forecasts of some folds whose stakes have left out a crisis."""
+        if outcomes.past is None or not self.race.rule.uses_stakes:
+            return
+        if (outcomes.past.peak_row == NO_CRISIS).all():
+            return
+        is_counted = (weights[:, None] > 0) & ~np.isnan(outcomes.y)
+        peak_rows = np.where(is_counted, outcomes.past.peak_row, NO_CRISIS)
+        horizons = self.race.schedule.horizons
+        of_parts = np.repeat(horizons, peak_rows.shape[1] // len(horizons))
+        self.crisis_counts = self.crisis_counts + count_crises(peak_rows, of_parts)
 
     def _stretches(self, index: pd.Index, first_targets: Array) -> Array | None:
         """Return the folds' stretches of the season that the race waits for, if any."""
@@ -283,13 +363,21 @@ class Comparison:
             return None
         return stretches(seconds, season)[-len(first_targets) :]
 
-    def _past_at(self, origins: Array, values: Array) -> Extremes:
+    def _past_at(self, origins: Array, values_of: Callable[[Array], Array]) -> Extremes:
         """Return the series' extremes at each origin, reading only the new rows."""
         if self.history is None or origins[0] < self.history.first_pending:
-            self.history = History(self.race.schedule.horizons, values.shape[1])
+            n_columns = values_of(_NO_ROWS).shape[1]
+            self.history = History(self.race.schedule.horizons, n_columns)
         places = origins - self.history.first_pending
-        new_rows = values[self.history.n_rows : origins[-1] + 1]
+        new_rows = values_of(np.arange(self.history.n_rows, origins[-1] + 1))
         return self.history.extend(new_rows).at_origins(places)
+
+
+def times_of_rows(index: pd.Index, rows: Array) -> pd.Index:
+    """Return the times of some rising rows, with the frequency if none is skipped."""
+    if rows[-1] - rows[0] + 1 == len(rows):
+        return index[rows[0] : rows[-1] + 1]
+    return index[rows]
 
 
 def _with_hindsight(outcomes: Outcomes, of_all_rows: History) -> Outcomes:

@@ -10,7 +10,7 @@ import numpy as np
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.steps.chunks import Steps
 from sktime_ssre._core.decision.steps.pairs import Pairs
-from sktime_ssre._core.evidence.change import ChangeDetector
+from sktime_ssre._core.evidence.change import Change, ChangeDetector
 
 
 class Switch(NamedTuple):
@@ -23,6 +23,8 @@ class Switch(NamedTuple):
     new: int
     #: The detector's statistic; NaN if the champion failed.
     statistic: float
+    #: None if the champion failed, or if an earlier release made the switch.
+    change: Change | None = None
 
 
 class Monitor:
@@ -87,19 +89,19 @@ class Monitor:
         alarm = None
         if len(bet_steps) and len(self.racing) > 1:
             bets = steps.bets(self.pairs, self.tolerance)
-            alarm = self.detector.advance(bets, self.overlap, self.level)
+            weights = steps.weights[bet_steps]
+            alarm = self.detector.advance(bets, weights, self.overlap, self.level)
         if alarm is None:
             self.n_steps += len(steps.weights)
             return len(steps.weights)
 
-        alarming_bet, statistics = alarm
-        n_used = int(bet_steps[alarming_bet]) + 1
+        n_used = int(bet_steps[alarm.step]) + 1
         self.n_steps += n_used
         old_champion = self.champion
-        strongest = 1 + int(statistics.argmax())
+        strongest = 1 + alarm.challenger
         others = np.delete(self.racing, strongest)
         self.racing = np.append(self.racing[strongest], others)
-        self._note_switch(old_champion, float(statistics.mean()))
+        self._note_switch(old_champion, alarm.statistic, alarm.change)
         return n_used
 
     def withdraw(self, candidate: int, reason: str) -> None:
@@ -111,10 +113,12 @@ class Monitor:
         if candidate != old_champion:
             self.detector = self.detector.select_pairs(stays[1:])
         elif len(self.racing):
-            self._note_switch(old_champion, np.nan)
+            self._note_switch(old_champion, np.nan, None)
 
-    def _note_switch(self, old_champion: int, statistic: float) -> None:
+    def _note_switch(
+        self, old_champion: int, statistic: float, change: Change | None
+    ) -> None:
         """Record a switch, and start to watch the new champion afresh."""
-        switch = Switch(self.n_steps, old_champion, self.champion, statistic)
+        switch = Switch(self.n_steps, old_champion, self.champion, statistic, change)
         self.switches.append(switch)
         self.detector = ChangeDetector(len(self.racing) - 1, self.dependence)

@@ -20,6 +20,7 @@ from sktime_ssre._core.decision.steps.schedule import Schedule
 from sktime_ssre._core.decision.steps.target_times import OpenTimes
 from sktime_ssre._core.decision.steps.weights import weigh
 from sktime_ssre._core.evidence.base import WARM_UP, Rule, running_sum
+from sktime_ssre._core.evidence.omega_limit import shows_valid_rate
 
 
 class SeriesRace(Race):
@@ -67,6 +68,7 @@ class SeriesRace(Race):
         self.n_bets = 0
         self.early_stakes = np.zeros((n_candidates, n_candidates))
         self.omega: tuple[float, ...] | None = None
+        self.pilot_shows_rate: bool | None = None
 
     @property
     def n_steps(self) -> int:
@@ -97,7 +99,9 @@ class SeriesRace(Race):
         first_scores = pilot_scores[:, self.pairs.first]
         second_scores = pilot_scores[:, self.pairs.second]
         differences = (first_scores - (1 - self.tolerances) * second_scores).T
-        self.rule.tune([of_pair[~np.isnan(of_pair)] for of_pair in differences])
+        pilots = [of_pair[~np.isnan(of_pair)] for of_pair in differences]
+        self.rule.tune(pilots)
+        self.pilot_shows_rate = all(map(shows_valid_rate, pilots))
 
     def advance(self, steps: Steps) -> int:
         """Take a chunk of steps, and return how many the race used."""
@@ -171,11 +175,22 @@ class SeriesRace(Race):
             n_bets=self.n_bets,
             early_stakes=self.early_stakes.copy(),
             omega=self.omega,
+            pilot_shows_rate=self.pilot_shows_rate,
             projection=self.rule.projection(),
             stakes=self.rule.typical_stakes(),
             wait=self.wait,
             final=self.final,
         )
+
+    def scores_by_target_time(self) -> Array:
+        """Return `time_scores` as (n_candidates, n_times), with any open times too."""
+        assert self.open_times is not None
+        settled = self.time_scores.view().T
+        if self.is_over[0]:  # The open times then lie beyond the last step.
+            return settled
+        still_open = np.full((len(self.names), len(self.open_times.times)), np.nan)
+        still_open[self.racing] = self.open_times.scores
+        return np.hstack([settled, still_open])
 
     def standing(self, losses: Array | None = None) -> Standing:
         """Return the decision so far. Any (n_candidates,) `losses` set the ranks."""

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
 
+from sktime_ssre._core.common import show_time
 from sktime_ssre._core.decision.series.comparison import Comparison
+from sktime_ssre._core.decision.series.race import SeriesRace
+from sktime_ssre._core.decision.steps.scorer import Scorer
+from sktime_ssre._core.scores.distribution import LogScore
 from sktime_ssre._core.scores.metric import Metric
+from sktime_ssre._core.scores.point import BinaryLogLoss
 from sktime_ssre._core.scores.report import Report
 
 
@@ -23,6 +28,16 @@ class StreamState:
     any_width: bool
     #: Whether an update has warned of the learning rate.
     warned: bool = False
+    #: The times of the few rows of y_train that may come to date a crisis, by row.
+    train_times: Mapping[int, str] = field(default_factory=dict)
+
+    def name_of_row(self, row: int) -> str:
+        """Return the time of a row of the history, which begins with any y_train."""
+        assert self.comparison.history is not None
+        n_train = self.comparison.history.n_rows - len(self.times)
+        if row < n_train:
+            return self.train_times.get(row, "a time of y_train")
+        return show_time(self.times[row - n_train])
 
     @property
     def omega_check_is_due(self) -> bool:
@@ -36,6 +51,18 @@ class StreamState:
             return True
         steps_between_checks = 2 ** max(race.n_steps.bit_length() - 8, 0)
         return not self.warned and race.n_steps % steps_between_checks == 0
+
+    def for_events(self) -> StreamState:
+        """Return the state for a first step that has the probabilities of an event.
+
+        Until then, nothing showed whether a log score would be of distributions.
+        """
+        race, scorer = self.comparison.race, self.comparison.scorer
+        if race.n_steps > 0 or not isinstance(scorer.score, LogScore):
+            return self
+        of_events = Scorer(BinaryLogLoss(), race.options, scorer.part_weights, 1)
+        race = SeriesRace(race.names, race.options, race.schedule, of_events.score.root)
+        return replace(self, comparison=Comparison(of_events, race, caveat=None))
 
     def comparison_for(self, n_variables: int) -> Comparison:
         """Return a copy of the comparison, to take an outcome of `n_variables`.

@@ -18,6 +18,9 @@ from sktime_ssre._core.scores.history import Extremes
 
 #: The most stakes that are computed at once, unless one pair has more.
 _MOST_STAKES = 2**16
+#: What to do about an outcome outside a score's domain.
+_CURE = "Correct it, give it the weight 0, or choose another score"
+_CURES = {"nonzero": 'Choose another score, such as scoring="absolute_error"'}
 
 
 class UnscorableForecast(Exception):
@@ -53,11 +56,11 @@ class Outcomes(NamedTuple):
         stretches = None if self.stretches is None else self.stretches[folds]
         return Outcomes(self.y[folds], past, origins, stretches)
 
-    def warm_up_throughout(self) -> bool:
-        """Tell whether every fold only sets the scale of later bets."""
+    def warm_up_throughout(self, has_weight: Array) -> bool:
+        """Tell whether each of the marked folds only sets the scale of later bets."""
         if self.past is None:
             return False
-        is_observed = ~np.isnan(self.y)
+        is_observed = ~np.isnan(self.y) & has_weight[:, None]
         is_warm_up = (self.past.n_observed < WARM_UP) & is_observed
         return not (is_observed.any(axis=1) & ~is_warm_up.any(axis=1)).any()
 
@@ -139,8 +142,7 @@ class Scorer:
         refuse_any(np.isinf(y), "y must be finite. Use NaN for a missing outcome")
         refuse_any(
             outside_domain(y, domain),
-            f"{self.score.name} needs {domain} outcomes. Choose another score, such as "
-            'scoring="absolute_error"',
+            f"{self.score.name} needs {domain} outcomes. {_CURES.get(domain, _CURE)}",
         )
         refuse_any(
             (y < low) | (y > high),
@@ -179,10 +181,12 @@ class Scorer:
             If the score does not stand for the user's function on these folds.
         """
         y, past = outcomes.y, outcomes.past
+        # An outcome without a weight is scored if it can be, and has no other effect.
+        counted = np.where(weights[:, None] > 0, y, np.nan)
         if self.score.guess is not None:
-            self.score.guess.check(y, forecasts)
+            self.score.guess.check(counted, forecasts)
         prepared, scores = self._prepared_and_scored(y, forecasts)
-        is_unscorable = _is_unscorable(y, scores, procedure.tolerance)
+        is_unscorable = _is_unscorable(counted, scores, procedure.tolerance)
         if is_unscorable.any():
             fold, place, part = np.argwhere(is_unscorable.swapaxes(0, 1))[0]
             if fold == 0:
@@ -198,10 +202,11 @@ class Scorer:
                 with_margin,
             )
 
+        scores = np.where(np.isinf(scores), np.nan, scores)
         is_missing = np.isnan(y)
         is_warm_up = np.zeros(y.shape, dtype=bool)
         if past is not None:
-            is_warm_up = (past.n_observed < WARM_UP) & ~is_missing
+            is_warm_up = (past.n_observed < WARM_UP) & ~np.isnan(counted)
             self.warmed_up |= bool(is_warm_up.any())
         if isinstance(prepared, list) and not self.score.always_exact:
             self.exact = False  # the stake of a general density comes from a grid
@@ -363,9 +368,10 @@ class Scorer:
             if np.isinf(forecast).any():
                 return "its forecast is inf"
             if outside_domain(forecast, domain).any():
-                return (
-                    f"it forecast {forecast[0]:g}, but {name} needs {domain} forecasts"
-                )
+                needed = f"{domain} forecasts"
+                if domain == "0-to-1":
+                    needed += ", which are probabilities and not percentages"
+                return f"it forecast {forecast[0]:g}, but {name} needs {needed}"
         if np.isfinite(score):
             return f"its score is {score:g}, but tolerance needs nonnegative scores"
         return (

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,16 @@ from sktime_ssre._core.scores.history import Extremes
 #: The most values that are scored at once, and the fewest rows.
 _CHUNK_VALUES = 2**17
 _FEWEST_ROWS = 16
+
+
+class RowCrises(NamedTuple):
+    """The past crises that the stakes of a table's rows leave out."""
+
+    #: The times that the peaks are rows of.
+    calendar: pd.Index
+    #: Each row's `Extremes.peak_row`, and its horizon, (n_rows,).
+    peak_rows: Array
+    horizons: Array
 
 
 @dataclass(eq=False)
@@ -54,6 +65,8 @@ class ForecastTable:
     series: Array | None = None
     #: False for scores that came without a bound, of which no stake is known.
     has_stakes: bool = True
+    #: The crises that `past` leaves out; None if there are none.
+    crises: RowCrises | None = None
 
     @cached_property
     def is_scored(self) -> Array:
@@ -89,6 +102,14 @@ class ForecastTable:
         """Return the rows of one group."""
         return slice(self.bounds[group], self.bounds[group + 1])
 
+    def scores_of(self, candidate: int, rows: Array) -> Array:
+        """Return a candidate's plain score on some rows; NaN where it has none."""
+        forecasts, scores = self.forecasts[candidate], [np.empty(0)]
+        for chunk in in_chunks(rows, values_per_row=forecasts.shape[1]):
+            y, chosen = self.y[chunk, None], forecasts[chunk, None]
+            scores.append(self.scorer.plain_scores(y, [chosen])[0])
+        return np.where(self.is_scored[candidate, rows], np.concatenate(scores), np.nan)
+
     def entrants(self) -> Array:
         """Mark the (n_groups, n_candidates) that have any scored forecast."""
         return self.n_scored > 0
@@ -107,7 +128,8 @@ class ForecastTable:
 
     def check(self, describe_row: Callable[[int], str]) -> None:
         """Raise a ValueError for what has no score, or not the one that was guessed."""
-        self.scorer.check_outcomes(self.y[:, None], describe_row)
+        y = np.where(self.weights > 0, self.y, np.nan)
+        self.scorer.check_outcomes(y[:, None], describe_row)
         for candidate, name in enumerate(self.names):
             forecasts = self.forecasts[candidate]
             scored_rows = np.flatnonzero(self.is_scored[candidate])
@@ -125,9 +147,8 @@ class ForecastTable:
         if self.score.guess is not None:
             for group in range(len(self.bounds) - 1):
                 own = self.rows_of(group)
-                y = np.where(self.weights[own] > 0, self.y[own], np.nan)
                 try:
-                    self.score.guess.check(y, list(self.forecasts[:, own]))
+                    self.score.guess.check(y[own], list(self.forecasts[:, own]))
                 except WrongGuess as finding:
                     raise refusal_of_stored_forecasts(finding) from None
 

@@ -7,12 +7,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.common import Array, spans
-from sktime_ssre._core.decision.outcome.labelled import LabelledStanding, TableReading
+from sktime_ssre._core.common import Array, show_time
+from sktime_ssre._core.decision.outcome.labelled import (
+    LabelledStanding,
+    TableReading,
+    TargetGaps,
+)
+from sktime_ssre._core.decision.outcome.past_crises import count_crises, dates_of_crises
 from sktime_ssre._core.decision.outcome.standing import Standing
-from sktime_ssre._core.decision.steps.runs import run_starts
 from sktime_ssre._core.decision.table.forecasts import ForecastTable
-from sktime_ssre._core.decision.table.race import TableRace
+from sktime_ssre._core.decision.table.race import TableRace, fold_numbers
 from sktime_ssre._core.scores.columns import (
     TABLE_RESULT_COLUMNS,
     MetricColumn,
@@ -67,12 +71,9 @@ class LabelledTable(NamedTuple):
         if self.formula is None:
             return race.mean_scores(candidates) ** self.exponent
         table, n_groups = self.table, len(race.groups)
-        rows, groups = spans(table.bounds[race.groups], table.bounds[race.groups + 1])
-        folds = self._fold_numbers(rows, groups)
+        rows, groups, _ = race.used_rows()
         by_whom = race.entrants[candidates][groups]
-
-        is_used = folds < race.group_steps[groups]
-        is_used &= table.is_scored[by_whom, rows]
+        is_used = table.is_scored[by_whom, rows]
         rows, groups, by_whom = rows[is_used], groups[is_used], by_whom[is_used]
         y, forecasts = table.y[rows, None], table.forecasts[by_whom, rows, None]
         return ratio_of_sums(
@@ -105,7 +106,12 @@ class LabelledTable(NamedTuple):
             of_series=table.of_series,
             reading=self.reading,
             metrics=self._metric_columns(race, standing),
+            is_scale_learnt=bool(race.learn_scale()[0]),
+            past_crises=self.past_crises(race.used_rows()[0]),
         )
+        if standing.leader is not None:
+            target_gaps = self._target_gaps(race, standing.leader)
+            labelled = labelled._replace(target_gaps=target_gaps)
         if standing.n_steps < race.sums.n_folds[0]:
             gaps = race.gaps_on_all_folds(standing.best)
             labelled = labelled.with_unused_steps(int(race.sums.n_folds[0]), gaps)
@@ -117,12 +123,32 @@ class LabelledTable(NamedTuple):
             return labelled.with_notes(f"No forecast here is by {', '.join(absent)}.")
         return labelled
 
-    def _fold_numbers(self, rows: Array, groups: Array) -> Array:
-        """Return the number of each row's fold within its group, from 0."""
-        starts_a_fold = np.zeros(len(rows), dtype=int)
-        starts_a_fold[run_starts(groups, self.table.origins[rows])] = 1
-        folds = starts_a_fold.cumsum()
-        return folds - folds[run_starts(groups)][groups]
+    def past_crises(self, rows: Array) -> tuple[str, ...]:
+        """Return the dates of the crises that the stakes of some rows leave out."""
+        if self.table.crises is None:
+            return ()
+        calendar, peak_rows, horizons = self.table.crises
+        counts = count_crises(peak_rows[rows], horizons[rows])
+        return dates_of_crises(counts, lambda row: show_time(calendar[row]))
+
+    def _target_gaps(self, race: TableRace, leader: int) -> TargetGaps:
+        """Return the gaps to the leader in a race of one group, as it counts them."""
+        table = self.table
+        rows, _, folds = race.used_rows()
+        targets, time_of_row = np.unique(table.targets[rows], return_inverse=True)
+        weights = table.weights[rows] / table.scales[rows]
+        leader_scores = table.scores_of(race.entrants[leader], rows)
+        gaps = np.full((len(race.names), len(targets)), np.nan)
+        for candidate, entrant in enumerate(race.entrants):
+            differences = table.scores_of(entrant, rows) - leader_scores
+            is_shared = ~np.isnan(differences)
+            is_shared &= folds < race.candidate_steps[0, candidate]
+            terms = (differences * weights)[is_shared]
+            if race.final is None:  # Each fold is then a step, however many its rows.
+                terms /= np.bincount(folds[is_shared])[folds[is_shared]]
+            times = time_of_row[is_shared]
+            gaps[candidate, times] = np.bincount(times, terms)[times]
+        return TargetGaps(table.labels[targets], gaps)
 
     def _metric_columns(
         self, race: TableRace, standing: Standing
@@ -133,7 +159,7 @@ class LabelledTable(NamedTuple):
         table, (metric, further_forecasts, series, past) = self.table, self.reports
         rows = table.rows_of(race.groups[0])
         y = table.y[rows]
-        folds = self._fold_numbers(np.r_[rows], np.zeros(len(y), dtype=int))
+        folds = fold_numbers(np.zeros(len(y), dtype=int), table.origins[rows])
         names = [report.name for report in metric.further_reports]
         forecasts_by_name = dict(zip(names, further_forecasts, strict=True))
 

@@ -7,13 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from sktime_ssre._core.common import Array, batches
+from sktime_ssre._core.common import Array, batches, spans
 from sktime_ssre._core.decision.options.limits import check_bet_count
-from sktime_ssre._core.decision.outcome.guarantee import guarantee_of
+from sktime_ssre._core.decision.outcome.guarantee import guarantee_of, learns_scale
 from sktime_ssre._core.decision.outcome.record import Record
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.decision.race.lead import SharedGaps, has_enough_to_lead
 from sktime_ssre._core.decision.race.race import Race
+from sktime_ssre._core.decision.race.ranking import out_by_block_cap
 from sktime_ssre._core.decision.steps.pairs import ordered_pairs
 from sktime_ssre._core.decision.steps.runs import run_starts
 from sktime_ssre._core.decision.steps.seasons import DAY, Wait, clock_seconds, stretches
@@ -22,6 +23,7 @@ from sktime_ssre._core.decision.table.forecasts import ForecastTable
 from sktime_ssre._core.decision.table.pair_batches import PairBatches
 from sktime_ssre._core.decision.table.sums import PairSteps
 from sktime_ssre._core.evidence.base import WARM_UP, Projection, Rule
+from sktime_ssre._core.scores.history import NO_CRISIS
 
 #: The most pairs times rows that are raced together, which bounds the memory.
 _BATCH_SIZE = 2**20
@@ -43,6 +45,14 @@ def races_of(table: ForecastTable) -> Iterator[TableRace]:
         most_rows = _BATCH_SIZE // len(entrants) ** 2
         for batch in batches(group_sizes[groups], most_rows):
             yield TableRace(table, groups[batch], entrants)
+
+
+def fold_numbers(groups: Array, origins: Array) -> Array:
+    """Return the number of each sorted row's fold within its group, from 0."""
+    starts_a_fold = np.zeros(len(groups), dtype=int)
+    starts_a_fold[run_starts(groups, origins)] = 1
+    folds = starts_a_fold.cumsum()
+    return folds - folds[run_starts(groups)][groups]
 
 
 class TableRace(Race):
@@ -93,21 +103,44 @@ class TableRace(Race):
 
     def guarantees(self) -> list[str]:
         """Return what backs the risk in each group."""
-        is_warm_up = self.batches.has_warm_up & self._is_used()
-        warmed_up = np.count_nonzero(is_warm_up, axis=1) > 0
-        options, exact = self.options, self.table.scorer.exact
+        is_approximate = self.learn_scale() | self.set_crisis_aside()
+        exact = self.table.scorer.exact
+        by_group = zip(self.sums.schedules, is_approximate.tolist(), strict=True)
         return [
             guarantee_of(
-                options,
-                schedule,
-                exact_stakes=exact,
-                warmed_up=had_warm_up,
-                has_stakes=self.table.has_stakes,
+                self.options, schedule, exact_stakes=exact, is_approximate=is_so
             )
-            for schedule, had_warm_up in zip(
-                self.sums.schedules, warmed_up, strict=True
-            )
+            for schedule, is_so in by_group
         ]
+
+    def learn_scale(self) -> Array:
+        """Mark the groups whose first steps had to set the scale of the bets."""
+        is_warm_up = self.batches.has_warm_up & self._is_used()
+        if_warmed_up, otherwise = (
+            learns_scale(self.options, warmed_up=was, has_stakes=self.table.has_stakes)
+            for was in (True, False)
+        )
+        return np.where(is_warm_up.any(axis=1), if_warmed_up, otherwise)
+
+    def set_crisis_aside(self) -> Array:
+        """Mark the groups whose stakes leave out a crisis, or whose test caps one."""
+        is_so = np.asarray(out_by_block_cap(self).any(axis=1))
+        if self.table.crises is not None:
+            rows, groups, _ = self.used_rows()
+            is_so[groups[self.table.crises.peak_rows[rows] != NO_CRISIS]] = True
+        return is_so
+
+    def used_rows(self) -> tuple[Array, Array, Array]:
+        """Return the table's scored rows in the folds that were taken.
+
+        With them come each one's place among the groups, and its fold there, from 0.
+        """
+        table = self.table
+        rows, groups = spans(table.bounds[self.groups], table.bounds[self.groups + 1])
+        folds = fold_numbers(groups, table.origins[rows])
+        is_used = folds < self.group_steps[groups]
+        is_used &= table.is_scored[:, rows].any(axis=0)
+        return rows[is_used], groups[is_used], folds[is_used]
 
     def mean_scores(self, candidates: Array) -> Array:
         """Return the mean score of one candidate in each group, on the folds used."""
