@@ -13,6 +13,7 @@ import numpy as np
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.evidence.base import log_mixture
 from sktime_ssre._core.evidence.calibrated import RATES, WEIGHTS
+from sktime_ssre._core.evidence.stake_units import log_if_positive, usual_scale
 
 #: The number of first draws that only set the scale of the bets.
 PILOT_DRAWS = 16
@@ -72,6 +73,7 @@ class RandomOrderBets:
     So it is at most 0 if i is no worse. At each rate f of the calibrated rule, i's
     wealth is multiplied by 1 + f Y / c, where c is the larger of -Y and the earlier
     values of |x_i - a x_j|. As c is learnt from the draws, the bound is approximate.
+    A blow-up of i itself is passed over in c, as it is in a race on scores alone.
 
     Parameters
     ----------
@@ -90,8 +92,10 @@ class RandomOrderBets:
         #: The sums of the scores and of x so far, each (n_candidates,).
         self.score_totals = np.zeros(n_candidates)
         self.x_totals = np.zeros(n_candidates)
-        #: The largest |x_i - a x_j| so far, (n_candidates, n_candidates).
-        self.largest_gaps = np.zeros((n_candidates, n_candidates))
+        #: What `usual_scale` needs of the gaps x_i - a x_j so far, each (n_candidates,
+        #: n_candidates): the largest size, the sum of the logs of the sizes above 0 and
+        #: their number, and the largest size of a negative gap.
+        self.gap_sums = np.zeros((4, n_candidates, n_candidates))
         #: The log wealth of the bets against each candidate, (n_candidates, n_rates).
         self.log_wealth = np.zeros((n_candidates, len(RATES)))
 
@@ -115,8 +119,13 @@ class RandomOrderBets:
         if self.n_draws >= self.n_pilot_draws and len(scores) > 1:
             self._bet(x, remaining_size)
 
-        gaps = np.abs(x[:, None] - self.a * x)
-        self.largest_gaps = np.maximum(self.largest_gaps, gaps)
+        gaps = x[:, None] - self.a * x
+        sizes = np.abs(gaps)
+        largest, log_total, n_positive, largest_loss = self.gap_sums
+        np.maximum(largest, sizes, out=largest)
+        log_total += log_if_positive(sizes)
+        n_positive += sizes > 0
+        np.maximum(largest_loss, -gaps, out=largest_loss)
         self.score_totals = self.score_totals + scores
         self.x_totals = self.x_totals + x
         self.n_draws += 1
@@ -126,7 +135,7 @@ class RandomOrderBets:
         """Forget the candidates at which the mask `staying` is False."""
         self.score_totals = self.score_totals[staying]
         self.x_totals = self.x_totals[staying]
-        self.largest_gaps = self.largest_gaps[np.ix_(staying, staying)]
+        self.gap_sums = self.gap_sums[:, staying][:, :, staying]
         self.log_wealth = self.log_wealth[staying]
 
     def _bet(self, x: Array, R: float) -> None:
@@ -137,6 +146,6 @@ class RandomOrderBets:
 
         T = self.score_totals
         Y = x - self.a * x[j] + (T - self.a * T[j]) / R
-        c = np.maximum(self.largest_gaps[i, j], -Y)
+        c = np.maximum(usual_scale(*self.gap_sums[:, i, j]), -Y)
         Z = np.divide(Y, c, out=np.zeros(len(x)), where=c > 0)
         self.log_wealth = self.log_wealth + np.log1p(np.outer(Z, RATES))

@@ -120,26 +120,31 @@ class UsualStakeUnits(StakeUnits):
     @property
     def is_wild(self) -> Array:
         """Mark the (n_pairs,) that were wild at the latest step."""
-        usual = _usual_stake(self.log_total, self.n_positive, self.largest_loss)
-        return self.largest_stake / WILD_RATIO > usual
+        sums = self.log_total, self.n_positive, self.largest_loss
+        return usual_scale(self.largest_stake, *sums) < self.largest_stake
 
     def _advance_scale(self, bets: Bets, b: Array, largest: Array) -> Array:
-        is_positive = b > 0
-        logs = np.log(np.where(is_positive, np.minimum(b, np.finfo(float).max), 1))
-        counts = running_sum(is_positive.astype(float), self.n_positive)
-        log_totals = running_sum(logs, self.log_total)
+        counts = running_sum((b > 0).astype(float), self.n_positive)
+        log_totals = running_sum(log_if_positive(b), self.log_total)
         self.n_positive = counts[:, -1].copy()
         self.log_total = log_totals[:, -1].copy()
         largest_loss = self.largest_loss[:, None]
         if bets.stake is None:
             largest_loss = running_max(-bets.difference, self.largest_loss)
             self.largest_loss = largest_loss[:, -1].copy()
-
-        usual = _usual_stake(log_totals, counts, largest_loss)
-        is_wild = largest / WILD_RATIO > usual
-        return np.multiply(WILD_SCALE, usual, out=largest.copy(), where=is_wild)
+        return usual_scale(largest, log_totals, counts, largest_loss)
 
 
-def _usual_stake(log_total: Array, count: Array, largest_loss: Array) -> Array:
-    geometric_mean = np.exp(log_total / np.maximum(count, 1))
-    return np.maximum(geometric_mean, largest_loss / WILD_SCALE)
+def usual_scale(
+    largest: Array, log_total: Array, n_positive: Array, largest_loss: Array
+) -> Array:
+    """Return the scale c of `UsualStakeUnits`, from its attributes of these names."""
+    geometric_mean = np.exp(log_total / np.maximum(n_positive, 1))
+    usual = np.maximum(geometric_mean, largest_loss / WILD_SCALE)
+    is_wild = largest / WILD_RATIO > usual
+    return np.multiply(WILD_SCALE, usual, out=largest.copy(), where=is_wild)
+
+
+def log_if_positive(stakes: Array) -> Array:
+    """Return the logs of some stakes, with 0 for a stake of 0. All are finite."""
+    return np.log(np.where(stakes > 0, np.minimum(stakes, np.finfo(float).max), 1))

@@ -379,7 +379,7 @@ class BaseSelector(Saved, BaseForecaster):
         is_missing = np.isnan(y.to_numpy()).reshape(len(y), -1).any(axis=1)
         if not is_missing.any():
             return
-        setup = self._make_setup()
+        setup = self._make_setup(self.scoring)
         unable = [
             repr(name)
             for name, forecaster in zip(setup.names, setup.forecasters, strict=True)

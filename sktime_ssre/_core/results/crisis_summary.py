@@ -142,11 +142,9 @@ def past_crisis_grounds(dates: Sequence[str]) -> Iterator[Ground]:
         which = f"the changes from {_first_few(dates, _MOST_CRISES)} were each"
     yield (
         "Past",
-        (
-            f"{which} more than {CRISIS_RATIO} times any other in its series. "
-            "Once such a crisis is over, it is set aside in judging how large an error can "
-            "be. That changes no score."
-        ),
+        f"{which} more than {CRISIS_RATIO} times any other in its series. Once such a "
+        "crisis is over, it is set aside in judging how large an error can be. That "
+        "changes no score.",
     )
 
 

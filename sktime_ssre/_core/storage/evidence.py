@@ -16,7 +16,11 @@ from sktime_ssre._core.evidence.base import HUGE, WARM_UP, Projection, Rule
 from sktime_ssre._core.evidence.change import ChangeDetector
 from sktime_ssre._core.evidence.dependence import Dependence, LocalDependence
 from sktime_ssre._core.evidence.paper_rules import RankAverage, ScoreRatio, sorted_run
-from sktime_ssre._core.evidence.stake_units import StakeUnits, UsualStakeUnits
+from sktime_ssre._core.evidence.stake_units import (
+    StakeUnits,
+    UsualStakeUnits,
+    log_if_positive,
+)
 from sktime_ssre._core.storage.fields import (
     Attributes,
     Check,
@@ -34,7 +38,6 @@ from sktime_ssre._core.storage.fields import (
     set_attributes,
 )
 from sktime_ssre._core.storage.kinds import (
-    LARGEST_FLOAT,
     Converted,
     Floats,
     Integers,
@@ -75,8 +78,7 @@ def _one_stake(scope: Scope) -> Array:
 
 
 def _log_of_largest_stake(scope: Scope) -> Array:
-    largest = np.minimum(scope["largest_stake"], LARGEST_FLOAT)
-    return np.log(np.where(largest > 0, largest, 1))
+    return log_if_positive(scope["largest_stake"])
 
 
 def _logs_are_in_range(scope: Scope) -> bool:
