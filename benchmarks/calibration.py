@@ -25,13 +25,17 @@ class Case(NamedTuple):
     scoring: Any = "squared_error"
     horizon: int = 1
     tolerance: float = 0.0
+    #: Takes a generator, and returns what is added to the (2, STEPS) forecasts.
+    blow_ups: Any = None
 
     def run(self, rng, **options):
         """Compare the forecasts on a fresh draw."""
-        y = self.draw(rng)
+        y, forecasts = self.draw(rng), self.forecasts
+        if self.blow_ups is not None:
+            forecasts = np.array(forecasts)[:, None] + self.blow_ups(rng)
         return compare_forecasts(
             y[HISTORY:],
-            dict(zip("QP", self.forecasts, strict=True)),
+            dict(zip("QP", forecasts, strict=True)),
             y_train=y[:HISTORY],
             scoring=self.scoring,
             horizon=self.horizon,
@@ -75,6 +79,37 @@ def uniform(rng):
     return rng.random(SIZE)
 
 
+def past_crisis(rng):
+    """Return a fall and a rebound of 15 deviations, 50 rows before the window."""
+    y = normal(rng)
+    y[HISTORY - 50 : HISTORY - 48] += [-15, 15]
+    return y
+
+
+def crisis_in_window(rng):
+    """Four rows that are 15 times as volatile, from the window's 16th on."""
+    y = normal(rng)
+    y[HISTORY + 15 : HISTORY + 19] *= 15
+    return y
+
+
+def spikes(share):
+    """Rises of 15 standard deviations in a share of the rows, with a mean of zero."""
+    return lambda rng: normal(rng) + 15 * ((uniform(rng) < share) - share)
+
+
+def one_blow_up(rng):
+    """One of the two, by the toss of a coin, is off by 1,000 at the sixth step."""
+    added = np.zeros((2, STEPS))
+    added[rng.integers(2), 5] = 1e3
+    return added
+
+
+def rare_blow_ups(rng):
+    """Each of the two is off by 1,000 in 2% of the steps."""
+    return 1e3 * (rng.random((2, STEPS)) < 0.02)
+
+
 def tied_spread(expected_score, narrow):
     """Return a narrow normal, and the wide one with the same expected score."""
     wide = brentq(lambda sd: expected_score(sd) - expected_score(narrow), 1, 10)
@@ -116,6 +151,20 @@ TIES = {
     "absolute error, 12 overlapping horizons": Case(
         overlapping(12), scoring="absolute_error", horizon=12
     ),
+}
+CRISES = {
+    "squared error, a past crisis": Case(past_crisis),
+    **{
+        f"{name} error, {event}": Case(draw, scoring=f"{name}_error", blow_ups=blow_ups)
+        for event, draw, blow_ups in [
+            ("a crisis in the window", crisis_in_window, None),
+            ("one of the two blows up once", normal, one_blow_up),
+            ("both blow up in 2% of the steps", normal, rare_blow_ups),
+        ]
+        for name in ("squared", "absolute")
+    },
+    "squared error, spikes in 1% of the rows": Case(spikes(0.01)),
+    "squared error, spikes in 2% of the rows": Case(spikes(0.02)),
 }
 #: Q beats P by exactly the tolerance, so Q is protected and P is not.
 AT_TOLERANCE = {
@@ -181,6 +230,7 @@ def tabulate(cases, runs, rules=RULES):
 def main():
     runs = arguments(__doc__, runs=2000).runs
     tabulate({**TIES, **AT_TOLERANCE, **OUTSIDE}, runs)
+    tabulate(CRISES, runs)
     heading("Median steps to drop a forecast", *RULES)
     for name, case in WORSE.items():
         row(name, *(f"{median_steps(case, runs, rule):g}" for rule in RULES))

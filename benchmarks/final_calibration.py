@@ -79,9 +79,14 @@ def from_battery(case):
         AlignedSeries(np.zeros(calibration.STEPS)),
     )
     arrays = [aligned_forecast(f, score, rows, "tied") for f in case.forecasts]
+
+    def forecast(y, origins, rng):
+        added = [0, 0] if case.blow_ups is None else case.blow_ups(rng)[..., None, None]
+        return [(f + a)[: len(origins)] for f, a in zip(arrays, added, strict=True)]
+
     return Tie(
         draw=lambda rng: np.asarray(case.draw(rng), dtype=float)[:, None],
-        forecast=lambda y, origins, rng: [f[: len(origins)] for f in arrays],
+        forecast=forecast,
         scoring=case.scoring,
         horizons=(case.horizon,),
         options={"tolerance": case.tolerance},
@@ -147,6 +152,7 @@ DEPENDENT = {
         multi_step(1, 12, 20, 0.5)
     ),
 }
+CRISES = {name: from_battery(case) for name, case in calibration.CRISES.items()}
 
 
 def false_discoveries(runs, n_tied, n_groups=200, n_times=30, shared=0.0, seed=0):
@@ -185,7 +191,8 @@ def rates_of(tie, runs):
 def main():
     runs = arguments(__doc__, runs=1000).runs
     designs = [f"{n}{', stopping early' * early}" for n, early in DESIGNS]
-    for kind, ties in [("Tie", INDEPENDENT), ("Dependent tie", DEPENDENT)]:
+    batteries = {"Tie": INDEPENDENT, "Dependent tie": DEPENDENT, "Wild tie": CRISES}
+    for kind, ties in batteries.items():
         heading(kind, *designs)
         all_rates = in_parallel(partial(rates_of, runs=runs), ties.values())
         for name, rates in zip(ties, all_rates, strict=True):

@@ -32,14 +32,17 @@ def loop_calibrated(D, stakes, overlap=1, dependence=True, idle=0):
 def loop_guarded(
     first, second, stakes, H=1.0, root=1, dependence=True, idle=0, tolerance=0
 ):
-    """Return E, W and G against the first, from scores and stakes by target time."""
+    """Return E, W and G against the first, from scores and stakes by target time.
+
+    The stakes are None if only the scores are known.
+    """
+    scores_alone = stakes is None
     rates = [8, 4, 2, 1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 64]
     wealth = [0.15, 0.15, 0.2, 0.2, 0.15, 0.08, 0.04, 0.02, 0.01]
-    c, D, trace = 0.0, [], []
-    for t, (q, p, stake) in enumerate(zip(first, second, stakes, strict=True)):
-        d = q - (1 - tolerance) * p
-        b = max(stake, -d)
-        c = max(c, b)
+    D, capped, trace = [], [], []
+    all_D = [q - (1 - tolerance) * p for q, p in zip(first, second, strict=True)]
+    for t, (q, p, d) in enumerate(zip(first, second, all_D, strict=True)):
+        b, c, is_wild = loop_scale(all_D[: t + 1], stakes, scores_alone)
         if t < idle:
             trace.append((1.0, 1.0, 1.0))
             continue
@@ -50,16 +53,40 @@ def loop_guarded(
         wealth = [
             w * (1 + min(f, most) * z) for w, f in zip(wealth, rates, strict=True)
         ]
-        D.append(d)
-        n, G = len(D), loop_guard(np.array(D), H)
-        own, rival = sum(first[idle : t + 1]), sum(second[idle : t + 1])
-        boost = 0
-        if root and own > 0:
-            ratio = (own / rival) ** (1 / root) if rival else math.inf
-            boost = 0.2 * n / math.sqrt(H) * min(max(math.log(ratio / 2), 0), 1)
-        guard = G * math.exp(boost) if dependence else math.inf
+        cap = 3 * (max(0, *second[: t + 1]) - min(0, *second[: t + 1]))
+        D.append((d, q, p))
+        capped.append((min(d, cap), min(q, p + cap), p))
+        n, G = len(D), loop_guard(np.array(D)[:, 0], H)
+        guard = loop_guard_with_bonus(D, H, root)
+        if is_wild:
+            guard = max(guard, loop_guard_with_bonus(capped, H, root))
+        guard = guard if dependence else math.inf
         trace.append((min(sum(wealth), guard, math.exp(0.8 * n / H)), sum(wealth), G))
     return np.array(trace).T
+
+
+def loop_scale(D, stakes, scores_alone=False):
+    """Return b, c and whether the pair is wild, at the last of some differences."""
+    if scores_alone:
+        stakes = [0, *np.abs(D)]
+    b = [max(stake, -d) for stake, d in zip(stakes, D, strict=False)]
+    logs = [math.log(value) for value in b if value > 0]
+    usual = math.exp(sum(logs) / len(logs)) if logs else 0.0
+    if scores_alone:
+        usual = max(usual, -min(D) / 8)
+    is_wild = max(b) > 30 * usual
+    c = 8 * usual if is_wild else max(b)
+    return c if scores_alone else b[-1], c, is_wild
+
+
+def loop_guard_with_bonus(steps, H, root):
+    """Return the guard of some steps, each a difference and the two scores."""
+    D, own, rival = np.transpose(steps)
+    boost = 0
+    if root and own.sum() > 0:
+        ratio = (own.sum() / rival.sum()) ** (1 / root) if rival.sum() else math.inf
+        boost = 0.2 * len(D) / math.sqrt(H) * min(max(math.log(ratio / 2), 0), 1)
+    return loop_guard(D, H) * math.exp(boost)
 
 
 def loop_guard(D, H):
@@ -77,9 +104,23 @@ def loop_guard(D, H):
 
 
 def loop_reach(past, h=1):
-    changes = [abs(past[i] - past[i - h]) for i in range(h, len(past))]
-    surprises = [abs(past[i] - np.mean(past[:i])) for i in range(1, len(past))]
-    return min(max(changes, default=math.inf), max(surprises, default=0.0))
+    """Return the reach after some rows, of which the first is not missing."""
+    changes = {i: abs(past[i] - past[i - h]) for i in range(h, len(past))}
+    surprises = {i: abs(past[i] - np.nanmean(past[:i])) for i in range(1, len(past))}
+
+    def largest(moves, without=()):
+        known = [v for i, v in moves.items() if i not in without and not np.isnan(v)]
+        return max(known, default=None)
+
+    if largest(changes) is None:
+        return largest(surprises) or 0.0
+    peak = next(i for i, change in changes.items() if change == largest(changes))
+    span = max(6, peak // 10) + h - 1
+    episode, row = range(peak - span, peak + span + 1), len(past) - 1
+    is_over = row > peak + span and row >= 2 * span + 20 + 4 * (h - 1)
+    if not (is_over and 0 < 2.5 * (largest(changes, episode) or 0) < changes[peak]):
+        episode = ()
+    return min(largest(changes, episode), largest(surprises, episode))
 
 
 def noisy_forecasts(seed, n=80, biases=(0.0, 0.8)):

@@ -46,6 +46,17 @@ def loop_test(differences, reserve, overlap):
     return p, reserve + stats.t.ppf(0.95, q - 1) * scale
 
 
+def loop_block_shares(differences, overlap):
+    """Return what the cap on the blocks of a crisis multiplies each time by."""
+    n, m = len(differences), len(differences) // overlap
+    q = max(min(m, max(6, math.floor(1.5 * m ** (1 / 3)))), 1)
+    blocks = [differences[k * n // q : (k + 1) * n // q] for k in range(q)]
+    median = np.median([abs(sum(block)) for block in blocks])
+    if q < 5 or not 0 < 8 * median < max(map(sum, blocks)):
+        return [1.0] * n
+    return [2 * median / max(sum(block), 2 * median) for block in blocks for _ in block]
+
+
 def loop_pair(table, first, second, tolerance=0.0):
     """Return the p-value against `first`, and its mean gap with that gap's radius."""
     rows = table.dropna(subset=["y", first, second]).query("w > 0")
@@ -69,6 +80,10 @@ def loop_pair(table, first, second, tolerance=0.0):
     capped_stakes = (stakes * rows["ds"].map(shares)).sum()
     capped_reserve = (1 - tolerance) * capped_stakes / len(times) / math.sqrt(n_series)
     p = min(p, loop_test(capped.tolist(), capped_reserve, overlap)[0])
+    shares = pd.Series(loop_block_shares(tolerant.tolist(), overlap), plain.index)
+    capped_stakes = (stakes * rows["ds"].map(shares)).sum()
+    capped_reserve = (1 - tolerance) * capped_stakes / len(times) / math.sqrt(n_series)
+    p = min(p, loop_test((shares * tolerant).tolist(), capped_reserve, overlap)[0])
     _, radius = loop_test(plain.tolist(), reserve, overlap)
     return p, plain.sum() / rows["w"].sum(), radius / rows["w"].sum()
 
@@ -93,11 +108,27 @@ def drawn_table(seed, gaps=True):
         if gaps:
             table[model] = table[model].mask(rng.random(len(table)) < 0.15)
     table["w"] = rng.choice([0, 1, 1, 1, 2.5], len(table)) if gaps else 1.0
+    if seed % 2:  # a crisis, in which all the errors are far larger
+        in_crisis = table["ds"].between(4, 5)
+        table.loc[in_crisis, ["y", *MODELS]] *= 40
     return table
 
 
 def board(table, **options):
     return compare_backtests(table, weights="w", **FINAL | options).candidates
+
+
+def test_check_values_of_the_cap_on_a_crisis():
+    differences, stakes = D.copy(), STAKES.copy()
+    differences[6] = stakes[6] = 200
+    rival = np.where(differences == 200, 100, 5)  # so that no single time is capped
+    scores = {"worse": rival + differences, "better": rival}
+    result = compare_scores(scores, bound=stakes, final_test=True)
+    assert result.candidates.loc["worse", "p_value"] == pytest.approx(0.01384, abs=5e-7)
+    uncapped = result._standing.final.p_values_with_crisis[0, 0, 1]
+    assert uncapped == pytest.approx(0.177437, abs=5e-7)
+    assert (result.decided, result.guarantee) == (True, "approximate")
+    assert "'worse' lost both in a crisis and outside it" in words(result)
 
 
 @pytest.mark.parametrize(("overlap", "p"), [(1, 0.009152), (4, 0.019760)])

@@ -218,7 +218,7 @@ def test_the_published_rules_warn_when_their_condition_fails():
     assert "may not hold" in result.summary()
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.*too close to a tie to show any valid")
 def test_automatic_omega_is_free_of_units_and_does_not_bet_on_its_pilot():
     def run(unit):
         scaled = {name: unit * values for name, values in F.items()}

@@ -123,11 +123,11 @@ def test_a_custom_loss_is_passed_again():
         (lambda text: "[]", "not from SequentialComparison"),
         (lambda text: text.replace('"n_bets": 1', '"n_bets": 7'), "checksum"),
         (
-            lambda text: text.replace('"format_version": 4', '"format_version": 5'),
+            lambda text: text.replace('"format_version": 5', '"format_version": 6'),
             "newer",
         ),
         (
-            lambda text: text.replace('"format_version": 4, ', ""),
+            lambda text: text.replace('"format_version": 5, ', ""),
             "no valid format version",
         ),
     ],

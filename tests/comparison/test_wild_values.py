@@ -67,8 +67,9 @@ def test_a_blow_up_does_not_rescue_a_worse_model(compare):
 def test_no_verdict_depends_on_the_order_or_on_a_hopeless_model(
     seed, compare, final_test, has_gap
 ):
-    verdicts = set()
+    winners = set()
     for size in (1e6, 1e20, 1e90):
+        verdicts = set()
         y, forecasts = noisy(seed, 60, good=5, worse=8, wild=8)
         forecasts["wild"][5] = size
         if has_gap and compare is not of_columns:
@@ -76,7 +77,10 @@ def test_no_verdict_depends_on_the_order_or_on_a_hopeless_model(
         for names in permutations(forecasts):
             result = compare(y, {k: forecasts[k] for k in names}, final_test=final_test)
             verdicts.add((result.best_name, frozenset(result.confidence_set)))
-    assert len(verdicts) == 1
+        ((winner, still_in),) = verdicts
+        # The larger a blow-up, the longer the bets against its own model need.
+        winners.add((winner, still_in if final_test else still_in - {"wild"}))
+    assert len(winners) == 1
 
 
 def test_a_wild_model_is_written_off_the_scale_of_the_gaps():
@@ -321,12 +325,11 @@ def test_a_hopeless_model_does_not_settle_a_cycle_of_models_with_gaps(size):
     assert result.best_name == "a"
 
 
-@pytest.mark.parametrize("evidence", ["guarded", "calibrated"])
-def test_a_blow_up_that_stalls_the_e_values_is_named_and_crowns_nobody(evidence):
+def test_a_blow_up_stalls_only_the_calibrated_rule_and_is_named_there():
     y, forecasts = sharp_and_blunt()
     forecasts["blunt"][0] = 1e9
-    options = {"scoring": "absolute_error", "evidence": evidence}
-    stalled = compare_forecasts(y, forecasts, **options)
+    stalled = of_columns(y, forecasts, evidence="calibrated")
     assert (stalled.best_name, stalled.decided) == ("sharp", False)
-    assert "one wild step" in " ".join(stalled.summary().split())
-    assert compare_forecasts(y, forecasts, final_test=True, **options).decided
+    assert "sizes all later bets to survive another such step" in words(stalled)
+    assert of_columns(y, forecasts, final_test=True, evidence="calibrated").decided
+    assert of_columns(y, forecasts).confidence_set == ["sharp"]

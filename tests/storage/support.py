@@ -94,6 +94,10 @@ def assert_same(found, expected, rel=1e-7):
     for path, value in expected.items():
         if is_work_by_a_later_route(path, found, expected):
             continue
+        if isinstance(value, str) and "has become worse" in value:
+            # The reason for a switch has since gained the mean scores, at its end.
+            assert found[path].startswith(value), path
+            continue
         if isinstance(value, float):
             value = pytest.approx(value, rel=rel, abs=rel / 100, nan_ok=True)
         assert found[path] == value, path

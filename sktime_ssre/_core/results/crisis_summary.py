@@ -15,7 +15,6 @@ from sktime_ssre._core.decision.outcome.dominant_times import (
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding, Times
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.results.words import Ground, listed
-from sktime_ssre._core.scores.crises import CRISIS_RATIO
 
 #: The most dates, or stretches of them, that a sentence names.
 _MOST_DATES = 8
@@ -75,7 +74,8 @@ def _dominant(labelled: LabelledStanding, findings: list[DominantTimes]) -> str:
     name_of = repr if labelled.of_series else show_time
     dates = _first_few([name_of(times[place]) for place in found.places], _MOST_DATES)
     leader = f"'{standing.names[standing.leader]}'"
-    gap = f"the gap from '{standing.names[found.rival]}' to {leader}"
+    rival = f"'{standing.names[found.rival]}'"
+    gap = f"the gap from {rival} to {leader}"
     variance = _share(found.share_of_variance)
     if found.share_of_gap > 1:
         shares = f"more than all of {gap}, and {variance} of its variance"
@@ -85,9 +85,9 @@ def _dominant(labelled: LabelledStanding, findings: list[DominantTimes]) -> str:
         )
     else:
         shares = f"{variance} of the variance of {gap}"
-    without = f"{leader} still leads"
-    if found.leader_without != standing.leader:
-        without = f"'{standing.names[found.leader_without]}' leads instead"
+    without = f"{leader} still leads {rival}"
+    if found.is_reversed_without:
+        without = f"{rival} leads {leader} instead"
     text = (
         f"{n_found} of the {found.n_times:,} {unit_of_time(labelled)} ({dates}) "
         f"{'holds' if n_found == 1 else 'hold'} {shares}. Without "
@@ -136,15 +136,15 @@ def past_crisis_grounds(dates: Sequence[str]) -> Iterator[Ground]:
     """Yield the past crises that were set aside, if there are any."""
     if not dates:
         return
-    if len(dates) == 1:
-        which = f"the change of y from {dates[0]} was"
-    else:
-        which = f"the changes from {_first_few(dates, _MOST_CRISES)} were each"
+    which = f"the change of y from {dates[0]} was far larger than any other"
+    if len(dates) > 1:
+        changes = _first_few(dates, _MOST_CRISES)
+        which = f"the changes of y from {changes} were each far larger than any other"
     yield (
         "Past",
-        f"{which} more than {CRISIS_RATIO} times any other in its series. Once such a "
-        "crisis is over, it is set aside in judging how large an error can be. That "
-        "changes no score.",
+        f"{which}, as seen from some later cutoffs. There, such a crisis and the times "
+        "around it are set aside in judging how large an error can be. That changes no "
+        "score.",
     )
 
 

@@ -66,8 +66,7 @@ def grounds(labelled: LabelledStanding) -> Iterator[Ground]:
     evidence_is_lacking = found.cause not in ("nothing shared", "min_steps", "wait")
     if not evidence_is_lacking or standing.final is not None:
         return
-    has_pace = can_project(standing) and found.cause != "few times"
-    if has_pace and set(standing.confidence_set) <= set(standing.racing):
+    if can_project(standing) and set(standing.confidence_set) <= set(standing.racing):
         yield "To settle", _outlook(labelled)
     yield "Read once", offer_of_a_final_test(standing.options)
 
@@ -174,5 +173,6 @@ def _outlook(labelled: LabelledStanding) -> str:
     n_warm_up = WARM_UP if labelled.is_scale_learnt else 0
     if standing.n_bets < n_warm_up + WARM_UP // 2:
         return "too few steps so far to say how many more observations are needed."
-    cure = "" if standing.options.tolerance else " A tolerance can end a near tie."
+    could_help = may_be_a_tie(labelled) and not standing.options.tolerance
+    cure = " A tolerance can end a near tie." if could_help else ""
     return f"at the pace so far, more observations would not settle it.{cure}"

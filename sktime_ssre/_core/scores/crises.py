@@ -6,7 +6,8 @@ is the `span` rows on either side. The episode is a *crisis*, and is set aside, 
 - it is over, and the series has at least `2 * span + 20` rows before the current one;
 - the peak is more than 2.5 times the largest change outside it, which is above zero.
 
-So a second event of a similar size brings the full reach back.
+So a second event of a similar size brings the full reach back. For a horizon h above 1,
+the span is h - 1 rows longer, and the series needs 4 (h - 1) more rows.
 """
 
 from __future__ import annotations
@@ -19,12 +20,14 @@ import numpy as np
 from sktime_ssre._core.common import Array, spans
 
 #: A crisis has a change that is more than this many times any outside it.
-CRISIS_RATIO = 2.5
+_CRISIS_RATIO = 2.5
 #: The shortest span, and the rows before a peak for each row of a longer one.
 _SHORTEST_SPAN = 6
 _ROWS_PER_SPAN = 10
 #: The rows that a series needs, besides those of an episode.
 _CALM_ROWS = 20
+#: Changes over a longer horizon overlap, so it needs this many more for each row of it.
+_CALM_HORIZONS = 4
 
 
 class Moves(NamedTuple):
@@ -98,7 +101,7 @@ class CrisisFinder:
         span = _span(peak_rows - first_row) + self.echoes[parts]
         before = self.records.at(self._record_at(peak_rows - span - 1), parts)
         outside = np.where(is_new, before, self.outside[:, parts])
-        limit = sizes[places, parts] / CRISIS_RATIO
+        limit = sizes[places, parts] / _CRISIS_RATIO
 
         # Each peak that may be a crisis is followed from its episode to the next peak.
         stops = np.where(is_last, stop, np.roll(peak_rows, -1))
@@ -112,8 +115,9 @@ class CrisisFinder:
         self.peak_rows, self.outside = peak_rows[is_last], outside[:, is_last]
         self._forget_old_records(stop)
 
+        calm_rows = _CALM_ROWS + _CALM_HORIZONS * self.echoes[parts]
         is_crisis = (calm[0] > 0) & (calm[0] < limit[peaks])
-        is_crisis &= rows >= (first_row + 2 * span + _CALM_ROWS)[peaks]
+        is_crisis &= rows >= (first_row + 2 * span + calm_rows)[peaks]
         crises = peaks[is_crisis]
         reach = calm[:, is_crisis].min(axis=0)
         return SetAside(rows[is_crisis], parts[crises], reach, peak_rows[crises])

@@ -28,8 +28,8 @@ class DominantTimes(NamedTuple):
     #: The first may be above 1, or below 0 if the rival won those times.
     share_of_gap: float
     share_of_variance: float
-    #: Who leads without them, among the candidates that raced as long as the rival.
-    leader_without: int
+    #: Whether the rival is ahead of the leader at the other times.
+    is_reversed_without: bool
 
 
 def gaps_by_time(labelled: LabelledStanding) -> TargetGaps:
@@ -62,22 +62,20 @@ def dominant_times(labelled: LabelledStanding) -> list[DominantTimes]:
     rivals = [i for i in others if i in standing.confidence_set] or others[:1]
     rivals += [i for i in standing.out_by_block_cap if i not in rivals]
     gaps = gaps_by_time(labelled).gaps
-    findings = (_finding(labelled, gaps, rival) for rival in rivals)
+    findings = (_finding(rival, gaps[rival]) for rival in rivals)
     return [finding for finding in findings if finding is not None]
 
 
-def _finding(
-    labelled: LabelledStanding, gaps: Array, rival: int
-) -> DominantTimes | None:
-    """Return one rival's dominant times, given the (n_candidates, n_times) gaps."""
-    shared = np.flatnonzero(~np.isnan(gaps[rival]))
+def _finding(rival: int, gaps: Array) -> DominantTimes | None:
+    """Return one rival's dominant times, given its (n_times,) gaps to the leader."""
+    shared = np.flatnonzero(~np.isnan(gaps))
     # Times at which the two forecast alike say nothing of the size of an ordinary gap.
-    sizes = np.sort(np.abs(gaps[rival, shared]))
+    sizes = np.sort(np.abs(gaps[shared]))
     sizes = sizes[sizes > 0]
     if len(sizes) < _FEWEST_TIMES:
         return None
     n_few = max(len(sizes) // _ONE_IN, 2)
-    D = gaps[rival, shared] / sizes[-1]  # whose squares cannot overflow
+    D = gaps[shared] / sizes[-1]  # whose squares cannot overflow
     is_far_out = np.abs(D) > _FAR_OUT * (sizes[-n_few - 1] / sizes[-1])
     if not is_far_out.any():
         return None
@@ -87,21 +85,11 @@ def _finding(
     share_of_gap = float(D[is_far_out].sum() / D.sum()) if D.sum() > 0 else np.nan
     if not (share_of_variance > 1 / 2 or share_of_gap > 1 / 2):
         return None
-    places = shared[is_far_out]
-    leader = _leader_on(labelled, np.delete(gaps, places, axis=1), rival)
     return DominantTimes(
-        rival, places, len(shared), share_of_gap, share_of_variance, leader
+        rival=rival,
+        places=shared[is_far_out],
+        n_times=len(shared),
+        share_of_gap=share_of_gap,
+        share_of_variance=share_of_variance,
+        is_reversed_without=bool(D[~is_far_out].sum() < 0),
     )
-
-
-def _leader_on(labelled: LabelledStanding, gaps: Array, rival: int) -> int:
-    """Return who has the lowest mean of some gaps, of those that raced long enough."""
-    standing = labelled.standing
-    assert standing.leader is not None
-    n_steps = np.full(len(standing.names), standing.n_steps)
-    n_steps[list(standing.exit_steps)] = list(standing.exit_steps.values())
-    n_times = (~np.isnan(gaps)).sum(axis=1)
-    is_comparable = (n_steps >= n_steps[rival]) & (2 * n_times >= n_times[rival])
-    is_comparable[list(standing.failures)] = False
-    means = np.where(is_comparable, np.nansum(gaps, axis=1) / n_times.clip(1), np.inf)
-    return int(means.argmin()) if means.min() < 0 else standing.leader

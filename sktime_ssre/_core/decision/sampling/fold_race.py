@@ -17,6 +17,7 @@ from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.outcome.record import Draws
 from sktime_ssre._core.decision.sampling.cell_race import RandomRace
 from sktime_ssre._core.decision.steps.chunks import Steps
+from sktime_ssre._core.evidence.base import cap_on_difference
 
 #: The series of a fold share their luck. So the variance of their mean is taken to be
 #: this many times what it would be if they were independent.
@@ -90,15 +91,35 @@ class FoldRace(RandomRace):
         return self._weighted_values().mean(axis=0) * len(self.weights)
 
     def _are_behind(self, leader: int) -> Array:
-        n_drawn, n_folds, racing = self.n_steps, len(self.weights), self.racing
-        if n_drawn < self.first_drop:
+        racing = self.racing
+        if self.n_steps < self.first_drop:
             return np.zeros(len(racing), dtype=bool)
         values = self._weighted_values()
         gaps = values - values[:, [leader]]
-        variance = SHARED_LUCK * np.mean(
-            [_variance_of_mean(f[racing] - f[racing[leader]]) for f in self.by_series],
-            axis=0,
-        )
+        allowance = self.tolerance * values[:, leader].mean()
+        by_series = [fold[racing] - fold[racing[leader]] for fold in self.by_series]
+        is_behind = self._have_clear_gap(gaps, by_series, allowance)
+
+        # A candidate's own blow-up must not keep it in, so it is also tried without.
+        of_leader = np.concatenate([fold[racing[leader]] for fold in self.by_series])
+        cap = cap_on_difference(of_leader.max(), of_leader.min())
+        if any((fold > cap).any() for fold in by_series):
+            capped = [np.minimum(fold, cap) for fold in by_series]
+            capped_gaps = np.array([fold.mean(axis=1) for fold in capped])
+            is_behind |= self._have_clear_gap(capped_gaps, capped, allowance)
+        return is_behind
+
+    def _have_clear_gap(
+        self, gaps: Array, by_series: list[Array], allowance: float
+    ) -> Array:
+        """Mark those whose (n_drawn, n_racing) gaps to the leader are clearly above 0.
+
+        `by_series` has each fold's (n_racing, n_series) gaps. The `allowance` of a
+        tolerance is added to the mean.
+        """
+        n_drawn, n_folds, racing = self.n_steps, len(self.weights), self.racing
+        variances = [_variance_of_mean(fold) for fold in by_series]
+        variance = SHARED_LUCK * np.mean(variances, axis=0)
         if n_drawn > 1:
             variance = np.maximum(variance, gaps.var(axis=0, ddof=1))
         standard_error = np.sqrt(variance / n_drawn * (n_folds - n_drawn) / n_folds)
@@ -107,7 +128,7 @@ class FoldRace(RandomRace):
         quantiles = stats.norm.isf(risks)
         if self._has_few_series:  # The variance then rests on the few folds.
             quantiles = stats.t.isf(risks, n_drawn - 1)
-        margin = gaps.mean(axis=0) + self.tolerance * values[:, leader].mean()
+        margin = gaps.mean(axis=0) + allowance
         return (margin > 0) & (margin >= quantiles * standard_error)
 
 
