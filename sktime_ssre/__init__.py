@@ -17,7 +17,7 @@ from sktime_ssre._core.results.result import SelectionResult
 from sktime_ssre._core.scores.quantile import IntervalScore
 from sktime_ssre._core.selection.failures import CandidateError
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "CandidateError",

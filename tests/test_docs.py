@@ -7,6 +7,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
+from tests.storage.released_examples import assert_prints_released_numbers
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PAGES = [page for page in PAGES if "```python" in page.read_text(encoding="utf-8")]
@@ -39,6 +41,7 @@ EXPECTED = {
 def test_example(path, capsys):
     runpy.run_path(str(path), run_name="__main__")
     printed = " ".join(capsys.readouterr().out.split())
+    assert_prints_released_numbers(path.read_bytes(), printed)
     for words in EXPECTED[path.stem]:
         assert words in printed
 

@@ -4,15 +4,15 @@ The files in tests/saved are never written again.
 """
 
 import json
-from zipfile import ZipFile
 
 import pytest
 
-from sktime_ssre._core.backtest.series import OneSeries
-from sktime_ssre._core.decision.race import final_test
 from tests.storage import surface
-from tests.storage.printed import numbers_printed_by
-from tests.storage.support import SAVED
+from tests.storage.released_examples import (
+    RELEASED_EXAMPLES,
+    assert_prints_released_numbers,
+)
+from tests.storage.support import ROOT, SAVED
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -22,13 +22,12 @@ SURFACES = {
 }
 #: The defaults that have changed. Each earlier one can still be passed.
 CORRECTED_DEFAULTS = {"evidence": "'guarded'", "min_steps": "None", "kind": "None"}
-#: What each release printed for the examples that were new or changed in it.
-PRINTED = {
-    (version, example): numbers
-    for version in (2, 3, 4)
-    for example, numbers in json.loads(
-        (SAVED / f"v{version}_printed.json").read_text()
-    ).items()
+#: The released scripts that have since changed. The tests of the docs run the rest.
+TODAY = {path.read_bytes() for path in (ROOT / "examples").glob("*.py")}
+REWRITTEN = {
+    f"{version}-{name}": source
+    for source, ((version, name), *_) in RELEASED_EXAMPLES.items()
+    if source not in TODAY
 }
 
 
@@ -63,30 +62,7 @@ def test_released_attributes_keep_their_types_and_columns(version, case):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("version", "example"), PRINTED)
-def test_a_released_example_prints_its_numbers(version, example, monkeypatch):
-    if example == "examples/panel_search.py":
-        # Nine of its series begin with zeros, which a scale no longer counts. With that
-        # one correction undone, every number must be the released one.
-        monkeypatch.setattr(OneSeries, "launch", 0)
-    if example == "examples/panel.py":
-        # Likewise for the final test's cap, which lowers the p-value of one series.
-        monkeypatch.setattr(final_test, "_CAP", float("inf"))
-    printed = as_floats(numbers_printed_by(SAVED / f"v{version}_examples.zip", example))
-    # A summary may be worded and arranged anew, but must keep each of its numbers.
-    for number in as_floats(PRINTED[version, example].split()):
-        closest = min(printed, key=lambda other: abs(other - number))
-        # Some examples fit by an optimiser, whose last digits depend on the processor.
-        assert closest == pytest.approx(number, rel=2e-3)
-        printed.remove(closest)
-
-
-def test_the_examples_of_the_first_release_are_among_those_of_the_second():
-    first, second = (ZipFile(SAVED / f"v{v}_examples.zip") for v in (1, 2))
-    assert len(first.namelist()) > 1
-    for name in first.namelist():
-        assert first.read(name) == second.read(name)
-
-
-def as_floats(numbers):
-    return [float(number.replace(",", "")) for number in numbers]
+@pytest.mark.parametrize("example", REWRITTEN)
+def test_a_released_example_prints_its_numbers(example, capsys):
+    exec(REWRITTEN[example], {"__name__": "__main__"})
+    assert_prints_released_numbers(REWRITTEN[example], capsys.readouterr().out)
