@@ -54,8 +54,9 @@ def test_a_best_candidate_rarely_leaves_the_set(simultaneous):
 
 
 def test_the_monitor_is_calm_at_a_tie_and_quick_after_a_change():
-    assert monitoring.mean_run("absolute_error", 4)[0] >= 1000
-    assert monitoring.median_delay("squared_error", 30) <= 60
+    calm = monitoring.CASES["normal"]
+    assert monitoring.mean_run(calm, "absolute_error", 4)[0] >= 1000
+    assert monitoring.median_delay(calm, "squared_error", 30) <= 60
 
 
 @pytest.mark.parametrize("design", paper_table.DESIGNS, ids=str)

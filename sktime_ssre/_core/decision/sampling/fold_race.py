@@ -19,6 +19,9 @@ from sktime_ssre._core.decision.sampling.cell_race import RandomRace
 from sktime_ssre._core.decision.steps.chunks import Steps
 from sktime_ssre._core.evidence.base import cap_on_difference
 
+#: A gap is a blow-up if it is this many times the size that nine tenths of the same
+#: candidate's gaps stay within. A candidate that is always far behind has none.
+BLOW_UP = 10
 #: The series of a fold share their luck. So the variance of their mean is taken to be
 #: this many times what it would be if they were independent.
 SHARED_LUCK = 16
@@ -103,8 +106,10 @@ class FoldRace(RandomRace):
         # A candidate's own blow-up must not keep it in, so it is also tried without.
         of_leader = np.concatenate([fold[racing[leader]] for fold in self.by_series])
         cap = cap_on_difference(of_leader.max(), of_leader.min())
-        if any((fold > cap).any() for fold in by_series):
-            capped = [np.minimum(fold, cap) for fold in by_series]
+        usual = np.quantile(np.abs(np.hstack(by_series)), 0.9, axis=1, method="lower")
+        limit = np.maximum(cap, BLOW_UP * usual)[:, None]
+        if any((fold > limit).any() for fold in by_series):
+            capped = [np.where(fold > limit, cap, fold) for fold in by_series]
             capped_gaps = np.array([fold.mean(axis=1) for fold in capped])
             is_behind |= self._have_clear_gap(capped_gaps, capped, allowance)
         return is_behind
