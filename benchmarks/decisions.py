@@ -69,7 +69,7 @@ def verdict(test, y, origins, horizons, step, forecasts):
     if test in RACES:
         comparison = Comparison.of_folds("QP", METRIC, RACES[test], None, 1, schedule)
         outcomes = comparison.outcomes(values, y.index, origins)
-        comparison.advance(outcomes, forecasts, np.ones(len(origins)))
+        comparison.advance(outcomes, forecasts)
         comparison.race.end_window()
         standing = comparison.race.standing()
         return (2 * standing.best - 1 if standing.decided else 0), standing.n_steps

@@ -52,7 +52,7 @@ class Tie(NamedTuple):
             range(len(forecasts)), metric, options, y[:HISTORY], 1, schedule
         )
         outcomes = comparison.outcomes(y, pd.RangeIndex(len(y)), origins)
-        comparison.advance(outcomes, forecasts, np.ones(len(origins)))
+        comparison.advance(outcomes, forecasts)
         comparison.race.end_window(n_series=y.shape[1])
         still_in = comparison.race.standing().confidence_set
         return ~np.isin(range(self.n_best), still_in)

@@ -63,7 +63,7 @@ class Case(NamedTuple):
         comparison.monitor = Monitor([0, 1], LEVEL, overlap=1, dependence=True)
         origins = np.arange(BEFORE - 1, len(y) - 1)
         outcomes = comparison.outcomes(y[:, None], pd.RangeIndex(len(y)), origins)
-        comparison.advance(outcomes, forecasts[..., None, None], np.ones(len(means)))
+        comparison.advance(outcomes, forecasts[..., None, None])
         return np.array([switch.step for switch in comparison.monitor.switches])
 
 

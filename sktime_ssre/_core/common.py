@@ -31,6 +31,8 @@ _PACKAGE = str(Path(__file__).parents[1])
 MAX_CANDIDATES = 1000
 #: The largest log whose exponential is a float.
 LARGEST_LOG = 709.0
+#: The first origin of a series that is never scored.
+NEVER = 2**31 - 1
 
 
 def is_count(value: object, least: int = 1) -> bool:

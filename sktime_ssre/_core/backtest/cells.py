@@ -14,25 +14,14 @@ import numpy as np
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest.cache import ForecastCache
-from sktime_ssre._core.backtest.closed_forms import RouteChecks
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.jobs import Job, Jobs
-from sktime_ssre._core.backtest.models import RefitPolicy
-from sktime_ssre._core.backtest.pools import Dataset, Pool
-from sktime_ssre._core.backtest.requests import ForecastRequest
+from sktime_ssre._core.backtest.pools import Pool
 from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.task import BacktestTask
 from sktime_ssre._core.backtest.training import note_on_ragged_panel
 from sktime_ssre._core.backtest.workers import SharedArgument, Workers
 from sktime_ssre._core.common import Array
-
-
-class TrainingWindow(NamedTuple):
-    """A cell's series, and the first and last row that its fold trains on."""
-
-    series: OneSeries
-    start: int
-    origin: int
 
 
 class Cells(NamedTuple):
@@ -60,15 +49,6 @@ class Cells(NamedTuple):
             series_place=self.series_place[places], fold=self.fold[places]
         )
 
-    def window(self, cell: int) -> TrainingWindow:
-        """Return the data that a cell's forecast is made from."""
-        place = self.series_place[cell]
-        fold = self.fold[cell]
-        folds = self.folds[place]
-        return TrainingWindow(
-            self.series[place], folds.starts[fold], folds.origins[fold]
-        )
-
 
 class _PoolFolds(NamedTuple):
     """The folds on which global candidates are fitted."""
@@ -89,10 +69,8 @@ class CellForecasts:
         The candidates.
     cells : Cells
         The cells. The methods name a cell by its place here.
-    request : ForecastRequest
-        The kind of forecast to make.
-    policy : RefitPolicy
-        When a backtest in time order would estimate the parameters again.
+    example : BacktestTask
+        The task of any data, which says what kind of forecast to make, and how.
     pool : Pool or None
         The data that global candidates are fitted on, or None for a lone series.
     places_in_pool : array of shape (n_series,)
@@ -100,10 +78,6 @@ class CellForecasts:
         series that are too short to have a fold.
     longest_window : float
         The most rows that the splitter lets a fold train on.
-    checks : RouteChecks
-        The checks of closed forms that have been made already.
-    fallback : BaseForecaster or None
-        What forecasts a cell that a candidate cannot.
     caches : mapping
         The cache of each candidate that has one.
     """
@@ -112,28 +86,22 @@ class CellForecasts:
         self,
         forecasters: Sequence[BaseForecaster],
         cells: Cells,
-        request: ForecastRequest,
-        policy: RefitPolicy,
+        example: BacktestTask,
         pool: Pool | None,
         places_in_pool: Array,
         longest_window: float,
-        checks: RouteChecks,
-        fallback: BaseForecaster | None,
         caches: Mapping[int, ForecastCache],
     ) -> None:
         self.forecasters = forecasters
         self.cells = cells
-        self.request = request
-        self.policy = policy
+        self.example = example
         self.pool = pool
         self.places_in_pool = places_in_pool
         self.longest_window = longest_window
-        self.checks = checks
-        self.fallback = fallback
         self.jobs = Jobs(
             forecasters,
             cells.folds[0],
-            policy,
+            example.policy,
             is_pooled=pool is not None,
             caches=caches,
         )
@@ -187,7 +155,7 @@ class CellForecasts:
     def run_jobs(self, jobs: list[Job], workers: Workers) -> None:
         """Run jobs, and keep their results."""
         tasks = {
-            job: self._task(
+            job: self.example.on(
                 self.cells.series[job.place],
                 self.cells.folds[job.place].between(job.first_fold, job.stop_fold),
             )
@@ -228,20 +196,9 @@ class CellForecasts:
         fold = int(places_by_series[place][fold])
         return self.jobs.job_for(candidate, None, fold, len(folds)), fold
 
-    def _task(self, data: Dataset, folds: Folds) -> BacktestTask:
-        return BacktestTask(
-            data,
-            folds,
-            self.request,
-            self.policy,
-            whole=True,
-            checks=self.checks,
-            fallback=self.fallback,
-        )
-
     @cached_property
     def _pool_task(self) -> SharedArgument[BacktestTask]:
-        return SharedArgument(self._task(*self._pool_folds[:2]))
+        return SharedArgument(self.example.on(*self._pool_folds[:2]))
 
     @cached_property
     def _pool_folds(self) -> _PoolFolds:

@@ -46,10 +46,13 @@ class Folds:
     def __len__(self) -> int:
         return len(self.origins)
 
+    def take(self, folds: Array | slice) -> Folds:
+        """Return the folds at some places."""
+        return replace(self, starts=self.starts[folds], origins=self.origins[folds])
+
     def between(self, first_fold: int, stop_fold: int) -> Folds:
         """Return the folds from `first_fold` up to, but not including, `stop_fold`."""
-        wanted = slice(first_fold, stop_fold)
-        return replace(self, starts=self.starts[wanted], origins=self.origins[wanted])
+        return self.take(slice(first_fold, stop_fold))
 
     def continued(self, old_size: int, size: int) -> Folds:
         """Return these folds and those that a series gains by growing to `size` rows.

@@ -12,12 +12,9 @@ import pandas as pd
 
 from sktime_ssre._core.backtest.series import Members, OneSeries, times_after
 from sktime_ssre._core.backtest.stamps import IndexForm, index_in_form
-from sktime_ssre._core.common import Array, SeriesOrFrame
+from sktime_ssre._core.common import NEVER, Array, SeriesOrFrame
 from sktime_ssre._core.input.categories import share_categories
 from sktime_ssre._core.input.time_index import full_range
-
-#: The first origin of a series that is not scored.
-NEVER = 2**31 - 1
 
 
 class _PlacedSeries(NamedTuple):

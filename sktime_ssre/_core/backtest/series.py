@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from copy import copy
-from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -59,12 +58,6 @@ class OneSeries:
         self._set_y(evenly_spaced(y, "y", freq))
         self.variables: list[Hashable] = list(y.columns) if y.ndim == 2 else [y.name]
         self.X = None if X is None else self._aligned_with_y(X)
-
-    @cached_property
-    def launch(self) -> int:
-        """The first row with a value other than zero, or else the number of rows."""
-        is_nonzero = (np.abs(self.values) > 0).any(axis=1)
-        return int(is_nonzero.argmax()) if is_nonzero.any() else len(is_nonzero)
 
     @property
     def first_rows(self) -> Array:
@@ -204,7 +197,6 @@ class OneSeries:
         return continued.get_indexer(stamps)
 
     def _set_y(self, y: SeriesOrFrame) -> None:
-        vars(self).pop("launch", None)
         self.y = y
         self.index = y.index
         self.values = y.to_numpy(dtype=float).reshape(len(y.index), -1)

@@ -66,6 +66,11 @@ class BacktestTask:
         self._last_fingerprint: tuple[object, str] = None, ""
         self._by_form: dict[IndexForm, BacktestTask] = {}
 
+    def on(self, data: Dataset, folds: Folds) -> BacktestTask:
+        """Return the same task on other data."""
+        settings = self.request, self.policy, self.whole, self.checks, self.fallback
+        return BacktestTask(data, folds, *settings)
+
     def between(self, first_fold: int, stop_fold: int) -> BacktestTask:
         """Return the task of some folds, which shares this one's design and checks."""
         task = copy(self)
@@ -83,30 +88,17 @@ class BacktestTask:
             starts=np.maximum(folds.starts - first_row, 0),
             origins=folds.origins - first_row,
         )
-        return BacktestTask(
-            self.data.all_series[place],
-            own_folds,
-            # A pool's winner gives a normal distribution, so that is what is scored.
-            self.request._replace(as_normal=True),
-            self.policy,
-            self.whole,
-            self.checks,
-            self.fallback,
-        )
+        task = self.on(self.data.all_series[place], own_folds)
+        # A pool's winner gives a normal distribution, so that is what is scored.
+        task.request = self.request._replace(as_normal=True)
+        return task
 
     def in_form(self, form: IndexForm) -> BacktestTask:
         """Return the same task on a form of the index, which is converted only once."""
         if form == "stamps":
             return self
         if form not in self._by_form:
-            self._by_form[form] = BacktestTask(
-                data=self.data.in_form(form),
-                folds=self.folds,
-                request=self.request,
-                policy=self.policy,
-                whole=self.whole,
-                checks=self.checks,
-            )
+            self._by_form[form] = self.on(self.data.in_form(form), self.folds)
         return self._by_form[form]
 
     def fingerprint(

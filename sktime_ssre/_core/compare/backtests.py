@@ -12,6 +12,7 @@ from sktime_ssre._core.decision.options.descriptions import described
 from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.options.limits import check_horizon_count
 from sktime_ssre._core.decision.outcome.labelled import TableReading
+from sktime_ssre._core.decision.steps.scorer import Scorer
 from sktime_ssre._core.decision.table.forecasts import ForecastTable, RowCrises
 from sktime_ssre._core.decision.table.labelled import LabelledTable, TableReports
 from sktime_ssre._core.evidence.base import WARM_UP
@@ -259,6 +260,12 @@ def _labelled_table(
     """Return the forecasts as the race takes them, in the order of its steps."""
     metric = reader.metric.warn_of_caveat()
     check_horizon_count(len(np.unique(reader.target - reader.origin)))
+    scorer = Scorer(metric.score, options, np.ones(1), n_horizons=1)
+    y, note = scorer.counted_outcomes(
+        reader.y[:, None], reader.weights[:, None], reader.describe
+    )
+    if note is not None:
+        reader.keep_outcomes(y[:, 0], note)
     scales = reader.series_scales()
     origins, targets, labels = reader.origin, reader.target, reader.calendar
     order = _forecasts_to_race(reader)
@@ -292,6 +299,8 @@ def _labelled_table(
     table.check(lambda row: reader.describe(reader_rows[row]))
 
     notes = [metric.caveat, INDEPENDENCE_NOTE if of_series else None, *reader.notes]
+    if reader.has_pools and not of_series:
+        table.first_bet_origins = reader.first_shared_origins()
     if table.scorer.needs_history:
         horizons = reader.target - reader.origin
         observed = reader.observed.without_unweighted(

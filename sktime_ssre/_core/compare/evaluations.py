@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import UserData, check_count, warn
@@ -160,13 +161,17 @@ def _compare_stored_forecasts(
         train=values[: origins[0] + 1],
         n_variables=y.shape[1],
         schedule=Schedule.of_folds(origins, horizons, stride),
+        by_rows=True,
     )
     targets = origins[:, None] + horizons
     first_targets = y.index[targets[:, 0]]
     fold_weights = AlignedSeries(pd.Series(0.0, index=first_targets)).weights(weights)
-    unweighted_rows = unweighted_targets(targets, fold_weights)
-    outcomes = comparison.outcomes(values, y.index, origins, unweighted_rows)
-    comparison.take_folds(outcomes, forecasts, fold_weights, first_targets)
+    places = targets[..., None] * y.shape[1] + np.arange(y.shape[1])
+    unweighted = unweighted_targets(places, fold_weights)
+    outcomes = comparison.outcomes(
+        values, y.index, origins, fold_weights[:, None], unweighted
+    )
+    comparison.take_folds(outcomes, forecasts, first_targets)
     return checked_result(comparison.labelled_folds(y.index, targets))
 
 

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from sktime_ssre._core.common import Array, UserData, show
+from sktime_ssre._core.common import Array, UserData
 from sktime_ssre._core.decision.options.descriptions import described
 from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.outcome.standing import Standing
@@ -33,7 +33,6 @@ from sktime_ssre._core.scores.columns import (
     metric_columns,
 )
 from sktime_ssre._core.scores.formulas import as_judged
-from sktime_ssre._core.scores.guess import without_unscored_rows
 from sktime_ssre._core.scores.metric import Metric
 from sktime_ssre._core.scores.metric_value import Past, Rows, metric_value
 from sktime_ssre._core.scores.report import Report
@@ -160,13 +159,9 @@ def compare_forecasts(
     comparison = Comparison.of_rows(
         list(forecasts_by_name), metric, options, train, n_variables, horizon
     )
-    y_values, note = without_unscored_rows(
-        metric.score.guess,
-        outcomes.values,
-        aligned_forecasts,
-        lambda row: show(outcomes.index[row]),
+    y_values, note = comparison.take_rows(
+        outcomes.values, aligned_forecasts, row_weights, outcomes.index
     )
-    comparison.take_rows(y_values, aligned_forecasts, row_weights, outcomes.index)
 
     def name_of_row(row: int) -> str:
         if past is None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from sktime_ssre._core.common import UserData, is_number, show, warn
+from sktime_ssre._core.common import UserData, is_number, warn
 from sktime_ssre._core.decision.options.descriptions import described
 from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
@@ -31,7 +31,6 @@ from sktime_ssre._core.input.stream import (
 )
 from sktime_ssre._core.input.weights import check_weights
 from sktime_ssre._core.results.result import SelectionResult, checked_result
-from sktime_ssre._core.scores.guess import without_unscored_rows
 from sktime_ssre._core.scores.resolve import (
     Scoring,
     are_events,
@@ -201,13 +200,6 @@ class SequentialComparison(Saved):
             for candidate in race.racing
         }
         weights = check_weights(as_floats(weight, "weight").reshape(1), [time])
-        outcome, _ = without_unscored_rows(
-            score.guess,
-            outcome,
-            list(racing_forecasts.values()),
-            lambda _: show(time),
-            can_go_on=True,
-        )
         comparison.take_rows(outcome, racing_forecasts, weights, [time], stream.times)
         stream.times.append(time)
         self._content = replace(

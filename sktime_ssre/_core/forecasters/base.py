@@ -39,13 +39,14 @@ from sktime_ssre._core.input.series import (
     without_trailing_gaps,
 )
 from sktime_ssre._core.input.time_index import evenly_spaced
+from sktime_ssre._core.input.weights import check_weights_suit
 from sktime_ssre._core.results.plots.overview import plot_selection
 from sktime_ssre._core.scores.guess import WrongGuess
 from sktime_ssre._core.scores.resolve import Doubt, are_events, for_events
 from sktime_ssre._core.scores.user_metric import renew_guess
 from sktime_ssre._core.selection import forecasting
 from sktime_ssre._core.selection.panel import Entry, Panel
-from sktime_ssre._core.selection.setup import Call, Setup
+from sktime_ssre._core.selection.setup import Call, Deadline, Setup
 from sktime_ssre._core.storage import Saved
 
 if TYPE_CHECKING:
@@ -437,7 +438,8 @@ class BaseSelector(Saved, BaseForecaster):
         setup = self._make_setup(
             scoring, "zeros" if (y.to_numpy() == 0).any() else None
         )
-        panel = Panel(setup, levels, from_array)
+        panel = Panel(replace(setup, levels=levels), from_array)
+        check_weights_suit(setup.options.weights, y.index)
         worker_options = WorkerOptions.picked_from(vars(self))
         for message in (
             *panel.setup.unused_options(),
@@ -450,10 +452,11 @@ class BaseSelector(Saved, BaseForecaster):
                 "cannot resume this one. Pass random_state=0."
             )
         try:
-            self._advance(panel, Call(setup, fh, update_params=True), y, X)
+            self._advance(panel, Call(panel.setup, fh, update_params=True), y, X)
         except WrongGuess as finding:
             warn(f"The backtest starts again, since {finding}.")
-            panel = replace(panel, setup=self._make_setup(scoring, "refuted"))
+            setup = replace(self._make_setup(scoring, "refuted"), levels=levels)
+            panel = replace(panel, setup=setup)
             self._advance(panel, Call(panel.setup, fh, update_params=True), y, X)
         return self
 
@@ -539,7 +542,7 @@ class BaseSelector(Saved, BaseForecaster):
                     "tune_by_variable sktime runs many apart. Use pool=False instead."
                 )
             began = _CALL_BEGAN.get(time.time())
-            setup = replace(setup, deadline=began + options.time_limit)
+            setup = replace(setup, deadline=Deadline(began + options.time_limit))
         call = call._replace(setup=setup)
         with workers:
             panel, changed = panel.with_new_data(call, y, X, workers)

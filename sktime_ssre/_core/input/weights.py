@@ -1,13 +1,14 @@
-"""Check the weights of any comparison, and look up those of a selector's folds."""
+"""Check the weights of any comparison, and match those of a selector by label."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.common import Array, SeriesOrFrame, show
+from sktime_ssre._core.common import Array, show
+from sktime_ssre._core.input.date_text import parse_time_level
 from sktime_ssre._core.input.numbers import as_floats
 
 
@@ -33,65 +34,69 @@ def require_some_weight(weights: Array) -> Array:
     return weights
 
 
-def fold_weights(
-    weights: pd.Series | Callable[..., object] | None,
-    times: pd.Index,
-    pasts: Iterable[SeriesOrFrame],
-    key: Hashable,
-) -> Array:
-    """Return the weights of one series' folds, of shape `(n_folds,)`.
+def check_weights_suit(weights: object, index: pd.Index) -> None:
+    """Refuse a Series of weights whose labels could be y's series or y's times."""
+    if not isinstance(weights, pd.Series) or weights.index.nlevels > 1:
+        return
+    if index.nlevels != 2 or weights.index.name in set(index.names) - {None}:
+        return
+    keys, times = index.unique(0), index.unique(1)
+    if set(weights.index) == set(keys) and _are_alike(keys, times):
+        raise ValueError(
+            "The labels of weights could be the series of y, or its times. Name their "
+            "index as that level of y is named, or give them the index of y."
+        )
 
-    Parameters
-    ----------
-    weights : Series, callable or None
-        The selector's option: weights by target time, or a function of `(past, time)`.
-    times : Index
-        The first target time of each fold.
-    pasts : iterable of Series or DataFrame
-        y as it was known at each fold's origin. Only a function needs it.
-    key : hashable
-        The series' key in a panel, or None.
+
+def weights_by_label(
+    weights: pd.Series, levels: list[Hashable] | None, keys: list, times: pd.Index
+) -> Array:
+    """Return the weight of each time in each series, (n_times, n_series); NaN if none.
+
+    The index of `weights` may have any of the `levels` of a panel. Those are None for a
+    lone series, whose `keys` are [None].
     """
-    if weights is None:
-        return np.ones(len(times))
-    values = _look_up(weights, times, pasts, key)
-    if not callable(weights):
-        missing_times = times[~times.isin(_of_series(weights, key).index)]
-        if len(missing_times):
-            raise ValueError(
-                f"weights has no value for {show(missing_times[0])}. It needs one for "
-                "each target time, those of later updates too; or pass a function."
-            )
-    return check_weights(values, times)
+    labels = weights.index
+    places = _places_among(labels, levels or [None], times)
+    key_labels = pd.Index(keys)
+    wanted = [
+        *(key_labels.get_level_values(i) for i in range(len(levels or [None]) - 1)),
+        times,
+    ]
+    time_rows, key_rows = np.indices((len(times), len(keys))).reshape(2, -1)
+    parts = [wanted[i][time_rows if wanted[i] is times else key_rows] for i in places]
+    if wanted[places[-1]] is times:
+        labels = parse_time_level(labels, "weights")
+    if not labels.is_unique:
+        repeated = show(labels[labels.duplicated()][0])
+        raise ValueError(f"weights has two values for {repeated}. Give it one.")
+    rows = labels.get_indexer(
+        pd.MultiIndex.from_arrays(parts) if parts[1:] else parts[0]
+    )
+    values = as_floats(weights.iloc[rows.clip(0)], "weights")
+    return np.where(rows < 0, np.nan, values).reshape(len(times), len(keys))
 
 
-def have_weight_zero(
-    weights: pd.Series | Callable[..., object],
-    times: pd.Index,
-    pasts: Iterable[SeriesOrFrame],
-    key: Hashable,
-) -> Array:
-    """Mark the folds whose `fold_weights` are 0, with no check of those of the rest."""
-    return _look_up(weights, times, pasts, key) == 0
+def _places_among(
+    labels: pd.Index, levels: list[Hashable], times: pd.Index
+) -> list[int]:
+    """Return which of y's index levels each level of some labels is."""
+    names, n_levels = list(labels.names), len(levels)
+    if None not in names and len(set(levels) & set(names)) == len(names):
+        return [levels.index(name) for name in names]
+    if len(names) == n_levels:
+        return list(range(n_levels))
+    if len(names) == 1 and _are_alike(parse_time_level(labels, "weights"), times):
+        return [n_levels - 1]
+    if len(names) == n_levels - 1:
+        return list(range(n_levels - 1))
+    raise ValueError(
+        f"The index levels of weights, {names}, are not among those of y, {levels}. "
+        "Name them alike, or give weights the index of y."
+    )
 
 
-def _look_up(
-    weights: pd.Series | Callable[..., object],
-    times: pd.Index,
-    pasts: Iterable[SeriesOrFrame],
-    key: Hashable,
-) -> Array:
-    """Return the unchecked weights of some folds, with NaN where there is none."""
-    if callable(weights):
-        values = [weights(past, time) for past, time in zip(pasts, times, strict=True)]
-        return as_floats(values, "weights").reshape(len(times))
-    by_time = _of_series(weights, key)
-    is_known = times.isin(by_time.index)
-    found = np.full(len(times), np.nan)
-    found[is_known] = as_floats(by_time.loc[times[is_known]], "weights")
-    return found
-
-
-def _of_series(weights: pd.Series, key: Hashable) -> pd.Series:
-    is_per_series = weights.index.nlevels > 1 and key is not None
-    return weights.loc[key] if is_per_series else weights
+def _are_alike(labels: pd.Index, times: pd.Index) -> bool:
+    """Tell whether labels are of the kind of some times: numbers, stamps or periods."""
+    is_number = pd.api.types.is_numeric_dtype
+    return is_number(labels) if is_number(times) else type(labels) is type(times)

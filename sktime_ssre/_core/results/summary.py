@@ -66,7 +66,8 @@ def _grounds(labelled: LabelledStanding, candidates: pd.DataFrame) -> Iterator[G
         yield from time_order_summary.grounds(labelled)
     if standing.schedule.horizons:
         yield "Tested", _horizons(standing.schedule.horizons)
-    weights = standing.weights[~np.isnan(standing.scores).all(axis=1)]
+    is_too_early = (standing.weights == 0) & (standing.sizes > 0)
+    weights = standing.weights[~(np.isnan(standing.scores).all(axis=1) | is_too_early)]
     if (weights != 1).any():
         which = f"{np.count_nonzero(weights):,} of the {len(weights):,} observed steps"
         yield "Weights", f"this holds under the weights given, which count {which}."

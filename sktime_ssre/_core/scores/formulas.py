@@ -63,7 +63,7 @@ def row_terms(
 
 
 def ratio_of_sums(
-    formula: Formula,
+    formula: Formula | None,
     score: Score,
     y: Array,
     forecasts: Array,
@@ -73,14 +73,20 @@ def ratio_of_sums(
 ) -> Array:
     """Return a formula's value on all the rows of each group together, (n_groups,).
 
-    `y` and `forecasts` are as in `row_terms`; `weights` and `groups` are (n_rows,).
+    `y` and `forecasts` are as in `row_terms`. `weights` broadcast to `y`, and `groups`
+    is (n_rows,). Without a formula, it is the mean score.
     """
-    terms = np.where(np.isnan(y), 0, row_terms(formula, score, y, forecasts))
-    divisors = np.abs(y) if formula == "relative_to_outcomes" else ~np.isnan(y)
-    return ratio(
-        np.bincount(groups, weights * terms.sum(axis=1), n_groups),
-        np.bincount(groups, weights * np.nansum(divisors, axis=1), n_groups),
-    )
+    is_missing = np.isnan(y)
+    terms = row_terms(formula, score, y, forecasts)
+    divisors = np.abs(y) if formula == "relative_to_outcomes" else 1
+    sums = (np.where(is_missing, 0, each * weights) for each in (terms, divisors))
+    return ratio(*(np.bincount(groups, each.sum(axis=1), n_groups) for each in sums))
+
+
+def mean_size_of_outcomes(y: Array, weights: Array) -> float:
+    """Return the weighted mean of |y|, by which a mean score gives the WAPE."""
+    is_counted = ~np.isnan(y) & (weights > 0)
+    return float(np.average(np.abs(y[is_counted]), weights=weights[is_counted]))
 
 
 def ratio(numerator: Array | float, denominator: Array | float) -> Array:

@@ -6,12 +6,12 @@ that only resembles the WAPE, say by a cap that no trial reached, shows itself h
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from sktime_ssre._core.common import Array, warn
+from sktime_ssre._core.common import Array
 from sktime_ssre._core.scores.row_losses import row_losses
 from sktime_ssre._core.scores.trials import (
     FORMULA_OF_FORM,
@@ -25,6 +25,8 @@ from sktime_ssre._core.scores.trials import (
 
 #: Loose enough for single precision on many rows.
 _TOLERANCE = 1e-4
+#: A metric has no value at an outcome if it has none for forecasts that are so far off.
+TRIAL_MISSES = (0.0, 0.5, -0.5)
 
 
 class WrongGuess(Exception):
@@ -53,8 +55,6 @@ class Guess(NamedTuple):
 
         Each array of forecasts has the shape of `y`, with a last axis of length 1.
         """
-        if self.rows_without_value(y, forecasts).any():
-            raise WrongGuess(f"{self.name} has no value for some of the rows alone")
         for forecast in forecasts:
             self._check_rows(y, forecast[..., 0])
             if y.ndim == 2 and min(y.shape) > 1:
@@ -63,14 +63,15 @@ class Guess(NamedTuple):
                 fold = errors.max(axis=1).argmax()
                 self._check_rows(y[fold], forecast[fold, :, 0])
 
-    def rows_without_value(self, y: Array, forecasts: Sequence[Array]) -> Array:
-        """Mark the outcomes at which no forecast has a loss, not even a perfect one."""
+    def lacks_value(self, y: Array) -> Array:
+        """Mark the outcomes at which no forecast has a loss, be it perfect or off."""
         if self.form not in ROW_FORMS:
             return np.zeros(y.shape, dtype=bool)
-        with quietly():
-            lacks = np.isfinite(y) & ~np.isfinite(row_losses(self.function, y, y))
-            for forecast in forecasts:
-                losses = row_losses(self.function, y[lacks], forecast[lacks, 0])
+        lacks = np.isfinite(y)
+        for miss in TRIAL_MISSES:
+            if lacks.any():
+                with quietly():
+                    losses = row_losses(self.function, y[lacks], y[lacks] + miss)
                 lacks[lacks.nonzero()] = ~np.isfinite(losses)
         return lacks
 
@@ -107,33 +108,3 @@ class Guess(NamedTuple):
             return np.sum(values, axis=0)
         sizes = np.array([len(half) for half in halves])
         return np.array([value.mean() for value in values]) @ sizes / len(y)
-
-
-def without_unscored_rows(
-    guess: Guess | None,
-    y: Array,
-    forecasts: Sequence[Array],
-    describe: Callable[[int], str],
-    can_go_on: bool = False,
-) -> tuple[Array, str | None]:
-    """Blank the outcomes at which the function has no value.
-
-    Return the outcomes and, if any were blanked, a note, which is also a warning.
-    `describe` gives the words for a row of `y`. Unless more rows may follow, as
-    `can_go_on` says, it is an error if none is left.
-    """
-    if guess is None:
-        return y, None
-    lacks_value = guess.rows_without_value(y, forecasts)
-    if not lacks_value.any():
-        return y, None
-    first = tuple(np.argwhere(lacks_value)[0])
-    note = (
-        f"{guess.name} has no value, whatever the forecast, for {lacks_value.sum():,} "
-        f"of the outcomes, such as y = {y[first]:g} at {describe(first[0])}. Those are "
-        "set aside."
-    )
-    if not can_go_on and lacks_value.sum() == np.isfinite(y).sum():
-        raise ValueError(f"{note} No others are left, so choose another scoring.")
-    warn(note)
-    return np.where(lacks_value, np.nan, y), note

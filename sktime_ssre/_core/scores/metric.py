@@ -8,7 +8,6 @@ and variables. The value that the user sees is the business of its `Report`.
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -101,53 +100,33 @@ class Metric:
         return self
 
     def variable_weights(self, train: Array | None, n_variables: int) -> Array:
-        """Return the weights of `pooled_weights` for a single training window."""
-        return self.pooled_weights([train], n_variables)
-
-    def pooled_weights(self, trains: Sequence[Array | None], n_variables: int) -> Array:
         """Return the weight of each column: its `multioutput` weight over its scale.
 
-        Parameters
-        ----------
-        trains : sequence of ndarray of shape (n_rows, n_columns), or None
-            The training windows. Each holds the variables of one series, or of several
-            side by side. None stands for one series whose past is not known.
-        n_variables : int
-            The number of variables in a series.
-
-        Returns
-        -------
-        ndarray
-            A weight for each column of each window, in turn. They are not normalised.
+        `train` is (n_rows, n_columns), and holds the variables of one series or of
+        several side by side. None stands for one series whose past is not known.
 
         Raises
         ------
         ValueError
             If the metric's settings do not suit the number of variables, or if a scale
-            needs a window that is None.
+            needs a past that is None.
         """
         if self.is_joint and n_variables > 1:
             raise ValueError(
                 f"{self.report.name} has multivariate=True, but each variable is "
                 "scored by its own distribution. Leave out multivariate."
             )
-        n_columns = sum(
-            n_variables if train is None else train.shape[1] for train in trains
-        )
+        n_columns = n_variables if train is None else train.shape[1]
         weights = np.resize(self.report.variable_weights(n_variables), n_columns)
-        if (
-            self.report.scale is None or n_columns == 1
-        ):  # a lone column's scale has no effect
-            return weights
-
-        known_trains = [train for train in trains if train is not None]
-        if len(known_trains) < len(trains):
+        if self.report.scale is None or n_columns == 1:
+            return weights  # A lone column's scale has no effect.
+        if train is None:
             raise ValueError(
                 f"{self.report.name} scales each variable by its training data. Pass "
                 "y_train."
             )
-        scales = np.concatenate([self.scales(train) for train in known_trains])
-        return weights / self.usable_scales(scales.reshape(-1, n_variables)).ravel()
+        scales = self.scales(train).reshape(-1, n_variables)
+        return weights / self.usable_scales(scales).ravel()
 
     def usable_scales(self, scales: Array) -> Array:
         """Turn (n_series, n_variables) scales into positive ones to divide by.
@@ -161,15 +140,6 @@ class Metric:
         if self.report.pools_series:
             return np.broadcast_to(scales.mean(axis=0), scales.shape)
         return scales
-
-    def check_pooling(self, n_series: int) -> None:
-        """Refuse to take several series as one, if the metric has no value on them."""
-        if self.report.pools_series and self.fits_a_forecaster and n_series > 1:
-            raise ValueError(
-                f'{self.report.title} has multilevel="uniform_average_time", so it '
-                "would take all series as one. But it fits a forecaster of its own, "
-                "which needs one series at a time. Leave out multilevel."
-            )
 
     def scales(self, train: Array) -> Array:
         """Return the scale of each column of `train`, or NaN if it has too few data."""

@@ -1,8 +1,8 @@
 """The value of a user's metric, for selectors, tables and random order alike.
 
-A metric is taken on *pieces*, and their values are averaged. A piece is the rows of one
-series: those of one fold if the report goes `by_fold`, or else all of them. A metric
-that pools the series has them all in each piece.
+A name or a function means its value over all the rows. sktime's objects, and a grid
+search, go `by_fold`: they take the mean over the folds of the mean over the series. A
+*piece* is the rows on which a metric is called once, such as one series in one fold.
 """
 
 from __future__ import annotations
@@ -23,7 +23,9 @@ from sktime_ssre._core.scores.calls import (
     works_by_column,
 )
 from sktime_ssre._core.scores.formulas import ratio, ratio_of_sums, row_terms
+from sktime_ssre._core.scores.guess import TRIAL_MISSES
 from sktime_ssre._core.scores.report import Report
+from sktime_ssre._core.scores.trials import quietly
 
 #: With fewer pieces of one shape than this, a call for each is as fast as one for all.
 _FEWEST_COLUMNS = 4
@@ -42,101 +44,166 @@ class Past(NamedTuple):
         """Return the windows of some rows."""
         return Past(self.values, self.starts[rows], self.stops[rows])
 
+    def launches(self) -> Array:
+        """Return the place of the first value other than zero from each start on."""
+        nonzero = np.append(np.flatnonzero(self.values.any(axis=1)), len(self.values))
+        return nonzero[nonzero.searchsorted(self.starts)]
+
 
 class Rows(NamedTuple):
     """The rows that were forecast, each series' in time order. Arrays are (n_rows,)."""
 
     #: (n_rows, n_variables); NaN where an outcome is missing, or is not to count.
     y: Array
-    #: Positive wherever there is an outcome.
     weights: Array
-    #: The number of each row's series, and of its fold. In random order, each cell is
-    #: numbered as a fold of its own.
+    #: The number of each row's series, and of its fold.
     series: Array
     folds: Array
     past: Past
     #: Gives the labels of some rows and of some of `past.values`, with the series' keys
     #: if its last argument is True. Without it, a metric gets row numbers.
     labels: Callable[[Array, Array, bool], Labels] | None = None
-    #: In a selector's pool, the place in `past.values` of the first value other than
-    #: zero of each row's series.
+    #: In a pool, the `Past.launches` of each row's whole series.
     launches: Array | None = None
+    #: Whether a mean over folds counts each series in a fold as a fold of its own.
+    counts_cells: bool = False
+
+    def counted(self) -> Rows:
+        """Return the rows with no outcome where there is no weight."""
+        return self._replace(y=np.where(self.weights[:, None] > 0, self.y, np.nan))
 
 
-def metric_value(
-    report: Report, rows: Rows, forecasts: Array, series_weights: Array | None = None
-) -> float:
+def metric_value(report: Report, rows: Rows, forecasts: Array) -> float:
     """Return a metric's value; NaN if a forecast is lacking, or if it has no value.
 
-    `forecasts` is (n_rows, n_variables, n_values). `series_weights` are by the series'
-    numbers, and matter only if each series' folds are taken together.
+    `forecasts` is (n_rows, n_variables, n_values).
 
     Raises
     ------
     ValueError
         If the metric needs a past, and no series has one before its first forecast.
     """
-    is_observed = ~np.isnan(rows.y)
+    rows = rows.counted()
+    is_observed, n_variables = ~np.isnan(rows.y), rows.y.shape[1]
     if not is_observed.any() or np.isnan(forecasts[is_observed]).any():
         return np.nan
-    if report.is_relative_to_outcomes:
-        one_group = np.zeros_like(rows.series)
-        (value,) = ratio_of_sums(
-            "relative_to_outcomes",
-            report.score,
-            rows.y,
-            forecasts,
-            rows.weights,
-            one_group,
-            1,
-        )
-        return float(value)
     if report.needs_past:
         first_windows = rows.past.of_rows(_numbered(rows.series)[1])
         if (first_windows.starts == first_windows.stops).all():
             raise ValueError("it needs the earlier observations. Pass them as y_train")
 
-    if report.by_fold or report.is_mean_score:
-        is_counted = is_observed.any(axis=1)
-        fold_weights = ratio(
-            np.bincount(rows.folds, rows.weights * is_counted),
-            np.bincount(rows.folds, is_counted),
-        )
-        return _mean(fold_values(report, rows, forecasts), fold_weights)
-    values, first_rows = _piece_values(report, rows, forecasts, by_fold=False)
-    if series_weights is None:
-        return _mean(values, np.ones(len(values)))
-    return _mean(values, series_weights[rows.series[first_rows]])
+    everything = np.zeros_like(rows.series)
+    if report.goes_by_fold:
+        weights = _mean_weights(rows, rows.folds)
+        if rows.counts_cells:
+            cells, first_rows = _numbered(_cell_keys(rows))
+            weights = np.bincount(rows.folds[first_rows], _mean_weights(rows, cells))
+        return _mean(fold_values(report, rows, forecasts), weights)
+    if report.follows_from_scores:
+        return float(_mean_scores(report, rows, forecasts, everything)[0])
+
+    has_formula = report.has_formula(n_variables)
+    is_by_series = has_formula or report.by_series or report.needs_past
+    by_series = is_by_series and not report.pools_series
+    pieces = _numbered(rows.series)[0] if by_series else everything
+    values = _piece_values(report, rows, forecasts, pieces)
+    if report.by_series:
+        return _mean(values, _mean_weights(rows, pieces))
+    # A root is taken of the mean over all the rows, and not of each series'.
+    exponent = (has_formula and report.exponent) or 1
+    sizes = np.bincount(pieces, rows.weights * is_observed.all(axis=1))
+    return _mean(values ** (1 / exponent), sizes) ** exponent
 
 
 def fold_values(report: Report, rows: Rows, forecasts: Array) -> Array:
     """Return a metric's value on each fold, by the folds' numbers; NaN without one."""
+    rows = rows.counted()
     if report.is_mean_score:
-        terms = row_terms(None, report.score, rows.y, forecasts)
-        is_observed = ~np.isnan(rows.y)
-        variable_weights = report.variable_weights(rows.y.shape[1])
-        sums = np.where(is_observed, terms, 0) @ variable_weights
-        counts = is_observed @ variable_weights
-        means = ratio(
-            np.bincount(rows.folds, rows.weights * sums),
-            np.bincount(rows.folds, rows.weights * counts),
-        )
-        # An outcome outside the score's domain spoils the mean, and is not passed over.
-        has_outcome = np.bincount(rows.folds, counts) > 0
-        return np.where(has_outcome & np.isnan(means), np.inf, means)
-    values, first_rows = _piece_values(report, rows, forecasts, by_fold=True)
+        return _mean_scores(report, rows, forecasts, rows.folds)
+    pieces, first_rows = _pieces_in_folds(report, rows)
+    values = _piece_values(report, rows, forecasts, pieces)
     # As in sktime, the mean passes over a series on which the metric is NaN.
-    has_value = ~np.isnan(values)
-    folds, n_folds = rows.folds[first_rows][has_value], rows.folds.max() + 1
+    has_value, n_folds = ~np.isnan(values), rows.folds.max() + 1
+    weights = _mean_weights(rows, pieces)[has_value]
+    folds = rows.folds[first_rows][has_value]
     return ratio(
-        np.bincount(folds, values[has_value], n_folds),
-        np.bincount(folds, None, n_folds),
+        np.bincount(folds, weights * values[has_value], n_folds),
+        np.bincount(folds, weights, n_folds),
     )
 
 
-def series_values(report: Report, rows: Rows, forecasts: Array) -> Array:
+def cell_values(report: Report, rows: Rows, forecasts: Array) -> Array:
     """Return a metric on each series of one fold, or its one value on them all."""
-    return _piece_values(report, rows, forecasts, by_fold=True)[0]
+    rows = rows.counted()
+    return _piece_values(report, rows, forecasts, _pieces_in_folds(report, rows)[0])
+
+
+def tried_values(report: Report, rows: Rows, forecasts: Array) -> Array:
+    """Return a function's value on each cell alone, for forecasts that are made up.
+
+    The user did not ask about those, so a refusal only gives an infinite value.
+    """
+    rows, values = rows.counted(), []
+    cells, _ = _numbered(_cell_keys(rows))
+    for of_cell in pd.Series(cells).groupby(cells).indices.values():
+        values.append(np.inf)
+        with suppress(ValueError, ArithmeticError), quietly():
+            values[-1] = _called_value(report, rows, forecasts, of_cell)
+    return np.array(values)
+
+
+def has_value(report: Report, rows: Rows) -> Array:
+    """Mark the rows of the cells on which a metric has a value for some forecast."""
+    if report.pools_series:
+        return np.ones(len(rows.y), dtype=bool)
+    rows = _with_sound_scales(report, rows.counted())
+    cells, _ = _numbered(_cell_keys(rows))
+    lacks_value = _mean_weights(rows, cells, of_complete_rows=True) == 0
+    if report.needs_past:
+        lacks_value[cells[rows.past.starts == rows.past.stops]] = True
+    is_doubtful = ~lacks_value & (not report.score.has_stakes)
+    for miss in TRIAL_MISSES:
+        if is_doubtful.any():
+            y = np.where(is_doubtful[cells, None], rows.y, np.nan)
+            values = tried_values(report, rows._replace(y=y), y[..., None] + miss)
+            is_doubtful &= ~np.isfinite(values)
+    return ~(lacks_value | is_doubtful)[cells]
+
+
+def _mean_scores(report: Report, rows: Rows, forecasts: Array, groups: Array) -> Array:
+    """Return a metric that `follows_from_scores` on each group; NaN without a row."""
+    weights = rows.weights[:, None] * report.variable_weights(rows.y.shape[1])
+    means = ratio_of_sums(
+        report.formula, report.score, rows.y, forecasts, weights, groups, 0
+    )
+    # An outcome outside the score's domain spoils the mean, and is not passed over.
+    is_spoilt = np.isnan(means) & (_mean_weights(rows, groups) > 0)
+    return np.where(is_spoilt & report.is_mean_score, np.inf, means)
+
+
+def _mean_weights(rows: Rows, groups: Array, of_complete_rows: bool = False) -> Array:
+    """Return the mean weight of each group's rows that have an outcome, or else 0."""
+    is_observed = ~np.isnan(rows.y)
+    counts = is_observed.all(axis=1) if of_complete_rows else is_observed.any(axis=1)
+    totals = np.bincount(groups, rows.weights * counts)
+    return totals / np.maximum(np.bincount(groups, counts), 1)
+
+
+def _cell_keys(rows: Rows) -> Array:
+    return rows.series.astype(np.int64) * (rows.folds.max() + 1) + rows.folds
+
+
+def _pieces_in_folds(report: Report, rows: Rows) -> tuple[Array, Array]:
+    """Return `_numbered` pieces: each series of a fold, or all in one call.
+
+    A user's scorer gets the whole panel, as in sktime, and averages over it itself.
+    It knows nothing of weights, so it gets one series at a time if those differ.
+    """
+    is_scorer = not report.score.has_stakes and is_metric_object(report.function)
+    takes_panel = is_scorer and rows.labels is not None and np.ptp(rows.weights) == 0
+    return _numbered(
+        rows.folds if report.pools_series or takes_panel else _cell_keys(rows)
+    )
 
 
 def _mean(values: Array, weights: Array) -> float:
@@ -153,24 +220,16 @@ def _numbered(keys: Array) -> tuple[Array, Array]:
     return numbers, first_rows
 
 
-def _piece_values(
-    report: Report, rows: Rows, forecasts: Array, by_fold: bool
-) -> tuple[Array, Array]:
-    """Return the metric on each piece, and the piece's first row.
+def _piece_values(report: Report, rows: Rows, forecasts: Array, pieces: Array) -> Array:
+    """Return the metric on each piece, given the `_numbered` piece of each row.
 
     A series' training window is that of its first row in the piece. A row counts only
     if all its variables have an outcome.
     """
-    rows = _with_sound_scales(report, rows)
-    keys = np.zeros(len(rows.y), dtype=np.int64)
-    if not _takes_panel(report, rows):
-        keys += rows.series
-    if by_fold:
-        keys = keys * (rows.folds.max() + 1) + rows.folds
-    pieces, first_rows = _numbered(keys)
+    rows, (_, first_rows) = _with_sound_scales(report, rows), _numbered(pieces)
     n_variables = rows.y.shape[1]
     if not report.has_formula(n_variables):
-        return _called_values(report, rows, forecasts, pieces, first_rows), first_rows
+        return _called_values(report, rows, forecasts, pieces, first_rows)
 
     is_complete = ~np.isnan(rows.y).any(axis=1)
     variable_weights = report.variable_weights(n_variables)
@@ -184,7 +243,7 @@ def _piece_values(
     if report.scale is not None and report.formula is None:
         values, starts, stops = rows.past.of_rows(first_rows)
         scales = report.scale.of_windows(values[:, 0], starts, stops)
-    return report.from_means(means, scales), first_rows
+    return report.from_means(means, scales)
 
 
 def _with_sound_scales(report: Report, rows: Rows) -> Rows:
@@ -209,15 +268,6 @@ def _with_sound_scales(report: Report, rows: Rows) -> Rows:
             is_sound &= (scales > 0)[is_new.cumsum() - 1]
         starts = np.where(is_sound, starts, stops)
     return rows._replace(past=Past(values, starts, stops))
-
-
-def _takes_panel(report: Report, rows: Rows) -> bool:
-    """Tell whether one call of the metric gets all the series.
-
-    A user's scorer gets the whole panel, as in sktime, and averages over it itself.
-    """
-    is_scorer = not report.score.has_stakes and is_metric_object(report.function)
-    return report.pools_series or (is_scorer and rows.labels is not None)
 
 
 def _called_values(
@@ -258,7 +308,7 @@ def _called_value(
     report: Report, rows: Rows, forecasts: Array, of_piece: Array
 ) -> float:
     """Return the metric on the rows of one piece; NaN if it has nothing to go on."""
-    as_panel = _takes_panel(report, rows)
+    as_panel = report.pools_series or bool(np.ptp(rows.series[of_piece]))
     complete = of_piece[~np.isnan(rows.y[of_piece]).any(axis=1)]
     first_rows = of_piece[:1]
     if as_panel:
@@ -293,7 +343,9 @@ def _batches_of_one_shape(
     is_one_column = rows.y.shape[1] == 1 and report.multioutput is None
     if not (is_one_column and works_by_column(report.function)):
         return []
-    if report.pools_series or len(first_rows) < _FEWEST_COLUMNS:
+    if (rows.series != rows.series[first_rows][pieces]).any() or len(
+        first_rows
+    ) < _FEWEST_COLUMNS:
         return []
     is_odd_row = np.isnan(rows.y[:, 0])
     is_odd_row |= rows.weights != rows.weights[first_rows][pieces]

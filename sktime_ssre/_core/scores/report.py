@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -39,12 +39,12 @@ class Report:
     scale: MetricScale | None = None
     #: The user's weight for each variable. None weighs them equally.
     multioutput: Sequence[float] | Array | None = None
-    #: Whether the metric takes the rows of all series as those of one. Otherwise it is
-    #: the mean of its values on each series.
+    #: Whether, even within a fold, it takes the rows of all series as those of one.
     pools_series: bool = False
     #: Whether it is the mean of its values on each fold, as in sktime's `evaluate`.
-    #: Otherwise it takes all of a series' folds together.
+    #: Otherwise it is its value on all the rows, or the mean of that on each series.
     by_fold: bool = False
+    by_series: bool = False
     #: 1 if lower values are better, -1 if higher ones are, and 0 if neither.
     sign: int = 1
     #: Whether it is shown with a minus, as scikit-learn's "neg_" names ask.
@@ -73,6 +73,11 @@ class Report:
         return self.is_mean_score or self.is_relative_to_outcomes
 
     @property
+    def goes_by_fold(self) -> bool:
+        """Whether it is a mean over folds, which the WAPE by name never is."""
+        return self.by_fold and not self.is_relative_to_outcomes
+
+    @property
     def needs_past(self) -> bool:
         """Whether the metric is known to have no value without training data."""
         if self.function_name is None and is_metric_object(self.function):
@@ -95,20 +100,9 @@ class Report:
             means = means / np.maximum(scales, _TINY_SCALE)
         return means ** (self.exponent or 1)
 
-    def from_mean_score(self, mean_score: float, train: Array) -> float | None:
-        """Return the metric on one fold of one series, if its mean score tells that.
-
-        `train` is (n_rows, n_variables).
-        """
-        is_plain = self.formula is None and self.has_formula(train.shape[1])
-        if not is_plain or np.isnan(train).any():
-            return None
-        scales = None
-        if self.scale is not None:
-            if len(train) <= self.scale.sp:
-                return None
-            scales = self.scale(train)
-        return float(self.from_means(np.array([mean_score]), scales)[0])
+    def taken_together(self) -> Report:
+        """Return the report on all folds together, as a selector's `best_score_` is."""
+        return replace(self, by_fold=False, by_series=self.by_fold)
 
     def shown(self, value: float) -> float:
         """Return a value with the sign that the metric's name promises."""

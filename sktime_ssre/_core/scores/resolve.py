@@ -81,7 +81,7 @@ def resolve_for_folds(
 
     `is_search` says that it is for a grid search.
     """
-    found = _identify(scoring, (), with_zeros=doubt == "zeros")
+    found = _identify(scoring, (), with_zeros=is_search and doubt == "zeros")
     if isinstance(found, UserMetric):
         return found.for_folds(is_search, is_refuted=doubt == "refuted")
     return found

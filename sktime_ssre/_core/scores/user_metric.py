@@ -120,9 +120,11 @@ class UserMetric(NamedTuple):
         if self.form in ROW_FORMS:
             return metric
 
+        # A mean over the series divides each by its own level.
+        is_by_series = self.form == "wape" and (is_search or metric.report.by_fold)
         score = _score_of_form(name, self.function, self.form)
         return replace(
-            metric.reporting(score=score, scale=LEVEL if self.form == "wape" else None),
+            metric.reporting(score=score, scale=LEVEL if is_by_series else None),
             caveat=(
                 f"{name} has the values of the {self.form.upper()}, so the "
                 f"evidence is about {score.name}; over several folds or series, the "

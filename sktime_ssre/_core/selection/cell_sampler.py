@@ -1,40 +1,32 @@
-"""Runs a race over cells in random order, and fits only for the cells that it draws."""
+"""Draws single cells in random order. Each series has folds of its own."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
-from itertools import compress
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.backtest.cells import CellForecasts
-from sktime_ssre._core.backtest.folds import longest_window
+from sktime_ssre._core.backtest.cells import CellForecasts, Cells
+from sktime_ssre._core.backtest.folds import Folds, folds_of, longest_window
 from sktime_ssre._core.backtest.locality import is_local
 from sktime_ssre._core.backtest.pools import Calendars, Pool
 from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.workers import Workers
-from sktime_ssre._core.common import Array, show, warn
-from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
-from sktime_ssre._core.decision.outcome.standing import Standing
+from sktime_ssre._core.common import NEVER, Array, warn
 from sktime_ssre._core.decision.sampling.cell_race import RandomRace
 from sktime_ssre._core.decision.steps.chunks import Steps
 from sktime_ssre._core.decision.steps.schedule import Schedule
 from sktime_ssre._core.decision.steps.scorer import UnscorableForecast
-from sktime_ssre._core.decision.steps.weights import weigh
 from sktime_ssre._core.evidence.random_order import PILOT_DRAWS, cell_sizes, draw_order
-from sktime_ssre._core.scores.formulas import ratio
-from sktime_ssre._core.scores.report import Report
-from sktime_ssre._core.selection.cell_rows import CellRows
-from sktime_ssre._core.selection.cell_scores import CellScores
-from sktime_ssre._core.selection.failures import withdrawal_reason
-from sktime_ssre._core.selection.kept_forecasts import (
-    backtest_table,
-    to_keep,
-    value_of_kept,
-)
+from sktime_ssre._core.scores import scaling
+from sktime_ssre._core.scores.metric_value import tried_values
+from sktime_ssre._core.selection.failures import naming_the_series, withdrawal_reason
+from sktime_ssre._core.selection.fold_values import check_metric_suits
 from sktime_ssre._core.selection.membership import named
+from sktime_ssre._core.selection.rows import CellRows, checked_weights, given_weights
+from sktime_ssre._core.selection.sampler import Sampler
 from sktime_ssre._core.selection.setup import Setup
 
 #: A batch of cells for a backend should hold about this many seconds of fits.
@@ -43,10 +35,8 @@ _BATCH_SECONDS = 0.4
 _LEAST_SECONDS = 0.1
 
 
-class CellSampler:
-    """Draws the cells of one series or one pool, for as long as the race needs them.
-
-    The order of all cells is fixed at the start, and a cell is its place in that order.
+class CellSampler(Sampler):
+    """The sampler of order="random".
 
     Parameters
     ----------
@@ -60,46 +50,74 @@ class CellSampler:
         What the folds test, unless a splitter gives them other horizons.
     """
 
+    unit = "cell"
+    guarantee = "approximate"
+
     def __init__(
         self, setup: Setup, key: Hashable, data: OneSeries | Calendars, horizons: Array
     ) -> None:
-        self.setup = setup
-        self.key = key
-        series_by_key: dict[Hashable, OneSeries]
-        series_by_key = data.series if isinstance(data, Calendars) else {None: data}
-        #: The names of a pool's index levels.
-        self.levels = data.levels if isinstance(data, Calendars) else None
-        self.scoring = scoring = CellScores(setup, series_by_key, key, horizons)
-
-        counted = np.flatnonzero(scoring.weights)
-        if len(counted) == 0:
-            raise ValueError("No fold has both an outcome and a weight above 0.")
-        sizes = cell_sizes(
-            weigh(scoring.guesses, scoring.weights)[counted],
-            scoring.cells.series_place[counted],
+        metric, is_pool = setup.metric, isinstance(data, Calendars)
+        series_by_key = data.series if isinstance(data, Calendars) else {key: data}
+        folds_by_key, left_out = _folds_by_series(
+            setup, series_by_key, horizons, is_pool
         )
+        #: Why each series that has no fold has none.
+        self.left_out = left_out
+        series = [series_by_key[key] for key in folds_by_key]
+        folds = list(folds_by_key.values())
+        check_metric_suits(
+            setup, len(series[0].variables), folds[0], len(series), one_at_a_time=True
+        )
+
+        first_origins = np.array([own.origins[0] for own in folds])
+        first_window = series[0].values[: first_origins[0] + 1]
+        variable_weights = metric.variable_weights(first_window, first_window.shape[1])
+        factors, waited = None, []
+        if is_pool and metric.scales_each_series:
+            variable_weights = metric.report.variable_weights(first_window.shape[1])
+            first_origins, factors = _scaling(setup, series, folds)
+            for name, own, first in zip(
+                folds_by_key, folds, first_origins, strict=True
+            ):
+                if first == NEVER:
+                    left_out[name] = "its past never supports a scale."
+                elif first > own.origins[0]:
+                    waited.append(name)
+
+        cells = Cells.of(series, folds)
+        rows = _rows_of(setup, cells, list(folds_by_key), first_origins, is_pool)
+        super().__init__(setup, rows, variable_weights, factors)
+        self.schedule = Schedule.of_folds(
+            folds[0].origins, folds[0].horizons, folds[0].stride
+        )
+        self.n_series = len(series_by_key)
+        if waited:
+            self.notes.append(
+                f"{len(waited):,} series had to wait for a past that supports a scale, "
+                f"and their earlier folds are set aside ({named(waited)})."
+            )
+
+        counted = np.flatnonzero(self.weights)
+        guesses = self._guessed_scores(counted) * self.weights[counted]
+        sizes = cell_sizes(guesses, cells.series_place[counted])
         order = draw_order(sizes, np.random.default_rng(setup.options.random_state))
-        self.cells = scoring.cells.take(counted[order])
+        self.order = counted[order]
+        self.draws = list(self.order[:, None])
         self.race = RandomRace(
-            setup.names, setup.decision, sizes[order], scoring.weights[counted[order]]
+            setup.names, setup.decision, sizes[order], self.weights[self.order]
         )
-
-        has_folds = [series_key not in scoring.left_out for series_key in series_by_key]
         self.forecasts = CellForecasts(
             setup.forecasters,
-            self.cells,
-            setup.request,
-            setup.policy,
+            cells.take(self.order),
+            setup.task(series[0], folds[0], whole=True),
             pool=_common_pool(setup, data) if isinstance(data, Calendars) else None,
-            places_in_pool=np.flatnonzero(has_folds),
-            longest_window=longest_window(setup.options.cv, self.cells.folds),
-            checks=setup.route_checks,
-            fallback=setup.options.fallback,
+            places_in_pool=np.flatnonzero(
+                [key in folds_by_key for key in series_by_key]
+            ),
+            longest_window=longest_window(setup.options.cv, folds),
             caches=setup.caches,
         )
         self.jobs = self.forecasts.jobs
-        self.horizons = scoring.horizons
-        self.score_divisor = scoring.score_divisor()
         n_fits = self.forecasts.n_global_fits
         if setup.decision.stop_early and n_fits is not None and n_fits <= PILOT_DRAWS:
             warn(
@@ -109,201 +127,56 @@ class CellSampler:
                 'Pass order="random_folds" to race them by whole folds, or '
                 "stop_early=False to get the full backtest from the same fits."
             )
-        #: The (n_candidates,) proper scores of each cell that the race has taken.
-        self.scores: list[Array] = []
-
-    def run(self, workers: Workers) -> None:
-        """Go on until the race has ended, or time has run out."""
-        race = self.race
-        n_shown = race.n_steps
-        workers.open_progress(len(race.sizes), "cell")
-        while not race.finished:
-            cell = race.n_steps
-            if self.forecasts.missing_jobs([cell], race.racing):
-                if cell > 0 and self.setup.seconds_left < 0:
-                    return
-                self._fit_from(cell, workers)
-            try:
-                self._take_cell(cell)
-            except UnscorableForecast as fault:
-                self._withdraw(fault.candidate, cell, fault.reason)
-                continue
-            # A withdrawal sends the race back to its first cell, but not the bar.
-            n_new = max(race.n_steps - n_shown, 0)
-            workers.advance_progress(
-                n_new, self.jobs.work_logs, f"candidates left: {len(race.racing)}"
-            )
-            n_shown += n_new
-
-    def labelled_standing(self) -> LabelledStanding:
-        """Return the standing of the finished race, with its labels."""
-        metric, n_drawn = self.setup.metric, self.race.n_steps
-        folds = self.cells.folds[0]
-        schedule = Schedule.of_folds(folds.origins, folds.horizons, folds.stride)
-        standing = self.race.standing(np.array(self.scores[:n_drawn]), schedule)
-        assert standing.draws is not None
-        drawn = self.cells.take(np.arange(n_drawn))
-        labelled = LabelledStanding(
-            standing=standing,
-            guarantee="exact" if standing.draws.is_complete else "approximate",
-            score_name=metric.name_in_random_order(self.setup.is_search),
-            functional=metric.score.functional,
-            times=self.scoring.target_labels(drawn, self.levels, folds.horizons[0]),
-            last_times=self.scoring.target_labels(
-                drawn, self.levels, folds.horizons[-1]
-            ),
-        )
-        waited = list(compress(self.scoring.keys, self.scoring.first_folds))
-        note_on_scales = (
-            f"{len(waited):,} series had to wait for a past that supports a scale, and "
-            f"their earlier folds are set aside ({named(waited)})."
-        )
-        if self.scoring.n_without_value:
-            labelled = labelled.with_notes(
-                f"{metric.report.title} has no value on "
-                f"{self.scoring.n_without_value:,} of the cells, whatever the "
-                "forecast. Those are set aside."
-            )
-        return labelled.with_notes(metric.caveat, note_on_scales if waited else None)
 
     def warning(self) -> str | None:
         """Count the series that have no fold, and say why the first has none."""
-        reasons = self.scoring.left_out
-        if not reasons:
+        if not self.left_out:
             return None
-        key, reason = next(iter(reasons.items()))
-        n_scored = len(self.scoring.keys)
+        key, reason = next(iter(self.left_out.items()))
         return (
-            f"{len(reasons):,} series had no fold, so {n_scored:,} of "
-            f"{n_scored + len(reasons):,} series were scored. "
-            f"Series {key!r}: {reason}"
+            f"{len(self.left_out):,} series had no fold, so "
+            f"{self.n_series - len(self.left_out):,} of {self.n_series:,} series were "
+            f"scored. Series {key!r}: {reason}"
         )
 
-    def fallback_cells(self, candidate: int, n_scored: int) -> list[tuple[int, int]]:
+    def fallback_cells(self, candidate: int, n_drawn: int) -> list[tuple[int, int]]:
         """Return each (fold, series) in a candidate's draws that fell back."""
-        return self.forecasts.fallback_cells(candidate, n_scored)
+        return self.forecasts.fallback_cells(candidate, n_drawn)
 
     def n_full_fits(self) -> int:
         """Return the number of fits that the full backtest would make."""
         return self.forecasts.n_full_fits()
 
-    def backtest(self, standing: Standing) -> pd.DataFrame:
-        """Return the forecasts of the cells that were drawn, as a long table."""
-        drawn = self._in_time_order(standing.n_steps)
-        everyone = range(len(standing.names))
-        kept = [self._kept(standing, candidate, drawn) for candidate in everyone]
-        return backtest_table(self.setup, self._rows_of(drawn), kept, self.key)
-
-    def projected(self, standing: Standing, report: Report, candidate: int) -> float:
-        """Return a candidate's metric, from the cells that it was scored on."""
-        draws = standing.draws
-        assert draws is not None
-        if candidate in standing.failures:
-            return np.nan
-        if report.name == self.setup.metric.report.name:
-            if report.follows_from_scores:
-                return float(ratio(draws.projected[candidate], self.score_divisor))
-            if self.scoring.races_on_metric:
-                return float(report.sign * draws.projected[candidate])
-
-        # Each drawn cell stands for several, and each series for as much of itself as
-        # its drawn cells add up to.
-        n_scored = int(draws.n_scored[candidate])
-        drawn = self._in_time_order(n_scored)
-        stands_for = weigh(draws.importance(n_scored), standing.weights[:n_scored])[
-            drawn
-        ]
-        series_weights = np.bincount(self.cells.series_place, self.race.weights)
-        drawn_weights = np.bincount(
-            self.cells.series_place[drawn], stands_for, len(series_weights)
+    def _guessed_scores(self, counted: Array) -> Array:
+        """Return some cells' scores for the naive forecast, which needs no fit."""
+        metric, cells, y = self.setup.metric, self.cells.take(counted), self.y[counted]
+        last_values = cells.last_values()
+        if metric.is_raced_by_fold:
+            rows = cells.rows(metric.report)._replace(y=y.reshape(last_values.shape))
+            return np.abs(tried_values(metric.report, rows, last_values[..., None]))
+        guesses = self.scorer.sizes_of_errors(
+            y,
+            last_values.reshape(y.shape),
+            self.part_weights[counted],
+            self._factors(counted),
         )
-        cell_rows = self._rows_of(drawn, scaled_at_first_fold=not report.by_fold)
-        return value_of_kept(
-            self.setup,
-            report,
-            cell_rows.rows(stands_for),
-            self._kept(standing, candidate, drawn),
-            series_weights=ratio(drawn_weights, series_weights),
-        )
+        return guesses ** ((self.races_on_metric and metric.report.exponent) or 1)
 
-    def _in_time_order(self, n_drawn: int) -> Array:
-        """Return the first cells that were drawn, by series and then by time."""
-        cells = self.cells.take(np.arange(n_drawn))
-        return np.lexsort((cells.fold, cells.series_place))
+    def _is_forecast(self, draw: int) -> bool:
+        return not self.forecasts.missing_jobs([draw], self.race.racing)
 
-    def _rows_of(self, drawn: Array, scaled_at_first_fold: bool = False) -> CellRows:
-        """Return the rows of some cells, each of which counts as a fold of its own."""
-        cells = self.cells.take(drawn)
-        first_folds = np.cumsum([0, *map(len, cells.folds[:-1])])[cells.series_place]
-        starts = np.concatenate([folds.starts for folds in cells.folds])
-        origins = np.concatenate([folds.origins for folds in cells.folds])
-        own_folds = first_folds + cells.fold
-        first_folds += np.array(self.scoring.first_folds)[cells.series_place]
-        scaling_folds = first_folds if scaled_at_first_fold else own_folds
-        return CellRows(
-            series=dict(zip(self.scoring.keys, cells.series, strict=True)),
-            levels=self.levels,
-            horizons=self.scoring.horizons,
-            series_places=cells.series_place,
-            folds=np.arange(len(drawn)),
-            origins=origins[own_folds],
-            starts=starts[scaling_folds],
-            ends=origins[scaling_folds],
-        )
-
-    def _kept(self, standing: Standing, candidate: int, drawn: Array) -> Array:
-        """Return a candidate's forecasts of cells, (n_rows, n_variables, n_kept)."""
-        assert standing.draws is not None
-        n_parts = len(self.scoring.horizons) * len(self.cells.series[0].variables)
-        blank = np.full((n_parts, self.setup.request.n_values), np.nan)
-        by_cell = []
-        for cell in drawn.tolist():
-            was_scored = cell < standing.draws.n_scored[candidate]
-            forecast = self.forecasts.forecast(cell, candidate) if was_scored else blank
-            assert not isinstance(forecast, Exception)
-            series, _, origin = self.cells.window(cell)
-            y = series.values[origin + self.scoring.horizons].reshape(1, -1)
-            by_cell.append(to_keep(self.setup, y, forecast[None]))
-        kept = np.concatenate(by_cell)
-        return kept.reshape(len(drawn) * len(self.scoring.horizons), -1, kept.shape[-1])
-
-    def _take_cell(self, cell: int) -> None:
-        """Score the racing candidates' forecasts of a cell, and give it to the race."""
-        race, request = self.race, self.setup.request
-        forecasts = []
-        for candidate in race.racing.tolist():
-            forecast = self.forecasts.forecast(cell, candidate)
-            if isinstance(forecast, Exception):
-                raise UnscorableForecast(candidate, forecast)
-            forecasts.append(request.pick(forecast, request.raced))
-        scores, race_values = self.scoring.score(race, self.cells, cell, forecasts)
-
-        all_scores = np.full(len(race.names), np.nan)
-        all_scores[race.racing] = scores
-        del self.scores[cell:]  # from before a withdrawal
-        self.scores.append(all_scores)
-        race.advance(Steps(race_values[:, None], race.weights[cell : cell + 1]))
-
-    def _fit_from(self, cell: int, workers: Workers) -> None:
-        """Fit for the next cell and, on a backend, for some that may follow."""
+    def _fit_from(self, draw: int, workers: Workers) -> None:
         batch_size = 1
         if workers.backend is not None:
-            seconds_per_cell = self._seconds_spent() / max(cell, 1)
-            batch_size = self._batch_size(cell, seconds_per_cell)
-            if self.setup.deadline < math.inf:
-                # A batch is one step, so it must end with the time that is left.
-                n_in_time = self.setup.seconds_left / max(seconds_per_cell, 1e-9)
-                batch_size = int(max(min(batch_size, cell, n_in_time / 2), 1))
-            if cell > 0 and batch_size * seconds_per_cell < _LEAST_SECONDS:
+            logs = [self.jobs.work_logs[candidate] for candidate in self.race.racing]
+            seconds = sum(log.fit_time + log.predict_time for log in logs)
+            seconds_per_cell = max(seconds / max(draw, 1), 1e-9)
+            batch_size = self._batch_size(draw, seconds_per_cell)
+            if draw > 0 and batch_size * seconds_per_cell < _LEAST_SECONDS:
                 batch_size, workers = 1, Workers()
-        batch = range(cell, min(cell + batch_size, len(self.race.sizes)))
+        batch = range(draw, min(draw + batch_size, len(self.draws)))
         jobs = self.forecasts.missing_jobs(batch, self.race.racing)
         self.forecasts.run_jobs(jobs, workers)
-
-    def _seconds_spent(self) -> float:
-        """Return the time that the racing candidates' forecasts have taken so far."""
-        logs = [self.jobs.work_logs[candidate] for candidate in self.race.racing]
-        return sum(log.fit_time + log.predict_time for log in logs)
 
     def _batch_size(self, n_drawn: int, seconds_per_cell: float) -> int:
         """Return enough cells to keep a backend busy, with few fitted in vain."""
@@ -312,28 +185,125 @@ class CellSampler:
             n_surely_needed = max(n_pilot + 1, options.fewest_steps) - n_drawn
         else:
             n_surely_needed = max(n_drawn, n_pilot)  # All are, so double the count.
-        n_for_a_batch = _BATCH_SECONDS / max(seconds_per_cell, 1e-9)
-        n_worth_a_try = np.clip(n_for_a_batch, n_drawn / 8, n_drawn / 2)
-        return max(n_surely_needed, int(n_worth_a_try), 1)
-
-    def _withdraw(self, candidate: int, cell: int, cause: str | Exception) -> None:
-        """Take out a candidate that failed on a cell, or raise."""
-        series, _, origin = self.cells.window(cell)
-        key = self.scoring.keys[self.cells.series_place[cell]]
-        when = f"to forecast {show(series.index[origin + self.scoring.horizons[0]])}"
-        if key is not None:
-            when += f" in series {key!r}"
-        first_gap = series.first_gap(origin + 1)
-        reason = withdrawal_reason(
-            self.setup,
-            candidate,
-            when,
-            cause,
-            first_gap,
-            set(self.race.failures),
-            self.forecasts.note_on_failure(cell, candidate),
+        n_worth_a_try = np.clip(
+            _BATCH_SECONDS / seconds_per_cell, n_drawn / 8, n_drawn / 2
         )
-        self.race.withdraw(candidate, reason)
+        size = max(n_surely_needed, int(n_worth_a_try))
+        if (seconds_left := self.setup.deadline.seconds_left()) < math.inf:
+            # A batch is one step, so it must end with the time that is left.
+            size = int(min(size, n_drawn, seconds_left / seconds_per_cell / 2))
+        return max(size, 1)
+
+    def _forecast(self, draw: int, candidate: int) -> Array:
+        forecast = self.forecasts.forecast(draw, candidate)
+        if isinstance(forecast, Exception):
+            raise UnscorableForecast(candidate, forecast)
+        return forecast[None]
+
+    def _advance(self, draw: int, values: Array, weights: Array) -> None:
+        self.race.advance(Steps(values, weights))
+
+    def _failure(self, draw: int, fault: UnscorableForecast) -> str:
+        cell = self.cells.take(self.draws[draw])
+        return withdrawal_reason(
+            self.setup,
+            fault.candidate,
+            f"to forecast {cell.describe(0)}",
+            fault.reason,
+            cell.series[0].first_gap(cell.origins[0] + 1),
+            set(self.race.failures),
+            self.forecasts.note_on_failure(draw, fault.candidate),
+        )
+
+    def _target_labels(self, n_drawn: int, horizon: int) -> pd.Index:
+        return self.cells.take(self.order[:n_drawn]).target_labels(horizon)
+
+
+def _folds_by_series(
+    setup: Setup,
+    series_by_key: Mapping[Hashable, OneSeries],
+    horizons: Array,
+    is_pool: bool,
+) -> tuple[dict[Hashable, Folds], dict[Hashable, str]]:
+    """Return the folds of each series that has any, and why the others have none."""
+    options = setup.options
+    folds_by_key: dict[Hashable, Folds] = {}
+    left_out: dict[Hashable, str] = {}
+    # Series of the same length and span share their folds, which are slow to list.
+    folds_by_span: dict[Hashable, Folds] = {}
+    for key, series in series_by_key.items():
+        index = series.index
+        span = len(index), index[0], index[-1]
+        try:
+            if span not in folds_by_span:
+                folds = folds_of(index, options.cv, options.test_size, horizons)
+                folds_by_span[span] = folds
+            folds_by_key[key] = folds_by_span[span]
+        except ValueError as error:
+            if not is_pool:
+                raise
+            left_out[key] = str(error)
+
+    if not folds_by_key:
+        key, reason = next(iter(left_out.items()))
+        raise ValueError(f"No series has a fold. Series {key!r}: {reason}")
+    if len({tuple(folds.horizons) for folds in folds_by_span.values()}) > 1:
+        raise ValueError(
+            "cv gives the series different horizons. Give it a relative fh, or use a "
+            "TimeSeriesSplit with a test_size, and leave out any series that is too "
+            "short for all of it."
+        )
+    return folds_by_key, left_out
+
+
+def _scaling(
+    setup: Setup, series: list[OneSeries], folds: list[Folds]
+) -> tuple[Array, Array]:
+    """Return the first origin at which each series is scored, and its factors."""
+    metric, n_rows = setup.metric, max(own.origins[-1] for own in folds) + 1
+    values = np.full((n_rows, len(series), len(series[0].variables)), np.nan)
+    offered = np.full((len(series), max(map(len, folds))), NEVER)
+    for place, (one, own) in enumerate(zip(series, folds, strict=True)):
+        values[: len(one.values), place] = one.values[:n_rows]
+        offered[place, : len(own)] = own.origins
+    first_windows = np.array([own.origins[0] + 1 - own.starts[0] for own in folds])
+    first_origins = scaling.first_scored_origins(metric, values, offered, first_windows)
+    scaling.require_a_scale(metric, first_origins)
+    scales = scaling.scales_at(metric, values, first_origins)
+    is_scored = first_origins < NEVER
+    return first_origins, scaling.score_factors(metric, scales, is_typical=is_scored)
+
+
+def _rows_of(
+    setup: Setup,
+    cells: Cells,
+    keys: list[Hashable],
+    first_origins: Array,
+    is_pool: bool,
+) -> CellRows:
+    """Return the rows of all the cells. Those before a first origin weigh nothing."""
+    weights, last_cutoffs, cutoffs = [], set(), []
+    for key, series, folds in zip(keys, cells.series, cells.folds, strict=True):
+        with naming_the_series(key if is_pool else None):
+            given = given_weights(setup, series, folds, key)
+            weights.append(checked_weights(given, series, folds)[..., 0])
+        last_cutoffs.add(series.index[folds.origins[-1]])
+        cutoffs.append(folds.origins[-1] - folds.origins)
+    origins = np.concatenate([folds.origins for folds in cells.folds])
+    first_origins = first_origins[cells.series_place]
+    return CellRows(
+        series=cells.series,
+        keys=keys,
+        levels=setup.levels if is_pool else None,
+        horizons=cells.folds[0].horizons,
+        series_places=cells.series_place,
+        folds=np.concatenate(cutoffs),  # counted back from the last cutoff
+        starts=np.concatenate([folds.starts for folds in cells.folds]),
+        origins=origins,
+        first_origins=np.minimum(first_origins, origins),
+        weights=np.concatenate(weights) * (origins >= first_origins)[:, None],
+        counts_cells=len(last_cutoffs) > 1,
+    )
 
 
 def _common_pool(setup: Setup, data: Calendars) -> Pool:

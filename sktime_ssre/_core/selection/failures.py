@@ -147,10 +147,7 @@ def fold_failure(
     """Return `withdrawal_reason` for one fold, and any series of a pool that failed."""
     (start,), (origin,) = fold.starts, fold.origins
     when = f"to forecast {show(data.index[origin + fold.horizons[0]])}"
-    if isinstance(data, Pool) and fault.part is not None:
-        failed_series = fault.part % data.values.shape[1] // len(data.variables)
-    if failed_series is not None:
-        assert isinstance(data, Pool)
+    if failed_series is not None and isinstance(data, Pool):
         when += f" in series {list(data.series)[failed_series]!r}"
     return failure_on_rows(setup, fault, data, (start, origin), when, failed_before)
 

@@ -17,7 +17,7 @@ from sktime_ssre._core.common import Array
 from sktime_ssre._core.scores.formulas import as_judged
 from sktime_ssre._core.scores.metric_value import Rows, metric_value
 from sktime_ssre._core.scores.report import Report
-from sktime_ssre._core.selection.cell_rows import CellRows
+from sktime_ssre._core.selection.rows import CellRows
 from sktime_ssre._core.selection.setup import Setup, kind_for
 
 
@@ -44,17 +44,11 @@ def to_keep(setup: Setup, y: Array, forecasts: Array) -> Array:
     return np.concatenate(kept, axis=-1)
 
 
-def value_of_kept(
-    setup: Setup,
-    report: Report,
-    rows: Rows,
-    kept: Array,
-    series_weights: Array | None = None,
-) -> float:
+def value_of_kept(setup: Setup, report: Report, rows: Rows, kept: Array) -> float:
     """Return a metric on a candidate's (n_rows, n_variables, n_kept) forecasts."""
     # A series that lagged behind may since have brought outcomes that nobody forecast.
     rows = rows._replace(y=np.where(np.isnan(kept).all(axis=2), np.nan, rows.y))
-    return metric_value(report, rows, kept_for(setup, report, kept), series_weights)
+    return metric_value(report, rows, kept_for(setup, report, kept))
 
 
 def kept_for(setup: Setup, report: Report, kept: Array) -> Array:
@@ -68,7 +62,7 @@ def kept_for(setup: Setup, report: Report, kept: Array) -> Array:
 
 
 def backtest_table(
-    setup: Setup, cells: CellRows, kept: Sequence[Array], key: object
+    setup: Setup, cells: CellRows, kept: Sequence[Array]
 ) -> pd.DataFrame:
     """Return `backtest_`, given each candidate's (n_rows, n_variables, n_kept)."""
     endings = dict(sorted(_column_endings(setup)))
@@ -81,7 +75,7 @@ def backtest_table(
                     "and another one's quantile. Rename the candidate."
                 )
             columns[name + ending] = values[..., place]
-    return cells.table(columns, key)
+    return cells.table(columns)
 
 
 def _column_endings(setup: Setup) -> Iterator[tuple[float, tuple[int, str]]]:

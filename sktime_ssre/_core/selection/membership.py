@@ -1,8 +1,7 @@
-"""Which series of a pool are scored in which folds, and by what they are scaled.
+"""Which series of a pool are scored in which of its common folds.
 
 A series is scored once it has half of the first training window. Under a scaled metric
-its own past must also support a scale. That past begins at its launch, which is its
-first value other than zero. The scale is fixed at the series' first scored fold.
+its own past must also support a scale, as `scores.scaling` says.
 """
 
 from __future__ import annotations
@@ -10,22 +9,21 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator
 
 import numpy as np
-import pandas as pd
 
 from sktime_ssre._core.backtest.folds import Folds, folds_of
-from sktime_ssre._core.backtest.pools import NEVER, Dataset, Pool
-from sktime_ssre._core.common import Array, SeriesOrFrame
+from sktime_ssre._core.backtest.pools import Dataset, Pool
+from sktime_ssre._core.common import NEVER, Array
 from sktime_ssre._core.decision.steps.scorer import Scorer
-from sktime_ssre._core.input.weights import fold_weights, have_weight_zero
-from sktime_ssre._core.scores.history import unweighted_targets
 from sktime_ssre._core.scores.metric import Metric
-from sktime_ssre._core.scores.metric_scale import launch_rows
+from sktime_ssre._core.scores.scaling import (
+    first_scored_origins,
+    require_a_scale,
+    scales_at,
+    score_factors,
+)
+from sktime_ssre._core.selection.fold_values import check_metric_suits
 from sktime_ssre._core.selection.setup import Setup
 
-NO_SCALE = (
-    "No series has a past that supports the scale of {name}: each is constant, zero or "
-    'too short. Use a metric without a scale, such as scoring="mae".'
-)
 _MOST_NAMED = 3
 
 
@@ -33,6 +31,7 @@ def first_folds(setup: Setup, data: Dataset, horizons: Array) -> Folds:
     """Return the folds of the data given to `fit`, and admit a pool's series."""
     options = setup.options
     folds = folds_of(data.index, options.cv, options.test_size, horizons)
+    check_metric_suits(setup, len(data.variables), folds, len(data.last_rows))
     if not isinstance(data, Pool):
         return folds
     first_origin = folds.origins[0]
@@ -51,8 +50,7 @@ def first_folds(setup: Setup, data: Dataset, horizons: Array) -> Folds:
             folds = first.continued(0, len(data.index))
     data.first_origins = np.full(len(data.series), NEVER)
     admit(setup.metric, data, folds.origins, earliest)
-    if setup.metric.scales_each_series and (data.first_origins == NEVER).all():
-        raise ValueError(NO_SCALE.format(name=setup.metric.report.title))
+    require_a_scale(setup.metric, data.first_origins)
     return folds
 
 
@@ -60,42 +58,25 @@ def admit(
     metric: Metric, pool: Pool, origins: Array, earliest: Array | int = 0
 ) -> None:
     """Give the series that have none a first origin, if one of `origins` suits them."""
-    begins = pool.first_rows
-    n_needed: Array | int = pool.min_history
-    if metric.scales_each_series:
-        assert metric.report.scale is not None
-        begins = launch_rows(_by_series(pool))
-        # Series that are there from the start have all that the user's splitter gives.
-        n_for_scale = np.where(begins > 0, metric.report.scale.fewest_rows, 0)
-        n_needed = np.maximum(n_needed, n_for_scale)
-    earliest = np.maximum(earliest, begins + n_needed - 1)
-    for origin in origins.tolist():
-        is_waiting = pool.first_origins == NEVER
-        if not is_waiting.any():
-            return
-        places = np.flatnonzero(is_waiting & (earliest <= origin))
-        places = places[pool.last_rows[places] > origin]
-        if metric.scales_each_series and len(places):
-            places = places[(_scales(metric, pool, places, origin) > 0).all(axis=1)]
-        pool.first_origins[places] = origin
-
-
-def weigh_series(scorer: Scorer, metric: Metric, data: Dataset) -> None:
-    """Give the new scorer of a pool the scales of its series.
-
-    A fold's score is the mean of its series' scores, each over its own scale. One
-    constant then gives it the units of y, as a weighted mean over the first series.
-    """
-    n_variables = len(data.variables)
-    if not (isinstance(data, Pool) and metric.scales_each_series):
-        return
-    shares = np.resize(
-        metric.report.variable_weights(n_variables), data.values.shape[1]
+    is_waiting = pool.first_origins == NEVER
+    earliest = np.maximum(earliest, pool.first_rows + pool.min_history - 1)
+    is_offered = (earliest[:, None] <= origins) & (origins < pool.last_rows[:, None])
+    offered = np.where(is_offered, origins, NEVER)[is_waiting]
+    pool.first_origins[is_waiting] = first_scored_origins(
+        metric, _by_series(pool)[:, is_waiting], offered, 2 * pool.min_history
     )
-    inverses = 1 / _first_scales(metric, data).ravel()
-    is_first = np.repeat(data.first_origins == data.first_origins.min(), n_variables)
-    typical = np.average(inverses[is_first], weights=shares[is_first])
-    scorer.set_columns(shares, inverses / typical)
+
+
+def scaling(metric: Metric, data: Dataset, folds: Folds) -> tuple[Array, Array | None]:
+    """Return the weights of a series' variables, and any `score_factors` of a pool."""
+    n_variables = len(data.variables)
+    first_window = data.values[: folds.origins[0] + 1]
+    weights = metric.variable_weights(first_window, n_variables)[:n_variables]
+    if not (isinstance(data, Pool) and metric.scales_each_series):
+        return weights, None
+    is_first = data.first_origins == data.first_origins.min()
+    factors = score_factors(metric, _first_scales(metric, data), is_typical=is_first)
+    return metric.report.variable_weights(n_variables), factors
 
 
 def weigh_new_series(scorer: Scorer, metric: Metric, pool: Pool, earlier: Pool) -> None:
@@ -122,33 +103,6 @@ def weigh_new_series(scorer: Scorer, metric: Metric, pool: Pool, earlier: Pool) 
     scorer.set_columns(
         shares, np.where(np.isnan(factors), constant / scales, factors).ravel()
     )
-
-
-def weights_of_folds(setup: Setup, data: Dataset, folds: Folds, key: Hashable) -> Array:
-    """Return the weights of some folds. `key` is that of a series in its panel."""
-    weights = fold_weights(setup.options.weights, *_times_and_pasts(data, folds), key)
-    if isinstance(data, Pool) and data.weighs_by_series:
-        return weights * data.is_member(folds.origins, folds.horizons[-1]).sum(axis=1)
-    return weights
-
-
-def unweighted_rows(setup: Setup, data: Dataset, folds: Folds, key: Hashable) -> Array:
-    """Return the rows that, among some folds, only those of weight 0 forecast."""
-    weights = setup.options.weights
-    if weights is None:
-        return np.empty(0, dtype=int)
-    is_zero = have_weight_zero(weights, *_times_and_pasts(data, folds), key)
-    return unweighted_targets(folds.origins[:, None] + folds.horizons, ~is_zero)
-
-
-def _times_and_pasts(
-    data: Dataset, folds: Folds
-) -> tuple[pd.Index, Iterator[SeriesOrFrame]]:
-    """Return each fold's first target time, and y as it was known at its origin."""
-    pasts = (
-        data.rows(0, origin, data.members(origin, 0))[0] for origin in folds.origins
-    )
-    return data.index[folds.origins + folds.horizons[0]], pasts
 
 
 def notes_on_pool(metric: Metric, data: Dataset, folds: Folds) -> Iterator[str]:
@@ -201,22 +155,10 @@ def _by_series(pool: Pool) -> Array:
     return pool.values.reshape(len(pool.index), len(pool.series), -1)
 
 
-def _scales(metric: Metric, pool: Pool, places: Array, origin: int) -> Array:
-    """Return some series' scales from launch to an origin, (n_places, n_variables)."""
-    past = _by_series(pool)[: origin + 1, places]
-    past[np.arange(len(past))[:, None] < launch_rows(past)] = np.nan
-    return metric.scales(past.reshape(len(past), -1)).reshape(len(places), -1)
-
-
 def _first_scales(metric: Metric, pool: Pool) -> Array:
     """Return each series' scales at its first origin; NaN if it has none.
 
     A pool of an earlier release has the first origin 0, and used its first window.
     """
-    scales = np.full((len(pool.series), len(pool.variables)), np.nan)
-    for origin in np.unique(pool.first_origins[pool.first_origins != NEVER]).tolist():
-        places = np.flatnonzero(pool.first_origins == origin)
-        scales[places] = _scales(
-            metric, pool, places, origin or 2 * pool.min_history - 1
-        )
-    return np.where(scales > 0, scales, np.nan)
+    origins = np.where(pool.first_origins, pool.first_origins, 2 * pool.min_history - 1)
+    return scales_at(metric, _by_series(pool), np.where(origins < NEVER, origins, -1))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from copy import copy
 
 import numpy as np
@@ -11,19 +12,21 @@ from sktime_ssre._core.backtest.pools import Dataset, Pool
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.series.growing_array import GrowingArray
 from sktime_ssre._core.decision.steps.weights import WeightedValues
-from sktime_ssre._core.scores.formulas import ratio
-from sktime_ssre._core.scores.metric_value import fold_values
+from sktime_ssre._core.scores.formulas import mean_size_of_outcomes, ratio
+from sktime_ssre._core.scores.metric_value import Rows, fold_values
 from sktime_ssre._core.scores.report import Report
-from sktime_ssre._core.selection.cell_rows import CellRows
+from sktime_ssre._core.scores.user_metric import renew_guess
 from sktime_ssre._core.selection.kept_forecasts import kept_for, to_keep, value_of_kept
+from sktime_ssre._core.selection.rows import CellRows, by_part, scored_series
 from sktime_ssre._core.selection.setup import Setup
 
 
 class MetricValues:
     """Keeps what the metrics need of a race in time order, and reads them from that."""
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, key: Hashable) -> None:
         self.setup = setup
+        self.key = key
         #: What is kept of each candidate's forecasts, with a row for each fold.
         self.forecasts: dict[int, GrowingArray] = {}
         #: For a grid search, each candidate's raced metric on each fold. It may rank
@@ -46,9 +49,11 @@ class MetricValues:
         folds: Folds,
     ) -> None:
         """Take a candidate's next forecasts, (n_chosen, n_parts, n_values)."""
-        kept = to_keep(self.setup, fold_outcomes(data, folds, chosen), forecasts)
+        own = folds.take(chosen)
+        y = data.values[own.origins[:, None] + own.horizons].reshape(len(own), -1)
         # A global candidate also forecasts the series that are not scored.
-        kept = np.where(_is_forecast(data, folds, chosen)[..., None], kept, np.nan)
+        is_scored = by_part(scored_series(data, own)[:, None], data, own)
+        kept = np.where(is_scored[..., None], to_keep(self.setup, y, forecasts), np.nan)
         rows = kept.reshape(len(chosen), -1)
         earlier = self.forecasts.get(candidate, GrowingArray.empty(rows.shape[1]))
         # A monitor may begin some folds after the candidate has left the race.
@@ -75,10 +80,13 @@ class MetricValues:
         new_folds = np.arange(len(earlier), len(self.forecasts[candidate]))
         values = np.full(len(new_folds), np.nan)
         is_counted = weights[new_folds] > 0
-        kept = self.kept(candidate, new_folds[is_counted], data, folds)
-        values[is_counted] = metric_by_fold(
-            report, data, folds, new_folds[is_counted], kept_for(setup, report, kept)
-        )
+        if is_counted.any():
+            rows, kept = self._rows(
+                report, candidate, new_folds[is_counted], data, folds
+            )
+            values[is_counted] = fold_values(
+                report, rows, kept_for(setup, report, kept)
+            )
         self.fold_values[candidate] = earlier.appended(values[:, None])
 
     def kept(self, candidate: int, chosen: Array, data: Dataset, folds: Folds) -> Array:
@@ -99,20 +107,42 @@ class MetricValues:
         data: Dataset,
         folds: Folds,
     ) -> float:
-        """Return a candidate's metric on the folds of some of its proper scores."""
+        """Return a candidate's metric on the folds of some of its proper scores.
+
+        The scores are weighted as the report takes its mean, by fold or by rows.
+        """
         if len(scores.steps) == 0:
             return np.nan
         if self._race_has_the_value(report):
-            if report.is_relative_to_outcomes:
-                return _relative_to_outcomes(scores, data, folds)
-            return report.sign * scores.mean
+            if not report.is_relative_to_outcomes:
+                return report.sign * scores.mean
+            cells = CellRows.of_folds(
+                self.setup, data, folds.take(scores.steps), self.key
+            )
+            weights = cells.weights.reshape(-1, 1) * ~np.isnan(cells.y)
+            sizes = np.bincount(
+                cells.folds, weights.reshape(len(cells.folds), -1).sum(1)
+            )
+            mean = scores._replace(weights=sizes).mean
+            return float(ratio(mean, mean_size_of_outcomes(cells.y, weights)))
         if self.setup.is_search and self._is_raced(report):
             values = self.fold_values[candidate].view()[scores.steps, 0]
             # As in sktime, the mean passes over a fold on which the metric is NaN.
             return WeightedValues.of(values, scores.weights).mean
-        cells = CellRows.of_folds(data, folds, scores.steps)
-        kept = cells.of_parts(self.kept(candidate, scores.steps, data, folds))
-        return value_of_kept(self.setup, report, cells.rows(scores.weights), kept)
+        rows, kept = self._rows(report, candidate, scores.steps, data, folds)
+        return value_of_kept(self.setup, report, rows, kept)
+
+    def _rows(
+        self, report: Report, candidate: int, chosen: Array, data: Dataset, folds: Folds
+    ) -> tuple[Rows, Array]:
+        """Return the rows that count in some folds, and a candidate's forecasts."""
+        cells = CellRows.of_folds(self.setup, data, folds.take(chosen), self.key)
+        rows, raced = cells.rows(report), self.setup.metric.report
+        renew_guess(raced)
+        if raced.score.guess is not None:
+            lacks_value = raced.score.guess.lacks_value(rows.y)
+            rows = rows._replace(y=np.where(lacks_value, np.nan, rows.y))
+        return rows, cells.of_parts(self.kept(candidate, chosen, data, folds))
 
     def _is_raced(self, report: Report) -> bool:
         return report.name == self.setup.metric.report.name
@@ -120,38 +150,3 @@ class MetricValues:
     def _race_has_the_value(self, report: Report) -> bool:
         is_raced_itself = report.follows_from_scores or not report.score.has_stakes
         return self._is_raced(report) and is_raced_itself
-
-
-def fold_outcomes(data: Dataset, folds: Folds, chosen: Array) -> Array:
-    """Return the (n_chosen, n_parts) outcomes of some folds; NaN if not scored."""
-    y = data.values[folds.origins[chosen, None] + folds.horizons]
-    return np.where(_is_forecast(data, folds, chosen), y.reshape(len(y), -1), np.nan)
-
-
-def metric_by_fold(
-    report: Report, data: Dataset, folds: Folds, chosen: Array, forecasts: Array
-) -> Array:
-    """Return a metric on each of some folds, from (n_chosen, n_parts, n_values)."""
-    values = np.full(len(chosen), np.nan)
-    cells = CellRows.of_folds(data, folds, chosen)
-    if len(cells.folds):
-        rows = cells.rows(np.ones(len(chosen)))
-        found = fold_values(report, rows, cells.of_parts(forecasts))
-        values[: len(found)] = found
-    return values
-
-
-def _is_forecast(data: Dataset, folds: Folds, chosen: Array) -> Array:
-    """Mark the (n_chosen, n_parts) whose series take part in their fold."""
-    is_forecast = np.ones((len(chosen), data.values.shape[1]), dtype=bool)
-    if isinstance(data, Pool):
-        is_forecast = data.forecast_columns(folds.origins[chosen], folds.horizons[-1])
-    return np.tile(is_forecast, len(folds.horizons))
-
-
-def _relative_to_outcomes(scores: WeightedValues, data: Dataset, folds: Folds) -> float:
-    """Return the sum of the scores over the sum of |y|, from each fold's mean score."""
-    y = fold_outcomes(data, folds, scores.steps)
-    n_scored = (~np.isnan(y)).sum(axis=1)
-    total_outcome = scores.weights @ np.nansum(np.abs(y), axis=1)
-    return float(ratio(scores.weighted @ n_scored, total_outcome))

@@ -53,8 +53,6 @@ class Panel:
     """
 
     setup: Setup
-    #: The names of y's index levels; None for a lone series.
-    levels: list[Hashable] | None
     #: Whether y was an array, whose rows have no times of their own.
     from_array: bool
     entries: dict[Hashable, Entry] = field(default_factory=dict)
@@ -62,6 +60,11 @@ class Panel:
     end: pd.Index | None = None
     #: The warnings that have been given.
     warned: frozenset[str] = frozenset()
+
+    @property
+    def levels(self) -> list[Hashable] | None:
+        """The names of y's index levels; None for a lone series."""
+        return self.setup.levels
 
     @property
     def is_pooled(self) -> bool:
@@ -339,7 +342,7 @@ def _select_for_series(
     with naming_the_series(key):
         try:
             data, revised = _series_with(earlier_data, y, X, calendar)
-            if earlier is None and call.setup.seconds_left < 0:
+            if earlier is None and call.setup.deadline.has_passed():
                 return FailedSeries(data, NOT_TESTED)
             return _select(call, earlier, data, revised, key, Workers())
         except (ValueError, TypeError) as error:

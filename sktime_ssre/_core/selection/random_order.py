@@ -26,6 +26,7 @@ from sktime_ssre._core.selection.failures import (
     withdrawal_reason,
 )
 from sktime_ssre._core.selection.fold_sampler import FoldSampler
+from sktime_ssre._core.selection.sampler import Sampler
 from sktime_ssre._core.selection.selection import Selection, SelectionData
 from sktime_ssre._core.selection.setup import TAKEN_NAMES, Call
 
@@ -56,7 +57,7 @@ class RandomOrderSelection(Selection):
         workers: Workers,
     ) -> RandomOrderSelection:
         """Race, and fit the winner. If that fit fails, race again without it."""
-        sampler: CellSampler | FoldSampler
+        sampler: Sampler
         if call.setup.options.order == "random":
             assert not isinstance(data, Pool)
             sampler = CellSampler(call.setup, key, data, horizons)
@@ -68,19 +69,21 @@ class RandomOrderSelection(Selection):
             warning = sampler.warning()
             outcome = sampler.labelled_standing().with_notes(warning)
             best, race, metric = outcome.standing.best, sampler.race, call.setup.metric
-            is_by_fold = metric.is_raced_in_random_order(call.setup.is_search)
+            best_report = metric.report
+            if not sampler.by_fold:
+                best_report = best_report.taken_together()
             value_of = partial(sampler.projected, outcome.standing)
             selection = cls(
                 setup=call.setup,
                 key=key,
                 data=data,
-                furthest_asked=longest_untested_horizon(horizons, sampler.horizons),
+                furthest_asked=longest_untested_horizon(
+                    horizons, sampler.cells.horizons
+                ),
                 best=best,
                 outcome=outcome,
                 candidate_logs=sampler.jobs.work_logs,
-                projected_score=value_of(
-                    replace(metric.report, by_fold=is_by_fold), best
-                ),
+                projected_score=value_of(best_report, best),
                 n_cut=0 if race.finished else len(race.sizes) - race.n_steps,
                 is_newly_cut=not race.finished,
                 score_divisor=sampler.score_divisor,

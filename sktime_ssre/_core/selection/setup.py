@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Callable, Container, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -16,9 +16,12 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from sktime_ssre._core.backtest.cache import ForecastCache, as_memory
 from sktime_ssre._core.backtest.closed_forms import RouteChecks
+from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.locality import is_local
 from sktime_ssre._core.backtest.models import RefitPolicy, has_tag
+from sktime_ssre._core.backtest.pools import Dataset
 from sktime_ssre._core.backtest.requests import POINT, ForecastKind, ForecastRequest
+from sktime_ssre._core.backtest.task import BacktestTask
 from sktime_ssre._core.common import RandomState, warn
 from sktime_ssre._core.decision.options.groups import DecisionOptions, SelectorOptions
 from sktime_ssre._core.scores.base import UNBOUNDED
@@ -47,6 +50,25 @@ class Setting(NamedTuple):
     candidate: int
 
 
+class Deadline(NamedTuple):
+    """When a backtest must end, by the wall clock, which all workers share."""
+
+    time: float = math.inf
+
+    @property
+    def is_never(self) -> bool:
+        """Whether there is no time limit."""
+        return self.time == math.inf
+
+    def seconds_left(self) -> float:
+        """Return the time until then, which is negative after it."""
+        return self.time - time.time()
+
+    def has_passed(self) -> bool:
+        """Tell whether no further step may begin. Nothing else decides that."""
+        return self.seconds_left() < 0
+
+
 @dataclass(frozen=True)
 class Setup:
     """An estimator's parameters, checked."""
@@ -58,6 +80,8 @@ class Setup:
     options: SelectorOptions
     #: The settings of a grid search; None for a selector.
     grid: list[Setting] | None = None
+    #: The names of y's index levels; None for a lone series.
+    levels: list[Hashable] | None = None
     #: What one series has shown of a closed form, for the others to rely on.
     route_checks: RouteChecks = field(default_factory=RouteChecks, compare=False)
 
@@ -65,8 +89,7 @@ class Setup:
 
     #: The cache of each candidate that has one.
     caches: Mapping[int, ForecastCache] = field(default_factory=dict, compare=False)
-    #: When the backtest must end, by the wall clock, which all workers share.
-    deadline: float = math.inf
+    deadline: Deadline = field(default_factory=Deadline)
 
     @classmethod
     def of(
@@ -118,10 +141,12 @@ class Setup:
         """Whether the estimator is a grid search."""
         return self.grid is not None
 
-    @property
-    def seconds_left(self) -> float:
-        """The time until the deadline, which is negative after it."""
-        return self.deadline - time.time()
+    def task(self, data: Dataset, folds: Folds, whole: bool) -> BacktestTask:
+        """Return the task of forecasting some folds; `whole` if all will be needed."""
+        checks, fallback = self.route_checks, self.options.fallback
+        return BacktestTask(
+            data, folds, self.request, self.policy, whole, checks, fallback
+        )
 
     def with_memory(self, memory: str | Path | Memory | None) -> Setup:
         """Return the setup with its `caches`, and warn of any that cannot be had."""

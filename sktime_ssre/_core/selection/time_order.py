@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -23,17 +22,15 @@ from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.decision.series.comparison import (
     Comparison,
-    Forecasts,
     times_of_rows,
 )
 from sktime_ssre._core.decision.steps.schedule import Schedule
 from sktime_ssre._core.decision.steps.scorer import Outcomes, UnscorableForecast
 from sktime_ssre._core.decision.steps.weights import WeightedValues
 from sktime_ssre._core.scores.columns import MetricColumn, metric_columns
-from sktime_ssre._core.scores.guess import without_unscored_rows
+from sktime_ssre._core.scores.history import unweighted_targets
 from sktime_ssre._core.scores.report import Report
-from sktime_ssre._core.selection import fold_race, membership
-from sktime_ssre._core.selection.cell_rows import CellRows
+from sktime_ssre._core.selection import fold_values, membership
 from sktime_ssre._core.selection.failures import (
     IN_FINAL_FIT,
     failure_on_rows,
@@ -41,6 +38,13 @@ from sktime_ssre._core.selection.failures import (
 )
 from sktime_ssre._core.selection.kept_forecasts import backtest_table, keeps_forecasts
 from sktime_ssre._core.selection.metric_values import MetricValues
+from sktime_ssre._core.selection.rows import (
+    CellRows,
+    by_part,
+    checked_weights,
+    given_weights,
+    scored_series,
+)
 from sktime_ssre._core.selection.selection import Selection, SelectionData
 from sktime_ssre._core.selection.setup import TAKEN_NAMES, Call, Setup
 
@@ -74,7 +78,6 @@ class TimeOrderSelection(Selection):
         The folds test `horizons` unless a splitter gives them others.
         """
         selection = cls._before_first_fold(call.setup, key, data, horizons)
-        fold_race.check_metric_suits(call.setup, data, selection.folds)
         if call.setup.decision.omega == "auto":
             selection._tune_omega(workers)
         selection._walk_folds(workers)
@@ -117,10 +120,8 @@ class TimeOrderSelection(Selection):
 
         old_folds_are_checked = successor.best == self.best and not revised
         n_checked = self.comparison.race.n_steps if old_folds_are_checked else 0
-        unchecked = successor._proper_scores(successor.best, first_fold=n_checked)
         # A metric that fails on the new folds should do so now, too.
-        unweighted = unchecked._replace(weights=np.ones(len(unchecked.steps)))
-        successor._score_on(successor.best, unweighted)
+        successor._value(successor._best_report, successor.best, first_fold=n_checked)
         return successor
 
     @cached_property
@@ -180,7 +181,7 @@ class TimeOrderSelection(Selection):
 
     def score(self, candidate: int) -> float:
         """Return the user's metric on a candidate's folds, or its mean over them."""
-        return self._score_on(candidate, self._proper_scores(candidate))
+        return self._value(self._best_report, candidate)
 
     def n_fallbacks(self, candidate: int) -> int:
         """Count the cells in which a candidate was scored on the fallback."""
@@ -193,25 +194,20 @@ class TimeOrderSelection(Selection):
 
     def metric_columns(self) -> tuple[MetricColumn, ...]:
         """Return each of the user's metrics on each candidate's folds of the race."""
-
-        def value_of(report: Report, candidate: int) -> float:
-            scores = self._proper_scores(candidate)
-            return self.metric_values.value(
-                report, candidate, scores, self.data, self.folds
-            )
-
         setup = self.setup
-        return metric_columns(setup.metric, len(setup.names), value_of, TAKEN_NAMES)
+        return metric_columns(setup.metric, len(setup.names), self._value, TAKEN_NAMES)
 
     def backtest(self) -> pd.DataFrame:
         """Return the forecasts of the race and of any monitor, as a long table."""
         taken = np.arange(self.next_fold)
-        cells = CellRows.of_folds(self.data, self.folds, taken)
+        cells = CellRows.of_folds(
+            self.setup, self.data, self.folds.take(taken), self.key
+        )
         kept = [
             cells.of_parts(self.metric_values.kept(i, taken, self.data, self.folds))
             for i in range(len(self.setup.names))
         ]
-        return backtest_table(self.setup, cells, kept, self.key)
+        return backtest_table(self.setup, cells, kept)
 
     def labelled_standing(self) -> LabelledStanding:
         """Return the standing, with the labels and notes that a user needs."""
@@ -250,7 +246,7 @@ class TimeOrderSelection(Selection):
         first_origin = folds.origins[0]
         schedule = Schedule.going_on(folds.origins, folds.horizons, folds.stride)
         if setup.metric.is_raced_by_fold:
-            comparison = fold_race.comparison_of_fold_values(setup, schedule)
+            comparison = fold_values.comparison_of_fold_values(setup, schedule)
         else:
             comparison = Comparison.of_folds(
                 setup.names,
@@ -259,8 +255,13 @@ class TimeOrderSelection(Selection):
                 train=data.values[: first_origin + 1],
                 n_variables=len(data.variables),
                 schedule=schedule,
+                by_rows=not (setup.is_search and setup.metric.report.goes_by_fold),
             )
-            membership.weigh_series(comparison.scorer, setup.metric, data)
+            weights, factors = membership.scaling(setup.metric, data, folds)
+            if factors is not None:
+                comparison.scorer.set_columns(
+                    np.resize(weights, factors.size), factors.ravel()
+                )
         return cls(
             setup=setup,
             key=key,
@@ -269,7 +270,7 @@ class TimeOrderSelection(Selection):
             folds=folds,
             comparison=comparison,
             runners=[Runner(model, folds.horizons) for model in setup.forecasters],
-            metric_values=MetricValues(setup),
+            metric_values=MetricValues(setup, key),
         )
 
     def _take_in_series(self, earlier: Pool) -> None:
@@ -306,14 +307,8 @@ class TimeOrderSelection(Selection):
         )
         for candidate, runner in enumerate(self.runners):
             runner.use_cache(setup.caches.get(candidate))
-        task = BacktestTask(
-            self.data,
-            folds,
-            setup.request,
-            setup.policy,
-            whole=nobody_is_dropped and setup.deadline == math.inf,
-            checks=setup.route_checks,
-            fallback=setup.options.fallback,
+        task = setup.task(
+            self.data, folds, nobody_is_dropped and setup.deadline.is_never
         )
         shared_task = SharedArgument(task)
         by_series = SeriesBySeries(task) if isinstance(self.data, Pool) else None
@@ -321,7 +316,7 @@ class TimeOrderSelection(Selection):
         workers.open_progress(len(folds) - first_fold, "step")
         while not procedure.finished and self.next_fold < len(folds):
             fold = self.next_fold
-            if fold > 0 and setup.seconds_left < 0:
+            if fold > 0 and setup.deadline.has_passed():
                 self.n_cut, self.is_newly_cut = len(folds) - fold, True
                 # A test of the window so far would have had its length chosen for it.
                 self.comparison.race.window = None
@@ -341,24 +336,47 @@ class TimeOrderSelection(Selection):
 
     def _outcomes_from(self, first_fold: int) -> Outcomes:
         """Return the outcomes of the folds from one on."""
-        data, horizons = self.data, self.folds.horizons
-        origins = self.folds.origins[first_fold:]
+        data, comparison, later = (
+            self.data,
+            self.comparison,
+            self.folds.take(slice(first_fold, None)),
+        )
         if self.setup.metric.is_raced_by_fold:
             no_values = np.zeros((len(data.index), 1))  # only the times are needed
-            return self.comparison.outcomes(no_values, data.index, origins)
-        first_row = self.comparison.first_unread_row(origins[0])
-        earliest_fold = self.folds.origins.searchsorted(first_row - horizons[-1])
-        covering = self.folds.between(int(earliest_fold), len(self.folds))
-        unweighted = membership.unweighted_rows(self.setup, data, covering, self.key)
-        outcomes = self.comparison.outcomes(
-            data.values, data.index, origins, unweighted
+            outcomes = comparison.outcomes(no_values, data.index, later.origins)
+        else:
+            outcomes = self._scored_outcomes(later)
+        if not isinstance(data, Pool):
+            return outcomes
+        # A series that lags behind may yet fill in these rows of the pool.
+        comparison.history = None
+        n_series = scored_series(data, later).sum(axis=1)
+        return outcomes._replace(
+            bet_factors=n_series if data.weighs_by_series else None
         )
+
+    def _scored_outcomes(self, later: Folds) -> Outcomes:
+        """Return the outcomes of the last folds, whose weights are not yet checked."""
+        data, comparison, horizons = self.data, self.comparison, later.horizons
+        # Earlier folds tell which of the rows that the stakes will read have no weight.
+        first_row = comparison.first_unread_row(later.origins[0])
+        folds = self.folds.take(self.folds.origins >= first_row - horizons[-1])
+        is_scored = by_part(scored_series(data, folds)[:, None], data, folds)
+        weights, unweighted = is_scored, np.empty(0, dtype=int)
+        if self.setup.options.weights is not None:
+            given = given_weights(self.setup, data, folds, self.key)
+            weights = np.where(is_scored, by_part(given, data, folds), 0)
+            places = np.arange(data.values.size).reshape(data.values.shape)
+            places = places[folds.origins[:, None] + horizons].reshape(weights.shape)
+            unweighted = unweighted_targets(places[is_scored], weights[is_scored] != 0)
+        names = [""]
         if isinstance(data, Pool):
-            is_forecast = data.forecast_columns(origins, horizons[-1])
-            outcomes.y[~np.tile(is_forecast, len(horizons))] = np.nan
-            # A series that lags behind may yet fill in these rows of the pool.
-            self.comparison.history = None
-        return outcomes
+            names = [f" in series {key!r}" for key in data.series]
+        own = slice(-len(later), None)
+        outcomes = comparison.outcomes(
+            data.values, data.index, later.origins, weights[own], unweighted, names
+        )
+        return outcomes._replace(y=np.where(is_scored[own], outcomes.y, np.nan))
 
     def _forecast_where_needed(
         self,
@@ -403,47 +421,32 @@ class TimeOrderSelection(Selection):
             forecasts[candidate] = runner.next_forecasts
 
         n_ready = min(len(ready) for ready in forecasts.values())
-        advance = self.comparison.advance
-        if self.setup.metric.is_raced_by_fold:
-            n_ready, advance = 1, self._advance_on_fold_values
+        setup, request = self.setup, self.setup.request
+        n_ready = 1 if setup.metric.is_raced_by_fold else n_ready
         ready = self.folds.between(first_fold, first_fold + n_ready)
-        weights = membership.weights_of_folds(self.setup, self.data, ready, self.key)
-        request = self.setup.request
-        raced = {
-            i: request.pick(block, request.raced) for i, block in forecasts.items()
-        }
         outcomes = outcomes.rows(slice(n_ready))
-        y, _ = without_unscored_rows(
-            self.setup.metric.score.guess,
-            outcomes.y,
-            [block[:n_ready] for block in raced.values()],
-            lambda fold: f"the fold after {show(self.data.index[ready.origins[fold]])}",
-            can_go_on=True,
-        )
+        raced = {
+            i: request.pick(block[:n_ready], request.raced)
+            for i, block in forecasts.items()
+        }
         fault = None
         try:
-            advance(outcomes._replace(y=y), raced, weights)
+            if setup.metric.is_raced_by_fold:
+                cells = CellRows.of_folds(setup, self.data, ready, self.key)
+                fold_values.take_next_fold(
+                    self.comparison, setup.metric, outcomes, cells, [*raced.values()]
+                )
+            else:
+                if setup.options.weights is not None:
+                    shape = n_ready, len(ready.horizons), len(self.data.last_rows), -1
+                    weights = outcomes.weights.reshape(shape)[..., 0]
+                    checked_weights(weights, self.data, ready)
+                self.comparison.advance(outcomes, raced)
         except UnscorableForecast as error:
             fault = error
         self._use_up(forecasts, np.arange(first_fold, self.next_fold))
         if fault is not None:
             self._fail_at_next_fold(fault)
-
-    def _advance_on_fold_values(
-        self, outcomes: Outcomes, forecasts: Forecasts, weights: Array
-    ) -> None:
-        """Take the next fold, by the value of the user's metric on it."""
-        procedure = self.comparison.procedure
-        of_fold = {i: forecasts[i][0] for i in procedure.racing.tolist()}
-        losses = fold_race.fold_losses(
-            self.setup.metric,
-            self.data,
-            self.folds,
-            self.next_fold,
-            of_fold,
-            procedure.tolerance,
-        )
-        fold_race.take_next_fold(self.comparison, outcomes, losses, weights)
 
     def _use_up(self, forecasts: Mapping[int, Array], taken: Array) -> None:
         """Take some folds' forecasts from the runners, and keep any that are needed."""
@@ -560,31 +563,37 @@ class TimeOrderSelection(Selection):
             vars(self).pop("standing", None)
             vars(self).pop("_weights_in_confidence_set", None)
 
-    def _score_on(self, candidate: int, scores: WeightedValues) -> float:
-        """Return the raced metric on some folds. A selector takes them together."""
-        report = replace(self.setup.metric.report, by_fold=self.setup.is_search)
+    @property
+    def _best_report(self) -> Report:
+        """The raced metric as `best_score_` has it."""
+        report = self.setup.metric.report
+        return report if self.setup.is_search else report.taken_together()
+
+    def _value(self, report: Report, candidate: int, first_fold: int = 0) -> float:
+        """Return a metric on a candidate's folds of the race, from one fold on."""
+        race = self.comparison.race
+        weights = race.weights if report.goes_by_fold else race.sizes
+        scores = WeightedValues.of(
+            race.scores.view()[first_fold:, candidate], weights.view()[first_fold:, 0]
+        )
+        scores = scores._replace(steps=first_fold + scores.steps)
         return self.metric_values.value(
             report, candidate, scores, self.data, self.folds
         )
 
-    def _proper_scores(self, candidate: int, first_fold: int = 0) -> WeightedValues:
-        """Return a candidate's scores in the race, from one fold on."""
-        race = self.comparison.race
-        scores = WeightedValues.of(
-            race.scores.view()[first_fold:, candidate],
-            race.weights.view()[first_fold:, 0],
-        )
-        return scores._replace(steps=first_fold + scores.steps)
-
     # Failures
 
     def _fail_at_next_fold(self, fault: UnscorableForecast) -> None:
+        failed_series = self.runners[fault.candidate].failed_series
+        if fault.place is not None and not self.setup.metric.is_raced_by_fold:
+            n_columns, n_variables = self.data.values.shape[1], len(self.data.variables)
+            failed_series = fault.place[1] % n_columns // n_variables
         reason = fold_failure(
             self.setup,
             fault,
             self.data,
             self.folds.between(self.next_fold, self.next_fold + 1),
-            self.runners[fault.candidate].failed_series,
+            failed_series,
             set(self.failures),
         )
         self._withdraw(fault.candidate, reason)

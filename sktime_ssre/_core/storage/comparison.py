@@ -78,6 +78,7 @@ SCORER = Layout(
         "part_factors",
         default=None,
     ),
+    Field("parts_per_unit", OrNone(Whole(least=1)), "parts_per_unit", default=None),
     Field("exact", Converted(Flag(), to_saved=bool), "exact"),
     Field("warmed_up", Converted(Flag(), to_saved=bool), "warmed_up"),
     make=by_setting(_blank_scorer),

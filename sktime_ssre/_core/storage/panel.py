@@ -61,6 +61,7 @@ SETUP = Layout(
     Field("forecasters", _FORECASTERS, "forecasters"),
     Field("grid", OrNone(Parts(SETTING)), "grid"),
     Field("metric", METRIC, "metric"),
+    Field("index_names", OrNone(Labels()), "levels"),
     make=by_keywords(Setup),
 )
 
@@ -121,7 +122,6 @@ def _make_panel(attributes: Attributes, scope: Scope) -> Panel:
 
 PANEL = Layout(
     Inline("setup", SETUP, "setup"),
-    Field("index_names", OrNone(Labels()), "levels"),
     Field("from_array", Flag(), "from_array"),
     Field("warnings", Converted(ListOf(str), sorted, frozenset), "warned"),
     Field("selections", _ENTRIES_BY_KEY, "entries"),

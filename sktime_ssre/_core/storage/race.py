@@ -89,7 +89,7 @@ def _omega_suits_the_rule(scope: Scope) -> bool:
 
 def _totals_add_up(scope: Scope) -> bool:
     """Tell whether each candidate's total is the sum of its weighted scores."""
-    scores, weights = _scores_and_weights(scope)
+    scores, weights = scope["scores"].view(), scope["sizes"].view()[:, 0]
     with np.errstate(all="ignore"):
         weighted_scores = np.nan_to_num(weigh(scores.T, weights))
         errors = np.abs(weighted_scores.sum(axis=1) - scope["totals"][0])
@@ -149,6 +149,9 @@ OPEN_TIMES = Layout(
 
 RACE = Layout(
     Field("weights", _GROWING_WEIGHTS, "weights"),
+    Field(
+        "sizes", _GROWING_WEIGHTS, "sizes", default=lambda s: s["weights"].view()[:, 0]
+    ),
     Field("log_e_values", growing(STEP_LOG_E_VALUES), "log_e_values"),
     Field("scores", growing(STEP_SCORES), "scores"),
     Field("time_scores", growing(TIME_SCORES), "time_scores"),

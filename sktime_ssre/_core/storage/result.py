@@ -87,6 +87,7 @@ def _ranks_everyone(scope: Scope) -> bool:
 
 _CONFIDENCE_SET = held_as(list, DistinctPlaces("candidates", ascending=True))
 _SHARED_DIFFERENCES = Floats(("candidates", "candidates", "steps"), nan=True)
+_BY_PAIR = Floats(("candidates", "candidates"), nan=True)
 _P_VALUES = OnlyIf(
     lambda scope: scope["final"] is not None, Floats(("candidates",), 0, 1, nan=True)
 )
@@ -95,6 +96,7 @@ STANDING = Layout(
     Field("candidates", CandidateNames(), "names"),
     Field("options", OptionsOfCandidates(), "options"),
     Field("weights", STEP_WEIGHTS, "weights"),
+    Field("sizes", STEP_WEIGHTS, "sizes", default=lambda scope: scope["weights"]),
     Field("log_e_values", STEP_LOG_E_VALUES, "log_e_values"),
     Field("scores", STEP_SCORES, "scores"),
     Field("time_scores", TIME_SCORES, "time_scores"),
@@ -105,6 +107,7 @@ STANDING = Layout(
     Field("root", OrNone(Whole(least=1, most=2)), "root"),
     Field("coverage", OrNone(Floats(("candidates",), least=0, most=1)), "coverage"),
     Field("shared", OrNone(_SHARED_DIFFERENCES), "shared_differences"),
+    Field("shared_means", OrNone(_BY_PAIR), "shared_means", default=None),
     Field("draws", OrNone(DRAWS), "draws"),
     Field("frozen_log_e", Floats(("racing",)), "frozen_log_e"),
     Field("growth", OrNone(PROJECTION), "projection"),

@@ -183,7 +183,7 @@ def _comparison_fits_the_data(scope: Scope) -> bool:
 
 
 def _make_time_order(attributes: Attributes, scope: Scope) -> TimeOrderSelection:
-    metric_values = MetricValues(scope["setup"])
+    metric_values = MetricValues(scope["setup"], scope["key"])
     for candidate, backtest in enumerate(scope["backtests"]):
         if backtest.forecasts is not None:
             metric_values.forecasts[candidate] = backtest.forecasts

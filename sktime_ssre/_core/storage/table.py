@@ -90,6 +90,12 @@ TABLE = Layout(
     Field("crises", OrNone(_CRISES), "crises", default=None),
     Field("of_series", Flag(), "of_series"),
     Field("series", _SERIES, "series", default=None),
+    Field(
+        "first_bet_origins",
+        OrNone(Integers((None,))),
+        "first_bet_origins",
+        default=None,
+    ),
     make=by_keywords(ForecastTable),
 )
 

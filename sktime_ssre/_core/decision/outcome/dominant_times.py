@@ -41,7 +41,7 @@ def gaps_by_time(labelled: LabelledStanding) -> TargetGaps:
     gaps = np.full((len(standing.names), standing.n_steps), np.nan)
     for candidate, row in enumerate(gaps):
         shared = standing.differences(candidate, standing.leader)
-        row[shared.steps] = shared.weighted
+        row[shared.steps] = shared.values * standing.sizes[shared.steps]
     return TargetGaps(labelled.times, gaps)
 
 

@@ -69,9 +69,8 @@ def _is_large(standing: Standing, rival: int, leader: int) -> bool:
     leader_score = standing.mean_scores()[leader]
     if standing.root is None or leader_score < 0:
         return False
-    gaps = standing.gaps_to_best()
     least_gap = (_LARGE_LEAD**standing.root - 1) * leader_score
-    return bool(gaps[rival] - gaps[leader] > least_gap)
+    return bool(standing.gaps_to(leader)[rival] > least_gap)
 
 
 def _cause_in_final_test(standing: Standing, rival: int, leader: int) -> Cause:

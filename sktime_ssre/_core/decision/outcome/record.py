@@ -79,8 +79,10 @@ class Record:
     log_e_values: Array
     #: (n_steps, n_candidates); NaN without an outcome, or once a candidate has left.
     scores: Array
-    #: (n_steps,).
+    #: What each step weighs in a bet, and in a mean, (n_steps,). The second grows with
+    #: its rows, so that a mean over the steps is one over the rows.
     weights: Array
+    sizes: Array
     #: The weighted scores by settled target time, (n_times, n_candidates). It has no
     #: rows unless the rule's steps are target times and the folds have several.
     time_scores: Array
@@ -109,6 +111,8 @@ class Record:
     #: If any candidate of a table lacks forecasts, each pair's score differences on the
     #: forecasts that both made, (n_candidates, n_candidates, n_steps).
     shared_differences: Array | None = None
+    #: For a table, the mean score of i on the rows that it shares with j, at [i, j].
+    shared_means: Array | None = None
 
     @property
     def n_steps(self) -> int:
@@ -122,9 +126,10 @@ class Record:
             return np.zeros(self.scores.shape[1])
         return self.log_e_values[-1]
 
-    def scores_of(self, candidate: int) -> WeightedValues:
-        """Return a candidate's scores on the steps that count."""
-        return WeightedValues.of(self.scores[:, candidate], self.weights)
+    def scores_of(self, candidate: int, by_fold: bool = False) -> WeightedValues:
+        """Return a candidate's scores, weighted for a mean over rows or over folds."""
+        weights = self.weights if by_fold else self.sizes
+        return WeightedValues.of(self.scores[:, candidate], weights)
 
     def differences(self, first: int, second: int) -> WeightedValues:
         """Return the first's score less the second's, on the steps where they bet."""

@@ -117,18 +117,29 @@ class Standing(Record):
         """Return each candidate's mean score on its own steps, or as projected."""
         if self.draws is not None:
             return self.draws.projected
-        if self.final is not None:
-            return self.final.mean_scores[0].diagonal()
+        if self._shared_means is not None:
+            return self._shared_means.diagonal()
         return np.array([self.scores_of(i).mean for i in range(len(self.names))])
 
-    def gaps_to_best(self) -> Array:
-        """Return each candidate's mean score less the best's, on shared steps."""
+    def gaps_to(self, candidate: int) -> Array:
+        """Return each candidate's mean score less one's, on the rows that both have."""
         if self.draws is not None:
-            return self.draws.projected - self.draws.projected[self.best]
-        if self.final is not None:
-            return self.final.gaps[0, :, self.best]
+            return self.draws.projected - self.draws.projected[candidate]
+        if self._shared_means is not None:
+            return self._shared_means[:, candidate] - self._shared_means[candidate]
         everyone = range(len(self.names))
-        return np.array([self.differences(i, self.best).mean for i in everyone])
+        gaps = (self.differences(i, candidate) for i in everyone)
+        return np.array(
+            [gap._replace(weights=self.sizes[gap.steps]).mean for gap in gaps]
+        )
+
+    def gaps_to_best(self) -> Array:
+        """Return each candidate's mean score less the best's."""
+        return self.gaps_to(self.best)
+
+    @property
+    def _shared_means(self) -> Array | None:
+        return self.shared_means if self.final is None else self.final.mean_scores[0]
 
     @property
     def fewest_steps(self) -> int:
@@ -217,15 +228,10 @@ class Standing(Record):
         adjusted_log_e = closure(self.benchmark_log_e[rivals, None])[:, 0]
         boundary = self.options.boundaries(len(self.names))[benchmark]
         is_shown = adjusted_log_e >= np.log(boundary)
-        if self.final is None:
-            gaps = np.array([self.differences(benchmark, int(i)).mean for i in rivals])
-        else:
-            gaps = self.final.gaps[0, benchmark, rivals]
-            if benchmark in self.racing:
-                p_values = holm(self.final.p_values[0, benchmark, rivals])
-                level = self.options.final_levels(len(self.names))[benchmark]
-                is_shown = p_values <= level
-        better = rivals[is_shown & (gaps > 0)]
+        if self.final is not None and benchmark in self.racing:
+            p_values = holm(self.final.p_values[0, benchmark, rivals])
+            is_shown = p_values <= self.options.final_levels(len(self.names))[benchmark]
+        better = rivals[is_shown & (self.gaps_to(benchmark)[rivals] < 0)]
         return [i for i in self.ranking if i in better and i not in self.failures]
 
     def combination(self) -> dict[int, float]:
@@ -236,7 +242,7 @@ class Standing(Record):
         """
         members = self.confidence_set
         scores = self.scores[:, members]
-        shared_weights = np.where(np.isnan(scores).any(axis=1), 0, self.weights)
+        shared_weights = np.where(np.isnan(scores).any(axis=1), 0, self.sizes)
         means = np.nan_to_num(
             [WeightedValues.of(column, shared_weights).mean for column in scores.T]
         )

@@ -150,6 +150,7 @@ class RandomRace:
             log_e_values=np.reshape(self.log_e_values, (n_drawn, n_candidates)),
             scores=scores,
             weights=self.weights[:n_drawn].copy(),
+            sizes=self.weights[:n_drawn].copy(),
             time_scores=np.empty((0, n_candidates)),
             n_bets=n_drawn,
             early_stakes=np.zeros((n_candidates, n_candidates)),

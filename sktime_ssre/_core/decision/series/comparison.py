@@ -73,14 +73,17 @@ class Comparison:
         train: Array | None,
         n_variables: int,
         schedule: Schedule,
+        by_rows: bool = False,
     ) -> Comparison:
         """Start a comparison that is fed by `outcomes` and `advance`.
 
         `train` is (n_rows, n_variables), and gives a scaled metric its scales.
+        `by_rows` says that means and the lead are over the rows, and not the folds.
         """
         n_horizons = len(schedule.horizons)
         part_weights = np.tile(metric.variable_weights(train, n_variables), n_horizons)
         scorer = Scorer(metric.score, options, part_weights, n_horizons)
+        scorer.parts_per_unit = len(part_weights) if by_rows else None
         race = SeriesRace(names, options, schedule, metric.score.root)
         return cls(scorer, race, metric.caveat)
 
@@ -146,36 +149,58 @@ class Comparison:
         values: Array,
         index: pd.Index,
         origins: Array,
-        unweighted_rows: Array = _NO_ROWS,
+        weights: Array | None = None,
+        unweighted: Array = _NO_ROWS,
+        series: Sequence[str] = ("",),
     ) -> Outcomes:
         """Return the checked outcomes of the folds at some origins.
 
-        `values` is the whole series, (n_rows, n_variables), and `index` its times. The
-        rows that an earlier call saw must be the same; if not, set `history` to None.
-        The outcomes of `unweighted_rows` are scored, and otherwise taken as missing.
+        Parameters
+        ----------
+        values : array of shape (n_rows, n_columns)
+            The whole series. The rows that an earlier call saw must be the same; if
+            not, set `history` to None.
+        index : Index
+            Its times.
+        origins : array of shape (n_folds,)
+            The folds.
+        weights : array of shape (n_folds, n_parts) or (n_folds, 1), optional
+            The weights of their parts.
+        unweighted : array
+            The flat places in `values` of outcomes that are no part of the past.
+        series : sequence of str
+            For each series of a pool, the words that follow a time to name it.
         """
-        schedule = self.race.schedule
+        schedule, n_columns = self.race.schedule, values.shape[1]
         targets = origins[:, None] + np.array(schedule.horizons)
-        rows = np.unique(targets)
+        y = values[targets].reshape(len(origins), -1)
+        weights = np.ones((len(origins), 1)) if weights is None else weights
+
+        def describe(row: int) -> str:
+            time, place = divmod(row, len(series))
+            return show(index[targets.flat[time]]) + series[place]
 
         def counted(rows: Array) -> Array:
             chosen = values[rows]
-            if len(unweighted_rows):
-                chosen[np.isin(rows, unweighted_rows)] = np.nan
+            if len(unweighted):
+                places = rows[:, None] * n_columns + np.arange(n_columns)
+                chosen[np.isin(places, unweighted)] = np.nan
             return chosen
 
-        self.scorer.check_outcomes(counted(rows), lambda place: index[rows[place]])
-        y = values[targets].reshape(len(origins), -1)
-        outcomes = Outcomes(y, past=None)
+        by_row = -1, n_columns // len(series)
+        row_weights = np.broadcast_to(weights, y.shape).reshape(by_row)
+        checked, _ = self.scorer.counted_outcomes(
+            y.reshape(by_row), row_weights, describe, may_go_on=True
+        )
+        outcomes = Outcomes(checked.reshape(y.shape), weights)
         if self.scorer.needs_history:
             outcomes = outcomes._replace(past=self._past_at(origins, counted))
         if self.monitor is not None:
             return outcomes
 
-        has_weight = np.asarray(~np.isin(targets, unweighted_rows).all(axis=1))
-        if self.race.window is not None and outcomes.warm_up_throughout(has_weight):
-            history = History(schedule.horizons, values.shape[1])
-            history.extend(counted(np.arange(rows[-1] + 1)))
+        if self.race.window is not None and outcomes.warm_up_throughout():
+            history = History(schedule.horizons, n_columns)
+            history.extend(counted(np.arange(targets.max() + 1)))
             outcomes = _with_hindsight(outcomes, history)
         if self.race.open_times is not None or self.race.window is not None:
             next_origins = np.append(origins[1:], origins[-1] + schedule.stride)
@@ -188,7 +213,7 @@ class Comparison:
             )
         return outcomes
 
-    def advance(self, outcomes: Outcomes, forecasts: Forecasts, weights: Array) -> None:
+    def advance(self, outcomes: Outcomes, forecasts: Forecasts) -> None:
         """Take folds, a chunk at a time, until they or the race end.
 
         Raises
@@ -209,16 +234,15 @@ class Comparison:
                 procedure,
                 outcomes.rows(chunk),
                 [forecast[chunk] for forecast in racing_forecasts],
-                weights[chunk],
                 with_margin,
             )
             used = slice(n_taken, n_taken + procedure.advance(steps))
             if procedure is self.race:
-                self._count_crises(outcomes.rows(used), weights[used])
+                self._count_crises(outcomes.rows(used))
             n_taken = used.stop
 
     def take_folds(
-        self, outcomes: Outcomes, forecasts: Forecasts, weights: Array, times: Times
+        self, outcomes: Outcomes, forecasts: Forecasts, times: Times
     ) -> None:
         """Advance on a user's forecasts, where one without a score is a ValueError.
 
@@ -226,7 +250,7 @@ class Comparison:
         """
         steps_before = self.race.n_steps
         try:
-            self.advance(outcomes, forecasts, weights)
+            self.advance(outcomes, forecasts)
         except UnscorableForecast as fault:
             name = self.race.names[fault.candidate]
             time = times[self.race.n_steps - steps_before]
@@ -244,17 +268,24 @@ class Comparison:
         forecasts: Forecasts,
         weights: Array,
         times: Times,
-        earlier_times: Sequence[Hashable] = (),
-    ) -> None:
-        """Take the next (n_rows, n_variables) outcomes, with a user's forecasts."""
-        has_weight = weights > 0
-        counted = np.where(has_weight[:, None], y, np.nan)
-        self.scorer.check_outcomes(counted, times.__getitem__)
-        outcomes = Outcomes(y, past=None)
+        earlier_times: Sequence[Hashable] | None = None,
+    ) -> tuple[Array, str | None]:
+        """Take the next (n_rows, n_variables) outcomes, with a user's forecasts.
+
+        Only a stream has `earlier_times`. Return the `Scorer.counted_outcomes`.
+        """
+        weights, of_history = (
+            weights[:, None],
+            np.where(weights[:, None] > 0, y, np.nan),
+        )
+        y, note = self.scorer.counted_outcomes(
+            y, weights, lambda row: show(times[row]), earlier_times is not None
+        )
+        outcomes, earlier_times = Outcomes(y, weights), earlier_times or ()
         if self.history is not None:
-            past = self.history.extend(counted).at_origins(slice(len(y)))
-            outcomes = Outcomes(y, past)
-            if self.race.window is not None and outcomes.warm_up_throughout(has_weight):
+            past = self.history.extend(of_history).at_origins(slice(len(y)))
+            outcomes = outcomes._replace(past=past)
+            if self.race.window is not None and outcomes.warm_up_throughout():
                 outcomes = _with_hindsight(outcomes, self.history)
         if self.race.window is not None:
             origins = np.arange(len(y))[:, None] + [0, 1]
@@ -269,7 +300,8 @@ class Comparison:
                 outcomes = outcomes._replace(
                     stretches=stretches(seconds, DAY)[-len(y) :]
                 )
-        self.take_folds(outcomes, forecasts, weights, times)
+        self.take_folds(outcomes, forecasts, times)
+        return y, note
 
     def begin_monitoring(self, standing: Standing, level: float) -> None:
         """Send the next steps to a monitor of the winner."""
@@ -335,14 +367,13 @@ class Comparison:
         gaps[:, ~np.nan_to_num(scores).any(axis=0)] = np.nan  # Nobody was scored there.
         return labelled._replace(target_gaps=TargetGaps(index[rows], gaps))
 
-    def _count_crises(self, outcomes: Outcomes, weights: Array) -> None:
+    def _count_crises(self, outcomes: Outcomes) -> None:
         """Count the forecasts of some folds whose stakes have left out a crisis."""
         if outcomes.past is None or not self.race.rule.uses_stakes:
             return
         if (outcomes.past.peak_row == NO_CRISIS).all():
             return
-        is_counted = (weights[:, None] > 0) & ~np.isnan(outcomes.y)
-        peak_rows = np.where(is_counted, outcomes.past.peak_row, NO_CRISIS)
+        peak_rows = np.where(outcomes.is_counted, outcomes.past.peak_row, NO_CRISIS)
         horizons = self.race.schedule.horizons
         of_parts = np.repeat(horizons, peak_rows.shape[1] // len(horizons))
         self.crisis_counts = self.crisis_counts + count_crises(peak_rows, of_parts)

@@ -64,6 +64,7 @@ class SeriesRace(Race):
         self.log_e_values = GrowingArray.empty(n_candidates)
         self.scores = GrowingArray.empty(n_candidates)
         self.weights = GrowingArray.empty(1)
+        self.sizes = GrowingArray.empty(1)
         self.time_scores = GrowingArray.empty(n_candidates)
         self.n_bets = 0
         self.early_stakes = np.zeros((n_candidates, n_candidates))
@@ -121,9 +122,10 @@ class SeriesRace(Race):
             )
         pair_log_e = self._bet(rule_steps)[:, n_settled]
 
+        sizes = steps.weights if steps.sizes is None else steps.sizes
         totals = np.zeros((1, len(self.names), len(steps.weights)))
         totals[0, self.racing] = running_sum(
-            steps.weighted_scores, self.losses[0, self.racing]
+            weigh(steps.scores, sizes), self.losses[0, self.racing]
         )
         n_offered = np.array([len(steps.weights)])
         log_e = self.run(pair_log_e[None], TotalScores(totals), n_offered)[0]
@@ -133,6 +135,7 @@ class SeriesRace(Race):
         n_used = int(n_taken.max())
         self.log_e_values = self.log_e_values.appended(log_e[:, :n_used].T)
         self.weights = self.weights.appended(steps.weights[:n_used, None])
+        self.sizes = self.sizes.appended(sizes[:n_used, None])
         self.scores = self.scores.appended(
             self._record_rows(steps.scores, racing_before, n_taken)
         )
@@ -171,6 +174,7 @@ class SeriesRace(Race):
             log_e_values=self.log_e_values.view(),
             scores=self.scores.view(),
             weights=self.weights.view()[:, 0],
+            sizes=self.sizes.view()[:, 0],
             time_scores=self.time_scores.view(),
             n_bets=self.n_bets,
             early_stakes=self.early_stakes.copy(),

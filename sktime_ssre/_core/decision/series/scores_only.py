@@ -117,6 +117,6 @@ def as_folds(steps: Steps, origins: Array) -> Steps:
         origins=origins[:, 0],
         next_origins=origins[:, 1],
         is_observed=np.ones((n_steps, 1, 1), dtype=bool),
-        observed_shares=np.ones((n_steps, 1)),
+        sizes=steps.weights[:, None],
     )
     return steps._replace(by_horizon=by_horizon)

@@ -55,8 +55,7 @@ class SeriesWindow:
         has_weight = folds.weights > 0
         has_weight[n_taken.max() :] = False
         fold, horizon = np.nonzero(has_weight)
-        # A forecast of only some columns counts for that share of a whole one.
-        weights = (folds.weights * folds.observed_shares)[has_weight]
+        weights = folds.sizes[has_weight]
         scores = np.full((self.n_candidates, len(fold)), np.nan)
         took_part = fold < n_taken[:, None]
         scores[racing] = np.where(took_part, folds.scores[:, has_weight], np.nan)

@@ -32,10 +32,10 @@ class ByHorizon(NamedTuple):
     #: The origin of each fold, and that of the fold after it, (n_folds,).
     origins: Array
     next_origins: Array
-    #: Which columns of y have an outcome, (n_folds, n_horizons, n_columns), and the
-    #: share of the columns' weight that those have, (n_folds, n_horizons).
+    #: Which columns of y count, (n_folds, n_horizons, n_columns), and the total of
+    #: their weights, (n_folds, n_horizons).
     is_observed: Array
-    observed_shares: Array
+    sizes: Array
 
 
 class Steps(NamedTuple):
@@ -53,10 +53,12 @@ class Steps(NamedTuple):
     by_horizon: ByHorizon | None = None
     #: (n_steps, 2); the steps' `seasons.stretches`, while a race waits for a season.
     stretches: Array | None = None
+    #: (n_steps,); what each step weighs in a mean, if that is not its weight in a bet.
+    sizes: Array | None = None
 
     @property
     def weighted_scores(self) -> Array:
-        """What each step adds to each candidate's total, (n_racing, n_steps)."""
+        """The scores times the weights, (n_racing, n_steps)."""
         return weigh(self.scores, self.weights)
 
     def bets(self, pairs: Pairs, tolerance: Array | float) -> Bets:

@@ -1,17 +1,22 @@
-"""Outcomes and forecasts in; scores and stakes out."""
+"""Turns outcomes and forecasts into scores and stakes, for every order and for tables.
+
+Outcomes come as (n_steps, n_parts), where a step is a fold, a cell or a table's row.
+A part *counts* if it has an outcome, a weight above 0, and a value under the metric.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktime_ssre._core.common import Array, show
+from sktime_ssre._core.common import Array, warn
 from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.steps.chunks import ByHorizon, Steps
 from sktime_ssre._core.decision.steps.pairs import Pairs
 from sktime_ssre._core.decision.steps.procedure import Procedure
+from sktime_ssre._core.decision.steps.weights import weighted_means
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.scores.base import Region, Score, outside_domain
 from sktime_ssre._core.scores.history import Extremes
@@ -24,16 +29,19 @@ _CURES = {"nonzero": 'Choose another score, such as scoring="absolute_error"'}
 
 
 class UnscorableForecast(Exception):
-    """A candidate's forecast for the next step has no score."""
+    """A candidate's forecast has no score."""
 
     def __init__(
-        self, candidate: int, reason: str | Exception, part: int | None = None
+        self,
+        candidate: int,
+        reason: str | Exception,
+        place: tuple[int, int] | None = None,
     ) -> None:
         super().__init__(candidate, reason)
-        #: The part of the fold that has no score, if that is known.
-        self.part = part
         self.candidate = candidate
         self.reason = reason
+        #: The step and the part that have no score, if those are known.
+        self.place = place
 
 
 class Outcomes(NamedTuple):
@@ -41,46 +49,44 @@ class Outcomes(NamedTuple):
 
     #: (n_folds, n_parts); NaN where missing.
     y: Array
+    #: The weights, (n_folds, n_parts), or (n_folds, 1) if a fold's parts share one.
+    weights: Array
     #: None if the stakes do not depend on the past.
-    past: Extremes | None
+    past: Extremes | None = None
     #: If the folds are summed by target time, each one's origin and that of the fold
     #: after it, (n_folds, 2).
     origins: Array | None = None
     #: While the race waits for a season, the folds' `seasons.stretches`, (n_folds, 2).
     stretches: Array | None = None
+    #: What the bets of each fold are multiplied by, if by anything, (n_folds,).
+    bet_factors: Array | None = None
+
+    @property
+    def is_counted(self) -> Array:
+        """Mark the (n_folds, n_parts) that count."""
+        return ~np.isnan(self.y) & (self.weights > 0)
+
+    @property
+    def is_warm_up(self) -> Array:
+        """Mark the parts that count, but have too short a past for a stake."""
+        if self.past is None:
+            return np.zeros(self.y.shape, dtype=bool)
+        return (self.past.n_observed < WARM_UP) & self.is_counted
 
     def rows(self, folds: slice) -> Outcomes:
         """Return some of the folds."""
         past = None if self.past is None else self.past.at_origins(folds)
-        origins = None if self.origins is None else self.origins[folds]
-        stretches = None if self.stretches is None else self.stretches[folds]
-        return Outcomes(self.y[folds], past, origins, stretches)
+        rest = (None if field is None else field[folds] for field in self[3:])
+        return Outcomes(self.y[folds], self.weights[folds], past, *rest)
 
-    def warm_up_throughout(self, has_weight: Array) -> bool:
-        """Tell whether each of the marked folds only sets the scale of later bets."""
-        if self.past is None:
-            return False
-        is_observed = ~np.isnan(self.y) & has_weight[:, None]
-        is_warm_up = (self.past.n_observed < WARM_UP) & is_observed
-        return not (is_observed.any(axis=1) & ~is_warm_up.any(axis=1)).any()
-
-
-def _observed_mean(values: Array, is_missing: Array, weights: Array) -> Array:
-    """Return the weighted mean over the last axis, less the missing; NaN if all are."""
-    if not is_missing.any():
-        return (values * weights).sum(axis=-1)
-    with np.errstate(invalid="ignore"):
-        sums = (np.where(is_missing, 0, values) * weights).sum(axis=-1)
-        return sums / (~is_missing @ weights)
-
-
-def _step_weights(weights: Array, is_missing: Array, part_weights: Array) -> Array:
-    """Return the steps' weights, with 0 for one that has no observed part."""
-    return np.where(~is_missing @ part_weights == 0, 0, weights)
+    def warm_up_throughout(self) -> bool:
+        """Tell whether every fold only sets the scale of later bets."""
+        has_bet = self.is_counted.any(axis=1) & ~self.is_warm_up.any(axis=1)
+        return self.past is not None and not has_bet.any()
 
 
 class Scorer:
-    """Scores each fold as a weighted mean of its observed parts.
+    """Scores each step as a weighted mean of the parts that count.
 
     Parameters
     ----------
@@ -113,6 +119,9 @@ class Scorer:
         #: What each part's scores are multiplied by, in a pool under a scaled metric.
         #: It is NaN for a series that has no scale yet.
         self.part_factors: Array | None = None
+        #: The parts of a fold whose size is 1. None if a race's means are over its
+        #: folds and not over their rows, as a grid search's are.
+        self.parts_per_unit: int | None = None
         #: Whether every stake so far was a true bound.
         self.exact = score.is_exact(Region(self.support))
         #: Whether the stakes need the past, to tell how far an outcome may fall.
@@ -127,34 +136,96 @@ class Scorer:
         if factors is not None:
             self.part_factors = np.tile(factors, self.n_horizons)
 
-    def check_outcomes(self, y: Array, time_of_row: Callable[[int], Hashable]) -> None:
-        """Refuse (n_rows, n_variables) outcomes that the score or support rules out."""
-        low, high = self.support
-        domain = self.score.outcome_domain
+    def counted_outcomes(
+        self,
+        y: Array,
+        weights: Array,
+        describe: Callable[[int], str],
+        may_go_on: bool = False,
+    ) -> tuple[Array, str | None]:
+        """Check (n_rows, n_variables) outcomes, and blank those that have no value.
 
-        def refuse_any(is_bad: Array, rule: str) -> None:
+        A note on the blanked ones is returned too, and is given as a warning.
+        `describe` gives the words for a row. Outcomes of weight 0 are not looked at.
+
+        Raises
+        ------
+        ValueError
+            If the score or the support rules out an outcome. Or if none has a value,
+            unless `may_go_on` says that more rows may follow.
+        """
+        counted = np.where(weights > 0, y, np.nan)
+        (low, high), domain = self.support, self.score.outcome_domain
+
+        def first_of(is_marked: Array) -> str:
+            row, column = np.argwhere(is_marked)[0]
+            return f"{y[row, column]:g} at {describe(row)}"
+
+        rules = {
+            "y must be finite. Use NaN for a missing outcome": np.isinf(counted),
+            f"{self.score.name} needs {domain} outcomes. {_CURES.get(domain, _CURE)}": (
+                outside_domain(counted, domain)
+            ),
+            f"support is ({low:g}, {high:g}). Widen it or leave it out": (
+                (counted < low) | (counted > high)
+            ),
+        }
+        for rule, is_bad in rules.items():
             if is_bad.any():
-                row, column = np.argwhere(is_bad)[0]
-                raise ValueError(
-                    f"y is {y[row, column]:g} at {show(time_of_row(row))}, but {rule}."
-                )
+                raise ValueError(f"y is {first_of(is_bad)}, but {rule}.")
 
-        refuse_any(np.isinf(y), "y must be finite. Use NaN for a missing outcome")
-        refuse_any(
-            outside_domain(y, domain),
-            f"{self.score.name} needs {domain} outcomes. {_CURES.get(domain, _CURE)}",
+        guess = self.score.guess
+        if guess is None or not (lacks := guess.lacks_value(counted)).any():
+            return y, None
+        note = (
+            f"{guess.name} has no value, whatever the forecast, for {lacks.sum():,} of "
+            f"the outcomes, such as y = {first_of(lacks)}. Those are set aside."
         )
-        refuse_any(
-            (y < low) | (y > high),
-            f"support is ({low:g}, {high:g}). Widen it or leave it out",
-        )
+        if not may_go_on and lacks.sum() == np.isfinite(counted).sum():
+            raise ValueError(f"{note} No others are left, so choose another scoring.")
+        warn(note)
+        return np.where(lacks, np.nan, y), note
+
+    def step_weights(self, y: Array, weights: Array) -> tuple[Array, Array]:
+        """Return each step's mean weight, and its *size*, which is its total weight.
+
+        Both are (n_steps,), and 1 for a step whose parts all count with the weight 1.
+        """
+        shares = self.part_weights * (~np.isnan(y) & (weights > 0))
+        means = np.nan_to_num(weighted_means(weights, shares))
+        return means, means * shares.sum(axis=1) / self.part_weights.sum()
+
+    def mean_scores(
+        self,
+        procedure: Procedure,
+        y: Array,
+        forecasts: list[Array],
+        weights: Array,
+        factors: Array | None,
+    ) -> Array:
+        """Return the (n_racing, n_steps) scores alone, given any factors of the parts.
+
+        The other arguments and the errors are those of `score_steps`.
+        """
+        _, scores = self._checked_scores(procedure, y, forecasts, weights)
+        return self._means(scores if factors is None else scores * factors, y, weights)
+
+    def sizes_of_errors(
+        self, y: Array, points: Array, weights: Array, factors: Array | None
+    ) -> Array:
+        """Return the size of some point forecasts' errors at each step, (n_steps,)."""
+        sizes = np.abs(y - points)
+        if self.score.kind == "point":
+            _, (scores,) = self._scores(y, [points[..., None]])
+            # A score that can be negative says nothing of the size of an error.
+            sizes = sizes if (scores < 0).any() else scores
+        return self._means(sizes if factors is None else sizes * factors, y, weights)
 
     def score_steps(
         self,
         procedure: Procedure,
         outcomes: Outcomes,
         forecasts: list[Array],
-        weights: Array,
         with_margin: bool,
     ) -> Steps:
         """Score some folds, or those before the first that cannot be scored.
@@ -167,8 +238,6 @@ class Scorer:
             Those of the folds.
         forecasts : list of arrays of shape (n_folds, n_parts, n_values)
             Those of each racing candidate.
-        weights : array of shape (n_folds,)
-            The weight of each fold.
         with_margin : bool
             Whether to widen stakes that rest on the past, as the guarded rule needs.
 
@@ -180,107 +249,74 @@ class Scorer:
         WrongGuess
             If the score does not stand for the user's function on these folds.
         """
-        y, past = outcomes.y, outcomes.past
-        # An outcome without a weight is scored if it can be, and has no other effect.
-        counted = np.where(weights[:, None] > 0, y, np.nan)
-        if self.score.guess is not None:
-            self.score.guess.check(counted, forecasts)
-        prepared, scores = self._prepared_and_scored(y, forecasts)
-        is_unscorable = _is_unscorable(counted, scores, procedure.tolerance)
-        if is_unscorable.any():
-            fold, place, part = np.argwhere(is_unscorable.swapaxes(0, 1))[0]
-            if fold == 0:
-                reason = self._fault(forecasts[place][0, part], scores[place, 0, part])
-                raise UnscorableForecast(
-                    int(procedure.racing[place]), reason, int(part)
-                )
+        y, weights = outcomes.y, outcomes.weights
+        try:
+            prepared, scores = self._checked_scores(procedure, y, forecasts, weights)
+        except UnscorableForecast as fault:
+            assert fault.place is not None
+            if fault.place[0] == 0:
+                raise
+            before = slice(fault.place[0])
+            earlier = [forecast[before] for forecast in forecasts]
             return self.score_steps(
-                procedure,
-                outcomes.rows(slice(fold)),
-                [forecast[:fold] for forecast in forecasts],
-                weights[:fold],
-                with_margin,
+                procedure, outcomes.rows(before), earlier, with_margin
             )
 
-        scores = np.where(np.isinf(scores), np.nan, scores)
-        is_missing = np.isnan(y)
-        is_warm_up = np.zeros(y.shape, dtype=bool)
-        if past is not None:
-            is_warm_up = (past.n_observed < WARM_UP) & ~np.isnan(counted)
-            self.warmed_up |= bool(is_warm_up.any())
+        is_warm_up = outcomes.is_warm_up
+        self.warmed_up |= bool(is_warm_up.any())
         if isinstance(prepared, list) and not self.score.always_exact:
             self.exact = False  # the stake of a general density comes from a grid
 
         def by_horizon(values: Array) -> Array:
-            return values.reshape(*values.shape[:-1], self.n_horizons, n_variables)
+            return values.reshape(*values.shape[:-1], self.n_horizons, -1)
 
-        def step_means(values: Array) -> Array:
-            return _observed_mean(values, is_missing, self.part_weights)
-
-        def horizon_means(values: Array) -> Array:
-            return _observed_mean(
-                by_horizon(values), by_horizon(is_missing), variable_weights
-            )
-
-        n_variables = y.shape[1] // self.n_horizons
-        variable_weights = self.part_weights[:n_variables] * self.n_horizons
+        shares = self._shares(y, weights)
         step_stakes = [np.zeros((0, len(y)))]
         horizon_stakes = [np.zeros((0, len(y), self.n_horizons))]
-        for stakes in self._stakes_in_batches(
+        for stakes in self._batches_of_stakes(
             procedure, prepared, outcomes, with_margin
         ):
-            stakes = self._scaled(stakes)
-            step_stakes.append(step_means(stakes))
+            step_stakes.append(weighted_means(stakes, shares))
             if outcomes.origins is not None:
-                horizon_stakes.append(horizon_means(stakes))
+                means = weighted_means(by_horizon(stakes), by_horizon(shares))
+                horizon_stakes.append(means)
 
         scores = self._scaled(scores)
+        mean_weights, sizes = self.step_weights(y, weights)
+        factors = (
+            np.ones(len(y)) if outcomes.bet_factors is None else outcomes.bet_factors
+        )
         steps = Steps(
-            step_means(scores),
-            _step_weights(weights, is_missing, self.part_weights),
+            weighted_means(scores, shares),
+            mean_weights * factors,
             np.concatenate(step_stakes),
             np.asarray(is_warm_up.any(axis=-1)),
             stretches=outcomes.stretches,
         )
+        if self.parts_per_unit is not None:
+            steps = steps._replace(sizes=sizes * (y.shape[1] / self.parts_per_unit))
         if outcomes.origins is None:
             return steps
-        is_observed = ~by_horizon(is_missing)
-        means = ByHorizon(
-            scores=horizon_means(scores),
-            weights=_step_weights(weights[:, None], ~is_observed, variable_weights),
-            stakes=np.concatenate(horizon_stakes),
-            warm_up=np.asarray(by_horizon(is_warm_up).any(axis=-1)),
-            origins=outcomes.origins[:, 0],
-            next_origins=outcomes.origins[:, 1],
-            is_observed=is_observed,
-            observed_shares=is_observed @ variable_weights,
+        counted_shares = by_horizon(self.part_weights * outcomes.is_counted)
+        part_weights = by_horizon(np.broadcast_to(weights, y.shape))
+        horizon_weights = np.nan_to_num(weighted_means(part_weights, counted_shares))
+        return steps._replace(
+            by_horizon=ByHorizon(
+                scores=weighted_means(by_horizon(scores), by_horizon(shares)),
+                weights=horizon_weights * factors[:, None],
+                stakes=np.concatenate(horizon_stakes),
+                warm_up=np.asarray(by_horizon(is_warm_up).any(axis=-1)),
+                origins=outcomes.origins[:, 0],
+                next_origins=outcomes.origins[:, 1],
+                is_observed=by_horizon(outcomes.is_counted),
+                sizes=horizon_weights * counted_shares.sum(axis=-1) * self.n_horizons,
+            )
         )
-        return steps._replace(by_horizon=means)
 
     def plain_scores(self, y: Array, forecasts: list[Array]) -> Array:
-        """Return the (n_candidates, n_folds) scores alone; NaN where there is none."""
-        _, scores = self._prepared_and_scored(y, forecasts)
-        return _observed_mean(self._scaled(scores), np.isnan(y), self.part_weights)
-
-    def by_series(
-        self, y: Array, forecasts: list[Array], n_series: int
-    ) -> tuple[Array, Array]:
-        """Split the scores of one fold of a pool, whose `y` is (1, n_parts).
-
-        Return (n_candidates, n_scored_series) terms, whose means are the fold's scores,
-        and the places of those series.
-        """
-        _, scores = self._prepared_and_scored(y, forecasts)
-        shape = self.n_horizons, n_series, -1
-        weights = np.where(np.isnan(y[0]), 0, self.part_weights)
-        terms = (
-            np.where(weights > 0, self._scaled(scores[:, 0]), 0)
-            * weights
-            / weights.sum()
-        )
-        is_scored = weights.reshape(shape).any(axis=(0, 2))
-        sums = terms.reshape(len(terms), *shape).sum(axis=(1, 3))
-        return sums[:, is_scored] * is_scored.sum(), np.flatnonzero(is_scored)
+        """Return the (n_candidates, n_steps) scores alone; NaN where there is none."""
+        _, scores = self._scores(y, forecasts)
+        return self._means(self._scaled(scores), y, np.ones((len(y), 1)))
 
     def score_rows(
         self,
@@ -296,44 +332,77 @@ class Scorer:
         Returns the scores, (n_candidates, n_rows), and the stakes, (n_pairs, n_rows).
         Both are NaN where a forecast is.
         """
-        prepared, scores = self._prepared_and_scored(y, forecasts)
+        prepared, scores = self._scores(y, forecasts)
         stakes = self._stakes(prepared, pairs, past, tolerances, with_margin)
         return scores[..., 0], stakes[..., 0]
 
-    def first_fault(
-        self, y: Array, forecast: Array, tolerance: float
-    ) -> tuple[int, str] | None:
-        """Return the first row at which one candidate has no score, and why."""
-        _, (scores,) = self._prepared_and_scored(y, [forecast])
-        is_unscorable = _is_unscorable(y, scores, tolerance)
-        if not is_unscorable.any():
-            return None
-        row, part = np.argwhere(is_unscorable)[0]
-        return row, self._fault(forecast[row, part], scores[row, part])
+    def check_scores(
+        self,
+        candidates: Array,
+        y: Array,
+        forecasts: list[Array],
+        tolerance: float,
+        scores: Array | None = None,
+    ) -> None:
+        """Raise `UnscorableForecast` for the first step that a race cannot use."""
+        if scores is None:
+            _, scores = self._scores(y, forecasts)
+        is_unscorable = ~(np.isfinite(scores) | np.isnan(y))
+        if tolerance:
+            is_unscorable |= scores < -1e-9 * np.abs(y)  # which allows for rounding
+        if is_unscorable.any():
+            step, place, part = np.argwhere(is_unscorable.swapaxes(0, 1))[0].tolist()
+            reason = self._fault(
+                forecasts[place][step, part], scores[place, step, part]
+            )
+            raise UnscorableForecast(int(candidates[place]), reason, (step, part))
 
-    def _scaled(self, values: Array) -> Array:
-        return values if self.part_factors is None else values * self.part_factors
-
-    def _prepared_and_scored(
-        self, y: Array, forecasts: list[Array]
+    def _checked_scores(
+        self, procedure: Procedure, y: Array, forecasts: list[Array], weights: Array
     ) -> tuple[Any, Array]:
+        """Return `_scores`. An outcome of weight 0 is scored only if it can be."""
+        counted = np.where(weights > 0, y, np.nan)
+        if self.score.guess is not None:
+            self.score.guess.check(counted, forecasts)
+        prepared, scores = self._scores(y, forecasts)
+        racing, tolerance = procedure.racing, procedure.tolerance
+        self.check_scores(racing, counted, forecasts, tolerance, scores)
+        return prepared, np.where(np.isinf(scores), np.nan, scores)
+
+    def _scores(self, y: Array, forecasts: list[Array]) -> tuple[Any, Array]:
         """Return forecasts in the score's own form, and each one's scores of `y`."""
         with np.errstate(all="ignore"):
             prepared = self.score.prepare(forecasts)
             return prepared, self.score.losses(y, prepared)
 
-    def _stakes_in_batches(
+    def _shares(self, y: Array, weights: Array) -> Array:
+        """Return each part's share in its step's mean, up to a factor for each step.
+
+        A step with no weight at all still has a mean, which users may read.
+        """
+        shares = self.part_weights * ~np.isnan(y)
+        if weights.shape[1] == 1:
+            return shares
+        weighted = shares * weights
+        return np.where(weighted.any(axis=1, keepdims=True), weighted, shares)
+
+    def _means(self, values: Array, y: Array, weights: Array) -> Array:
+        return weighted_means(values, self._shares(y, weights))
+
+    def _scaled(self, values: Array) -> Array:
+        return values if self.part_factors is None else values * self.part_factors
+
+    def _batches_of_stakes(
         self, procedure: Procedure, prepared: Any, outcomes: Outcomes, with_margin: bool
     ) -> Iterator[Array]:
-        """Yield `_stakes` for a few pairs at a time. A pool's would not fit at once."""
-        first, second = procedure.pairs
+        """Yield scaled `_stakes` for a few pairs at a time, so that a pool's fit."""
+        (first, second), past = procedure.pairs, outcomes.past
         size = max(_MOST_STAKES // outcomes.y.size, 1)
         for start in range(0, len(first), size):
             batch = slice(start, start + size)
             pairs, tolerances = Pairs(first[batch], second[batch]), procedure.tolerances
-            yield self._stakes(
-                prepared, pairs, outcomes.past, tolerances[batch], with_margin
-            )
+            stakes = self._stakes(prepared, pairs, past, tolerances[batch], with_margin)
+            yield self._scaled(stakes)
 
     def _stakes(
         self,
@@ -377,12 +446,3 @@ class Scorer:
         return (
             f"{name} gives {score:g} for its forecast, applied to that one observation"
         )
-
-
-def _is_unscorable(y: Array, scores: Array, tolerance: float) -> Array:
-    """Mark the scores that a race cannot use, of outcomes that are not missing."""
-    is_unscorable = ~(np.isfinite(scores) | np.isnan(y))
-    if tolerance:
-        is_negative_beyond_rounding = scores < -1e-9 * np.abs(y)
-        return is_unscorable | is_negative_beyond_rounding
-    return is_unscorable

@@ -16,15 +16,20 @@ def gaps_of(candidate: int, scores: Array, weights: Array) -> Array:
     """
     with np.errstate(invalid="ignore"):
         differences = scores[candidate] - scores
-        shared_weights = np.where(np.isnan(differences), 0, weights)
-        totals = weigh(differences, shared_weights).sum(axis=1)
-        return np.asarray(totals / shared_weights.sum(axis=1))
+    return weighted_means(differences, np.where(np.isnan(differences), 0, weights))
 
 
 def weigh(values: Array, weights: Array) -> Array:
     """Return values times weights. Where a weight is 0, even NaN gives 0."""
     with np.errstate(invalid="ignore"):
         return np.where(weights > 0, values * weights, 0.0)
+
+
+def weighted_means(values: Array, weights: Array) -> Array:
+    """Return means over the last axis, which are NaN where nothing has a weight."""
+    with np.errstate(invalid="ignore"):
+        weighted = values * weights if weights.all() else weigh(values, weights)
+        return weighted.sum(axis=-1) / weights.sum(axis=-1)
 
 
 class WeightedValues(NamedTuple):

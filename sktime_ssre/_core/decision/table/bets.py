@@ -50,6 +50,7 @@ class TableBets:
     ) -> None:
         self.steps = sums.rule_steps
         self.by_fold = sums.by_fold
+        self.totals = sums.totals
         self.options = options
         self.root = root
         self.tolerances = tolerances

@@ -13,7 +13,7 @@ import pandas as pd
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.steps.runs import run_starts
-from sktime_ssre._core.decision.steps.scorer import Scorer
+from sktime_ssre._core.decision.steps.scorer import Scorer, UnscorableForecast
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.scores.base import Score
 from sktime_ssre._core.scores.guess import WrongGuess, refusal_of_stored_forecasts
@@ -67,6 +67,9 @@ class ForecastTable:
     has_stakes: bool = True
     #: The crises that `past` leaves out; None if there are none.
     crises: RowCrises | None = None
+    #: The origin by which half of each group's series have appeared, (n_groups,). The
+    #: folds before it speak for too few of them to be bet on. None if all folds are.
+    first_bet_origins: Array | None = None
 
     @cached_property
     def is_scored(self) -> Array:
@@ -128,23 +131,26 @@ class ForecastTable:
 
     def check(self, describe_row: Callable[[int], str]) -> None:
         """Raise a ValueError for what has no score, or not the one that was guessed."""
-        y = np.where(self.weights > 0, self.y, np.nan)
-        self.scorer.check_outcomes(y[:, None], describe_row)
         for candidate, name in enumerate(self.names):
             forecasts = self.forecasts[candidate]
             scored_rows = np.flatnonzero(self.is_scored[candidate])
             for rows in in_chunks(scored_rows, values_per_row=forecasts.shape[1]):
-                fault = self.scorer.first_fault(
-                    self.y[rows, None], forecasts[rows, None], self.options.tolerance
-                )
-                if fault is not None:
-                    place, reason = fault
+                try:
+                    self.scorer.check_scores(
+                        np.array([candidate]),
+                        self.y[rows, None],
+                        [forecasts[rows, None]],
+                        self.options.tolerance,
+                    )
+                except UnscorableForecast as fault:
+                    assert fault.place is not None
                     raise ValueError(
                         f"Candidate {name!r} cannot be scored at "
-                        f"{describe_row(rows[place])}: {reason}. Correct the forecast, "
-                        "or choose another score."
-                    )
+                        f"{describe_row(rows[fault.place[0]])}: {fault.reason}. "
+                        "Correct the forecast, or choose another score."
+                    ) from None
         if self.score.guess is not None:
+            y = np.where(self.weights > 0, self.y, np.nan)
             for group in range(len(self.bounds) - 1):
                 own = self.rows_of(group)
                 try:

@@ -14,7 +14,6 @@ from sktime_ssre._core.decision.outcome.labelled import (
     TargetGaps,
 )
 from sktime_ssre._core.decision.outcome.past_crises import count_crises, dates_of_crises
-from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.decision.table.forecasts import ForecastTable
 from sktime_ssre._core.decision.table.race import TableRace, fold_numbers
 from sktime_ssre._core.scores.columns import (
@@ -28,6 +27,10 @@ from sktime_ssre._core.scores.metric_value import Past, Rows, metric_value
 from sktime_ssre._core.scores.report import Report
 
 TOO_FEW = "fewer than two candidates have a forecast with an outcome"
+_EARLY = (
+    "Under half of the series have a forecast in the first {n:,} of the steps. Those "
+    "count in the means and in a final test, but nobody is dropped on them alone."
+)
 _SPARSE = (
     "A model with only a handful of the forecasts is never chosen, which here is "
     "{names}. To judge such a model, compare all on only the rows that it has."
@@ -69,7 +72,8 @@ class LabelledTable(NamedTuple):
         `candidates` are places in the race, and have the result's shape, (n_groups,).
         """
         if self.formula is None:
-            return race.mean_scores(candidates) ** self.exponent
+            means = race.mean_scores()[np.arange(len(candidates)), candidates]
+            return means**self.exponent
         table, n_groups = self.table, len(race.groups)
         rows, groups, _ = race.used_rows()
         by_whom = race.entrants[candidates][groups]
@@ -81,7 +85,7 @@ class LabelledTable(NamedTuple):
             table.score,
             y,
             forecasts,
-            table.weights[rows],
+            table.weights[rows, None],
             groups,
             n_groups,
         )
@@ -105,7 +109,7 @@ class LabelledTable(NamedTuple):
             notes=self.notes,
             of_series=table.of_series,
             reading=self.reading,
-            metrics=self._metric_columns(race, standing),
+            metrics=self._metric_columns(race),
             is_scale_learnt=bool(race.learn_scale()[0]),
             past_crises=self.past_crises(race.used_rows()[0]),
         )
@@ -115,6 +119,12 @@ class LabelledTable(NamedTuple):
         if standing.n_steps < race.sums.n_folds[0]:
             gaps = race.gaps_on_all_folds(standing.best)
             labelled = labelled.with_unused_steps(int(race.sums.n_folds[0]), gaps)
+        n_early = np.argmax(race.sums.weights[0] > 0)
+        if (
+            table.first_bet_origins is not None
+            and race.sums.sizes[0, :, :n_early].any()
+        ):
+            labelled = labelled.with_notes(_EARLY.format(n=n_early))
         sparse = [repr(race.names[i]) for i in np.flatnonzero(~race.may_lead[0])]
         if sparse:
             labelled = labelled.with_notes(_SPARSE.format(names=", ".join(sparse)))
@@ -132,7 +142,7 @@ class LabelledTable(NamedTuple):
         return dates_of_crises(counts, lambda row: show_time(calendar[row]))
 
     def _target_gaps(self, race: TableRace, leader: int) -> TargetGaps:
-        """Return the gaps to the leader in a race of one group, as it counts them."""
+        """Return the gaps to the leader in a race of one group, summed by time."""
         table = self.table
         rows, _, folds = race.used_rows()
         targets, time_of_row = np.unique(table.targets[rows], return_inverse=True)
@@ -144,15 +154,11 @@ class LabelledTable(NamedTuple):
             is_shared = ~np.isnan(differences)
             is_shared &= folds < race.candidate_steps[0, candidate]
             terms = (differences * weights)[is_shared]
-            if race.final is None:  # Each fold is then a step, however many its rows.
-                terms /= np.bincount(folds[is_shared])[folds[is_shared]]
             times = time_of_row[is_shared]
             gaps[candidate, times] = np.bincount(times, terms)[times]
         return TargetGaps(table.labels[targets], gaps)
 
-    def _metric_columns(
-        self, race: TableRace, standing: Standing
-    ) -> tuple[MetricColumn, ...]:
+    def _metric_columns(self, race: TableRace) -> tuple[MetricColumn, ...]:
         """Return each metric on each candidate's rows, in a race of one group."""
         if self.reports is None:
             return ()
@@ -165,7 +171,7 @@ class LabelledTable(NamedTuple):
 
         def value_of(report: Report, candidate: int) -> float:
             if report is metric.report and report.is_mean_score:
-                return standing.scores_of(candidate).mean
+                return float(race.mean_scores()[0, candidate])
             assert series is not None and past is not None
             entrant = race.entrants[candidate]
             is_used = table.is_scored[entrant, rows]

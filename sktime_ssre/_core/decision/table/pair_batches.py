@@ -160,7 +160,7 @@ class PairBatches:
         has_warm_bet = (sums.by_fold.weights > 0) & ~is_warm_up
         self.has_warm_bet = self.has_warm_bet | has_warm_bet.any(axis=1)
         self.has_warm_up = self.has_warm_up | is_warm_up.any(axis=1)
-        self.last_gaps[:, places] = sums.by_fold.running_gaps()[..., -1]
+        self.last_gaps[:, places] = sums.totals.gaps()[..., -1]
         if self.options.final_test:
             final = final_test_of(self.table, self.groups, field, forecasts)
             self.final = self.final or final

@@ -23,6 +23,7 @@ from sktime_ssre._core.decision.table.forecasts import ForecastTable
 from sktime_ssre._core.decision.table.pair_batches import PairBatches
 from sktime_ssre._core.decision.table.sums import PairSteps
 from sktime_ssre._core.evidence.base import WARM_UP, Projection, Rule
+from sktime_ssre._core.scores.formulas import ratio
 from sktime_ssre._core.scores.history import NO_CRISIS
 
 #: The most pairs times rows that are raced together, which bounds the memory.
@@ -142,15 +143,12 @@ class TableRace(Race):
         is_used &= table.is_scored[:, rows].any(axis=0)
         return rows[is_used], groups[is_used], folds[is_used]
 
-    def mean_scores(self, candidates: Array) -> Array:
-        """Return the mean score of one candidate in each group, on the folds used."""
-        groups = np.arange(len(self.groups))
-        if self.final is not None:
-            return self.final.mean_scores[groups, candidates, candidates]
-        scores = self.sums.scores[groups, candidates]
-        weights = self.sums.weights * (self._is_used() & ~np.isnan(scores))
-        with np.errstate(invalid="ignore"):
-            return weigh(scores, weights).sum(axis=1) / weights.sum(axis=1)
+    def mean_scores(self) -> Array:
+        """Return the (n_groups, n_candidates) mean scores on each one's used rows."""
+        sums = self.sums
+        took_part = np.arange(sums.sizes.shape[2]) < self.candidate_steps[..., None]
+        sizes = sums.sizes * took_part
+        return ratio(weigh(sums.scores, sizes).sum(axis=2), sizes.sum(axis=2))
 
     def gaps_on_all_folds(self, candidate: int) -> Array:
         """Return a candidate's mean score less each one's, in a race of one group."""
@@ -179,6 +177,7 @@ class TableRace(Race):
         if has_gaps:
             shared_differences = np.full((*early_stakes.shape, n_folds), np.nan)
         time_scores = np.zeros((n_candidates, self.sums.rule_steps.scores.shape[2]))
+        shared_means = np.diag(self.mean_scores()[0])
         rules = []
         for batch in self.batches.of(np.ones_like(is_racing)):
             places, pairs, bets = batch
@@ -186,6 +185,10 @@ class TableRace(Race):
             has_bet = (by_fold.weights > 0) & took_part[pairs.first]
             has_bet &= took_part[pairs.second]
             any_has_bet |= has_bet.any(axis=0)
+            n_shared = np.minimum(*(self.candidate_steps[0, side] for side in pairs))
+            ends = 0, np.arange(len(places)), n_shared - 1
+            totals = bets.totals
+            shared_means[pairs] = ratio(totals.scores[ends], totals.weights[ends])
             is_early = has_bet & (has_bet.cumsum(axis=1) <= WARM_UP)
             early_stakes[pairs] = (by_fold.stakes * is_early).max(axis=1)
             racing_pairs = np.flatnonzero(is_racing[places])
@@ -205,6 +208,7 @@ class TableRace(Race):
             log_e_values=self.log_e_values[0, :, used].T,
             scores=np.where(took_part, self.sums.scores[0, :, used], np.nan).T,
             weights=self.sums.weights[0, used],
+            sizes=self.sums.sizes[0, :, used].max(axis=0),
             time_scores=self._on_settled_times(time_scores, has_gaps),
             n_bets=int(any_has_bet.sum()),
             early_stakes=early_stakes,
@@ -215,6 +219,7 @@ class TableRace(Race):
             final=self.final,
             coverage=coverage,
             shared_differences=shared_differences,
+            shared_means=shared_means,
         )
         return Standing.of(self, record)
 
@@ -237,7 +242,7 @@ class TableRace(Race):
         evidence = self.batches.evidence(self._is_kept(), n_steps)
         for (places, _, bets), by_rule_step in evidence:
             log_e[:, places] = np.take_along_axis(by_rule_step, n_settled, axis=2)
-            gaps[:, places] = bets.by_fold.running_gaps()[..., start:stop]
+            gaps[:, places] = bets.totals.gaps()[..., start:stop]
 
         by_rival = gaps.reshape(n_groups, n_candidates, n_candidates - 1, -1)
         size = max(_CHUNK_SIZE // log_e[..., 0].size, 1)

@@ -19,6 +19,7 @@ from sktime_ssre._core.decision.steps.target_times import TargetTimes
 from sktime_ssre._core.decision.steps.weights import weigh
 from sktime_ssre._core.decision.table.forecasts import ForecastTable, in_chunks
 from sktime_ssre._core.evidence.base import WARM_UP
+from sktime_ssre._core.scores.formulas import ratio
 
 
 class Field(NamedTuple):
@@ -47,11 +48,17 @@ class PairSteps(NamedTuple):
     #: Above 0 if the step only sets the scale of later bets.
     warm_up: Array
 
-    def running_gaps(self) -> Array:
-        """Return each pair's mean score difference after each step; NaN before any."""
-        differences = self.scores - self.rival_scores
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return differences.cumsum(axis=2) / self.weights.cumsum(axis=2)
+
+class PairTotals(NamedTuple):
+    """Running sums over the rows that a pair shares, (n_groups, n_pairs, n_folds)."""
+
+    scores: Array
+    rival_scores: Array
+    weights: Array
+
+    def gaps(self) -> Array:
+        """Return each pair's mean score difference after each fold; NaN before any."""
+        return ratio(self.scores - self.rival_scores, self.weights)
 
 
 class TableSums(NamedTuple):
@@ -65,9 +72,12 @@ class TableSums(NamedTuple):
     by_time: PairSteps | None
     #: How many of the rule's steps are settled after each fold, (n_groups, n_folds).
     n_settled: Array
-    #: Each candidate's mean score on its own rows, (n_groups, n_candidates, n_folds).
+    totals: PairTotals
+    #: Each candidate's mean score on its own rows, and the total weight of those,
+    #: (n_groups, n_candidates, n_folds).
     scores: Array
-    #: Each fold's mean weight, and its first and last target, (n_groups, n_folds).
+    sizes: Array
+    #: Each fold's weight in a bet, and its first and last target, (n_groups, n_folds).
     weights: Array
     first_targets: Array
     last_targets: Array
@@ -106,6 +116,8 @@ class ScoredForecasts(NamedTuple):
     groups: Array
     origins: Array
     targets: Array
+    #: Whether it is late enough for a bet, by the table's `first_bet_origins`.
+    has_bet: Array
     sums: RowSums
 
     @property
@@ -121,6 +133,7 @@ class ScoredForecasts(NamedTuple):
             self.groups[is_kept],
             self.origins[is_kept],
             self.targets[is_kept],
+            self.has_bet[is_kept],
             RowSums(*(sums[..., is_kept] for sums in self.sums)),
         )
 
@@ -129,17 +142,21 @@ def score_groups(table: ForecastTable, groups: Array, field: Field) -> ScoredFor
     """Score some groups of a table."""
     rows, row_groups = spans(table.bounds[groups], table.bounds[groups + 1])
     starts = run_starts(row_groups, table.origins[rows], table.targets[rows])
+    origins, has_bet = table.origins[rows[starts]], np.ones(len(starts), dtype=bool)
+    if table.first_bet_origins is not None:
+        has_bet = origins >= table.first_bet_origins[groups[row_groups[starts]]]
     return ScoredForecasts(
         groups=row_groups[starts],
-        origins=table.origins[rows[starts]],
+        origins=origins,
         targets=table.targets[rows[starts]],
+        has_bet=has_bet,
         sums=_sum_rows(table, rows, starts, field),
     )
 
 
 def sum_into_steps(table: ForecastTable, forecasts: ScoredForecasts) -> TableSums:
     """Sum the forecasts of some groups into the steps of their races."""
-    forecast_groups, origins, targets, by_forecast = forecasts
+    forecast_groups, origins, targets, is_bet_on, by_forecast = forecasts
     n_groups = forecast_groups[-1] + 1
     fold_starts = run_starts(forecast_groups, origins)
     horizons = _compared_horizons(forecasts)
@@ -156,12 +173,13 @@ def sum_into_steps(table: ForecastTable, forecasts: ScoredForecasts) -> TableSum
     n_horizons = np.array([len(schedule.horizons) for schedule in schedules])
     if table.options.rule_type.by_target_time and n_horizons.max() > 1:
         times = TargetTimes(forecast_groups, targets)
-        time_terms = times.sums(by_forecast.pair_means()) / n_horizons[times.groups]
+        time_terms = times.sums(by_forecast.pair_means() * is_bet_on)
+        time_terms /= n_horizons[times.groups]
         by_time = _pair_steps(SideBySide(times.groups, n_groups), time_terms)
         next_targets = _next_first_targets(folds, fold_origins, schedules)
         n_settled = times.n_settled(folds.groups, next_targets)
 
-    fold_steps = _pair_steps(folds, by_fold.pair_means())
+    fold_steps = _pair_steps(folds, by_fold.pair_means() * is_bet_on[fold_starts])
     if not table.has_stakes:
         # Each pair's first steps set the scale of its bets, in place of the stakes.
         has_bet = fold_steps.weights > 0
@@ -171,14 +189,20 @@ def sum_into_steps(table: ForecastTable, forecasts: ScoredForecasts) -> TableSum
     shown_targets = np.minimum(origins + horizons, targets)
     with np.errstate(invalid="ignore", divide="ignore"):
         mean_scores = by_fold.scores / by_fold.weights
-        mean_weights = by_fold.weights / by_fold.counts
+        mean_weights = by_fold.weights / by_fold.counts * is_bet_on[fold_starts]
+    sums = _pair_steps(folds, by_fold.pair_terms)
+    totals = (
+        each.cumsum(axis=2) for each in (sums.scores, sums.rival_scores, sums.weights)
+    )
     return TableSums(
         schedules=schedules,
         n_folds=np.diff(folds.bounds),
         by_fold=fold_steps,
         by_time=by_time,
         n_settled=folds.padded(n_settled),
+        totals=PairTotals(*totals),
         scores=folds.padded(mean_scores).swapaxes(0, 1),
+        sizes=folds.padded(by_fold.weights).swapaxes(0, 1),
         weights=folds.padded(np.nan_to_num(np.fmax.reduce(mean_weights))),
         first_targets=folds.padded(np.minimum.reduceat(shown_targets, fold_starts)),
         last_targets=folds.padded(np.maximum.reduceat(shown_targets, fold_starts)),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -61,9 +62,9 @@ from sktime_ssre._core.input.tables.timing import Timing, read_timing
 from sktime_ssre._core.input.tables.wide import check_guessed_models
 from sktime_ssre._core.input.weights import check_weights, require_some_weight
 from sktime_ssre._core.scores.columns import TABLE_RESULT_COLUMNS, joined
-from sktime_ssre._core.scores.guess import without_unscored_rows
 from sktime_ssre._core.scores.metric_scale import forecast_levels
 from sktime_ssre._core.scores.metric_value import Past
+from sktime_ssre._core.scores.scaling import scales_at
 
 
 class TableReader:
@@ -209,6 +210,7 @@ class TableReader:
         self.is_to_come = find_outcomes_to_come(self.observed, self.series, self.target)
 
         # Which rows cannot be scored?
+        self._forecast_of_row = forecast_of_row
         self._set_aside_unscored_rows(blocks, forecast_of_row, outcomes is not None)
         if models is None and roles.model is None:
             y_of_row = self.y[forecast_of_row]
@@ -219,12 +221,34 @@ class TableReader:
         """Return the words for a forecast's target time and series, for a message."""
         return self._describe(self.series[forecast], self.target[forecast])
 
+    def keep_outcomes(self, y: Array, note: str) -> None:
+        """Take the (n_forecasts,) outcomes at which the metric has a value."""
+        self.y, reason = y, f"on which {self.metric.score.name} has no value"
+        self.account.set_aside_rows(np.isnan(y)[self._forecast_of_row], reason)
+        self.notes.append(note)
+
+    @cached_property
+    def has_pools(self) -> bool:
+        """Whether any group holds several series."""
+        return bool(((np.diff(self.series) != 0) & (np.diff(self.group) == 0)).any())
+
+    def first_shared_origins(self) -> Array:
+        """Return the origin by which half of each group's series have appeared."""
+        keys = self.group.astype(np.int64) * len(self.series_labels) + self.series
+        is_scored = ~np.isnan(self.y) & (self.weights > 0)
+        firsts = np.flatnonzero(is_scored)[~pd.Index(keys[is_scored]).duplicated()]
+        n_series = np.bincount(self.group[firsts], minlength=len(self.group_labels))
+        middles = n_series.cumsum() - n_series + (n_series - 1) // 2
+        origins = np.full(len(n_series), self.origin.min())
+        origins[n_series > 0] = self.origin[firsts[middles[n_series > 0]]]
+        return origins
+
     def series_scales(self) -> Array:
         """Return the metric's scale of each series, of shape `(n_series,)`.
 
-        A scale comes from the observations up to the series' first origin. A series
-        without one takes the median scale, and a note says so. If there are several
-        series and none has a past, a ValueError is raised.
+        A scale comes from the observations up to the series' first origin, and in a
+        pool from its launch on. A series without one takes the median scale, and a note
+        says so. If there are several series and none has a past, it is a ValueError.
         """
         n_series = len(self.series_labels)
         if self.metric.report.scale is None:
@@ -234,6 +258,11 @@ class TableReader:
         scales = np.empty(n_series)
         for series, _, pasts in self.observed.blocks(first_origins):
             scales[series] = self.metric.scales(pasts)
+            if self.has_pools and self.metric.scales_each_series:
+                last_rows = np.full(len(series), len(pasts) - 1)
+                since_launch = scales_at(self.metric, pasts[..., None], last_rows)[:, 0]
+                scales[series] *= 0  # which keeps the NaN of a series without a past
+                scales[series] += np.nan_to_num(since_launch)
 
         if (
             n_series > 1
@@ -263,11 +292,20 @@ class TableReader:
         observed, n_rows = self.observed, len(self.calendar)
         places = observed.series.astype(np.int64) * n_rows + observed.row
         firsts = self.series.astype(np.int64) * n_rows
-        return Past(
+        past = Past(
             values=observed.y[:, None],
             starts=np.searchsorted(places, firsts),
             stops=np.searchsorted(places, firsts + self.origin.clip(-1), side="right"),
         )
+        if not self._scales_from_launch:
+            return past
+        return past._replace(starts=np.minimum(past.launches(), past.stops))
+
+    @property
+    def _scales_from_launch(self) -> bool:
+        reports = self.metric.reports
+        is_scaled = any(each.scale and not each.pools_series for each in reports)
+        return is_scaled and self.has_pools
 
     def _assemble(
         self, blocks: list[Block], choices: list[MetricChoice], forecast_of_row: Array
@@ -382,15 +420,6 @@ class TableReader:
             self.describe,
             should_warn,
         )
-        self.y, note = without_unscored_rows(
-            self.metric.score.guess, self.y, list(self.forecasts), self.describe
-        )
-        if note is not None:
-            rows = np.isnan(self.y)[forecast_of_row]
-            account.set_aside_rows(
-                rows, f"on which {self.metric.score.name} has no value"
-            )
-            self.notes.append(note)
         has_forecast = np.asarray(~np.isnan(self.forecasts).all(axis=2))
         set_aside_blank_forecasts(
             blocks, has_forecast, forecast_of_row, self.names, account
