@@ -92,11 +92,10 @@ def test_metrics_of_a_table_with_gaps_and_weights():
             rows["w"],
             rows["unique_id"],
         )
-        totals = weights.groupby(keys).sum()
         expected = [
             (errors * weights).sum() / (rows["y"] * weights).sum(),
-            np.sqrt((errors**2 * weights).groupby(keys).sum() / totals).mean(),
-            ((errors * weights).groupby(keys).sum() / totals / scales).mean(),
+            np.sqrt(np.average(errors**2, weights=weights)),
+            np.average(errors / keys.map(scales), weights=weights),
         ]
         assert_allclose(result.candidates.loc[model, scoring[1:]].tolist(), expected)
     assert "cover the forecasts that each has made" in words(result)
@@ -171,13 +170,11 @@ def test_a_key_stays_text_in_html():
 
 
 @pytest.mark.parametrize("function", [r2_score, median_absolute_error])
-def test_many_series_in_one_call_equal_a_call_for_each(function):
+def test_a_function_is_called_on_all_the_rows_of_a_table(function):
     table = backtest(stamped(7, 36), (1, 2, 3), 3)
     table = table.drop(index=table.index[4])  # so that one series has another shape
     scoring = {"mae": "mae", "asked": function}
     result = compare_backtests(table, scoring=scoring, **WHOLE)
     for model in MODELS:
-        by_series = [function(r["y"], r[model]) for _, r in table.groupby("unique_id")]
-        assert result.candidates.loc[model, "asked"] == pytest.approx(
-            np.mean(by_series)
-        )
+        expected = function(table["y"], table[model])
+        assert result.candidates.loc[model, "asked"] == pytest.approx(expected)

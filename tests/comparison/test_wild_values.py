@@ -192,7 +192,7 @@ def test_a_lookalike_is_refused_only_where_the_real_rows_differ(function):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("order", ["time", "random", "random_folds"])
 @pytest.mark.parametrize("function", [capped_wape, capped_mae, mape_of_most])
-def test_a_selector_calls_a_lookalike_on_each_fold(function, order):
+def test_a_selector_gives_a_lookalike_its_own_value(function, order):
     y = pd.Series(np.random.default_rng(0).normal(100, 10, 60))
     y[[41, 50]] = 20_000, 550
     cv = ExpandingWindowSplitter(fh=[1, 2, 3], initial_window=30, step_length=3)
@@ -200,13 +200,16 @@ def test_a_selector_calls_a_lookalike_on_each_fold(function, order):
     selector = SequentialForecastSelector(
         candidates, cv=cv, scoring=function, order=order, stop_early=False
     )
-    with pytest.warns(UserWarning, match="starts again|y = 550 at the fold after 47"):
+    with pytest.warns(UserWarning, match="starts again|y = 550 at 50"):
         selector.fit(y)
     for name, forecaster in candidates:
-        values = []
-        for train, test in cv.split(y):
-            forecast = forecaster.clone().fit(y.iloc[train]).predict([1, 2, 3])
-            values.append(function(y.iloc[test].to_numpy(), forecast.to_numpy()))
+        folds = [
+            (y.iloc[test], forecaster.clone().fit(y.iloc[train]).predict([1, 2, 3]))
+            for train, test in cv.split(y)
+        ]
+        # Its values on single rows stand for one function, which so goes by rows.
+        pieces = [np.hstack(folds)] if function is mape_of_most else np.array(folds)
+        values = [function(*piece) for piece in pieces]
         mean_score = selector.result_.candidates.loc[name, "mean_score"]
         assert mean_score == pytest.approx(np.mean(values))
 
@@ -253,7 +256,7 @@ def test_every_order_passes_over_a_fold_without_a_value():
         for order in ("time", "random")
     )
     assert at_random.best_score_ == pytest.approx(in_time.best_score_)
-    assert "no value on 1 of the cells" in " ".join(at_random.result_.summary().split())
+    assert "for 3 of the outcomes" in " ".join(at_random.result_.summary().split())
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -267,7 +270,7 @@ def test_a_function_has_one_value_on_a_table_whether_or_not_it_is_raced():
         {"mae": "mae", "own": mape_without_zeros},
     ):
         result = compare_backtests(table, scoring=scoring, final_test=True)
-        assert result.candidates["own"].tolist() == pytest.approx([0.5, 0.25])
+        assert result.candidates["own"].tolist() == pytest.approx([8.4 / 36, 12.6 / 36])
 
 
 def test_rows_on_which_a_function_has_no_value_are_set_aside_by_name():

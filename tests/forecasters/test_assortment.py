@@ -336,7 +336,7 @@ def test_a_late_starters_scale_is_that_of_its_own_past_since_its_launch(is_padde
     scores = selector.scores_["last"] / scaled.mean(axis=1)
     assert_allclose(scores, scores.iloc[0])
     assert selector.result_.candidates["mase"]["last"] == pytest.approx(
-        scaled.mean().mean()
+        np.nanmean(scaled)
     )
     assert ("had to wait for a past" in summary(selector)) == is_padded
 

@@ -42,12 +42,12 @@ def selector(fh, step, names=tuple(TRIO), **options):
 def loop_by_time(columns, origins, following, fh, H, weights):
     """Return the evidence against the mean, beside the last value, after each fold."""
     sums, trace = defaultdict(lambda: np.zeros(3)), []
-    for origin, weight in zip(origins, weights, strict=True):
+    for origin in origins:
         for y in columns:
             q, p = np.mean(y[: origin + 1]), y[origin]
-            for t in origin + np.array(fh) if weight else ():
+            for t in (origin + h for h in fh if weights[origin + h]):
                 terms = np.abs([y[t] - q, y[t] - p, q - p])
-                sums[t] += weight * terms / len(fh) / len(columns)
+                sums[t] += weights[t] * terms / len(fh) / len(columns)
     times = np.array(sorted(sums))
     e = np.r_[1, loop_guarded(*np.transpose([sums[t] for t in times]), H)[0]]
     for later in following:
@@ -63,7 +63,7 @@ def test_it_equals_a_plain_loop(fh, step, H, weighted):
     fitted = selector(
         fh, step, ["mean", "last"], stop_early=False, weights=weights
     ).fit(y)
-    own = weights.to_numpy()[origins + fh[0]]
+    own = weights.to_numpy()
     expected = loop_by_time([y.to_numpy()], origins, origins + step, fh, H, own)
     assert_allclose(fitted.e_values_["mean"], expected, rtol=1e-8)
     assert fitted.scores_.index.equals(y.index[origins + fh[0]])

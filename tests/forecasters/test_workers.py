@@ -1,14 +1,12 @@
 import pickle
 import sys
-import warnings
 from unittest.mock import Mock
 
 import pandas as pd
 import pytest
-from sktime.forecasting.naive import NaiveForecaster
 from sktime.forecasting.sarimax import SARIMAX
 
-from sktime_ssre import SequentialForecastSelector, SequentialGridSearchCV
+from sktime_ssre import SequentialGridSearchCV
 from sktime_ssre._core.backtest import workers
 from tests.support import constants, monthly, naive_selector, noise
 
@@ -72,28 +70,3 @@ def test_state_space_models_survive_rays_read_only_buffers(monkeypatch):
         sent(expected.best_forecaster_)
     monkeypatch.setattr(workers, "parallelize", parallelize)
     pd.testing.assert_frame_equal(state_space_search().scores_, expected.scores_)
-
-
-class Noisy(NaiveForecaster):
-    def clone(self):
-        notice = "The default of config ``remember_data`` will change"
-        for message in (notice, "something else"):
-            warnings.warn(message, FutureWarning, stacklevel=1)
-        return super().clone()
-
-
-def test_only_sktimes_notice_about_clones_is_silenced():
-    selector = SequentialForecastSelector([Noisy(), Noisy("mean")], test_size=2)
-    with pytest.warns(FutureWarning) as heard:
-        selector.fit(noise()[:30]).update(noise()[30:32])
-    assert {str(each.message) for each in heard} == {"something else"}
-
-
-def test_calls_that_end_out_of_turn_leave_warnings_as_they_were():
-    before = warnings.showwarning
-    first, second = workers.without_clone_notices(), workers.without_clone_notices()
-    first.__enter__()
-    second.__enter__()
-    first.__exit__(None, None, None)
-    second.__exit__(None, None, None)
-    assert warnings.showwarning is before

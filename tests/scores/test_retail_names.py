@@ -87,7 +87,7 @@ def test_a_selector(name, order):
     selector = SequentialForecastSelector(
         candidates, cv=CV, scoring=name, pool=True, order=order, stop_early=False
     ).fit(PANEL)
-    expected = formula(name, backtest(WINDOWS[selector.best_index_]), ["unique_id"])
+    expected = formula(name, backtest(WINDOWS[selector.best_index_]))
     assert selector.best_score_ == pytest.approx(expected)
 
 

@@ -80,10 +80,7 @@ def test_prophets_cross_validation():
     with pytest.raises(ValueError, match=r"scoring=IntervalScore\(0.8\)"):
         compare_backtests(tables, scoring="interval_score")
     expected = [
-        pd.Series(sr.interval_score(t["y"], t["yhat_lower"], t["yhat_upper"], 0.2))
-        .groupby(t["cutoff"])
-        .mean()
-        .mean()
+        np.mean(sr.interval_score(t["y"], t["yhat_lower"], t["yhat_upper"], 0.2))
         for t in tables.values()
     ]
     assert_allclose(means(tables, scoring=IntervalScore(0.8)), expected)

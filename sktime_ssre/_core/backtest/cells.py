@@ -14,13 +14,13 @@ import numpy as np
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest.cache import ForecastCache
+from sktime_ssre._core.backtest.dispatch import Dispatcher
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.jobs import Job, Jobs
 from sktime_ssre._core.backtest.pools import Pool
 from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.task import BacktestTask
 from sktime_ssre._core.backtest.training import note_on_ragged_panel
-from sktime_ssre._core.backtest.workers import SharedArgument, Workers
 from sktime_ssre._core.common import Array
 
 
@@ -152,19 +152,9 @@ class CellForecasts:
             for candidate in candidates.tolist()
         )
 
-    def run_jobs(self, jobs: list[Job], workers: Workers) -> None:
-        """Run jobs, and keep their results."""
-        tasks = {
-            job: self.example.on(
-                self.cells.series[job.place],
-                self.cells.folds[job.place].between(job.first_fold, job.stop_fold),
-            )
-            for job in jobs
-            if job.place is not None
-        }
-        self.jobs.run_on_one_series(tasks, workers)
-        if global_jobs := [job for job in jobs if job.place is None]:
-            self.jobs.run_on_all(global_jobs, self._pool_task, workers)
+    def task_of_series(self, place: int) -> BacktestTask:
+        """Return the task of all the folds of one series."""
+        return self.example.on(self.cells.series[place], self.cells.folds[place])
 
     def forecast(self, cell: int, candidate: int) -> Array | Exception:
         """Return a cell's forecast, (n_parts, n_values), or the error that stopped it.
@@ -197,8 +187,11 @@ class CellForecasts:
         return self.jobs.job_for(candidate, None, fold, len(folds)), fold
 
     @cached_property
-    def _pool_task(self) -> SharedArgument[BacktestTask]:
-        return SharedArgument(self.example.on(*self._pool_folds[:2]))
+    def dispatcher(self) -> Dispatcher | None:
+        """The dispatcher of the global candidates, if there are any."""
+        if not any(self.jobs.is_global):
+            return None
+        return Dispatcher(self.example.on(*self._pool_folds[:2]))
 
     @cached_property
     def _pool_folds(self) -> _PoolFolds:

@@ -16,6 +16,7 @@ a later series is ruled out like this:
 from __future__ import annotations
 
 from collections.abc import Hashable
+from contextlib import suppress
 
 import numpy as np
 from sktime.forecasting.base import BaseForecaster
@@ -24,12 +25,8 @@ from sktime_ssre._core.backtest import routes
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.requests import ForecastRequest, predict_as_array
 from sktime_ssre._core.backtest.series import OneSeries
-from sktime_ssre._core.backtest.stamps import IndexForm, try_right_forms
+from sktime_ssre._core.backtest.stamps import FormTrial, IndexForm
 from sktime_ssre._core.common import Array
-
-
-class _Crashed(Exception):
-    """sktime's forecaster raised an error on this form of the index."""
 
 
 class RouteChecks:
@@ -80,25 +77,17 @@ class RouteChecks:
             tuple(fold.horizons),
             request,
         )
-
-        def agrees_on(form: IndexForm) -> bool:
-            if (kind_of_series, form) not in self.agrees:
-                trial_series = _with_random_values(series.in_form(form))
-                self.agrees[kind_of_series, form] = _agrees_with_sktime(
-                    route, forecaster, trial_series, fold, request, horizons
-                )
-            agrees = self.agrees[kind_of_series, form]
-            if agrees is None:
-                raise _Crashed
-            return agrees
-
-        try:
-            agrees, form = try_right_forms(
-                agrees_on, forecaster, series.index, current_form
-            )
-        except (_Crashed, ValueError):
-            return None  # A real fit will raise the error that the user should see.
-        return form if agrees else None
+        # Without a form that works, a real fit will raise the error for the user.
+        with suppress(ValueError):
+            for form in FormTrial(forecaster, series.index, current_form).to_try:
+                if (kind_of_series, form) not in self.agrees:
+                    trial_series = _with_random_values(series.in_form(form))
+                    self.agrees[kind_of_series, form] = _agrees_with_sktime(
+                        route, forecaster, trial_series, fold, request, horizons
+                    )
+                if (agrees := self.agrees[kind_of_series, form]) is not None:
+                    return form if agrees else None
+        return None
 
 
 def _with_random_values(series: OneSeries) -> OneSeries:

@@ -10,23 +10,21 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from sktime.forecasting.base import BaseForecaster
 
-from sktime_ssre._core.backtest import routes
 from sktime_ssre._core.backtest.cache import ForecastCache
+from sktime_ssre._core.backtest.dispatch import Dispatcher, on_single_series
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.locality import is_local
 from sktime_ssre._core.backtest.models import RefitPolicy
-from sktime_ssre._core.backtest.pools import Pool
-from sktime_ssre._core.backtest.runner import Runner, by_shared_features
-from sktime_ssre._core.backtest.series_by_series import SeriesBySeries
+from sktime_ssre._core.backtest.runner import Runner
 from sktime_ssre._core.backtest.task import BacktestTask
 from sktime_ssre._core.backtest.work_log import WorkLog
-from sktime_ssre._core.backtest.workers import SharedArgument, Workers
+from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array
 
 #: The jobs of one round go to the backend in at least this many batches.
@@ -129,88 +127,61 @@ class Jobs:
             total += n_made * n_jobs / max(n_run[candidate], 1)
         return round(total)
 
-    def run_on_one_series(
-        self, tasks: dict[Job, BacktestTask], workers: Workers
-    ) -> None:
-        """Run jobs, so that a call to a worker carries only its own jobs' series."""
-        cheap: list[Job] = []
-        others: list[Job] = []
-        for job, task in tasks.items():
-            runner = self._runners[job.candidate]
-            runner.seek_recipe(task)
-            # A closed form takes less time than sending its series to a worker would.
-            is_cheap = routes.find(runner.forecaster, refits=True) is not None
-            (cheap if is_cheap else others).append(job)
-        for jobs, own_workers in ((cheap, Workers()), (others, workers)):
-            calls = [(self._runners[job.candidate], tasks[job]) for job in jobs]
-            batch_size = max(math.ceil(len(jobs) / _BATCHES_PER_ROUND), 1)
-            self._keep(jobs, own_workers.map_in_batches(_run, calls, batch_size))
-
-    def run_on_all(
-        self, jobs: list[Job], task: SharedArgument[BacktestTask], workers: Workers
-    ) -> None:
-        """Run jobs on all the data of a task, which a worker reads only once."""
-        by_folds: dict[tuple[int, int], list[int]] = {}
-        for job in jobs:
-            self._runners[job.candidate].seek_recipe(task.value)
-            by_folds.setdefault(job[2:], []).append(job.candidate)
-        whole_jobs = []
-        for folds, candidates in by_folds.items():
-            if isinstance(task.value.data, Pool):
-                local = [i for i in candidates if not self.is_global[i]]
-                candidates = [i for i in candidates if self.is_global[i]]
-                self._run_series_by_series(local, task.value, folds, workers)
-            ordered = by_shared_features(candidates, self._runners)
-            whole_jobs += [Job(candidate, None, *folds) for candidate in ordered]
-        calls = [(self._runners[job.candidate], task, *job[2:]) for job in whole_jobs]
-        self._keep(whole_jobs, workers.map(_run_between, calls))
-        task.value.last_design.forget()
-
-    def _run_series_by_series(
+    def run(
         self,
-        candidates: list[int],
-        task: BacktestTask,
-        folds: tuple[int, int],
+        jobs: list[Job],
+        task_of_series: Callable[[int], BacktestTask] | None,
+        dispatcher: Dispatcher | None,
         workers: Workers,
     ) -> None:
-        if not candidates:
-            return
-        by_series = SeriesBySeries(task.between(*folds))
-        runners = [self._runners[candidate].blank_copy() for candidate in candidates]
-        while unfinished := [r for r in runners if r.has_work_in(by_series.task)]:
-            by_series.forecast_more(unfinished, workers)
-        jobs = [Job(candidate, None, *folds) for candidate in candidates]
-        self._keep(jobs, [_result_of(runner) for runner in runners])
+        """Run jobs on one series each, and those on all the data of a dispatcher."""
+        calls = {}
+        by_folds: dict[tuple[int, int], list[int]] = {}
+        for job in jobs:
+            runner, folds = self._runners[job.candidate], job[2:]
+            if job.place is None:
+                assert dispatcher is not None
+                runner.seek_recipe(dispatcher.task)
+                by_folds.setdefault(folds, []).append(job.candidate)
+            else:
+                assert task_of_series is not None
+                task = task_of_series(job.place).between(0, job.stop_fold)
+                runner.seek_recipe(task)
+                calls[job] = runner.blank_copy(job.first_fold), task
+        batch_size = max(math.ceil(len(calls) / _BATCHES_PER_ROUND), 1)
+        for job, result in on_single_series(_run, calls, workers, batch_size):
+            self._keep(job, result)
 
-    def _keep(self, jobs: list[Job], results: list[_JobResult]) -> None:
-        for job, result in zip(jobs, results, strict=True):
-            self.results[job] = result
-            work_log = self.work_logs[job.candidate]
-            cells = [
-                (job.first_fold + fold, place if job.place is None else job.place)
-                for fold, place in result.work_log.fallback_cells
-            ]
-            work_log.add(replace(result.work_log, fallback_cells=cells))
-            # A runner that sees only one fold cannot tell that its fit was not due.
-            if self.policy.fixes_parameters and self._folds_per_job[job.candidate] == 1:
-                work_log.refitted_instead = True
+        for (first_fold, stop_fold), candidates in by_folds.items():
+            assert dispatcher is not None
+            runners = [runner.blank_copy(first_fold) for runner in self._runners]
+            while left := [i for i in candidates if _has_work(runners[i], stop_fold)]:
+                dispatcher.forecast_more(runners, left, workers, stop_fold)
+            for i in candidates:
+                self._keep(Job(i, None, first_fold, stop_fold), _result_of(runners[i]))
+
+    def _keep(self, job: Job, result: _JobResult) -> None:
+        self.results[job] = result
+        work_log = self.work_logs[job.candidate]
+        cells = [
+            (fold, place if job.place is None else job.place)
+            for fold, place in result.work_log.fallback_cells
+        ]
+        work_log.add(replace(result.work_log, fallback_cells=cells))
+        # A runner that sees only one fold cannot tell that its fit was not due.
+        if self.policy.fixes_parameters and self._folds_per_job[job.candidate] == 1:
+            work_log.refitted_instead = True
 
 
-def _run(blank_runner: Runner, task: BacktestTask) -> _JobResult:
-    """Take a candidate through a job's backtest. This is what a worker runs."""
-    runner = blank_runner.blank_copy()
-    while runner.has_work_in(task):
+def _has_work(runner: Runner, stop_fold: int) -> bool:
+    return runner.next_fold < stop_fold and runner.failure is None
+
+
+def _run(runner: Runner, task: BacktestTask) -> _JobResult:
+    """Take a candidate through a job on one series. This is what a worker runs."""
+    while _has_work(runner, len(task.folds)):
         runner.forecast_more(task)
     return _result_of(runner)
-
-
-def _run_between(
-    blank_runner: Runner,
-    task: SharedArgument[BacktestTask],
-    first_fold: int,
-    stop_fold: int,
-) -> _JobResult:
-    return _run(blank_runner, task.value.between(first_fold, stop_fold))
 
 
 def _result_of(runner: Runner) -> _JobResult:

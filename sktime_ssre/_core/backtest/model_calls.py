@@ -21,7 +21,7 @@ from sktime_ssre._core.backtest.models import (
     updates_exactly,
     uses_X,
 )
-from sktime_ssre._core.backtest.requests import ForecastKind, predict_as_array
+from sktime_ssre._core.backtest.requests import POINT, ForecastKind, predict_as_array
 from sktime_ssre._core.backtest.series import Members
 from sktime_ssre._core.backtest.task import BacktestTask
 from sktime_ssre._core.backtest.training import training_data
@@ -73,63 +73,59 @@ class ModelCalls(WorkLog):
         """Tell whether the forecasts of every fold must be those of a fresh fit."""
         return not (policy.fixes_parameters or self._reestimates_by_update(policy))
 
-    def _forecast_after(
-        self,
-        call: Callable[[], None],
-        backtest: BacktestTask,
-        start: int,
-        state: object,
-    ) -> Array:
-        """Fit or update the model and forecast, or take both from the cache.
+    def _cache_key(
+        self, backtest: BacktestTask, start: int, state: object
+    ) -> str | None:
+        """Return the key of a fit or an update; None if that is not to be kept.
 
-        `call` gives the model the rows from `start` to `last_row`. `state` stands for
-        the model before that, and is None if the call is not to be kept.
+        It gives the model the rows from `start` to `last_row`. `state` stands for the
+        model before that, and is None if that is not known.
         """
-        cache, members = self.cache, self.members
-        assert members is not None
-        self.model_key = None
-        has_closed_form = cache and routes.find(self.forecaster, refits=True)
-        if cache is None or state is None or has_closed_form:
-            call()
-            return self._forecast(backtest, members)
-
-        keeps_model = not self._always_refits(backtest.policy)
+        assert self.members is not None
+        cache = self.cache
+        if cache is None or state is None or routes.find(self.forecaster, refits=True):
+            return None
+        with_X = uses_X(self.forecaster)
         seen = backtest.fingerprint(
-            start, self.last_row, members, self.asked_horizons, uses_X(self.forecaster)
+            start, self.last_row, self.members, self.asked_horizons, with_X
         )
         batched = None
         if self.recipe is not None:
             # It forecasts only what is scored, and leaves more to a fallback.
             batched = self._scored_among(backtest), backtest.fallback is not None
-        key = cache.key(state, seen, keeps_model, batched)
-        entry = cache.read(key)
+        return cache.key(state, seen, not self._always_refits(backtest.policy), batched)
+
+    def _from_cache(self, backtest: BacktestTask, key: str | None) -> Array | None:
+        """Take up a kept model and return its forecast, if the cache has the key."""
+        self.model_key = None
+        if self.cache is None or key is None:
+            return None
         self.n_looked_up += 1
-        if entry is None:
-            entry = self._new_entry(call, backtest, members, keeps_model)
-            cache.write(key, entry)
-            self.cache_fault = cache.fault
-        else:
-            self.n_found += 1
-            self.model, self.shares_model = entry.model, False
+        if (entry := self.cache.read(key)) is None:
+            return None
+        self.n_found += 1
+        self.model, self.shares_model = entry.model, False
+        return self._take_up(backtest, key, entry)
+
+    def _forecast_and_keep(self, backtest: BacktestTask, key: str | None) -> Array:
+        """Return the model's forecast, and write it to the cache under any key."""
+        assert self.members is not None
+        if self.cache is None or key is None:
+            return self._forecast(backtest, self.members)
+        notes = WorkLog()
+        forecast = self._forecast(backtest, self.members, notes)
+        model = None if self._always_refits(backtest.policy) else self.model
+        of_members = backtest.of_members(forecast, self.members)
+        entry = Entry(of_members, model, [*notes.routes_used])
+        self.cache.write(key, entry)
+        self.cache_fault = self.cache.fault
+        return self._take_up(backtest, key, entry)
+
+    def _take_up(self, backtest: BacktestTask, key: str, entry: Entry) -> Array:
+        assert self.members is not None
         self.routes_used |= dict.fromkeys(entry.ways)
         self.model_key = key
-        return backtest.among_all_series(entry.forecast, members)
-
-    def _new_entry(
-        self,
-        call: Callable[[], None],
-        backtest: BacktestTask,
-        members: Members,
-        keeps_model: bool,
-    ) -> Entry:
-        call()
-        notes = WorkLog()
-        forecast = backtest.of_members(
-            self._forecast(backtest, members, notes), members
-        )
-        return Entry(
-            forecast, self.model if keeps_model else None, [*notes.routes_used]
-        )
+        return backtest.among_all_series(entry.forecast, self.members)
 
     def _scored_among(self, backtest: BacktestTask) -> list[bool]:
         scored = set(backtest.data.members(self.last_row, backtest.folds.horizons[-1]))
@@ -240,10 +236,10 @@ class ModelCalls(WorkLog):
         )
         points = np.full((len(tested), data.values.shape[1]), np.nan)
         points[:, scored] = paths[:, np.searchsorted(asked, tested)].T
-        return backtest.request.with_reported(
-            points.reshape(1, -1, 1), _only_points, note_way
-        )
 
+        def values_of(kind: ForecastKind) -> Array:
+            if not kind.takes_points:
+                raise NotImplementedError("its regressor gives only point forecasts")
+            return points.reshape(1, -1, 1)
 
-def _only_points(kind: ForecastKind) -> Array:
-    raise NotImplementedError("its regressor gives only point forecasts")
+        return backtest.request.with_reported(values_of(POINT), values_of, note_way)

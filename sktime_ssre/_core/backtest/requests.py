@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
+from sktime_ssre._core.backtest.models import has_tag
 from sktime_ssre._core.common import Array, SeriesOrFrame, short_cause
 
 
@@ -27,6 +28,11 @@ class ForecastKind(NamedTuple):
         if self.name == "distribution":
             return 2  # The mean and the standard deviation.
         return max(len(self.levels), 1)
+
+    @property
+    def takes_points(self) -> bool:
+        """Whether a point forecast will do, as it does for a single quantile."""
+        return self.n_values == 1
 
 
 POINT = ForecastKind("point")
@@ -112,6 +118,8 @@ def predict_as_array(
     """
 
     def predict(kind: ForecastKind) -> tuple[Array, pd.Index]:
+        if kind.takes_points and not has_tag(model, "capability:pred_int"):
+            kind = POINT
         if kind.name == "quantiles":
             quantiles = model.predict_quantiles(fh=fh, X=X, alpha=list(kind.levels))
             return _by_variable(quantiles, variables), quantiles.index

@@ -18,10 +18,8 @@ or an update gives a block of one fold.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
 from copy import copy
-from functools import partial
-from itertools import chain, groupby
+from itertools import groupby
 from time import perf_counter
 
 import numpy as np
@@ -39,7 +37,7 @@ from sktime_ssre._core.backtest.models import (
     conditions_on_update,
 )
 from sktime_ssre._core.backtest.series import Members, OneSeries
-from sktime_ssre._core.backtest.stamps import IndexForm, try_right_forms
+from sktime_ssre._core.backtest.stamps import FormTrial
 from sktime_ssre._core.backtest.task import BacktestTask
 from sktime_ssre._core.backtest.training import training_series
 from sktime_ssre._core.backtest.work_log import WorkLog
@@ -110,11 +108,11 @@ class Runner(ModelCalls):
         }
         return duplicate
 
-    def blank_copy(self) -> Runner:
-        """Return a runner of the same candidate that has done no work yet."""
+    def blank_copy(self, first_fold: int) -> Runner:
+        """Return a runner of the same candidate that is to begin at a fold."""
         runner = copy(self)
         WorkLog.__init__(runner)
-        runner.restart_at(self.first_fold)
+        runner.restart_at(first_fold)
         return runner
 
     def use_cache(self, cache: ForecastCache | None) -> None:
@@ -154,9 +152,10 @@ class Runner(ModelCalls):
         """The next forecasts, (n_folds, n_parts, n_values), or None if none is made."""
         return self.blocks[0] if self.blocks else None
 
-    def has_work_in(self, backtest: BacktestTask) -> bool:
-        """Tell whether folds are left to forecast, and no error has stopped that."""
-        return self.next_fold < len(backtest.folds) and self.failure is None
+    @property
+    def is_waiting(self) -> bool:
+        """Whether its forecasts are used up, and no error keeps it from making more."""
+        return not self.blocks and self.failure is None
 
     def consume(self, n_folds: int) -> None:
         """Drop the first `n_folds` folds of the forecasts that are ready."""
@@ -182,11 +181,16 @@ class Runner(ModelCalls):
             self.model = None
             self._why_not_batched = f"not batched ({reason})"
 
-    def forecast_more(self, backtest: BacktestTask) -> Runner:
+    def forecast_more(
+        self, backtest: BacktestTask, stop_fold: int | None = None
+    ) -> Runner:
         """Make the next block of forecasts, or all of them if the backtest is whole.
 
         A batched candidate makes one fold, so that the next can share its features.
+        The folds from any `stop_fold` on are left out.
         """
+        if stop_fold is not None:
+            backtest = backtest.between(0, stop_fold)
         self.seek_recipe(backtest)
         if self._why_not_batched is not None:
             self.note_way(self._why_not_batched)
@@ -261,6 +265,7 @@ class Runner(ModelCalls):
                 raise
             self.forget_model()
             self.route = None
+            self.hidden_error = self.hidden_error or type(error).__name__
             self.note_way(f"fallback after {type(error).__name__}")
             block = backtest.blank_forecast()
         if backtest.fallback is None:
@@ -334,27 +339,21 @@ class Runner(ModelCalls):
         has_parameters = self.model is not None or self.fit_is_deferred
         keeps_parameters = has_parameters and backtest.policy.fixes_parameters
         fitted_members = self.members or ()
-        first_fitted_row, last_fitted_row = self.first_row, self.last_fitted_row
+        fitted_rows = self.first_row, self.last_fitted_row
         model_form = None if self.fit_is_deferred else self.index_form
         self.fit_is_deferred = False
-
-        def attempt(form: IndexForm) -> Array:
-            nonlocal model_form
-            converted = backtest.in_form(form)
-            if form != model_form:
-                model_form = form
-                self.model = None
-                if keeps_parameters:
-                    self._prepare_fit(
-                        converted, first_fitted_row, last_fitted_row, fitted_members
-                    )
-                    self._fit(converted)
-            return self._next_block(converted)
-
-        block, self.index_form = try_right_forms(
-            attempt, self.forecaster, backtest.data.index, self.index_form
-        )
-        return block
+        forms = FormTrial(self.forecaster, backtest.data.index, self.index_form)
+        for form in forms.to_try:
+            with forms.noting_errors():
+                converted = backtest.in_form(form)
+                if form != model_form:
+                    model_form, self.model = form, None
+                    if keeps_parameters:
+                        self._prepare_fit(converted, *fitted_rows, fitted_members)
+                        self._fit(converted)
+                block, self.index_form = self._next_block(converted), form
+                return block
+        raise forms.error()
 
     def _next_block(self, backtest: BacktestTask) -> Array:
         """Return the forecasts of the next fold, and of later ones if they are free."""
@@ -364,16 +363,16 @@ class Runner(ModelCalls):
             return backtest.blank_forecast()
         start = int(backtest.folds.starts[self.next_fold])
         members = training_series(self.forecaster, backtest.data, start, origin, scored)
-        if self.model is None or members != self.members:
-            return self._fit_and_forecast(backtest, members)
-        if self._parameters_are_due(backtest.policy):
-            return self._block_with_new_parameters(backtest, members)
-        return self._block_with_fixed_parameters(backtest, members)
+        block = None
+        if self.model is not None and members == self.members:
+            if self._parameters_are_due(backtest.policy):
+                block = self._block_with_new_parameters(backtest)
+            else:
+                block = self._block_with_fixed_parameters(backtest)
+        return self._fit_and_forecast(backtest, members) if block is None else block
 
-    def _block_with_new_parameters(
-        self, backtest: BacktestTask, members: Members
-    ) -> Array:
-        """Estimate the parameters again: by an update, a closed form or a fit."""
+    def _block_with_new_parameters(self, backtest: BacktestTask) -> Array | None:
+        """Estimate them by an update or a closed form; None if it takes a fit."""
         policy = backtest.policy
         if self._reestimates_by_update(policy):
             # An update can add rows, but cannot forget those that a window has left.
@@ -382,15 +381,11 @@ class Runner(ModelCalls):
                 return self._update_and_forecast(backtest, update_params=True)
         elif self._always_refits(policy):
             # Any route here is a closed form, which gives what each fit would give.
-            block = self._replay(backtest)
-            if block is not None:
-                return block
-        return self._fit_and_forecast(backtest, members)
+            return self._replay(backtest)
+        return None
 
-    def _block_with_fixed_parameters(
-        self, backtest: BacktestTask, members: Members
-    ) -> Array:
-        """Keep the parameters, by a replay or an update. Failing both, fit again."""
+    def _block_with_fixed_parameters(self, backtest: BacktestTask) -> Array | None:
+        """Keep the parameters, by a replay or an update; None if it takes a fit."""
         if backtest.policy.trust_update:
             return self._update_and_forecast(backtest, update_params=False)
         block = self._replay(backtest)
@@ -399,7 +394,7 @@ class Runner(ModelCalls):
         if conditions_on_update(self.forecaster):
             return self._update_and_forecast(backtest, update_params=False)
         self.refitted_instead = True
-        return self._fit_and_forecast(backtest, members)
+        return None
 
     # The three ways
 
@@ -408,9 +403,11 @@ class Runner(ModelCalls):
         start = int(backtest.folds.starts[self.next_fold])
         origin = int(backtest.folds.origins[self.next_fold])
         self._prepare_fit(backtest, start, origin, members)
-        model_forecast = self._forecast_after(
-            partial(self._fit, backtest), backtest, start, state="new"
-        )
+        key = self._cache_key(backtest, start, state="new")
+        model_forecast = self._from_cache(backtest, key)
+        if model_forecast is None:
+            self._fit(backtest)
+            model_forecast = self._forecast_and_keep(backtest, key)
 
         if self.recipe is not None:
             self.note_way(self.recipe.name)
@@ -436,8 +433,11 @@ class Runner(ModelCalls):
             # Only such an update may cost as much as a fit, and is worth keeping.
             state = self.model_key and (self.model_key, update_params)
         self.last_row = int(backtest.folds.origins[self.next_fold])
-        update = partial(self._update, backtest, int(start), update_params)
-        forecast = self._forecast_after(update, backtest, int(start), state)
+        key = self._cache_key(backtest, int(start), state)
+        forecast = self._from_cache(backtest, key)
+        if forecast is None:
+            self._update(backtest, int(start), update_params)
+            forecast = self._forecast_and_keep(backtest, key)
         self.note_way(way)
         return forecast
 
@@ -497,15 +497,6 @@ class Runner(ModelCalls):
         """Return the words by which reports name a route."""
         kind = "closed form" if self._always_refits(policy) else "replay"
         return f"{kind}: {route.name}"
-
-
-def by_shared_features(candidates: list[int], runners: Sequence[Runner]) -> list[int]:
-    """Return some candidates, with those that share their features together."""
-    by_features: dict[Hashable, list[int]] = {}
-    for candidate in candidates:
-        recipe = runners[candidate].recipe
-        by_features.setdefault(recipe and recipe.features_key, []).append(candidate)
-    return list(chain.from_iterable(by_features.values()))
 
 
 def _join_blocks(blocks: list[Array]) -> list[Array]:

@@ -18,8 +18,9 @@ Form      The index that the forecaster gets
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Literal, TypeAlias, TypeVar
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,6 @@ from sktime_ssre._core.backtest.models import components_of
 from sktime_ssre._core.input.time_index import extend_index
 
 IndexForm: TypeAlias = Literal["stamps", "local", "utc", "starts", "plain"]
-Result = TypeVar("Result")
 
 #: Each form, and the words that it adds to the route in a report.
 FORM_LABELS = {
@@ -67,70 +67,64 @@ def index_in_form(index: pd.DatetimeIndex, form: IndexForm) -> pd.Index:
     return pd.period_range(first_period, periods=len(index), name=index.name)
 
 
-def try_right_forms(
-    attempt: Callable[[IndexForm], Result],
-    forecaster: BaseForecaster,
-    index: pd.Index,
-    current_form: IndexForm | None,
-    last_target: pd.Timestamp | None = None,
-) -> tuple[Result, IndexForm]:
-    """Call `attempt` with each form that is right for a forecaster, until one works.
+class FormTrial:
+    """The forms of the index that are right for a forecaster, to be tried in turn.
+
+    Work on each of `to_try` within `noting_errors`. If none works, raise `error`.
 
     Parameters
     ----------
-    attempt : callable
-        Takes a form, and fits or forecasts on the data in that form.
     forecaster : BaseForecaster
         The forecaster whose components the form has to suit.
     index : Index
         The user's index.
     current_form : str or None
-        The form that has served so far. It is tried first if it is still right.
+        The form that has served so far. It comes first if it is still right.
     last_target : Timestamp, optional
         The last time that is forecast, if it lies beyond the index.
-
-    Returns
-    -------
-    result, form
-        What the first attempt that worked returned, and its form.
 
     Raises
     ------
     ValueError
         If no form is right for all the components.
-    Exception
-        The error of the first attempt, if they all fail. Where the components' needs
-        may be the cause, it is wrapped in a ValueError that says so.
     """
-    if not isinstance(index, pd.DatetimeIndex):
-        return attempt("stamps"), "stamps"
-    needs = _IndexNeeds(forecaster, index, last_target)
-    forms = needs.forms_to_try(current_form)
-    if not forms:
-        raise ValueError(
-            f"No index is right for all its parts: {needs.describe_conflict()}"
-        )
-    errors = []
-    for form in forms:
+
+    def __init__(
+        self,
+        forecaster: BaseForecaster,
+        index: pd.Index,
+        current_form: IndexForm | None,
+        last_target: pd.Timestamp | None = None,
+    ) -> None:
+        self.to_try: list[IndexForm] = ["stamps"]
+        self._errors: list[Exception] = []
+        self._needs = None
+        if isinstance(index, pd.DatetimeIndex):
+            self._needs = _IndexNeeds(forecaster, index, last_target)
+            self.to_try = self._needs.forms_to_try(current_form)
+            if not self.to_try:
+                conflict = self._needs.describe_conflict()
+                raise ValueError(f"No index is right for all its parts: {conflict}")
+
+    @contextmanager
+    def noting_errors(self) -> Iterator[None]:
+        """Keep the error of one form, so that the next can be tried."""
         try:
-            return attempt(form), form
+            yield
         except Exception as error:
-            errors.append(error)
-    first_error = errors[0]
-    if needs.may_conflict():
-        raise ValueError(
-            f"{type(first_error).__name__}: {first_error}. If the time stamps are the "
-            f"cause, no index is right for all its parts: {needs.describe_conflict()}"
-        ) from first_error
-    raise first_error
+            self._errors.append(error)
 
-
-def preferred_form(
-    forecaster: BaseForecaster, index: pd.Index, current_form: IndexForm | None
-) -> IndexForm:
-    """Return the form that `try_right_forms` tries first, or raise as it does."""
-    _, form = try_right_forms(lambda form: None, forecaster, index, current_form)
-    return form
+    def error(self) -> Exception:
+        """Return the first form's error, and say if the parts' needs may cause it."""
+        first = self._errors[0]
+        if self._needs is None or not self._needs.may_conflict():
+            return first
+        error = ValueError(
+            f"{type(first).__name__}: {first}. If the time stamps are the cause, no "
+            f"index is right for all its parts: {self._needs.describe_conflict()}"
+        )
+        error.__cause__ = first
+        return error
 
 
 class _IndexNeeds:

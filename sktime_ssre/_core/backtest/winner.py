@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Iterable
 from contextlib import suppress
 from copy import deepcopy
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -54,9 +53,9 @@ from sktime_ssre._core.backtest.scopes import (
     series_of,
 )
 from sktime_ssre._core.backtest.series import OneSeries
-from sktime_ssre._core.backtest.stamps import IndexForm, preferred_form, try_right_forms
+from sktime_ssre._core.backtest.stamps import FormTrial, IndexForm
 from sktime_ssre._core.backtest.training import training_data
-from sktime_ssre._core.backtest.workers import Workers, without_clone_notices
+from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array, SeriesOrFrame, show
 from sktime_ssre._core.input.series import split_panel
 
@@ -121,11 +120,13 @@ class Winner:
         if checks is not None and pools_globally(self.forecaster):
             with suppress(NotBatched):
                 return self._fit_batched(data, checks, has_fallback)
-        attempt = partial(self._fit_models, data, workers=workers)
-        self.models, self.index_form = try_right_forms(
-            attempt, self.forecaster, data.index, self.index_form
-        )
-        return self
+        forms = FormTrial(self.forecaster, data.index, self.index_form)
+        for form in forms.to_try:
+            with forms.noting_errors():
+                self.models = [*self._fit_models(data, form, workers)]
+                self.index_form = form
+                return self
+        raise forms.error()
 
     def updated(
         self,
@@ -143,7 +144,7 @@ class Winner:
         if self.unfitted or not self.models:  # Such series get a new try.
             return None
         # New data may bring a change of the clocks that the form cannot follow.
-        form = preferred_form(self.forecaster, data.index, self.index_form)
+        form = FormTrial(self.forecaster, data.index, self.index_form).to_try[0]
         if form != self.index_form:
             return None
         successor = Winner(self.forecaster, data, self.fh, form, retired)
@@ -183,8 +184,7 @@ class Winner:
             assert self.index_form is not None
             converted = data.in_form(self.index_form)
             forecaster, y, X, fh = self._fit_arguments(data, converted, scope)
-            with without_clone_notices():
-                fitted = sktime_model_around(model, forecaster, y, X, fh)
+            fitted = sktime_model_around(model, forecaster, y, X, fh)
             self._sktime_models[scope.origin] = fitted
         return self._sktime_models[scope.origin]
 
@@ -209,10 +209,7 @@ class Winner:
         last_target = None
         if wanted[-1] > 0:
             last_target = series.target_times(wanted[-1:])[0]
-        attempt = partial(self._ask_model, data, place, query)
-        forecast, self.index_form = try_right_forms(
-            attempt, self.forecaster, data.index, self.index_form, last_target
-        )
+        forecast = self._ask_model(data, place, query, last_target)
         return {
             key: with_true_times(
                 pick_horizons(own, query.horizons, wanted), series, wanted
@@ -230,7 +227,7 @@ class Winner:
 
     def _fit_models(
         self, data: Dataset, form: IndexForm, workers: Workers | None = None
-    ) -> list[BaseForecaster]:
+    ) -> Iterable[BaseForecaster]:
         """Return a new model for each scope, fitted on one form of the index."""
         converted = data.in_form(form)
         calls = [self._fit_arguments(data, converted, scope) for scope in self.scopes]
@@ -362,22 +359,26 @@ class Winner:
         return wanted
 
     def _ask_model(
-        self, data: Dataset, place: int, query: Query, form: IndexForm
+        self, data: Dataset, place: int, query: Query, last_target: Hashable
     ) -> Forecast:
-        """Return the answer of the model at a place, on one form of the index.
+        """Return the answer of the model at a place, on the first form that works.
 
         A new form needs new models. They replace the old only if the call succeeds.
         """
-        if form == self.index_form:
-            models, model = self.models, self.sktime_model(data, place)
-        else:
-            models = [*self._fit_models(data, form)]
-            model = models[place]
-        X = X_for_model(data, self.scopes[place], query, form)
-        predict = getattr(model, query.method)
-        forecast = predict(fh=query.horizons.tolist(), X=X, **query.options)
-        self.models = models
-        return forecast
+        forms = FormTrial(self.forecaster, data.index, self.index_form, last_target)
+        for form in forms.to_try:
+            with forms.noting_errors():
+                if form == self.index_form:
+                    models, model = self.models, self.sktime_model(data, place)
+                else:
+                    models = [*self._fit_models(data, form)]
+                    model = models[place]
+                X = X_for_model(data, self.scopes[place], query, form)
+                predict = getattr(model, query.method)
+                forecast = predict(fh=query.horizons.tolist(), X=X, **query.options)
+                self.models, self.index_form = models, form
+                return forecast
+        raise forms.error()
 
     def _split_forecast(
         self, forecast: Forecast, scope: ModelScope

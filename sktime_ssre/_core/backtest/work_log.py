@@ -33,6 +33,8 @@ class WorkLog:
     n_found: int = 0
     #: Why the cache could not be written.
     cache_fault: str | None = None
+    #: The kind of the first error after which the fallback forecast a whole fold.
+    hidden_error: str | None = None
 
     @property
     def route_taken(self) -> str:
@@ -61,6 +63,7 @@ class WorkLog:
         self.routes_used |= other.routes_used
         if other.fallback_cells:  # A new list, since copies of a runner share theirs.
             self.fallback_cells = self.fallback_cells + other.fallback_cells
+        self.hidden_error = self.hidden_error or other.hidden_error
         self.refitted_instead |= other.refitted_instead
         self.index_form = other.index_form or self.index_form
         self.add_cache_use(other)

@@ -6,11 +6,10 @@ import math
 import multiprocessing
 import os
 import pickle
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cached_property, partial
-from itertools import chain
+from functools import cached_property
+from itertools import chain, starmap
 from typing import TYPE_CHECKING, Generic, TypeVar
 from uuid import uuid4
 
@@ -41,7 +40,10 @@ _LAST_SHARED: dict[str, SharedArgument] = {}
 
 
 class SharedArgument(Generic[Value]):
-    """An argument of many calls. It is pickled once, and unpickled once per worker."""
+    """An argument of many calls, which get its `value`.
+
+    It is pickled once, and unpickled once per worker.
+    """
 
     def __init__(self, value: Value) -> None:
         self.value = value
@@ -93,8 +95,8 @@ def _unpickle_parcel(parcel: bytes) -> _Parcel:
 def _run_call(call: _Parcel, meta: object) -> _Parcel:
     """Run one call in a worker. sktime passes `meta` by name to every such function."""
     function, arguments = call.content
-    with without_clone_notices(), _own_share_of_cores():
-        return _Parcel(function(*arguments))
+    with _own_share_of_cores():
+        return _Parcel(function(*_unshared(arguments)))
 
 
 @contextmanager
@@ -117,34 +119,14 @@ def _own_share_of_cores() -> Iterator[None]:
 
 
 def _run_batch(function: Callable[..., Value], calls: Sequence[tuple]) -> list[Value]:
-    return [function(*arguments) for arguments in calls]
+    return list(starmap(function, map(_unshared, calls)))
 
 
-def _show_unless_clone_notice(
-    show_warning: Callable[..., None], message: object, *args: object, **kwargs: object
-) -> None:
-    if not str(message).startswith("The default of config ``remember_data``"):
-        show_warning(message, *args, **kwargs)
-
-
-@contextmanager
-def without_clone_notices() -> Iterator[None]:
-    """Hide the warning about `remember_data` that sktime 1.2 gives at every clone.
-
-    The user has seen it already, on making the original. A warnings filter would not
-    work, because sktime's `fit` puts one of its own in front. Only the outermost use
-    acts, or else threads that end out of turn would leave their wrappers piled up.
-    """
-    show_warning = warnings.showwarning
-    already_hidden = getattr(show_warning, "func", None) is _show_unless_clone_notice
-    if already_hidden:
-        yield
-        return
-    warnings.showwarning = partial(_show_unless_clone_notice, show_warning)
-    try:
-        yield
-    finally:
-        warnings.showwarning = show_warning
+def _unshared(arguments: tuple) -> tuple:
+    """Return the arguments of a call, with the value of each `SharedArgument`."""
+    return tuple(
+        each.value if isinstance(each, SharedArgument) else each for each in arguments
+    )
 
 
 class Workers:
@@ -196,10 +178,13 @@ class Workers:
 
     def map(
         self, function: Callable[..., Value], calls: Sequence[tuple]
-    ) -> list[Value]:
-        """Return the function's result for each tuple of arguments, in order."""
+    ) -> Iterable[Value]:
+        """Return the function's result for each tuple of arguments, in order.
+
+        In this process, each call is made only when its result is read.
+        """
         if self.backend is None or len(calls) < 2:
-            return [function(*arguments) for arguments in calls]
+            return starmap(function, map(_unshared, calls))
         parcels = [_Parcel((function, arguments)) for arguments in calls]
         results = parallelize(_run_call, parcels, None, self.backend, self.params)
         return [result.content for result in results]
@@ -209,7 +194,7 @@ class Workers:
         function: Callable[..., Value],
         calls: Sequence[tuple],
         batch_size: int | None = None,
-    ) -> list[Value]:
+    ) -> Iterable[Value]:
         """Do what `map` does, but send a worker several calls at a time.
 
         What the calls of a batch share is sent only once. By default the batches are
@@ -224,7 +209,7 @@ class Workers:
             (function, calls[start : start + batch_size])
             for start in range(0, len(calls), batch_size)
         ]
-        return list(chain.from_iterable(self.map(_run_batch, batches)))
+        return chain.from_iterable(self.map(_run_batch, batches))
 
     def map_with_progress(
         self,
@@ -232,7 +217,7 @@ class Workers:
         calls: Sequence[tuple],
         unit: str,
         work_logs_of: Callable[[Value], Iterable[WorkLog]],
-    ) -> list[Value]:
+    ) -> Iterable[Value]:
         """Do what `map_in_batches` does, with a bar that counts calls as `unit`.
 
         sktime reports no progress, so the calls go to it in waves.
@@ -244,7 +229,8 @@ class Workers:
             wave_size = 1
         else:
             wave_size = max(math.ceil(len(calls) / _N_WAVES), _MIN_CALLS_PER_WAVE)
-        results, work = [], WorkLog()
+        results: list[Value] = []
+        work = WorkLog()
         for start in range(0, len(calls), wave_size):
             wave = calls[start : start + wave_size]
             results += self.map_in_batches(function, wave)

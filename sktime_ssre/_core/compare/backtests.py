@@ -336,7 +336,8 @@ def _reports(reader: TableReader, order: Array | slice) -> TableReports:
     if metric.report.is_mean_score and metric.score.guess is not None:
         # A user's function has the same column whether or not it is raced.
         metric = metric.reporting(function=metric.score.guess.function)
-    if metric.report.is_mean_score and not metric.further_reports:
+    is_races_own = metric.report.is_mean_score and not metric.report.goes_by_fold
+    if is_races_own and not metric.further_reports:
         return TableReports(metric, [], series=None, past=None)
     further_forecasts = [
         None if forecasts is None else forecasts[:, order]

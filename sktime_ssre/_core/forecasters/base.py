@@ -15,10 +15,9 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from sktime_ssre._core.backtest.models import has_tag, uses_X
 from sktime_ssre._core.backtest.queries import Forecast
-from sktime_ssre._core.backtest.workers import Workers, without_clone_notices
+from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array, Horizons, SeriesOrFrame, show, warn
 from sktime_ssre._core.decision.options.groups import WorkerOptions
-from sktime_ssre._core.forecasters.look_ahead import refuse_a_look_ahead
 from sktime_ssre._core.forecasters.notices import (
     Notice,
     give_warnings,
@@ -35,6 +34,7 @@ from sktime_ssre._core.input.regressors import as_forecaster, check_data_suit_re
 from sktime_ssre._core.input.series import (
     is_array_mtype,
     is_pandas,
+    split_panel,
     tidy_y_X,
     without_trailing_gaps,
 )
@@ -181,7 +181,8 @@ class BaseSelector(Saved, BaseForecaster):
         ----------
         y : Series, DataFrame or array
             New observations, of all series or some. Values for known dates replace the
-            old ones, but evidence that is already gathered stands.
+            old ones, but evidence that is already gathered stands. The cutoff never
+            goes back, so rows that end before it bring a warning.
         X : DataFrame, optional
             The exogenous data of the new observations.
         update_params : bool, default=True
@@ -212,8 +213,11 @@ class BaseSelector(Saved, BaseForecaster):
                 if len(y) == 0:
                     return self
                 self._check_complete(y)
-                if not self._is_vectorized:
-                    refuse_a_look_ahead(y, self._content)
+                if early_end := self._describe_early_end(y):
+                    warn(
+                        f"{early_end}. Those rows are taken as a revision, and the "
+                        "next forecast is from the later cutoff."
+                    )
                 if is_pandas(y) and y.size != len(y) * len(self._get_varnames()):
                     raise ValueError(
                         "The new y must have the columns of the y given to fit."
@@ -250,6 +254,11 @@ class BaseSelector(Saved, BaseForecaster):
             The forecasts.
         """
         self.check_is_fitted()
+        if early_end := self._describe_early_end(tidy_y_X(y, None)[0]):
+            raise ValueError(
+                f"{early_end} and cannot forecast from an earlier cutoff. Fit it only "
+                "on the rows before those that you give to update_predict."
+            )
         return self.update(y, X=X, update_params=update_params).predict(fh=fh, X=X)
 
     def plot(
@@ -373,6 +382,21 @@ class BaseSelector(Saved, BaseForecaster):
             return y
         return without_trailing_gaps(y)
 
+    def _describe_early_end(self, y: SeriesOrFrame | None) -> str | None:
+        """Say which series' new rows end before the rows that it has, if any do."""
+        if self._is_vectorized or y is None or not is_pandas(y):
+            return None
+        rows_by_key = split_panel(y) if y.index.nlevels > 1 else {None: y}
+        for key, series in self._content.series().items():
+            given, seen = rows_by_key.get(key, series).index, series.index
+            if given.dtype == seen.dtype and given.max() < seen[-1]:
+                whose = "y" if key is None else f"Series {key!r}"
+                return (
+                    f"{whose} ends at {show(given.max())}, but the selector has seen "
+                    f"data to {show(seen[-1])}"
+                )
+        return None
+
     def _check_complete(self, y: SeriesOrFrame) -> None:
         """Name the date and the candidate, where sktime would refuse missing values."""
         if not is_pandas(y) or has_tag(self, "capability:missing_values"):
@@ -428,7 +452,6 @@ class BaseSelector(Saved, BaseForecaster):
 
     # sktime's extension contract
 
-    @without_clone_notices()
     def _fit(
         self, y: SeriesOrFrame, X: pd.DataFrame | None, fh: ForecastingHorizon | None
     ) -> Self:
@@ -460,7 +483,6 @@ class BaseSelector(Saved, BaseForecaster):
             self._advance(panel, Call(panel.setup, fh, update_params=True), y, X)
         return self
 
-    @without_clone_notices()
     def _update(
         self,
         y: SeriesOrFrame,

@@ -11,11 +11,11 @@ from sktime.exceptions import FitFailedWarning
 from sktime_ssre._core.backtest.locality import cross_series_component, is_local
 from sktime_ssre._core.backtest.models import stale_component
 from sktime_ssre._core.common import warn
-from sktime_ssre._core.selection.failures import FailedSeries
 from sktime_ssre._core.selection.membership import named
 from sktime_ssre._core.selection.panel import Entry, Panel
 from sktime_ssre._core.selection.random_order import RandomOrderSelection
 from sktime_ssre._core.selection.selection import Selection
+from sktime_ssre._core.selection.unselected import UnselectedSeries
 
 #: Warnings of one call beyond this number are counted, not listed.
 _MOST_WARNINGS = 10
@@ -92,7 +92,7 @@ def _notices_of_time_limit(
     untested = [
         key
         for key, entry in changed.items()
-        if isinstance(entry, FailedSeries) and entry.stand_in is not None
+        if isinstance(entry, UnselectedSeries) and entry.stand_in is not None
     ]
     if None in cut:
         note = str(cut[None].note_on_time_limit())
@@ -172,12 +172,11 @@ def _notices_of_fallbacks(selection: Selection) -> Iterator[Notice]:
     for name, forecaster, log in zip(
         setup.names, setup.forecasters, selection.work_logs, strict=True
     ):
-        errors = [way for way in log.routes_used if way.startswith("fallback after")]
-        if errors and setup.options.pool and not is_local(forecaster):
+        if log.hidden_error and setup.options.pool and not is_local(forecaster):
             yield Notice(
                 f"Candidate {name!r} failed on all the series of some folds, and is "
-                f"scored there on the {errors[0]}. Run it without a fallback to see "
-                "why.",
+                f"scored there on the fallback after {log.hidden_error}. Run it "
+                "without a fallback to see why.",
                 FitFailedWarning,
             )
     for candidate, winners in selection.winners.items():

@@ -14,9 +14,9 @@ import pandas as pd
 
 from sktime_ssre._core.forecasters.selection_attributes import SelectionAttributes
 from sktime_ssre._core.results.group_rows import GroupRow, table_of_groups
-from sktime_ssre._core.selection.failures import FailedSeries
 from sktime_ssre._core.selection.forecasting import probe_fallbacks
 from sktime_ssre._core.selection.panel import Entry, Panel
+from sktime_ssre._core.selection.unselected import UnselectedSeries
 
 _OF_EVERY_SELECTOR = (
     "best_forecaster_",
@@ -102,7 +102,7 @@ class PanelAttributes:
         of_series = self._of_series()
         return [
             self._row_without_a_race(entry)
-            if isinstance(entry, FailedSeries)
+            if isinstance(entry, UnselectedSeries)
             else of_series[key].row
             for key, entry in self.panel.entries.items()
         ]
@@ -112,18 +112,18 @@ class PanelAttributes:
         setup = self.panel.setup
         return table_of_groups(rows, index, setup.decision, len(setup.names))
 
-    def _row_without_a_race(self, entry: FailedSeries) -> GroupRow:
+    def _row_without_a_race(self, entry: UnselectedSeries) -> GroupRow:
         row, names = GroupRow.failed(entry.reason), self.panel.setup.names
         if entry.stand_in is None:
             return row
-        best_name = names[entry.stand_in.candidate]
+        best_name = names[entry.stand_in]
         return row._replace(best_name=best_name, confidence_set=list(names))
 
     def _of_stand_in(self, entry: Entry, name: str) -> object:
         """Return an attribute of a series without a race, or None if it has none."""
-        if not isinstance(entry, FailedSeries) or entry.stand_in is None:
+        if not isinstance(entry, UnselectedSeries) or entry.stand_in is None:
             return None
-        setup, (candidate, winner) = self.panel.setup, entry.stand_in
+        setup, candidate, winner = self.panel.setup, entry.stand_in, entry.winner
         if name == "best_forecaster_":
             return winner.models[0] if winner else setup.forecasters[candidate].clone()
         if name == "best_params_" and setup.grid is not None:

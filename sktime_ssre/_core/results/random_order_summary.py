@@ -15,6 +15,8 @@ def verdict(standing: Standing, draws: Draws) -> str:
     best = f"'{standing.names[standing.best]}'"
     tolerance = standing.options.tolerance
     cells = f"{standing.n_steps:,} of {counted(draws.n_cells, draws.unit)}"
+    if draws.n_cells == 0:
+        return f"Undecided: no outcome has a weight, so {best} only comes first."
     if len(standing.confidence_set) > 1:
         left = listed([standing.names[i] for i in standing.confidence_set])
         if standing.n_steps < draws.n_cells:
@@ -43,9 +45,10 @@ def grounds(labelled: LabelledStanding, draws: Draws) -> Iterator[Ground]:
         "lead.",
     )
     used, full = int(draws.n_scored.sum()), draws.n_cells * len(standing.names)
+    share = percent(used / max(full, 1))
     yield (
         "Scored",
-        f"{percent(used / full)} of the full backtest: {used:,} of {full:,}, counting "
+        f"{share} of the full backtest: {used:,} of {full:,}, counting "
         f"one for each candidate and {cell}."
         + ("" if draws.of_folds else " A cell is one fold of one series."),
     )

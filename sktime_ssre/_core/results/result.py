@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import LARGEST_LOG, Array, check_choice, check_share, warn
-from sktime_ssre._core.decision.outcome.labelled import REVERSAL, LabelledStanding
+from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.evidence.interval import (
     confidence_sequence,
@@ -420,7 +420,6 @@ def checked_result(labelled: LabelledStanding) -> SelectionResult:
     """Return a result, with a warning if its learning rate or verdict is in doubt."""
     if labelled.standing.omega_warning:
         warn(labelled.standing.omega_warning)
-    for note in labelled.notes:
-        if REVERSAL in note:
-            warn(note)
+    if labelled.reversal:
+        warn(labelled.reversal)
     return SelectionResult(labelled)

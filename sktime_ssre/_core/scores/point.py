@@ -13,6 +13,7 @@ from scipy.special import xlogy
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.scores.base import UNBOUNDED, Region, Score, outside_domain
 from sktime_ssre._core.scores.row_losses import row_losses
+from sktime_ssre._core.scores.trials import quietly
 
 
 class PointScore(Score):
@@ -407,7 +408,7 @@ class CustomScore(GridSearchedScore):
         """Take all the trial outcomes at once, since a call may be slow."""
         trials = self._trial_outcomes(q, p, region)
         y = np.stack([np.broadcast_to(trial, q.shape) for trial in trials])
-        with np.errstate(all="ignore"):
+        with quietly():
             losses = self.loss(y[:, None], np.stack([q, p]))  # (n_trials, 2, ...)
             shortfalls = losses[:, 1] - losses[:, 0]
         return shortfalls.max(axis=0, where=np.isfinite(shortfalls), initial=0)

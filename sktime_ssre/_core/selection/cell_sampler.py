@@ -98,7 +98,7 @@ class CellSampler(Sampler):
             )
 
         counted = np.flatnonzero(self.weights)
-        guesses = self._guessed_scores(counted) * self.weights[counted]
+        guesses = (self._guessed_scores() * self.weights)[counted]
         sizes = cell_sizes(guesses, cells.series_place[counted])
         order = draw_order(sizes, np.random.default_rng(setup.options.random_state))
         self.order = counted[order]
@@ -147,9 +147,9 @@ class CellSampler(Sampler):
         """Return the number of fits that the full backtest would make."""
         return self.forecasts.n_full_fits()
 
-    def _guessed_scores(self, counted: Array) -> Array:
-        """Return some cells' scores for the naive forecast, which needs no fit."""
-        metric, cells, y = self.setup.metric, self.cells.take(counted), self.y[counted]
+    def _guessed_scores(self) -> Array:
+        """Return the cells' scores for the naive forecast, which needs no fit."""
+        metric, cells, y = self.setup.metric, self.cells, self.y
         last_values = cells.last_values()
         if metric.is_raced_by_fold:
             rows = cells.rows(metric.report)._replace(y=y.reshape(last_values.shape))
@@ -157,8 +157,8 @@ class CellSampler(Sampler):
         guesses = self.scorer.sizes_of_errors(
             y,
             last_values.reshape(y.shape),
-            self.part_weights[counted],
-            self._factors(counted),
+            self.part_weights,
+            self._factors(slice(None)),
         )
         return guesses ** ((self.races_on_metric and metric.report.exponent) or 1)
 
@@ -176,7 +176,8 @@ class CellSampler(Sampler):
                 batch_size, workers = 1, Workers()
         batch = range(draw, min(draw + batch_size, len(self.draws)))
         jobs = self.forecasts.missing_jobs(batch, self.race.racing)
-        self.forecasts.run_jobs(jobs, workers)
+        task_of_series = self.forecasts.task_of_series
+        self.jobs.run(jobs, task_of_series, self.forecasts.dispatcher, workers)
 
     def _batch_size(self, n_drawn: int, seconds_per_cell: float) -> int:
         """Return enough cells to keep a backend busy, with few fitted in vain."""
@@ -216,7 +217,7 @@ class CellSampler(Sampler):
         )
 
     def _target_labels(self, n_drawn: int, horizon: int) -> pd.Index:
-        return self.cells.take(self.order[:n_drawn]).target_labels(horizon)
+        return self.cells.target_labels(horizon)[self.order[:n_drawn]]
 
 
 def _folds_by_series(

@@ -1,19 +1,14 @@
-"""What happens when a candidate, or a whole series, fails."""
+"""What happens when a candidate fails."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
 
 from sktime_ssre._core.backtest.folds import Folds
 from sktime_ssre._core.backtest.models import has_tag
 from sktime_ssre._core.backtest.pools import Dataset, Pool
-from sktime_ssre._core.backtest.queries import Forecast, Question
-from sktime_ssre._core.backtest.series import OneSeries
-from sktime_ssre._core.backtest.serving import answer
 from sktime_ssre._core.backtest.training import note_on_ragged_panel
-from sktime_ssre._core.backtest.winner import Winner
 from sktime_ssre._core.common import show
 from sktime_ssre._core.decision.steps.scorer import UnscorableForecast
 from sktime_ssre._core.public_names import PublicClass
@@ -41,34 +36,6 @@ class CandidateError(RuntimeError, ValueError, metaclass=PublicClass):
     ...     print(str(error).partition(":")[0])
     Candidate 'decade' failed to forecast 1955-01
     """
-
-
-#: The reason of a `FailedSeries` whose turn came after the deadline.
-NOT_TESTED = "it was not tested, since time_limit had passed."
-
-
-class StandIn(NamedTuple):
-    """The candidate that forecasts a series which was not tested."""
-
-    candidate: int
-    #: None under refit=False.
-    winner: Winner | None
-
-
-class FailedSeries(NamedTuple):
-    """A series of a panel on which nothing could be selected."""
-
-    #: None if the data themselves were at fault.
-    data: OneSeries | None
-    reason: str
-    stand_in: StandIn | None = None
-
-    def predict(self, question: Question) -> dict[Hashable, Forecast]:
-        """Return the stand-in's forecast, as a selection returns its winner's."""
-        assert self.data is not None and self.stand_in is not None
-        if self.stand_in.winner is None:
-            raise RuntimeError("refit=False, so there is no fitted forecaster.")
-        return answer(self.stand_in.winner, self.data, question)
 
 
 def withdrawal_reason(

@@ -7,9 +7,10 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
+from sktime_ssre._core.backtest.dispatch import Dispatcher
 from sktime_ssre._core.backtest.jobs import Job, Jobs
 from sktime_ssre._core.backtest.pools import Dataset, Pool
-from sktime_ssre._core.backtest.workers import SharedArgument, Workers
+from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.sampling import fold_race
@@ -45,7 +46,7 @@ class FoldSampler(Sampler):
 
         # A fold of all the series that are ever scored together weighs 1.
         totals = np.bincount(cells.folds, self.weights, len(folds))
-        totals = totals / np.bincount(cells.folds, self.weights > 0).max()
+        totals = totals / np.bincount(cells.folds, self.weights > 0).max(initial=1)
         generator = np.random.default_rng(setup.options.random_state)
         #: The folds in the order of their draws.
         self.order = generator.permutation(np.flatnonzero(totals))
@@ -56,7 +57,7 @@ class FoldSampler(Sampler):
         self.race = fold_race.FoldRace(setup.names, setup.decision, totals[self.order])
         is_pool = isinstance(data, Pool)
         self.jobs = Jobs(setup.forecasters, folds, setup.policy, is_pool, setup.caches)
-        self._task = SharedArgument(setup.task(data, folds, whole=True))
+        self._dispatcher = Dispatcher(setup.task(data, folds, whole=True))
         self._shape = len(folds.horizons), len(data.last_rows), -1
         self._n_parts = len(folds.horizons) * n_variables
         #: For each draw so far, each series' mean share in the candidates' scores.
@@ -65,7 +66,8 @@ class FoldSampler(Sampler):
     def labelled_standing(self) -> LabelledStanding:
         """Return the standing of the finished race, with its labels."""
         too_few = None
-        if self.race.options.stop_early and self.race.first_drop >= len(self.order):
+        may_stop = self.race.options.stop_early and self.draws
+        if may_stop and self.race.first_drop >= len(self.order):
             too_few = (
                 "There are too few series and folds for the rule, so nobody was "
                 f"dropped. It needs {fold_race.FEW_SERIES} series and 2 folds, or else "
@@ -76,6 +78,8 @@ class FoldSampler(Sampler):
 
     def warning(self) -> str | None:
         """Say so if one series holds most of the score, which misleads a sample."""
+        if not self.draws:
+            return None
         shares = pd.concat(self._shares[: self.race.n_steps]).groupby(level=0).sum()
         if len(shares) < _FEWEST_FOR_A_WARNING or not shares.max() > shares.sum() / 2:
             return None
@@ -109,7 +113,7 @@ class FoldSampler(Sampler):
         return not self._missing_jobs(draw)
 
     def _fit_from(self, draw: int, workers: Workers) -> None:
-        self.jobs.run_on_all(self._missing_jobs(draw), self._task, workers)
+        self.jobs.run(self._missing_jobs(draw), None, self._dispatcher, workers)
 
     def _forecast(self, draw: int, candidate: int) -> Array:
         forecast = self.jobs.forecast(self._job(draw, candidate), self.order[draw])

@@ -15,10 +15,10 @@ from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.serving import by_fallback, is_finite
 from sktime_ssre._core.common import SeriesOrFrame, warn
 from sktime_ssre._core.input.series import split_panel
-from sktime_ssre._core.selection.failures import FailedSeries
 from sktime_ssre._core.selection.joining import join_forecasts, normal_distribution
 from sktime_ssre._core.selection.membership import named
 from sktime_ssre._core.selection.panel import Entry, Panel
+from sktime_ssre._core.selection.unselected import UnselectedSeries
 
 
 def question_for(
@@ -112,7 +112,7 @@ def residuals(panel: Panel, y: SeriesOrFrame, X: pd.DataFrame | None) -> SeriesO
 
 
 def _has_forecaster(entry: Entry) -> bool:
-    return not isinstance(entry, FailedSeries) or entry.stand_in is not None
+    return not isinstance(entry, UnselectedSeries) or entry.stand_in is not None
 
 
 def _has_only_moments(panel: Panel) -> bool:
@@ -140,7 +140,10 @@ def _forecasts_by_key(
                 forecasts[key] = entry.predict(alone)[None]
             if alone.reasons:
                 question.reasons[key] = alone.reasons[None]
-        elif isinstance(entry, FailedSeries) and series.horizons_of(question.fh)[0] > 0:
+        elif (
+            isinstance(entry, UnselectedSeries)
+            and series.horizons_of(question.fh)[0] > 0
+        ):
             if question.fallback is None:
                 failed.append(key)
             else:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.backtest.folds import TooShort
-from sktime_ssre._core.backtest.models import has_tag, out_of_sample
+from sktime_ssre._core.backtest.models import has_tag
 from sktime_ssre._core.backtest.pools import Calendars, Pool, with_shared_categories
 from sktime_ssre._core.backtest.retirement import retired_among
 from sktime_ssre._core.backtest.series import OneSeries, shaped_like
@@ -20,18 +20,16 @@ from sktime_ssre._core.common import SeriesOrFrame
 from sktime_ssre._core.input.series import split_panel, split_y_X
 from sktime_ssre._core.input.time_index import frequency_in_panel, infer_frequency
 from sktime_ssre._core.selection.failures import (
-    NOT_TESTED,
     CandidateError,
-    FailedSeries,
     naming_the_series,
 )
 from sktime_ssre._core.selection.random_order import RandomOrderSelection
 from sktime_ssre._core.selection.selection import Selection, SelectionData
 from sktime_ssre._core.selection.setup import Call, Setup
 from sktime_ssre._core.selection.time_order import TimeOrderSelection
-from sktime_ssre._core.selection.untested import with_stand_ins
+from sktime_ssre._core.selection.unselected import UnselectedSeries, with_stand_ins
 
-Entry: TypeAlias = Selection | FailedSeries
+Entry: TypeAlias = Selection | UnselectedSeries
 _DataByKey: TypeAlias = Mapping[Hashable, tuple[pd.DataFrame, pd.DataFrame | None]]
 
 _CURE_IN_A_WRAPPER = (
@@ -116,7 +114,7 @@ class Panel:
         entries = self.entries | changed
         if not any(isinstance(entry, Selection) for entry in entries.values()):
             key, first = next(iter(entries.items()))
-            assert isinstance(first, FailedSeries)
+            assert isinstance(first, UnselectedSeries)
             raise CandidateError(f"Every series failed. Series {key!r}: {first.reason}")
         end = latest_time(changed, self.end)
         return replace(self, entries=entries, end=end), changed
@@ -152,7 +150,7 @@ class Panel:
         untested = {
             key: entry
             for key, entry in changed.items()
-            if isinstance(entry, FailedSeries) and entry.reason == NOT_TESTED
+            if isinstance(entry, UnselectedSeries) and entry.needs_stand_in
         }
         if not untested:
             return changed
@@ -169,14 +167,16 @@ class Panel:
     ) -> Selection:
         """Run the one selection of a lone series or a pool."""
         earlier = self.entries.get(None)
-        assert not isinstance(earlier, FailedSeries)
+        assert not isinstance(earlier, UnselectedSeries)
         data: SelectionData
         if self.is_pooled:
             data, revised = self._pool_with(y, X)
         else:
             data, revised = _series_with(self.series().get(None), y, X, None)
+        if earlier is not None:
+            return earlier.updated(call, data, revised, workers)
         try:
-            return _select(call, earlier, data, revised, None, workers)
+            return _kind_of_selection(call.setup).run(call, None, data, workers)
         except TooShort as error:
             if call.setup.options.cv is not None or call.fh is None:
                 raise
@@ -257,9 +257,8 @@ class Panel:
         if not lacking:
             return None
         for key, entry in self.entries.items():
-            stand_in = entry.stand_in if isinstance(entry, FailedSeries) else None
-            if stand_in is not None and stand_in.candidate in lacking:
-                name = setup.names[stand_in.candidate]
+            if isinstance(entry, UnselectedSeries) and entry.stand_in in lacking:
+                name = setup.names[entry.stand_in]
                 return f"The forecaster of series {key!r}, {name!r},"
         for key, selection in self.selections():
             lacking_in_use = lacking.intersection(selection.combination)
@@ -298,26 +297,8 @@ def _series_with(
     return earlier.merged(y, X)
 
 
-def _select(
-    call: Call,
-    earlier: Selection | None,
-    data: SelectionData,
-    revised: bool,
-    key: Hashable,
-    workers: Workers,
-) -> Selection:
-    """Start a selection on the data, or go on from an earlier one."""
-    if earlier is not None:
-        return earlier.updated(call, data, revised, workers)
-    horizons = np.array([1])
-    if call.fh is not None:
-        all_series = [data] if isinstance(data, OneSeries) else data.series.values()
-        last_to_end = max(all_series, key=lambda series: series.index[-1])
-        horizons = out_of_sample(last_to_end.horizons_of(call.fh))
-    if call.setup.options.order != "time":
-        return RandomOrderSelection.run(call, key, data, horizons, workers)
-    assert not isinstance(data, Calendars)
-    return TimeOrderSelection.run(call, key, data, horizons, workers)
+def _kind_of_selection(setup: Setup) -> type[TimeOrderSelection | RandomOrderSelection]:
+    return TimeOrderSelection if setup.options.order == "time" else RandomOrderSelection
 
 
 def _work_logs_of(entry: Entry) -> Sequence[WorkLog]:
@@ -325,7 +306,7 @@ def _work_logs_of(entry: Entry) -> Sequence[WorkLog]:
 
 
 def _select_for_series(
-    shared_call: SharedArgument[Call],
+    call: Call,
     entry: Entry | None,
     y: SeriesOrFrame,
     X: pd.DataFrame | None,
@@ -334,7 +315,6 @@ def _select_for_series(
     is_retired: bool,
 ) -> Entry:
     """Run one series of a panel. One that had failed gets a new try on all its data."""
-    call = shared_call.value
     earlier_data = None if entry is None else entry.data
     assert isinstance(earlier_data, OneSeries | None)
     earlier = entry if isinstance(entry, Selection) else None
@@ -342,9 +322,11 @@ def _select_for_series(
     with naming_the_series(key):
         try:
             data, revised = _series_with(earlier_data, y, X, calendar)
-            if earlier is None and call.setup.deadline.has_passed():
-                return FailedSeries(data, NOT_TESTED)
-            return _select(call, earlier, data, revised, key, Workers())
+            if earlier is not None:
+                return earlier.updated(call, data, revised, Workers())
+            if call.setup.deadline.has_passed():
+                return UnselectedSeries.out_of_time(data)
+            return _kind_of_selection(call.setup).run(call, key, data, Workers())
         except (ValueError, TypeError) as error:
             # Bad new data must not cost a series the results that it already has.
             is_bad_update = earlier is not None and not isinstance(
@@ -366,4 +348,4 @@ def _select_for_series(
                     )
                     raise CandidateError(f"{error} {cure}") from error.__cause__
                 raise
-            return FailedSeries(data, str(error))
+            return UnselectedSeries(data, str(error))

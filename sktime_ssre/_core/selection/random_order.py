@@ -14,7 +14,6 @@ from sktime_ssre._core.backtest.pools import Calendars, Pool
 from sktime_ssre._core.backtest.winner import Winner
 from sktime_ssre._core.backtest.work_log import WorkLog
 from sktime_ssre._core.backtest.workers import Workers
-from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.scores.columns import MetricColumn, metric_columns
@@ -27,7 +26,11 @@ from sktime_ssre._core.selection.failures import (
 )
 from sktime_ssre._core.selection.fold_sampler import FoldSampler
 from sktime_ssre._core.selection.sampler import Sampler
-from sktime_ssre._core.selection.selection import Selection, SelectionData
+from sktime_ssre._core.selection.selection import (
+    Selection,
+    SelectionData,
+    horizons_of_fit,
+)
 from sktime_ssre._core.selection.setup import TAKEN_NAMES, Call
 
 
@@ -49,14 +52,10 @@ class RandomOrderSelection(Selection):
 
     @classmethod
     def run(
-        cls,
-        call: Call,
-        key: Hashable,
-        data: SelectionData,
-        horizons: Array,
-        workers: Workers,
+        cls, call: Call, key: Hashable, data: SelectionData, workers: Workers
     ) -> RandomOrderSelection:
         """Race, and fit the winner. If that fit fails, race again without it."""
+        horizons = horizons_of_fit(call.fh, data)
         sampler: Sampler
         if call.setup.options.order == "random":
             assert not isinstance(data, Pool)

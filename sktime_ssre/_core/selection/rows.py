@@ -183,7 +183,8 @@ class CellRows:
         known_rows = np.flatnonzero(is_known)
 
         def known_before(rows: Array | int) -> Array:
-            return self._by_row(n_known_before.take(self._offsets + rows))
+            places: Array = self._offsets + rows
+            return self._by_row(n_known_before[places])
 
         def labels(rows: Array, training: Array, as_panel: bool) -> Labels:
             return self._labels(self._targets[rows], known_rows[training], as_panel)

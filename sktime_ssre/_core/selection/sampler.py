@@ -79,7 +79,7 @@ class Sampler(ABC):
         row_weights = cells.weights.reshape(-1, 1)
         y, note = self.scorer.counted_outcomes(cells.y, row_weights, cells.describe)
         #: Sentences for the summary.
-        self.notes = [metric.caveat, note]
+        self.notes = [metric.caveat, setup.note_on_points, note]
         if self.races_on_metric:
             y = self._where_metric_has_value(y)
         #: The outcomes that count and their weights, each (n_cells, n_parts).
@@ -96,11 +96,6 @@ class Sampler(ABC):
         self.weights = (
             self._weights_by_fold(metric.report) if self.by_fold else self.sizes
         )
-        if not self.weights.any():
-            raise ValueError(
-                "All the weights are zero where there are outcomes, so nothing would "
-                "be compared. Give some outcomes a weight."
-            )
         #: The (n_candidates,) proper scores of each draw that the race has taken.
         self.scores: list[Array] = []
 
@@ -164,7 +159,8 @@ class Sampler(ABC):
     def labelled_standing(self) -> LabelledStanding:
         """Return the standing of the finished race, with its labels."""
         metric, n_drawn = self.setup.metric, self.race.n_steps
-        standing = self.race.standing(np.array(self.scores[:n_drawn]), self.schedule)
+        scores = np.reshape(self.scores[:n_drawn], (n_drawn, len(self.race.names)))
+        standing = self.race.standing(scores, self.schedule)
         labelled = LabelledStanding(
             standing=standing,
             guarantee="exact" if self.race.draws().is_complete else self.guarantee,
@@ -178,7 +174,7 @@ class Sampler(ABC):
     @cached_property
     def score_divisor(self) -> float:
         """What the mean score is divided by to give the user's metric."""
-        if not self.setup.metric.report.is_relative_to_outcomes:
+        if not (self.setup.metric.report.is_relative_to_outcomes and self.draws):
             return 1.0
         return mean_size_of_outcomes(self.y, self.part_weights)
 
@@ -186,7 +182,7 @@ class Sampler(ABC):
         """Return a candidate's metric, from the draws that it was scored on."""
         draws, raced = standing.draws, self.setup.metric.report
         assert draws is not None
-        if candidate in standing.failures:
+        if candidate in standing.failures or not self.draws:
             return np.nan
         follows = report.follows_from_scores and report.goes_by_fold == self.by_fold
         if report.name == raced.name and (self.races_on_metric or follows):
@@ -212,6 +208,10 @@ class Sampler(ABC):
     def backtest(self, standing: Standing) -> pd.DataFrame:
         """Return the forecasts of the cells that were drawn, as a long table."""
         assert standing.draws is not None
+        if not self.draws:
+            shape = *self.cells.y.shape, self.setup.request.n_values
+            nothing = [np.full(shape, np.nan)] * len(self.race.names)
+            return backtest_table(self.setup, self.cells, nothing)
         kept = [
             self._kept(standing.n_steps, candidate, n_scored)
             for candidate, n_scored in enumerate(standing.draws.n_scored)
@@ -266,7 +266,7 @@ class Sampler(ABC):
         self.scores[draw:] = [scores]  # A withdrawal may have left later ones.
         self._advance(draw, values, weights)
 
-    def _factors(self, cells: Array) -> Array | None:
+    def _factors(self, cells: Array | slice) -> Array | None:
         """Return any factors of some cells' parts, (n_cells, n_parts)."""
         if self.factors is None:
             return None

@@ -7,16 +7,20 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
+from sktime_ssre._core.backtest.models import out_of_sample
 from sktime_ssre._core.backtest.pools import Calendars, Dataset
 from sktime_ssre._core.backtest.queries import Forecast, Question
 from sktime_ssre._core.backtest.retirement import retired_in
+from sktime_ssre._core.backtest.series import OneSeries
 from sktime_ssre._core.backtest.serving import fitted_where_possible
 from sktime_ssre._core.backtest.winner import Winner
 from sktime_ssre._core.backtest.work_log import WorkLog
 from sktime_ssre._core.backtest.workers import Workers
+from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.scores.columns import MetricColumn
@@ -30,6 +34,15 @@ SelectionData: TypeAlias = Dataset | Calendars
 def calendars_of(data: SelectionData) -> Sequence[Dataset]:
     """Return the data as pieces that each have one index, the latest last."""
     return data.pools if isinstance(data, Calendars) else [data]
+
+
+def horizons_of_fit(fh: ForecastingHorizon | None, data: SelectionData) -> Array:
+    """Return the horizons that the folds test, unless a splitter gives them others."""
+    if fh is None:
+        return np.array([1])
+    all_series = [data] if isinstance(data, OneSeries) else data.series.values()
+    last_to_end = max(all_series, key=lambda series: series.index[-1])
+    return out_of_sample(last_to_end.horizons_of(fh))
 
 
 @dataclass(eq=False, kw_only=True)

@@ -91,6 +91,13 @@ class Setup:
     caches: Mapping[int, ForecastCache] = field(default_factory=dict, compare=False)
     deadline: Deadline = field(default_factory=Deadline)
 
+    def __post_init__(self) -> None:
+        if self.is_search and not all(each.by_fold for each in self.metric.reports):
+            # sktime's searches take the mean of a metric's values on the folds.
+            raced, *rest = (replace(each, by_fold=True) for each in self.metric.reports)
+            metric = replace(self.metric, report=raced, further_reports=(*rest,))
+            object.__setattr__(self, "metric", metric)
+
     @classmethod
     def of(
         cls,
@@ -121,12 +128,6 @@ class Setup:
             options = replace(options, fallback=options.fallback.clone())
         if options.return_data:
             _check_names_suit_a_table(candidates)
-        if grid is not None:
-            # sktime's searches take the mean of a metric's values on the folds.
-            reports = (replace(each, by_fold=True) for each in metric.further_reports)
-            metric = replace(
-                metric.reporting(by_fold=True), further_reports=(*reports,)
-            )
         return cls(
             names=tuple(candidates),
             forecasters=tuple(forecaster.clone() for forecaster in candidates.values()),
@@ -195,6 +196,18 @@ class Setup:
         others = tuple(kind for kind in reported if kind != raced)
         return ForecastRequest(raced, encode_distribution, others)
 
+    @property
+    def note_on_points(self) -> str | None:
+        """Say whose point forecasts are scored as a quantile, if anyone's are."""
+        levels = [kind.levels for kind in self.request.kinds if len(kind.levels) == 1]
+        names = _without_quantiles(dict(zip(self.names, self.forecasters, strict=True)))
+        if not (levels and names):
+            return None
+        return (
+            f"The point forecasts of {', '.join(names[:5])} stand for the "
+            f"{levels[0][0]:g} quantile, since they give no quantiles."
+        )
+
     def unused_options(self) -> Iterator[str]:
         """Yield a warning for each option that another leaves without an effect."""
         yield from self.options.unused_options()
@@ -254,6 +267,15 @@ def selector_metric(
     return joined(scoring, metrics, TAKEN_NAMES)
 
 
+def _without_quantiles(candidates: Mapping[str, BaseForecaster]) -> list[str]:
+    """Return the quoted names of the candidates that give only point forecasts."""
+    return [
+        repr(name)
+        for name, forecaster in candidates.items()
+        if not has_tag(forecaster, "capability:pred_int")
+    ]
+
+
 def _check_probabilistic(
     candidates: Mapping[str, BaseForecaster], metric: Metric
 ) -> None:
@@ -261,13 +283,9 @@ def _check_probabilistic(
 
     A metric that is only reported is left empty for them, unless none has a value.
     """
-    unable = [
-        repr(name)
-        for name, forecaster in candidates.items()
-        if not has_tag(forecaster, "capability:pred_int")
-    ]
+    unable = _without_quantiles(candidates)
     for report in metric.reports:
-        if not unable or report.score.kind == "point":
+        if not unable or kind_for(report).takes_points:
             continue
         is_raced = report is metric.report
         problem = (
@@ -287,7 +305,8 @@ def _check_fallback(fallback: BaseForecaster, metric: Metric) -> None:
             "fallback is fitted on one series at a time, but this one may learn across "
             "series. Pass a local forecaster, such as NaiveForecaster()."
         )
-    if metric.score.kind != "point" and not has_tag(fallback, "capability:pred_int"):
+    takes_points = kind_for(metric.report).takes_points
+    if not (takes_points or has_tag(fallback, "capability:pred_int")):
         raise ValueError(
             f"{metric.score.name} needs probabilistic forecasts, which the fallback "
             "cannot give. Pass one that can, such as NaiveForecaster()."

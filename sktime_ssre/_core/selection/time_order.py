@@ -9,14 +9,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from sktime_ssre._core.backtest.dispatch import Dispatcher
 from sktime_ssre._core.backtest.folds import Folds, longest_untested_horizon
 from sktime_ssre._core.backtest.pools import Calendars, Dataset, Pool
-from sktime_ssre._core.backtest.runner import Runner, by_shared_features
-from sktime_ssre._core.backtest.series_by_series import SeriesBySeries
-from sktime_ssre._core.backtest.task import BacktestTask
+from sktime_ssre._core.backtest.runner import Runner
 from sktime_ssre._core.backtest.winner import Winner
 from sktime_ssre._core.backtest.work_log import WorkLog
-from sktime_ssre._core.backtest.workers import SharedArgument, Workers
+from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array, show
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.standing import Standing
@@ -45,7 +44,11 @@ from sktime_ssre._core.selection.rows import (
     given_weights,
     scored_series,
 )
-from sktime_ssre._core.selection.selection import Selection, SelectionData
+from sktime_ssre._core.selection.selection import (
+    Selection,
+    SelectionData,
+    horizons_of_fit,
+)
 from sktime_ssre._core.selection.setup import TAKEN_NAMES, Call, Setup
 
 #: An undecided pool with fewer independent steps than this is told of the other order.
@@ -71,12 +74,11 @@ class TimeOrderSelection(Selection):
 
     @classmethod
     def run(
-        cls, call: Call, key: Hashable, data: Dataset, horizons: Array, workers: Workers
+        cls, call: Call, key: Hashable, data: SelectionData, workers: Workers
     ) -> TimeOrderSelection:
-        """Race on the data given to `fit`, and fit the winner.
-
-        The folds test `horizons` unless a splitter gives them others.
-        """
+        """Race on the data given to `fit`, and fit the winner."""
+        assert not isinstance(data, Calendars)
+        horizons = horizons_of_fit(call.fh, data)
         selection = cls._before_first_fold(call.setup, key, data, horizons)
         if call.setup.decision.omega == "auto":
             selection._tune_omega(workers)
@@ -220,7 +222,8 @@ class TimeOrderSelection(Selection):
         )
         taken = self.folds.between(0, max(standing.n_steps, 1))
         labelled = labelled.with_notes(
-            *membership.notes_on_pool(self.setup.metric, self.data, taken)
+            self.setup.note_on_points,
+            *membership.notes_on_pool(self.setup.metric, self.data, taken),
         )
         has_few_steps = standing.n_steps < _FEW_STEPS * standing.schedule.overlap
         is_open = not (standing.decided or self.n_cut) and standing.final is None
@@ -307,11 +310,8 @@ class TimeOrderSelection(Selection):
         )
         for candidate, runner in enumerate(self.runners):
             runner.use_cache(setup.caches.get(candidate))
-        task = setup.task(
-            self.data, folds, nobody_is_dropped and setup.deadline.is_never
-        )
-        shared_task = SharedArgument(task)
-        by_series = SeriesBySeries(task) if isinstance(self.data, Pool) else None
+        is_whole = nobody_is_dropped and setup.deadline.is_never
+        dispatcher = Dispatcher(setup.task(self.data, folds, is_whole))
 
         workers.open_progress(len(folds) - first_fold, "step")
         while not procedure.finished and self.next_fold < len(folds):
@@ -321,7 +321,9 @@ class TimeOrderSelection(Selection):
                 # A test of the window so far would have had its length chosen for it.
                 self.comparison.race.window = None
                 break
-            self._forecast_where_needed(shared_task, by_series, workers)
+            racing = procedure.racing.tolist()
+            waiting = [i for i in racing if self.runners[i].is_waiting]
+            dispatcher.forecast_more(self.runners, waiting, workers)
             self._take_ready_folds(outcomes.rows(slice(fold - first_fold, None)))
             workers.advance_progress(self.next_fold - fold, self.runners)
         n_series = len(self.data.series) if isinstance(self.data, Pool) else 1
@@ -377,33 +379,6 @@ class TimeOrderSelection(Selection):
             data.values, data.index, later.origins, weights[own], unweighted, names
         )
         return outcomes._replace(y=np.where(is_scored[own], outcomes.y, np.nan))
-
-    def _forecast_where_needed(
-        self,
-        task: SharedArgument[BacktestTask],
-        by_series: SeriesBySeries | None,
-        workers: Workers,
-    ) -> None:
-        """Have more forecasts made by the racing candidates that have used theirs."""
-        waiting = [
-            candidate
-            for candidate in self.comparison.procedure.racing.tolist()
-            if self.runners[candidate].next_forecasts is None
-            and self.runners[candidate].failure is None
-        ]
-        if by_series is not None:
-            local = [i for i in waiting if by_series.serves(self.runners[i])]
-            by_series.forecast_more([self.runners[i] for i in local], workers)
-            waiting = [candidate for candidate in waiting if candidate not in local]
-        for candidate in waiting:
-            self.runners[candidate].seek_recipe(task.value)
-        waiting = by_shared_features(waiting, self.runners)
-        calls = [(self.runners[candidate], task) for candidate in waiting]
-        # A worker in another process sends back a copy of the runner.
-        runners = workers.map(_forecast_more, calls)
-        task.value.last_design.forget()
-        for candidate, runner in zip(waiting, runners, strict=True):
-            self.runners[candidate] = runner
 
     def _take_ready_folds(self, outcomes: Outcomes) -> None:
         """Take the folds that all racing candidates have forecast, or withdraw one.
@@ -601,7 +576,3 @@ class TimeOrderSelection(Selection):
     def _withdraw(self, candidate: int, reason: str) -> None:
         self.comparison.procedure.withdraw(candidate, reason)
         self._forget_standing()
-
-
-def _forecast_more(runner: Runner, task: SharedArgument[BacktestTask]) -> Runner:
-    return runner.forecast_more(task.value)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.decision.options.groups import SelectorOptions
-from sktime_ssre._core.selection.failures import FailedSeries
 from sktime_ssre._core.selection.panel import Entry, Panel, latest_time
 from sktime_ssre._core.selection.random_order import RandomOrderSelection
 from sktime_ssre._core.selection.setup import Setting, Setup
+from sktime_ssre._core.selection.unselected import UnselectedSeries
 from sktime_ssre._core.storage import selection
 from sktime_ssre._core.storage.fields import (
     Attributes,
@@ -89,7 +89,7 @@ class _AnyEntry(Kind):
 
     def write(self, value: _KeyedEntry, sizes: Sizes) -> Data:
         """Save an entry by the layout of its class."""
-        if isinstance(value.entry, FailedSeries):
+        if isinstance(value.entry, UnselectedSeries):
             return _FAILED_SERIES.write(value, sizes)
         if isinstance(value.entry, RandomOrderSelection):
             return _IN_RANDOM_ORDER.write(value, sizes)
@@ -113,7 +113,7 @@ _ENTRIES_BY_KEY = Converted(
 
 def _some_series_has_a_winner(scope: Scope) -> bool:
     entries = scope["selections"].values()
-    return not all(isinstance(entry, FailedSeries) for entry in entries)
+    return not all(isinstance(entry, UnselectedSeries) for entry in entries)
 
 
 def _make_panel(attributes: Attributes, scope: Scope) -> Panel:

@@ -64,7 +64,7 @@ def _enough_cells(scope: Scope) -> bool:
 
 #: In random order, each step is a cell that was drawn.
 DRAWS = Layout(
-    Field("n_cells", Whole(least=1), "n_cells"),
+    Field("n_cells", Whole(least=0), "n_cells"),
     Check("n_cells", "is less than the number of cells drawn", _enough_cells),
     Field("total_weight", Number(least=0), "total_weight"),
     Field("sizes", Floats(("steps",), least=0), "sizes"),

@@ -178,6 +178,11 @@ def _was_asked_negated(scope: Scope) -> bool:
     return scope["name"].startswith("neg_") and not is_users_own
 
 
+def _was_given_as_object(scope: Scope) -> bool:
+    """Tell whether a metric of an older file was sktime's object, and not a name."""
+    return scope["name"] == type(scope["own"]).__name__
+
+
 def _make_report(attributes: Attributes, scope: Scope) -> Report:
     if isinstance(attributes["function"], str):
         # Before format 4, a property of intervals was named in place of a function.
@@ -196,7 +201,7 @@ REPORT = Layout(
     Field("pools_series", Flag(), "pools_series", default=False),
     Field("formula", OrNone(Choice(FORMULAS)), "formula", default=None),
     Field("exponent", OrNone(Number(least=0)), "exponent", default=None),
-    Field("by_fold", Flag(), "by_fold", default=False),
+    Field("by_fold", Flag(), "by_fold", default=_was_given_as_object),
     Field("negated", Flag(), "is_negated", default=_was_asked_negated),
     Field("function_name", OrNone(Text()), "function_name", default=None),
     make=_make_report,

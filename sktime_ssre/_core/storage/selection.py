@@ -6,7 +6,7 @@ They need the selector's "setup" and "index_names", and the "key" of the series.
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
@@ -15,11 +15,11 @@ from sktime_ssre._core.backtest.pools import Dataset
 from sktime_ssre._core.backtest.runner import Runner
 from sktime_ssre._core.backtest.winner import Winner
 from sktime_ssre._core.decision.series.growing_array import GrowingArray
-from sktime_ssre._core.selection.failures import FailedSeries, StandIn
 from sktime_ssre._core.selection.metric_values import MetricValues
 from sktime_ssre._core.selection.random_order import RandomOrderSelection
 from sktime_ssre._core.selection.selection import Selection, calendars_of
 from sktime_ssre._core.selection.time_order import TimeOrderSelection
+from sktime_ssre._core.selection.unselected import UnselectedSeries
 from sktime_ssre._core.storage.backtest import DATA, FOLDS, RUNNER, WINNER, WORK_LOG
 from sktime_ssre._core.storage.comparison import COMPARISON
 from sktime_ssre._core.storage.fields import (
@@ -52,18 +52,28 @@ from sktime_ssre._core.storage.result import LABELLED_STANDING
 _LACK_THE_BEST = "lack the best candidate"
 
 _STAND_IN = Layout(
-    Field("candidate", Place("candidates"), "candidate"),
+    Field("candidate", Place("candidates"), "stand_in"),
     Field("fitted", OrNone(WINNER), "winner"),
-    make=by_keywords(StandIn),
+    make=by_keywords(dict),
 )
+
+
+def _as_unselected(fields: dict[str, Any], scope: Scope) -> UnselectedSeries:
+    return UnselectedSeries(**fields, **(scope["stand_in"] or {}))
+
 
 FAILED_SERIES = Layout(
     Context("pooled_levels", lambda scope: None),
     Field("data", OrNone(DATA), "data"),
     Field("error", Text(), "reason"),
     Context("training_data", lambda scope: scope["data"]),
-    Field("stand_in", OrNone(_STAND_IN), "stand_in", default=None),
-    make=by_keywords(FailedSeries),
+    Computed(
+        "stand_in",
+        OrNone(_STAND_IN),
+        lambda series: None if series.stand_in is None else series,
+        default=None,
+    ),
+    make=_as_unselected,
 )
 
 

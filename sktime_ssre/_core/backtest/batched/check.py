@@ -26,7 +26,7 @@ from sktime_ssre._core.backtest.horizons import filled_horizons
 from sktime_ssre._core.backtest.models import components_of, sktime_name
 from sktime_ssre._core.backtest.pools import Dataset, Pool
 from sktime_ssre._core.backtest.series import OneSeries
-from sktime_ssre._core.backtest.stamps import IndexForm, try_right_forms
+from sktime_ssre._core.backtest.stamps import FormTrial, IndexForm
 from sktime_ssre._core.common import Array, SeriesOrFrame
 from sktime_ssre._core.input.time_index import extend_index
 
@@ -66,24 +66,21 @@ def trusted_recipe(
         getattr(data.index, "freq", None),
         None if series.X is None else tuple(map(str, series.X.dtypes)),
     )
-
-    def check_on(form: IndexForm) -> None:
-        if (kind, form) not in checks.agrees:
-            n_rows = recipe.n_rows_needed + _N_TRAINING_ROWS
-            trial = _trial_data(data, series, recipe, n_rows, horizons[-1])
-            checks.agrees[kind, form] = _agrees(
-                forecaster, trial, n_rows - 1, horizons, form
-            )
-        if checks.agrees[kind, form] is None:
-            raise NotBatched("sktime fails on a few series like these")
-
     try:
-        _, form = try_right_forms(check_on, forecaster, data.index, None)
+        for form in FormTrial(forecaster, data.index, None).to_try:
+            if (kind, form) not in checks.agrees:
+                n_rows = recipe.n_rows_needed + _N_TRAINING_ROWS
+                trial = _trial_data(data, series, recipe, n_rows, horizons[-1])
+                checks.agrees[kind, form] = _agrees(
+                    forecaster, trial, n_rows - 1, horizons, form
+                )
+            if checks.agrees[kind, form]:
+                return recipe, form
+            if checks.agrees[kind, form] is not None:
+                raise NotBatched("its features or forecasts differ from sktime's")
     except ValueError as error:
         raise NotBatched("no form of the index suits it") from error
-    if not checks.agrees[kind, form]:
-        raise NotBatched("its features or forecasts differ from sktime's")
-    return recipe, form
+    raise NotBatched("sktime fails on a few series like these")
 
 
 def sktime_model_around(

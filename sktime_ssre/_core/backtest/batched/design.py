@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeAlias
 
@@ -309,15 +310,13 @@ def _fitted(regressor: Any, may_skip_gaps: bool, features: pd.DataFrame, y: Any)
 
 def _fitted_on_shared(regressor: Any, features: pd.DataFrame, y: Any) -> Any:
     """Return a fitted clone. One that writes into its features gets a copy of them."""
-    fitted = clone(regressor)
     if all(features.dtypes == "float64"):
-        try:
+        # Writing raises a ValueError. Any other cause of one will raise it again below.
+        with suppress(ValueError):
+            fitted = clone(regressor)
             fitted.fit(features.copy(deep=False), y.copy())
             return fitted
-        except ValueError as error:
-            if "read-only" not in str(error):
-                raise
-        fitted = clone(regressor)
+    fitted = clone(regressor)
     fitted.fit(features.copy(), y.copy())
     return fitted
 

@@ -14,8 +14,6 @@ from sktime_ssre._core.scores.columns import MetricColumn
 
 #: A label for each step. A stream keeps a list, which is cheap to append to.
 Times: TypeAlias = pd.Index | list[Hashable]
-#: The words that mark a note of which the caller is also warned.
-REVERSAL = "They reverse it"
 
 
 class TableReading(NamedTuple):
@@ -65,6 +63,8 @@ class LabelledStanding(NamedTuple):
     past_crises: tuple[str, ...] = ()
     #: None if each step is one target time, or if the times were not kept.
     target_gaps: TargetGaps | None = None
+    #: The note that unused steps reverse the verdict, to be warned of. It is not saved.
+    reversal: str | None = None
 
     def with_unused_steps(self, n_all: int, gaps: Array) -> LabelledStanding:
         """Say how many stored steps an early verdict left, and if they reverse it.
@@ -83,10 +83,10 @@ class LabelledStanding(NamedTuple):
             return self.with_notes(note)
         winner, rival = (standing.names[i] for i in (standing.best, np.nanargmax(gaps)))
         note += (
-            f" {REVERSAL}: over all steps, {rival!r} scores better than {winner!r}. "
-            "Pass final_test=True for a verdict on the whole window."
+            f" They reverse it: over all rows, {rival!r} scores better than "
+            f"{winner!r}. Pass final_test=True for a verdict on the whole window."
         )
-        return self.with_notes(note)
+        return self.with_notes(note)._replace(reversal=note)
 
     def with_notes(self, *notes: str | None) -> LabelledStanding:
         """Return a copy that also has those of the notes that are not None."""

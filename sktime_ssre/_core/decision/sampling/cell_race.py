@@ -107,7 +107,8 @@ class RandomRace:
         """
         n_drawn, n_candidates = self.n_steps, len(self.names)
         totals = np.full(n_candidates, np.nan)
-        totals[self.racing] = self._projected_totals()
+        if n_drawn:
+            totals[self.racing] = self._projected_totals()
         # The last to be dropped comes first, since an earlier one may have lost to it.
         for candidate, (leader, gap) in reversed(self.gaps_at_exit.items()):
             totals[candidate] = totals[leader] + gap

@@ -170,9 +170,10 @@ class LabelledTable(NamedTuple):
         forecasts_by_name = dict(zip(names, further_forecasts, strict=True))
 
         def value_of(report: Report, candidate: int) -> float:
-            if report is metric.report and report.is_mean_score:
+            is_races_own = report is metric.report and report.is_mean_score
+            if series is None or (is_races_own and not report.goes_by_fold):
                 return float(race.mean_scores()[0, candidate])
-            assert series is not None and past is not None
+            assert past is not None
             entrant = race.entrants[candidate]
             is_used = table.is_scored[entrant, rows]
             is_used = is_used & (folds < race.candidate_steps[0, candidate])

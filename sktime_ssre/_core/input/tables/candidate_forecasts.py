@@ -16,6 +16,7 @@ from sktime_ssre._core.input.tables.account import (
     listed,
 )
 from sktime_ssre._core.input.tables.forecast_blocks import (
+    MEMBER,
     POINT,
     Block,
     Kind,
@@ -85,7 +86,7 @@ def find_forecasts(
     choices = [choice, *(choose(each, resolve=resolve_to_report) for each in reported)]
     blocks = found.blocks
     for place, each in enumerate(choices):
-        if each.metric.score.kind == "point" and not roles.is_hub:
+        if len(each.places) == 1 and MEMBER not in each.places and not roles.is_hub:
             blocks, choices[place] = _with_stand_ins(blocks, each, found.names)
     kinds = {kind for each in choices for kind in each.places}
     if isinstance(found, WideForecasts):
@@ -110,9 +111,11 @@ def find_forecasts(
 def _with_stand_ins(
     blocks: list[Block], choice: MetricChoice, names: list[Hashable]
 ) -> tuple[list[Block], MetricChoice]:
-    """Let a candidate's median stand for the point that it lacks, or the reverse."""
+    """Let a median stand for a point that is lacking, and a point for a quantile."""
     (kind,) = choice.places
-    others = [block for block in blocks if block.kind in {POINT, 0.5} - {kind}]
+    is_of_points = choice.metric.score.kind == "point"
+    other_kinds = ({POINT, 0.5} if is_of_points else {POINT}) - {kind}
+    others = [block for block in blocks if block.kind in other_kinds]
     if not others:
         return blocks, choice
     has_kind = {
@@ -134,7 +137,8 @@ def _with_stand_ins(
         return blocks, choice
     note = f"For {listed(owners)}, the medians stand for the point forecasts."
     if kind != POINT:
-        note = f"For {listed(owners)}, the point forecasts stand for the medians."
+        what = "medians" if is_of_points else f"{kind} quantile"
+        note = f"For {listed(owners)}, the point forecasts stand for the {what}."
     return [*blocks, *stand_ins], choice._replace(notes=[*choice.notes, note])
 
 

@@ -151,7 +151,8 @@ def _quantile_choice(
     if 0.5 in levels and 0.5 not in offers.levels:
         places[median_stand_in or MEDIAN] = places[0.5]
     if not offers.levels and len(levels) == 1:
-        places[POINT] = 0  # the plain forecasts are taken for that quantile
+        places[POINT] = 0
+        notes.append(f"The point forecasts stand for the {levels[0]:g} quantile.")
     elif not offers.levels and LOWER in offers:
         _check_coverage_is_named(at_levels, levels)
         places = {LOWER: 0, UPPER: 1}
