@@ -20,12 +20,12 @@ from benchmarks.common import (
     row,
 )
 from sktime_ssre import SequentialForecastSelector
-from sktime_ssre._core.backtest.folds import expanding_folds
-from sktime_ssre._core.backtest.models import RefitPolicy
-from sktime_ssre._core.backtest.requests import POINT, ForecastRequest
-from sktime_ssre._core.backtest.runner import Runner
-from sktime_ssre._core.backtest.series import OneSeries
-from sktime_ssre._core.backtest.task import BacktestTask
+from sktime_ssre._core.backtest.candidates.models import RefitPolicy
+from sktime_ssre._core.backtest.data.folds import expanding_folds
+from sktime_ssre._core.backtest.data.series import OneSeries
+from sktime_ssre._core.backtest.running.requests import POINT, ForecastRequest
+from sktime_ssre._core.backtest.running.runner import Runner
+from sktime_ssre._core.backtest.running.task import FoldsToForecast
 from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.series.comparison import Comparison
 from sktime_ssre._core.decision.steps.schedule import Schedule
@@ -87,7 +87,7 @@ def pairs_of(y, tests):
         ForecastRequest(POINT, None),
         RefitPolicy("update", 12, False),
     )
-    backtest = BacktestTask(OneSeries(y, None), folds, request, policy, whole=True)
+    backtest = FoldsToForecast(OneSeries(y, None), folds, request, policy, whole=True)
     made = np.array(
         [Runner(f, YEAR).forecast_more(backtest).next_forecasts for _, f in CANDIDATES]
     )

@@ -22,7 +22,7 @@ from statsforecast import StatsForecast, models
 
 from benchmarks.common import arguments, heading, row, timed
 from sktime_ssre import SequentialForecastSelector
-from sktime_ssre._core.backtest.winner import Winner
+from sktime_ssre._core.backtest.winners.winner import Winner
 
 cpu_timed = partial(timed, clock=time.process_time)
 LAST_THREE_YEARS = ExpandingGreedySplitter(test_size=12, folds=3)

@@ -207,6 +207,50 @@ def test_fallback_and_retirement_work_with_other_options(first, second):
     assert forecast.equals(selector.update(y[~is_past]).predict())
 
 
+def untidy_panel():
+    """Return y and X of items that start late, and have gaps and zeros."""
+    y = make_panel([40, 40, 40]).iloc[5:].copy()
+    y.iloc[[20, 30, 66, 105]] = 0
+    y.iloc[[29, 68]] = np.nan
+    return y, y.fillna(0).set_axis(["price"], axis=1) * 0 + np.arange(len(y))[
+        :, None
+    ] % 3
+
+
+ON_AN_UNTIDY_PANEL = SETTINGS | {
+    "weights": {"weights": untidy_panel()[1]["price"]},
+    "support": {"support": (0, 999)},
+    "benchmark": {"benchmark": "season"},
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scoring", ["mae", "mase", "wape"])
+@pytest.mark.parametrize("pool", [False, True])
+@pytest.mark.parametrize("name", ON_AN_UNTIDY_PANEL)
+def test_each_option_crosses_pool_and_scoring_on_an_untidy_panel(name, pool, scoring):
+    y, X = untidy_panel()
+    candidates = [
+        ("season", NaiveForecaster(sp=4)),
+        ("mean", NaiveForecaster("mean", window_length=6)),
+    ]
+    options = {"test_size": 12} | ON_AN_UNTIDY_PANEL[name]
+    selector = ssre.SequentialForecastSelector(
+        candidates, pool=pool, scoring=scoring, return_data=True, **options
+    )
+    is_past = y.groupby(level=0).cumcount(ascending=False) >= 2
+    selector.fit(y[is_past], X[is_past], fh=1)
+    loaded = pickle.loads(pickle.dumps(selector))
+    for each in (selector, loaded):
+        each.update(y[~is_past], X[~is_past])
+    assert np.isfinite(selector.predict()["y"]).all()
+    assert selector.predict().equals(loaded.predict())
+    np.testing.assert_allclose(loaded.best_score_, selector.best_score_)
+    assert np.isfinite(selector.best_score_).all()
+    table = selector.backtest_.set_index(["unique_id", "ds"])
+    np.testing.assert_array_equal(table["y"], y["y"][table.index])
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", SETTINGS)
 def test_memory_and_a_limit_that_is_not_reached_change_no_option(name, tmp_path):

@@ -35,9 +35,10 @@ from sktime.transformations.summarize import WindowSummarizer
 
 from sktime_ssre import CandidateError, SequentialForecastSelector
 from sktime_ssre import SequentialGridSearchCV as Search
-from sktime_ssre._core.backtest import runner, winner
 from sktime_ssre._core.backtest.batched import design
 from sktime_ssre._core.backtest.batched.recipe import NotBatched
+from sktime_ssre._core.backtest.running import runner
+from sktime_ssre._core.backtest.winners import winner
 from sktime_ssre._core.backtest.workers import Workers
 
 N_ROWS, FH = 30, [1, 2, 3]

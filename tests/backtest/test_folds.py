@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from sktime import split
 
-from sktime_ssre._core.backtest.folds import expanding_folds, from_splitter
+from sktime_ssre._core.backtest.data.folds import expanding_folds, from_splitter
 
 INDEX = pd.date_range("2020-01-01", periods=60, freq="D")
 DAYS = pd.Timedelta(days=1)

@@ -28,10 +28,14 @@ from statsmodels.tsa import holtwinters
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 from sktime_ssre._core.backtest import routes
-from sktime_ssre._core.backtest.folds import Folds
-from sktime_ssre._core.backtest.requests import ForecastKind, ForecastRequest
-from sktime_ssre._core.backtest.runner import BacktestTask, RefitPolicy, Runner
-from sktime_ssre._core.backtest.series import OneSeries
+from sktime_ssre._core.backtest.data.folds import Folds
+from sktime_ssre._core.backtest.data.series import OneSeries
+from sktime_ssre._core.backtest.running.requests import ForecastKind, ForecastRequest
+from sktime_ssre._core.backtest.running.runner import (
+    FoldsToForecast,
+    RefitPolicy,
+    Runner,
+)
 from sktime_ssre._core.scores.encoding import encode_distribution
 from tests.support import exogenous, monthly
 
@@ -52,7 +56,7 @@ def run(
     request = ForecastRequest(
         ForecastKind(kind, LEVELS if kind == "quantiles" else ()), encode_distribution
     )
-    task = BacktestTask(
+    task = FoldsToForecast(
         OneSeries(y, X), folds, request, RefitPolicy(strategy, 1, False), whole=True
     )
     runner = Runner(forecaster, folds.horizons).forecast_more(task)

@@ -23,7 +23,7 @@ from sktime.transformations.detrend import Deseasonalizer
 from sktime.transformations.difference import Differencer
 
 from sktime_ssre import RecursiveScoreForecaster, SequentialForecastSelector
-from sktime_ssre._core.backtest.models import copy_for_fit
+from sktime_ssre._core.backtest.candidates.models import copy_for_fit
 from tests.support import Constant, constants, exogenous, monthly, noise
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(converge|starting|Sta|update)")
@@ -145,7 +145,7 @@ def test_the_size_of_replayed_blocks_does_not_matter(monkeypatch, block):
         candidates, scoring="absolute_error", refit_every=40
     )
     expected = selector.clone().fit(monthly(n=200))
-    monkeypatch.setattr("sktime_ssre._core.backtest.runner._FIRST_BLOCK", block)
+    monkeypatch.setattr("sktime_ssre._core.backtest.running.runner._FIRST_BLOCK", block)
     selector.fit(monthly(n=200))
     assert_allclose(selector.e_values_, expected.e_values_)
     assert selector.cv_results_["n_fits"].equals(expected.cv_results_["n_fits"])

@@ -12,6 +12,7 @@ from sktime.split import ExpandingWindowSplitter
 from statsmodels.stats.multitest import multipletests
 
 import sktime_ssre as ssre
+from tests.input.support import backtest, long, stamped, words
 from tests.support import (
     Constant,
     constants,
@@ -20,7 +21,6 @@ from tests.support import (
     naive_selector,
     noise,
 )
-from tests.tables.support import backtest, long, stamped, words
 
 LEADERBOARD = ["relative_score", "gap_to_best", "gap_lower", "gap_upper", "p_value"]
 TRIO = [

@@ -18,7 +18,7 @@ from sktime_ssre import (
     SequentialForecastSelector,
     SequentialGridSearchCV,
 )
-from sktime_ssre._core.backtest.series import OneSeries
+from sktime_ssre._core.backtest.data.series import OneSeries
 from sktime_ssre._core.backtest.workers import SharedArgument
 from sktime_ssre._core.decision.series.growing_array import GrowingArray
 from sktime_ssre._core.scores.history import History

@@ -10,10 +10,10 @@ import sys
 import numpy as np
 
 import sktime_ssre as ssre
+from tests.input.support import backtest, long, stamped
 from tests.storage import cases
 from tests.storage.cases import PANEL, Estimator, Finished, search, selector
 from tests.support import Constant
-from tests.tables.support import backtest, long, stamped
 
 SERIES = stamped(3, 64)
 RANDOM = {"order": "random", "random_state": 0}

@@ -14,6 +14,7 @@ from tests.storage.support import (
     SAVED,
     assert_same,
     every_way,
+    leaves,
     load,
     precision,
     rebuilt_archive,
@@ -23,6 +24,17 @@ from tests.storage.support import (
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 CASES = {2: cases_v2.CASES, 3: cases_v3.CASES, 4: cases_v4.CASES}
+#: Releases up to 0.4.0 took a mean over folds, or over series, of a metric given by
+#: name or as a function. Where those differ from its value over the rows, this file has
+#: the right values. The tests of the one scorer hold that rule to plain pandas.
+OVER_ROWS = json.loads((SAVED.parent / "storage" / "values_over_rows.json").read_text())
+#: These keep rows and not means, so even a saved one gives the right value.
+KEEP_THEIR_ROWS = ("table_groups_with_gaps", "metrics_pool")
+
+
+def corrected(version, name, recorded):
+    """Return a case's recorded numbers by their paths, with any corrections."""
+    return dict(leaves(recorded)) | OVER_ROWS.get(f"{version}/{name}", {})
 
 
 @pytest.fixture(scope="module")
@@ -52,8 +64,12 @@ def test_a_saved_object_goes_on_to_its_recorded_numbers(
     expected = json.loads(source.read(f"{name}.numbers"))
     loaded = load(source.read(f"{name}.{way}"), way, name, tmp_path)
     saved_again = load(cases.dump(loaded, way), way, name, tmp_path)
-    assert_same(case.go_on(loaded), expected, precision(name))
-    assert_same(case.go_on(saved_again), expected, precision(name))
+    found, found_again = case.go_on(loaded), case.go_on(saved_again)
+    if name.startswith(KEEP_THEIR_ROWS):
+        expected = corrected(version, name, expected)
+        found, found_again = dict(leaves(found)), dict(leaves(found_again))
+    assert_same(found, expected, precision(name))
+    assert_same(found_again, expected, precision(name))
 
 
 @pytest.mark.slow
@@ -70,7 +86,8 @@ def test_a_released_call_gives_the_released_numbers_from_the_start(
 ):
     expected = json.loads(archive_of(version).read(f"{name}.numbers"))
     case = CASES[version][name]
-    assert_same(case.go_on(case.make()), expected, precision(name))
+    found = dict(leaves(case.go_on(case.make())))
+    assert_same(found, corrected(version, name, expected), precision(name))
 
 
 @pytest.mark.slow

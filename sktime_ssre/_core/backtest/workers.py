@@ -16,7 +16,7 @@ from uuid import uuid4
 from joblib import wrap_non_picklable_objects
 from sktime.utils.parallel import parallelize
 
-from sktime_ssre._core.backtest.work_log import WorkLog
+from sktime_ssre._core.backtest.running.work_log import WorkLog
 from sktime_ssre._core.common import require, warn
 
 if TYPE_CHECKING:

@@ -333,9 +333,6 @@ def _labelled_table(
 def _reports(reader: TableReader, order: Array | slice) -> TableReports:
     """Return what the user's metrics need of the forecasts that are raced."""
     metric = reader.metric
-    if metric.report.is_mean_score and metric.score.guess is not None:
-        # A user's function has the same column whether or not it is raced.
-        metric = metric.reporting(function=metric.score.guess.function)
     is_races_own = metric.report.is_mean_score and not metric.report.goes_by_fold
     if is_races_own and not metric.further_reports:
         return TableReports(metric, [], series=None, past=None)

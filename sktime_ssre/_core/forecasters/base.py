@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from sktime_ssre._core.backtest.models import has_tag, uses_X
-from sktime_ssre._core.backtest.queries import Forecast
+from sktime_ssre._core.backtest.candidates.models import has_tag, uses_X
+from sktime_ssre._core.backtest.winners.predict_calls import Forecast
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array, Horizons, SeriesOrFrame, show, warn
 from sktime_ssre._core.decision.options.groups import WorkerOptions
@@ -46,7 +46,7 @@ from sktime_ssre._core.scores.resolve import Doubt, are_events, for_events
 from sktime_ssre._core.scores.user_metric import renew_guess
 from sktime_ssre._core.selection import forecasting
 from sktime_ssre._core.selection.panel import Entry, Panel
-from sktime_ssre._core.selection.setup import Call, Deadline, Setup
+from sktime_ssre._core.selection.parameters import CheckedParameters, Deadline, FitCall
 from sktime_ssre._core.storage import Saved
 
 if TYPE_CHECKING:
@@ -88,7 +88,7 @@ class BaseSelector(Saved, BaseForecaster):
     }
 
     @abstractmethod
-    def _make_setup(self, scoring: object, doubt: Doubt = None) -> Setup:
+    def _make_setup(self, scoring: object, doubt: Doubt = None) -> CheckedParameters:
         """Return the checked parameters, given any doubt about a scoring function."""
 
     @abstractmethod
@@ -475,12 +475,12 @@ class BaseSelector(Saved, BaseForecaster):
                 "cannot resume this one. Pass random_state=0."
             )
         try:
-            self._advance(panel, Call(panel.setup, fh, update_params=True), y, X)
+            self._advance(panel, FitCall(panel.setup, fh, update_params=True), y, X)
         except WrongGuess as finding:
             warn(f"The backtest starts again, since {finding}.")
             setup = replace(self._make_setup(scoring, "refuted"), levels=levels)
             panel = replace(panel, setup=setup)
-            self._advance(panel, Call(panel.setup, fh, update_params=True), y, X)
+            self._advance(panel, FitCall(panel.setup, fh, update_params=True), y, X)
         return self
 
     def _update(
@@ -499,7 +499,7 @@ class BaseSelector(Saved, BaseForecaster):
         if is_array_mtype(self._y_mtype_last_seen):
             y, X = panel.with_next_times(y), panel.with_next_times(X)
         try:
-            self._advance(panel, Call(panel.setup, self._fh, update_params), y, X)
+            self._advance(panel, FitCall(panel.setup, self._fh, update_params), y, X)
         except WrongGuess as finding:
             raise ValueError(
                 f"The evidence so far cannot be continued, since {finding}. Call fit "
@@ -551,7 +551,7 @@ class BaseSelector(Saved, BaseForecaster):
         return panel
 
     def _advance(
-        self, panel: Panel, call: Call, y: SeriesOrFrame, X: pd.DataFrame | None
+        self, panel: Panel, call: FitCall, y: SeriesOrFrame, X: pd.DataFrame | None
     ) -> None:
         """Take a panel on through new data, and make the outcome this one's content."""
         options = WorkerOptions.picked_from(vars(self))

@@ -20,7 +20,7 @@ from sktime.performance_metrics.forecasting import (
 )
 from sktime.split.base import BaseSplitter
 
-from sktime_ssre._core.backtest.models import uses_X
+from sktime_ssre._core.backtest.candidates.models import uses_X
 from sktime_ssre._core.common import RandomState, warn
 from sktime_ssre._core.decision.options.descriptions import described
 from sktime_ssre._core.forecasters.base import BaseSelector
@@ -37,7 +37,11 @@ from sktime_ssre._core.input.regressors import as_forecaster
 from sktime_ssre._core.scores.metric import Metric
 from sktime_ssre._core.scores.resolve import Doubt, Scorings, resolve_for_folds
 from sktime_ssre._core.selection.panel import Panel
-from sktime_ssre._core.selection.setup import Setting, Setup, selector_metric
+from sktime_ssre._core.selection.parameters import (
+    CheckedParameters,
+    Setting,
+    selector_metric,
+)
 
 
 @described
@@ -304,7 +308,7 @@ class SequentialGridSearchCV(BaseSelector):
                     "forecaster ignores it. Give the forecaster itself that setting."
                 )
 
-    def _make_setup(self, scoring: object, doubt: Doubt = None) -> Setup:
+    def _make_setup(self, scoring: object, doubt: Doubt = None) -> CheckedParameters:
         if not isinstance(as_forecaster(self.forecaster), BaseForecaster):
             raise TypeError(
                 "forecaster must be sktime's, or a scikit-learn regressor; got "
@@ -331,7 +335,7 @@ class SequentialGridSearchCV(BaseSelector):
         if inspect.isroutine(self.scoring):
             # sktime wraps a function, and names its columns after the wrapper.
             metric = metric.reporting(name=make_forecasting_scorer(self.scoring).name)
-        return Setup.of(parameters, candidates, metric, grid)
+        return CheckedParameters.of(parameters, candidates, metric, grid)
 
     def _with_current_options(self, panel: Panel) -> Panel:
         options = replace(

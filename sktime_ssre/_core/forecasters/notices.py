@@ -8,8 +8,11 @@ from typing import NamedTuple
 import pandas as pd
 from sktime.exceptions import FitFailedWarning
 
-from sktime_ssre._core.backtest.locality import cross_series_component, is_local
-from sktime_ssre._core.backtest.models import stale_component
+from sktime_ssre._core.backtest.candidates.locality import (
+    cross_series_component,
+    is_local,
+)
+from sktime_ssre._core.backtest.candidates.models import stale_component
 from sktime_ssre._core.common import warn
 from sktime_ssre._core.selection.membership import named
 from sktime_ssre._core.selection.panel import Entry, Panel

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from sktime_ssre._core.backtest.series import OneSeries
+from sktime_ssre._core.backtest.data.series import OneSeries
 from sktime_ssre._core.common import (
     Array,
     SeriesOrFrame,

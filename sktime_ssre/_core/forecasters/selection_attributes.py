@@ -17,8 +17,8 @@ from sktime_ssre._core.forecasters.notices import untested_horizons
 from sktime_ssre._core.results.group_rows import GroupRow
 from sktime_ssre._core.results.result import SelectionResult
 from sktime_ssre._core.results.words import counted
+from sktime_ssre._core.selection.parameters import CheckedParameters, Setting
 from sktime_ssre._core.selection.selection import Selection
-from sktime_ssre._core.selection.setup import Setting, Setup
 from sktime_ssre._core.selection.time_order import TimeOrderSelection
 
 _SWITCH_COLUMNS = ["time", "from", "to", "statistic", "reason"]
@@ -292,7 +292,7 @@ def _note_on_fallbacks(selection: Selection) -> str | None:
     return f"The fallback's forecasts were scored for {', '.join(counts[:3])}{more}."
 
 
-def _note_on_copies(setup: Setup) -> str | None:
+def _note_on_copies(setup: CheckedParameters) -> str | None:
     if setup.grid is None or len(setup.grid) == len(setup.names):
         return None
     return (

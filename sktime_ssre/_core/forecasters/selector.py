@@ -21,7 +21,7 @@ from sktime_ssre._core.forecasters.base import BaseSelector
 from sktime_ssre._core.input.candidates import check_names
 from sktime_ssre._core.input.regressors import as_forecaster
 from sktime_ssre._core.scores.resolve import Doubt, Scorings, resolve_for_folds
-from sktime_ssre._core.selection.setup import Setup, selector_metric
+from sktime_ssre._core.selection.parameters import CheckedParameters, selector_metric
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -269,7 +269,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
                 named.append((class_name, item))
         return named
 
-    def _make_setup(self, scoring: object, doubt: Doubt = None) -> Setup:
+    def _make_setup(self, scoring: object, doubt: Doubt = None) -> CheckedParameters:
         if not isinstance(self.forecasters, list | tuple):
             raise TypeError(
                 "forecasters must be a list of at least two forecasters or (name, "
@@ -291,7 +291,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         check_names([name for name, _ in named])
         resolve_raced = partial(resolve_for_folds, doubt=doubt)
         metric = selector_metric(scoring, resolve_raced)
-        return Setup.of(vars(self), dict(named), metric)
+        return CheckedParameters.of(vars(self), dict(named), metric)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, object]]:

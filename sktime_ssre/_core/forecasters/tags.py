@@ -7,8 +7,8 @@ from functools import wraps
 
 from sktime.forecasting.base import BaseForecaster
 
-from sktime_ssre._core.backtest.models import has_tag, uses_X
-from sktime_ssre._core.backtest.queries import Forecast
+from sktime_ssre._core.backtest.candidates.models import has_tag, uses_X
+from sktime_ssre._core.backtest.winners.predict_calls import Forecast
 
 PROBABILISTIC = ("capability:pred_int", "capability:pred_int:insample")
 _TRUE_IF_ALL = (

@@ -8,11 +8,11 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.backtest.cells import CellForecasts, Cells
-from sktime_ssre._core.backtest.folds import Folds, folds_of, longest_window
-from sktime_ssre._core.backtest.locality import is_local
-from sktime_ssre._core.backtest.pools import Calendars, Pool
-from sktime_ssre._core.backtest.series import OneSeries
+from sktime_ssre._core.backtest.candidates.locality import is_local
+from sktime_ssre._core.backtest.data.folds import Folds, folds_of, longest_window
+from sktime_ssre._core.backtest.data.pools import Calendars, Pool
+from sktime_ssre._core.backtest.data.series import OneSeries
+from sktime_ssre._core.backtest.running.cells import CellForecasts, Cells
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import NEVER, Array, warn
 from sktime_ssre._core.decision.sampling.cell_race import RandomRace
@@ -25,9 +25,9 @@ from sktime_ssre._core.scores.metric_value import tried_values
 from sktime_ssre._core.selection.failures import naming_the_series, withdrawal_reason
 from sktime_ssre._core.selection.fold_values import check_metric_suits
 from sktime_ssre._core.selection.membership import named
+from sktime_ssre._core.selection.parameters import CheckedParameters
 from sktime_ssre._core.selection.rows import CellRows, checked_weights, given_weights
 from sktime_ssre._core.selection.sampler import Sampler
-from sktime_ssre._core.selection.setup import Setup
 
 #: A batch of cells for a backend should hold about this many seconds of fits.
 _BATCH_SECONDS = 0.4
@@ -40,7 +40,7 @@ class CellSampler(Sampler):
 
     Parameters
     ----------
-    setup : Setup
+    setup : CheckedParameters
         The candidates and the options.
     key : hashable
         The series' key in a panel; None for a lone series or a pool.
@@ -54,7 +54,11 @@ class CellSampler(Sampler):
     guarantee = "approximate"
 
     def __init__(
-        self, setup: Setup, key: Hashable, data: OneSeries | Calendars, horizons: Array
+        self,
+        setup: CheckedParameters,
+        key: Hashable,
+        data: OneSeries | Calendars,
+        horizons: Array,
     ) -> None:
         metric, is_pool = setup.metric, isinstance(data, Calendars)
         series_by_key = data.series if isinstance(data, Calendars) else {key: data}
@@ -221,7 +225,7 @@ class CellSampler(Sampler):
 
 
 def _folds_by_series(
-    setup: Setup,
+    setup: CheckedParameters,
     series_by_key: Mapping[Hashable, OneSeries],
     horizons: Array,
     is_pool: bool,
@@ -258,7 +262,7 @@ def _folds_by_series(
 
 
 def _scaling(
-    setup: Setup, series: list[OneSeries], folds: list[Folds]
+    setup: CheckedParameters, series: list[OneSeries], folds: list[Folds]
 ) -> tuple[Array, Array]:
     """Return the first origin at which each series is scored, and its factors."""
     metric, n_rows = setup.metric, max(own.origins[-1] for own in folds) + 1
@@ -276,7 +280,7 @@ def _scaling(
 
 
 def _rows_of(
-    setup: Setup,
+    setup: CheckedParameters,
     cells: Cells,
     keys: list[Hashable],
     first_origins: Array,
@@ -307,7 +311,7 @@ def _rows_of(
     )
 
 
-def _common_pool(setup: Setup, data: Calendars) -> Pool:
+def _common_pool(setup: CheckedParameters, data: Calendars) -> Pool:
     """Return the pool for global forecasters, which need a common calendar."""
     if len(data.pools) > 1:
         for name, forecaster in zip(setup.names, setup.forecasters, strict=True):

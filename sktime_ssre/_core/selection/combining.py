@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from sktime_ssre._core.backtest.pools import Dataset
-from sktime_ssre._core.backtest.queries import Forecast, Question
-from sktime_ssre._core.backtest.serving import answer
-from sktime_ssre._core.backtest.winner import Winner
+from sktime_ssre._core.backtest.data.pools import Dataset
+from sktime_ssre._core.backtest.winners.predict_calls import Forecast, PredictCall
+from sktime_ssre._core.backtest.winners.serving import answer
+from sktime_ssre._core.backtest.winners.winner import Winner
 from sktime_ssre._core.common import Array, SeriesOrFrame
 from sktime_ssre._core.selection.joining import normal_distribution
 
@@ -24,7 +24,7 @@ _CURE = "Use predict_quantiles or predict_interval, or combine=False."
 def combined_forecast(
     members: Sequence[tuple[Winner, float]],
     data: Dataset,
-    question: Question,
+    question: PredictCall,
 ) -> dict[Hashable, Forecast]:
     """Return each series' forecast by its key, given the winners and their weights.
 

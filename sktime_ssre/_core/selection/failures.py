@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 
-from sktime_ssre._core.backtest.folds import Folds
-from sktime_ssre._core.backtest.models import has_tag
-from sktime_ssre._core.backtest.pools import Dataset, Pool
-from sktime_ssre._core.backtest.training import note_on_ragged_panel
+from sktime_ssre._core.backtest.candidates.models import has_tag
+from sktime_ssre._core.backtest.candidates.training import note_on_ragged_panel
+from sktime_ssre._core.backtest.data.folds import Folds
+from sktime_ssre._core.backtest.data.pools import Dataset, Pool
 from sktime_ssre._core.common import show
 from sktime_ssre._core.decision.steps.scorer import UnscorableForecast
 from sktime_ssre._core.public_names import PublicClass
-from sktime_ssre._core.selection.setup import Setup
+from sktime_ssre._core.selection.parameters import CheckedParameters
 
 IN_FINAL_FIT = "when fitted on all of y"
 
@@ -39,7 +39,7 @@ class CandidateError(RuntimeError, ValueError, metaclass=PublicClass):
 
 
 def withdrawal_reason(
-    setup: Setup,
+    setup: CheckedParameters,
     candidate: int,
     when: str,
     cause: str | Exception,
@@ -51,7 +51,7 @@ def withdrawal_reason(
 
     Parameters
     ----------
-    setup : Setup
+    setup : CheckedParameters
         The candidates and the options.
     candidate : int
         The one that failed.
@@ -104,7 +104,7 @@ def withdrawal_reason(
 
 
 def fold_failure(
-    setup: Setup,
+    setup: CheckedParameters,
     fault: UnscorableForecast,
     data: Dataset,
     fold: Folds,
@@ -120,7 +120,7 @@ def fold_failure(
 
 
 def failure_on_rows(
-    setup: Setup,
+    setup: CheckedParameters,
     fault: UnscorableForecast,
     data: Dataset,
     rows: tuple[int, int],

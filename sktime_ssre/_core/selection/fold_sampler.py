@@ -7,9 +7,9 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.backtest.dispatch import Dispatcher
-from sktime_ssre._core.backtest.jobs import Job, Jobs
-from sktime_ssre._core.backtest.pools import Dataset, Pool
+from sktime_ssre._core.backtest.data.pools import Dataset, Pool
+from sktime_ssre._core.backtest.running.dispatch import Dispatcher
+from sktime_ssre._core.backtest.running.jobs import FoldsOfOneFit, Jobs
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
@@ -19,9 +19,9 @@ from sktime_ssre._core.decision.steps.scorer import UnscorableForecast
 from sktime_ssre._core.scores.formulas import ratio
 from sktime_ssre._core.selection import membership
 from sktime_ssre._core.selection.failures import fold_failure
+from sktime_ssre._core.selection.parameters import CheckedParameters
 from sktime_ssre._core.selection.rows import CellRows
 from sktime_ssre._core.selection.sampler import Sampler
-from sktime_ssre._core.selection.setup import Setup
 
 #: With fewer series than this, it is no surprise that one holds most of the score.
 _FEWEST_FOR_A_WARNING = 5
@@ -35,7 +35,7 @@ class FoldSampler(Sampler):
     unit = "fold"
 
     def __init__(
-        self, setup: Setup, key: Hashable, data: Dataset, horizons: Array
+        self, setup: CheckedParameters, key: Hashable, data: Dataset, horizons: Array
     ) -> None:
         metric, n_variables = setup.metric, len(data.variables)
         self.data = data
@@ -101,12 +101,12 @@ class FoldSampler(Sampler):
         """Return the number of fits that the full backtest would make."""
         return self.jobs.n_full_fits([[len(self.folds)]] * len(self.setup.names))
 
-    def _job(self, draw: int, candidate: int) -> Job:
+    def _job(self, draw: int, candidate: int) -> FoldsOfOneFit:
         return self.jobs.job_for(
             candidate, None, int(self.order[draw]), len(self.folds)
         )
 
-    def _missing_jobs(self, draw: int) -> list[Job]:
+    def _missing_jobs(self, draw: int) -> list[FoldsOfOneFit]:
         return self.jobs.missing(self._job(draw, i) for i in self.race.racing.tolist())
 
     def _is_forecast(self, draw: int) -> bool:

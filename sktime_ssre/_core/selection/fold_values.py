@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sktime_ssre._core.backtest.folds import Folds
+from sktime_ssre._core.backtest.data.folds import Folds
 from sktime_ssre._core.common import Array, warn
 from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.series.comparison import Comparison
@@ -25,12 +25,12 @@ from sktime_ssre._core.scores.base import merge_rounding
 from sktime_ssre._core.scores.metric import Metric
 from sktime_ssre._core.scores.metric_value import fold_values, has_value
 from sktime_ssre._core.scores.point import AbsoluteError
+from sktime_ssre._core.selection.parameters import CheckedParameters
 from sktime_ssre._core.selection.rows import CellRows
-from sktime_ssre._core.selection.setup import Setup
 
 
 def check_metric_suits(
-    setup: Setup,
+    setup: CheckedParameters,
     n_variables: int,
     folds: Folds,
     n_series: int,
@@ -87,7 +87,9 @@ def checked_losses(metric: Metric, procedure: Procedure, values: Array) -> Array
     return losses
 
 
-def comparison_of_fold_values(setup: Setup, schedule: Schedule) -> Comparison:
+def comparison_of_fold_values(
+    setup: CheckedParameters, schedule: Schedule
+) -> Comparison:
     """Start the comparison, given the schedule of the folds themselves."""
     one_step_each = Schedule(
         horizons=schedule.horizons[-1:],

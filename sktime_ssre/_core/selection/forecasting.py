@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
-from sktime_ssre._core.backtest.queries import Forecast, Question
-from sktime_ssre._core.backtest.retirement import naming_an_ended_series
-from sktime_ssre._core.backtest.series import OneSeries
-from sktime_ssre._core.backtest.serving import by_fallback, is_finite
+from sktime_ssre._core.backtest.data.retirement import naming_an_ended_series
+from sktime_ssre._core.backtest.data.series import OneSeries
+from sktime_ssre._core.backtest.winners.predict_calls import Forecast, PredictCall
+from sktime_ssre._core.backtest.winners.serving import by_fallback, is_finite
 from sktime_ssre._core.common import SeriesOrFrame, warn
 from sktime_ssre._core.input.series import split_panel
 from sktime_ssre._core.selection.joining import join_forecasts, normal_distribution
@@ -27,17 +27,17 @@ def question_for(
     fh: ForecastingHorizon,
     X: pd.DataFrame | None,
     **options: object,
-) -> Question:
+) -> PredictCall:
     """Return a call of one of the winners' methods, with its further arguments."""
     if X is not None and panel.from_array and X.index.get_level_values(-1)[0] == 0:
         X = panel.with_next_times(X)
     setup = panel.setup
-    return Question(
+    return PredictCall(
         method, fh, X, options, setup.route_checks, setup.options.fallback, reasons={}
     )
 
 
-def forecast(panel: Panel, question: Question) -> Forecast:
+def forecast(panel: Panel, question: PredictCall) -> Forecast:
     """Return the joined forecasts of all the series that are not retired."""
     if question.method == "predict_proba" and _has_only_moments(panel):
         mean = forecast(panel, replace(question, method="predict", options={}))
@@ -127,7 +127,7 @@ def _living_series(panel: Panel) -> dict[Hashable, OneSeries]:
 
 
 def _forecasts_by_key(
-    panel: Panel, living: dict[Hashable, OneSeries], question: Question
+    panel: Panel, living: dict[Hashable, OneSeries], question: PredictCall
 ) -> dict[Hashable, Forecast]:
     if not panel.selects_per_series:
         return next(panel.selections())[1].predict(question)
@@ -163,7 +163,7 @@ def _forecasts_by_key(
 def _warn_of_missing_forecasts(
     living: dict[Hashable, OneSeries],
     forecasts: dict[Hashable, Forecast],
-    question: Question,
+    question: PredictCall,
 ) -> None:
     """Name the series with a forecast that is not finite, unless it is of the past."""
     lacking = [

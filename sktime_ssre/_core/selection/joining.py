@@ -9,7 +9,7 @@ from importlib.util import find_spec
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.backtest.queries import Forecast
+from sktime_ssre._core.backtest.winners.predict_calls import Forecast
 from sktime_ssre._core.scores.encoding import encode_distribution
 
 

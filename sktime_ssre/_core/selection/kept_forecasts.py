@@ -12,16 +12,16 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.backtest.requests import DISTRIBUTION
+from sktime_ssre._core.backtest.running.requests import DISTRIBUTION
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.scores.formulas import as_judged
 from sktime_ssre._core.scores.metric_value import Rows, metric_value
 from sktime_ssre._core.scores.report import Report
+from sktime_ssre._core.selection.parameters import CheckedParameters, kind_for
 from sktime_ssre._core.selection.rows import CellRows
-from sktime_ssre._core.selection.setup import Setup, kind_for
 
 
-def keeps_forecasts(setup: Setup) -> bool:
+def keeps_forecasts(setup: CheckedParameters) -> bool:
     """Tell whether anything needs the forecasts once they have been raced."""
     metric = setup.metric
     race_suffices = metric.report.follows_from_scores or metric.is_raced_by_fold
@@ -30,7 +30,7 @@ def keeps_forecasts(setup: Setup) -> bool:
     )
 
 
-def to_keep(setup: Setup, y: Array, forecasts: Array) -> Array:
+def to_keep(setup: CheckedParameters, y: Array, forecasts: Array) -> Array:
     """Return (n_folds, n_parts, n_values) forecasts of `y` as they are kept."""
     request = setup.request
     if DISTRIBUTION not in request.kinds:
@@ -44,14 +44,16 @@ def to_keep(setup: Setup, y: Array, forecasts: Array) -> Array:
     return np.concatenate(kept, axis=-1)
 
 
-def value_of_kept(setup: Setup, report: Report, rows: Rows, kept: Array) -> float:
+def value_of_kept(
+    setup: CheckedParameters, report: Report, rows: Rows, kept: Array
+) -> float:
     """Return a metric on a candidate's (n_rows, n_variables, n_kept) forecasts."""
     # A series that lagged behind may since have brought outcomes that nobody forecast.
     rows = rows._replace(y=np.where(np.isnan(kept).all(axis=2), np.nan, rows.y))
     return metric_value(report, rows, kept_for(setup, report, kept))
 
 
-def kept_for(setup: Setup, report: Report, kept: Array) -> Array:
+def kept_for(setup: CheckedParameters, report: Report, kept: Array) -> Array:
     """Return what one metric judges of some (..., n_kept) forecasts."""
     kind = kind_for(report)
     start = setup.request.start_of(kind)
@@ -62,7 +64,7 @@ def kept_for(setup: Setup, report: Report, kept: Array) -> Array:
 
 
 def backtest_table(
-    setup: Setup, cells: CellRows, kept: Sequence[Array]
+    setup: CheckedParameters, cells: CellRows, kept: Sequence[Array]
 ) -> pd.DataFrame:
     """Return `backtest_`, given each candidate's (n_rows, n_variables, n_kept)."""
     endings = dict(sorted(_column_endings(setup)))
@@ -78,7 +80,9 @@ def backtest_table(
     return cells.table(columns)
 
 
-def _column_endings(setup: Setup) -> Iterator[tuple[float, tuple[int, str]]]:
+def _column_endings(
+    setup: CheckedParameters,
+) -> Iterator[tuple[float, tuple[int, str]]]:
     """Yield each kept level, 0 for the point, with its place and its label's ending."""
     for kind in setup.request.kinds:
         start = setup.request.start_of(kind)
@@ -90,5 +94,5 @@ def _column_endings(setup: Setup) -> Iterator[tuple[float, tuple[int, str]]]:
             yield level, (place, "-median" if level == 0.5 else f"-{side}-{coverage}")
 
 
-def _of_distributions(setup: Setup) -> list[Report]:
+def _of_distributions(setup: CheckedParameters) -> list[Report]:
     return [each for each in setup.metric.reports if kind_for(each) == DISTRIBUTION]

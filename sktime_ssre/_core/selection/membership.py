@@ -10,8 +10,8 @@ from collections.abc import Hashable, Iterator
 
 import numpy as np
 
-from sktime_ssre._core.backtest.folds import Folds, folds_of
-from sktime_ssre._core.backtest.pools import Dataset, Pool
+from sktime_ssre._core.backtest.data.folds import Folds, folds_of
+from sktime_ssre._core.backtest.data.pools import Dataset, Pool
 from sktime_ssre._core.common import NEVER, Array
 from sktime_ssre._core.decision.steps.scorer import Scorer
 from sktime_ssre._core.scores.metric import Metric
@@ -22,12 +22,12 @@ from sktime_ssre._core.scores.scaling import (
     score_factors,
 )
 from sktime_ssre._core.selection.fold_values import check_metric_suits
-from sktime_ssre._core.selection.setup import Setup
+from sktime_ssre._core.selection.parameters import CheckedParameters
 
 _MOST_NAMED = 3
 
 
-def first_folds(setup: Setup, data: Dataset, horizons: Array) -> Folds:
+def first_folds(setup: CheckedParameters, data: Dataset, horizons: Array) -> Folds:
     """Return the folds of the data given to `fit`, and admit a pool's series."""
     options = setup.options
     folds = folds_of(data.index, options.cv, options.test_size, horizons)

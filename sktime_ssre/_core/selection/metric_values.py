@@ -7,8 +7,8 @@ from copy import copy
 
 import numpy as np
 
-from sktime_ssre._core.backtest.folds import Folds
-from sktime_ssre._core.backtest.pools import Dataset, Pool
+from sktime_ssre._core.backtest.data.folds import Folds
+from sktime_ssre._core.backtest.data.pools import Dataset, Pool
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.series.growing_array import GrowingArray
 from sktime_ssre._core.decision.steps.weights import WeightedValues
@@ -17,14 +17,14 @@ from sktime_ssre._core.scores.metric_value import Rows, fold_values
 from sktime_ssre._core.scores.report import Report
 from sktime_ssre._core.scores.user_metric import renew_guess
 from sktime_ssre._core.selection.kept_forecasts import kept_for, to_keep, value_of_kept
+from sktime_ssre._core.selection.parameters import CheckedParameters
 from sktime_ssre._core.selection.rows import CellRows, by_part, scored_series
-from sktime_ssre._core.selection.setup import Setup
 
 
 class MetricValues:
     """Keeps what the metrics need of a race in time order, and reads them from that."""
 
-    def __init__(self, setup: Setup, key: Hashable) -> None:
+    def __init__(self, setup: CheckedParameters, key: Hashable) -> None:
         self.setup = setup
         self.key = key
         #: What is kept of each candidate's forecasts, with a row for each fold.

@@ -9,12 +9,16 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.backtest.folds import TooShort
-from sktime_ssre._core.backtest.models import has_tag
-from sktime_ssre._core.backtest.pools import Calendars, Pool, with_shared_categories
-from sktime_ssre._core.backtest.retirement import retired_among
-from sktime_ssre._core.backtest.series import OneSeries, shaped_like
-from sktime_ssre._core.backtest.work_log import WorkLog
+from sktime_ssre._core.backtest.candidates.models import has_tag
+from sktime_ssre._core.backtest.data.folds import TooShort
+from sktime_ssre._core.backtest.data.pools import (
+    Calendars,
+    Pool,
+    with_shared_categories,
+)
+from sktime_ssre._core.backtest.data.retirement import retired_among
+from sktime_ssre._core.backtest.data.series import OneSeries, shaped_like
+from sktime_ssre._core.backtest.running.work_log import WorkLog
 from sktime_ssre._core.backtest.workers import SharedArgument, Workers
 from sktime_ssre._core.common import SeriesOrFrame
 from sktime_ssre._core.input.series import split_panel, split_y_X
@@ -23,9 +27,9 @@ from sktime_ssre._core.selection.failures import (
     CandidateError,
     naming_the_series,
 )
+from sktime_ssre._core.selection.parameters import CheckedParameters, FitCall
 from sktime_ssre._core.selection.random_order import RandomOrderSelection
 from sktime_ssre._core.selection.selection import Selection, SelectionData
-from sktime_ssre._core.selection.setup import Call, Setup
 from sktime_ssre._core.selection.time_order import TimeOrderSelection
 from sktime_ssre._core.selection.unselected import UnselectedSeries, with_stand_ins
 
@@ -50,7 +54,7 @@ class Panel:
     attributes, has no `predict_proba`, and refuses an update of only some series.
     """
 
-    setup: Setup
+    setup: CheckedParameters
     #: Whether y was an array, whose rows have no times of their own.
     from_array: bool
     entries: dict[Hashable, Entry] = field(default_factory=dict)
@@ -93,7 +97,7 @@ class Panel:
     # Taking data
 
     def with_new_data(
-        self, call: Call, y: SeriesOrFrame, X: pd.DataFrame | None, workers: Workers
+        self, call: FitCall, y: SeriesOrFrame, X: pd.DataFrame | None, workers: Workers
     ) -> tuple[Panel, dict[Hashable, Entry]]:
         """Return the panel after new data, and the entries that they changed.
 
@@ -132,7 +136,7 @@ class Panel:
         return pd.concat(dated, names=self.levels) if self.levels else dated[None]
 
     def _select_for_each(
-        self, call: Call, y: SeriesOrFrame, X: pd.DataFrame | None, workers: Workers
+        self, call: FitCall, y: SeriesOrFrame, X: pd.DataFrame | None, workers: Workers
     ) -> dict[Hashable, Entry]:
         """Run the selection of each series that has new data."""
         data_by_key = split_y_X(y, X)
@@ -163,7 +167,7 @@ class Panel:
         return changed | with_stand_ins(shared_call, untested, tested, workers)
 
     def _select_for_all(
-        self, call: Call, y: SeriesOrFrame, X: pd.DataFrame | None, workers: Workers
+        self, call: FitCall, y: SeriesOrFrame, X: pd.DataFrame | None, workers: Workers
     ) -> Selection:
         """Run the one selection of a lone series or a pool."""
         earlier = self.entries.get(None)
@@ -297,7 +301,9 @@ def _series_with(
     return earlier.merged(y, X)
 
 
-def _kind_of_selection(setup: Setup) -> type[TimeOrderSelection | RandomOrderSelection]:
+def _kind_of_selection(
+    setup: CheckedParameters,
+) -> type[TimeOrderSelection | RandomOrderSelection]:
     return TimeOrderSelection if setup.options.order == "time" else RandomOrderSelection
 
 
@@ -306,7 +312,7 @@ def _work_logs_of(entry: Entry) -> Sequence[WorkLog]:
 
 
 def _select_for_series(
-    call: Call,
+    call: FitCall,
     entry: Entry | None,
     y: SeriesOrFrame,
     X: pd.DataFrame | None,

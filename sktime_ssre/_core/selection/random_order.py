@@ -8,11 +8,11 @@ from functools import partial
 
 import pandas as pd
 
-from sktime_ssre._core.backtest.folds import longest_untested_horizon
-from sktime_ssre._core.backtest.locality import is_local
-from sktime_ssre._core.backtest.pools import Calendars, Pool
-from sktime_ssre._core.backtest.winner import Winner
-from sktime_ssre._core.backtest.work_log import WorkLog
+from sktime_ssre._core.backtest.candidates.locality import is_local
+from sktime_ssre._core.backtest.data.folds import longest_untested_horizon
+from sktime_ssre._core.backtest.data.pools import Calendars, Pool
+from sktime_ssre._core.backtest.running.work_log import WorkLog
+from sktime_ssre._core.backtest.winners.winner import Winner
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.standing import Standing
@@ -25,13 +25,13 @@ from sktime_ssre._core.selection.failures import (
     withdrawal_reason,
 )
 from sktime_ssre._core.selection.fold_sampler import FoldSampler
+from sktime_ssre._core.selection.parameters import TAKEN_NAMES, FitCall
 from sktime_ssre._core.selection.sampler import Sampler
 from sktime_ssre._core.selection.selection import (
     Selection,
     SelectionData,
     horizons_of_fit,
 )
-from sktime_ssre._core.selection.setup import TAKEN_NAMES, Call
 
 
 @dataclass(eq=False, kw_only=True)
@@ -52,7 +52,7 @@ class RandomOrderSelection(Selection):
 
     @classmethod
     def run(
-        cls, call: Call, key: Hashable, data: SelectionData, workers: Workers
+        cls, call: FitCall, key: Hashable, data: SelectionData, workers: Workers
     ) -> RandomOrderSelection:
         """Race, and fit the winner. If that fit fails, race again without it."""
         horizons = horizons_of_fit(call.fh, data)
@@ -114,7 +114,7 @@ class RandomOrderSelection(Selection):
         return selection
 
     def updated(
-        self, call: Call, data: SelectionData, revised: bool, workers: Workers
+        self, call: FitCall, data: SelectionData, revised: bool, workers: Workers
     ) -> RandomOrderSelection:
         """Return the selection with its winner moved on to the end of new data."""
         successor = replace(self, setup=call.setup, data=data, is_newly_cut=False)
@@ -184,7 +184,10 @@ class RandomOrderSelection(Selection):
         return sum(len(winner.models) for winner in self.winners.get(self.best, []))
 
     def _fit_winner(
-        self, earlier_winners: Mapping[int, list[Winner]], call: Call, workers: Workers
+        self,
+        earlier_winners: Mapping[int, list[Winner]],
+        call: FitCall,
+        workers: Workers,
     ) -> None:
         if self.setup.options.refit:
             fitted = self._bring_up_to_date(self.best, earlier_winners, call, workers)

@@ -13,9 +13,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.backtest.folds import Folds
-from sktime_ssre._core.backtest.pools import Dataset, Pool
-from sktime_ssre._core.backtest.series import OneSeries
+from sktime_ssre._core.backtest.data.folds import Folds
+from sktime_ssre._core.backtest.data.pools import Dataset, Pool
+from sktime_ssre._core.backtest.data.series import OneSeries
 from sktime_ssre._core.common import Array, show
 from sktime_ssre._core.input.numbers import as_floats
 from sktime_ssre._core.input.series import joined_key
@@ -23,7 +23,7 @@ from sktime_ssre._core.input.weights import check_weights, weights_by_label
 from sktime_ssre._core.scores.calls import Labels
 from sktime_ssre._core.scores.metric_value import Past, Rows
 from sktime_ssre._core.scores.report import Report
-from sktime_ssre._core.selection.setup import TABLE_COLUMNS, Setup
+from sktime_ssre._core.selection.parameters import TABLE_COLUMNS, CheckedParameters
 
 
 def scored_series(data: Dataset, folds: Folds) -> Array:
@@ -39,7 +39,9 @@ def by_part(values: Array, data: Dataset, folds: Folds) -> Array:
     return np.broadcast_to(values[..., None], shape).reshape(len(folds), -1)
 
 
-def given_weights(setup: Setup, data: Dataset, folds: Folds, key: Hashable) -> Array:
+def given_weights(
+    setup: CheckedParameters, data: Dataset, folds: Folds, key: Hashable
+) -> Array:
     """Return the user's weights, (n_folds, n_horizons, n_series), with no check.
 
     They are NaN where a Series has none. `key` is that of a lone series in its panel.
@@ -106,7 +108,7 @@ class CellRows:
 
     @classmethod
     def of_folds(
-        cls, setup: Setup, data: Dataset, folds: Folds, key: Hashable
+        cls, setup: CheckedParameters, data: Dataset, folds: Folds, key: Hashable
     ) -> CellRows:
         """Return the cells of some folds, which are numbered from 0."""
         numbers, places = np.nonzero(scored_series(data, folds))
@@ -210,7 +212,7 @@ class CellRows:
         """Return the rows that anyone has forecast, in statsforecast's layout.
 
         `forecasts` has (n_rows, n_variables) values for each column. Each variable of a
-        series becomes a series of its own.
+        series becomes a series of its own. Without any column, all rows are listed.
         """
         variables = self.series[0].variables
         unique_ids = pd.Index(
@@ -221,7 +223,7 @@ class CellRows:
             ]
         )
         has_forecast = ~np.isnan(list(forecasts.values())).all(axis=0)
-        rows, columns = np.nonzero(has_forecast)
+        rows, columns = np.nonzero(has_forecast if forecasts else np.ones(self.y.shape))
         numbers = self._by_row(self.series_places)[rows] * len(variables) + columns
         by_series = np.argsort(numbers, kind="stable")
         rows, columns = rows[by_series], columns[by_series]

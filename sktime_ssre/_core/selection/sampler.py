@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.backtest.jobs import Jobs
+from sktime_ssre._core.backtest.running.jobs import Jobs
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
@@ -28,8 +28,8 @@ from sktime_ssre._core.selection.kept_forecasts import (
     to_keep,
     value_of_kept,
 )
+from sktime_ssre._core.selection.parameters import CheckedParameters
 from sktime_ssre._core.selection.rows import CellRows
-from sktime_ssre._core.selection.setup import Setup
 
 
 class Sampler(ABC):
@@ -40,7 +40,7 @@ class Sampler(ABC):
 
     Parameters
     ----------
-    setup : Setup
+    setup : CheckedParameters
         The candidates and the options.
     cells : CellRows
         All the cells of the full backtest.
@@ -62,7 +62,7 @@ class Sampler(ABC):
 
     def __init__(
         self,
-        setup: Setup,
+        setup: CheckedParameters,
         cells: CellRows,
         variable_weights: Array,
         factors: Array | None,
@@ -208,16 +208,30 @@ class Sampler(ABC):
     def backtest(self, standing: Standing) -> pd.DataFrame:
         """Return the forecasts of the cells that were drawn, as a long table."""
         assert standing.draws is not None
-        if not self.draws:
-            shape = *self.cells.y.shape, self.setup.request.n_values
-            nothing = [np.full(shape, np.nan)] * len(self.race.names)
-            return backtest_table(self.setup, self.cells, nothing)
-        kept = [
-            self._kept(standing.n_steps, candidate, n_scored)
-            for candidate, n_scored in enumerate(standing.draws.n_scored)
+        cells, n_kept = self.cells, self.setup.request.n_values
+        kept = [np.full((*cells.y.shape, n_kept), np.nan)] * len(self.race.names)
+        if self.draws:
+            cells = cells.take(self._cells_of(standing.n_steps)[0])
+            kept = [
+                self._kept(standing.n_steps, candidate, n_scored)
+                for candidate, n_scored in enumerate(standing.draws.n_scored)
+            ]
+        table = backtest_table(self.setup, cells, kept)
+        if self.factors is None:
+            return table
+        # A table takes a series' scale at its first cutoff, so that must be listed even
+        # if its cell has no weight.
+        everything, places = self.cells, self.cells.series_places
+        first_origins = pd.Series(everything.first_origins).groupby(places).max()
+        is_first = everything.origins == first_origins[places].to_numpy()
+        is_first &= (self.weights == 0) & (np.bincount(places, self.weights) > 0)[
+            places
         ]
-        drawn, _ = self._cells_of(standing.n_steps)
-        return backtest_table(self.setup, self.cells.take(drawn), kept)
+        if not is_first.any():
+            return table
+        blank = everything.take(np.flatnonzero(is_first)).table({})
+        by_series = ["unique_id", "cutoff"]
+        return pd.concat([blank, table]).sort_values(by_series, ignore_index=True)
 
     # The weights of the cells
 

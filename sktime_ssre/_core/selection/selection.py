@@ -11,21 +11,21 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from sktime_ssre._core.backtest.models import out_of_sample
-from sktime_ssre._core.backtest.pools import Calendars, Dataset
-from sktime_ssre._core.backtest.queries import Forecast, Question
-from sktime_ssre._core.backtest.retirement import retired_in
-from sktime_ssre._core.backtest.series import OneSeries
-from sktime_ssre._core.backtest.serving import fitted_where_possible
-from sktime_ssre._core.backtest.winner import Winner
-from sktime_ssre._core.backtest.work_log import WorkLog
+from sktime_ssre._core.backtest.candidates.models import out_of_sample
+from sktime_ssre._core.backtest.data.pools import Calendars, Dataset
+from sktime_ssre._core.backtest.data.retirement import retired_in
+from sktime_ssre._core.backtest.data.series import OneSeries
+from sktime_ssre._core.backtest.running.work_log import WorkLog
+from sktime_ssre._core.backtest.winners.predict_calls import Forecast, PredictCall
+from sktime_ssre._core.backtest.winners.serving import fitted_where_possible
+from sktime_ssre._core.backtest.winners.winner import Winner
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.scores.columns import MetricColumn
 from sktime_ssre._core.selection.combining import combined_forecast
-from sktime_ssre._core.selection.setup import Call, Setup
+from sktime_ssre._core.selection.parameters import CheckedParameters, FitCall
 
 #: One series, a pool on a common index, or a pool whose calendars may differ.
 SelectionData: TypeAlias = Dataset | Calendars
@@ -53,7 +53,7 @@ class Selection(ABC):
     A candidate is its place in `setup.names`.
     """
 
-    setup: Setup
+    setup: CheckedParameters
     #: The series' key in a panel; None for a lone series or a pool.
     key: Hashable
     data: SelectionData
@@ -108,7 +108,7 @@ class Selection(ABC):
 
     @abstractmethod
     def updated(
-        self, call: Call, data: SelectionData, revised: bool, workers: Workers
+        self, call: FitCall, data: SelectionData, revised: bool, workers: Workers
     ) -> Selection:
         """Return the selection after new data. `revised` says that old ones changed."""
 
@@ -137,7 +137,7 @@ class Selection(ABC):
         """Count the cells in which a candidate was scored on the fallback."""
         return len(self.work_logs[candidate].fallback_cells)
 
-    def predict(self, question: Question) -> dict[Hashable, Forecast]:
+    def predict(self, question: PredictCall) -> dict[Hashable, Forecast]:
         """Return each series' forecast by its key."""
         if not self.winners:
             raise RuntimeError("refit=False, so there is no fitted forecaster.")
@@ -154,7 +154,7 @@ class Selection(ABC):
         self,
         candidate: int,
         earlier_winners: Mapping[int, list[Winner]],
-        call: Call,
+        call: FitCall,
         workers: Workers,
     ) -> list[Winner]:
         """Return a candidate fitted on all the data of each calendar.

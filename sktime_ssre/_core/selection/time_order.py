@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.backtest.dispatch import Dispatcher
-from sktime_ssre._core.backtest.folds import Folds, longest_untested_horizon
-from sktime_ssre._core.backtest.pools import Calendars, Dataset, Pool
-from sktime_ssre._core.backtest.runner import Runner
-from sktime_ssre._core.backtest.winner import Winner
-from sktime_ssre._core.backtest.work_log import WorkLog
+from sktime_ssre._core.backtest.data.folds import Folds, longest_untested_horizon
+from sktime_ssre._core.backtest.data.pools import Calendars, Dataset, Pool
+from sktime_ssre._core.backtest.running.dispatch import Dispatcher
+from sktime_ssre._core.backtest.running.runner import Runner
+from sktime_ssre._core.backtest.running.work_log import WorkLog
+from sktime_ssre._core.backtest.winners.winner import Winner
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array, show
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
@@ -37,6 +37,11 @@ from sktime_ssre._core.selection.failures import (
 )
 from sktime_ssre._core.selection.kept_forecasts import backtest_table, keeps_forecasts
 from sktime_ssre._core.selection.metric_values import MetricValues
+from sktime_ssre._core.selection.parameters import (
+    TAKEN_NAMES,
+    CheckedParameters,
+    FitCall,
+)
 from sktime_ssre._core.selection.rows import (
     CellRows,
     by_part,
@@ -49,7 +54,6 @@ from sktime_ssre._core.selection.selection import (
     SelectionData,
     horizons_of_fit,
 )
-from sktime_ssre._core.selection.setup import TAKEN_NAMES, Call, Setup
 
 #: An undecided pool with fewer independent steps than this is told of the other order.
 _FEW_STEPS = 20
@@ -74,7 +78,7 @@ class TimeOrderSelection(Selection):
 
     @classmethod
     def run(
-        cls, call: Call, key: Hashable, data: SelectionData, workers: Workers
+        cls, call: FitCall, key: Hashable, data: SelectionData, workers: Workers
     ) -> TimeOrderSelection:
         """Race on the data given to `fit`, and fit the winner."""
         assert not isinstance(data, Calendars)
@@ -89,7 +93,7 @@ class TimeOrderSelection(Selection):
         return selection
 
     def updated(
-        self, call: Call, data: SelectionData, revised: bool, workers: Workers
+        self, call: FitCall, data: SelectionData, revised: bool, workers: Workers
     ) -> TimeOrderSelection:
         """Return the selection after new data. `revised` says that old ones changed."""
         assert not isinstance(data, Calendars)
@@ -243,7 +247,7 @@ class TimeOrderSelection(Selection):
 
     @classmethod
     def _before_first_fold(
-        cls, setup: Setup, key: Hashable, data: Dataset, horizons: Array
+        cls, setup: CheckedParameters, key: Hashable, data: Dataset, horizons: Array
     ) -> TimeOrderSelection:
         folds = membership.first_folds(setup, data, horizons)
         first_origin = folds.origins[0]
@@ -480,7 +484,10 @@ class TimeOrderSelection(Selection):
     # After the folds
 
     def _fit_winners(
-        self, earlier_winners: Mapping[int, list[Winner]], call: Call, workers: Workers
+        self,
+        earlier_winners: Mapping[int, list[Winner]],
+        call: FitCall,
+        workers: Workers,
     ) -> None:
         """Fit the best candidate, and the rest of any combination, on all the data.
 

@@ -6,14 +6,14 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from typing import NamedTuple
 
-from sktime_ssre._core.backtest.queries import Forecast, Question
-from sktime_ssre._core.backtest.series import OneSeries
-from sktime_ssre._core.backtest.serving import answer
-from sktime_ssre._core.backtest.winner import Winner
+from sktime_ssre._core.backtest.data.series import OneSeries
+from sktime_ssre._core.backtest.winners.predict_calls import Forecast, PredictCall
+from sktime_ssre._core.backtest.winners.serving import answer
+from sktime_ssre._core.backtest.winners.winner import Winner
 from sktime_ssre._core.backtest.workers import SharedArgument, Workers
 from sktime_ssre._core.common import short_cause
+from sktime_ssre._core.selection.parameters import FitCall
 from sktime_ssre._core.selection.selection import Selection
-from sktime_ssre._core.selection.setup import Call
 
 
 class UnselectedSeries(NamedTuple):
@@ -34,7 +34,7 @@ class UnselectedSeries(NamedTuple):
         reason = "it was not tested, since time_limit had passed."
         return cls(data, reason, needs_stand_in=True)
 
-    def predict(self, question: Question) -> dict[Hashable, Forecast]:
+    def predict(self, question: PredictCall) -> dict[Hashable, Forecast]:
         """Return the stand-in's forecast, as a selection returns its winner's."""
         if self.winner is None or self.data is None:
             raise RuntimeError("refit=False, so there is no fitted forecaster.")
@@ -42,7 +42,7 @@ class UnselectedSeries(NamedTuple):
 
 
 def with_stand_ins(
-    call: SharedArgument[Call],
+    call: SharedArgument[FitCall],
     untested: Mapping[Hashable, UnselectedSeries],
     tested: Iterable[Selection],
     workers: Workers,
@@ -63,7 +63,7 @@ def with_stand_ins(
 
 
 def _fitted(
-    call: Call, series: UnselectedSeries, preferred: list[int]
+    call: FitCall, series: UnselectedSeries, preferred: list[int]
 ) -> UnselectedSeries:
     setup, fh, _ = call
     series = series._replace(needs_stand_in=False)

@@ -13,15 +13,15 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest.batched.design import Regressors
-from sktime_ssre._core.backtest.folds import Folds
-from sktime_ssre._core.backtest.models import takes_only_single_series
-from sktime_ssre._core.backtest.pools import Calendars, Dataset, Pool
-from sktime_ssre._core.backtest.retirement import retired_in
-from sktime_ssre._core.backtest.runner import Runner
-from sktime_ssre._core.backtest.series import Members, OneSeries
-from sktime_ssre._core.backtest.stamps import FORM_LABELS
-from sktime_ssre._core.backtest.winner import Winner
-from sktime_ssre._core.backtest.work_log import WorkLog
+from sktime_ssre._core.backtest.candidates.models import takes_only_single_series
+from sktime_ssre._core.backtest.data.folds import Folds
+from sktime_ssre._core.backtest.data.pools import Calendars, Dataset, Pool
+from sktime_ssre._core.backtest.data.retirement import retired_in
+from sktime_ssre._core.backtest.data.series import Members, OneSeries
+from sktime_ssre._core.backtest.data.stamps import FORM_LABELS
+from sktime_ssre._core.backtest.running.runner import Runner
+from sktime_ssre._core.backtest.running.work_log import WorkLog
+from sktime_ssre._core.backtest.winners.winner import Winner
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.storage.damage import blaming
 from sktime_ssre._core.storage.fields import (

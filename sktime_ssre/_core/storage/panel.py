@@ -9,8 +9,8 @@ from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.decision.options.groups import SelectorOptions
 from sktime_ssre._core.selection.panel import Entry, Panel, latest_time
+from sktime_ssre._core.selection.parameters import CheckedParameters, Setting
 from sktime_ssre._core.selection.random_order import RandomOrderSelection
-from sktime_ssre._core.selection.setup import Setting, Setup
 from sktime_ssre._core.selection.unselected import UnselectedSeries
 from sktime_ssre._core.storage import selection
 from sktime_ssre._core.storage.fields import (
@@ -62,7 +62,7 @@ SETUP = Layout(
     Field("grid", OrNone(Parts(SETTING)), "grid"),
     Field("metric", METRIC, "metric"),
     Field("index_names", OrNone(Labels()), "levels"),
-    make=by_keywords(Setup),
+    make=by_keywords(CheckedParameters),
 )
 
 

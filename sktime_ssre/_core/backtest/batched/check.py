@@ -21,12 +21,12 @@ from sktime_ssre._core.backtest.batched.recipe import (
     recipe_of,
     reduction_in,
 )
-from sktime_ssre._core.backtest.closed_forms import RouteChecks
-from sktime_ssre._core.backtest.horizons import filled_horizons
-from sktime_ssre._core.backtest.models import components_of, sktime_name
-from sktime_ssre._core.backtest.pools import Dataset, Pool
-from sktime_ssre._core.backtest.series import OneSeries
-from sktime_ssre._core.backtest.stamps import FormTrial, IndexForm
+from sktime_ssre._core.backtest.candidates.horizons import filled_horizons
+from sktime_ssre._core.backtest.candidates.models import components_of, sktime_name
+from sktime_ssre._core.backtest.data.pools import Dataset, Pool
+from sktime_ssre._core.backtest.data.series import OneSeries
+from sktime_ssre._core.backtest.data.stamps import FormTrial, IndexForm
+from sktime_ssre._core.backtest.running.closed_forms import RouteChecks
 from sktime_ssre._core.common import Array, SeriesOrFrame
 from sktime_ssre._core.input.time_index import extend_index
 

@@ -15,8 +15,8 @@ from sktime.transformations.base import BaseTransformer
 
 from sktime_ssre._core.backtest.batched.recipe import Recipe, Summaries, WindowFeature
 from sktime_ssre._core.backtest.batched.targets import Inverse, Targets, transformed
-from sktime_ssre._core.backtest.pools import Dataset
-from sktime_ssre._core.backtest.series import Members, times_after
+from sktime_ssre._core.backtest.data.pools import Dataset
+from sktime_ssre._core.backtest.data.series import Members, times_after
 from sktime_ssre._core.common import Array, spans
 
 #: A feature's name and its values, or a function that makes them as floats.

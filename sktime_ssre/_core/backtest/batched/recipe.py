@@ -14,7 +14,7 @@ from sktime.transformations.base import BaseTransformer
 from sktime.transformations.summarize import WindowSummarizer
 
 from sktime_ssre._core.backtest.batched.targets import is_known_transformer
-from sktime_ssre._core.backtest.models import sktime_name
+from sktime_ssre._core.backtest.candidates.models import sktime_name
 from sktime_ssre._core.common import is_count
 
 #: The strategy of each of sktime's reductions that the route stands for.

@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.base import clone
 from sktime.transformations.base import BaseTransformer
 
-from sktime_ssre._core.backtest.models import sktime_name
+from sktime_ssre._core.backtest.candidates.models import sktime_name
 from sktime_ssre._core.backtest.routes.pipeline import SCALERS
 from sktime_ssre._core.common import Array
 

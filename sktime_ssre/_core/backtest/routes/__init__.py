@@ -19,13 +19,9 @@ import numpy as np
 from scipy.special import ndtri
 from sktime.forecasting.base import BaseForecaster
 
-from sktime_ssre._core.backtest.folds import Folds
-from sktime_ssre._core.backtest.models import sktime_name, uses_X
-from sktime_ssre._core.backtest.requests import (
-    DISTRIBUTION,
-    ForecastKind,
-    ForecastRequest,
-)
+from sktime_ssre._core.backtest.candidates.models import sktime_name, uses_X
+from sktime_ssre._core.backtest.data.folds import Folds
+from sktime_ssre._core.backtest.data.series import OneSeries
 from sktime_ssre._core.backtest.routes.base import Levels, ReplayData, Route
 from sktime_ssre._core.backtest.routes.forward import STATSFORECAST_WRAPPERS, Forward
 from sktime_ssre._core.backtest.routes.naive import Naive
@@ -33,7 +29,11 @@ from sktime_ssre._core.backtest.routes.pipeline import Pipeline
 from sktime_ssre._core.backtest.routes.regression import Direct, Recursive, Trend
 from sktime_ssre._core.backtest.routes.smoothing import ETS, HoltWinters, Theta
 from sktime_ssre._core.backtest.routes.state_space import AutoRegression, StateSpace
-from sktime_ssre._core.backtest.series import OneSeries
+from sktime_ssre._core.backtest.running.requests import (
+    DISTRIBUTION,
+    ForecastKind,
+    ForecastRequest,
+)
 from sktime_ssre._core.common import Array
 
 __all__ = ["GaveUp", "Route", "check_first_forecast", "find", "replay"]

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from sktime.forecasting.base import BaseForecaster
 
-from sktime_ssre._core.backtest.models import sktime_name
+from sktime_ssre._core.backtest.candidates.models import sktime_name
 from sktime_ssre._core.backtest.routes.base import Levels, ReplayData, Route
 from sktime_ssre._core.common import Array
 

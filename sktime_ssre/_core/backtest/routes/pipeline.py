@@ -15,7 +15,7 @@ from sklearn import preprocessing
 from sktime.forecasting.base import BaseForecaster
 from sktime.transformations.base import BaseTransformer
 
-from sktime_ssre._core.backtest.models import sktime_name
+from sktime_ssre._core.backtest.candidates.models import sktime_name
 from sktime_ssre._core.backtest.routes.base import Levels, ReplayData, Route
 from sktime_ssre._core.common import Array
 

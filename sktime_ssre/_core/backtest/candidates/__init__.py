@@ -1,0 +1,1 @@
+"""What is known of a forecaster: its updates, horizons and training rows."""

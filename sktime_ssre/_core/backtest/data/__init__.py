@@ -1,0 +1,1 @@
+"""The series, pools and folds that are backtested, and the forms of their index."""

@@ -1,0 +1,1 @@
+"""Fits the chosen forecasters on all the data, and forecasts with them."""

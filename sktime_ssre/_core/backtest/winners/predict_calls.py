@@ -1,0 +1,199 @@
+"""Prepares the X for a call to a winner's model, and tidies the model's answer.
+
+The model may work on another form of the index than the user's, and may be asked for
+more horizons than the user wants. Neither must show in the forecast.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+
+from sktime_ssre._core.backtest.data.pools import Dataset
+from sktime_ssre._core.backtest.data.series import OneSeries
+from sktime_ssre._core.backtest.data.stamps import IndexForm
+from sktime_ssre._core.backtest.running.closed_forms import RouteChecks
+from sktime_ssre._core.backtest.winners.scopes import ModelScope, series_of
+from sktime_ssre._core.common import Array, show
+from sktime_ssre._core.input.categories import share_categories
+from sktime_ssre._core.input.series import split_panel
+
+#: A Series, a DataFrame, or a distribution of skpro, which is an optional dependency.
+Forecast: TypeAlias = Any
+
+
+class LackingX(ValueError):
+    """The user's X lacks a row or a column. No fallback may hide that."""
+
+
+@dataclass(eq=False)
+class PredictCall:
+    """A call of one of a selector's `predict` methods, on its way to the winners."""
+
+    #: The name of the models' method, such as "predict" or "predict_quantiles".
+    method: str
+    #: What to forecast. Relative horizons count from the end of each series.
+    fh: ForecastingHorizon
+    #: The user's exogenous data, of one series or of a panel.
+    X: pd.DataFrame | None
+    #: The method's further arguments.
+    options: dict[str, object]
+    checks: RouteChecks
+    fallback: BaseForecaster | None
+    #: Collects why the fallback has answered for a series, by the series' key.
+    reasons: dict[Hashable, str]
+
+    @cached_property
+    def X_by_key(self) -> dict[Hashable, pd.DataFrame | None]:
+        """The user's X of each series. A lone series has the key None."""
+        is_panel = self.X is not None and self.X.index.nlevels > 1
+        return split_panel(self.X) if is_panel else {None: self.X}
+
+    def of_series(self, key: Hashable) -> PredictCall:
+        """Return the same question about one of the series, as if it were alone."""
+        return replace(self, X=self.X_by_key.get(key), reasons={})
+
+
+class ModelArguments(NamedTuple):
+    """A call to one of a model's `predict` methods."""
+
+    method: str
+    #: The horizons to ask for, (n_horizons,).
+    horizons: Array
+    #: For each series that the model forecasts, a row of X per horizon. It is empty if
+    #: the model is to get no X.
+    X_by_key: dict[Hashable, pd.DataFrame]
+    #: The method's further keyword arguments.
+    options: dict[str, object]
+
+
+def X_at_horizons(
+    series: OneSeries, future_X: pd.DataFrame | None, horizons: Array, key: Hashable
+) -> pd.DataFrame:
+    """Return a row of X for each horizon, since sktime misreads an X with other rows.
+
+    Horizons may repeat. For those in the past, the series' own X supplies any row that
+    `future_X` lacks. A row or a column that is still missing causes a ValueError.
+    """
+    distinct_horizons, places = np.unique(horizons, return_inverse=True)
+    times = series.target_times(distinct_horizons)
+    past_X = series.X
+    assert past_X is not None
+    X = past_X[:0] if future_X is None else future_X
+    if not set(past_X.columns) <= set(X.columns):
+        raise LackingX(
+            f"X has the columns {list(X.columns)}, but the X given to fit has "
+            f"{list(past_X.columns)}."
+        )
+
+    # Even where no past row is needed, the past X gives X its categories.
+    needs_past = horizons[0] < 1
+    history = past_X if needs_past else past_X[:0]
+    history, X = share_categories([history, X[past_X.columns]])
+    if needs_past:
+        X = pd.concat([history[~history.index.isin(X.index)], X])
+
+    lacking = times[~times.isin(X.index)]
+    if len(lacking) > 0:
+        whose = "" if key is None else f" of series {key!r}"
+        raise LackingX(
+            f"X has no row for {show(lacking[0])}{whose}. Pass X for each time that is "
+            "forecast."
+        )
+    return X.loc[times[places], history.columns]
+
+
+def X_of_scope(
+    data: Dataset, scope: ModelScope, X: pd.DataFrame | None, horizons: Array
+) -> pd.DataFrame | None:
+    """Return `X_at_horizons` of a scope's series, end to end; None if there is no X."""
+    first = series_of(data, scope.keys[0])
+    if first.X is None:
+        return None
+    if isinstance(data, OneSeries):
+        return X_at_horizons(data, X, horizons, None)
+    if X is not None and set(first.X.columns) <= set(X.columns) and X.index.is_unique:
+        distinct, steps = np.unique(horizons, return_inverse=True)
+        places = scope.places
+        labels = data.labels_at(
+            np.repeat(places, len(steps)),
+            first.target_times(distinct),
+            np.tile(steps, len(places)),
+        )
+        rows = X.index.get_indexer(labels)
+        if (rows >= 0).all():
+            return X[first.X.columns].take(rows)
+    # This way is slow, but it names what is lacking.
+    X_by_key = {} if X is None else split_panel(X)
+    return pd.concat(
+        X_at_horizons(data.series[key], X_by_key.get(key), horizons, key)
+        for key in scope.keys
+    )
+
+
+def labelled_points(
+    points: Array, series: OneSeries, keys: list[Hashable], horizons: Array
+) -> dict[Hashable, Forecast]:
+    """Label (n_series, n_horizons, n_variables) forecasts, as sktime would.
+
+    The series have the `keys`, and end when `series` does.
+    """
+    times = series.target_times(horizons)
+    if series.y.ndim == 1:
+        return {keys[0]: pd.Series(points[0, :, 0], times, name=series.y.name)}
+    return {
+        key: pd.DataFrame(values, times, series.y.columns, copy=False)
+        for key, values in zip(keys, points, strict=True)
+    }
+
+
+def X_for_model(
+    data: Dataset, scope: ModelScope, query: ModelArguments, form: IndexForm
+) -> pd.DataFrame | None:
+    """Return a query's X as the model expects it: in its form, and for its members."""
+    if not query.X_by_key:
+        return None
+    first_key = scope.keys[0]
+    times = series_of(data.in_form(form), first_key).target_times(query.horizons)
+    first_X = query.X_by_key[first_key].set_axis(times)
+    if isinstance(data, OneSeries):
+        return first_X
+    # The model needs X even for the members that only lent it their past. Their
+    # forecasts are thrown away, so the X of the first series stands in for theirs.
+    all_keys = list(data.series)
+    member_keys = [all_keys[place] for place in scope.members]
+    frames = [query.X_by_key.get(key, first_X).set_axis(times) for key in member_keys]
+    return pd.concat(share_categories(frames), keys=member_keys, names=data.levels)
+
+
+def pick_horizons(forecast: Forecast, asked: Array, wanted: Array) -> Forecast:
+    """Return the wanted rows of a forecast that has a row for each horizon asked."""
+    if len(asked) > len(wanted):
+        return forecast.iloc[np.searchsorted(asked, wanted).tolist()]
+    return forecast
+
+
+def with_true_times(forecast: Forecast, series: OneSeries, horizons: Array) -> Forecast:
+    """Return a forecast on the series' own index, whatever form the model worked on."""
+    has_row_per_horizon = len(forecast.index) == len(horizons)
+    begins_before_series = horizons[0] <= -len(series.index)
+    if not has_row_per_horizon or begins_before_series:
+        return forecast
+    times = series.target_times(horizons)
+    if isinstance(forecast, pd.Series | pd.DataFrame):
+        return forecast.set_axis(times)
+    if forecast.index.dtype == times.dtype:
+        return forecast
+    # A distribution cannot be relabelled, so build it again from bare parameters.
+    params = {
+        name: value.to_numpy() if isinstance(value, pd.DataFrame) else value
+        for name, value in forecast.get_params(deep=False).items()
+    }
+    params.update(index=times, columns=forecast.columns)
+    return type(forecast)(**params)

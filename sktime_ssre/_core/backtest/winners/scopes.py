@@ -1,0 +1,64 @@
+"""Divides the series of a pool among the models of a winner.
+
+An sktime model keeps only one cutoff, so a pool whose series end at different times
+needs a model for each of those times. A lone series needs one model.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Container, Hashable
+from typing import NamedTuple
+
+import numpy as np
+from sktime.forecasting.base import BaseForecaster
+
+from sktime_ssre._core.backtest.candidates.training import training_series
+from sktime_ssre._core.backtest.data.pools import Dataset
+from sktime_ssre._core.backtest.data.series import Members, OneSeries
+
+
+class ModelScope(NamedTuple):
+    """The data that one of a winner's models covers."""
+
+    #: The last row that the model has seen.
+    origin: int
+    #: The series that it is trained on.
+    members: Members
+    #: The keys of the series that end at `origin`, which are the ones it forecasts. A
+    #: lone series has the key None.
+    keys: list[Hashable]
+    #: Their places.
+    places: Members
+
+
+def model_scopes(
+    forecaster: BaseForecaster, data: Dataset, left_out: Container[Hashable]
+) -> list[ModelScope]:
+    """Return a scope for each row at which a series ends that is not `left_out`."""
+    if isinstance(data, OneSeries):
+        scope = ModelScope(len(data.index) - 1, members=(0,), keys=[None], places=(0,))
+        return [] if None in left_out else [scope]
+    all_keys = list(data.series)
+    is_served = np.array([key not in left_out for key in all_keys])
+    scopes = []
+    for origin in np.unique(data.last_rows[is_served]).tolist():
+        ends_here = is_served & (data.last_rows == origin)
+        ending_here = tuple(np.flatnonzero(ends_here).tolist())
+        members = training_series(forecaster, data, 0, origin, ending_here)
+        keys = [all_keys[place] for place in ending_here]
+        scopes.append(ModelScope(origin, members, keys, ending_here))
+    return scopes
+
+
+def cover_same_series(
+    old_scopes: list[ModelScope], new_scopes: list[ModelScope]
+) -> bool:
+    """Tell whether two lists of scopes differ in nothing but their origins."""
+    old_series = [(scope.members, scope.keys) for scope in old_scopes]
+    new_series = [(scope.members, scope.keys) for scope in new_scopes]
+    return old_series == new_series
+
+
+def series_of(data: Dataset, key: Hashable) -> OneSeries:
+    """Return the series of a pool that has a key, or a lone series itself."""
+    return data if isinstance(data, OneSeries) else data.series[key]

@@ -1,0 +1,404 @@
+"""The chosen forecaster: fits it on all the data, updates it and forecasts with it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable, Iterable
+from contextlib import suppress
+from copy import deepcopy
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+
+from sktime_ssre._core.backtest.batched.check import sktime_model_around, trusted_recipe
+from sktime_ssre._core.backtest.batched.design import Design, Regressors
+from sktime_ssre._core.backtest.batched.recipe import (
+    NotBatched,
+    recipe_of,
+)
+from sktime_ssre._core.backtest.candidates.horizons import (
+    check_filling,
+    filled_horizons,
+    transformers_needing_every_horizon,
+)
+from sktime_ssre._core.backtest.candidates.locality import is_local, pools_globally
+from sktime_ssre._core.backtest.candidates.models import (
+    RefitPolicy,
+    conditions_on_update,
+    copy_for_fit,
+    has_tag,
+    needs_fh_in_fit,
+    out_of_sample,
+    updates_exactly,
+    uses_X,
+)
+from sktime_ssre._core.backtest.candidates.training import training_data
+from sktime_ssre._core.backtest.data.pools import Dataset
+from sktime_ssre._core.backtest.data.series import OneSeries
+from sktime_ssre._core.backtest.data.stamps import FormTrial, IndexForm
+from sktime_ssre._core.backtest.running.closed_forms import RouteChecks
+from sktime_ssre._core.backtest.winners.predict_calls import (
+    Forecast,
+    LackingX,
+    ModelArguments,
+    PredictCall,
+    X_at_horizons,
+    X_for_model,
+    X_of_scope,
+    labelled_points,
+    pick_horizons,
+    with_true_times,
+)
+from sktime_ssre._core.backtest.winners.scopes import (
+    ModelScope,
+    cover_same_series,
+    model_scopes,
+    series_of,
+)
+from sktime_ssre._core.backtest.workers import Workers
+from sktime_ssre._core.common import Array, SeriesOrFrame, show
+from sktime_ssre._core.input.series import split_panel
+
+
+class Winner:
+    """The chosen forecaster, fitted on all the data.
+
+    It holds one model for each time at which a series ends, as `scopes` explains. On
+    the batched route a model is only its `Regressors`, and sktime's own is made on
+    demand.
+
+    Parameters
+    ----------
+    forecaster : BaseForecaster
+        The chosen candidate. Only clones of it are fitted.
+    data : OneSeries or Pool
+        The data. They are not kept, so the methods take them again.
+    fh : ForecastingHorizon or None
+        The horizons that the user gave to `fit`.
+    index_form : str or None
+        The form of the index to try first, which is the one that its backtest used.
+    retired : collection of keys
+        The series of a pool that are not forecast. A global model still learns from
+        them.
+    unfitted : dict, optional
+        The series that are left to the fallback, each with the error of its fit.
+    """
+
+    def __init__(
+        self,
+        forecaster: BaseForecaster,
+        data: Dataset,
+        fh: ForecastingHorizon | None,
+        index_form: IndexForm | None,
+        retired: Collection[Hashable] = (),
+        unfitted: dict[Hashable, str] | None = None,
+    ) -> None:
+        self.forecaster = forecaster
+        self.fh = fh
+        self.index_form = index_form
+        self.retired = set(retired)
+        self.unfitted = unfitted or {}
+        #: Whether the models have been fitted on all the data, and not updated.
+        self.is_fresh = False
+        #: The scope of each model, in the order of their origins.
+        self.scopes = model_scopes(forecaster, data, {*retired, *self.unfitted})
+        #: A model for each scope, once they are fitted.
+        self.models: list[BaseForecaster | Regressors] = []
+        self._sktime_models: dict[int, BaseForecaster] = {}
+
+    def fit(
+        self,
+        data: Dataset,
+        workers: Workers | None = None,
+        checks: RouteChecks | None = None,
+        has_fallback: bool = False,
+    ) -> Winner:
+        """Fit the models, on any workers. Only with `checks` may they be batched."""
+        self.is_fresh = True
+        if not self.scopes:
+            return self
+        if checks is not None and pools_globally(self.forecaster):
+            with suppress(NotBatched):
+                return self._fit_batched(data, checks, has_fallback)
+        forms = FormTrial(self.forecaster, data.index, self.index_form)
+        for form in forms.to_try:
+            with forms.noting_errors():
+                self.models = [*self._fit_models(data, form, workers)]
+                self.index_form = form
+                return self
+        raise forms.error()
+
+    def updated(
+        self,
+        data: Dataset,
+        policy: RefitPolicy,
+        update_params: bool,
+        retired: Collection[Hashable],
+    ) -> Winner | None:
+        """Return a new winner whose models took the new rows of `data` by `update`.
+
+        Return None if the caller has to fit a winner afresh instead.
+        """
+        if not self._may_update(policy, update_params):
+            return None
+        if self.unfitted or not self.models:  # Such series get a new try.
+            return None
+        # New data may bring a change of the clocks that the form cannot follow.
+        form = FormTrial(self.forecaster, data.index, self.index_form).to_try[0]
+        if form != self.index_form:
+            return None
+        successor = Winner(self.forecaster, data, self.fh, form, retired)
+        if not cover_same_series(self.scopes, successor.scopes):
+            return None
+        # A series that lags behind brings rows from before the other models' origins.
+        if update_params and len(self.scopes) > 1 and not is_local(self.forecaster):
+            return None
+
+        if isinstance(self.models[0], Regressors):  # They read new rows from the data.
+            successor.models = self.models
+            return successor
+        converted = data.in_form(form)
+        for model, old, new in zip(
+            self.models, self.scopes, successor.scopes, strict=True
+        ):
+            assert isinstance(model, BaseForecaster)
+            if new.origin > old.origin:
+                y, X = training_data(
+                    model, converted, old.origin + 1, new.origin, new.members
+                )
+                model = deepcopy(model)
+                model.update(y, X=X, update_params=update_params)
+            successor.models.append(model)
+        return successor
+
+    def sktime_model(self, data: Dataset, place: int = -1) -> BaseForecaster:
+        """Return the model of a scope, by default the latest, as sktime's forecaster.
+
+        For a batched model, sktime fits one around the regressors that it has.
+        """
+        model = self.models[place]
+        if not isinstance(model, Regressors):
+            return model
+        scope = self.scopes[place]
+        if scope.origin not in self._sktime_models:
+            assert self.index_form is not None
+            converted = data.in_form(self.index_form)
+            forecaster, y, X, fh = self._fit_arguments(data, converted, scope)
+            fitted = sktime_model_around(model, forecaster, y, X, fh)
+            self._sktime_models[scope.origin] = fitted
+        return self._sktime_models[scope.origin]
+
+    def predict(
+        self, data: Dataset, place: int, wanted: Array, question: PredictCall
+    ) -> dict[Hashable, Forecast]:
+        """Return one model's forecast of each of its series, at the `wanted` horizons.
+
+        `data` are those that the winner was fitted on, or last updated with.
+
+        Raises
+        ------
+        LackingX
+            If X lacks a row or a column that is needed.
+        """
+        scope = self.scopes[place]
+        series = series_of(data, scope.keys[0])
+        points = self._batched_points(data, place, wanted, question)
+        if points is not None:
+            return labelled_points(points, series, scope.keys, wanted)
+        query = self._make_query(data, place, wanted, question)
+        last_target = None
+        if wanted[-1] > 0:
+            last_target = series.target_times(wanted[-1:])[0]
+        forecast = self._ask_model(data, place, query, last_target)
+        return {
+            key: with_true_times(
+                pick_horizons(own, query.horizons, wanted), series, wanted
+            )
+            for key, own in self._split_forecast(forecast, scope).items()
+        }
+
+    def _may_update(self, policy: RefitPolicy, update_params: bool) -> bool:
+        """Tell whether the forecaster's `update` is trusted, or known to be right."""
+        if policy.trust_update:
+            return True
+        if updates_exactly(self.forecaster) and policy.strategy != "refit":
+            return True
+        return not update_params and conditions_on_update(self.forecaster)
+
+    def _fit_models(
+        self, data: Dataset, form: IndexForm, workers: Workers | None = None
+    ) -> Iterable[BaseForecaster]:
+        """Return a new model for each scope, fitted on one form of the index."""
+        converted = data.in_form(form)
+        calls = [self._fit_arguments(data, converted, scope) for scope in self.scopes]
+        return (workers or Workers()).map(_fit_clone, calls)
+
+    def _fit_arguments(
+        self, data: Dataset, converted: Dataset, scope: ModelScope
+    ) -> tuple[BaseForecaster, SeriesOrFrame, pd.DataFrame | None, list[int] | None]:
+        """Return what `_fit_clone` takes. `converted` is `data` in the model's form."""
+        y, X = training_data(self.forecaster, converted, 0, scope.origin, scope.members)
+        fh = self._horizons_for_fit(series_of(data, scope.keys[0]))
+        return self.forecaster, y, X, fh
+
+    def _fit_batched(
+        self, data: Dataset, checks: RouteChecks, has_fallback: bool
+    ) -> Winner:
+        """Fit the regressors of each scope, or raise `NotBatched`."""
+        models: list[BaseForecaster | Regressors] = []
+        for scope in self.scopes:
+            fh = self._horizons_for_fit(series_of(data, scope.keys[0]))
+            horizons = None if fh is None else np.array(fh)
+            recipe, form = trusted_recipe(self.forecaster, data, horizons, checks)
+            design = Design(recipe, data, 0, scope.origin, scope.members)
+            models.append(design.fit(recipe, horizons, has_fallback))
+        self.models, self.index_form = models, form
+        return self
+
+    def _batched_points(
+        self, data: Dataset, place: int, wanted: Array, question: PredictCall
+    ) -> Array | None:
+        """Return a scope's (n_series, n_wanted, 1) forecasts by the batched route.
+
+        Return None if sktime has to answer, if only with its error.
+        """
+        model, scope = self.models[place], self.scopes[place]
+        is_point_ahead = question.method == "predict" and wanted[0] >= 1
+        if not (isinstance(model, Regressors) and is_point_ahead):
+            return None
+        asked = filled_horizons(self.forecaster, wanted)
+        if model.horizons is not None:
+            if not np.isin(asked, model.horizons).all():
+                return None
+            asked = np.array(model.horizons)
+        future_X = X_of_scope(
+            data, scope, question.X, np.minimum(model.X_horizons(asked), wanted[-1])
+        )
+        recipe = recipe_of(self.forecaster)
+        design = Design(recipe, data, 0, scope.origin, scope.members)
+        has_fallback = question.fallback is not None
+        paths = design.forecast(model, scope.places, asked, future_X, has_fallback)
+        return paths[:, np.searchsorted(asked, wanted), None]
+
+    def _horizons_for_fit(self, series: OneSeries) -> list[int] | None:
+        """Return the `fh` for the fit of the model that forecasts a series."""
+        if self.fh is None:
+            return None
+        horizons = series.horizons_of(self.fh)
+        if not has_tag(self.forecaster, "capability:insample"):
+            # New data may have overtaken an absolute horizon.
+            horizons = out_of_sample(horizons)
+        if not needs_fh_in_fit(self.forecaster):
+            return horizons.tolist()
+        filled = filled_horizons(self.forecaster, horizons)
+        check_filling(self.forecaster, horizons, filled)
+        return filled.tolist()
+
+    def _make_query(
+        self,
+        data: Dataset,
+        place: int,
+        wanted: Array,
+        question: PredictCall,
+    ) -> ModelArguments:
+        """Work out what a model must be asked, to give the `wanted` horizons."""
+        scope = self.scopes[place]
+        series = series_of(data, scope.keys[0])
+        future_X = {}
+        if series.X is not None and uses_X(self.forecaster):
+            user_X = question.X_by_key
+            future_X = {
+                key: user_X[key] for key in scope.keys if user_X.get(key) is not None
+            }
+        if question.options.get("cov"):
+            asked = wanted  # A covariance matrix has a column for each horizon too.
+        else:
+            asked = self._horizons_to_ask(
+                self.sktime_model(data, place), series, wanted, list(future_X.values())
+            )
+
+        X_by_key = {}
+        if future_X:
+            # Horizons beyond the last wanted one only serve a Differencer. Their
+            # forecasts are thrown away, so they can repeat that horizon's row of X.
+            X_horizons = np.minimum(asked, wanted[-1])
+            for key in scope.keys:
+                X_by_key[key] = X_at_horizons(
+                    series_of(data, key), future_X.get(key), X_horizons, key
+                )
+        return ModelArguments(question.method, asked, X_by_key, question.options)
+
+    def _horizons_to_ask(
+        self,
+        model: BaseForecaster,
+        series: OneSeries,
+        wanted: Array,
+        future_X: list[pd.DataFrame],
+    ) -> Array:
+        """Return the wanted horizons with their gaps filled, if X has rows for that."""
+        filled = filled_horizons(self.forecaster, wanted)
+        if needs_fh_in_fit(self.forecaster):
+            # Such a model answers only for exactly the horizons of its fit.
+            fitted = model.fh.to_numpy()
+            covers_wanted = np.isin(filled, fitted).all() and fitted[-1] == filled[-1]
+            return fitted if covers_wanted else filled
+        if len(filled) == len(wanted):
+            return filled
+
+        times = series.target_times(filled[(filled > 0) & (filled <= wanted[-1])])
+        lacking_by_series = [times[~times.isin(X.index)] for X in future_X]
+        if all(len(lacking) == 0 for lacking in lacking_by_series):
+            return filled
+        if transformers_needing_every_horizon(self.forecaster):
+            lacking = max(lacking_by_series, key=len)
+            raise LackingX(
+                f"X has no row for {show(lacking[0])}. This pipeline is "
+                "only right when it forecasts every horizon up to the last, so pass X "
+                "for each of them."
+            )
+        return wanted
+
+    def _ask_model(
+        self, data: Dataset, place: int, query: ModelArguments, last_target: Hashable
+    ) -> Forecast:
+        """Return the answer of the model at a place, on the first form that works.
+
+        A new form needs new models. They replace the old only if the call succeeds.
+        """
+        forms = FormTrial(self.forecaster, data.index, self.index_form, last_target)
+        for form in forms.to_try:
+            with forms.noting_errors():
+                if form == self.index_form:
+                    models, model = self.models, self.sktime_model(data, place)
+                else:
+                    models = [*self._fit_models(data, form)]
+                    model = models[place]
+                X = X_for_model(data, self.scopes[place], query, form)
+                predict = getattr(model, query.method)
+                forecast = predict(fh=query.horizons.tolist(), X=X, **query.options)
+                self.models, self.index_form = models, form
+                return forecast
+        raise forms.error()
+
+    def _split_forecast(
+        self, forecast: Forecast, scope: ModelScope
+    ) -> dict[Hashable, Forecast]:
+        """Return the share of a model's forecast that belongs to each of its series."""
+        if scope.keys == [None]:
+            return {None: forecast}
+        by_key = split_panel(forecast)
+        keys = scope.keys
+        if len(self.scopes) == 1:
+            # A reconciler adds totals, which hold only if all the series end together.
+            totals = [key for key in by_key if key not in self.retired]
+            keys = list(dict.fromkeys([*keys, *totals]))
+        return {key: by_key[key] for key in keys}
+
+
+def _fit_clone(
+    forecaster: BaseForecaster,
+    y: SeriesOrFrame,
+    X: pd.DataFrame | None,
+    fh: list[int] | None,
+) -> BaseForecaster:
+    return copy_for_fit(forecaster).fit(y, X=X, fh=fh)
