@@ -141,7 +141,7 @@ def _notices_of_selection(key: Hashable, entry: Selection) -> Iterator[Notice]:
     if entry.setup.options.weights is not None and not entry.standing.weights.any():
         yield Notice(
             f"{prefix}All the weights are zero where there are outcomes, so nothing "
-            "was compared, and the winner is only the default. Give some folds a "
+            "was compared, and the winner is only the default. Give some outcomes a "
             "weight."
         )
     yield from _notices_of_refits(entry)

@@ -90,8 +90,9 @@ trust_update : bool
     Call each candidate's own ``update``, as sktime's ``evaluate`` does. For most
     forecasters that gives stale forecasts.
 weights : Series or callable
-    A nonnegative weight per fold, known at its cutoff: a Series by first target
-    time, or a function of ``(y_so_far, first_target_time)``.
+    Nonnegative weights, known at the cutoff. A Series is matched by label: by target
+    time, by series, or by both. A function of ``(y_so_far, first_target_time)`` gives
+    the weight of a whole fold.
 monitor : float
     After the decision, keep the other candidates running in `update`, and switch when
     the winner has become worse. False switches are at least this many folds apart,
