@@ -134,11 +134,6 @@ class Pool:
         is_member = self.is_member(np.array([origin]), longest_horizon)[0]
         return tuple(np.flatnonzero(is_member).tolist())
 
-    def forecast_columns(self, origins: Array, longest_horizon: int) -> Array:
-        """Mark the columns of `values` that are forecast, as (n_origins, n_columns)."""
-        is_member = self.is_member(origins, longest_horizon)
-        return np.repeat(is_member, len(self.variables), axis=1)
-
     def rows(
         self, start: int, origin: int, members: Members
     ) -> tuple[SeriesOrFrame, pd.DataFrame | None]:
