@@ -107,29 +107,22 @@ def fold_failure(
     setup: CheckedParameters,
     fault: UnscorableForecast,
     data: Dataset,
-    fold: Folds,
+    fold: Folds | None,
     failed_series: int | None,
     failed_before: set[int],
 ) -> str:
-    """Return `withdrawal_reason` for one fold, and any series of a pool that failed."""
-    (start,), (origin,) = fold.starts, fold.origins
-    when = f"to forecast {show(data.index[origin + fold.horizons[0]])}"
+    """Return `withdrawal_reason` for one fold, or without one for the final fit.
+
+    `failed_series` is the place of any series of a pool that the fault is about.
+    """
+    start, origin, when = 0, len(data.index) - 1, IN_FINAL_FIT
+    if fold is not None:
+        (start,), (origin,) = fold.starts, fold.origins
+        when = f"to forecast {show(data.index[origin + fold.horizons[0]])}"
     if failed_series is not None and isinstance(data, Pool):
         when += f" in series {list(data.series)[failed_series]!r}"
-    return failure_on_rows(setup, fault, data, (start, origin), when, failed_before)
-
-
-def failure_on_rows(
-    setup: CheckedParameters,
-    fault: UnscorableForecast,
-    data: Dataset,
-    rows: tuple[int, int],
-    when: str,
-    failed_before: set[int],
-) -> str:
-    """Return `withdrawal_reason`, given the first and the last training row."""
-    first_gap = data.first_gap(rows[1] + 1)
-    note = note_on_ragged_panel(setup.forecasters[fault.candidate], data, *rows)
+    first_gap = data.first_gap(origin + 1)
+    note = note_on_ragged_panel(setup.forecasters[fault.candidate], data, start, origin)
     return withdrawal_reason(
         setup, fault.candidate, when, fault.reason, first_gap, failed_before, note
     )

@@ -30,11 +30,7 @@ from sktime_ssre._core.scores.columns import MetricColumn, metric_columns
 from sktime_ssre._core.scores.history import unweighted_targets
 from sktime_ssre._core.scores.report import Report
 from sktime_ssre._core.selection import fold_values, membership
-from sktime_ssre._core.selection.failures import (
-    IN_FINAL_FIT,
-    failure_on_rows,
-    fold_failure,
-)
+from sktime_ssre._core.selection.failures import fold_failure
 from sktime_ssre._core.selection.kept_forecasts import backtest_table, keeps_forecasts
 from sktime_ssre._core.selection.metric_values import MetricValues
 from sktime_ssre._core.selection.parameters import (
@@ -342,11 +338,8 @@ class TimeOrderSelection(Selection):
 
     def _outcomes_from(self, first_fold: int) -> Outcomes:
         """Return the outcomes of the folds from one on."""
-        data, comparison, later = (
-            self.data,
-            self.comparison,
-            self.folds.take(slice(first_fold, None)),
-        )
+        data, comparison = self.data, self.comparison
+        later = self.folds.take(slice(first_fold, None))
         if self.setup.metric.is_raced_by_fold:
             no_values = np.zeros((len(data.index), 1))  # only the times are needed
             outcomes = comparison.outcomes(no_values, data.index, later.origins)
@@ -507,17 +500,7 @@ class TimeOrderSelection(Selection):
                     candidate, earlier_winners, call, workers
                 )
             except Exception as error:
-                fault = UnscorableForecast(candidate, error)
-                all_rows = 0, len(self.data.index) - 1
-                reason = failure_on_rows(
-                    self.setup,
-                    fault,
-                    self.data,
-                    all_rows,
-                    IN_FINAL_FIT,
-                    set(self.failures),
-                )
-                self._withdraw(candidate, reason)
+                self._withdraw(UnscorableForecast(candidate, error), None, None)
         self.winners = {candidate: fitted[candidate] for candidate in needed}
         self._fit_others(call.fh)
 
@@ -570,16 +553,13 @@ class TimeOrderSelection(Selection):
         if fault.place is not None and not self.setup.metric.is_raced_by_fold:
             n_columns, n_variables = self.data.values.shape[1], len(self.data.variables)
             failed_series = fault.place[1] % n_columns // n_variables
-        reason = fold_failure(
-            self.setup,
-            fault,
-            self.data,
-            self.folds.between(self.next_fold, self.next_fold + 1),
-            failed_series,
-            set(self.failures),
-        )
-        self._withdraw(fault.candidate, reason)
+        fold = self.folds.between(self.next_fold, self.next_fold + 1)
+        self._withdraw(fault, fold, failed_series)
 
-    def _withdraw(self, candidate: int, reason: str) -> None:
-        self.comparison.procedure.withdraw(candidate, reason)
+    def _withdraw(
+        self, fault: UnscorableForecast, fold: Folds | None, series: int | None
+    ) -> None:
+        failed = set(self.failures)
+        reason = fold_failure(self.setup, fault, self.data, fold, series, failed)
+        self.comparison.procedure.withdraw(fault.candidate, reason)
         self._forget_standing()

@@ -61,7 +61,7 @@ class PredictCall:
 
 
 class ModelArguments(NamedTuple):
-    """A call to one of a model's `predict` methods."""
+    """What one model is passed, to give its share of the answer to a `PredictCall`."""
 
     method: str
     #: The horizons to ask for, (n_horizons,).
