@@ -6,7 +6,7 @@ They need the selector's "setup". pandas objects and forecasters are saved as th
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -45,6 +45,7 @@ from sktime_ssre._core.storage.kinds import (
     DistinctPlaces,
     Flag,
     Integers,
+    Item,
     Label,
     ListOf,
     Number,
@@ -54,15 +55,11 @@ from sktime_ssre._core.storage.kinds import (
     Place,
     Text,
     Whole,
+    dict_of,
     held_as,
 )
 
 # The data. These need "pooled_levels": a pool's index names, or None for one series.
-
-
-class _KeyedSeries(NamedTuple):
-    key: Hashable
-    series: OneSeries
 
 
 def _make_series(attributes: Attributes, scope: Scope) -> OneSeries:
@@ -79,15 +76,13 @@ SERIES = Layout(
 
 _KEYED_SERIES = Layout(
     Field("key", Label(), "key"),
-    Inline("series", SERIES, "series"),
-    make=by_keywords(_KeyedSeries),
+    Inline("series", SERIES, "value"),
+    make=by_keywords(Item),
 )
 
 
-def _keyed_series(data: Dataset | Calendars) -> list[_KeyedSeries]:
-    if isinstance(data, OneSeries):
-        return [_KeyedSeries(None, data)]
-    return [_KeyedSeries(key, series) for key, series in data.series.items()]
+def _series_by_key(data: Dataset | Calendars) -> dict[Hashable, OneSeries]:
+    return {None: data} if isinstance(data, OneSeries) else data.series
 
 
 def _least_history(data: Dataset | Calendars) -> int | None:
@@ -101,7 +96,7 @@ def _is_a_pool(scope: Scope) -> bool:
 
 
 def _blank_data(scope: Scope) -> Dataset | Calendars:
-    series_by_key = dict(scope["series"])
+    series_by_key = scope["series"]
     levels = scope["pooled_levels"]
     if levels is None:
         scope.require(list(series_by_key) == [None], "series", "are not one")
@@ -117,7 +112,7 @@ def _blank_data(scope: Scope) -> Dataset | Calendars:
 
 
 DATA = Layout(
-    Computed("series", Parts(_KEYED_SERIES), _keyed_series),
+    Computed("series", dict_of(_KEYED_SERIES), _series_by_key),
     Computed("least_history", OnlyIf(_is_a_pool, Whole(least=1)), _least_history),
     Computed(
         "first_origins",
@@ -245,34 +240,17 @@ _RUNNER_ROWS = (
 )
 
 
-class _SeriesRunner(NamedTuple):
-    place: int
-    runner: Runner
-
-
 _SERIES_RUNNER = Layout(
-    Field("series", Place("columns"), "place"),
-    Inline("runner", Layout(*_RUNNER_ROWS, make=_make_runner), "runner"),
-    make=by_keywords(_SeriesRunner),
+    Field("series", Place("columns"), "key"),
+    Inline("runner", Layout(*_RUNNER_ROWS, make=_make_runner), "value"),
+    make=by_keywords(Item),
 )
-
-
-def _list_series_runners(runners: dict[int, Runner]) -> list[_SeriesRunner]:
-    return [_SeriesRunner(place, runner) for place, runner in runners.items()]
-
 
 #: The runner of the candidate whose place it has in the list of runners.
 RUNNER = Layout(
     Context("forecaster", lambda scope: scope["setup"].forecasters[scope.place]),
     *_RUNNER_ROWS,
-    Field(
-        "series_runners",
-        Converted(
-            Parts(_SERIES_RUNNER), to_saved=_list_series_runners, from_saved=dict
-        ),
-        "series_runners",
-        default=[],
-    ),
+    Field("series_runners", dict_of(_SERIES_RUNNER), "series_runners", default=[]),
     make=_make_runner,
 )
 
@@ -288,7 +266,7 @@ def _blank_winner(scope: Scope) -> Winner:
         scope["fh"],
         scope["index_form"],
         retired=retired_in(scope["data"], scope["selector_options"].retire_after),
-        unfitted=dict(scope["unfitted"]),
+        unfitted=scope["unfitted"],
     )
     n_models = len(winner.scopes)
     has_every_model = len(scope["models"]) == n_models
@@ -311,7 +289,7 @@ def _trained_on_before_format_3(winner: Winner, data: Dataset) -> list[Members]:
     asked about just those until it is fitted again.
     """
     if isinstance(data, OneSeries) or takes_only_single_series(winner.forecaster):
-        return [model_scope.members for model_scope in winner.scopes]
+        return _trained_on(winner)
     trained_on = []
     for origin in np.unique(data.last_rows):
         is_running = data.is_member(np.array([origin]), longest_horizon=0)[0]
@@ -329,19 +307,10 @@ def _n_series(scope: Scope) -> int:
     return 1 if isinstance(data, OneSeries) else len(data.series)
 
 
-class _Unfitted(NamedTuple):
-    key: Hashable
-    reason: str
-
-
-def _unfitted(winner: Winner) -> list[_Unfitted]:
-    return [_Unfitted(*item) for item in winner.unfitted.items()]
-
-
 _UNFITTED = Layout(
     Field("key", Label(), "key"),
-    Field("reason", Text(), "reason"),
-    make=by_keywords(_Unfitted),
+    Field("reason", Text(), "value"),
+    make=by_keywords(Item),
 )
 _SOME_SERIES = held_as(tuple, DistinctPlaces("series", ascending=True))
 
@@ -351,7 +320,7 @@ WINNER = Layout(
     Field("fh", AsIs(), "fh"),
     Field("index_form", OrNone(Choice(FORM_LABELS)), "index_form"),
     Field("fresh", Flag(), "is_fresh", default=False),
-    Computed("unfitted", Parts(_UNFITTED), _unfitted, default=[]),
+    Field("unfitted", dict_of(_UNFITTED), "unfitted", default=[]),
     Size("series", _n_series),
     Computed("trained_on", OrNone(Parts(_SOME_SERIES)), _trained_on, default=None),
     make=by_setting(_blank_winner),

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass
 from types import UnionType
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -321,6 +321,22 @@ def held_as(container: type, kind: Floats | Integers | DistinctPlaces) -> Kind:
         kind,
         to_saved=lambda numbers: np.array(numbers, dtype=dtype),
         from_saved=lambda array: container(array.tolist()),
+    )
+
+
+class Item(NamedTuple):
+    """A key and its value, which a layout saves together as one part of a list."""
+
+    key: Any
+    value: Any
+
+
+def dict_of(item_kind: Kind) -> Kind:
+    """Return the kind of a dict that is saved as a list of `Item` parts."""
+    return Converted(
+        Parts(item_kind),
+        to_saved=lambda held: map(Item._make, held.items()),
+        from_saved=dict,
     )
 
 

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from typing import NamedTuple
-
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.decision.options.groups import SelectorOptions
-from sktime_ssre._core.selection.panel import Entry, Panel, latest_time
+from sktime_ssre._core.selection.panel import Panel, latest_time
 from sktime_ssre._core.selection.parameters import CheckedParameters, Setting
 from sktime_ssre._core.selection.random_order import RandomOrderSelection
 from sktime_ssre._core.selection.unselected import UnselectedSeries
@@ -30,6 +27,7 @@ from sktime_ssre._core.storage.kinds import (
     AsIs,
     Converted,
     Flag,
+    Item,
     Label,
     Labels,
     ListOf,
@@ -37,6 +35,7 @@ from sktime_ssre._core.storage.kinds import (
     Parts,
     Place,
     Text,
+    dict_of,
 )
 from sktime_ssre._core.storage.scores import METRIC
 from sktime_ssre._core.storage.terms import (
@@ -66,16 +65,11 @@ SETUP = Layout(
 )
 
 
-class _KeyedEntry(NamedTuple):
-    key: Hashable
-    entry: Entry
-
-
 def _with_key(entry_layout: Layout) -> Layout:
     return Layout(
         Field("key", Label(), "key"),
-        Inline("entry", entry_layout, "entry"),
-        make=by_keywords(_KeyedEntry),
+        Inline("entry", entry_layout, "value"),
+        make=by_keywords(Item),
     )
 
 
@@ -87,28 +81,22 @@ _IN_TIME_ORDER = _with_key(selection.IN_TIME_ORDER)
 class _AnyEntry(Kind):
     """The key of a series, with its selection or the reason why it has none."""
 
-    def write(self, value: _KeyedEntry, sizes: Sizes) -> Data:
+    def write(self, value: Item, sizes: Sizes) -> Data:
         """Save an entry by the layout of its class."""
-        if isinstance(value.entry, UnselectedSeries):
+        _, entry = value
+        if isinstance(entry, UnselectedSeries):
             return _FAILED_SERIES.write(value, sizes)
-        if isinstance(value.entry, RandomOrderSelection):
+        if isinstance(entry, RandomOrderSelection):
             return _IN_RANDOM_ORDER.write(value, sizes)
         return _IN_TIME_ORDER.write(value, sizes)
 
-    def read(self, saved: object, path: str, scope: Scope) -> _KeyedEntry:
+    def read(self, saved: object, path: str, scope: Scope) -> Item:
         """Read an entry by the layout that its "error" and the options call for."""
         if as_mapping(saved, path).get("error") is not None:
             return _FAILED_SERIES.read(saved, path, scope)
         if scope["selector_options"].order != "time":
             return _IN_RANDOM_ORDER.read(saved, path, scope)
         return _IN_TIME_ORDER.read(saved, path, scope)
-
-
-_ENTRIES_BY_KEY = Converted(
-    Parts(_AnyEntry()),
-    to_saved=lambda entries: map(_KeyedEntry._make, entries.items()),
-    from_saved=dict,
-)
 
 
 def _some_series_has_a_winner(scope: Scope) -> bool:
@@ -124,7 +112,7 @@ PANEL = Layout(
     Inline("setup", SETUP, "setup"),
     Field("from_array", Flag(), "from_array"),
     Field("warnings", Converted(ListOf(str), sorted, frozenset), "warned"),
-    Field("selections", _ENTRIES_BY_KEY, "entries"),
+    Field("selections", dict_of(_AnyEntry()), "entries"),
     Check("selections", "hold no winner", _some_series_has_a_winner),
     make=_make_panel,
 )

@@ -39,6 +39,7 @@ from sktime_ssre._core.storage.kinds import (
     ByCandidate,
     Converted,
     Floats,
+    Item,
     Number,
     OrNone,
     Parts,
@@ -85,28 +86,21 @@ def _pooled_levels(scope: Scope) -> list[Hashable] | None:
     return scope["index_names"] if scope["key"] is None else None
 
 
-class _FittedCandidate(NamedTuple):
-    """An entry of "fitted": one candidate, fitted on one calendar's data."""
-
-    candidate: int
-    winner: Winner
-
-
 def _training_data(scope: Scope) -> Dataset:
     """Return an entry's data. Each candidate has an entry for each calendar in turn."""
     calendars = calendars_of(scope["data"])
     return calendars[scope.place % len(calendars)]
 
 
-def _list_winners(winners: dict[int, list[Winner]]) -> list[_FittedCandidate]:
+def _list_winners(winners: dict[int, list[Winner]]) -> list[Item]:
     return [
-        _FittedCandidate(candidate, winner)
+        Item(candidate, winner)
         for candidate, by_calendar in winners.items()
         for winner in by_calendar
     ]
 
 
-def _group_winners(entries: list[_FittedCandidate]) -> dict[int, list[Winner]]:
+def _group_winners(entries: list[Item]) -> dict[int, list[Winner]]:
     winners: dict[int, list[Winner]] = {}
     for candidate, winner in entries:
         winners.setdefault(candidate, []).append(winner)
@@ -118,11 +112,12 @@ def _winners_cover_the_calendars(scope: Scope) -> bool:
     return all(len(winners) == n_calendars for winners in scope["fitted"].values())
 
 
+#: An entry of "fitted": one candidate, fitted on one calendar's data.
 _FITTED_CANDIDATE = Layout(
-    Field("candidate", Place("candidates"), "candidate"),
+    Field("candidate", Place("candidates"), "key"),
     Context("training_data", _training_data),
-    Inline("winner", WINNER, "winner"),
-    make=by_keywords(_FittedCandidate),
+    Inline("winner", WINNER, "value"),
+    make=by_keywords(Item),
 )
 _WINNERS = Converted(
     Parts(_FITTED_CANDIDATE), to_saved=_list_winners, from_saved=_group_winners

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from operator import attrgetter, itemgetter
+from operator import attrgetter
 
 from sktime_ssre._core.decision.series.stream import StreamState
 from sktime_ssre._core.decision.steps.schedule import Schedule
@@ -19,11 +19,12 @@ from sktime_ssre._core.storage.fields import (
 from sktime_ssre._core.storage.kinds import (
     Converted,
     Flag,
+    Item,
     Labels,
     OrNone,
-    Parts,
     Text,
     Whole,
+    dict_of,
 )
 from sktime_ssre._core.storage.scores import AnyScore
 from sktime_ssre._core.storage.terms import CandidateNames, OptionsOfCandidates
@@ -52,11 +53,10 @@ def _suits_a_stream(scope: Scope) -> bool:
 
 
 _TRAIN_TIME = Layout(
-    Computed("row", Whole(), itemgetter(0)),
-    Computed("time", Text(), itemgetter(1)),
-    make=lambda _, scope: (scope["row"], scope["time"]),
+    Field("row", Whole(), "key"),
+    Field("time", Text(), "value"),
+    make=by_keywords(Item),
 )
-_TRAIN_TIMES = Converted(Parts(_TRAIN_TIME), to_saved=dict.items, from_saved=dict)
 
 
 def stream_layout(score_kind: AnyScore) -> Layout:
@@ -76,6 +76,6 @@ def stream_layout(score_kind: AnyScore) -> Layout:
         Size("variables", lambda scope: len(scope["comparison"].scorer.part_weights)),
         Field("variables", OrNone(Labels("variables")), "columns"),
         Field("warned", Flag(), "warned"),
-        Field("train_times", _TRAIN_TIMES, "train_times", default=[]),
+        Field("train_times", dict_of(_TRAIN_TIME), "train_times", default=[]),
         make=by_keywords(StreamState),
     )
