@@ -47,13 +47,11 @@ from sktime_ssre._core.storage.kinds import (
     Integers,
     Item,
     Label,
-    ListOf,
     Number,
     OnlyIf,
     OrNone,
     Parts,
     Place,
-    Text,
     Whole,
     dict_of,
     held_as,
@@ -185,7 +183,9 @@ WORK_LOG = Layout(
     Field("n_fits", Whole(), "n_fits"),
     Field("fit_time", Number(), "fit_time"),
     Field("predict_time", Number(), "predict_time"),
-    Field("routes", Converted(ListOf(str), from_saved=dict.fromkeys), "routes_used"),
+    Field(
+        "routes", Converted(Parts(AsIs(str)), from_saved=dict.fromkeys), "routes_used"
+    ),
     Field("refitted_instead", Flag(), "refitted_instead"),
     Field("index_form", OrNone(Choice(FORM_LABELS)), "index_form"),
     Field(
@@ -309,7 +309,7 @@ def _n_series(scope: Scope) -> int:
 
 _UNFITTED = Layout(
     Field("key", Label(), "key"),
-    Field("reason", Text(), "value"),
+    Field("reason", AsIs(str), "value"),
     make=by_keywords(Item),
 )
 _SOME_SERIES = held_as(tuple, DistinctPlaces("series", ascending=True))

@@ -32,6 +32,7 @@ from sktime_ssre._core.storage.fields import (
     by_setting,
 )
 from sktime_ssre._core.storage.kinds import (
+    AsIs,
     ByCandidate,
     Converted,
     DistinctPlaces,
@@ -42,7 +43,6 @@ from sktime_ssre._core.storage.kinds import (
     OrNone,
     Parts,
     Place,
-    Text,
     Whole,
 )
 from sktime_ssre._core.storage.race import RACE
@@ -195,7 +195,7 @@ MONITOR = Layout(
     Check("racing", "is empty", lambda scope: len(scope["racing"]) > 0),
     Field("level", Converted(Number(least=1, finite=False), to_saved=float), "level"),
     Field("n_steps", Whole(), "n_steps"),
-    Field("failures", ByCandidate(Text()), "failures"),
+    Field("failures", ByCandidate(AsIs(str)), "failures"),
     Size("monitored_steps", lambda scope: scope["n_steps"]),
     Field("switches", Parts(SWITCH), "switches"),
     Size("pairs", lambda scope: len(scope["racing"]) - 1),

@@ -31,21 +31,13 @@ LARGEST_FLOAT = float(np.finfo(float).max)
 
 @dataclass(frozen=True)
 class AsIs(Kind):
-    """An object that is kept as it is, such as a forecaster or a pandas object."""
+    """An object that is kept as it is, such as text, a forecaster or a frame."""
 
     types: type | UnionType = object
 
     def read(self, saved: object, path: str, scope: Scope) -> object:
         """Return the object, if it is of one of the types."""
         return _of_type(saved, self.types, path)
-
-
-class Text(Kind):
-    """A string."""
-
-    def read(self, saved: object, path: str, scope: Scope) -> str:
-        """Return the string."""
-        return _of_type(saved, str, path)
 
 
 class Flag(Kind):
@@ -177,25 +169,6 @@ class DistinctPlaces(Kind):
 
 
 # Lists
-
-
-@dataclass(frozen=True)
-class ListOf(Kind):
-    """A list of objects that are kept as they are. Any iterable can be written."""
-
-    types: type | UnionType
-    length: Length = None
-
-    def write(self, value: Any, sizes: Sizes) -> list[object]:
-        """Return the entries in a new list."""
-        return list(value)
-
-    def read(self, saved: object, path: str, scope: Scope) -> list[object]:
-        """Return a copy of the list."""
-        entries = _list(saved, self.length, path, scope)
-        if not all(isinstance(entry, self.types) for entry in entries):
-            raise Damaged(f"{path} has an entry of the wrong type")
-        return list(entries)
 
 
 @dataclass(frozen=True)

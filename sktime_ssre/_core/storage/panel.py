@@ -30,11 +30,9 @@ from sktime_ssre._core.storage.kinds import (
     Item,
     Label,
     Labels,
-    ListOf,
     OrNone,
     Parts,
     Place,
-    Text,
     dict_of,
 )
 from sktime_ssre._core.storage.scores import METRIC
@@ -45,13 +43,13 @@ from sktime_ssre._core.storage.terms import (
 )
 
 SETTING = Layout(
-    Field("name", Text(), "name"),
+    Field("name", AsIs(str), "name"),
     Field("parameters", AsIs(), "parameters"),
     Field("candidate", Place("candidates"), "candidate"),
     make=by_keywords(Setting),
 )
 
-_FORECASTERS = Converted(ListOf(BaseForecaster, "candidates"), from_saved=tuple)
+_FORECASTERS = Converted(Parts(AsIs(BaseForecaster), "candidates"), from_saved=tuple)
 
 SETUP = Layout(
     Field("candidates", CandidateNames(), "names"),
@@ -111,7 +109,7 @@ def _make_panel(attributes: Attributes, scope: Scope) -> Panel:
 PANEL = Layout(
     Inline("setup", SETUP, "setup"),
     Field("from_array", Flag(), "from_array"),
-    Field("warnings", Converted(ListOf(str), sorted, frozenset), "warned"),
+    Field("warnings", Converted(Parts(AsIs(str)), sorted, frozenset), "warned"),
     Field("selections", dict_of(_AnyEntry()), "entries"),
     Check("selections", "hold no winner", _some_series_has_a_winner),
     make=_make_panel,

@@ -19,6 +19,7 @@ from sktime_ssre._core.storage.fields import (
 )
 from sktime_ssre._core.storage.kinds import (
     LARGEST_FLOAT,
+    AsIs,
     ByCandidate,
     DistinctPlaces,
     Flag,
@@ -27,7 +28,6 @@ from sktime_ssre._core.storage.kinds import (
     Number,
     OnlyIf,
     OrNone,
-    Text,
     Whole,
     held_as,
 )
@@ -95,7 +95,7 @@ RECORD = (
     Field("racing", DistinctPlaces("candidates", "racing", ascending=True), "racing"),
     Size("pairs", _n_ordered_pairs),
     Field("early_stakes", Floats(("candidates", "candidates"), 0), "early_stakes"),
-    Field("failures", ByCandidate(Text()), "failures"),
+    Field("failures", ByCandidate(AsIs(str)), "failures"),
     Field("wait", WAIT, "wait", default=_NO_WAIT),
     Field(
         "final", OnlyIf(_had_a_final_test, OrNone(FINAL_TEST)), "final", default=None

@@ -36,13 +36,11 @@ from sktime_ssre._core.storage.kinds import (
     Flag,
     Floats,
     Integers,
-    ListOf,
     Number,
     OnlyIf,
     OrNone,
     Parts,
     Place,
-    Text,
     Whole,
     held_as,
 )
@@ -150,16 +148,16 @@ def _make_labelled_standing(attributes: Attributes, scope: Scope) -> LabelledSta
 
 
 READING = Layout(
-    Field("used", Text(), "used"),
-    Field("set_aside", OrNone(Text()), "set_aside"),
+    Field("used", AsIs(str), "used"),
+    Field("set_aside", OrNone(AsIs(str)), "set_aside"),
     make=by_keywords(TableReading),
 )
 
 METRIC_COLUMN = Layout(
-    Field("name", Text(), "name"),
+    Field("name", AsIs(str), "name"),
     Field("values", Floats(("candidates",), nan=True), "values"),
     Field("by_fold", Flag(), "is_mean_over_folds"),
-    Field("error", OrNone(Text()), "fault"),
+    Field("error", OrNone(AsIs(str)), "fault"),
     make=by_keywords(MetricColumn),
 )
 _METRIC_COLUMNS = Converted(Parts(METRIC_COLUMN), from_saved=tuple)
@@ -170,7 +168,7 @@ TARGET_GAPS = Layout(
     Field("gaps", Floats(("candidates", "target_times"), nan=True), "gaps"),
     make=by_keywords(TargetGaps),
 )
-_SENTENCES = Converted(ListOf(str), from_saved=tuple)
+_SENTENCES = Converted(Parts(AsIs(str)), from_saved=tuple)
 
 LABELLED_STANDING = Layout(
     Inline("standing", STANDING, "standing"),
@@ -186,8 +184,8 @@ LABELLED_STANDING = Layout(
     ),
     Field("past_crises", _SENTENCES, "past_crises", default=[]),
     Field("target_gaps", OrNone(TARGET_GAPS), "target_gaps", default=None),
-    Field("score_name", Text(), "score_name"),
-    Field("functional", OrNone(Text()), "functional"),
+    Field("score_name", AsIs(str), "score_name"),
+    Field("functional", OrNone(AsIs(str)), "functional"),
     Computed("times", AsIs(list | pd.Index), _first_target_times),
     Computed("last_times", AsIs(list | pd.Index), _last_target_times),
     Check("times", "miss a step", _every_step_has_times),

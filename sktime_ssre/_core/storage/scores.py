@@ -41,7 +41,6 @@ from sktime_ssre._core.storage.kinds import (
     Number,
     OrNone,
     Parts,
-    Text,
     Whole,
     held_as,
 )
@@ -54,7 +53,7 @@ def _built_in(score_class: type[Score], *rows: Row) -> tuple[type[Score], Layout
 
 
 _FUNCTION = Layout(
-    Field("name", Text(), "name"),
+    Field("name", AsIs(str), "name"),
     Field("function", AsIs(), "function"),
     Check("function", "is not one", lambda scope: callable(scope["function"])),
     Field("sign", Choice((1, -1)), "sign"),
@@ -62,7 +61,7 @@ _FUNCTION = Layout(
 )
 
 _ABSENT_FUNCTION = Layout(
-    Field("name", Text(), "name"),
+    Field("name", AsIs(str), "name"),
     Field("trials", OrNone(Floats((len(TRIAL_POINTS),), nan=True)), "trials"),
     make=by_keywords(AbsentLoss),
 )
@@ -94,12 +93,12 @@ _SCORES: dict[str, tuple[type, Layout]] = {
     ),
     "quantile": _built_in(
         QuantileScore,
-        Field("name", Text(), "name"),
+        Field("name", AsIs(str), "name"),
         Field("levels", Converted(Floats(("levels",), 0, 1), np.array), "levels"),
         Check("levels", "is empty", lambda scope: scope.sizes["levels"] > 0),
         Field("weights", Floats(("levels",), least=0), "weights"),
     ),
-    "fold_value": _built_in(point.FoldValue, Field("name", Text(), "name")),
+    "fold_value": _built_in(point.FoldValue, Field("name", AsIs(str), "name")),
     "function": (point.CustomScore, _FUNCTION),
     "absent_function": (AbsentLoss, _ABSENT_FUNCTION),
 }
@@ -193,7 +192,7 @@ def _make_report(attributes: Attributes, scope: Scope) -> Report:
 
 REPORT = Layout(
     Field("score", AnyScore(), "score"),
-    Field("name", Text(), "name"),
+    Field("name", AsIs(str), "name"),
     Field("own", AsIs(), "function"),
     Field("sign", Whole(least=-1, most=1), "sign"),
     Field("scale", OrNone(METRIC_SCALE), "scale"),
@@ -203,7 +202,7 @@ REPORT = Layout(
     Field("exponent", OrNone(Number(least=0)), "exponent", default=None),
     Field("by_fold", Flag(), "by_fold", default=_was_given_as_object),
     Field("negated", Flag(), "is_negated", default=_was_asked_negated),
-    Field("function_name", OrNone(Text()), "function_name", default=None),
+    Field("function_name", OrNone(AsIs(str)), "function_name", default=None),
     make=_make_report,
 )
 
@@ -211,7 +210,7 @@ _REPORTS = Converted(Parts(REPORT), from_saved=tuple)
 
 METRIC = Layout(
     Inline("report", REPORT, "report"),
-    Field("caveat", OrNone(Text()), "caveat"),
+    Field("caveat", OrNone(AsIs(str)), "caveat"),
     Field("further", _REPORTS, "further_reports", default=[]),
     make=by_keywords(Metric),
 )

@@ -44,7 +44,6 @@ from sktime_ssre._core.storage.kinds import (
     OrNone,
     Parts,
     Place,
-    Text,
     Whole,
 )
 from sktime_ssre._core.storage.race import growing
@@ -66,7 +65,7 @@ def _as_unselected(fields: dict[str, Any], scope: Scope) -> UnselectedSeries:
 FAILED_SERIES = Layout(
     Context("pooled_levels", lambda scope: None),
     Field("data", OrNone(DATA), "data"),
-    Field("error", Text(), "reason"),
+    Field("error", AsIs(str), "reason"),
     Context("training_data", lambda scope: scope["data"]),
     Computed(
         "stand_in",
@@ -269,7 +268,7 @@ IN_RANDOM_ORDER = Layout(
     Field("backtests", Parts(WORK_LOG, "candidates"), "candidate_logs"),
     Field("best_score", Number(finite=False), "projected_score"),
     Field("score_divisor", Number(least=0), "score_divisor", default=1.0),
-    Field("left_out", OrNone(Text()), "warning"),
+    Field("left_out", OrNone(AsIs(str)), "warning"),
     Field("forecasts", AsIs(pd.DataFrame | None), "drawn_forecasts", default=None),
     make=_make_random_order,
 )

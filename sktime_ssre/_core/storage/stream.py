@@ -17,12 +17,12 @@ from sktime_ssre._core.storage.fields import (
     by_keywords,
 )
 from sktime_ssre._core.storage.kinds import (
+    AsIs,
     Converted,
     Flag,
     Item,
     Labels,
     OrNone,
-    Text,
     Whole,
     dict_of,
 )
@@ -54,7 +54,7 @@ def _suits_a_stream(scope: Scope) -> bool:
 
 _TRAIN_TIME = Layout(
     Field("row", Whole(), "key"),
-    Field("time", Text(), "value"),
+    Field("time", AsIs(str), "value"),
     make=by_keywords(Item),
 )
 
@@ -67,7 +67,7 @@ def stream_layout(score_kind: AnyScore) -> Layout:
             "options", OptionsOfCandidates(), attrgetter("comparison.race.options")
         ),
         Computed("score", score_kind, attrgetter("comparison.scorer.score")),
-        Computed("caveat", OrNone(Text()), attrgetter("comparison.caveat")),
+        Computed("caveat", OrNone(AsIs(str)), attrgetter("comparison.caveat")),
         Field("comparison", COMPARISON, "comparison"),
         Field("any_width", Flag(), "any_width"),
         Check("comparison", "is not that of a stream", _suits_a_stream),

@@ -28,12 +28,10 @@ from sktime_ssre._core.storage.kinds import (
     Flag,
     Floats,
     Integers,
-    ListOf,
     Number,
     OnlyIf,
     OrNone,
     Parts,
-    Text,
 )
 from sktime_ssre._core.storage.result import READING
 from sktime_ssre._core.storage.scores import METRIC, AnyScore
@@ -120,10 +118,10 @@ LABELLED_TABLE = Layout(
     Inline("table", TABLE, "table"),
     Field("groups", AsIs(pd.Index), "keys"),
     Check("bounds", "do not cut the rows into the groups", _bounds_cut_the_rows),
-    Field("score_name", Text(), "score_name"),
+    Field("score_name", AsIs(str), "score_name"),
     Field("exponent", Number(least=0), "exponent"),
     Field("formula", OrNone(Choice(FORMULAS)), "formula", default=None),
-    Field("notes", Converted(ListOf(str), from_saved=tuple), "notes"),
+    Field("notes", Converted(Parts(AsIs(str)), from_saved=tuple), "notes"),
     Field("reading", OrNone(READING), "reading", default=None),
     Field("reports", OrNone(REPORTS), "reports", default=None),
     make=by_keywords(LabelledTable),
