@@ -14,7 +14,7 @@ from sktime_ssre._core.decision.outcome.dominant_times import (
 )
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding, Times
 from sktime_ssre._core.decision.outcome.standing import Standing
-from sktime_ssre._core.results.words import Ground, listed
+from sktime_ssre._core.results.words import Ground, first_few, listed
 
 #: The most dates, or stretches of them, that a sentence names.
 _MOST_DATES = 8
@@ -72,7 +72,7 @@ def _dominant(labelled: LabelledStanding, findings: list[DominantTimes]) -> str:
     assert standing.leader is not None
     times, n_found = gaps_by_time(labelled).times, len(found.places)
     name_of = repr if labelled.of_series else show_time
-    dates = _first_few([name_of(times[place]) for place in found.places], _MOST_DATES)
+    dates = first_few([name_of(times[place]) for place in found.places], _MOST_DATES)
     leader = f"'{standing.names[standing.leader]}'"
     rival = f"'{standing.names[found.rival]}'"
     gap = f"the gap from {rival} to {leader}"
@@ -138,7 +138,7 @@ def past_crisis_grounds(dates: Sequence[str]) -> Iterator[Ground]:
         return
     which = f"the change of y from {dates[0]} was far larger than any other"
     if len(dates) > 1:
-        changes = _first_few(dates, _MOST_CRISES)
+        changes = first_few(dates, _MOST_CRISES)
         which = f"the changes of y from {changes} were each far larger than any other"
     yield (
         "Past",
@@ -146,11 +146,6 @@ def past_crisis_grounds(dates: Sequence[str]) -> Iterator[Ground]:
         "around it are set aside in judging how large an error can be. That changes no "
         "score.",
     )
-
-
-def _first_few(texts: Sequence[str], most: int) -> str:
-    hidden = len(texts) - most
-    return ", ".join(texts[:most]) + (f" and {hidden:,} more" if hidden > 0 else "")
 
 
 def _share(share: float) -> str:

@@ -16,8 +16,9 @@ from sktime_ssre._core.evidence.interval import (
     confidence_sequence,
     random_order_interval,
 )
-from sktime_ssre._core.results import summary
+from sktime_ssre._core.results import words
 from sktime_ssre._core.results.plots import evidence, gaps, overview, style
+from sktime_ssre._core.results.summary import result_summary
 from sktime_ssre._core.storage import Saved
 
 if TYPE_CHECKING:
@@ -282,7 +283,8 @@ class SelectionResult(Saved):
         str
             The verdict, a table of the candidates, and what the verdict rests on.
         """
-        return summary.as_text(self._content, self.candidates, diebold_mariano)
+        parts = result_summary(self._content, self.candidates, diebold_mariano)
+        return words.as_text(*parts, ".candidates")
 
     def plot(
         self, kind: str | None = None, *, ax: Axes | None = None, **options: Any
@@ -356,7 +358,7 @@ class SelectionResult(Saved):
         )
 
     def _repr_html_(self) -> str:
-        return summary.as_html(self._content, self.candidates)
+        return words.as_html(*result_summary(self._content, self.candidates))
 
     def _plot_difference(
         self,

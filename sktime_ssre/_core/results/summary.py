@@ -24,21 +24,14 @@ from sktime_ssre._core.results import (
 from sktime_ssre._core.results.words import Ground, percent
 
 
-def as_text(
-    labelled: LabelledStanding, candidates: pd.DataFrame, with_dm_test: bool
-) -> str:
-    """Return the summary as plain text."""
+def result_summary(
+    labelled: LabelledStanding, candidates: pd.DataFrame, with_dm_test: bool = False
+) -> tuple[str, list[Ground], list[pd.DataFrame]]:
+    """Return the verdict, its grounds and the tables, for `words` to lay out."""
     grounds = list(_grounds(labelled, candidates))
     if with_dm_test:
         grounds.append(("DM test", _diebold_mariano(labelled.standing)))
-    tables = _tables(labelled, candidates)
-    return words.as_text(_verdict(labelled), grounds, tables, ".candidates")
-
-
-def as_html(labelled: LabelledStanding, candidates: pd.DataFrame) -> str:
-    """Return the summary for a notebook."""
-    tables = _tables(labelled, candidates)
-    return words.as_html(_verdict(labelled), _grounds(labelled, candidates), tables)
+    return _verdict(labelled), grounds, _tables(labelled, candidates)
 
 
 def _verdict(labelled: LabelledStanding) -> str:

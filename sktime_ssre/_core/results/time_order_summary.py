@@ -11,7 +11,7 @@ from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.outlook import identical_sets
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.results import crisis_summary, risk, undecided
-from sktime_ssre._core.results.words import MOST_ROWS, Ground, counted, listed, percent
+from sktime_ssre._core.results.words import Ground, counted, first_few, listed, percent
 
 _COMBINE = (
     "a weighted mean of those still in usually forecasts better than the leader. The "
@@ -141,13 +141,11 @@ def _score(labelled: LabelledStanding) -> str:
 def _combination(standing: Standing) -> str:
     weights = standing.combination()
     heaviest_first = sorted(weights, key=lambda member: -weights[member])
-    text = ", ".join(
+    members = [
         f"'{standing.names[member]}' ({percent(weights[member])})"
-        for member in heaviest_first[:MOST_ROWS]
-    )
-    if len(weights) > MOST_ROWS:
-        text += f" and {len(weights) - MOST_ROWS} more"
-    return f"forecasts are the weighted mean of {text}."
+        for member in heaviest_first
+    ]
+    return f"forecasts are the weighted mean of {first_few(members)}."
 
 
 def _all_identical(labelled: LabelledStanding) -> bool:

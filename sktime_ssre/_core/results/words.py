@@ -21,11 +21,15 @@ _INDENT = 11
 Ground: TypeAlias = tuple[str, str]
 
 
-def listed(names: Sequence[Hashable]) -> str:
+def first_few(texts: Sequence[str], most: int = MOST_ROWS) -> str:
+    """Return the first texts with commas between them, and a count of the rest."""
+    hidden = len(texts) - most
+    return ", ".join(texts[:most]) + (f" and {hidden:,} more" if hidden > 0 else "")
+
+
+def listed(names: Iterable[Hashable]) -> str:
     """Return the first names in quotes, and a count of the rest."""
-    text = ", ".join(f"'{name}'" for name in names[:MOST_ROWS])
-    hidden = len(names) - MOST_ROWS
-    return text + (f" and {hidden} more" if hidden > 0 else "")
+    return first_few([f"'{name}'" for name in names])
 
 
 def counted(number: int, noun: str) -> str:
