@@ -15,7 +15,7 @@ def first_alarm(D, stakes, level, dependence=False, cuts=()):
     detector = ChangeDetector(len(D), dependence)
     for steps in filter(len, np.split(np.arange(D.shape[1]), cuts)):
         scores = np.stack([1 + D[:, steps], np.ones_like(D[:, steps])])
-        bets = Bets(D[:, steps], stakes[:, steps], pair_scores=scores)
+        bets = Bets(D[:, steps], scores, stakes[:, steps])
         if alarm := detector.advance(bets, np.ones(len(steps)), 1, level):
             return steps[alarm.step], alarm
     return D.shape[1], None

@@ -104,7 +104,8 @@ def test_chunks_do_not_matter(name, seed, cuts):
     def trace(chunks):
         omega = None if RULES[name].uses_stakes else "auto"
         rule = RULES[name](2, omega=omega, dependence=True)
-        return np.hstack([rule.advance(Bets(chunk), 1) for chunk in chunks])
+        bets = (Bets(c, np.stack([1 + c, np.ones_like(c)])) for c in chunks)
+        return np.hstack([rule.advance(chunk, 1) for chunk in bets])
 
     assert_allclose(trace(np.split(D, sorted(cuts), axis=1)), trace([D]), atol=1e-10)
 

@@ -34,14 +34,14 @@ class Bets(NamedTuple):
 
     #: The differences D that are bet on, (n_pairs, n_steps).
     difference: Array
+    #: The scores of the first and the second of each pair, (2, n_pairs, n_steps).
+    pair_scores: Array
     #: The stakes b, (n_pairs, n_steps). None if only the scores are known.
     stake: Array | None = None
     #: True at the steps that set the scale but carry no bet, (n_steps,).
     warm_up: Array | None = None
     #: The differences before a tolerance was added. None if there is no tolerance.
     plain_difference: Array | None = None
-    #: The scores of the first and the second of each pair, (2, n_pairs, n_steps).
-    pair_scores: Array | None = None
     #: Which pairs have the tolerance, (n_pairs, 1), if any has.
     is_tolerant: Array | bool = True
 
@@ -59,11 +59,11 @@ class Bets(NamedTuple):
         """
         plain_difference = pair_scores[0] - pair_scores[1]
         if not np.any(tolerance):
-            return cls(plain_difference, stake, warm_up, pair_scores=pair_scores)
+            return cls(plain_difference, pair_scores, stake, warm_up)
         by_pair = np.reshape(tolerance, (-1, 1))
         difference = plain_difference + by_pair * pair_scores[1]
         return cls(
-            difference, stake, warm_up, plain_difference, pair_scores, by_pair > 0
+            difference, pair_scores, stake, warm_up, plain_difference, by_pair > 0
         )
 
 

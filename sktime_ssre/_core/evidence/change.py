@@ -92,7 +92,6 @@ class ChangeDetector(PairState):
             What the mean of the statistics must reach. The challenger with the largest
             is then the one whose evidence must suffice.
         """
-        assert bets.pair_scores is not None
         scaled = self.scale.advance(bets)
         exponent = 1 / np.maximum(self._advance_tau(bets, scaled), overlap)
         # (n_steps, n_challengers, n_rates) and (n_steps, n_challengers, 4)

@@ -113,8 +113,6 @@ class Guarded(Rule):
 
     def _advance_cap(self, bets: Bets) -> Bets:
         """Return the bets with each D capped, by the rival's scores up to its step."""
-        if bets.pair_scores is None:
-            return bets
         own, rival = np.minimum(bets.pair_scores, HUGE)
         largest = running_max(rival, self.rival_largest)
         smallest = -running_max(-rival, -self.rival_smallest)
@@ -179,10 +177,7 @@ class Guard(PairState):
         else:
             has_bet = ~bets.warm_up
         D = np.clip(bets.difference[:, has_bet], -HUGE, HUGE)
-        if bets.pair_scores is None:
-            pair_scores = np.zeros((2, *D.shape))
-        else:
-            pair_scores = bets.pair_scores[..., has_bet]
+        pair_scores = bets.pair_scores[..., has_bet]
         if self.n_bets == 0 and D.size:
             self.first_difference = D[:, 0].copy()
 
