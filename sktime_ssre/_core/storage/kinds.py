@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass
 from types import UnionType
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -31,21 +31,13 @@ LARGEST_FLOAT = float(np.finfo(float).max)
 
 @dataclass(frozen=True)
 class AsIs(Kind):
-    """An object that is kept as it is, such as a forecaster or a pandas object."""
+    """An object that is kept as it is, such as text, a forecaster or a frame."""
 
     types: type | UnionType = object
 
     def read(self, saved: object, path: str, scope: Scope) -> object:
         """Return the object, if it is of one of the types."""
         return _of_type(saved, self.types, path)
-
-
-class Text(Kind):
-    """A string."""
-
-    def read(self, saved: object, path: str, scope: Scope) -> str:
-        """Return the string."""
-        return _of_type(saved, str, path)
 
 
 class Flag(Kind):
@@ -180,25 +172,6 @@ class DistinctPlaces(Kind):
 
 
 @dataclass(frozen=True)
-class ListOf(Kind):
-    """A list of objects that are kept as they are. Any iterable can be written."""
-
-    types: type | UnionType
-    length: Length = None
-
-    def write(self, value: Any, sizes: Sizes) -> list[object]:
-        """Return the entries in a new list."""
-        return list(value)
-
-    def read(self, saved: object, path: str, scope: Scope) -> list[object]:
-        """Return a copy of the list."""
-        entries = _list(saved, self.length, path, scope)
-        if not all(isinstance(entry, self.types) for entry in entries):
-            raise Damaged(f"{path} has an entry of the wrong type")
-        return list(entries)
-
-
-@dataclass(frozen=True)
 class Labels(Kind):
     """A list of names or times, which must be hashable."""
 
@@ -321,6 +294,22 @@ def held_as(container: type, kind: Floats | Integers | DistinctPlaces) -> Kind:
         kind,
         to_saved=lambda numbers: np.array(numbers, dtype=dtype),
         from_saved=lambda array: container(array.tolist()),
+    )
+
+
+class Item(NamedTuple):
+    """A key and its value, which a layout saves together as one part of a list."""
+
+    key: Any
+    value: Any
+
+
+def dict_of(item_kind: Kind) -> Kind:
+    """Return the kind of a dict that is saved as a list of `Item` parts."""
+    return Converted(
+        Parts(item_kind),
+        to_saved=lambda held: map(Item._make, held.items()),
+        from_saved=dict,
     )
 
 

@@ -39,11 +39,11 @@ from sktime_ssre._core.storage.kinds import (
     ByCandidate,
     Converted,
     Floats,
+    Item,
     Number,
     OrNone,
     Parts,
     Place,
-    Text,
     Whole,
 )
 from sktime_ssre._core.storage.race import growing
@@ -65,7 +65,7 @@ def _as_unselected(fields: dict[str, Any], scope: Scope) -> UnselectedSeries:
 FAILED_SERIES = Layout(
     Context("pooled_levels", lambda scope: None),
     Field("data", OrNone(DATA), "data"),
-    Field("error", Text(), "reason"),
+    Field("error", AsIs(str), "reason"),
     Context("training_data", lambda scope: scope["data"]),
     Computed(
         "stand_in",
@@ -85,28 +85,21 @@ def _pooled_levels(scope: Scope) -> list[Hashable] | None:
     return scope["index_names"] if scope["key"] is None else None
 
 
-class _FittedCandidate(NamedTuple):
-    """An entry of "fitted": one candidate, fitted on one calendar's data."""
-
-    candidate: int
-    winner: Winner
-
-
 def _training_data(scope: Scope) -> Dataset:
     """Return an entry's data. Each candidate has an entry for each calendar in turn."""
     calendars = calendars_of(scope["data"])
     return calendars[scope.place % len(calendars)]
 
 
-def _list_winners(winners: dict[int, list[Winner]]) -> list[_FittedCandidate]:
+def _list_winners(winners: dict[int, list[Winner]]) -> list[Item]:
     return [
-        _FittedCandidate(candidate, winner)
+        Item(candidate, winner)
         for candidate, by_calendar in winners.items()
         for winner in by_calendar
     ]
 
 
-def _group_winners(entries: list[_FittedCandidate]) -> dict[int, list[Winner]]:
+def _group_winners(entries: list[Item]) -> dict[int, list[Winner]]:
     winners: dict[int, list[Winner]] = {}
     for candidate, winner in entries:
         winners.setdefault(candidate, []).append(winner)
@@ -118,11 +111,12 @@ def _winners_cover_the_calendars(scope: Scope) -> bool:
     return all(len(winners) == n_calendars for winners in scope["fitted"].values())
 
 
+#: An entry of "fitted": one candidate, fitted on one calendar's data.
 _FITTED_CANDIDATE = Layout(
-    Field("candidate", Place("candidates"), "candidate"),
+    Field("candidate", Place("candidates"), "key"),
     Context("training_data", _training_data),
-    Inline("winner", WINNER, "winner"),
-    make=by_keywords(_FittedCandidate),
+    Inline("winner", WINNER, "value"),
+    make=by_keywords(Item),
 )
 _WINNERS = Converted(
     Parts(_FITTED_CANDIDATE), to_saved=_list_winners, from_saved=_group_winners
@@ -274,7 +268,7 @@ IN_RANDOM_ORDER = Layout(
     Field("backtests", Parts(WORK_LOG, "candidates"), "candidate_logs"),
     Field("best_score", Number(finite=False), "projected_score"),
     Field("score_divisor", Number(least=0), "score_divisor", default=1.0),
-    Field("left_out", OrNone(Text()), "warning"),
+    Field("left_out", OrNone(AsIs(str)), "warning"),
     Field("forecasts", AsIs(pd.DataFrame | None), "drawn_forecasts", default=None),
     make=_make_random_order,
 )
