@@ -105,7 +105,7 @@ def markov_window(expected_steps: float, probability: float = 0.9) -> int:
     Raises
     ------
     ValueError
-        If `h` is 0, as it is at a tie.
+        If `expected_steps` is not positive, or `probability` is not between 0 and 1.
 
     Examples
     --------

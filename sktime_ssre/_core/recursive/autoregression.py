@@ -80,7 +80,7 @@ class Autoregression:
     def update(self, table: Array, last: pd.Series, update_params: bool) -> None:
         """Move the cutoff past new rows, and learn from them if `update_params`.
 
-        `table` and `last_row` are as in `fitted`, but hold the new rows only.
+        `table` and `last` are as in `fitted`, but hold the new rows only.
         """
         rows = _regression_rows(self.recent_y, table, self.centre, self.spread)
         self.recent_y = np.concatenate([self.recent_y, table[:, 0]])[len(table) :]
