@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import UserData, check_count, warn
-from sktime_ssre._core.compare.scores import race_scores
+from sktime_ssre._core.compare.scores import race_as_series, read_given_scores
 from sktime_ssre._core.decision.options.descriptions import described
 from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.series.comparison import Comparison
@@ -144,9 +144,10 @@ def _compare_stored_forecasts(
     forecasts = [
         stored_forecasts(table, name, metric, y) for name, table in tables.items()
     ]
+    targets = origins[:, None] + horizons
     if column is not None:
-        targets = values[origins[:, None] + horizons].reshape(len(origins), -1)
-        if not defaults_reproduce_scores(first, column, metric, targets, forecasts[0]):
+        fold_y = values[targets].reshape(len(origins), -1)
+        if not defaults_reproduce_scores(first, column, metric, fold_y, forecasts[0]):
             raise ValueError(
                 f"{column} was computed with settings other than the metric's "
                 "defaults, which the tables do not record. Pass the metric as "
@@ -163,7 +164,6 @@ def _compare_stored_forecasts(
         schedule=Schedule.of_folds(origins, horizons, stride),
         by_rows=True,
     )
-    targets = origins[:, None] + horizons
     first_targets = y.index[targets[:, 0]]
     fold_weights = AlignedSeries(pd.Series(0.0, index=first_targets)).weights(weights)
     places = targets[..., None] * y.shape[1] + np.arange(y.shape[1])
@@ -202,7 +202,11 @@ def _compare_stored_scores(
     check_count("horizon", overlap)
     schedule = Schedule.of_overlap(int(overlap))
     score_name = metric_name if sign > 0 else f"minus {metric_name}"
-    return race_scores(scores, score_name, bound, schedule, weights, options, note)
+    given = read_given_scores(
+        scores, bound, weights, options, takes_gaps=False, of_series=False
+    )
+    labelled = race_as_series(given, score_name, schedule)
+    return checked_result(labelled.with_notes(note or given.rows.notice))
 
 
 def _means_a_column(scoring: Scoring, table: pd.DataFrame) -> bool:

@@ -40,7 +40,7 @@ _SEEMS_NEGATED = (
 )
 
 
-class _GivenScores(NamedTuple):
+class GivenScores(NamedTuple):
     """The checked arguments of a comparison of scores."""
 
     names: list[Hashable]
@@ -144,7 +144,7 @@ def compare_scores(
             f"lower_is_better must be True or False; got {lower_is_better!r}."
         )
     sign = 1 if lower_is_better is None or lower_is_better else -1
-    given = _read(
+    given = read_given_scores(
         scores, bound, weights, options, takes_gaps=True, of_series=of_series, sign=sign
     )
     known = given.scores[~np.isnan(given.scores)]
@@ -156,7 +156,7 @@ def compare_scores(
     if of_series or has_gaps:
         labelled = _race_as_table(given, int(horizon), of_series)
     else:
-        labelled = _race_as_series(
+        labelled = race_as_series(
             given, GivenScore.name, Schedule.of_rows(int(horizon))
         )
     may_be_series = not of_series and is_text(given.rows.index)
@@ -168,22 +168,7 @@ def compare_scores(
     )
 
 
-def race_scores(
-    scores: UserData,
-    score_name: str,
-    bound: UserData,
-    schedule: Schedule,
-    weights: UserData,
-    options: dict[str, Any],
-    note: str | None = None,
-) -> SelectionResult:
-    """Compare scores without gaps, with a name for the score in the summary."""
-    given = _read(scores, bound, weights, options, takes_gaps=False, of_series=False)
-    labelled = _race_as_series(given, score_name, schedule)
-    return checked_result(labelled.with_notes(note or given.rows.notice))
-
-
-def _read(
+def read_given_scores(
     scores: UserData,
     bound: UserData,
     weights: UserData,
@@ -192,7 +177,7 @@ def _read(
     takes_gaps: bool,
     of_series: bool,
     sign: int = 1,
-) -> _GivenScores:
+) -> GivenScores:
     """Check the arguments, and put them in the order of the steps.
 
     The scores are multiplied by `sign`, so that lower is better.
@@ -215,7 +200,7 @@ def _read(
         sign=sign,
     )
     is_unscored = np.isnan(all_scores).all(axis=0)
-    return _GivenScores(
+    return GivenScores(
         names=names,
         options=decision,
         rows=rows,
@@ -226,8 +211,8 @@ def _read(
     )
 
 
-def _race_as_series(
-    given: _GivenScores, score_name: str, schedule: Schedule
+def race_as_series(
+    given: GivenScores, score_name: str, schedule: Schedule
 ) -> LabelledStanding:
     """Race scores in time order, where every candidate has the same steps."""
     race = SeriesRace(given.names, given.options, schedule, given.root)
@@ -256,7 +241,7 @@ def _race_as_series(
 
 
 def _race_as_table(
-    given: _GivenScores, horizon: int, of_series: bool
+    given: GivenScores, horizon: int, of_series: bool
 ) -> LabelledStanding:
     """Race scores as `compare_backtests` races a table, each pair on its own rows."""
     table = table_of_scores(

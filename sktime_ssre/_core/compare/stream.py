@@ -20,7 +20,6 @@ from sktime_ssre._core.input.alignment import (
     is_distribution,
 )
 from sktime_ssre._core.input.candidates import check_names, check_not_string
-from sktime_ssre._core.input.frames import as_pandas
 from sktime_ssre._core.input.numbers import as_floats
 from sktime_ssre._core.input.stream import (
     forecasts_by_name,
@@ -116,12 +115,11 @@ class SequentialComparison(Saved):
         past = train = columns = None
         n_variables = 1
         if y_train is not None and len(y_train):
-            y_train = as_pandas(y_train)
             past = AlignedSeries(y_train, what="y_train")
             train = past.values
             n_variables = train.shape[1]
-            if isinstance(y_train, pd.DataFrame):
-                columns = list(y_train.columns)
+            if past.columns is not None:
+                columns = list(past.columns)
         elif metric.report.multioutput is not None:
             n_variables = len(metric.report.multioutput)
         # Without any of these, the first outcome tells the number of variables.
