@@ -144,19 +144,26 @@ def read_forecast(
     TypeError or ValueError
         If the score cannot judge the forecast, or its variables are not the outcomes'.
     """
+    n_variables = y_shape[1]
     if is_distribution(forecast):
-        if forecast.ndim == 0:
-            forecast = _repeat_distribution(forecast, y_shape)
-        values, variables = _read_distribution(
-            forecast, score, y_columns, y_shape, what
-        )
-    elif score.kind == "distribution":
-        members = _read_ensemble(forecast, score, y_shape[1], what)
+        distribution = forecast
+        if distribution.ndim == 0:
+            distribution = _repeat_distribution(distribution, y_shape)
+        if score.kind == "point":
+            raise TypeError(
+                f"{what} is a distribution, but {score.name} judges point forecasts. "
+                'Pass its .mean(), or use scoring="crps".'
+            )
+        if score.kind == "distribution":
+            values, variables = encode_distribution(distribution), distribution.columns
+            return _match_variables(values, variables, y_columns, n_variables, what)
+        forecast = distribution.quantile(list(score.levels))
+    if score.kind == "distribution":
+        members = _read_ensemble(forecast, score, n_variables, what)
         # An ensemble's variables have no names, so they are matched by position.
-        return _match_variables(members, None, None, y_shape[1], what)
-    else:
-        values, variables = _read_numbers(forecast, score, y_columns, y_shape, what)
-    return _match_variables(values, variables, y_columns, y_shape[1], what)
+        return _match_variables(members, None, None, n_variables, what)
+    values, variables = _read_numbers(forecast, score, y_columns, y_shape, what)
+    return _match_variables(values, variables, y_columns, n_variables, what)
 
 
 def _is_finite(values: Array, score: Score) -> Array:
@@ -175,25 +182,6 @@ def _repeat_distribution(
     n_rows, n_variables = y_shape
     return distribution.clone().set_params(
         index=pd.RangeIndex(n_rows), columns=pd.RangeIndex(n_variables)
-    )
-
-
-def _read_distribution(
-    distribution: BaseDistribution,
-    score: Score,
-    y_columns: pd.Index | None,
-    y_shape: tuple[int, ...],
-    what: str,
-) -> tuple[Array, pd.Index | None]:
-    """Return a distribution, or its quantiles, as an array, and its variables."""
-    if score.kind == "distribution":
-        return encode_distribution(distribution), distribution.columns
-    if score.kind == "quantiles":
-        quantiles = distribution.quantile(list(score.levels))
-        return _read_numbers(quantiles, score, y_columns, y_shape, what)
-    raise TypeError(
-        f"{what} is a distribution, but {score.name} judges point forecasts. "
-        'Pass its .mean(), or use scoring="crps".'
     )
 
 

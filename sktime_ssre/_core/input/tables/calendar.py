@@ -87,10 +87,10 @@ def calendar_of_folds(
         return len(np.unique(horizons))
 
     longest_fold = int(np.bincount(cutoffs.codes).max())
+    time_sets = [known_times]
     # With one target time per fold, only the cutoffs can show the frequency.
-    regular_calendars = _regular_calendars(
-        known_times, cutoffs.labels, try_with_cutoffs=longest_fold == 1
-    )
+    if longest_fold == 1:
+        time_sets.insert(0, known_times.union(cutoffs.labels))
     early_cutoffs = cutoffs.labels[cutoffs.labels < known_times[0]]
     occurring_times = known_times.union(early_cutoffs)
 
@@ -98,8 +98,9 @@ def calendar_of_folds(
     has_all_cutoffs = cutoffs.labels.isin(occurring_times).all()
     is_perfect = has_all_cutoffs and count_horizons(occurring_times) == longest_fold
     max_horizons = longest_fold if is_perfect else 2 * longest_fold
-    for calendar in regular_calendars:
-        if count_horizons(calendar) <= max_horizons:
+    for times in time_sets:
+        calendar = _regular_calendar(times, cutoffs.labels)
+        if calendar is not None and count_horizons(calendar) <= max_horizons:
             return calendar
     return occurring_times
 
@@ -128,21 +129,6 @@ def staggered_spacing(placements: Sequence[tuple[Array, Array]]) -> int:
     phases = anchors % max(spacing, 1)
     is_staggered = np.ptp(phases) > 0
     return int(spacing) if is_staggered else 1
-
-
-def _regular_calendars(
-    known_times: pd.Index, cutoffs: pd.Index, try_with_cutoffs: bool
-) -> list[pd.Index]:
-    """Return the regular calendars that reach back to the first cutoff, best first."""
-    time_sets = [known_times]
-    if try_with_cutoffs:
-        time_sets.insert(0, known_times.union(cutoffs))
-    calendars = []
-    for times in time_sets:
-        calendar = _regular_calendar(times, cutoffs)
-        if calendar is not None:
-            calendars.append(calendar)
-    return calendars
 
 
 def _regular_calendar(times: pd.Index, cutoffs: pd.Index) -> pd.Index | None:

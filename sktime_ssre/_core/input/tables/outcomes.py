@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -117,7 +117,7 @@ def headers_of(data: object) -> list[Hashable]:
 
 
 def merge_sources(
-    sources: Iterable[OutcomeSource],
+    sources: list[OutcomeSource],
     calendar: pd.Index,
     describe: Callable[[int, int], str],
 ) -> Observations:
@@ -126,7 +126,6 @@ def merge_sources(
     `describe` returns the words for a series' code and a row of the calendar. A
     ValueError is raised if nothing is known, or if one observation has two values.
     """
-    sources = list(sources)
     y = np.concatenate([source.y for source in sources])
     series = np.concatenate([source.series for source in sources])
     rows = np.concatenate([calendar_rows(source.times, calendar) for source in sources])

@@ -155,8 +155,8 @@ class TableReader:
         frame = self._match_labels(frame, [*roles.series_columns, *roles.by])
         series_of_row, self.series_labels = _read_series(frame, roles)
         targets, cutoffs = _read_targets_and_cutoffs(frame, roles)
-        sources = {
-            keyword: read_outcome_source(
+        sources = [
+            read_outcome_source(
                 data,
                 keyword,
                 roles,
@@ -166,7 +166,7 @@ class TableReader:
                 target_times=targets.labels,
             )
             for keyword, data in other_tables.items()
-        }
+        ]
         timing = read_timing(
             frame,
             roles,
@@ -174,7 +174,7 @@ class TableReader:
             series=series_of_row,
             targets=targets,
             cutoffs=cutoffs,
-            observed_times=[source.times.labels for source in sources.values()],
+            observed_times=[source.times.labels for source in sources],
             horizon=horizon,
             gap=gap,
             hold_out=hold_out,
@@ -199,11 +199,9 @@ class TableReader:
         # What happened?
         if roles.y is not None:
             y_of_row = read_numbers(frame[roles.y])
-            sources["the table"] = OutcomeSource(series_of_row, targets, y_of_row)
+            sources.append(OutcomeSource(series_of_row, targets, y_of_row))
         with account.explaining_errors():
-            self.observed = merge_sources(
-                sources.values(), self.calendar, self._describe
-            )
+            self.observed = merge_sources(sources, self.calendar, self._describe)
         self.y = look_up_outcomes(
             self.observed, self.series, self.target, len(self.calendar)
         )
@@ -356,7 +354,7 @@ class TableReader:
         return table
 
     def _count_horizons(
-        self, series_of_row: Array, timing: Timing, sources: dict[str, OutcomeSource]
+        self, series_of_row: Array, timing: Timing, sources: list[OutcomeSource]
     ) -> Array:
         """Return `(n_rows,)` horizons, counted in the times of each row's series."""
         spacing = 1
@@ -365,7 +363,7 @@ class TableReader:
                 (series_of_row, timing.origin),
                 (series_of_row, timing.target),
             ]
-            for source in sources.values():
+            for source in sources:
                 rows = calendar_rows(source.times, timing.calendar)
                 placements.append((source.series, rows))
             spacing = staggered_spacing(placements)
