@@ -106,3 +106,12 @@ def test_a_disguise_never_gives_another_result(
     assert_allclose(result.scores[model_names], expected.scores[MODELS])
     assert_allclose(result.e_values[model_names], expected.e_values[MODELS])
     assert result.best_name == model_names[MODELS.index(expected.best_name)]
+
+
+def test_labels_too_large_for_integers_stay_apart():
+    table = pd.DataFrame(
+        {"unique_id": np.repeat([1e19, 2e19], 4), "ds": [*range(4)] * 2}
+    )
+    table = table.assign(y=1.0, a=2.0, b=3.0)
+    result = compare_backtests(table, horizon=1, by="series", scoring="mae")
+    assert result.table.index.tolist() == [1e19, 2e19]

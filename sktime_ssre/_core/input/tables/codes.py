@@ -101,7 +101,7 @@ def _tidy_labels(labels: pd.Index) -> pd.Index:
         return pd.Index([_strip(label) for label in labels], tupleize_cols=False)
     # One empty row in a file makes pandas read a column of integers as floats.
     if labels.dtype.kind == "f" and not (labels % 1).any():
-        return labels.astype("int64")
+        return labels.astype("int64") if (abs(labels) < 2.0**63).all() else labels
     return labels
 
 
