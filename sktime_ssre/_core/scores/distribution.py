@@ -6,7 +6,7 @@ from abc import abstractmethod
 from typing import TypeAlias
 
 import numpy as np
-from scipy.special import erf, ndtri
+from scipy.special import erf
 
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.scores.base import ROUNDING, Region, Score, merge_rounding
@@ -213,8 +213,8 @@ class LogScore(DistributionScore):
         self, q: NormalMarginals, p: NormalMarginals, region: Region
     ) -> Array:
         """Try the ends of the range and, as the shortfall is a parabola, its vertex."""
-        z = ndtri(np.array([_TAIL, 1 - _TAIL]))
-        quantiles = np.concatenate([q.mean + q.sd * z, p.mean + p.sd * z], axis=-1)
+        levels = np.array([_TAIL, 1 - _TAIL])
+        quantiles = np.concatenate([q.quantiles(levels), p.quantiles(levels)], axis=-1)
         low, high = _plausible_range(q.mean, p.mean, quantiles, region)
         vertex = q.mean - (q.mean - p.mean) * q.sd**2 / (q.sd**2 - p.sd**2)
         y = np.concatenate([low, high, np.clip(vertex, low, high)], axis=-1)

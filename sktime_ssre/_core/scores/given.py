@@ -37,14 +37,3 @@ class GivenScore(Score):
     ) -> Array:
         """Return the bounds that were given."""
         return forecasts[first, ..., 1]
-
-    def tolerant_stakes(
-        self,
-        stakes: Array,
-        forecasts: Prepared,
-        first: Array,
-        second: Array,
-        tolerance: float,
-    ) -> Array:
-        """Return the stakes under a tolerance, for scores that are never negative."""
-        return (1 - tolerance) * stakes

@@ -29,6 +29,8 @@ from sktime_ssre._core.scores.trials import quietly
 
 #: With fewer pieces of one shape than this, a call for each is as fast as one for all.
 _FEWEST_COLUMNS = 4
+#: sktime divides by this in place of a scale of zero.
+_TINY_SCALE = float(np.finfo(float).eps)
 
 
 class Past(NamedTuple):
@@ -239,11 +241,11 @@ def _piece_values(report: Report, rows: Rows, forecasts: Array, pieces: Array) -
         np.bincount(pieces, np.where(is_complete, rows.weights * row_means, 0)),
         np.bincount(pieces, rows.weights * is_complete),
     )
-    scales = None
     if report.scale is not None and report.formula is None:
         values, starts, stops = rows.past.of_rows(first_rows)
         scales = report.scale.of_windows(values[:, 0], starts, stops)
-    return report.from_means(means, scales)
+        means = means / np.maximum(scales, _TINY_SCALE)
+    return means ** (report.exponent or 1)
 
 
 def _with_sound_scales(report: Report, rows: Rows) -> Rows:
@@ -343,9 +345,8 @@ def _batches_of_one_shape(
     is_one_column = rows.y.shape[1] == 1 and report.multioutput is None
     if not (is_one_column and works_by_column(report.function)):
         return []
-    if (rows.series != rows.series[first_rows][pieces]).any() or len(
-        first_rows
-    ) < _FEWEST_COLUMNS:
+    mixes_series = (rows.series != rows.series[first_rows][pieces]).any()
+    if mixes_series or len(first_rows) < _FEWEST_COLUMNS:
         return []
     is_odd_row = np.isnan(rows.y[:, 0])
     is_odd_row |= rows.weights != rows.weights[first_rows][pieces]

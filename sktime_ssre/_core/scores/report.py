@@ -14,9 +14,6 @@ from sktime_ssre._core.scores.calls import MetricFunction, is_metric_object
 from sktime_ssre._core.scores.formulas import Formula
 from sktime_ssre._core.scores.metric_scale import MetricScale
 
-#: sktime divides by this in place of a scale of zero.
-_TINY_SCALE = float(np.finfo(float).eps)
-
 
 @dataclass(frozen=True)
 class Report:
@@ -93,12 +90,6 @@ class Report:
             return False
         is_one_column = n_variables == 1 and not self.pools_series
         return self.formula is not None or (is_one_column and self.exponent is not None)
-
-    def from_means(self, means: Array, scales: Array | None) -> Array:
-        """Return a metric that has a formula, from its mean terms and any scales."""
-        if scales is not None:
-            means = means / np.maximum(scales, _TINY_SCALE)
-        return means ** (self.exponent or 1)
 
     def taken_together(self) -> Report:
         """Return the report on all folds together, as a selector's `best_score_` is."""

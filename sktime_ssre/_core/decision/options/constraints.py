@@ -60,9 +60,7 @@ def count_or_none(name: str, value: object) -> int | None:
 def flag(name: str, value: Any) -> bool:
     """Take True or False, or 1, 0 or None for them."""
     is_0_1_or_none = value is None or (is_count(value, 0) and value < 2)
-    if not (isinstance(value, bool | np.bool_) or is_0_1_or_none):
-        raise ValueError(f"{name} must be True or False; got {value!r}.")
-    return bool(value)
+    return bool(value) if is_0_1_or_none else strict_flag(name, value)
 
 
 def strict_flag(name: str, value: object) -> bool:

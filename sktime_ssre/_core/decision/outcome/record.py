@@ -126,10 +126,9 @@ class Record:
             return np.zeros(self.scores.shape[1])
         return self.log_e_values[-1]
 
-    def scores_of(self, candidate: int, by_fold: bool = False) -> WeightedValues:
-        """Return a candidate's scores, weighted for a mean over rows or over folds."""
-        weights = self.weights if by_fold else self.sizes
-        return WeightedValues.of(self.scores[:, candidate], weights)
+    def scores_of(self, candidate: int) -> WeightedValues:
+        """Return a candidate's scores, weighted for a mean by the steps' `sizes`."""
+        return WeightedValues.of(self.scores[:, candidate], self.sizes)
 
     def differences(self, first: int, second: int) -> WeightedValues:
         """Return the first's score less the second's, on the steps where they bet."""

@@ -274,10 +274,8 @@ class Comparison:
 
         Only a stream has `earlier_times`. Return the `Scorer.counted_outcomes`.
         """
-        weights, of_history = (
-            weights[:, None],
-            np.where(weights[:, None] > 0, y, np.nan),
-        )
+        weights = weights[:, None]
+        of_history = np.where(weights > 0, y, np.nan)
         y, note = self.scorer.counted_outcomes(
             y, weights, lambda row: show(times[row]), earlier_times is not None
         )

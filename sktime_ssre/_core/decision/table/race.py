@@ -116,7 +116,8 @@ class TableRace(Race):
 
     def learn_scale(self) -> Array:
         """Mark the groups whose first steps had to set the scale of the bets."""
-        is_warm_up = self.batches.has_warm_up & self._is_used()
+        is_taken = np.arange(self.sums.weights.shape[1]) < self.group_steps[:, None]
+        is_warm_up = self.batches.has_warm_up & is_taken
         if_warmed_up, otherwise = (
             learns_scale(self.options, warmed_up=was, has_stakes=self.table.has_stakes)
             for was in (True, False)
@@ -263,10 +264,6 @@ class TableRace(Race):
         is_racing = np.isin(np.arange(len(self.names)), self.racing)
         return ordered_pairs(len(self.names)).within(is_racing)
 
-    def _is_used(self) -> Array:
-        """Mark the (n_groups, n_folds) that were taken before the race ended."""
-        return np.arange(self.sums.weights.shape[1]) < self.group_steps[:, None]
-
     # The rest make fields of the `Record` of a race that has one group.
 
     def _coverage(self) -> Array:
@@ -277,8 +274,7 @@ class TableRace(Race):
     def _unweighted_differences(self, by_fold: PairSteps, has_bet: Array) -> Array:
         """Return (n_pairs, n_folds) score differences; NaN where there is no bet."""
         weights = self.sums.weights[0, : has_bet.shape[1]]
-        with np.errstate(invalid="ignore", divide="ignore"):
-            differences = (by_fold.scores - by_fold.rival_scores) / weights
+        differences = ratio(by_fold.scores - by_fold.rival_scores, weights)
         return np.where(has_bet, differences, np.nan)
 
     def _on_settled_times(self, scores: Array, has_gaps: bool) -> Array:

@@ -187,9 +187,8 @@ def sum_into_steps(table: ForecastTable, forecasts: ScoredForecasts) -> TableSum
         fold_steps = fold_steps._replace(warm_up=is_warm_up)
 
     shown_targets = np.minimum(origins + horizons, targets)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        mean_scores = by_fold.scores / by_fold.weights
-        mean_weights = by_fold.weights / by_fold.counts * is_bet_on[fold_starts]
+    mean_scores = ratio(by_fold.scores, by_fold.weights)
+    mean_weights = ratio(by_fold.weights, by_fold.counts) * is_bet_on[fold_starts]
     sums = _pair_steps(folds, by_fold.pair_terms)
     totals = (
         each.cumsum(axis=2) for each in (sums.scores, sums.rival_scores, sums.weights)
