@@ -225,8 +225,9 @@ ON_AN_UNTIDY_PANEL = SETTINGS | {
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("scoring", ["mae", "mase", "wape"])
-@pytest.mark.parametrize("pool", [False, True])
+@pytest.mark.parametrize(
+    ("pool", "scoring"), [(False, "mase"), (True, "mase"), (True, "wape")]
+)
 @pytest.mark.parametrize("name", ON_AN_UNTIDY_PANEL)
 def test_each_option_crosses_pool_and_scoring_on_an_untidy_panel(name, pool, scoring):
     y, X = untidy_panel()

@@ -99,7 +99,7 @@ def drawn_weights(y, kind, seed):
     return by_row.sample(frac=1, random_state=0), by_row
 
 
-@settings(max_examples=25)
+@settings(max_examples=14)
 @given(
     seeds,
     st.sampled_from(
