@@ -1,9 +1,12 @@
 import pickle
 import sys
+import time
+import warnings
 from unittest.mock import Mock
 
 import pandas as pd
 import pytest
+import sklearn
 from sktime.forecasting.sarimax import SARIMAX
 
 from sktime_ssre import SequentialGridSearchCV
@@ -70,3 +73,23 @@ def test_state_space_models_survive_rays_read_only_buffers(monkeypatch):
         sent(expected.best_forecaster_)
     monkeypatch.setattr(workers, "parallelize", parallelize)
     pd.testing.assert_frame_equal(state_space_search().scores_, expected.scores_)
+
+
+def settings_of_the_worker(place):
+    """Return late if the call came first, and say if a warning is an error."""
+    time.sleep(0.2 if place == 0 else 0)
+    try:
+        warnings.warn("a trial", UserWarning, stacklevel=1)
+    except UserWarning:
+        return place, sklearn.get_config()["transform_output"]
+
+
+@pytest.mark.parametrize("backend", ["threading", "loky"])
+def test_workers_have_the_callers_settings_and_answer_in_any_order(backend):
+    params = {"n_jobs": 2, "return_as": "generator_unordered"}
+    with sklearn.config_context(transform_output="pandas"), warnings.catch_warnings():
+        warnings.filterwarnings("error", "a trial")
+        found = workers.Workers(backend, params).map(
+            settings_of_the_worker, [(0,), (1,), (2,)]
+        )
+    assert list(found) == [(0, "pandas"), (1, "pandas"), (2, "pandas")]

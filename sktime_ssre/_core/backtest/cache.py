@@ -17,11 +17,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
 import pandas as pd
+import sklearn
+from sktime.base import BaseObject
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest.workers import pickled
@@ -59,7 +61,10 @@ class ForecastCache:
     @classmethod
     def of(cls, memory: joblib.Memory, forecaster: BaseForecaster) -> ForecastCache:
         """Return the cache of an unfitted forecaster, or raise if it has no hash."""
-        return cls(memory, joblib.hash((forecaster, _versions(forecaster))))
+        parts: list[object] = []
+        description = _described(forecaster, parts)
+        surroundings = _versions(parts), sklearn.get_config()
+        return cls(memory, joblib.hash((description, surroundings)))
 
     def key(self, *parts: object) -> str:
         """Return the name of an entry. Each part must show all of itself in `repr`."""
@@ -143,11 +148,36 @@ def _checksum(key: str, content: bytes) -> str:
     return hashlib.blake2b(key.encode() + content).hexdigest()
 
 
-def _versions(forecaster: BaseForecaster) -> list[tuple[str, str]]:
+def _described(value: Any, parts: list[object]) -> object:
+    """Return what a fit depends on of a forecaster, and list all its `parts`.
+
+    A pickle would not do. It loses the order of a dict, and holds attributes that
+    differ from one process to the next.
+    """
+    parts.append(value)
+    if isinstance(value, dict):
+        return "dict", [_described(item, parts) for item in value.items()]
+    if isinstance(value, list | tuple):
+        return type(value).__name__, [_described(item, parts) for item in value]
+    if isinstance(value, type) or not hasattr(value, "get_params"):
+        return value
+    if isinstance(value, BaseObject):
+        settings = value.get_config()
+        has_learnt = getattr(value, "_state", "new") != "new"
+    else:  # scikit-learn's, or a model that only has its interface
+        kept_by_clone = "_sklearn_output_config", "_metadata_request"
+        settings = {name: getattr(value, name, None) for name in kept_by_clone}
+        has_learnt = any(name.endswith("_") for name in getattr(value, "__dict__", ()))
+    parameters = _described(value.get_params(deep=False), parts)
+    # What a clone still knows, it has been pretrained or frozen with.
+    return type(value), parameters, settings, value if has_learnt else None
+
+
+def _versions(parts: list[object]) -> list[tuple[str, str]]:
     """Return the versions of Python, and of the libraries of a forecaster's parts."""
     modules = set(_LIBRARIES)
     requirements: list[str] = []
-    for part in (forecaster, *forecaster.get_params(deep=True).values()):
+    for part in parts:
         modules.add(str(getattr(part, "__module__", None)).partition(".")[0])
         if hasattr(part, "get_class_tag"):
             needed = part.get_class_tag("python_dependencies") or []

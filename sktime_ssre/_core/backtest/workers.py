@@ -6,13 +6,15 @@ import math
 import multiprocessing
 import os
 import pickle
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from itertools import chain, starmap
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 from uuid import uuid4
 
+import sklearn
 from joblib import wrap_non_picklable_objects
 from sktime.utils.parallel import parallelize
 
@@ -92,11 +94,24 @@ def _unpickle_parcel(parcel: bytes) -> _Parcel:
     return _Parcel(content)
 
 
+class _Surroundings(NamedTuple):
+    """The caller's settings, which a call must also have in a worker."""
+
+    process: int
+    sklearn_config: dict[str, Any]
+    warning_filters: list[Any]
+
+
 def _run_call(call: _Parcel, meta: object) -> _Parcel:
     """Run one call in a worker. sktime passes `meta` by name to every such function."""
-    function, arguments = call.content
-    with _own_share_of_cores():
-        return _Parcel(function(*_unshared(arguments)))
+    place, function, arguments, surroundings = call.content
+    with ExitStack() as stack:
+        stack.enter_context(_own_share_of_cores())
+        stack.enter_context(sklearn.config_context(**surroundings.sklearn_config))
+        if surroundings.process != os.getpid():  # A thread shares the caller's filters.
+            stack.enter_context(warnings.catch_warnings())
+            warnings.filters = surroundings.warning_filters
+        return _Parcel((place, function(*_unshared(arguments))))
 
 
 @contextmanager
@@ -185,9 +200,11 @@ class Workers:
         """
         if self.backend is None or len(calls) < 2:
             return starmap(function, map(_unshared, calls))
-        parcels = [_Parcel((function, arguments)) for arguments in calls]
+        here = _Surroundings(os.getpid(), sklearn.get_config(), [*warnings.filters])
+        parcels = [_Parcel((i, function, each, here)) for i, each in enumerate(calls)]
         results = parallelize(_run_call, parcels, None, self.backend, self.params)
-        return [result.content for result in results]
+        by_place = dict(result.content for result in results)  # They come in any order.
+        return [by_place[place] for place in range(len(calls))]
 
     def map_in_batches(
         self,

@@ -33,7 +33,7 @@ from sktime_ssre._core.backtest.running.requests import (
 )
 from sktime_ssre._core.backtest.running.task import FoldsToForecast
 from sktime_ssre._core.backtest.running.work_log import WorkLog
-from sktime_ssre._core.common import Array
+from sktime_ssre._core.common import Array, short_cause
 
 
 class ModelCalls(WorkLog):
@@ -93,9 +93,13 @@ class ModelCalls(WorkLog):
         if cache is None or state is None or routes.find(self.forecaster, refits=True):
             return None
         with_X = uses_X(self.forecaster)
-        seen = backtest.fingerprint(
-            start, self.last_row, self.members, self.asked_horizons, with_X
-        )
+        try:
+            seen = backtest.fingerprint(
+                start, self.last_row, self.members, self.asked_horizons, with_X
+            )
+        except Exception as error:  # X may hold objects that have no hash.
+            self.cache_fault = short_cause(error)
+            return None
         batched = None
         if self.recipe is not None:
             # It forecasts only what is scored, and leaves more to a fallback.
@@ -124,6 +128,12 @@ class ModelCalls(WorkLog):
         model = None if self._always_refits(backtest.policy) else self.model
         of_members = backtest.of_members(forecast, self.members)
         entry = Entry(of_members, model, [*notes.routes_used])
+        raced = backtest.request.pick(of_members, backtest.request.raced)
+        scored = raced[:, self._scored_among(backtest)]
+        if scored.dtype != object and not np.isfinite(scored).all():
+            # The fault may pass, so the next run must try again.
+            self.routes_used |= notes.routes_used
+            return forecast
         self.cache.write(key, entry)
         self.cache_fault = self.cache.fault
         return self._take_up(backtest, key, entry)
