@@ -114,3 +114,14 @@ def every_way(cases):
         for way in case.ways
         if way != "zip" or place % 5 == 0
     ]
+
+
+#: Releases up to 0.4.0 took a mean over folds, or over series, of a metric given by
+#: name or as a function. Where those differ from its value over the rows, this file has
+#: the right values. The tests of the one scorer hold that rule to plain pandas.
+OVER_ROWS = json.loads((SAVED.parent / "storage" / "values_over_rows.json").read_text())
+
+
+def corrected(version, name, recorded):
+    """Return a case's recorded numbers by their paths, with any corrections."""
+    return dict(leaves(recorded)) | OVER_ROWS.get(f"{version}/{name}", {})

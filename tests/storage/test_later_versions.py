@@ -13,6 +13,7 @@ from tests.storage import cases, cases_v2, cases_v3, cases_v4
 from tests.storage.support import (
     SAVED,
     assert_same,
+    corrected,
     every_way,
     leaves,
     load,
@@ -24,17 +25,8 @@ from tests.storage.support import (
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 CASES = {2: cases_v2.CASES, 3: cases_v3.CASES, 4: cases_v4.CASES}
-#: Releases up to 0.4.0 took a mean over folds, or over series, of a metric given by
-#: name or as a function. Where those differ from its value over the rows, this file has
-#: the right values. The tests of the one scorer hold that rule to plain pandas.
-OVER_ROWS = json.loads((SAVED.parent / "storage" / "values_over_rows.json").read_text())
 #: These keep rows and not means, so even a saved one gives the right value.
 KEEP_THEIR_ROWS = ("table_groups_with_gaps", "metrics_pool")
-
-
-def corrected(version, name, recorded):
-    """Return a case's recorded numbers by their paths, with any corrections."""
-    return dict(leaves(recorded)) | OVER_ROWS.get(f"{version}/{name}", {})
 
 
 @pytest.fixture(scope="module")

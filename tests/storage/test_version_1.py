@@ -18,7 +18,9 @@ from tests.storage.support import (
     OPTIMISED,
     SAVED,
     assert_same,
+    corrected,
     every_way,
+    leaves,
     load,
     precision,
     rebuilt_archive,
@@ -60,7 +62,8 @@ def test_a_saved_object_goes_on_to_its_recorded_numbers(name, way, archive, tmp_
 )
 def test_the_earlier_default_gives_the_released_numbers_from_the_start(name, archive):
     expected = json.loads(archive.read(f"{name}.numbers"))
-    assert_same(from_the_start(name), expected, precision(name))
+    found = dict(leaves(from_the_start(name)))
+    assert_same(found, corrected(1, name, expected), precision(name))
 
 
 @pytest.mark.slow
