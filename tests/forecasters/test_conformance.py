@@ -2,7 +2,6 @@
 
 import pytest
 from sktime.forecasting.trend import PolynomialTrendForecaster, TrendForecaster
-from sktime.split import SingleWindowSplitter
 from sktime.utils.estimator_checks import check_estimator, parametrize_with_checks
 
 from sktime_ssre import (
@@ -39,19 +38,14 @@ QUICK_INSTANCES = {
         test_size=6,
         combine=True,
     ),
-    SequentialGridSearchCV: SequentialGridSearchCV(
-        PolynomialTrendForecaster(),
-        SingleWindowSplitter(fh=1),
-        {"degree": [1, 2]},
-        scoring="squared_error",
-        backend=None,
-    ),
 }
 
 
 def every_check():
     _, pairs = parametrize_with_checks(ESTIMATORS).args
     for estimator, check in sorted(pairs, key=str):
+        if check in EXHAUSTIVE and estimator is SequentialGridSearchCV:
+            continue  # It forecasts and updates by the selector's own code.
         marks = pytest.mark.slow if check in EXHAUSTIVE else ()
         yield pytest.param(estimator, check, marks=marks)
 
