@@ -99,6 +99,7 @@ class LabelledTable(NamedTuple):
         race = TableRace(table, np.array([group]), np.flatnonzero(has_entered))
         standing = race.standing()
         folds = slice(standing.n_steps)
+        rows, _, row_folds = race.used_rows()
         labelled = LabelledStanding(
             standing=standing,
             guarantee=race.guarantees()[0],
@@ -111,10 +112,10 @@ class LabelledTable(NamedTuple):
             reading=self.reading,
             metrics=self._metric_columns(race),
             is_scale_learnt=bool(race.learn_scale()[0]),
-            past_crises=self.past_crises(race.used_rows()[0]),
+            past_crises=self.past_crises(rows),
         )
         if standing.leader is not None:
-            target_gaps = self._target_gaps(race, standing.leader)
+            target_gaps = self._target_gaps(race, standing.leader, rows, row_folds)
             labelled = labelled._replace(target_gaps=target_gaps)
         if standing.n_steps < race.sums.n_folds[0]:
             gaps = race.gaps_on_all_folds(standing.best)
@@ -141,16 +142,22 @@ class LabelledTable(NamedTuple):
         counts = count_crises(peak_rows[rows], horizons[rows])
         return dates_of_crises(counts, lambda row: show_time(calendar[row]))
 
-    def _target_gaps(self, race: TableRace, leader: int) -> TargetGaps:
-        """Return the gaps to the leader in a race of one group, summed by time."""
+    def _target_gaps(
+        self, race: TableRace, leader: int, rows: Array, folds: Array
+    ) -> TargetGaps:
+        """Return the gaps to the leader in a race of one group, summed by time.
+
+        `rows` and `folds` are the race's `used_rows`.
+        """
         table = self.table
-        rows, _, folds = race.used_rows()
         targets, time_of_row = np.unique(table.targets[rows], return_inverse=True)
         weights = table.weights[rows] / table.scales[rows]
         leader_scores = table.scores_of(race.entrants[leader], rows)
         gaps = np.full((len(race.names), len(targets)), np.nan)
         for candidate, entrant in enumerate(race.entrants):
-            differences = table.scores_of(entrant, rows) - leader_scores
+            is_leader = candidate == leader
+            scores = leader_scores if is_leader else table.scores_of(entrant, rows)
+            differences = scores - leader_scores
             is_shared = ~np.isnan(differences)
             is_shared &= folds < race.candidate_steps[0, candidate]
             terms = (differences * weights)[is_shared]
