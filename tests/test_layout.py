@@ -13,7 +13,7 @@ import sktime_ssre
 PACKAGE = Path(sktime_ssre.__file__).parent
 CORE = PACKAGE / "_core"
 #: The modules that every room may import.
-SHARED = ("common", "public_names")
+SHARED = ("common", "growing_array", "public_names")
 #: Each room, and those that it may import besides them.
 MAY_IMPORT = {
     "scores": set(),

@@ -20,7 +20,7 @@ from sktime_ssre import (
 )
 from sktime_ssre._core.backtest.data.series import OneSeries
 from sktime_ssre._core.backtest.workers import SharedArgument
-from sktime_ssre._core.decision.series.growing_array import GrowingArray
+from sktime_ssre._core.growing_array import GrowingArray
 from sktime_ssre._core.scores.history import History
 from tests.support import Constant, exogenous, make_panel, monthly, naive_selector
 

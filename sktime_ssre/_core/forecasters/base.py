@@ -34,7 +34,7 @@ from sktime_ssre._core.input.regressors import as_forecaster, check_data_suit_re
 from sktime_ssre._core.input.series import (
     is_array_mtype,
     is_pandas,
-    split_panel,
+    last_times_of,
     tidy_y_X,
     without_trailing_gaps,
 )
@@ -386,14 +386,16 @@ class BaseSelector(Saved, BaseForecaster):
         """Say which series' new rows end before the rows that it has, if any do."""
         if self._is_vectorized or y is None or not is_pandas(y):
             return None
-        rows_by_key = split_panel(y) if y.index.nlevels > 1 else {None: y}
+        last_times = last_times_of(y)
+        end, dtype = self._content.end, y.index[:1].get_level_values(-1).dtype
+        if end is None or dtype != end.dtype or min(last_times.values()) >= end[-1]:
+            return None
         for key, series in self._content.series().items():
-            given, seen = rows_by_key.get(key, series).index, series.index
-            if given.dtype == seen.dtype and given.max() < seen[-1]:
+            if key in last_times and last_times[key] < series.index[-1]:
                 whose = "y" if key is None else f"Series {key!r}"
                 return (
-                    f"{whose} ends at {show(given.max())}, but the selector has seen "
-                    f"data to {show(seen[-1])}"
+                    f"{whose} ends at {show(last_times[key])}, but the selector has "
+                    f"seen data to {show(series.index[-1])}"
                 )
         return None
 
@@ -539,9 +541,9 @@ class BaseSelector(Saved, BaseForecaster):
     ) -> Forecast:
         """Call a method of each winner, and note which series needed the fallback."""
         question = forecasting.question_for(self._content, method, fh, X, **options)
-        forecast = forecasting.forecast(self._content, question)
+        forecast, reasons = forecasting.forecast(self._content, question)
         if question.fallback is not None:
-            self._cache.note_fallbacks(question.reasons)
+            self._cache.note_fallbacks(reasons)
         return forecast
 
     # What `_fit` and `_update` share

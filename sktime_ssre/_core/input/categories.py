@@ -5,6 +5,8 @@ Users often cast each batch on its own, so that one label has a different code i
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+
 import pandas as pd
 
 
@@ -14,26 +16,40 @@ def share_categories(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
     The first frame says which columns are categorical. Labels that only later frames
     have come last, so that the first frame's labels keep their codes.
     """
-    first, later = frames[0], frames[1:]
     shared_dtypes = {
-        name: _with_new_categories(dtype, [frame[name] for frame in later])
-        for name, dtype in first.dtypes.items()
+        name: _with_new_categories(dtype, [frame[name] for frame in frames[1:]])
+        for name, dtype in frames[0].dtypes.items()
         if isinstance(dtype, pd.CategoricalDtype)
     }
-    if not shared_dtypes:
-        return frames
+    return [_with_categories(frame, shared_dtypes) for frame in frames]
+
+
+def joined_rows(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """Return frames one below the other, without their index and with their types."""
+    return pd.concat(share_categories(frames), ignore_index=True)
+
+
+def _with_categories(
+    frame: pd.DataFrame, dtypes: dict[Hashable, pd.CategoricalDtype]
+) -> pd.DataFrame:
+    other = {
+        name: dtype for name, dtype in dtypes.items() if not _has(frame[name], dtype)
+    }
     # pandas skips a cast that only reorders the categories, so go through objects.
-    object_dtypes = dict.fromkeys(shared_dtypes, object)
-    return [frame.astype(object_dtypes).astype(shared_dtypes) for frame in frames]
+    return frame.astype(dict.fromkeys(other, object)).astype(other) if other else frame
+
+
+def _has(column: pd.Series, dtype: pd.CategoricalDtype) -> bool:
+    """Tell whether a column has these categories, in this order."""
+    return column.dtype == dtype and column.dtype.categories.equals(dtype.categories)
 
 
 def _with_new_categories(
     dtype: pd.CategoricalDtype, columns: list[pd.Series]
 ) -> pd.CategoricalDtype:
     """Return the dtype with the columns' unknown labels appended to its categories."""
-    labels = pd.Index(
-        [label for column in columns for label in column.dropna().unique()]
-    )
+    others = [column for column in columns if not _has(column, dtype)]
+    labels = pd.Index([label for each in others for label in each.dropna().unique()])
     categories = dtype.categories
     new_labels = labels[~labels.isin(categories)].unique()
     if len(new_labels):

@@ -94,10 +94,9 @@ def parse_times(texts: pd.Index, what: str) -> pd.Index | None:
 
 def parse_time_level(index: pd.Index, what: str) -> pd.Index:
     """Return an index whose last level is parsed, if that level is times as text."""
-    last_level = index.get_level_values(-1)
-    if len(last_level) == 0 or not is_text(last_level):
+    if len(index) == 0 or not is_text(getattr(index, "levels", [index])[-1]):
         return index
-    times = parse_times(last_level, what)
+    times = parse_times(index.get_level_values(-1), what)
     if times is None:
         return index
     if index.nlevels == 1:

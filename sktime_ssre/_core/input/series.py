@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.common import Array, SeriesOrFrame
+from sktime_ssre._core.common import Array, SeriesOrFrame, spans
 from sktime_ssre._core.input.date_text import parse_time_level
 from sktime_ssre._core.input.numbers import (
     float_copy,
@@ -58,45 +59,66 @@ def is_array_mtype(mtype: str) -> bool:
     return mtype in ("np.ndarray", "numpy3D")
 
 
+def series_bounds(index: pd.MultiIndex) -> tuple[list[Any], Array]:
+    """Return the keys of a sorted panel, and the rows at which its series begin.
+
+    The number of rows comes last, so series i has those from bound i to bound i + 1.
+    """
+    begins = np.zeros(len(index) + 1, dtype=bool)
+    begins[[0, -1]] = True
+    for codes in index.codes[:-1]:
+        begins[1:-1] |= codes[1:] != codes[:-1]
+    bounds = np.flatnonzero(begins)
+    return index[bounds[:-1]].droplevel(-1).tolist(), bounds
+
+
+def last_times_of(panel: pd.DataFrame) -> dict[Hashable, Any]:
+    """Return the last time of each series of a sorted panel, by its key."""
+    if panel.index.nlevels == 1:
+        return {None: panel.index[-1]}
+    keys, bounds = series_bounds(panel.index)
+    return dict(
+        zip(keys, panel.index[bounds[1:] - 1].get_level_values(-1), strict=True)
+    )
+
+
 def split_panel(panel: pd.DataFrame) -> dict[Any, pd.DataFrame]:
     """Return each series by its key, indexed by time alone, in the panel's order."""
-    key_levels = _key_levels(panel)
-    grouped = panel.groupby(
-        level=key_levels if len(key_levels) > 1 else 0, sort=True, observed=True
-    )
-    series_rows = sorted(grouped.indices.values(), key=lambda rows: rows[0])
-    first_rows = [rows[0] for rows in series_rows]
-    keys = panel.index.droplevel(-1)[first_rows].tolist()
+    keys, bounds = series_bounds(panel.index)
+    if len(set(keys)) < len(keys):  # Some series' rows are not together.
+        return split_panel(panel.sort_index())
     by_time = panel.set_axis(panel.index.get_level_values(-1))
     return {
-        key: by_time.iloc[_as_slice_if_consecutive(rows)]
-        for key, rows in zip(keys, series_rows, strict=True)
+        key: by_time.iloc[start:stop]
+        for key, (start, stop) in zip(keys, pairwise(bounds), strict=True)
     }
 
 
-def split_y_X(
-    y: pd.DataFrame, X: pd.DataFrame | None
-) -> dict[Hashable, tuple[pd.DataFrame, pd.DataFrame | None]]:
-    """Return the y and X of each series of y. One that X lacks gets an empty X."""
-    if X is None:
-        return {key: (series_y, None) for key, series_y in split_panel(y).items()}
-    X_by_key = split_panel(X)
-    empty_X = X.droplevel(_key_levels(X))[:0]
-    return {
-        key: (series_y, X_by_key.get(key, empty_X))
-        for key, series_y in split_panel(y).items()
-    }
+def panel_index(
+    times_by_key: Mapping[Hashable, pd.Index], levels: list[Hashable]
+) -> pd.MultiIndex:
+    """Return the labels of some series' times, one series after the other."""
+    # Series that were forecast together share their times, so there are few to join.
+    first, *others = distinct = [*{id(t): t for t in times_by_key.values()}.values()]
+    numbers, _ = pd.factorize(np.array([id(times) for times in times_by_key.values()]))
+    stops = np.cumsum([len(times) for times in distinct])
+    rows, places = spans(np.append(0, stops[:-1])[numbers], stops[numbers])
+    keys = pd.Index(list(times_by_key))
+    by_level = [
+        pd.factorize(keys.get_level_values(i), sort=True) for i in range(keys.nlevels)
+    ]
+    time_codes, times = pd.factorize(first.append(others), sort=True)
+    return pd.MultiIndex(
+        [*(labels for _, labels in by_level), times],
+        [*(codes[places] for codes, _ in by_level), time_codes[rows]],
+        names=levels,
+        verify_integrity=False,
+    )
 
 
 def joined_key(parts: Iterable[Hashable]) -> str:
     """Return the levels of a series' key as one label, as hierarchicalforecast does."""
     return "/".join(map(str, parts))
-
-
-def _as_slice_if_consecutive(rows: Array) -> Array | slice:
-    """Return rising row numbers as a slice where they can be, which is faster."""
-    is_consecutive = rows[-1] - rows[0] + 1 == len(rows)
-    return slice(rows[0], rows[-1] + 1) if is_consecutive else rows
 
 
 def _key_levels(panel: pd.DataFrame) -> list[int]:
@@ -109,4 +131,8 @@ def _sort_by_time(data: SeriesOrFrame, what: str) -> SeriesOrFrame:
     data.index = parse_time_level(data.index, what)
     if data.index.nlevels == 1:
         return sort_by_time(data, what)
+    if any(c.min(initial=0) < 0 for c in data.index.codes[:-1]):
+        raise ValueError(
+            f"{what} has a row without a series' key. Drop it or give it one."
+        )
     return data.sort_index()

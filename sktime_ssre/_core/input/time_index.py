@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from pandas.tseries.offsets import BaseOffset
@@ -128,15 +131,20 @@ def frequency_in_panel(
 
 def extend_index(index: pd.Index, n_more: int) -> pd.Index:
     """Return a regular index with `n_more` further times at its end."""
-    start, name = index[0], index.name
-    length = len(index) + n_more
-    if isinstance(index, pd.DatetimeIndex):
-        return pd.date_range(
-            start, periods=length, freq=index.freq, name=name, unit=index.unit
-        )
-    if isinstance(index, pd.PeriodIndex):
-        return pd.period_range(start, periods=length, freq=index.freq, name=name)
-    return pd.RangeIndex(start, start + length, name=name)
+    freq, length = getattr(index, "freq", None), len(index) + n_more
+    return _times_from(index[0], index.dtype, freq, length).rename(index.name)
+
+
+@lru_cache(maxsize=256)
+def _times_from(
+    start: Any, dtype: Any, freq: BaseOffset | None, length: int
+) -> pd.Index:
+    """Return a regular index. The series of a panel ask for the same few of them."""
+    if isinstance(start, pd.Timestamp):
+        return pd.date_range(start, periods=length, freq=freq, unit=start.unit)
+    if isinstance(start, pd.Period):
+        return pd.period_range(start, periods=length, freq=freq)
+    return pd.RangeIndex(start, start + length)
 
 
 def _are_consecutive(periods: pd.PeriodIndex) -> bool:

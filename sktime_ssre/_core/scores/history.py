@@ -18,6 +18,7 @@ from sktime_ssre._core.scores.crises import CrisisFinder, Moves
 
 #: The most values that a block of series may take up.
 _MAX_BLOCK_VALUES = 2**21
+_MAX_BATCH_VALUES = 2**17
 NO_CRISIS = -1
 
 
@@ -175,6 +176,11 @@ class History:
         self.largest_change = largest_change[-1].copy()
         return extremes
 
+    def extend_to(self, y: Array, origins: Array) -> Extremes:
+        """Take new rows, and return the extremes at some that are new or pending."""
+        places = origins - self.first_pending
+        return self.extend(y).at_origins(places)
+
     def _append(self, pending: Array, new: Array) -> Array:
         """Return a pending field with new rows below it, a column for each part.
 
@@ -184,6 +190,30 @@ class History:
         n_new, _, n_variables = new.shape
         by_horizon = np.broadcast_to(new, (n_new, len(self.horizons), n_variables))
         return np.vstack([pending, by_horizon.reshape(n_new, -1)])
+
+
+class PoolHistory:
+    """The `History` of many series, in batches whose first `n_rows` fit in memory."""
+
+    def __init__(self, horizons: Sequence[int], n_columns: int, n_rows: int) -> None:
+        size = max(_MAX_BATCH_VALUES // (n_rows * len(horizons)), 1)
+        self._batches = {
+            start: History(horizons, min(size, n_columns - start))
+            for start in range(0, n_columns, size)
+        }
+        self.n_rows, self.first_pending = 0, self._batches[0].first_pending
+
+    def extend_to(self, y: Array, origins: Array) -> Extremes:
+        """Do what `History.extend_to` does."""
+        shape = len(origins), len(self._batches[0].horizons), -1
+        result = Extremes.before_any_row(len(origins), shape[1] * y.shape[1])
+        for start, history in self._batches.items():
+            columns = slice(start, start + len(history.count))
+            of_batch = history.extend_to(np.ascontiguousarray(y[:, columns]), origins)
+            for field, own in zip(result, of_batch, strict=True):
+                field.reshape(shape)[..., columns] = own.reshape(shape)
+        self.n_rows, self.first_pending = history.n_rows, history.first_pending
+        return result
 
 
 def _moves(changes: Array, surprises: Array) -> Moves:

@@ -6,14 +6,16 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri
 
 from sktime_ssre._core.backtest.data.pools import Dataset
-from sktime_ssre._core.backtest.winners.predict_calls import Forecast, PredictCall
+from sktime_ssre._core.backtest.winners.predict_calls import (
+    Answer,
+    PredictCall,
+)
 from sktime_ssre._core.backtest.winners.serving import answer
 from sktime_ssre._core.backtest.winners.winner import Winner
-from sktime_ssre._core.common import Array, SeriesOrFrame
+from sktime_ssre._core.common import Array
 from sktime_ssre._core.selection.joining import normal_distribution
 
 #: The levels at which a combination's quantiles must be those of a normal.
@@ -25,7 +27,7 @@ def combined_forecast(
     members: Sequence[tuple[Winner, float]],
     data: Dataset,
     question: PredictCall,
-) -> dict[Hashable, Forecast]:
+) -> dict[Hashable, Answer]:
     """Return each series' forecast by its key, given the winners and their weights.
 
     Points and quantiles are weighted means. For normal members such quantiles are those
@@ -43,7 +45,7 @@ def combined_forecast(
 
     def mean_forecast(
         method: str, power: float = 1, /, **options: object
-    ) -> dict[Hashable, SeriesOrFrame]:
+    ) -> dict[Hashable, Answer]:
         asked = replace(question, method=method, options=options)
         by_member = [answer(winner, data, asked) for winner, _ in members]
         # A reconciler adds totals, which the other members may lack.
@@ -70,49 +72,44 @@ def combined_forecast(
                 "normal around their point forecasts, so there is no variance or "
                 f"distribution in closed form that agrees with the average. {_CURE}"
             )
-    variances = {key: deviation**2 for key, deviation in deviations.items()}
+    variances = {
+        key: of._replace(values=of.values**2) for key, of in deviations.items()
+    }
     if method == "predict_var":
         return variances
     return {
-        key: normal_distribution(pd.DataFrame(point), variances[key])
+        key: point._replace(
+            values=normal_distribution(point.frame(), variances[key].frame())
+        )
         for key, point in points.items()
     }
 
 
 def _weighted_mean(
-    forecasts: Sequence[SeriesOrFrame], weights: Sequence[float], power: float
-) -> SeriesOrFrame:
+    answers: Sequence[Answer], weights: Sequence[float], power: float
+) -> Answer:
     """Return the mean of some forecasts to a power, labelled as the first one is."""
-    first = forecasts[0]
+    first = answers[0]
     mean = sum(
-        weight * _values_like(forecast, first) ** power
-        for forecast, weight in zip(forecasts, weights, strict=True)
+        weight * _values_like(each, first) ** power
+        for each, weight in zip(answers, weights, strict=True)
     )
-    if isinstance(first, pd.Series):
-        return pd.Series(mean, first.index, name=first.name)
-    return pd.DataFrame(mean, first.index, first.columns)
+    why_fallback = next(filter(None, (each.why_fallback for each in answers)), None)
+    return first._replace(values=mean, why_fallback=why_fallback)
 
 
-def _values_like(forecast: SeriesOrFrame, first: SeriesOrFrame) -> Array:
+def _values_like(own: Answer, first: Answer) -> Array:
     """Return a member's numbers, with its columns in the order of the first one's."""
-    are_frames = forecast.ndim == first.ndim == 2
-    if (
-        are_frames
-        and first.shape[1] > 1
-        and set(forecast.columns) == set(first.columns)
-    ):
-        forecast = forecast[first.columns]
-    return forecast.to_numpy(dtype=float).reshape(first.shape)
+    if own.values.shape[1] > 1 and not own.columns.equals(first.columns):
+        places = own.columns.get_indexer(first.columns)
+        return own.values if (places < 0).any() else own.values[:, places]
+    return own.values
 
 
-def _is_normal(
-    point: SeriesOrFrame, deviation: pd.DataFrame, quantiles: pd.DataFrame
-) -> bool:
+def _is_normal(point: Answer, deviation: Answer, quantiles: Answer) -> bool:
     """Tell whether quantiles at `_LEVELS` are those of a normal distribution."""
-    n_rows = len(point)
-    mean = point.to_numpy().reshape(n_rows, -1, 1)
-    sigma = deviation.to_numpy().reshape(n_rows, -1, 1)
-    actual = quantiles.to_numpy().reshape(n_rows, -1, len(_LEVELS))
+    mean, sigma = point.values[..., None], deviation.values[..., None]
+    actual = quantiles.values.reshape(len(mean), -1, len(_LEVELS))
     errors = np.abs(actual - mean - sigma * ndtri(_LEVELS))
     allowed_errors = 1e-4 * sigma + 1e-12 * np.abs(mean)
     return not (errors > allowed_errors).any()

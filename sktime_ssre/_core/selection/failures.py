@@ -120,7 +120,7 @@ def fold_failure(
         (start,), (origin,) = fold.starts, fold.origins
         when = f"to forecast {show(data.index[origin + fold.horizons[0]])}"
     if failed_series is not None and isinstance(data, Pool):
-        when += f" in series {list(data.series)[failed_series]!r}"
+        when += f" in series {data.keys[failed_series]!r}"
     first_gap = data.first_gap(origin + 1)
     note = note_on_ragged_panel(setup.forecasters[fault.candidate], data, start, origin)
     return withdrawal_reason(

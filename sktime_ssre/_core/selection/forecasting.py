@@ -11,8 +11,12 @@ from sktime.forecasting.base import ForecastingHorizon
 
 from sktime_ssre._core.backtest.data.retirement import naming_an_ended_series
 from sktime_ssre._core.backtest.data.series import OneSeries
-from sktime_ssre._core.backtest.winners.predict_calls import Forecast, PredictCall
-from sktime_ssre._core.backtest.winners.serving import by_fallback, is_finite
+from sktime_ssre._core.backtest.winners.predict_calls import (
+    Answer,
+    Forecast,
+    PredictCall,
+)
+from sktime_ssre._core.backtest.winners.serving import by_fallback
 from sktime_ssre._core.common import SeriesOrFrame, warn
 from sktime_ssre._core.input.series import split_panel
 from sktime_ssre._core.selection.joining import join_forecasts, normal_distribution
@@ -33,30 +37,47 @@ def question_for(
         X = panel.with_next_times(X)
     setup = panel.setup
     return PredictCall(
-        method, fh, X, options, setup.route_checks, setup.options.fallback, reasons={}
+        method, fh, X, options, setup.route_checks, setup.options.fallback
     )
 
 
-def forecast(panel: Panel, question: PredictCall) -> Forecast:
-    """Return the joined forecasts of all the series that are not retired."""
+def forecast(
+    panel: Panel, question: PredictCall
+) -> tuple[Forecast, dict[Hashable, str]]:
+    """Return the joined forecasts of the series that are not retired.
+
+    The reason for each one that the fallback has made is returned too.
+    """
     if question.method == "predict_proba" and _has_only_moments(panel):
-        mean = forecast(panel, replace(question, method="predict", options={}))
+        mean, of_mean = forecast(panel, replace(question, method="predict", options={}))
         of_variance = replace(question, method="predict_var", options={"cov": False})
-        return normal_distribution(mean, forecast(panel, of_variance))
+        variance, reasons = forecast(panel, of_variance)
+        return normal_distribution(mean, variance), reasons | of_mean
 
     living = _living_series(panel)
-    forecasts = _forecasts_by_key(panel, living, question)
+    answers = _forecasts_by_key(panel, living, question)
     if panel.levels is None:
-        joined = forecasts[None]
+        own, series = answers[None], living[None]
+        joined = own.values if own.is_distribution else own.frame()
+        if question.method == "predict" and series.columns is None:
+            joined = series.labelled(own.values, own.times)
     else:
-        keys = [key for key in living if key in forecasts]
-        if len(keys) < len(forecasts):
+        keys = [key for key in living if key in answers]
+        if len(keys) < len(answers):
             # A reconciler has added totals. They are sorted in, as sktime does.
-            keys = sorted(forecasts)  # type: ignore[type-var]
-        joined = join_forecasts({key: forecasts[key] for key in keys}, panel.levels)
-    if isinstance(joined, pd.Series | pd.DataFrame) and not is_finite(joined):
-        _warn_of_missing_forecasts(living, forecasts, question)
-    return joined
+            keys = sorted(answers)  # type: ignore[type-var]
+        joined = join_forecasts({key: answers[key] for key in keys}, panel.levels)
+    if isinstance(joined, pd.Series | pd.DataFrame) and not np.isfinite(joined).all(
+        axis=None
+    ):
+        _warn_of_missing_forecasts(living, answers, question)
+    return joined, _reasons(answers)
+
+
+def _reasons(answers: dict[Hashable, Answer]) -> dict[Hashable, str]:
+    return {
+        key: each.why_fallback for key, each in answers.items() if each.why_fallback
+    }
 
 
 def probe_fallbacks(panel: Panel) -> dict[Hashable, str]:
@@ -76,8 +97,7 @@ def probe_fallbacks(panel: Panel) -> dict[Hashable, str]:
     if X_by_key and panel.levels is not None:
         X = pd.concat(X_by_key, names=panel.levels)
     question = question_for(panel, "predict", fh, X)
-    _forecasts_by_key(panel, living, question)
-    return question.reasons
+    return _reasons(_forecasts_by_key(panel, living, question))
 
 
 def residuals(panel: Panel, y: SeriesOrFrame, X: pd.DataFrame | None) -> SeriesOrFrame:
@@ -85,7 +105,7 @@ def residuals(panel: Panel, y: SeriesOrFrame, X: pd.DataFrame | None) -> SeriesO
     series_by_key, retired = panel.series(), set(panel.retired())
     of_panel = question_for(panel, "predict", ForecastingHorizon([1]), X)
     # One call forecasts all the series of a pool, so it is kept for the others.
-    calls_made: dict[Hashable, dict[Hashable, Forecast]] = {}
+    calls_made: dict[Hashable, dict[Hashable, Answer]] = {}
     by_key = {}
     for key, observed in split_panel(pd.DataFrame(y)).items():
         if key not in series_by_key:
@@ -103,7 +123,7 @@ def residuals(panel: Panel, y: SeriesOrFrame, X: pd.DataFrame | None) -> SeriesO
             calls_made[call] = entry.predict(
                 replace(question, fh=ForecastingHorizon(horizons))
             )
-        predicted = pd.DataFrame(calls_made[call][key if panel.is_pooled else None])
+        predicted = calls_made[call][key if panel.is_pooled else None].frame()
         if observed.shape[1] > 1:
             predicted = predicted[observed.columns]
         by_key[key] = observed - predicted.to_numpy()
@@ -128,18 +148,15 @@ def _living_series(panel: Panel) -> dict[Hashable, OneSeries]:
 
 def _forecasts_by_key(
     panel: Panel, living: dict[Hashable, OneSeries], question: PredictCall
-) -> dict[Hashable, Forecast]:
+) -> dict[Hashable, Answer]:
     if not panel.selects_per_series:
         return next(panel.selections())[1].predict(question)
     forecasts, failed = {}, []
     for key, series in living.items():
         entry = panel.entries[key]
         if _has_forecaster(entry):
-            alone = question.of_series(key)
             with naming_an_ended_series(key, series, panel.end):
-                forecasts[key] = entry.predict(alone)[None]
-            if alone.reasons:
-                question.reasons[key] = alone.reasons[None]
+                forecasts[key] = entry.predict(question.of_series(key))[None]
         elif (
             isinstance(entry, UnselectedSeries)
             and series.horizons_of(question.fh)[0] > 0
@@ -154,15 +171,16 @@ def _forecasts_by_key(
             "No living series has a winner. Pass a fallback, and fit again."
         )
     example = next(iter(forecasts.values()))
-    for key in failed if isinstance(example, pd.DataFrame) else []:
+    for key in [] if example.is_distribution else failed:
         times = living[key].target_times(living[key].horizons_of(question.fh))
-        forecasts[key] = pd.DataFrame(np.nan, times, example.columns)
+        blank = np.full((len(times), len(example.columns)), np.nan)
+        forecasts[key] = Answer(blank, times, example.columns)
     return forecasts
 
 
 def _warn_of_missing_forecasts(
     living: dict[Hashable, OneSeries],
-    forecasts: dict[Hashable, Forecast],
+    forecasts: dict[Hashable, Answer],
     question: PredictCall,
 ) -> None:
     """Name the series with a forecast that is not finite, unless it is of the past."""
@@ -170,7 +188,7 @@ def _warn_of_missing_forecasts(
         key
         for key, series in living.items()
         if key in forecasts
-        and not is_finite(forecasts[key])
+        and not forecasts[key].is_finite
         and series.horizons_of(question.fh)[0] > 0
     ]
     if not lacking:

@@ -9,50 +9,38 @@ from importlib.util import find_spec
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.backtest.winners.predict_calls import Forecast
+from sktime_ssre._core.backtest.winners.predict_calls import Answer, Forecast
+from sktime_ssre._core.input.series import panel_index
 from sktime_ssre._core.scores.encoding import encode_distribution
 
 
 def join_forecasts(
-    forecasts: Mapping[Hashable, Forecast], levels: list[Hashable]
+    answers: Mapping[Hashable, Answer], levels: list[Hashable]
 ) -> Forecast:
     """Return the series' forecasts as one frame, or as one normal distribution.
 
     `levels` are the names of the panel's index levels. Distributions that are not
     normal cause a NotImplementedError.
     """
-    first = next(iter(forecasts.values()))
-    if isinstance(first, pd.DataFrame):
-        return _stacked(forecasts, levels)
+    first = next(iter(answers.values()))
+    if not first.is_distribution:
+        values = np.concatenate([each.values for each in answers.values()])
+        times = {key: each.times for key, each in answers.items()}
+        return pd.DataFrame(
+            values, panel_index(times, levels), first.columns, copy=False
+        )
 
-    encoded = map(encode_distribution, forecasts.values())
-    if any(values.dtype == object for values in encoded):
+    normals = {key: each.values for key, each in answers.items()}
+    if any(encode_distribution(each).dtype == object for each in normals.values()):
         raise NotImplementedError(
             "Only normal distributions can be joined across a panel. Call "
             "predict_proba on each series' best_forecaster_, or use predict_quantiles."
         )
-    means = {key: normal.mean() for key, normal in forecasts.items()}
-    variances = {key: normal.var() for key, normal in forecasts.items()}
+    means = {key: Answer.of(normal.mean()) for key, normal in normals.items()}
+    variances = {key: Answer.of(normal.var()) for key, normal in normals.items()}
     return normal_distribution(
         join_forecasts(means, levels), join_forecasts(variances, levels)
     )
-
-
-def _stacked(
-    frames: Mapping[Hashable, pd.DataFrame], levels: list[Hashable]
-) -> pd.DataFrame:
-    """Return frames one below the other, under the first one's columns."""
-    first, *others = frames.values()
-    if not others or not all(frame.index.is_(first.index) for frame in others):
-        alike = {key: f.set_axis(first.columns, axis=1) for key, f in frames.items()}
-        return pd.concat(alike, names=levels)
-    # Series that were forecast together share their times, and this is far faster.
-    keys = pd.Index(list(frames)).repeat(len(first))
-    times = first.index[np.tile(np.arange(len(first)), len(frames))]
-    labels = [*map(keys.get_level_values, range(keys.nlevels)), times]
-    values = np.concatenate([frame.to_numpy() for frame in frames.values()])
-    index = pd.MultiIndex.from_arrays(labels, names=levels)
-    return pd.DataFrame(values, index, first.columns)
 
 
 def normal_distribution(mean: pd.DataFrame, variance: pd.DataFrame) -> Forecast:

@@ -36,7 +36,7 @@ def first_folds(setup: CheckedParameters, data: Dataset, horizons: Array) -> Fol
         return folds
     first_origin = folds.origins[0]
     data.min_history = max((first_origin + 1 - folds.starts[0]) // 2, 1)
-    earliest = np.full(len(data.series), first_origin)
+    earliest = np.full(len(data.keys), first_origin)
     if options.cv is None:
         # If most series end before the holdout, each of those gets one of its own.
         own_origins = data.last_rows - (len(data.index) - 1 - first_origin)
@@ -48,7 +48,7 @@ def first_folds(setup: CheckedParameters, data: Dataset, horizons: Array) -> Fol
             data.weighs_by_series = True
             first = Folds(np.array([0]), earliest.min(keepdims=True), horizons)
             folds = first.continued(0, len(data.index))
-    data.first_origins = np.full(len(data.series), NEVER)
+    data.first_origins = np.full(len(data.keys), NEVER)
     admit(setup.metric, data, folds.origins, earliest)
     require_a_scale(setup.metric, data.first_origins)
     return folds
@@ -59,11 +59,13 @@ def admit(
 ) -> None:
     """Give the series that have none a first origin, if one of `origins` suits them."""
     is_waiting = pool.first_origins == NEVER
+    if is_waiting.all():
+        is_waiting = slice(None)  # which spares a copy of the values
     earliest = np.maximum(earliest, pool.first_rows + pool.min_history - 1)
     is_offered = (earliest[:, None] <= origins) & (origins < pool.last_rows[:, None])
     offered = np.where(is_offered, origins, NEVER)[is_waiting]
     pool.first_origins[is_waiting] = first_scored_origins(
-        metric, _by_series(pool)[:, is_waiting], offered, 2 * pool.min_history
+        metric, pool.values_by_series[:, is_waiting], offered, 2 * pool.min_history
     )
 
 
@@ -81,7 +83,7 @@ def scaling(metric: Metric, data: Dataset, folds: Folds) -> tuple[Array, Array |
 
 def weigh_new_series(scorer: Scorer, metric: Metric, pool: Pool, earlier: Pool) -> None:
     """Extend the scorer of an earlier pool to the series that have joined since."""
-    n_variables, old_places = len(pool.variables), pool.places_of(earlier)
+    n_variables, old_places = len(pool.variables), pool.places_of(earlier.keys)
     shares = np.resize(
         metric.report.variable_weights(n_variables), pool.values.shape[1]
     )
@@ -91,12 +93,12 @@ def weigh_new_series(scorer: Scorer, metric: Metric, pool: Pool, earlier: Pool) 
         return
     if scorer.part_factors is not None:
         old_factors = scorer.part_factors[: len(old_weights)]
-    elif len(pool.series) > len(earlier.series):  # It was saved by an earlier release.
+    elif len(pool.keys) > len(earlier.keys):  # It was saved by an earlier release.
         old_shares = shares[: len(old_weights)]
         old_factors = old_weights / old_weights.sum() * old_shares.sum() / old_shares
     else:
         return
-    factors = np.full((len(pool.series), n_variables), np.nan)
+    factors = np.full((len(pool.keys), n_variables), np.nan)
     factors[old_places] = old_factors.reshape(-1, n_variables)
     scales = _first_scales(metric, pool)
     constant = np.nanmedian(factors * scales)
@@ -109,7 +111,7 @@ def notes_on_pool(metric: Metric, data: Dataset, folds: Folds) -> Iterator[str]:
     """Yield how many of a pool's series the folds score, and why not the others."""
     if not isinstance(data, Pool):
         return
-    longest, keys = folds.horizons[-1], list(data.series)
+    longest, keys = folds.horizons[-1], data.keys
     is_member = data.is_member(folds.origins, longest)
     is_unscored = ~is_member.any(axis=0)
     origins = folds.origins[:, None]
@@ -150,15 +152,12 @@ def named(keys: list[Hashable]) -> str:
     return ", ".join(map(repr, keys[:_MOST_NAMED])) + more
 
 
-def _by_series(pool: Pool) -> Array:
-    """Return a pool's values as (n_rows, n_series, n_variables)."""
-    return pool.values.reshape(len(pool.index), len(pool.series), -1)
-
-
 def _first_scales(metric: Metric, pool: Pool) -> Array:
     """Return each series' scales at its first origin; NaN if it has none.
 
     A pool of an earlier release has the first origin 0, and used its first window.
     """
     origins = np.where(pool.first_origins, pool.first_origins, 2 * pool.min_history - 1)
-    return scales_at(metric, _by_series(pool), np.where(origins < NEVER, origins, -1))
+    return scales_at(
+        metric, pool.values_by_series, np.where(origins < NEVER, origins, -1)
+    )

@@ -10,8 +10,8 @@ import numpy as np
 from sktime_ssre._core.backtest.data.folds import Folds
 from sktime_ssre._core.backtest.data.pools import Dataset, Pool
 from sktime_ssre._core.common import Array
-from sktime_ssre._core.decision.series.growing_array import GrowingArray
 from sktime_ssre._core.decision.steps.weights import WeightedValues
+from sktime_ssre._core.growing_array import GrowingArray
 from sktime_ssre._core.scores.formulas import mean_size_of_outcomes, ratio
 from sktime_ssre._core.scores.metric_value import Rows, fold_values
 from sktime_ssre._core.scores.report import Report
@@ -64,7 +64,7 @@ class MetricValues:
         """Move the kept forecasts of each series to its place in a larger pool."""
         for candidate, kept in self.forecasts.items():
             old = kept.view().reshape(len(kept), len(folds.horizons), len(places), -1)
-            new = np.full((*old.shape[:2], len(pool.series), old.shape[3]), np.nan)
+            new = np.full((*old.shape[:2], len(pool.keys), old.shape[3]), np.nan)
             new[:, :, places] = old
             rows = new.reshape(len(kept), -1)
             self.forecasts[candidate] = GrowingArray.empty(rows.shape[1]).appended(rows)

@@ -11,30 +11,28 @@ import pandas as pd
 
 from sktime_ssre._core.backtest.candidates.models import has_tag
 from sktime_ssre._core.backtest.data.folds import TooShort
+from sktime_ssre._core.backtest.data.panel_rows import PanelRows
 from sktime_ssre._core.backtest.data.pools import (
     Calendars,
     Pool,
-    with_shared_categories,
 )
 from sktime_ssre._core.backtest.data.retirement import retired_among
-from sktime_ssre._core.backtest.data.series import OneSeries, shaped_like
+from sktime_ssre._core.backtest.data.series import OneSeries
 from sktime_ssre._core.backtest.running.work_log import WorkLog
 from sktime_ssre._core.backtest.workers import SharedArgument, Workers
 from sktime_ssre._core.common import SeriesOrFrame
-from sktime_ssre._core.input.series import split_panel, split_y_X
-from sktime_ssre._core.input.time_index import frequency_in_panel, infer_frequency
+from sktime_ssre._core.input.series import last_times_of, split_panel
 from sktime_ssre._core.selection.failures import (
     CandidateError,
     naming_the_series,
 )
 from sktime_ssre._core.selection.parameters import CheckedParameters, FitCall
 from sktime_ssre._core.selection.random_order import RandomOrderSelection
-from sktime_ssre._core.selection.selection import Selection, SelectionData
+from sktime_ssre._core.selection.selection import Selection, SelectionData, calendars_of
 from sktime_ssre._core.selection.time_order import TimeOrderSelection
 from sktime_ssre._core.selection.unselected import UnselectedSeries, with_stand_ins
 
 Entry: TypeAlias = Selection | UnselectedSeries
-_DataByKey: TypeAlias = Mapping[Hashable, tuple[pd.DataFrame, pd.DataFrame | None]]
 
 _CURE_IN_A_WRAPPER = (
     "If a wrapper such as ConformalIntervals chose that horizon, give the selector a "
@@ -139,18 +137,17 @@ class Panel:
         self, call: FitCall, y: SeriesOrFrame, X: pd.DataFrame | None, workers: Workers
     ) -> dict[Hashable, Entry]:
         """Run the selection of each series that has new data."""
-        data_by_key = split_y_X(y, X)
-        calendar = self._calendar(data_by_key)
-        retired = set(self._retired_after(data_by_key, calendar))
+        rows = PanelRows(y, X, self.series())
+        retired = set(self._retired_after(y, rows.calendar))
         shared_call = SharedArgument(call)
         calls = [
-            (shared_call, self.entries.get(key), *data, key, calendar, key in retired)
-            for key, data in data_by_key.items()
+            (shared_call, self.entries.get(key), _read(rows, i), key, key in retired)
+            for i, key in enumerate(rows.keys)
         ]
         results = workers.map_with_progress(
             _select_for_series, calls, "series", _work_logs_of
         )
-        changed = dict(zip(data_by_key, results, strict=True))
+        changed = dict(zip(rows.keys, results, strict=True))
         untested = {
             key: entry
             for key, entry in changed.items()
@@ -174,11 +171,14 @@ class Panel:
         assert not isinstance(earlier, UnselectedSeries)
         data: SelectionData
         if self.is_pooled:
-            data, revised = self._pool_with(y, X)
+            data, revised = self._pool_with(PanelRows(y, X, self.series()))
+        elif earlier is None:
+            data = OneSeries(y, X)
         else:
-            data, revised = _series_with(self.series().get(None), y, X, None)
+            data, is_revised = self.series()[None].merged(y, X)
+            revised = {None} if is_revised else set()
         if earlier is not None:
-            return earlier.updated(call, data, revised, workers)
+            return earlier.updated(call._replace(revised=revised), data, workers)
         try:
             return _kind_of_selection(call.setup).run(call, None, data, workers)
         except TooShort as error:
@@ -186,60 +186,49 @@ class Panel:
                 raise
             raise TooShort(f"{error} {_CURE_IN_A_WRAPPER}") from error
 
-    def _pool_with(
-        self, y: SeriesOrFrame, X: pd.DataFrame | None
-    ) -> tuple[Pool | Calendars, bool]:
-        """Return the pool with its new data, and whether they change old values."""
+    def _pool_with(self, rows: PanelRows) -> tuple[Pool | Calendars, set[Hashable]]:
+        """Return the pool with its new data, and the series whose old values change."""
         assert self.levels is not None
-        is_update = bool(self.entries)
-        series_by_key, revised = self.series(), False
-        data_by_key = split_y_X(y, X)
-        calendar = self._calendar(data_by_key)
-        n_earlier = len(series_by_key)
+        has_calendars = self.setup.options.order == "random"
+        pools = [
+            pool for _, old in self.selections() for pool in calendars_of(old.data)
+        ]
+        pool, left = None, list(range(len(rows.keys)))
+        if len(pools) == 1 and isinstance(pools[0], Pool):
+            pool, left = rows.added_to(pools[0])
+            if not left:
+                return Calendars([pool], pool.keys) if has_calendars else pool, set()
+
+        series_by_key, revised = dict(pool.series if pool else rows.earlier), set()
         example = next(iter(series_by_key.values()), None)
-        for key, (series_y, series_X) in data_by_key.items():
+        for place in left:
+            key = rows.keys[place]
             with naming_the_series(key):
-                if example is not None and key not in series_by_key:
-                    series_y, series_X = shaped_like(series_y, series_X, example)
-                series_by_key[key], series_revised = _series_with(
-                    series_by_key.get(key), series_y, series_X, calendar
-                )
-            revised |= series_revised
-        if is_update:
-            series_by_key = with_shared_categories(series_by_key)
-        if is_update and len(series_by_key) > n_earlier:
+                series_by_key[key], is_revised = rows.series(place, like=example)
+            if is_revised:
+                revised.add(key)
+        if 0 < len(rows.earlier) < len(series_by_key):
             # In the order of a fresh fit, on which a global model may depend.
             keys = pd.Index(list(series_by_key)).sort_values()
             series_by_key = {key: series_by_key[key] for key in keys.tolist()}
-
-        if self.setup.options.order == "random":
-            return Calendars(series_by_key, self.levels), revised
-        earlier = self.entries[None].data if is_update else None
-        if isinstance(earlier, Pool):
-            return earlier.with_series(series_by_key), revised
-        return Pool(series_by_key, self.levels), revised
-
-    def _calendar(self, data_by_key: _DataByKey) -> pd.DateOffset | None:
-        """Return the frequency of the longest series, if the panel has time stamps."""
-        indexes = [series.index for series in self.series().values()]
-        indexes = indexes or [y.index for y, _ in data_by_key.values()]
-        longest = max(indexes, key=len)
-        if not isinstance(longest, pd.DatetimeIndex) or longest.hasnans:
-            return None
-        return longest.freq or infer_frequency(longest.unique())
+        if has_calendars:
+            return Calendars.of(series_by_key, self.levels), revised
+        if pool is None:
+            return Pool(series_by_key, self.levels), revised
+        return pool.with_series(series_by_key), revised
 
     def _retired_after(
-        self, data_by_key: _DataByKey, calendar: pd.DateOffset | None
+        self, y: pd.DataFrame, calendar: pd.DateOffset | None
     ) -> list[Hashable]:
         """Return those of some series that will be retired once their data are in."""
         retire_after = self.setup.options.retire_after
         if retire_after is None:
             return []
-        end = max((y.index[-1:] for y, _ in data_by_key.values()), key=min)
+        last_times = last_times_of(y)
+        end = pd.Index([max(last_times.values())])
         if calendar is not None:
             end = pd.date_range(end[0], periods=1, freq=calendar)
         end = end if self.end is None else max(end, self.end, key=min)
-        last_times = {key: y.index[-1] for key, (y, _) in data_by_key.items()}
         return retired_among(last_times, end, retire_after)
 
     def retired(self) -> list[Hashable]:
@@ -286,19 +275,12 @@ def latest_time(
     return max(last_times, key=lambda index: index[0])
 
 
-def _series_with(
-    earlier: OneSeries | None,
-    y: SeriesOrFrame,
-    X: pd.DataFrame | None,
-    calendar: pd.DateOffset | None,
-) -> tuple[OneSeries, bool]:
-    """Return a series with its new data, and whether they change old values.
-
-    `calendar` is the frequency of its panel's time stamps.
-    """
-    if earlier is None:
-        return OneSeries(y, X, frequency_in_panel(y.index, calendar)), False
-    return earlier.merged(y, X)
+def _read(rows: PanelRows, place: int) -> tuple[OneSeries, bool] | Exception:
+    """Return `PanelRows.series`, or its error, which need not stop the other series."""
+    try:
+        return rows.series(place, like=None)
+    except (ValueError, TypeError) as error:
+        return error
 
 
 def _kind_of_selection(
@@ -314,22 +296,21 @@ def _work_logs_of(entry: Entry) -> Sequence[WorkLog]:
 def _select_for_series(
     call: FitCall,
     entry: Entry | None,
-    y: SeriesOrFrame,
-    X: pd.DataFrame | None,
+    read: tuple[OneSeries, bool] | Exception,
     key: Hashable,
-    calendar: pd.DateOffset | None,
     is_retired: bool,
 ) -> Entry:
     """Run one series of a panel. One that had failed gets a new try on all its data."""
-    earlier_data = None if entry is None else entry.data
-    assert isinstance(earlier_data, OneSeries | None)
     earlier = entry if isinstance(entry, Selection) else None
     data = None
     with naming_the_series(key):
         try:
-            data, revised = _series_with(earlier_data, y, X, calendar)
+            if isinstance(read, Exception):
+                raise read
+            data, is_revised = read
             if earlier is not None:
-                return earlier.updated(call, data, revised, Workers())
+                call = call._replace(revised={None} if is_revised else set())
+                return earlier.updated(call, data, Workers())
             if call.setup.deadline.has_passed():
                 return UnselectedSeries.out_of_time(data)
             return _kind_of_selection(call.setup).run(call, key, data, Workers())

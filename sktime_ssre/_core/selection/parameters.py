@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Container, Hashable, Iterator, Mapping
+from collections.abc import Callable, Collection, Container, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -250,6 +250,8 @@ class FitCall(NamedTuple):
     setup: CheckedParameters
     fh: ForecastingHorizon | None
     update_params: bool
+    #: The series of a selection whose old values have changed. A lone one is None.
+    revised: Collection[Hashable] = ()
 
     @property
     def reestimates(self) -> bool:

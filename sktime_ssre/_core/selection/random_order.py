@@ -114,12 +114,12 @@ class RandomOrderSelection(Selection):
         return selection
 
     def updated(
-        self, call: FitCall, data: SelectionData, revised: bool, workers: Workers
+        self, call: FitCall, data: SelectionData, workers: Workers
     ) -> RandomOrderSelection:
         """Return the selection with its winner moved on to the end of new data."""
         successor = replace(self, setup=call.setup, data=data, is_newly_cut=False)
         try:
-            successor._fit_winner({} if revised else self.winners, call, workers)
+            successor._fit_winner(self.winners, call, workers)
         except Exception as error:
             raise CandidateError(
                 f"The winner, {self.setup.names[self.best]!r}, failed {IN_FINAL_FIT}: "
@@ -180,7 +180,7 @@ class RandomOrderSelection(Selection):
         """Count the winner's fits on all the data, as those of its backtest are."""
         forecaster = self.setup.forecasters[self.best]
         if self.winners and isinstance(self.data, Calendars) and is_local(forecaster):
-            return len(self.data.series)
+            return len(self.data.keys)
         return sum(len(winner.models) for winner in self.winners.get(self.best, []))
 
     def _fit_winner(

@@ -55,7 +55,7 @@ def given_weights(
         by_fold = list(map(weights, pasts, data.index[targets[:, 0]]))
         return np.broadcast_to(as_floats(by_fold, "weights").reshape(-1, 1, 1), shape)
     rows, places = np.unique(targets, return_inverse=True)
-    keys = list(data.series) if isinstance(data, Pool) else [key]
+    keys = data.keys if isinstance(data, Pool) else [key]
     by_time = weights_by_label(weights, setup.levels, keys, data.index[rows])
     found = by_time[places.reshape(targets.shape)]
     # Weights that have only the first target time of a fold are for all of that fold.
@@ -70,7 +70,7 @@ def checked_weights(weights: Array, data: Dataset, folds: Folds) -> Array:
         fold, horizon, place = np.argwhere(is_bad)[0]
         where = show(data.index[folds.origins[fold] + folds.horizons[horizon]])
         if isinstance(data, Pool):
-            where += f" in series {list(data.series)[place]!r}"
+            where += f" in series {data.keys[place]!r}"
         if np.isnan(weights[fold, horizon, place]):
             raise ValueError(
                 f"weights has no value for {where}. It needs one for each target time, "
@@ -120,7 +120,7 @@ class CellRows:
         np.minimum.at(first_origins, places, origins)
         return cls(
             series=data.all_series if isinstance(data, Pool) else [data],
-            keys=list(data.series) if isinstance(data, Pool) else [key],
+            keys=data.keys if isinstance(data, Pool) else [key],
             levels=setup.levels if is_pool else None,
             horizons=folds.horizons,
             series_places=places,

@@ -16,7 +16,11 @@ from sktime_ssre._core.backtest.data.pools import Calendars, Dataset
 from sktime_ssre._core.backtest.data.retirement import retired_in
 from sktime_ssre._core.backtest.data.series import OneSeries
 from sktime_ssre._core.backtest.running.work_log import WorkLog
-from sktime_ssre._core.backtest.winners.predict_calls import Forecast, PredictCall
+from sktime_ssre._core.backtest.winners.predict_calls import (
+    Answer,
+    PredictCall,
+)
+from sktime_ssre._core.backtest.winners.scopes import series_of
 from sktime_ssre._core.backtest.winners.serving import fitted_where_possible
 from sktime_ssre._core.backtest.winners.winner import Winner
 from sktime_ssre._core.backtest.workers import Workers
@@ -40,8 +44,8 @@ def horizons_of_fit(fh: ForecastingHorizon | None, data: SelectionData) -> Array
     """Return the horizons that the folds test, unless a splitter gives them others."""
     if fh is None:
         return np.array([1])
-    all_series = [data] if isinstance(data, OneSeries) else data.series.values()
-    last_to_end = max(all_series, key=lambda series: series.index[-1])
+    latest = calendars_of(data)[-1]
+    last_to_end = series_of(latest, latest.keys[latest.last_rows.argmax()])
     return out_of_sample(last_to_end.horizons_of(fh))
 
 
@@ -108,9 +112,9 @@ class Selection(ABC):
 
     @abstractmethod
     def updated(
-        self, call: FitCall, data: SelectionData, revised: bool, workers: Workers
+        self, call: FitCall, data: SelectionData, workers: Workers
     ) -> Selection:
-        """Return the selection after new data. `revised` says that old ones changed."""
+        """Return the selection after new data."""
 
     @property
     def failures(self) -> dict[int, str]:
@@ -126,9 +130,7 @@ class Selection(ABC):
         """Return a model that the user can read: a winner, or a search's runner-up."""
         if candidate in self.winners:
             winner = self.winners[candidate][-1]
-            if (
-                not winner.models
-            ):  # It could take no series, so the fallback serves all.
+            if not winner.models:  # It took no series, so the fallback serves all.
                 return winner.forecaster.clone()
             return winner.sktime_model(calendars_of(self.data)[-1])
         return self.others[candidate]
@@ -137,11 +139,11 @@ class Selection(ABC):
         """Count the cells in which a candidate was scored on the fallback."""
         return len(self.work_logs[candidate].fallback_cells)
 
-    def predict(self, question: PredictCall) -> dict[Hashable, Forecast]:
+    def predict(self, question: PredictCall) -> dict[Hashable, Answer]:
         """Return each series' forecast by its key."""
         if not self.winners:
             raise RuntimeError("refit=False, so there is no fitted forecaster.")
-        forecasts: dict[Hashable, Forecast] = {}
+        forecasts: dict[Hashable, Answer] = {}
         for place, data in enumerate(calendars_of(self.data)):
             members = [
                 (self.winners[candidate][place], weight)
@@ -165,13 +167,25 @@ class Selection(ABC):
         calendars = calendars_of(self.data)
         earlier = earlier_winners.get(candidate, [])
         # New data may regroup several calendars, so only a lone one can be followed.
-        if len(earlier) == len(calendars) == 1:
+        if len(earlier) == len(calendars) == 1 and not call.revised:
             successor = earlier[0].updated(
                 calendars[0], self.setup.policy, call.reestimates, self._retired()
             )
             if successor is not None:
                 return [successor]
-        return [self._fit(candidate, data, call.fh, workers) for data in calendars]
+        series = {} if isinstance(self.data, OneSeries) else self.data.series
+        unchanged = {
+            key: own
+            for winner in earlier
+            for key, own in winner.of_series.items()
+            if own.is_fresh
+            and key not in call.revised
+            and own.scopes[0].origin == len(series[key].index) - 1
+        }
+        return [
+            self._fit(candidate, data, call.fh, workers, unchanged)
+            for data in calendars
+        ]
 
     def _fit_others(self, fh: ForecastingHorizon | None) -> None:
         """Set `others`, once `best` and `winners` are set."""
@@ -193,13 +207,14 @@ class Selection(ABC):
         data: Dataset,
         fh: ForecastingHorizon | None,
         workers: Workers,
+        unchanged: Mapping[Hashable, Winner] | None = None,
     ) -> Winner:
         setup = self.setup
         has_fallback = setup.options.fallback is not None
         checks = None if setup.policy.trust_update else setup.route_checks
 
         def fit(winner: Winner) -> Winner:
-            return winner.fit(data, workers, checks, has_fallback)
+            return winner.fit(data, workers, checks, has_fallback, unchanged)
 
         form = self.work_logs[candidate].index_form
         winner = Winner(setup.forecasters[candidate], data, fh, form, self._retired())

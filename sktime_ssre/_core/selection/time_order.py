@@ -51,6 +51,8 @@ from sktime_ssre._core.selection.selection import (
     horizons_of_fit,
 )
 
+#: The most outcomes that are prepared at once, unless one fold has more.
+_MOST_OUTCOMES = 2**18
 #: An undecided pool with fewer independent steps than this is told of the other order.
 _FEW_STEPS = 20
 _FEW_STEPS_NOTE = (
@@ -89,9 +91,9 @@ class TimeOrderSelection(Selection):
         return selection
 
     def updated(
-        self, call: FitCall, data: SelectionData, revised: bool, workers: Workers
+        self, call: FitCall, data: SelectionData, workers: Workers
     ) -> TimeOrderSelection:
-        """Return the selection after new data. `revised` says that old ones changed."""
+        """Return the selection after new data."""
         assert not isinstance(data, Calendars)
         options = call.setup.options
         successor = replace(
@@ -106,7 +108,7 @@ class TimeOrderSelection(Selection):
         )
         if isinstance(self.data, Pool):
             successor._take_in_series(self.data)
-        if revised:
+        if call.revised:
             successor.comparison.history = None
             for runner in successor.runners:
                 runner.forget_model()
@@ -118,9 +120,9 @@ class TimeOrderSelection(Selection):
                 successor._walk_folds(workers)
             if options.monitor:
                 successor._monitor(len(self.folds), options.monitor, workers)
-        successor._fit_winners({} if revised else self.winners, call, workers)
+        successor._fit_winners(self.winners, call, workers)
 
-        old_folds_are_checked = successor.best == self.best and not revised
+        old_folds_are_checked = successor.best == self.best and not call.revised
         n_checked = self.comparison.race.n_steps if old_folds_are_checked else 0
         # A metric that fails on the new folds should do so now, too.
         successor._value(successor._best_report, successor.best, first_fold=n_checked)
@@ -281,7 +283,7 @@ class TimeOrderSelection(Selection):
         pool, metric = self.data, self.setup.metric
         assert isinstance(pool, Pool)
         if pool.index[0] != earlier.index[0]:
-            first_key = list(pool.series)[pool.first_rows.argmin()]
+            first_key = pool.keys[pool.first_rows.argmin()]
             raise ValueError(
                 f"Series {first_key!r} begins before the pool does, at "
                 f"{show(earlier.index[0])}. Leave out its earlier rows, or call fit."
@@ -289,8 +291,8 @@ class TimeOrderSelection(Selection):
         membership.admit(metric, pool, self.folds.origins[self.next_fold :])
         if not metric.is_raced_by_fold:
             membership.weigh_new_series(self.comparison.scorer, metric, pool, earlier)
-        if len(pool.series) > len(earlier.series):
-            places = pool.places_of(earlier)
+        if len(pool.keys) > len(earlier.keys):
+            places = pool.places_of(earlier.keys)
             self.metric_values.move_series(places, pool, self.folds)
             for runner in self.runners:
                 runner.move_series(places.tolist())
@@ -304,7 +306,7 @@ class TimeOrderSelection(Selection):
         if procedure.finished or first_fold == len(folds):
             return
         self._forget_standing()
-        outcomes = self._outcomes_from(first_fold)
+        outcomes, outcomes_begin = self._outcomes_from(first_fold), first_fold
         nobody_is_dropped = (
             self.comparison.monitor is not None or not setup.decision.stop_early
         )
@@ -324,12 +326,15 @@ class TimeOrderSelection(Selection):
             racing = procedure.racing.tolist()
             waiting = [i for i in racing if self.runners[i].is_waiting]
             dispatcher.forecast_more(self.runners, waiting, workers)
-            self._take_ready_folds(outcomes.rows(slice(fold - first_fold, None)))
+            if fold == outcomes_begin + len(outcomes.y):
+                outcomes, outcomes_begin = self._outcomes_from(fold), fold
+            self._take_ready_folds(outcomes.rows(slice(fold - outcomes_begin, None)))
             workers.advance_progress(self.next_fold - fold, self.runners)
-        n_series = len(self.data.series) if isinstance(self.data, Pool) else 1
-        self.comparison.race.end_window(
-            1 if setup.metric.is_raced_by_fold else n_series
-        )
+        if isinstance(self.data, Pool):
+            # A series that lags behind may yet fill in the rows that it has read.
+            self.comparison.history = None
+        n_series = 1 if setup.metric.is_raced_by_fold else len(self.data.keys)
+        self.comparison.race.end_window(n_series)
         self._forget_standing()
 
         for candidate, runner in enumerate(self.runners):
@@ -337,9 +342,13 @@ class TimeOrderSelection(Selection):
                 runner.restart_at(len(folds))  # which frees its model
 
     def _outcomes_from(self, first_fold: int) -> Outcomes:
-        """Return the outcomes of the folds from one on."""
+        """Return the outcomes of the folds from one on, or of as many as fit."""
         data, comparison = self.data, self.comparison
-        later = self.folds.take(slice(first_fold, None))
+        n_parts = len(self.folds.horizons) * data.values.shape[1]
+        n_folds = max(_MOST_OUTCOMES // n_parts, 1)
+        if comparison.race.window is not None and comparison.scorer.needs_history:
+            n_folds = len(self.folds)  # Its stakes may have to rest on all of them.
+        later = self.folds.between(first_fold, first_fold + n_folds)
         if self.setup.metric.is_raced_by_fold:
             no_values = np.zeros((len(data.index), 1))  # only the times are needed
             outcomes = comparison.outcomes(no_values, data.index, later.origins)
@@ -347,40 +356,50 @@ class TimeOrderSelection(Selection):
             outcomes = self._scored_outcomes(later)
         if not isinstance(data, Pool):
             return outcomes
-        # A series that lags behind may yet fill in these rows of the pool.
-        comparison.history = None
         n_series = scored_series(data, later).sum(axis=1)
         return outcomes._replace(
             bet_factors=n_series if data.weighs_by_series else None
         )
 
     def _scored_outcomes(self, later: Folds) -> Outcomes:
-        """Return the outcomes of the last folds, whose weights are not yet checked."""
+        """Return the outcomes of some folds, whose weights are not yet checked."""
         data, comparison, horizons = self.data, self.comparison, later.horizons
         # Earlier folds tell which of the rows that the stakes will read have no weight.
         first_row = comparison.first_unread_row(later.origins[0])
-        folds = self.folds.take(self.folds.origins >= first_row - horizons[-1])
+        folds = self.folds.take(self.folds.origins <= later.origins[-1])
+        n_earlier = len(folds) - len(later)
+        if self.setup.options.weights is not None:
+            n_earlier = folds.origins.searchsorted(first_row - horizons[-1])
+        folds = folds.between(n_earlier, len(folds))
         is_scored = by_part(scored_series(data, folds)[:, None], data, folds)
         weights, unweighted = is_scored, np.empty(0, dtype=int)
         if self.setup.options.weights is not None:
             given = given_weights(self.setup, data, folds, self.key)
             weights = np.where(is_scored, by_part(given, data, folds), 0)
-            places = np.arange(data.values.size).reshape(data.values.shape)
-            places = places[folds.origins[:, None] + horizons].reshape(weights.shape)
+            targets, n_columns = folds.origins[:, None] + horizons, data.values.shape[1]
+            places = targets[..., None] * n_columns + np.arange(n_columns)
+            places = places.reshape(weights.shape)
             unweighted = unweighted_targets(places[is_scored], weights[is_scored] != 0)
         names = [""]
         if isinstance(data, Pool):
-            names = [f" in series {key!r}" for key in data.series]
+            names = [f" in series {key!r}" for key in data.keys]
         own = slice(-len(later), None)
+        next_origins = self.folds.origins[self.folds.origins > later.origins[0]]
         outcomes = comparison.outcomes(
-            data.values, data.index, later.origins, weights[own], unweighted, names
+            data.values,
+            data.index,
+            later.origins,
+            weights[own],
+            unweighted,
+            names,
+            next_origins,
         )
         return outcomes._replace(y=np.where(is_scored[own], outcomes.y, np.nan))
 
     def _take_ready_folds(self, outcomes: Outcomes) -> None:
         """Take the folds that all racing candidates have forecast, or withdraw one.
 
-        `outcomes` are those of the next fold and all later ones.
+        `outcomes` begin with those of the next fold.
         """
         first_fold = self.next_fold
         forecasts = {}
@@ -392,7 +411,7 @@ class TimeOrderSelection(Selection):
                 return
             forecasts[candidate] = runner.next_forecasts
 
-        n_ready = min(len(ready) for ready in forecasts.values())
+        n_ready = min(map(len, [outcomes.y, *forecasts.values()]))
         setup, request = self.setup, self.setup.request
         n_ready = 1 if setup.metric.is_raced_by_fold else n_ready
         ready = self.folds.between(first_fold, first_fold + n_ready)

@@ -7,7 +7,10 @@ from collections.abc import Hashable, Iterable, Mapping
 from typing import NamedTuple
 
 from sktime_ssre._core.backtest.data.series import OneSeries
-from sktime_ssre._core.backtest.winners.predict_calls import Forecast, PredictCall
+from sktime_ssre._core.backtest.winners.predict_calls import (
+    Answer,
+    PredictCall,
+)
 from sktime_ssre._core.backtest.winners.serving import answer
 from sktime_ssre._core.backtest.winners.winner import Winner
 from sktime_ssre._core.backtest.workers import SharedArgument, Workers
@@ -34,7 +37,7 @@ class UnselectedSeries(NamedTuple):
         reason = "it was not tested, since time_limit had passed."
         return cls(data, reason, needs_stand_in=True)
 
-    def predict(self, question: PredictCall) -> dict[Hashable, Forecast]:
+    def predict(self, question: PredictCall) -> dict[Hashable, Answer]:
         """Return the stand-in's forecast, as a selection returns its winner's."""
         if self.winner is None or self.data is None:
             raise RuntimeError("refit=False, so there is no fitted forecaster.")
@@ -65,7 +68,7 @@ def with_stand_ins(
 def _fitted(
     call: FitCall, series: UnselectedSeries, preferred: list[int]
 ) -> UnselectedSeries:
-    setup, fh, _ = call
+    setup, fh = call.setup, call.fh
     series = series._replace(needs_stand_in=False)
     assert series.data is not None
     if not setup.options.refit:

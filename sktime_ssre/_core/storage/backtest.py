@@ -21,7 +21,7 @@ from sktime_ssre._core.backtest.data.series import Members, OneSeries
 from sktime_ssre._core.backtest.data.stamps import FORM_LABELS
 from sktime_ssre._core.backtest.running.runner import Runner
 from sktime_ssre._core.backtest.running.work_log import WorkLog
-from sktime_ssre._core.backtest.winners.winner import Winner
+from sktime_ssre._core.backtest.winners.winner import Deferred, Winner
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.storage.damage import blaming
 from sktime_ssre._core.storage.fields import (
@@ -106,7 +106,7 @@ def _blank_data(scope: Scope) -> Dataset | Calendars:
                 pool.first_origins[:] = scope["first_origins"]
             pool.weighs_by_series = scope["weighs_by_series"]
             return pool
-        return Calendars(series_by_key, levels)
+        return Calendars.of(series_by_key, levels)
 
 
 DATA = Layout(
@@ -198,16 +198,18 @@ WORK_LOG = Layout(
 )
 
 
-def _as_saved(model: BaseForecaster | Regressors | None) -> object:
-    return model._asdict() if isinstance(model, Regressors) else model
+def _as_saved(model: BaseForecaster | Regressors | Deferred | None) -> object:
+    return model._asdict() if isinstance(model, Regressors | Deferred) else model
 
 
-def _from_saved(model: Any) -> BaseForecaster | Regressors | None:
-    return Regressors(**model) if isinstance(model, dict) else model
+def _from_saved(model: Any) -> BaseForecaster | Regressors | Deferred | None:
+    if not isinstance(model, dict):
+        return model
+    return Regressors(**model) if "fitted" in model else Deferred(**model)
 
 
 def _a_model(allowed: Any) -> Converted:
-    """Return the kind of a fitted model. A batched one is a dict of its regressors."""
+    """Return the kind of a fitted model. A batched or deferred one is a dict."""
     return Converted(AsIs(allowed | dict), to_saved=_as_saved, from_saved=_from_saved)
 
 
@@ -260,12 +262,14 @@ RUNNER = Layout(
 
 def _blank_winner(scope: Scope) -> Winner:
     forecaster = scope["setup"].forecasters[scope["candidate"]]
+    is_alone = isinstance(scope["training_data"], OneSeries)
+    data = scope["training_data" if is_alone else "data"]
     winner = Winner(
         forecaster,
         scope["training_data"],
         scope["fh"],
         scope["index_form"],
-        retired=retired_in(scope["data"], scope["selector_options"].retire_after),
+        retired=retired_in(data, scope["selector_options"].retire_after),
         unfitted=scope["unfitted"],
     )
     n_models = len(winner.scopes)
@@ -304,7 +308,7 @@ def _trained_on(winner: Winner) -> list[Members]:
 
 def _n_series(scope: Scope) -> int:
     data = scope["training_data"]
-    return 1 if isinstance(data, OneSeries) else len(data.series)
+    return 1 if isinstance(data, OneSeries) else len(data.keys)
 
 
 _UNFITTED = Layout(
@@ -315,7 +319,7 @@ _UNFITTED = Layout(
 _SOME_SERIES = held_as(tuple, DistinctPlaces("series", ascending=True))
 
 
-WINNER = Layout(
+_WINNER_ROWS = (
     Field("models", Parts(_a_model(BaseForecaster)), "models"),
     Field("fh", AsIs(), "fh"),
     Field("index_form", OrNone(Choice(FORM_LABELS)), "index_form"),
@@ -323,5 +327,17 @@ WINNER = Layout(
     Field("unfitted", dict_of(_UNFITTED), "unfitted", default=[]),
     Size("series", _n_series),
     Computed("trained_on", OrNone(Parts(_SOME_SERIES)), _trained_on, default=None),
+)
+_SERIES_WINNER = Layout(
+    Field("key", Label(), "key"),
+    Context("training_data", lambda scope: scope["pool"].series[scope["key"]]),
+    Inline("winner", Layout(*_WINNER_ROWS, make=by_setting(_blank_winner)), "value"),
+    make=by_keywords(Item),
+)
+
+WINNER = Layout(
+    *_WINNER_ROWS,
+    Context("pool", lambda scope: scope["training_data"]),
+    Field("of_series", dict_of(_SERIES_WINNER), "of_series", default=[]),
     make=by_setting(_blank_winner),
 )

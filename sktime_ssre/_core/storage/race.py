@@ -6,10 +6,10 @@ import numpy as np
 
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.race.race import NOBODY
-from sktime_ssre._core.decision.series.growing_array import GrowingArray
 from sktime_ssre._core.decision.series.race import SeriesRace
 from sktime_ssre._core.decision.steps.target_times import OpenTimes
 from sktime_ssre._core.decision.steps.weights import weigh
+from sktime_ssre._core.growing_array import GrowingArray
 from sktime_ssre._core.storage.evidence import RuleState
 from sktime_ssre._core.storage.fields import (
     Attributes,

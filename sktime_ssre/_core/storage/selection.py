@@ -14,7 +14,7 @@ from sktime.forecasting.base import BaseForecaster
 from sktime_ssre._core.backtest.data.pools import Dataset
 from sktime_ssre._core.backtest.running.runner import Runner
 from sktime_ssre._core.backtest.winners.winner import Winner
-from sktime_ssre._core.decision.series.growing_array import GrowingArray
+from sktime_ssre._core.growing_array import GrowingArray
 from sktime_ssre._core.selection.metric_values import MetricValues
 from sktime_ssre._core.selection.random_order import RandomOrderSelection
 from sktime_ssre._core.selection.selection import Selection, calendars_of

@@ -53,7 +53,7 @@ def note_on_ragged_panel(
     shortest = (last_rows - first_rows).argmin()
     if (first_rows[shortest], last_rows[shortest]) == (start, origin):
         return None
-    key = list(data.series)[members[shortest]]
+    key = data.keys[members[shortest]]
     first, last = data.index[first_rows[shortest]], data.index[last_rows[shortest]]
     return (
         f"It may learn across series, so it was given all of them, though {key!r} runs "

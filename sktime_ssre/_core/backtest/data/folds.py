@@ -54,6 +54,11 @@ class Folds:
         """Return the folds from `first_fold` up to, but not including, `stop_fold`."""
         return self.take(slice(first_fold, stop_fold))
 
+    def from_row(self, first_row: int) -> Folds:
+        """Return a pool's folds in the rows of a series that begins at `first_row`."""
+        starts = np.maximum(self.starts - first_row, 0)
+        return replace(self, starts=starts, origins=self.origins - first_row)
+
     def continued(self, old_size: int, size: int) -> Folds:
         """Return these folds and those that a series gains by growing to `size` rows.
 

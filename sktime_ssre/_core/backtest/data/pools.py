@@ -2,27 +2,51 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable
 from copy import copy
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.backtest.data.series import Members, OneSeries, times_after
 from sktime_ssre._core.backtest.data.stamps import IndexForm, index_in_form
-from sktime_ssre._core.common import NEVER, Array, SeriesOrFrame
-from sktime_ssre._core.input.categories import share_categories
-from sktime_ssre._core.input.time_index import full_range
+from sktime_ssre._core.common import NEVER, Array, SeriesOrFrame, spans
+from sktime_ssre._core.growing_array import GrowingArray
+from sktime_ssre._core.input.categories import joined_rows
+from sktime_ssre._core.input.time_index import extend_index, full_range
 
 
-class _PlacedSeries(NamedTuple):
-    """A series of a pool, and the row of the common index at which it begins."""
+class _StackedX:
+    """The X of all the series of a pool, one below the other.
 
-    key: Hashable
-    series: OneSeries
-    first_row: int
+    An update adds a part, and the parts are joined only when the past is read.
+    """
+
+    def __init__(self, parts: list[tuple[pd.DataFrame, Array]]) -> None:
+        #: Some rows of X, series by series, and how many of them each series has.
+        self.parts = parts
+
+    def take(self, places: Array, own_rows: Array) -> pd.DataFrame:
+        """Return some rows, each counted within the series at its place."""
+        return self._whole.take(self._offsets[places] + own_rows)
+
+    def of_series(self, place: int) -> pd.DataFrame:
+        """Return all the rows of one series."""
+        return self._whole.iloc[self._offsets[place] : self._offsets[place + 1]]
+
+    @cached_property
+    def _offsets(self) -> Array:
+        return np.append(0, np.cumsum(sum(lengths for _, lengths in self.parts)))
+
+    @property
+    def _whole(self) -> pd.DataFrame:
+        if len(self.parts) > 1:
+            places = [np.repeat(np.arange(len(n)), n) for _, n in self.parts]
+            by_series = np.argsort(np.concatenate(places), kind="stable")
+            whole = joined_rows([X for X, _ in self.parts]).take(by_series)
+            self.parts = [(whole.reset_index(drop=True), np.diff(self._offsets))]
+        return self.parts[0][0]
 
 
 class Pool:
@@ -42,15 +66,16 @@ class Pool:
 
     Attributes
     ----------
+    keys : list
+        The key of each series, by its place.
     first_rows, last_rows : arrays of shape (n_series,)
         Where each series begins and ends on the common index.
     first_origins : array of shape (n_series,)
         The earliest origin at which each series is scored; `NEVER` if none is known.
+    has_gap : array of shape (n_series,)
+        Whether a series has a value that is missing or infinite.
     weighs_by_series : bool
         Whether a fold weighs as much as it has series, as in a ragged holdout.
-    values : array of shape (n_rows, n_series * n_variables)
-        The variables of the first series, then those of the second, and so on. They
-        are NaN before a series begins and after it ends.
 
     Raises
     ------
@@ -64,59 +89,117 @@ class Pool:
         levels: list[Hashable],
         min_history: int = 1,
     ) -> None:
-        self.series = series
+        self.keys = list(series)
         self.levels = levels
         self.min_history = min_history
         self.first_origins = np.zeros(len(series), dtype=int)
         self.weighs_by_series = False
 
-        indexes = [member.index for member in series.values()]
-        self.index = _common_index(indexes)
-        self.first_rows = self.index.get_indexer([index[0] for index in indexes])
-        self.last_rows = self.index.get_indexer([index[-1] for index in indexes])
-        rows_spanned = self.last_rows - self.first_rows + 1
-        if (rows_spanned != [len(index) for index in indexes]).any():
-            raise ValueError("Pooled series must share one frequency. Resample them.")
+        members = list(series.values())
+        self.index, self.first_rows, self.last_rows = _on_common_index(members)
+        self.has_gap = np.array([member.has_gap for member in members])
+        self.variables, self.X_columns = members[0].variables, members[0].X_columns
+        values = np.full((len(members), len(self.variables), len(self.index)), np.nan)
+        for own, first_row, member in zip(
+            values, self.first_rows.tolist(), members, strict=True
+        ):
+            own[:, first_row : first_row + len(member.values)] = member.values.T
+        self._values = GrowingArray(values.reshape(-1, len(self.index)).T)
 
-        self.variables = next(iter(series.values())).variables
-        values = np.full((len(self.index), len(series), len(self.variables)), np.nan)
-        for place, member in enumerate(series.values()):
-            rows = slice(self.first_rows[place], self.last_rows[place] + 1)
-            values[rows, place] = member.values
-        self.values = values.reshape(len(self.index), -1)
+        #: A series without rows, which lends its columns to the others.
+        self._blank = members[0].with_rows(np.empty(0), self.index[:0], None)
+        self._blank.X_columns = self.X_columns
+        self._X = None
+        if self.X_columns is not None:
+            X = joined_rows([member.X for member in members])
+            self._X = _StackedX([(X, self.last_rows + 1 - self.first_rows)])
+
+    @property
+    def values(self) -> Array:
+        """The (n_rows, n_series * n_variables) of y, NaN outside each series' span.
+
+        The variables of the first series come first, then those of the second.
+        """
+        return self._values.view()
+
+    @property
+    def values_by_series(self) -> Array:
+        """The `values` as (n_rows, n_series, n_variables)."""
+        return self.values.reshape(len(self.index), len(self.keys), -1)
+
+    @cached_property
+    def series(self) -> dict[Hashable, OneSeries]:
+        """Each series by its key. They share the pool's values."""
+        return dict(zip(self.keys, self.all_series, strict=True))
+
+    @cached_property
+    def all_series(self) -> list[OneSeries]:
+        """The series, by their places."""
+        values, all_series = self.values_by_series, []
+        stops = self.last_rows + 1
+        own_spans = list(zip(self.first_rows.tolist(), stops.tolist(), strict=True))
+        indexes = {span: self.index[slice(*span)] for span in set(own_spans)}
+        for place, span in enumerate(own_spans):
+            X = None if self._X is None else partial(self._X.of_series, place)
+            own_values = values[slice(*span), place]
+            all_series.append(self._blank.with_rows(own_values, indexes[span], X))
+        return all_series
 
     def head(self, size: int) -> Pool:
         """Return the pool of the first `size` rows, less series with under two."""
-        heads = {
-            key: series.head(size - first_row)
-            for key, series, first_row in self._placed_series()
-            if size - first_row >= 2
-        }
+        lengths = dict(zip(self.keys, size - self.first_rows, strict=True))
+        heads = {key: self.series[key].head(n) for key, n in lengths.items() if n >= 2}
         return Pool(heads, self.levels)
 
     def in_form(self, form: IndexForm) -> Pool:
         """Return the pool with its index in one of the forms of `stamps`."""
         if form == "stamps":
             return self
-        index = index_in_form(self.index, form)
-        converted = {
-            key: series.with_index(index[first_row : first_row + len(series.index)])
-            for key, series, first_row in self._placed_series()
-        }
-        return self.with_series(converted)
+        converted = copy(self)
+        converted.index = index_in_form(self.index, form)
+        return converted
+
+    def with_next_rows(
+        self, lengths: Array, values: Array, X: pd.DataFrame | None
+    ) -> Pool:
+        """Return the pool with the next `lengths` rows of each series.
+
+        `values` is (n_new_rows, n_variables). Its rows, and those of X, go by series.
+        """
+        pool = copy(self)
+        pool.last_rows = self.last_rows + lengths
+        pool.first_origins = self.first_origins.copy()
+        rows, places = spans(self.last_rows + 1, pool.last_rows + 1)
+        pool.has_gap = self.has_gap.copy()
+        pool.has_gap[places[~np.isfinite(values).all(axis=1)]] = True
+        n_old = len(self.index)
+        pool.index = extend_index(self.index, pool.last_rows.max() + 1 - n_old)
+
+        # The old rows are copied only if a series that lags behind fills some in.
+        start = n_old if rows.min() >= n_old else 0
+        block = np.full(
+            (len(pool.index) - start, *self.values_by_series.shape[1:]), np.nan
+        )
+        block[: n_old - start] = self.values_by_series[start:]
+        block[rows - start, places] = values
+        block = block.reshape(len(block), -1)
+        pool._values = self._values.appended(block) if start else GrowingArray(block)
+        if self._X is not None:
+            pool._X = _StackedX([*self._X.parts, (X, lengths)])
+        return pool
 
     def with_series(self, series: dict[Hashable, OneSeries]) -> Pool:
         """Return a pool under the same rules, of these series and perhaps new ones."""
         pool = Pool(series, self.levels, self.min_history)
         pool.weighs_by_series = self.weighs_by_series
         pool.first_origins[:] = NEVER
-        pool.first_origins[pool.places_of(self)] = self.first_origins
+        pool.first_origins[pool.places_of(self.keys)] = self.first_origins
         return pool
 
-    def places_of(self, earlier: Pool) -> Array:
-        """Return the place in this pool of each series of an earlier one."""
-        places = {key: place for place, key in enumerate(self.series)}
-        return np.array([places[key] for key in earlier.series])
+    def places_of(self, keys: Iterable[Hashable]) -> Array:
+        """Return the place of the series with each key, or -1 if there is none."""
+        places = {key: place for place, key in enumerate(self.keys)}
+        return np.array([places.get(key, -1) for key in keys])
 
     def is_member(self, origins: Array, longest_horizon: int) -> Array:
         """Mark the series that are scored in each fold, as (n_origins, n_series).
@@ -138,12 +221,15 @@ class Pool:
         self, start: int, origin: int, members: Members
     ) -> tuple[SeriesOrFrame, pd.DataFrame | None]:
         """Return the members' y and X from `start` to `origin`, as sktime panels."""
-        places, rows = self._panel_coordinates
-        wanted_rows = np.arange(start, origin + 1)
-        wanted = np.isin(places, members) & np.isin(rows, wanted_rows)
-        y = _select_rows(self._panel_y, wanted)
-        X = None if self._panel_X is None else _select_rows(self._panel_X, wanted)
-        return y, X
+        chosen = np.array(members)
+        starts = np.maximum(self.first_rows[chosen], start)
+        stops = np.maximum(np.minimum(self.last_rows[chosen], origin) + 1, starts)
+        rows, numbers = spans(starts, stops)
+        places = chosen[numbers]
+        labels = self.labels_at(places, self.index, rows).remove_unused_levels()
+        y = self._blank.labelled(self.values_by_series[rows, places], labels)
+        X = self.X_at(places, rows)
+        return y, None if X is None else X.set_axis(labels)
 
     def future_X(
         self, origin: int, horizons: Array, longest_tested: int, members: Members
@@ -153,7 +239,7 @@ class Pool:
         A global model needs X even for a series that ends too soon to be scored. Its
         last row stands in, and those forecasts are thrown away.
         """
-        if self._panel_X is None:
+        if self._X is None:
             return None
         times = times_after(self.index[origin : origin + 1], horizons)
         places = np.repeat(members, len(horizons))
@@ -166,15 +252,13 @@ class Pool:
 
     def X_at(self, places: Array, rows: Array) -> pd.DataFrame | None:
         """Return X at some rows, each of the series at its place; None without X."""
-        if self._panel_X is None:
+        if self._X is None:
             return None
-        lengths = self.last_rows - self.first_rows + 1
-        offsets = lengths.cumsum() - lengths - self.first_rows
-        return self._panel_X.take(offsets[places] + rows)
+        return self._X.take(places, rows - self.first_rows[places])
 
     def labels_at(self, places: Array, times: pd.Index, rows: Array) -> pd.MultiIndex:
         """Return labels for some rows of `times`, each of the series at its place."""
-        keys = self._keys
+        keys = self._key_index
         if isinstance(keys, pd.MultiIndex):
             levels, codes = list(keys.levels), [each[places] for each in keys.codes]
         else:
@@ -204,11 +288,11 @@ class Pool:
         array of shape (n_tested, n_series * n_variables, n_values)
             A series that was not forecast has NaN, or None among objects.
         """
-        shape = (len(tested), len(self.series), *values.shape[1:])
+        shape = (len(tested), len(self.keys), *values.shape[1:])
         arranged = np.full(shape, None if values.dtype == object else np.nan)
         target_times = self.index[origin + tested]
         horizon_places = target_times.get_indexer(labels.get_level_values(-1))
-        series_places = self._keys.get_indexer(labels.droplevel(-1))
+        series_places = self._key_index.get_indexer(labels.droplevel(-1))
         # A reconciler may add totals, which are not among the pool's series.
         wanted = (horizon_places >= 0) & (series_places >= 0)
         arranged[horizon_places[wanted], series_places[wanted]] = values[wanted]
@@ -216,55 +300,19 @@ class Pool:
 
     def first_gap(self, size: int) -> Hashable | None:
         """Return the time of the first missing value in the first `size` rows."""
-        # Time labels can be ordered, which the type Hashable does not say.
-        gaps: list[Any] = [
-            series.first_gap(size - first_row)
-            for _, series, first_row in self._placed_series()
-        ]
-        return min((gap for gap in gaps if gap is not None), default=None)
+        rows = np.arange(len(self.index))[:, None]
+        is_own = (self.first_rows <= rows) & (rows <= self.last_rows) & (rows < size)
+        is_missing = (np.isnan(self.values_by_series).any(axis=2) & is_own).any(axis=1)
+        return self.index[is_missing.argmax()] if is_missing.any() else None
 
     def __getstate__(self) -> dict[str, object]:
-        """Leave out the cached copies of the data, which a worker can make again."""
-        cached = ("_panel_y", "_panel_X", "_panel_coordinates", "_keys")
+        """Leave out the series, which a copy or a worker makes again from the rest."""
+        cached = ("series", "all_series")
         return {name: value for name, value in vars(self).items() if name not in cached}
 
-    def _placed_series(self) -> Iterator[_PlacedSeries]:
-        for place, (key, series) in enumerate(self.series.items()):
-            yield _PlacedSeries(key, series, self.first_rows[place])
-
     @cached_property
-    def all_series(self) -> list[OneSeries]:
-        """The series, by their places."""
-        return list(self.series.values())
-
-    @cached_property
-    def _keys(self) -> pd.Index:
-        return pd.Index(list(self.series))
-
-    @cached_property
-    def _panel_y(self) -> SeriesOrFrame:
-        """The y of all the series, one below the other."""
-        y_by_key = {key: series.y for key, series in self.series.items()}
-        return pd.concat(y_by_key, names=self.levels)
-
-    @cached_property
-    def _panel_X(self) -> pd.DataFrame | None:
-        """The X of all the series, one below the other."""
-        X_by_key = {
-            key: series.X for key, series in self.series.items() if series.X is not None
-        }
-        return pd.concat(X_by_key, names=self.levels) if X_by_key else None
-
-    @cached_property
-    def _panel_coordinates(self) -> tuple[Array, Array]:
-        """For each row of `_panel_y`, its series' place and its row in the pool."""
-        rows_by_series = [
-            np.arange(first_row, last_row + 1)
-            for first_row, last_row in zip(self.first_rows, self.last_rows, strict=True)
-        ]
-        lengths = self.last_rows - self.first_rows + 1
-        places = np.repeat(np.arange(len(self.series)), lengths)
-        return places, np.concatenate(rows_by_series)
+    def _key_index(self) -> pd.Index:
+        return pd.Index(self.keys)
 
 
 #: What a runner or a winner works on.
@@ -279,16 +327,24 @@ class Calendars:
     frequency and last time, in the order of those times.
     """
 
-    def __init__(
-        self, series: dict[Hashable, OneSeries], levels: list[Hashable]
-    ) -> None:
-        self.series = series
-        self.levels = levels
+    def __init__(self, pools: list[Pool], keys: list[Hashable]) -> None:
+        self.pools = sorted(pools, key=lambda pool: pool.index[-1])
+        self.keys = keys
+
+    @classmethod
+    def of(cls, series: dict[Hashable, OneSeries], levels: list[Hashable]) -> Calendars:
+        """Return the calendars of some series, given the names of the index levels."""
         try:
-            self.pools = [Pool(series, levels)]
+            pools = [Pool(series, levels)]
         except ValueError:
-            self.pools = [Pool(subset, levels) for subset in _split_by_calendar(series)]
-        self.pools.sort(key=lambda pool: pool.index[-1])
+            pools = [Pool(subset, levels) for subset in _split_by_calendar(series)]
+        return cls(pools, list(series))
+
+    @property
+    def series(self) -> dict[Hashable, OneSeries]:
+        """Each series by its key."""
+        by_key = {key: each for pool in self.pools for key, each in pool.series.items()}
+        return {key: by_key[key] for key in self.keys}
 
     @property
     def index(self) -> pd.Index:
@@ -296,35 +352,20 @@ class Calendars:
         return self.pools[-1].index
 
 
-def with_shared_categories(
-    series: dict[Hashable, OneSeries],
-) -> dict[Hashable, OneSeries]:
-    """Return the series with the same categories in each categorical column of X.
-
-    An update may bring a new category to only some of the series, and pandas would
-    then drop the column's type when it joins them into a panel.
-    """
-    all_X = [member.X for member in series.values() if member.X is not None]
-    if not all_X or all_X[0].select_dtypes("category").columns.empty:
-        return series
-    copies = {key: copy(member) for key, member in series.items()}
-    for member, X in zip(copies.values(), share_categories(all_X), strict=True):
-        member.X = X
-    return copies
-
-
-def _common_index(indexes: list[pd.Index]) -> pd.Index:
-    """Return the regular index that spans all of the indexes."""
+def _on_common_index(series: list[OneSeries]) -> tuple[pd.Index, Array, Array]:
+    """Return the index that spans some series, and their first and last rows."""
+    # Series that were read together share their indexes, so there are few to look at.
+    numbers, _ = pd.factorize(np.array([id(each.index) for each in series]))
+    indexes = list({id(each.index): each.index for each in series}.values())
     longest = max(indexes, key=len)
     times = longest.append(indexes).unique().sort_values()
     freq = longest.freq if isinstance(longest, pd.DatetimeIndex) else None
-    return full_range(times, "the panel's series", freq)
-
-
-def _select_rows(panel: SeriesOrFrame, wanted: Array) -> SeriesOrFrame:
-    """Return the marked rows of a panel, with no trace of the others in its index."""
-    selected = panel[wanted]
-    return selected.set_axis(selected.index.remove_unused_levels())
+    common = full_range(times, "the panel's series", freq)
+    first_rows = common.get_indexer([index[0] for index in indexes])
+    last_rows = common.get_indexer([index[-1] for index in indexes])
+    if (last_rows - first_rows + 1 != [len(index) for index in indexes]).any():
+        raise ValueError("Pooled series must share one frequency. Resample them.")
+    return common, first_rows[numbers], last_rows[numbers]
 
 
 def _split_by_calendar(

@@ -6,8 +6,8 @@ That is why some methods here take arguments, such as `members`, that only a poo
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from copy import copy
+from collections.abc import Callable, Hashable
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -16,12 +16,14 @@ from sktime.forecasting.base import ForecastingHorizon
 
 from sktime_ssre._core.backtest.data.stamps import IndexForm, index_in_form
 from sktime_ssre._core.common import Array, SeriesOrFrame, show
-from sktime_ssre._core.input.categories import share_categories
+from sktime_ssre._core.input.categories import joined_rows
 from sktime_ssre._core.input.time_index import evenly_spaced, extend_index, sort_by_time
 from sktime_ssre._core.input.updates import check_new_rows, join_rows
 
 #: Some series of a pool, by their places in it.
 Members: TypeAlias = tuple[int, ...]
+#: A frame, a function that makes its rows when they are first needed, or None.
+LazyFrame: TypeAlias = pd.DataFrame | Callable[[], pd.DataFrame] | None
 
 
 class OneSeries:
@@ -42,6 +44,10 @@ class OneSeries:
         y as floats.
     variables : list
         The names of y's columns, or the one name of a Series.
+    columns : Index or None
+        The columns of y; None if it is a Series.
+    X_columns : Index or None
+        The columns of X; None without X.
 
     Raises
     ------
@@ -55,9 +61,60 @@ class OneSeries:
         X: pd.DataFrame | None,
         freq: pd.DateOffset | None = None,
     ) -> None:
-        self._set_y(evenly_spaced(y, "y", freq))
+        y = evenly_spaced(y, "y", freq)
+        self.index = y.index
+        self.values = y.to_numpy(dtype=float).reshape(len(y.index), -1)
+        self.columns = y.columns if y.ndim == 2 else None
         self.variables: list[Hashable] = list(y.columns) if y.ndim == 2 else [y.name]
-        self.X = None if X is None else self._aligned_with_y(X)
+        self.X_columns = None if X is None else X.columns
+        self._X: LazyFrame = None if X is None else self._aligned_with_y(X)
+
+    @property
+    def y(self) -> SeriesOrFrame:
+        """The observations, with their labels."""
+        return self.labelled(self.values, self.index)
+
+    @property
+    def X(self) -> pd.DataFrame | None:
+        """The exogenous data, on the index of y."""
+        if callable(self._X):
+            self._X = self._X().set_axis(self.index)
+        return self._X
+
+    @cached_property
+    def has_gap(self) -> bool:
+        """Whether any value of y is missing or infinite."""
+        return not np.isfinite(self.values).all()
+
+    @property
+    def keys(self) -> list[Hashable]:
+        """The key of each series, as in a pool."""
+        return [None]
+
+    def labelled(self, values: Array, index: pd.Index) -> SeriesOrFrame:
+        """Return (n_rows, n_variables) values as a Series or a frame, as y is."""
+        if self.columns is None:
+            return pd.Series(values[:, 0], index, name=self.variables[0], copy=False)
+        return pd.DataFrame(values, index, self.columns, copy=False)
+
+    def with_rows(self, values: Array, index: pd.Index, X: LazyFrame) -> OneSeries:
+        """Return a series with these columns, of rows that need no check."""
+        series = object.__new__(OneSeries)
+        series.values, series.index, series._X = values, index, X
+        series.columns, series.variables = self.columns, self.variables
+        series.X_columns = None if X is None else self.X_columns
+        return series
+
+    def with_next_rows(self, values: Array, X: pd.DataFrame | None) -> OneSeries:
+        """Return the series with the very next rows, without checking the old again."""
+        index = extend_index(self.index, len(values))
+        if X is not None:
+            X = joined_rows([self.X, X]).set_axis(index)
+        return self.with_rows(np.concatenate([self.values, values]), index, X)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Send a worker this series' X, and not that of its whole pool."""
+        return vars(self) | {"_X": self.X}
 
     @property
     def first_rows(self) -> Array:
@@ -78,10 +135,11 @@ class OneSeries:
         next_times = self.target_times(np.arange(1, len(y) + 1))
         y_follows = y.index.dtype == next_times.dtype and y.index.equals(next_times)
         if y_follows and (X is None or X.index.equals(next_times)):
-            return self._appended(y, X, next_times), False
+            return self.with_next_rows(y.to_numpy(dtype=float), X), False
 
         all_X = None if X is None else join_rows(self.X, X, "X")
-        all_y = self._shaped_like_y(join_rows(old_y, y, "y"))
+        joined = join_rows(old_y, y, "y")
+        all_y = self.labelled(joined.to_numpy(dtype=float), joined.index)
         freq = self.index.freq if isinstance(self.index, pd.DatetimeIndex) else None
         merged = OneSeries(all_y, all_X, freq)
         return merged, not merged._begins_with(self)
@@ -100,7 +158,7 @@ class OneSeries:
     def with_index(self, index: pd.Index) -> OneSeries:
         """Return the same values on another index of the same length."""
         X = None if self.X is None else self.X.set_axis(index)
-        return OneSeries(self.y.set_axis(index), X)
+        return self.with_rows(self.values, index, X)
 
     def rows(
         self, start: int, origin: int, members: Members | None = None
@@ -108,7 +166,7 @@ class OneSeries:
         """Return copies of y and X from row `start` to row `origin`, both included."""
         rows = slice(start, origin + 1)
         X = None if self.X is None else self.X.iloc[rows].copy()
-        return self.y.iloc[rows].copy(), X
+        return self.labelled(self.values[rows].copy(), self.index[rows]), X
 
     def members(self, origin: int, longest_horizon: int) -> Members:
         """Return the series that take part in a fold, which is always this one."""
@@ -196,11 +254,6 @@ class OneSeries:
         continued = pd.date_range(self.index[0], end, freq=self.index.freq)
         return continued.get_indexer(stamps)
 
-    def _set_y(self, y: SeriesOrFrame) -> None:
-        self.y = y
-        self.index = y.index
-        self.values = y.to_numpy(dtype=float).reshape(len(y.index), -1)
-
     def _aligned_with_y(self, X: pd.DataFrame) -> pd.DataFrame:
         X = sort_by_time(X, "X")
         observed = ~np.isnan(self.values).all(axis=1)
@@ -212,27 +265,12 @@ class OneSeries:
             )
         return X.reindex(self.index).set_axis(self.index)
 
-    def _appended(
-        self, y: pd.DataFrame, X: pd.DataFrame | None, times: pd.Index
-    ) -> OneSeries:
-        """Return the series with the very next rows, without checking the old again."""
-        longer = copy(self)
-        longer._set_y(pd.concat([self.y, self._shaped_like_y(y).set_axis(times)]))
-        if X is not None:
-            all_X = pd.concat(share_categories([self.X, X.set_axis(times)]))
-            longer.X = all_X.set_axis(longer.index)
-        return longer
-
     def _begins_with(self, old: OneSeries) -> bool:
         """Tell whether the first rows of y and X are those of an older series."""
         size = len(old.index)
         if not np.array_equal(self.values[:size], old.values, equal_nan=True):
             return False
         return self.X is None or self.X.iloc[:size].equals(old.X)
-
-    def _shaped_like_y(self, frame: pd.DataFrame) -> SeriesOrFrame:
-        """Return a frame as a Series if y is one."""
-        return frame.iloc[:, 0].rename(self.y.name) if self.y.ndim == 1 else frame
 
 
 def times_after(cutoff: pd.Index, horizons: Array) -> pd.Index:
@@ -241,10 +279,3 @@ def times_after(cutoff: pd.Index, horizons: Array) -> pd.Index:
     if len(horizons) == len(times):
         return times  # Picking all of them would lose the frequency.
     return times[horizons - 1]
-
-
-def shaped_like(
-    y: pd.DataFrame, X: pd.DataFrame | None, example: OneSeries
-) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """Return a pool's new series with the columns of another, or raise a ValueError."""
-    return check_new_rows(y, X, pd.DataFrame(example.y), example.X, is_new_series=True)

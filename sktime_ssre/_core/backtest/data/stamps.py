@@ -20,6 +20,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -37,7 +38,6 @@ from sktime_ssre._core.backtest.data.date_handling import (
     may_read_calendar,
     reads_only_periods,
 )
-from sktime_ssre._core.input.time_index import extend_index
 
 IndexForm: TypeAlias = Literal["stamps", "local", "utc", "starts", "plain"]
 
@@ -276,7 +276,16 @@ def _first_period(
     index: pd.DatetimeIndex, form: Literal["starts", "plain"]
 ) -> pd.Period | None:
     """Return the first of the periods that match the time stamps one to one, if any."""
-    stamps = extend_index(index[:1], _N_STAMPS_CHECKED).tz_localize(None)
+    return _period_from(index[0], index.dtype, index.freq, form)
+
+
+@lru_cache(maxsize=4096)
+def _period_from(
+    start: pd.Timestamp, dtype: object, freq: pd.DateOffset, form: IndexForm
+) -> pd.Period | None:
+    """Do the work of `_first_period`, once for all the series that begin together."""
+    stamps = pd.date_range(start, periods=1 + _N_STAMPS_CHECKED, freq=freq)
+    stamps = stamps.tz_localize(None)
     if form == "starts":
         # pandas names weeks, quarters and years by their end.
         day_before = stamps[0] - pd.Timedelta(days=1)
@@ -286,7 +295,7 @@ def _first_period(
     else:
         units = ["D", "W", "M", "Q", "Y"]
     # Local clock times repeat when the clocks go back, so they make no short periods.
-    if index.tz is None:
+    if start.tz is None:
         units += ["h", "min", "s"]
 
     for unit in units:

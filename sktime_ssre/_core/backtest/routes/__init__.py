@@ -192,6 +192,8 @@ def check_first_forecast(
 
 def _n_folds_before_gap(series: OneSeries, first_row: int, origins: Array) -> int:
     """Count the origins before the first missing value from `first_row` on."""
+    if not series.has_gap:
+        return len(origins)
     gaps = np.flatnonzero(np.isnan(series.values[first_row:]).any(axis=1))
     if len(gaps) == 0:
         return len(origins)
@@ -210,22 +212,22 @@ def _paths_of_all_variables(
 ) -> Array:
     """Return forecasts of shape (n_origins, n_horizons, n_variables, n_values).
 
-    Here `data.y` has the shape (n_rows, n_variables). The route gets one column at a
-    time.
+    Here `data.y` has the shape (n_rows, n_variables).
     """
-    n_variables = data.y.shape[1]
-    if n_variables == 1 or route.closed_form:
-        models = [model] * n_variables
-    else:
-        # sktime vectorises a model over the variables, with a fitted copy for each.
-        models = model.forecasters_.iloc[0]
     levels = _levels_for(kind)
     with np.errstate(all="ignore"):
-        paths_by_variable = [
-            route.paths(variable_model, data._replace(y=y.copy()), levels)
-            for variable_model, y in zip(models, data.y.T, strict=True)
-        ]
-    paths = np.stack(paths_by_variable, axis=2)
+        if route.closed_form:
+            by_variable = route.paths(model, data._replace(y=data.y.T), levels)
+        else:
+            # sktime vectorises a model over the variables, with a fitted copy for each.
+            models = [model] if data.y.shape[1] == 1 else model.forecasters_.iloc[0]
+            by_variable = np.array(
+                [
+                    route.paths(variable_model, data._replace(y=y.copy()), levels)
+                    for variable_model, y in zip(models, data.y.T, strict=True)
+                ]
+            )
+    paths = np.moveaxis(by_variable, 0, 2)
     if kind != DISTRIBUTION:
         return paths
     # sktime's predictive distribution is the normal with the model's quartile range.

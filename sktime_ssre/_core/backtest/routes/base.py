@@ -51,7 +51,8 @@ class Route(ABC):
     #: The route's name in reports.
     name: str
     #: Whether it reads only a forecaster's `settings`, and nothing that is fitted. It
-    #: can then also give what a fresh fit at each origin would give.
+    #: can then also give what a fresh fit at each origin would give. Such a route takes
+    #: a y of shape (n_series, n_rows), and gives the paths of each series.
     closed_form = False
 
     def accepts(self, forecaster: BaseForecaster) -> bool:
@@ -60,6 +61,10 @@ class Route(ABC):
 
     def settings(self, forecaster: BaseForecaster) -> Hashable:
         """Return all that a closed form reads of a forecaster."""
+        raise NotImplementedError("this route needs a fitted model")
+
+    def fewest_rows(self, forecaster: BaseForecaster) -> int:
+        """Return the training rows that a closed form needs."""
         raise NotImplementedError("this route needs a fitted model")
 
     @abstractmethod

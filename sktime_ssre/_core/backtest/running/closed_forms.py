@@ -1,4 +1,4 @@
-"""Checks a closed form against sktime, once for each kind of series.
+"""Runs a closed form on many series at once, and checks it against sktime.
 
 A route that reads a fitted model is checked after every fit, because what a fit chooses
 differs from series to series. A closed form reads only the forecaster's settings and
@@ -15,14 +15,16 @@ a later series is ruled out like this:
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest import routes
 from sktime_ssre._core.backtest.data.folds import Folds
+from sktime_ssre._core.backtest.data.pools import Dataset
 from sktime_ssre._core.backtest.data.series import OneSeries
 from sktime_ssre._core.backtest.data.stamps import FormTrial, IndexForm
 from sktime_ssre._core.backtest.running.requests import (
@@ -93,11 +95,75 @@ class RouteChecks:
         return None
 
 
+class SideBySide(NamedTuple):
+    """Series without a gap that begin together, as the variables of one wide series."""
+
+    #: Their places in the pool, and its row at which they begin.
+    places: Array
+    first_row: int
+    wide: OneSeries
+
+    def forecasts(
+        self,
+        route: routes.Route,
+        forecaster: BaseForecaster,
+        folds: Folds,
+        request: ForecastRequest,
+        last_fitted_row: int | None = None,
+        note_fault: Callable[[str], None] | None = None,
+    ) -> Array:
+        """Return (n_folds, n_horizons, n_series, n_variables * n_values) forecasts.
+
+        They are NaN if the route gives up. Rows count along the pool. Without a
+        `last_fitted_row`, the forecasts are those of a fresh fit at each fold.
+        """
+        fitted_rows = None
+        if last_fitted_row is not None:
+            fitted_rows = range(last_fitted_row + 1 - self.first_row)
+        n_values = self.wide.values.shape[1] // len(self.places) * request.n_values
+        shape = len(folds), len(folds.horizons), len(self.places), n_values
+        made, own_folds = np.full(shape, np.nan), folds.from_row(self.first_row)
+        with suppress(routes.GaveUp):
+            block = routes.replay(
+                route,
+                forecaster,
+                self.wide,
+                own_folds,
+                fitted_rows,
+                request,
+                folds.horizons,
+                note_fault,
+            )
+            made[: len(block)] = block.reshape(-1, *shape[1:])
+        return made
+
+
+def side_by_side(data: Dataset, places: Array) -> Iterator[SideBySide]:
+    """Yield those of some series that have no gap, by the row at which they begin."""
+    if isinstance(data, OneSeries):
+        yield from [] if data.has_gap else [SideBySide(places, 0, data)]
+        return
+    places = places[~data.has_gap[places]]
+    for first_row in np.unique(data.first_rows[places]).tolist():
+        group = places[data.first_rows[places] == first_row]
+        stop = data.last_rows[group].max() + 1
+        by_series = np.moveaxis(data.values_by_series[first_row:stop], 0, -1)
+        if len(group) < len(data.keys):
+            by_series = by_series[group]
+        if data.last_rows[group].min() + 1 < stop:
+            by_series = np.nan_to_num(
+                by_series
+            )  # No fold that counts reads these rows.
+        values = by_series.reshape(-1, stop - first_row).T
+        wide = data.all_series[0].with_rows(values, data.index[first_row:stop], None)
+        wide.has_gap = False
+        yield SideBySide(group, first_row, wide)
+
+
 def _with_random_values(series: OneSeries) -> OneSeries:
     """Return a series with the same labels, and no two values alike."""
-    y = series.y.copy()
-    y[:] = np.random.default_rng(0).uniform(1, 2, size=y.shape)
-    return OneSeries(y, None)
+    values = np.random.default_rng(0).uniform(1, 2, size=series.values.shape)
+    return series.with_rows(values, series.index, None)
 
 
 def _agrees_with_sktime(

@@ -1,14 +1,17 @@
 """Sends the candidates' work to the workers, and a local candidate's to its series.
 
 In a pool, each series of a local candidate has a `Runner` of its own, and so takes the
-same routes as it would alone. The candidate's runner only collects their forecasts.
+same routes as it would alone. The candidate's runner only collects their forecasts. A
+series needs no runner for as long as a closed form can forecast it with the others.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import chain
+from time import perf_counter
 from typing import TypeVar
 
 import numpy as np
@@ -16,12 +19,17 @@ import numpy as np
 from sktime_ssre._core.backtest import routes
 from sktime_ssre._core.backtest.candidates.locality import is_local
 from sktime_ssre._core.backtest.data.pools import Pool
+from sktime_ssre._core.backtest.running.closed_forms import SideBySide, side_by_side
 from sktime_ssre._core.backtest.running.runner import Runner
 from sktime_ssre._core.backtest.running.task import FoldsToForecast
 from sktime_ssre._core.backtest.workers import SharedArgument, Workers
+from sktime_ssre._core.common import Array
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
+
+#: The most values in a block of a pool's forecasts, unless one fold has more.
+_MOST_VALUES = 2**18
 
 
 def on_single_series(
@@ -126,7 +134,10 @@ class _SeriesBySeries:
 
     def forecast_more(self, runners: Sequence[Runner], workers: Workers) -> None:
         """Give each of some candidates its next block of forecasts, or its failure."""
-        due = [(r, place) for r in runners for place in self._series_to_forecast(r)]
+        blocks, due = {}, []
+        for runner in runners:
+            blocks[runner], is_done = self._closed_forms(runner)
+            due += [(runner, i) for i in self._series_to_forecast(runner, is_done)]
         # In this order, a batch carries each series once for all its candidates.
         calls = {
             (runner, place): (runner.series_runners[place], self._task_of(place))
@@ -143,13 +154,71 @@ class _SeriesBySeries:
             runner.add(replace(work, n_fits=0, fallback_cells=cells))
         for runner, n_fits in most_fits.items():
             runner.n_fits += n_fits
-            self._collect(runner)
+            self._collect(runner, blocks[runner])
 
-    def _series_to_forecast(self, runner: Runner) -> list[int]:
+    @cached_property
+    def _side_by_side(self) -> list[SideBySide]:
+        return [*side_by_side(self.pool, np.flatnonzero(self.stop_folds))]
+
+    def _closed_forms(self, runner: Runner) -> tuple[Array, Array]:
+        """Return the next block, with any closed forms, and mark who needs no more.
+
+        The block is (n_folds, n_horizons, n_series, n_variables * n_values).
+        """
+        task, pool, fold = self.task, self.pool, runner.next_fold
+        began, request = perf_counter(), task.request._replace(as_normal=True)
+        blank = task.blank_forecast().reshape(
+            len(task.folds.horizons), len(pool.keys), -1
+        )
+        folds = task.folds.between(fold, fold + max(_MOST_VALUES // blank.size, 1))
+        block = np.repeat(blank[None], len(folds), axis=0)
+        route = routes.find(runner.forecaster, refits=True)
+        if route is None or not runner.always_refits(task.policy):
+            return block, np.zeros(len(pool.keys), dtype=bool)
+
+        is_member = pool.is_member(folds.origins, folds.horizons[-1])
+        for group in self._side_by_side:
+            own = np.flatnonzero(is_member[:, group.places].any(axis=1))
+            if len(own) == 0:
+                continue
+            made = group.forecasts(
+                route,
+                runner.forecaster,
+                folds.take(own),
+                request,
+                None,
+                runner.note_way,
+            )
+            if np.isnan(made[0]).all():
+                continue
+            form = task.checks.trusted_form(
+                route,
+                runner.forecaster,
+                pool.all_series[group.places[is_member[own[0], group.places].argmax()]],
+                folds.take(own[:1]).from_row(group.first_row),
+                request,
+                runner.asked_horizons,
+                runner.index_form,
+            )
+            if form is not None:
+                runner.index_form = form
+                runner.note_way(f"closed form: {route.name}")
+                block[own[0] : own[-1] + 1, :, group.places] = made
+        block.swapaxes(1, 2)[~is_member] = np.nan
+        raced = request.pick(
+            block.reshape(*block.shape[:3], -1, request.n_values), request.raced
+        )
+        is_made = np.isfinite(raced).all(axis=(1, 3, 4)) | ~is_member
+        is_done = np.array(is_made.all(axis=0))
+        is_done[list(runner.series_runners)] = False
+        runner.predict_time += perf_counter() - began
+        return block, is_done
+
+    def _series_to_forecast(self, runner: Runner, is_done: Array) -> list[int]:
         """Return the series that must forecast now, with their runners made ready."""
         fold = runner.next_fold
         next_folds = np.maximum(self.first_folds, fold)
-        is_due = next_folds < self.stop_folds
+        is_due = (next_folds < self.stop_folds) & ~is_done
         if not self.task.whole:
             is_due &= next_folds == fold
         waiting = []
@@ -162,17 +231,15 @@ class _SeriesBySeries:
                 waiting.append(place)
         return waiting
 
-    def _collect(self, runner: Runner) -> None:
-        """Join the forecasts of the next folds, as far as every series has them."""
-        fold, folds = runner.next_fold, self.task.folds
-        has_begun = self.first_folds <= fold
-        has_folds_left = np.maximum(self.first_folds, fold) < self.stop_folds
-        stop_fold = self.first_folds[has_folds_left & ~has_begun].min(
-            initial=len(folds)
-        )
+    def _collect(self, runner: Runner, block: Array) -> None:
+        """Put the series' own forecasts into a block, as far as they all have any."""
+        fold = runner.next_fold
+        is_to_come = self.first_folds > fold
+        stop_fold = self.first_folds[is_to_come].min(initial=fold + len(block))
         ready = {}
-        for place in np.flatnonzero(has_folds_left & has_begun).tolist():
-            series_runner = runner.series_runners[place]
+        for place, series_runner in sorted(runner.series_runners.items()):
+            if not self.first_folds[place] <= fold < self.stop_folds[place]:
+                continue
             forecasts = series_runner.next_forecasts
             if forecasts is None:
                 runner.failure = series_runner.failure
@@ -182,17 +249,15 @@ class _SeriesBySeries:
             if fold + len(forecasts) < self.stop_folds[place]:
                 stop_fold = min(stop_fold, fold + len(forecasts))
 
-        n_folds, n_horizons = int(stop_fold - fold), len(folds.horizons)
-        n_values = self.task.request.n_values
-        n_series, n_variables = len(self.pool.series), len(self.pool.variables)
-        block = np.full((n_folds, n_horizons, n_series, n_variables, n_values), np.nan)
+        block = block[: stop_fold - fold]
         for place, forecasts in ready.items():
-            taken = forecasts[:n_folds]
-            by_horizon = taken.reshape(len(taken), n_horizons, -1, n_values)
-            block[: len(taken), :, place] = by_horizon
+            taken = forecasts[: len(block)]
+            block[: len(taken), :, place] = taken.reshape(
+                len(taken), block.shape[1], -1
+            )
             runner.series_runners[place].consume(len(taken))
-        runner.blocks.append(block.reshape(n_folds, -1, n_values))
-        runner.next_fold += n_folds
+        runner.blocks.append(block.reshape(len(block), -1, self.task.request.n_values))
+        runner.next_fold += len(block)
 
     def _task_of(self, place: int) -> FoldsToForecast:
         """Return the backtest of one series, with the folds counted in its own rows."""

@@ -76,7 +76,7 @@ class ModelCalls(WorkLog):
             return True
         return updates_exactly(self.forecaster) and policy.refit_every == 1
 
-    def _always_refits(self, policy: RefitPolicy) -> bool:
+    def always_refits(self, policy: RefitPolicy) -> bool:
         """Tell whether the forecasts of every fold must be those of a fresh fit."""
         return not (policy.fixes_parameters or self._reestimates_by_update(policy))
 
@@ -104,7 +104,7 @@ class ModelCalls(WorkLog):
         if self.recipe is not None:
             # It forecasts only what is scored, and leaves more to a fallback.
             batched = self._scored_among(backtest), backtest.fallback is not None
-        return cache.key(state, seen, not self._always_refits(backtest.policy), batched)
+        return cache.key(state, seen, not self.always_refits(backtest.policy), batched)
 
     def _from_cache(self, backtest: FoldsToForecast, key: str | None) -> Array | None:
         """Take up a kept model and return its forecast, if the cache has the key."""
@@ -125,7 +125,7 @@ class ModelCalls(WorkLog):
             return self._forecast(backtest, self.members)
         notes = WorkLog()
         forecast = self._forecast(backtest, self.members, notes)
-        model = None if self._always_refits(backtest.policy) else self.model
+        model = None if self.always_refits(backtest.policy) else self.model
         of_members = backtest.of_members(forecast, self.members)
         entry = Entry(of_members, model, [*notes.routes_used])
         raced = backtest.request.pick(of_members, backtest.request.raced)

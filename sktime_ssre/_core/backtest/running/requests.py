@@ -97,6 +97,9 @@ class ForecastRequest(NamedTuple):
         return np.concatenate(all_values, axis=-1)
 
 
+POINTS = ForecastRequest(POINT, encode=np.asarray)
+
+
 def predict_as_array(
     model: BaseForecaster,
     request: ForecastRequest,

@@ -145,7 +145,7 @@ class Runner(ModelCalls):
 
     def resume_route(self, policy: RefitPolicy) -> None:
         """Take up the route that can replay this candidate, if there is one."""
-        self.route = routes.find(self.forecaster, refits=self._always_refits(policy))
+        self.route = routes.find(self.forecaster, refits=self.always_refits(policy))
 
     @property
     def next_forecasts(self) -> Array | None:
@@ -210,7 +210,7 @@ class Runner(ModelCalls):
             if not backtest.whole or self.recipe is not None:
                 break
         self.blocks += _join_blocks(new_blocks)
-        if self._always_refits(backtest.policy) and self.route is None:
+        if self.always_refits(backtest.policy) and self.route is None:
             self.model = None  # The next fold has no use for it.
         return self
 
@@ -233,7 +233,7 @@ class Runner(ModelCalls):
     def _may_replay(self, backtest: FoldsToForecast) -> bool:
         """Tell whether a route may stand for the model's own fits and updates."""
         policy = backtest.policy
-        user_wants_updates = policy.trust_update and not self._always_refits(policy)
+        user_wants_updates = policy.trust_update and not self.always_refits(policy)
         return isinstance(backtest.data, OneSeries) and not user_wants_updates
 
     def _parameters_are_due(self, policy: RefitPolicy) -> bool:
@@ -379,7 +379,7 @@ class Runner(ModelCalls):
             window_only_grew = backtest.folds.starts[self.next_fold] == self.first_row
             if policy.trust_update or window_only_grew:
                 return self._update_and_forecast(backtest, update_params=True)
-        elif self._always_refits(policy):
+        elif self.always_refits(policy):
             # Any route here is a closed form, which gives what each fit would give.
             return self._replay(backtest)
         return None
@@ -487,7 +487,7 @@ class Runner(ModelCalls):
             model=model,
             series=series,
             folds=folds.between(self.next_fold, stop_fold),
-            fitted_rows=None if self._always_refits(backtest.policy) else fitted_rows,
+            fitted_rows=None if self.always_refits(backtest.policy) else fitted_rows,
             request=backtest.request,
             horizons=self.asked_horizons,
             note_fault=self.note_way,
@@ -495,7 +495,7 @@ class Runner(ModelCalls):
 
     def _way_by(self, route: routes.Route, policy: RefitPolicy) -> str:
         """Return the words by which reports name a route."""
-        kind = "closed form" if self._always_refits(policy) else "replay"
+        kind = "closed form" if self.always_refits(policy) else "replay"
         return f"{kind}: {route.name}"
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from copy import copy
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -81,14 +80,8 @@ class FoldsToForecast:
     def of_series(self, place: int, stop_fold: int) -> FoldsToForecast:
         """Return the task of one series of a pool, with the folds in its own rows."""
         assert isinstance(self.data, Pool)
-        first_row = self.data.first_rows[place]
-        folds = self.folds.between(0, stop_fold)
-        own_folds = replace(
-            folds,
-            starts=np.maximum(folds.starts - first_row, 0),
-            origins=folds.origins - first_row,
-        )
-        task = self.on(self.data.all_series[place], own_folds)
+        folds = self.folds.between(0, stop_fold).from_row(self.data.first_rows[place])
+        task = self.on(self.data.all_series[place], folds)
         # A pool's winner gives a normal distribution, so that is what is scored.
         task.request = self.request._replace(as_normal=True)
         return task

@@ -43,11 +43,9 @@ class PredictCall:
     #: The user's exogenous data, of one series or of a panel.
     X: pd.DataFrame | None
     #: The method's further arguments.
-    options: dict[str, object]
+    options: dict[str, Any]
     checks: RouteChecks
     fallback: BaseForecaster | None
-    #: Collects why the fallback has answered for a series, by the series' key.
-    reasons: dict[Hashable, str]
 
     @cached_property
     def X_by_key(self) -> dict[Hashable, pd.DataFrame | None]:
@@ -57,7 +55,58 @@ class PredictCall:
 
     def of_series(self, key: Hashable) -> PredictCall:
         """Return the same question about one of the series, as if it were alone."""
-        return replace(self, X=self.X_by_key.get(key), reasons={})
+        return replace(self, X=self.X_by_key.get(key))
+
+    @property
+    def levels(self) -> Array:
+        """The level of each column of quantiles, or of the ends of intervals."""
+        if self.method == "predict_quantiles":
+            return np.array(self.options["alpha"], dtype=float)
+        return (0.5 + np.outer(self.options["coverage"], [-0.5, 0.5])).ravel()
+
+    def columns(self, variables: list[Hashable]) -> pd.Index:
+        """Return the columns that sktime gives to the method's forecasts."""
+        names = [0 if name is None else name for name in variables]
+        if self.method == "predict_quantiles":
+            return pd.MultiIndex.from_product([names, self.options["alpha"]])
+        if self.method == "predict_interval":
+            ends = ["lower", "upper"]
+            return pd.MultiIndex.from_product([names, self.options["coverage"], ends])
+        return pd.Index(names)
+
+
+class Answer(NamedTuple):
+    """The forecast of one series. It is lighter than a frame, as a panel has many."""
+
+    #: (n_times, n_columns), or else a distribution.
+    values: Any
+    times: pd.Index
+    columns: pd.Index
+    #: Why the fallback has made it; None if the series' own forecaster has.
+    why_fallback: str | None = None
+
+    @classmethod
+    def of(cls, forecast: Forecast) -> Answer:
+        """Return what a model has given."""
+        if not isinstance(forecast, pd.Series | pd.DataFrame):
+            return cls(forecast, forecast.index, forecast.columns)
+        frame = pd.DataFrame(forecast)
+        return cls(frame.to_numpy(dtype=float), frame.index, frame.columns)
+
+    @property
+    def is_distribution(self) -> bool:
+        """Whether `values` is a distribution."""
+        return not isinstance(self.values, np.ndarray)
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether all its numbers are, or those of a distribution's mean."""
+        values = self.values.mean() if self.is_distribution else self.values
+        return bool(np.isfinite(np.asarray(values, dtype=float)).all())
+
+    def frame(self) -> pd.DataFrame:
+        """Return the numbers with their labels."""
+        return pd.DataFrame(self.values, self.times, self.columns)
 
 
 class ModelArguments(NamedTuple):
@@ -114,11 +163,11 @@ def X_of_scope(
 ) -> pd.DataFrame | None:
     """Return `X_at_horizons` of a scope's series, end to end; None if there is no X."""
     first = series_of(data, scope.keys[0])
-    if first.X is None:
+    if first.X_columns is None:
         return None
     if isinstance(data, OneSeries):
         return X_at_horizons(data, X, horizons, None)
-    if X is not None and set(first.X.columns) <= set(X.columns) and X.index.is_unique:
+    if X is not None and set(first.X_columns) <= set(X.columns) and X.index.is_unique:
         distinct, steps = np.unique(horizons, return_inverse=True)
         places = scope.places
         labels = data.labels_at(
@@ -128,7 +177,7 @@ def X_of_scope(
         )
         rows = X.index.get_indexer(labels)
         if (rows >= 0).all():
-            return X[first.X.columns].take(rows)
+            return X[first.X_columns].take(rows)
     # This way is slow, but it names what is lacking.
     X_by_key = {} if X is None else split_panel(X)
     return pd.concat(
@@ -137,19 +186,22 @@ def X_of_scope(
     )
 
 
-def labelled_points(
-    points: Array, series: OneSeries, keys: list[Hashable], horizons: Array
-) -> dict[Hashable, Forecast]:
-    """Label (n_series, n_horizons, n_variables) forecasts, as sktime would.
+def labelled(
+    values: Array,
+    series: OneSeries,
+    keys: list[Hashable],
+    horizons: Array,
+    call: PredictCall,
+) -> dict[Hashable, Answer]:
+    """Label (n_series, n_horizons, n_columns) forecasts, as sktime would.
 
     The series have the `keys`, and end when `series` does.
     """
-    times = series.target_times(horizons)
-    if series.y.ndim == 1:
-        return {keys[0]: pd.Series(points[0, :, 0], times, name=series.y.name)}
+    times, columns = series.target_times(horizons), series.columns
+    if call.method != "predict" or columns is None:
+        columns = call.columns(series.variables)
     return {
-        key: pd.DataFrame(values, times, series.y.columns, copy=False)
-        for key, values in zip(keys, points, strict=True)
+        key: Answer(own, times, columns) for key, own in zip(keys, values, strict=True)
     }
 
 
@@ -166,7 +218,7 @@ def X_for_model(
         return first_X
     # The model needs X even for the members that only lent it their past. Their
     # forecasts are thrown away, so the X of the first series stands in for theirs.
-    all_keys = list(data.series)
+    all_keys = data.keys
     member_keys = [all_keys[place] for place in scope.members]
     frames = [query.X_by_key.get(key, first_X).set_axis(times) for key in member_keys]
     return pd.concat(share_categories(frames), keys=member_keys, names=data.levels)

@@ -38,7 +38,7 @@ def model_scopes(
     if isinstance(data, OneSeries):
         scope = ModelScope(len(data.index) - 1, members=(0,), keys=[None], places=(0,))
         return [] if None in left_out else [scope]
-    all_keys = list(data.series)
+    all_keys = data.keys
     is_served = np.array([key not in left_out for key in all_keys])
     scopes = []
     for origin in np.unique(data.last_rows[is_served]).tolist():

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest import routes
@@ -17,18 +15,22 @@ from sktime_ssre._core.backtest.data.folds import Folds
 from sktime_ssre._core.backtest.data.pools import Dataset, Pool
 from sktime_ssre._core.backtest.data.retirement import naming_an_ended_series
 from sktime_ssre._core.backtest.data.series import OneSeries
-from sktime_ssre._core.backtest.running.requests import POINT, ForecastRequest
+from sktime_ssre._core.backtest.running.closed_forms import side_by_side
+from sktime_ssre._core.backtest.running.requests import (
+    DISTRIBUTION,
+    POINT,
+    POINTS,
+    ForecastKind,
+)
 from sktime_ssre._core.backtest.winners.predict_calls import (
-    Forecast,
+    Answer,
     LackingX,
     PredictCall,
-    labelled_points,
+    labelled,
 )
 from sktime_ssre._core.backtest.winners.scopes import series_of
-from sktime_ssre._core.backtest.winners.winner import Winner
+from sktime_ssre._core.backtest.winners.winner import Deferred, Winner
 from sktime_ssre._core.common import Array, short_cause, warn
-
-_POINTS = ForecastRequest(POINT, encode=np.asarray)
 
 
 def fitted_where_possible(
@@ -36,71 +38,55 @@ def fitted_where_possible(
 ) -> Winner:
     """Return a winner fitted on the series that it can take. The rest are `unfitted`.
 
-    A local forecaster is tried on each series alone, the shortest first, since those
-    are the usual cause. A global one is fitted on all the series or on none.
+    A local forecaster is tried on each series alone. A global one is fitted on all the
+    series or on none.
     """
     try:
         return fit(winner)
     except Exception as error:
-        cause = short_cause(error)
+        keys = [key for scope in winner.scopes for key in scope.keys]
+        unfitted = dict.fromkeys(keys, short_cause(error))
     forecaster, fh, form = winner.forecaster, winner.fh, winner.index_form
-    keys = [key for scope in winner.scopes for key in scope.keys]
-    unfitted: dict[Hashable, str] = {}
-
-    def without_unfitted() -> Winner:
-        return fit(Winner(forecaster, data, fh, form, winner.retired, unfitted))
-
-    if not (isinstance(data, Pool) and is_local(forecaster)):
-        unfitted = dict.fromkeys(keys, cause)
-        return without_unfitted()
-    has_retried = False
-    for key in sorted(keys, key=lambda key: len(data.series[key].index)):
-        series = data.series[key]
-        try:
-            Winner(forecaster, series, fh, form).fit(series)
-        except Exception as error:
-            unfitted[key] = short_cause(error)
-            continue
-        if unfitted and not has_retried:
-            has_retried = True
-            with suppress(Exception):
-                return without_unfitted()
-    return without_unfitted()
+    if isinstance(data, Pool) and is_local(forecaster):
+        unfitted = {
+            key: short_cause(fitted)
+            for key, fitted in winner.fitted_alone(data, keys)
+            if isinstance(fitted, Exception)
+        }
+    return fit(Winner(forecaster, data, fh, form, winner.retired, unfitted))
 
 
-def answer(
-    winner: Winner, data: Dataset, question: PredictCall
-) -> dict[Hashable, Forecast]:
+def answer(winner: Winner, data: Dataset, call: PredictCall) -> dict[Hashable, Answer]:
     """Return a forecast for each series that is not retired, by its key."""
-    forecasts: dict[Hashable, Forecast] = {}
+    answers: dict[Hashable, Answer] = {}
     reasons = {key: f"its fit failed: {why}" for key, why in winner.unfitted.items()}
     for place, scope in enumerate(winner.scopes):
         # The series of a scope end together, so any one can count the horizons.
         series = series_of(data, scope.keys[0])
-        wanted = series.horizons_of(question.fh)
+        wanted = series.horizons_of(call.fh)
         with naming_an_ended_series(scope.keys[0], series, data.index):
-            of_scope, errors = _answer_of_model(winner, data, place, wanted, question)
-        forecasts |= of_scope
+            of_scope, errors = _answer_of_model(winner, data, place, wanted, call)
+        answers |= of_scope
         reasons |= {key: f"its forecast failed: {why}" for key, why in errors.items()}
-        if question.fallback is not None and wanted[0] >= 1:
+        if call.fallback is not None and wanted[0] >= 1:
             for key in scope.keys:
-                if key in of_scope and not is_finite(of_scope[key]):
+                if key in of_scope and not of_scope[key].is_finite:
                     n_rows = len(series_of(data, key).index)
                     reasons[key] = (
                         f"it has no finite forecast, and a past of length {n_rows}"
                     )
     for key, reason in reasons.items():
-        forecasts[key] = by_fallback(series_of(data, key), key, question, reason)
-    return forecasts
+        answers[key] = by_fallback(series_of(data, key), key, call, reason)
+    return answers
 
 
 def by_fallback(
-    series: OneSeries, key: Hashable, question: PredictCall, reason: str
-) -> Forecast:
-    """Return the fallback's forecast of a series, and note the reason for it."""
-    question.reasons.setdefault(key, reason)
+    series: OneSeries, key: Hashable, call: PredictCall, reason: str
+) -> Answer:
+    """Return the fallback's forecast of a series, with the reason for it."""
     try:
-        return _answer_of_fresh_fit(question.fallback, series, key, question)
+        winner = _fresh_fit(call.fallback, series, call)
+        return _answer_alone(winner, series, key, call)._replace(why_fallback=reason)
     except LackingX:
         raise
     except Exception as error:
@@ -113,26 +99,18 @@ def by_fallback(
         ) from error
 
 
-def is_finite(forecast: Forecast) -> bool:
-    """Tell whether a forecast, or a distribution's mean, has only finite numbers."""
-    if not isinstance(forecast, pd.Series | pd.DataFrame):
-        forecast = forecast.mean()
-    return bool(np.isfinite(forecast.to_numpy(dtype=float)).all())
-
-
 def _answer_of_model(
-    winner: Winner, data: Dataset, place: int, wanted: Array, question: PredictCall
-) -> tuple[dict[Hashable, Forecast], dict[Hashable, str]]:
+    winner: Winner, data: Dataset, place: int, wanted: Array, call: PredictCall
+) -> tuple[dict[Hashable, Answer], dict[Hashable, str]]:
     """Return a scope's forecasts and, given a fallback, the errors of the rest."""
     forecaster, keys = winner.forecaster, winner.scopes[place].keys
-    forecasts = {}
-    if winner.is_fresh:
-        forecasts = _by_closed_form(forecaster, data, keys, wanted, question)
-    if not forecasts:
+    answers = _by_closed_form(winner, data, place, wanted, call)
+    is_by_series = isinstance(data, Pool) and isinstance(winner.models[place], Deferred)
+    if not (answers or is_by_series):
         try:
-            return winner.predict(data, place, wanted, question), {}
+            return winner.predict(data, place, wanted, call), {}
         except Exception as error:
-            if not _may_fall_back(forecaster, data, keys, wanted, question, error):
+            if not _may_fall_back(forecaster, data, keys, wanted, call, error):
                 raise
             failure = f"The winner's forecast failed, with {short_cause(error)}."
             if len(keys) == 1 or not is_local(forecaster):
@@ -143,15 +121,19 @@ def _answer_of_model(
                 warn(f"{failure} So each series is fitted alone, with new parameters.")
 
     errors = {}
-    for key in [key for key in keys if key not in forecasts]:
+    for key in [key for key in keys if key not in answers]:
         series = series_of(data, key)
         try:
-            forecasts[key] = _answer_of_fresh_fit(forecaster, series, key, question)
+            if isinstance(data, Pool) and is_by_series:
+                own = winner.alone(data, place, key)
+            else:
+                own = _fresh_fit(forecaster, series, call)
+            answers[key] = _answer_alone(own, series, key, call)
         except Exception as error:
-            if not _may_fall_back(forecaster, data, [key], wanted, question, error):
+            if not _may_fall_back(forecaster, data, [key], wanted, call, error):
                 raise
             errors[key] = short_cause(error)
-    return forecasts, errors
+    return answers, errors
 
 
 def _may_fall_back(
@@ -165,48 +147,83 @@ def _may_fall_back(
     """Tell whether an error is for the fallback, and not likely the caller's fault."""
     if question.fallback is None or wanted[0] < 1 or needs_fh_in_fit(forecaster):
         return False
-    needs_X = uses_X(forecaster) and series_of(data, keys[0]).X is not None
+    needs_X = uses_X(forecaster) and data.X_columns is not None
     lacks_X = needs_X and any(question.X_by_key.get(key) is None for key in keys)
     return not (lacks_X or isinstance(error, LackingX | NotImplementedError))
 
 
-def _answer_of_fresh_fit(
-    forecaster: BaseForecaster, series: OneSeries, key: Hashable, question: PredictCall
-) -> Forecast:
-    """Return the forecast of a forecaster that is fitted on one series alone."""
-    alone = replace(question.of_series(key), fallback=None)
-    wanted = series.horizons_of(question.fh)
-    forecasts = _by_closed_form(forecaster, series, [None], wanted, alone)
-    if not forecasts:
-        winner = Winner(forecaster, series, question.fh, None).fit(series)
-        forecasts = winner.predict(series, 0, wanted, alone)
-    return forecasts[None]
+def _fresh_fit(
+    forecaster: BaseForecaster, series: OneSeries, call: PredictCall
+) -> Winner:
+    winner = Winner(forecaster, series, call.fh, None)
+    return winner.fit(series, checks=call.checks, unchanged={})
+
+
+def _answer_alone(
+    winner: Winner, series: OneSeries, key: Hashable, call: PredictCall
+) -> Answer:
+    """Return the forecast of a winner that is fitted on one series of a panel."""
+    call = replace(call.of_series(key), fallback=None)
+    wanted = series.horizons_of(call.fh)
+    try:
+        answers = _by_closed_form(winner, series, 0, wanted, call)
+        return (answers or winner.predict(series, 0, wanted, call))[None]
+    except LackingX as error:
+        raise error if key is None else LackingX(f"Series {key!r}: {error}") from None
 
 
 def _by_closed_form(
-    forecaster: BaseForecaster,
-    data: Dataset,
-    keys: list[Hashable],
-    wanted: Array,
-    question: PredictCall,
-) -> dict[Hashable, Forecast]:
-    """Return a fresh fit's forecasts, of those series that a closed form takes."""
-    route = routes.find(forecaster, refits=True)
-    if route is None or question.method != "predict" or wanted[0] < 1:
+    winner: Winner, data: Dataset, place: int, wanted: Array, call: PredictCall
+) -> dict[Hashable, Answer]:
+    """Return the forecasts of those series of a scope that a closed form takes."""
+    forecaster, model, scope = (
+        winner.forecaster,
+        winner.models[place],
+        winner.scopes[place],
+    )
+    route, kind = routes.find(forecaster, refits=True), _kind_of(call)
+    if route is None or kind is None or wanted[0] < 1:
         return {}
-    points = {}
-    for key in keys:
-        series = series_of(data, key)
-        fold = Folds(np.array([0]), np.array([len(series.index) - 1]), wanted)
-        with suppress(routes.GaveUp):
-            block = routes.replay(
-                route, forecaster, series, fold, None, _POINTS, wanted
-            )
-            if np.isfinite(block).all():
-                points[key] = block.reshape(len(wanted), -1)
-                example, its_fold = series, fold
-    if not points or not question.checks.trusted_form(
-        route, forecaster, example, its_fold, _POINTS, wanted, None
-    ):
-        return {}
-    return labelled_points(np.array([*points.values()]), example, [*points], wanted)
+    last_fitted_row = None
+    if not winner.is_fresh:
+        if not (isinstance(model, Deferred) and kind == POINT):
+            return {}
+        last_fitted_row = model.last_fitted_row
+
+    request = POINTS._replace(raced=kind, as_normal=kind == DISTRIBUTION)
+    fold = Folds(np.array([0]), np.array([scope.origin]), wanted)
+    answers: dict[Hashable, Answer] = {}
+    for group in side_by_side(data, np.array(scope.places)):
+        (made,) = group.forecasts(route, forecaster, fold, request, last_fitted_row)
+        is_finite = np.isfinite(made).all(axis=(0, 2))
+        keys = [data.keys[own] for own in group.places[is_finite].tolist()]
+        if not keys:
+            continue
+        series, own_fold = series_of(data, keys[0]), fold.from_row(group.first_row)
+        if call.checks.trusted_form(
+            route, forecaster, series, own_fold, request, wanted, winner.index_form
+        ):
+            values = _as_asked(made[:, is_finite].swapaxes(0, 1), kind, call)
+            answers |= labelled(values, series, keys, wanted, call)
+    return answers
+
+
+def _kind_of(call: PredictCall) -> ForecastKind | None:
+    """Return the kind of forecast that answers a call; None if only a model can."""
+    if call.method == "predict":
+        return POINT
+    if call.method == "predict_proba" or call.options.get("cov"):
+        return None
+    if call.method == "predict_var":
+        return DISTRIBUTION
+    return ForecastKind("quantiles", tuple(np.unique(call.levels).tolist()))
+
+
+def _as_asked(values: Array, kind: ForecastKind, call: PredictCall) -> Array:
+    """Return forecasts of a kind with the columns of a call, on their last axis."""
+    by_variable = values.reshape(*values.shape[:2], -1, kind.n_values)
+    if kind == DISTRIBUTION:
+        return by_variable[..., 1] ** 2
+    if kind != POINT:
+        by_variable = by_variable[..., np.searchsorted(kind.levels, call.levels)]
+    return by_variable.reshape(*values.shape[:2], -1)

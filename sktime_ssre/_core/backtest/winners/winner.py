@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from contextlib import suppress
 from copy import deepcopy
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
+from sktime_ssre._core.backtest import routes
 from sktime_ssre._core.backtest.batched.check import sktime_model_around, trusted_recipe
 from sktime_ssre._core.backtest.batched.design import Design, Regressors
 from sktime_ssre._core.backtest.batched.recipe import (
@@ -33,11 +35,14 @@ from sktime_ssre._core.backtest.candidates.models import (
     uses_X,
 )
 from sktime_ssre._core.backtest.candidates.training import training_data
-from sktime_ssre._core.backtest.data.pools import Dataset
+from sktime_ssre._core.backtest.data.folds import Folds
+from sktime_ssre._core.backtest.data.pools import Dataset, Pool
 from sktime_ssre._core.backtest.data.series import OneSeries
 from sktime_ssre._core.backtest.data.stamps import FormTrial, IndexForm
 from sktime_ssre._core.backtest.running.closed_forms import RouteChecks
+from sktime_ssre._core.backtest.running.requests import POINTS
 from sktime_ssre._core.backtest.winners.predict_calls import (
+    Answer,
     Forecast,
     LackingX,
     ModelArguments,
@@ -45,7 +50,7 @@ from sktime_ssre._core.backtest.winners.predict_calls import (
     X_at_horizons,
     X_for_model,
     X_of_scope,
-    labelled_points,
+    labelled,
     pick_horizons,
     with_true_times,
 )
@@ -56,16 +61,24 @@ from sktime_ssre._core.backtest.winners.scopes import (
     series_of,
 )
 from sktime_ssre._core.backtest.workers import Workers
-from sktime_ssre._core.common import Array, SeriesOrFrame, show
+from sktime_ssre._core.common import Array, SeriesOrFrame, short_cause, show
 from sktime_ssre._core.input.series import split_panel
+
+
+class Deferred(NamedTuple):
+    """Stands for sktime's model, where a closed form or each series' own one serves."""
+
+    #: The last row from which its parameters were estimated.
+    last_fitted_row: int
 
 
 class Winner:
     """The chosen forecaster, fitted on all the data.
 
     It holds one model for each time at which a series ends, as `scopes` explains. On
-    the batched route a model is only its `Regressors`, and sktime's own is made on
-    demand.
+    the batched route a model is only its `Regressors`. A closed form needs none, and in
+    a pool a local forecaster has a winner for each series, so their model is
+    `Deferred`. In all these cases sktime's own model is made on demand.
 
     Parameters
     ----------
@@ -103,7 +116,9 @@ class Winner:
         #: The scope of each model, in the order of their origins.
         self.scopes = model_scopes(forecaster, data, {*retired, *self.unfitted})
         #: A model for each scope, once they are fitted.
-        self.models: list[BaseForecaster | Regressors] = []
+        self.models: list[BaseForecaster | Regressors | Deferred] = []
+        #: The winner of each series of a pool that has had to be fitted alone.
+        self.of_series: dict[Hashable, Winner] = {}
         self._sktime_models: dict[int, BaseForecaster] = {}
 
     def fit(
@@ -112,14 +127,27 @@ class Winner:
         workers: Workers | None = None,
         checks: RouteChecks | None = None,
         has_fallback: bool = False,
+        unchanged: Mapping[Hashable, Winner] | None = None,
     ) -> Winner:
-        """Fit the models, on any workers. Only with `checks` may they be batched."""
+        """Fit the models, on any workers.
+
+        Only with `checks` may they be batched, and only with `unchanged` too may they
+        be deferred. That has earlier winners of those series whose data are the same.
+        """
         self.is_fresh = True
         if not self.scopes:
             return self
         if checks is not None and pools_globally(self.forecaster):
             with suppress(NotBatched):
                 return self._fit_batched(data, checks, has_fallback)
+        may_defer = is_local(self.forecaster) and not updates_exactly(self.forecaster)
+        if checks is not None and unchanged is not None and may_defer:
+            keys = self._without_closed_form(data, checks)
+            if isinstance(data, Pool):
+                self._fit_each(data, keys, workers, has_fallback, unchanged)
+            if isinstance(data, Pool) or not keys:
+                self.models = [Deferred(scope.origin) for scope in self.scopes]
+                return self
         forms = FormTrial(self.forecaster, data.index, self.index_form)
         for form in forms.to_try:
             with forms.noting_errors():
@@ -154,8 +182,13 @@ class Winner:
         if update_params and len(self.scopes) > 1 and not is_local(self.forecaster):
             return None
 
-        if isinstance(self.models[0], Regressors):  # They read new rows from the data.
-            successor.models = self.models
+        for key, earlier in self.of_series.items():
+            later = earlier.updated(series_of(data, key), policy, update_params, ())
+            if later is None:
+                return None
+            successor.of_series[key] = later
+        if not isinstance(self.models[0], BaseForecaster):
+            successor.models = self.models  # They read new rows from the data.
             return successor
         converted = data.in_form(form)
         for model, old, new in zip(
@@ -174,23 +207,39 @@ class Winner:
     def sktime_model(self, data: Dataset, place: int = -1) -> BaseForecaster:
         """Return the model of a scope, by default the latest, as sktime's forecaster.
 
-        For a batched model, sktime fits one around the regressors that it has.
+        For a batched model, sktime fits one around the regressors that it has. A
+        deferred one is fitted now, and then given any later rows.
         """
         model = self.models[place]
-        if not isinstance(model, Regressors):
+        if isinstance(model, BaseForecaster):
             return model
         scope = self.scopes[place]
         if scope.origin not in self._sktime_models:
             assert self.index_form is not None
             converted = data.in_form(self.index_form)
-            forecaster, y, X, fh = self._fit_arguments(data, converted, scope)
-            fitted = sktime_model_around(model, forecaster, y, X, fh)
+            if isinstance(model, Regressors):
+                arguments = self._fit_arguments(data, converted, scope)
+                fitted = sktime_model_around(model, *arguments)
+            else:
+                fitted = self._fit_at_last(data, converted, scope, model)
             self._sktime_models[scope.origin] = fitted
         return self._sktime_models[scope.origin]
 
+    def alone(self, data: Pool, place: int, key: Hashable) -> Winner:
+        """Return the winner of one series of a scope whose model is deferred."""
+        if key in self.of_series:
+            return self.of_series[key]
+        series, model = data.series[key], self.models[place]
+        assert isinstance(model, Deferred)
+        n_rows_since = self.scopes[place].origin - model.last_fitted_row
+        winner = Winner(self.forecaster, series, self.fh, self.index_form)
+        winner.models = [Deferred(len(series.index) - 1 - n_rows_since)]
+        winner.is_fresh = self.is_fresh
+        return winner
+
     def predict(
         self, data: Dataset, place: int, wanted: Array, question: PredictCall
-    ) -> dict[Hashable, Forecast]:
+    ) -> dict[Hashable, Answer]:
         """Return one model's forecast of each of its series, at the `wanted` horizons.
 
         `data` are those that the winner was fitted on, or last updated with.
@@ -204,15 +253,17 @@ class Winner:
         series = series_of(data, scope.keys[0])
         points = self._batched_points(data, place, wanted, question)
         if points is not None:
-            return labelled_points(points, series, scope.keys, wanted)
+            return labelled(points, series, scope.keys, wanted, question)
         query = self._make_query(data, place, wanted, question)
         last_target = None
         if wanted[-1] > 0:
             last_target = series.target_times(wanted[-1:])[0]
         forecast = self._ask_model(data, place, query, last_target)
         return {
-            key: with_true_times(
-                pick_horizons(own, query.horizons, wanted), series, wanted
+            key: Answer.of(
+                with_true_times(
+                    pick_horizons(own, query.horizons, wanted), series, wanted
+                )
             )
             for key, own in self._split_forecast(forecast, scope).items()
         }
@@ -224,6 +275,85 @@ class Winner:
         if updates_exactly(self.forecaster) and policy.strategy != "refit":
             return True
         return not update_params and conditions_on_update(self.forecaster)
+
+    def _without_closed_form(
+        self, data: Dataset, checks: RouteChecks
+    ) -> list[Hashable]:
+        """Return the keys of the series that need a fit, which may fail on them."""
+        places = np.concatenate([scope.places for scope in self.scopes])
+        route = routes.find(self.forecaster, refits=True)
+        lengths = (data.last_rows + 1 - data.first_rows)[places]
+        is_served = np.zeros(len(places), dtype=bool)
+        if route is not None:
+            has_gap = np.atleast_1d(data.has_gap)[places]
+            is_served = ~has_gap & (lengths >= route.fewest_rows(self.forecaster))
+        if route is not None and is_served.any():
+            series = series_of(data, data.keys[places[is_served.argmax()]])
+            horizons = out_of_sample(np.array(self._horizons_for_fit(series) or [1]))
+            fold = Folds(np.array([0]), series.last_rows, horizons)
+            form = checks.trusted_form(
+                route, self.forecaster, series, fold, POINTS, horizons, self.index_form
+            )
+            is_served &= form is not None
+            self.index_form = form or self.index_form
+        return [data.keys[place] for place in places[~is_served]]
+
+    def _fit_each(
+        self,
+        pool: Pool,
+        keys: list[Hashable],
+        workers: Workers | None,
+        has_fallback: bool,
+        unchanged: Mapping[Hashable, Winner],
+    ) -> None:
+        """Give some series a winner each. With a fallback, some may stay `unfitted`."""
+        self.of_series = {key: unchanged[key] for key in keys if key in unchanged}
+        to_fit = [key for key in keys if key not in unchanged]
+        for key, fitted in self.fitted_alone(pool, to_fit, workers):
+            if isinstance(fitted, Winner):
+                self.of_series[key] = fitted
+            elif has_fallback:
+                self.unfitted[key] = short_cause(fitted)
+            else:
+                raise fitted
+        if self.unfitted:
+            left_out = {*self.retired, *self.unfitted}
+            self.scopes = model_scopes(self.forecaster, pool, left_out)
+        for winner in self.of_series.values():
+            self.index_form = winner.index_form
+
+    def fitted_alone(
+        self, pool: Pool, keys: list[Hashable], workers: Workers | None = None
+    ) -> Iterable[tuple[Hashable, Winner | Exception]]:
+        """Return each of some series' keys, with its own winner or its fit's error."""
+        settings = self.forecaster, self.fh, self.index_form
+        calls = [(pool.series[key], *settings) for key in keys]
+        fitted = (workers or Workers()).map_in_batches(_fit_alone, calls)
+        return zip(keys, fitted, strict=True)
+
+    def _fit_at_last(
+        self, data: Dataset, converted: Dataset, scope: ModelScope, deferred: Deferred
+    ) -> BaseForecaster:
+        """Return the model that a deferred fit, and any updates, would have given."""
+        last_row = deferred.last_fitted_row
+        at_the_fit = scope._replace(origin=last_row)
+        model = _fit_clone(*self._fit_arguments(data, converted, at_the_fit))
+        if scope.origin > last_row:
+            y, X = training_data(
+                model, converted, last_row + 1, scope.origin, scope.members
+            )
+            model.update(y, X=X, update_params=False)
+        # A forecaster that draws random numbers must forecast as the selector does.
+        by_series = getattr(model, "forecasters_", None) if self.of_series else None
+        if isinstance(by_series, pd.DataFrame) and by_series.shape == (
+            len(scope.keys),
+            1,
+        ):
+            for row, key in enumerate(scope.keys):
+                own = self.of_series.get(key)
+                if own is not None and own.index_form == self.index_form == "stamps":
+                    by_series.iloc[row, 0] = own.models[0]
+        return model
 
     def _fit_models(
         self, data: Dataset, form: IndexForm, workers: Workers | None = None
@@ -245,7 +375,7 @@ class Winner:
         self, data: Dataset, checks: RouteChecks, has_fallback: bool
     ) -> Winner:
         """Fit the regressors of each scope, or raise `NotBatched`."""
-        models: list[BaseForecaster | Regressors] = []
+        models: list[BaseForecaster | Regressors | Deferred] = []
         for scope in self.scopes:
             fh = self._horizons_for_fit(series_of(data, scope.keys[0]))
             horizons = None if fh is None else np.array(fh)
@@ -275,7 +405,12 @@ class Winner:
             data, scope, question.X, np.minimum(model.X_horizons(asked), wanted[-1])
         )
         recipe = recipe_of(self.forecaster)
-        design = Design(recipe, data, 0, scope.origin, scope.members)
+        # A transformer of y is fitted on all of it. Lags read only the last rows.
+        start = max(scope.origin + 1 - recipe.window_length, 0)
+        if recipe.target_transformers:
+            design = Design(recipe, data, 0, scope.origin, scope.members)
+        else:
+            design = Design(recipe, data, start, scope.origin, scope.places)
         has_fallback = question.fallback is not None
         paths = design.forecast(model, scope.places, asked, future_X, has_fallback)
         return paths[:, np.searchsorted(asked, wanted), None]
@@ -305,7 +440,7 @@ class Winner:
         scope = self.scopes[place]
         series = series_of(data, scope.keys[0])
         future_X = {}
-        if series.X is not None and uses_X(self.forecaster):
+        if series.X_columns is not None and uses_X(self.forecaster):
             user_X = question.X_by_key
             future_X = {
                 key: user_X[key] for key in scope.keys if user_X.get(key) is not None
@@ -393,6 +528,18 @@ class Winner:
             totals = [key for key in by_key if key not in self.retired]
             keys = list(dict.fromkeys([*keys, *totals]))
         return {key: by_key[key] for key in keys}
+
+
+def _fit_alone(
+    series: OneSeries,
+    forecaster: BaseForecaster,
+    fh: ForecastingHorizon | None,
+    index_form: IndexForm | None,
+) -> Winner | Exception:
+    try:
+        return Winner(forecaster, series, fh, index_form).fit(series)
+    except Exception as error:
+        return error
 
 
 def _fit_clone(

@@ -35,7 +35,7 @@ from sktime_ssre._core.decision.steps.seasons import (
 )
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.scores.guess import WrongGuess, refusal_of_stored_forecasts
-from sktime_ssre._core.scores.history import NO_CRISIS, Extremes, History
+from sktime_ssre._core.scores.history import NO_CRISIS, Extremes, History, PoolHistory
 from sktime_ssre._core.scores.metric import Metric
 
 #: Each candidate's (n_folds, n_parts, n_values) forecasts, by the candidate's place.
@@ -60,7 +60,7 @@ class Comparison:
         self.caveat = caveat
         self.monitor: Monitor | None = None
         #: The running extremes of the series, once the stakes have needed them.
-        self.history: History | None = None
+        self.history: History | PoolHistory | None = None
         #: The `CrisisCounts` of the race's forecasts. It is never changed in place.
         self.crisis_counts: Counter[tuple[int, int]] = Counter()
 
@@ -152,6 +152,7 @@ class Comparison:
         weights: Array | None = None,
         unweighted: Array = _NO_ROWS,
         series: Sequence[str] = ("",),
+        next_origins: Array | None = None,
     ) -> Outcomes:
         """Return the checked outcomes of the folds at some origins.
 
@@ -170,6 +171,8 @@ class Comparison:
             The flat places in `values` of outcomes that are no part of the past.
         series : sequence of str
             For each series of a pool, the words that follow a time to name it.
+        next_origins : array, optional
+            The origins of all the folds after the first, if they go on beyond these.
         """
         schedule, n_columns = self.race.schedule, values.shape[1]
         targets = origins[:, None] + np.array(schedule.horizons)
@@ -194,7 +197,9 @@ class Comparison:
         )
         outcomes = Outcomes(checked.reshape(y.shape), weights)
         if self.scorer.needs_history:
-            outcomes = outcomes._replace(past=self._past_at(origins, counted))
+            outcomes = outcomes._replace(
+                past=self._past_at(origins, counted, len(series) > 1)
+            )
         if self.monitor is not None:
             return outcomes
 
@@ -203,7 +208,10 @@ class Comparison:
             history.extend(counted(np.arange(targets.max() + 1)))
             outcomes = _with_hindsight(outcomes, history)
         if self.race.open_times is not None or self.race.window is not None:
-            next_origins = np.append(origins[1:], origins[-1] + schedule.stride)
+            known = origins[1:] if next_origins is None else next_origins
+            next_origins = np.append(known, origins[-1] + schedule.stride)[
+                : len(origins)
+            ]
             outcomes = outcomes._replace(
                 origins=np.column_stack([origins, next_origins])
             )
@@ -281,6 +289,7 @@ class Comparison:
         )
         outcomes, earlier_times = Outcomes(y, weights), earlier_times or ()
         if self.history is not None:
+            assert isinstance(self.history, History)
             past = self.history.extend(of_history).at_origins(slice(len(y)))
             outcomes = outcomes._replace(past=past)
             if self.race.window is not None and outcomes.warm_up_throughout():
@@ -392,14 +401,19 @@ class Comparison:
             return None
         return stretches(seconds, season)[-len(first_targets) :]
 
-    def _past_at(self, origins: Array, values_of: Callable[[Array], Array]) -> Extremes:
+    def _past_at(
+        self, origins: Array, values_of: Callable[[Array], Array], is_pool: bool
+    ) -> Extremes:
         """Return the series' extremes at each origin, reading only the new rows."""
         if self.history is None or origins[0] < self.history.first_pending:
             n_columns = values_of(_NO_ROWS).shape[1]
-            self.history = History(self.race.schedule.horizons, n_columns)
-        places = origins - self.history.first_pending
+            horizons = self.race.schedule.horizons
+            if is_pool:
+                self.history = PoolHistory(horizons, n_columns, origins[-1] + 1)
+            else:
+                self.history = History(horizons, n_columns)
         new_rows = values_of(np.arange(self.history.n_rows, origins[-1] + 1))
-        return self.history.extend(new_rows).at_origins(places)
+        return self.history.extend_to(new_rows, origins)
 
 
 def times_of_rows(index: pd.Index, rows: Array) -> pd.Index:

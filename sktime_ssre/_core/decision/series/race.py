@@ -12,7 +12,6 @@ from sktime_ssre._core.decision.outcome.record import Record
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.decision.race.lead import TotalScores
 from sktime_ssre._core.decision.race.race import Race
-from sktime_ssre._core.decision.series.growing_array import GrowingArray
 from sktime_ssre._core.decision.series.window import SeriesWindow
 from sktime_ssre._core.decision.steps.chunks import Steps
 from sktime_ssre._core.decision.steps.pairs import ordered_pairs
@@ -21,6 +20,7 @@ from sktime_ssre._core.decision.steps.target_times import OpenTimes
 from sktime_ssre._core.decision.steps.weights import weigh
 from sktime_ssre._core.evidence.base import WARM_UP, Rule, running_sum
 from sktime_ssre._core.evidence.omega_limit import shows_valid_rate
+from sktime_ssre._core.growing_array import GrowingArray
 
 
 class SeriesRace(Race):
