@@ -133,7 +133,9 @@ def global_model(n_series, repeats):
 
 def m5_by(library, n_series):
     """Return the seconds of each step, and the peak gigabytes before and after them."""
+    began = time.perf_counter()
     y, new = daily_counts(n_series, 1941, 1)
+    seconds = time.perf_counter() - began
     if library == "statsforecast":
         y = y.reset_index()
         steps = {"`cross_validation` and `forecast`": lambda: run_statsforecast(y)}
@@ -146,7 +148,7 @@ def m5_by(library, n_series):
             "save": lambda: saved.append(pickle.dumps(selector)),
             "load": lambda: pickle.loads(saved[0]),
         }
-    results = [("making the data", np.nan, peak_gigabytes())]
+    results = [("making the data", seconds, peak_gigabytes())]
     for step, call in steps.items():
         results.append((step, *timed(call), peak_gigabytes()))
     return results

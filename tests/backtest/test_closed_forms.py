@@ -41,7 +41,7 @@ def test_a_panel_costs_one_check_for_each_candidate(options, monkeypatch):
     forecasts = count_calls(monkeypatch, "_predict")
     selector = naive_selector(**options).fit(make_panel(range(30, 40)), fh=[1, 2])
     assert len(forecasts) == 2
-    assert len(fits) == 2 + 10  # the checks, and the winner on each series
+    assert len(fits) == 2  # The winner, too, is fitted only when it is read.
     assert not selector.cv_results_["n_fits"].any()
 
 

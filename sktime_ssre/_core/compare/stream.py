@@ -30,6 +30,7 @@ from sktime_ssre._core.input.stream import (
 )
 from sktime_ssre._core.input.weights import check_weights
 from sktime_ssre._core.results.result import SelectionResult, checked_result
+from sktime_ssre._core.scores.history import History
 from sktime_ssre._core.scores.resolve import (
     Scoring,
     are_events,
@@ -128,7 +129,7 @@ class SequentialComparison(Saved):
             names, metric, decision, train, n_variables, horizon
         )
         train_times = {}
-        if past is not None and comparison.history is not None:
+        if past is not None and isinstance(comparison.history, History):
             rows = comparison.history.rows_that_may_date_a_crisis()
             train_times = {row: past.name_of_row(row) for row in rows}
         self._content = StreamState(

@@ -34,6 +34,7 @@ from sktime_ssre._core.input.regressors import as_forecaster, check_data_suit_re
 from sktime_ssre._core.input.series import (
     is_array_mtype,
     is_pandas,
+    last_series_to_end,
     last_times_of,
     tidy_y_X,
     without_trailing_gaps,
@@ -363,6 +364,11 @@ class BaseSelector(Saved, BaseForecaster):
     def _check_X(self, X: pd.DataFrame | None = None) -> pd.DataFrame | None:
         _, X = tidy_y_X(None, X)
         return super()._check_X(X=X)
+
+    def _set_cutoff_from_y(self, y: SeriesOrFrame) -> None:
+        # On a whole panel, sktime would take five times its memory to find the cutoff.
+        is_panel = is_pandas(y) and y.index.nlevels > 1
+        super()._set_cutoff_from_y(last_series_to_end(y) if is_panel else y)
 
     def _adopt_tags(self, forecasters: Iterable[object]) -> None:
         """Take the candidates' tags. One that may fail need not take gaps."""

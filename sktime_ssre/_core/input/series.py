@@ -82,6 +82,14 @@ def last_times_of(panel: pd.DataFrame) -> dict[Hashable, Any]:
     )
 
 
+def last_series_to_end(panel: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of a series that ends last in a sorted panel."""
+    _, bounds = series_bounds(panel.index)
+    place = panel.index[bounds[1:] - 1].get_level_values(-1).argmax()
+    rows = panel.iloc[bounds[place] : bounds[place + 1]]
+    return rows.set_axis(rows.index.remove_unused_levels())
+
+
 def split_panel(panel: pd.DataFrame) -> dict[Any, pd.DataFrame]:
     """Return each series by its key, indexed by time alone, in the panel's order."""
     keys, bounds = series_bounds(panel.index)

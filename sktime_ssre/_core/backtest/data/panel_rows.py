@@ -16,7 +16,11 @@ from sktime_ssre._core.backtest.data.pools import Pool
 from sktime_ssre._core.backtest.data.series import OneSeries
 from sktime_ssre._core.common import Array, spans
 from sktime_ssre._core.input.series import series_bounds, split_panel
-from sktime_ssre._core.input.time_index import frequency_in_panel, infer_frequency
+from sktime_ssre._core.input.time_index import (
+    extend_index,
+    frequency_in_panel,
+    infer_frequency,
+)
 from sktime_ssre._core.input.updates import check_new_rows
 
 
@@ -59,7 +63,7 @@ class PanelRows:
             for span, plain in zip(own_spans, is_plain.tolist(), strict=True)
         ]
         self._examples: dict[Hashable, OneSeries] = {}
-        self._follows: dict[Hashable, bool] = {}
+        self._longer_indexes: dict[Hashable, pd.Index | None] = {}
 
     @cached_property
     def calendar(self) -> pd.DateOffset | None:
@@ -87,9 +91,10 @@ class PanelRows:
             values, X = self._values_and_X(self._rows(place), example)
             X = None if X is None else X.set_axis(example.index)
             return example.with_rows(values, example.index, X), False
-        if earlier is not None and self._continues(place, earlier):
+        index = None if earlier is None else self._continued(place, earlier)
+        if earlier is not None and index is not None:
             new_rows = self._values_and_X(self._rows(place), earlier)
-            return earlier.with_next_rows(*new_rows), False
+            return earlier.with_next_rows(index, *new_rows), False
 
         y = self._y.iloc[self._rows(place)].set_axis(self.times(place))
         X = None
@@ -111,7 +116,7 @@ class PanelRows:
         all_series, in_pool = pool.all_series, pool.places_of(self.keys)
         continues = np.array(
             [
-                own >= 0 and self._continues(place, all_series[own])
+                own >= 0 and self._continued(place, all_series[own]) is not None
                 for place, own in enumerate(in_pool.tolist())
             ]
         )
@@ -124,24 +129,21 @@ class PanelRows:
         longer = pool.with_next_rows(lengths, *self._values_and_X(rows, all_series[0]))
         return longer, np.flatnonzero(~continues).tolist()
 
-    def _continues(self, place: int, series: OneSeries) -> bool:
-        """Tell whether some rows are the very next of a series, with its columns."""
+    def _continued(self, place: int, series: OneSeries) -> pd.Index | None:
+        """Return a series' longer index, if its rows here are its very next ones."""
         span = self._spans[place]
         if span is None:
-            return False
+            return None
         kind = span, id(series.index), id(series.columns), id(series.X_columns)
-        if kind not in self._follows:
-            times, next_times = (
-                self.times(place),
-                series.target_times(1 + np.arange(span[1])),
-            )
+        if kind not in self._longer_indexes:
+            times, longer = self.times(place), extend_index(series.index, span[1])
+            is_next = times.dtype == longer.dtype and times.equals(longer[-span[1] :])
             has_y = self._y.columns.equals(series.columns)
             has_X = series.X_columns is None or (
                 self._X is not None and set(self._X.columns) == set(series.X_columns)
             )
-            is_next = times.dtype == next_times.dtype and times.equals(next_times)
-            self._follows[kind] = has_y and has_X and is_next
-        return self._follows[kind]
+            self._longer_indexes[kind] = longer if is_next and has_y and has_X else None
+        return self._longer_indexes[kind]
 
     def _rows(self, place: int) -> slice:
         return slice(self._bounds[place], self._bounds[place + 1])

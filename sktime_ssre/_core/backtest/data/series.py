@@ -105,9 +105,10 @@ class OneSeries:
         series.X_columns = None if X is None else self.X_columns
         return series
 
-    def with_next_rows(self, values: Array, X: pd.DataFrame | None) -> OneSeries:
-        """Return the series with the very next rows, without checking the old again."""
-        index = extend_index(self.index, len(values))
+    def with_next_rows(
+        self, index: pd.Index, values: Array, X: pd.DataFrame | None
+    ) -> OneSeries:
+        """Return the series with the very next rows, on its longer `index`."""
         if X is not None:
             X = joined_rows([self.X, X]).set_axis(index)
         return self.with_rows(np.concatenate([self.values, values]), index, X)
@@ -135,7 +136,8 @@ class OneSeries:
         next_times = self.target_times(np.arange(1, len(y) + 1))
         y_follows = y.index.dtype == next_times.dtype and y.index.equals(next_times)
         if y_follows and (X is None or X.index.equals(next_times)):
-            return self.with_next_rows(y.to_numpy(dtype=float), X), False
+            index = extend_index(self.index, len(y))
+            return self.with_next_rows(index, y.to_numpy(dtype=float), X), False
 
         all_X = None if X is None else join_rows(self.X, X, "X")
         joined = join_rows(old_y, y, "y")

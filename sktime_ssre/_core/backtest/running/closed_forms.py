@@ -28,6 +28,7 @@ from sktime_ssre._core.backtest.data.pools import Dataset
 from sktime_ssre._core.backtest.data.series import OneSeries
 from sktime_ssre._core.backtest.data.stamps import FormTrial, IndexForm
 from sktime_ssre._core.backtest.running.requests import (
+    DISTRIBUTION,
     ForecastRequest,
     predict_as_array,
 )
@@ -40,6 +41,7 @@ class RouteChecks:
     def __init__(self) -> None:
         #: Whether a route gave sktime's forecast, or None if sktime crashed.
         self.agrees: dict[Hashable, bool | None] = {}
+        self._forms: dict[Hashable, IndexForm | None] = {}
 
     def trusted_form(
         self,
@@ -80,8 +82,20 @@ class RouteChecks:
             len(series.variables),
             tuple(horizons),
             tuple(fold.horizons),
-            request,
+            request.raced,
+            request.reported,
+            request.as_normal and DISTRIBUTION in request.kinds,
         )
+        # Only in a time zone does the right form depend on where the series ends.
+        zone = getattr(series.index, "tz", None)
+        asked = (
+            kind_of_series,
+            current_form,
+            series.index[0],
+            zone and len(series.index),
+        )
+        if asked in self._forms:
+            return self._forms[asked]
         # Without a form that works, a real fit will raise the error for the user.
         with suppress(ValueError):
             for form in FormTrial(forecaster, series.index, current_form).to_try:
@@ -91,7 +105,7 @@ class RouteChecks:
                         route, forecaster, trial_series, fold, request, horizons
                     )
                 if (agrees := self.agrees[kind_of_series, form]) is not None:
-                    return form if agrees else None
+                    return self._forms.setdefault(asked, form if agrees else None)
         return None
 
 
