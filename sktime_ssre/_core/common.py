@@ -33,6 +33,8 @@ MAX_CANDIDATES = 1000
 LARGEST_LOG = 709.0
 #: The first origin of a series that is never scored.
 NEVER = 2**31 - 1
+#: A message lists this many series or candidates, and counts the rest.
+_MOST_NAMED = 3
 
 
 def is_count(value: object, least: int = 1) -> bool:
@@ -77,6 +79,13 @@ def show(time: object) -> str:
 def show_time(time: object) -> str:
     """Write a time as `show` does, but so that a number is not taken for an amount."""
     return f"time {time}" if is_number(time) else show(time)
+
+
+def first_few(labels: Sequence[object]) -> str:
+    """Return the first few of some keys or names, as text."""
+    n_more = len(labels) - _MOST_NAMED
+    more = f" and {n_more:,} more" if n_more > 0 else ""
+    return ", ".join(map(repr, labels[:_MOST_NAMED])) + more
 
 
 def require(module: str, purpose: str) -> ModuleType:

@@ -316,8 +316,8 @@ def test_a_forecaster_without_a_hash_runs_with_one_warning(tmp_path):
 
 
 def test_a_fallback_is_kept_too(tmp_path, log):
-    candidates = [("long", NaiveForecaster(sp=24)), ("last", NaiveForecaster())]
-    for expected in (2, 0):
+    candidates = [("long", NaiveForecaster(sp=19)), ("last", NaiveForecaster())]
+    for expected in (1, 0):
         SequentialForecastSelector(
             candidates, test_size=2, fallback=Local(9.0, log), memory=tmp_path
         ).fit(panel(keys="a"))

@@ -167,7 +167,8 @@ def test_a_period_that_statsmodels_infers_survives_a_time_zone(forecaster, start
 
 def test_a_change_of_the_clocks_after_the_fit_is_refused_and_the_cure_works():
     y = monthly(0, N + 2).set_axis(INDEXES["spring"])
-    found = selector(Deseasonalizer(4) * Spy(0)).fit(y[:30], fh=1)
+    with pytest.warns(UserWarning, match="will fail when the clocks change"):
+        found = selector(Deseasonalizer(4) * Spy(0)).fit(y[:30], fh=1)
     assert len(found.predict([1, 2])) == 2
     with pytest.raises(ValueError, match="change of the clocks"):
         found.predict([1, 2, 3, 4])

@@ -167,8 +167,6 @@ def test_without_a_fallback_the_messages_name_it():
         fitted("local", pool=True)
     with pytest.raises(ValueError, match=r"'new'.*fallback forecasts a series"):
         fitted("local")
-    with pytest.raises(CandidateError, match=r"'a'.*Or pass a fallback"):
-        SequentialForecastSelector([NaiveForecaster(sp=99), LAST]).fit(y.loc[["a"]])
     for options in ({"pool": True}, {"error_score": np.nan}):
         selector = fitted("closed form", **options)
         with pytest.warns(UserWarning, match=r"1 series \('new'\). Pass a fallback"):
@@ -458,7 +456,7 @@ def test_a_global_model_that_fails_as_a_whole_is_warned_of():
         )
 
     with pytest.warns(FitFailedWarning, match="failed on all the series of some folds"):
-        selector(most_rows=0).fit(y)
+        selector(most_rows=53).fit(y)
     fails_in_predict = selector(most_rows=55).fit(y)
     with pytest.warns(UserWarning, match="The fallback forecasts its 2 series"):
         fails_in_predict.predict(1)

@@ -16,7 +16,14 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime_ssre._core.backtest.candidates.models import has_tag, uses_X
 from sktime_ssre._core.backtest.winners.predict_calls import Forecast
 from sktime_ssre._core.backtest.workers import Workers
-from sktime_ssre._core.common import Array, Horizons, SeriesOrFrame, show, warn
+from sktime_ssre._core.common import (
+    Array,
+    Horizons,
+    SeriesOrFrame,
+    first_few,
+    show,
+    warn,
+)
 from sktime_ssre._core.decision.options.groups import WorkerOptions
 from sktime_ssre._core.forecasters.notices import (
     Notice,
@@ -30,16 +37,19 @@ from sktime_ssre._core.forecasters.tags import (
     joint_tags,
     naming_the_winner,
 )
+from sktime_ssre._core.input.covariates import WantedRows, with_levels_of_y
+from sktime_ssre._core.input.numbers import floats_where_numeric
 from sktime_ssre._core.input.regressors import as_forecaster, check_data_suit_regressors
 from sktime_ssre._core.input.series import (
     is_array_mtype,
     is_pandas,
     last_series_to_end,
     last_times_of,
-    tidy_y_X,
+    sorted_by_time,
+    tidy_y,
     without_trailing_gaps,
 )
-from sktime_ssre._core.input.time_index import evenly_spaced
+from sktime_ssre._core.input.time_index import cure_for_closed_days, evenly_spaced
 from sktime_ssre._core.input.weights import check_weights_suit
 from sktime_ssre._core.results.plots.overview import plot_selection
 from sktime_ssre._core.scores.guess import WrongGuess
@@ -55,6 +65,7 @@ if TYPE_CHECKING:
     from typing_extensions import Self
 
 _FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+_Y_MTYPES = ["pd.Series", *_FRAMES]
 #: When the user's `fit` or `update` began. sktime's `fit` would delete an attribute.
 _CALL_BEGAN: ContextVar[float] = ContextVar("call_began")
 _NOT_IN_SCIKIT_LEARN = (
@@ -78,7 +89,7 @@ class BaseSelector(Saved, BaseForecaster):
     _tags = {
         "authors": "sktime-ssre developers",
         "maintainers": "sktime-ssre developers",
-        "y_inner_mtype": ["pd.Series", *_FRAMES],
+        "y_inner_mtype": _Y_MTYPES,
         "X_inner_mtype": _FRAMES,
         "capability:multivariate": True,
         "capability:pred_int": True,
@@ -109,7 +120,9 @@ class BaseSelector(Saved, BaseForecaster):
         y : Series, DataFrame or array
             One series, a panel or a hierarchy, with one or more variables.
         X : DataFrame, optional
-            Exogenous data, for the candidates that use it.
+            Exogenous data, for the candidates that use it. Its index may have any of
+            the levels of `y`'s, matched by name. A column that never changes within a
+            series need not be passed again to `update` or `predict`.
         fh : int, sequence or ForecastingHorizon, optional
             The horizon. Without `cv`, it is also the one that is backtested.
 
@@ -129,15 +142,17 @@ class BaseSelector(Saved, BaseForecaster):
         if "_parent_callback_ctx" in vars(self):  # which scikit-learn's Pipeline sets
             raise TypeError(_NOT_IN_SCIKIT_LEARN)
         check_data_suit_regressors(self._given_candidates(), y, X)
-        if X is not None:
-            self._check_X_is_used()
-        y, X = tidy_y_X(y, X)
+        self._check_suits(X)
+        y, X = self._tidy(y, X)
         if is_pandas(y) and y.index.nlevels == 1:
             # sktime takes its cutoff, with the frequency, before `_fit` sees the data.
-            y = evenly_spaced(y, "y")
-        y = self._up_to_last_outcomes(y)
-        self._check_complete(y)
-        return super().fit(y, X=X, fh=fh)
+            n_given, y = len(y), evenly_spaced(y, "y")
+            self._check_complete(y)
+            if len(y) > n_given and (cure := cure_for_closed_days(y.index)):
+                warn(f"y lacks {len(y) - n_given:,} business days. {cure}")
+        taken = self._up_to_last_outcomes(y)
+        self._check_complete(taken)
+        return super().fit(taken, X=X, fh=fh)._keep_X(X, y, taken)
 
     def fit_predict(
         self,
@@ -208,22 +223,14 @@ class BaseSelector(Saved, BaseForecaster):
         if self._is_vectorized:  # sktime updates its searches in place, one by one
             self.forecasters_: pd.DataFrame = self.forecasters_.map(_shallow_copy)
         try:
-            if y is not None and len(y):
-                y, X = tidy_y_X(y, X)
-                y = self._up_to_last_outcomes(y)
-                if len(y) == 0:
-                    return self
-                self._check_complete(y)
-                if early_end := self._describe_early_end(y):
-                    warn(
-                        f"{early_end}. Those rows are taken as a revision, and the "
-                        "next forecast is from the later cutoff."
-                    )
-                if is_pandas(y) and y.size != len(y) * len(self._get_varnames()):
-                    raise ValueError(
-                        "The new y must have the columns of the y given to fit."
-                    )
-            return super().update(y, X=X, update_params=update_params)
+            if y is None or len(y) == 0:
+                return super().update(y, X=X, update_params=update_params)
+            y, X = self._tidy(y, X, vars(self).get("_content"))
+            taken = self._up_to_last_outcomes(y)
+            if len(taken):
+                self._check_new_y(taken)
+                super().update(taken, X=X, update_params=update_params)
+            return self._keep_X(X, y, taken)
         except BaseException:
             self.__dict__.clear()
             self.__dict__.update(state_before)
@@ -255,7 +262,7 @@ class BaseSelector(Saved, BaseForecaster):
             The forecasts.
         """
         self.check_is_fitted()
-        if early_end := self._describe_early_end(tidy_y_X(y, None)[0]):
+        if early_end := self._describe_early_end(tidy_y(y, self.cutoff)):
             raise ValueError(
                 f"{early_end} and cannot forecast from an earlier cutoff. Fit it only "
                 "on the rows before those that you give to update_predict."
@@ -326,7 +333,8 @@ class BaseSelector(Saved, BaseForecaster):
         has_time_zone = getattr(y.index, "tz", None) is not None
         if not (is_panel or has_time_zone):
             return super().predict_residuals(y, X)
-        y, X = tidy_y_X(y, X)
+        y = tidy_y(y, self.cutoff)
+        X = with_levels_of_y(X, WantedRows.of(y)) if is_pandas(X) else X
         if is_panel and not self._is_vectorized:
             return forecasting.residuals(self._content, y, X)
 
@@ -361,9 +369,48 @@ class BaseSelector(Saved, BaseForecaster):
 
     # Checks and tags
 
-    def _check_X(self, X: pd.DataFrame | None = None) -> pd.DataFrame | None:
-        _, X = tidy_y_X(None, X)
-        return super()._check_X(X=X)
+    def _tidy(
+        self, y: Any, X: Any, panel: Panel | None = None
+    ) -> tuple[SeriesOrFrame, pd.DataFrame | None]:
+        """Return y and X in order, with what an earlier panel has kept of X."""
+        y = tidy_y(y, None if panel is None else panel.end)
+        if not is_pandas(y) or len(y) == 0:
+            return y, floats_where_numeric(X) if is_pandas(X) else X
+        wanted = WantedRows.of(y)
+        if panel is not None:
+            if len(wanted.levels) != len(panel.levels or [None]):
+                raise ValueError(
+                    "The new y must have the index levels of the y given to fit."
+                )
+            wanted = wanted._replace(example=panel.end)
+        if is_pandas(X):
+            X = with_levels_of_y(X, wanted)
+        if panel is not None and (X is None or is_pandas(X)):
+            X = panel.kept_X.with_waiting_rows(panel.kept_X.with_attributes(X, wanted))
+        return y, X
+
+    def _keep_X(self, X: Any, y: SeriesOrFrame, taken: SeriesOrFrame) -> Self:
+        """Keep what later calls need of an X, once some rows of y have been taken."""
+        if self._is_vectorized or not (is_pandas(y) and is_pandas(X) and len(X)):
+            return self
+        panel = self._content
+        if next(iter(panel.series().values())).X_columns is not None:
+            kept_X = panel.kept_X.after(X, y.index, taken.index)
+            self._content = self._cache.panel = replace(panel, kept_X=kept_X)
+        return self
+
+    def _check_X_y(self, X: Any = None, y: Any = None, **options: Any) -> tuple:
+        """Leave a frame of X to the candidates, of which only some may refuse it."""
+        may_vectorize = self.get_tag("y_inner_mtype") != _Y_MTYPES or not has_tag(
+            self, "capability:multivariate"
+        )
+        if not is_pandas(X) or not (y is None or is_pandas(y)):
+            return super()._check_X_y(X=X, y=y, **options)
+        if may_vectorize:
+            X = sorted_by_time(floats_where_numeric(X), "X", self.cutoff)
+            return super()._check_X_y(X=X, y=y, **options)
+        _, *of_y = super()._check_X_y(y=y, **options)
+        return X if uses_X(self) else None, *of_y
 
     def _set_cutoff_from_y(self, y: SeriesOrFrame) -> None:
         # On a whole panel, sktime would take five times its memory to find the cutoff.
@@ -379,8 +426,18 @@ class BaseSelector(Saved, BaseForecaster):
             tags["capability:missing_values"] = True
         self.set_tags(**tags)
 
-    def _check_X_is_used(self) -> None:
-        """Refuse an X that a candidate needs, if the tags would have it dropped."""
+    def _check_suits(self, X: pd.DataFrame | None) -> None:
+        """Refuse, or warn of, what a subclass cannot do as its user would expect."""
+
+    def _check_new_y(self, y: SeriesOrFrame) -> None:
+        self._check_complete(y)
+        if early_end := self._describe_early_end(y):
+            warn(
+                f"{early_end}. Those rows are taken as a revision, and the next "
+                "forecast is from the later cutoff."
+            )
+        if is_pandas(y) and y.size != len(y) * len(self._get_varnames()):
+            raise ValueError("The new y must have the columns of the y given to fit.")
 
     def _up_to_last_outcomes(self, y: SeriesOrFrame) -> SeriesOrFrame:
         """Under `retire_after`, take trailing empty values for missing rows."""
@@ -414,19 +471,21 @@ class BaseSelector(Saved, BaseForecaster):
             return
         setup = self._make_setup(self.scoring)
         unable = [
-            repr(name)
+            name
             for name, forecaster in zip(setup.names, setup.forecasters, strict=True)
             if not has_tag(forecaster, "capability:missing_values")
         ]
+        cure = cure_for_closed_days(y.index) or (
+            "Put sktime's Imputer in front, as in Imputer() * forecaster, or fill y."
+        )
+        if y.index.nlevels > 1:
+            cure += (
+                " Or pass a fallback for such series. If one has ended there, set "
+                "retire_after."
+            )
         raise ValueError(
             f"y has a gap or a missing value at {show(y.index[is_missing][0])}, and "
-            f"{', '.join(unable[:5])} cannot handle missing data. Put sktime's Imputer "
-            "in front, as in Imputer() * forecaster, fill y, or pass a fallback."
-            + (
-                " If the series has ended there, set retire_after."
-                if y.index.nlevels > 1
-                else ""
-            )
+            f"{first_few(unable)} cannot handle missing data. {cure}"
         )
 
     # The fitted attributes

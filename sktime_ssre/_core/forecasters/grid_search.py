@@ -33,7 +33,7 @@ from sktime_ssre._core.input.param_grid import (
     variants_of,
     with_setting,
 )
-from sktime_ssre._core.input.regressors import as_forecaster
+from sktime_ssre._core.input.regressors import as_forecaster, is_plain_regressor
 from sktime_ssre._core.scores.metric import Metric
 from sktime_ssre._core.scores.resolve import Doubt, Scorings, resolve_for_folds
 from sktime_ssre._core.selection.panel import Panel
@@ -297,9 +297,14 @@ class SequentialGridSearchCV(BaseSelector):
     def _given_candidates(self) -> dict[str, object]:
         return {type(self.forecaster).__name__: self.forecaster}
 
-    def _check_X_is_used(self) -> None:
+    def _check_suits(self, X: pd.DataFrame | None) -> None:
         """Refuse to drop X where only several parameters together ask for it."""
-        if uses_X(self) or not isinstance(self.forecaster, BaseForecaster):
+        if self.scoring is None and is_plain_regressor(self.forecaster):
+            warn(
+                "The default metric is sktime's percentage error, where GridSearchCV "
+                'has R2. Pass a scoring, such as "neg_mean_squared_error".'
+            )
+        if X is None or uses_X(self) or not isinstance(self.forecaster, BaseForecaster):
             return
         for setting in expand_grid(self.param_grid):
             if uses_X(with_setting(self.forecaster, setting)):

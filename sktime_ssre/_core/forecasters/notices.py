@@ -5,19 +5,26 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from sktime.exceptions import FitFailedWarning
 
 from sktime_ssre._core.backtest.candidates.locality import (
     cross_series_component,
     is_local,
+    reconciles,
 )
 from sktime_ssre._core.backtest.candidates.models import stale_component
-from sktime_ssre._core.common import warn
-from sktime_ssre._core.selection.membership import named
+from sktime_ssre._core.backtest.candidates.surprises import (
+    has_calendar_in_X,
+    is_direct_and_global,
+)
+from sktime_ssre._core.backtest.data.stamps import fault_at_next_change
+from sktime_ssre._core.backtest.winners.serving import TOTAL
+from sktime_ssre._core.common import first_few, warn
 from sktime_ssre._core.selection.panel import Entry, Panel
 from sktime_ssre._core.selection.random_order import RandomOrderSelection
-from sktime_ssre._core.selection.selection import Selection
+from sktime_ssre._core.selection.selection import Selection, calendars_of
 from sktime_ssre._core.selection.unselected import UnselectedSeries
 
 #: Warnings of one call beyond this number are counted, not listed.
@@ -46,6 +53,10 @@ def notices_of_candidates(panel: Panel) -> Iterator[Notice]:
     if setup.options.retire_after is not None and panel.levels is None:
         yield Notice("retire_after has no effect on a lone series. Leave it out.")
     for name, forecaster in zip(setup.names, setup.forecasters, strict=True):
+        if fault := fault_at_next_change(forecaster, panel.end):
+            yield Notice(
+                f"Candidate {name!r} will fail when the clocks change: {fault}"
+            )
         if setup.policy.trust_update:
             stale = stale_component(forecaster, setup.policy)
             if stale is not None:
@@ -110,8 +121,9 @@ def _notices_of_time_limit(
         has_benchmark = panel.setup.decision.benchmark is not None
         name = "the benchmark" if has_benchmark else "the most frequent winner"
         sentences.append(
-            f"time_limit left {len(untested):,} series untested ({named(untested)}). "
-            f"Those get {name} if it can be fitted, and have n_steps 0 in selection_."
+            f"time_limit left {len(untested):,} series untested "
+            f"({first_few(untested)}). Those get {name} if it can be fitted, and have "
+            "n_steps 0 in selection_."
         )
     if sentences:
         yield Notice(" ".join([*sentences, _GO_ON]))
@@ -125,9 +137,9 @@ def _notices_of_calendars(panel: Panel) -> Iterator[Notice]:
     if others:
         yield Notice(
             f"The panel's frequency is {calendar.freqstr}, but {len(others):,} series "
-            f"({named(others)}) show another, such as {indexes[others[0]].freqstr}, "
-            "and are forecast at their own. If they only have gaps, give those empty "
-            "rows."
+            f"({first_few(others)}) show another, such as "
+            f"{indexes[others[0]].freqstr}, and are forecast at their own. If they "
+            "only have gaps, give those empty rows."
         )
 
 
@@ -151,22 +163,51 @@ def _notices_of_selection(key: Hashable, entry: Selection) -> Iterator[Notice]:
         yield from _notices_of_fallbacks(entry)
     if isinstance(entry, RandomOrderSelection) and entry.warning:
         yield Notice(entry.warning)
-    if horizon_note := untested_horizons(entry):
-        yield Notice(horizon_note)
+    yield from map(Notice, caveats_of(entry))
     if entry.standing.omega_warning:
         yield Notice(prefix + entry.standing.omega_warning)
 
 
-def untested_horizons(selection: Selection) -> str | None:
-    """Say so if the folds do not reach the horizon given to `fit`."""
-    if selection.furthest_asked is None:
-        return None
+def caveats_of(selection: Selection) -> Iterator[str]:
+    """Yield where the candidates are not tested, or do not run, as the user expects.
+
+    Each is a warning, and a note in the summary.
+    """
+    setup, names = selection.setup, selection.setup.names_by_trait
     longest_tested = selection.standing.schedule.horizons[-1]
-    return (
-        f"fit's fh reaches horizon {selection.furthest_asked}, but cv tests only "
-        f"to horizon {longest_tested}, and another candidate may be better beyond "
-        "that. Give the splitter the same fh."
-    )
+    if selection.furthest_asked is not None:
+        yield (
+            f"fit's fh reaches horizon {selection.furthest_asked}, but cv tests only "
+            f"to horizon {longest_tested}, and another candidate may be better beyond "
+            "that. Give the splitter the same fh."
+        )
+    if names[is_direct_and_global] and (selection.furthest_asked or longest_tested > 1):
+        yield (
+            f"{first_few(names[is_direct_and_global])}: sktime trains every horizon of "
+            "a direct global reduction to forecast one step ahead, which gives a flat "
+            'line. Use strategy="recursive".'
+        )
+    if names[has_calendar_in_X] and calendars_of(selection.data)[0].X_columns is None:
+        yield (
+            f"{first_few(names[has_calendar_in_X])}: there is no X, so sktime skips "
+            "the calendar features in front of it. Pass any X, such as a column of "
+            "zeros, or put DateTimeFeatures among a global reduction's transformers."
+        )
+    if names[reconciles] and setup.options.pool and setup.levels:
+        in_use = {setup.names[candidate] for candidate in selection.combination}
+        end_together = all(
+            len(winner.scopes) == 1
+            for of in selection.winners.values()
+            for winner in of
+        )
+        has_totals = TOTAL in np.ravel(np.array(selection.data.keys, dtype=object))
+        if not (has_totals or (in_use <= set(names[reconciles]) and end_together)):
+            why = "forecast alone" if end_together else "have series that end together"
+            yield (
+                f"predict gives no totals, since {first_few(names[reconciles])} does "
+                f"not {why}. Add them to the forecast with sktime's "
+                "Aggregator().fit_transform(forecast)."
+            )
 
 
 def _notices_of_fallbacks(selection: Selection) -> Iterator[Notice]:
@@ -178,8 +219,7 @@ def _notices_of_fallbacks(selection: Selection) -> Iterator[Notice]:
         if log.hidden_error and setup.options.pool and not is_local(forecaster):
             yield Notice(
                 f"Candidate {name!r} failed on all the series of some folds, and is "
-                f"scored there on the fallback after {log.hidden_error}. Run it "
-                "without a fallback to see why.",
+                f"scored there on the fallback after {log.hidden_error}.",
                 FitFailedWarning,
             )
     for candidate, winners in selection.winners.items():

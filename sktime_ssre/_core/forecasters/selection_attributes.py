@@ -13,7 +13,7 @@ from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.common import Array, show
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
-from sktime_ssre._core.forecasters.notices import untested_horizons
+from sktime_ssre._core.forecasters.notices import caveats_of
 from sktime_ssre._core.results.group_rows import GroupRow
 from sktime_ssre._core.results.result import SelectionResult
 from sktime_ssre._core.results.words import counted
@@ -69,7 +69,7 @@ class SelectionAttributes:
             )
         return self.selection.labelled_standing().with_notes(
             self.selection.note_on_time_limit(),
-            untested_horizons(self.selection),
+            *caveats_of(self.selection),
             _note_on_fallbacks(self.selection),
             _note_on_copies(self.setup),
             switch_note,

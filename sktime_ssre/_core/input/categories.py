@@ -14,14 +14,29 @@ def share_categories(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
     """Return the frames with the same categories in each categorical column.
 
     The first frame says which columns are categorical. Labels that only later frames
-    have come last, so that the first frame's labels keep their codes.
+    have come last, so that the first frame's labels keep their codes. A column that is
+    boolean in only some frames becomes floats, as pandas would join it as objects.
     """
+    flags = [set(frame.columns[frame.dtypes == "bool"]) for frame in frames]
+    if any(own != flags[0] for own in flags):
+        mixed = set.union(*flags) - set.intersection(*flags)
+        frames = [
+            frame.astype(dict.fromkeys(own & mixed, float))
+            for frame, own in zip(frames, flags, strict=True)
+        ]
     shared_dtypes = {
         name: _with_new_categories(dtype, [frame[name] for frame in frames[1:]])
         for name, dtype in frames[0].dtypes.items()
         if isinstance(dtype, pd.CategoricalDtype)
     }
     return [_with_categories(frame, shared_dtypes) for frame in frames]
+
+
+def reindexed(X: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
+    """Return X on an index. If rows are added, flags become floats, and not objects."""
+    if not index.isin(X.index).all():
+        X = X.astype(dict.fromkeys(X.columns[X.dtypes == "bool"], float))
+    return X.reindex(index)
 
 
 def joined_rows(frames: list[pd.DataFrame]) -> pd.DataFrame:

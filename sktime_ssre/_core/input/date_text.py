@@ -55,7 +55,8 @@ _PARSED_DTYPE = pd.to_datetime(["2000-01-01 00:00:00.000001"]).dtype
 _INTEGER = r"-?\d{1,18}"
 _QUARTER = r"\d{4}-? ?Q[1-4]"
 _ISO_DATE = r"\d{4}-\d\d(?:-\d\d(?:[T ].*)?)?"
-_UTC_OFFSET = r":\d\d(?:\.\d+)? ?(?:Z|[+-]\d\d(?::?\d\d)?)$"
+_OFFSET = r"(?:Z|[+-]\d\d(?::?\d\d)?)"
+_UTC_OFFSET = rf":\d\d(?:\.\d+)? ?{_OFFSET}$"
 _DATE_AND_CLOCK = r"^(?P<date>.*?)(?P<clock>(?: \d{1,2}:\d\d.*)?)$"
 
 
@@ -97,8 +98,35 @@ def parse_time_level(index: pd.Index, what: str) -> pd.Index:
     if len(index) == 0 or not is_text(getattr(index, "levels", [index])[-1]):
         return index
     times = parse_times(index.get_level_values(-1), what)
-    if times is None:
+    return index if times is None else _with_times(index, times)
+
+
+def parse_regular_times(index: pd.Index, what: str, like: pd.Index | None) -> pd.Index:
+    """Do as `parse_time_level`, but keep days regular across a change of their offset.
+
+    Midnights of summer and winter time are no whole days apart in UTC, so they are read
+    by the local clock. They get the zone of any earlier days that they are `like`.
+    """
+    parsed = parse_time_level(index, what)
+    if parsed is index:
         return index
+    texts = index.get_level_values(-1).astype(str)
+    distinct = texts.unique()
+    if not distinct.str.contains(f"[T ]00:00(?::00)? ?{_OFFSET}$").all():
+        return parsed
+    if like is None:
+        needs_local_clock = distinct.str[10:].nunique() > 1
+    else:
+        is_stamped = isinstance(like, pd.DatetimeIndex) and like.is_normalized
+        freq = getattr(like, "freq", None)
+        needs_local_clock = is_stamped and (freq is None or (like + freq).is_normalized)
+    if not needs_local_clock:
+        return parsed
+    days = pd.to_datetime(texts.str[:10]).tz_localize(getattr(like, "tz", None))
+    return _with_times(index, days)
+
+
+def _with_times(index: pd.Index, times: pd.Index) -> pd.Index:
     if index.nlevels == 1:
         return times
     outer_levels = [index.get_level_values(level) for level in range(index.nlevels - 1)]

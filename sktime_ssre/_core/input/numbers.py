@@ -8,7 +8,7 @@ import pandas as pd
 from sktime_ssre._core.common import Array, SeriesOrFrame
 
 #: What pandas calls the contents of an object column that holds only numbers.
-_NUMERIC_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal")
+_NUMERIC_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean")
 #: What R's integers, which have 32 bits, hold where a value is missing.
 _R_MISSING_INTEGER = -(2**31)
 

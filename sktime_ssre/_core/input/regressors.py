@@ -6,8 +6,23 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, clone, is_regressor
+from sklearn.pipeline import Pipeline
 from sktime.forecasting.compose import YfromX
+
+from sktime_ssre._core.common import first_few, warn
+
+
+class JointYfromX(YfromX):
+    """Fits one regressor to all the columns of y. Saved models name this class."""
+
+    _tags = {"capability:multivariate": True}
+
+    def _fit(self, y: pd.DataFrame, X: pd.DataFrame, fh: object) -> JointYfromX:
+        self._cur_y, self._cur_X = y, X
+        self.estimator_ = clone(self.estimator).fit(X.rename(columns=str), y.to_numpy())
+        return self
 
 
 def is_plain_regressor(candidate: object) -> bool:
@@ -17,7 +32,16 @@ def is_plain_regressor(candidate: object) -> bool:
 
 def as_forecaster(candidate: Any) -> Any:
     """Return the forecaster that stands for a regressor, and anything else as it is."""
-    return YfromX(clone(candidate)) if is_plain_regressor(candidate) else candidate
+    if not is_plain_regressor(candidate):
+        return candidate
+    return (JointYfromX if _needs_all_columns(candidate) else YfromX)(clone(candidate))
+
+
+def _needs_all_columns(regressor: Any) -> bool:
+    """Tell whether a regressor refuses a single column of y, as MultiTaskLasso does."""
+    last_step = regressor[-1] if isinstance(regressor, Pipeline) else regressor
+    name = type(last_step).__name__
+    return name.startswith(("MultiTask", "MultiOutput", "RegressorChain"))
 
 
 def check_data_suit_regressors(
@@ -35,4 +59,10 @@ def check_data_suit_regressors(
         raise ValueError(
             "y is a table and X a single column, as in scikit-learn's fit(X, y). Here "
             "the order is sktime's, fit(y, X). If you meant that, make X a DataFrame."
+        )
+    apart = [name for name in names if not _needs_all_columns(candidates[name])]
+    if apart and np.ndim(y) == 2 and np.shape(y)[1] > 1:
+        warn(
+            f"{first_few(apart)}: a regressor is fitted to each column of y apart, as "
+            "by MultiOutputRegressor. GridSearchCV would fit it to all at once."
         )

@@ -10,33 +10,63 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import Array, SeriesOrFrame, spans
-from sktime_ssre._core.input.date_text import parse_time_level
+from sktime_ssre._core.input.date_text import parse_regular_times, parse_time_level
 from sktime_ssre._core.input.numbers import (
     float_copy,
-    floats_where_numeric,
     is_numpy_number,
 )
-from sktime_ssre._core.input.time_index import sort_by_time
+from sktime_ssre._core.input.time_index import is_date_index, sort_by_time
 
 
-def tidy_y_X(
-    y: SeriesOrFrame | Array | None, X: SeriesOrFrame | Array | None
-) -> tuple[SeriesOrFrame, SeriesOrFrame]:
-    """Return copies of y and X with float64 numbers, parsed dates and sorted rows.
+def tidy_y(y: Any, like: pd.Index | None = None) -> SeriesOrFrame:
+    """Return a copy of y with float64 numbers, parsed dates and sorted rows.
 
-    An array y is only converted to floats. None, and sktime's other containers, are
-    returned as they are, for sktime to check.
+    Dates are read `like` some earlier ones. An array is only converted to floats. None,
+    and sktime's other containers, are returned as they are, for sktime to check.
     """
-    if is_pandas(y):
-        table = _sort_by_time(float_copy(y, "y"), "y")
-        is_panel = table.index.nlevels > 1
-        # sktime takes a panel only as a frame.
-        y = table.to_frame() if is_panel and table.ndim == 1 else table
-    elif isinstance(y, np.ndarray) and is_numpy_number(y.dtype):
-        y = y.astype(float)
-    if is_pandas(X):
-        X = _sort_by_time(floats_where_numeric(X), "X")
-    return y, X
+    if isinstance(y, np.ndarray) and is_numpy_number(y.dtype):
+        return y.astype(float)
+    if not is_pandas(y):
+        return y
+    try:
+        y = float_copy(y, "y")
+    except TypeError:
+        _refuse_long_table(y)
+        raise
+    y = sorted_by_time(y, "y", like)
+    # sktime takes a panel only as a frame.
+    return y.to_frame() if y.index.nlevels > 1 and y.ndim == 1 else y
+
+
+def _refuse_long_table(y: SeriesOrFrame) -> None:
+    """Show the call that makes y of a table whose labels are still in its columns."""
+    if y.ndim == 1 or y.index.nlevels > 1:
+        return
+    numbers = list(y.select_dtypes(["number", "bool"]))
+    labels = [name for name in y if name not in numbers]
+    times = [name for name in labels if _are_dates(pd.Index(y[name].dropna()))]
+    if not (numbers and (times or (labels and is_date_index(y.index)))):
+        return
+    labels = [name for name in labels if name not in times[:1]]
+    time = y[times[0]] if times else y.index
+    for name in list(y.select_dtypes("integer"))[: len(numbers) - 1]:
+        if y.set_index([*labels, time]).index.is_unique:
+            break
+        labels.append(name)  # The series may be numbered.
+    levels = [*map(repr, labels), repr(times[0]) if times else "y.index"]
+    others = [name for name in numbers if name not in labels]
+    raise TypeError(
+        "y is a long table, but its series and times belong in the index, as in "
+        f"y.set_index([{', '.join(levels)}])[{['y'] if 'y' in others else others[-1:]}]"
+        ". Pass any other columns as X, with the same index."
+    ) from None
+
+
+def _are_dates(labels: pd.Index) -> bool:
+    try:
+        return is_date_index(parse_time_level(labels, "y"))
+    except ValueError:  # They are dates, if in two ways.
+        return True
 
 
 def without_trailing_gaps(y: pd.DataFrame) -> pd.DataFrame:
@@ -134,9 +164,11 @@ def _key_levels(panel: pd.DataFrame) -> list[int]:
     return list(range(panel.index.nlevels - 1))
 
 
-def _sort_by_time(data: SeriesOrFrame, what: str) -> SeriesOrFrame:
+def sorted_by_time(
+    data: SeriesOrFrame, what: str, like: pd.Index | None
+) -> SeriesOrFrame:
     """Parse the index's times in place, and return the data sorted by the index."""
-    data.index = parse_time_level(data.index, what)
+    data.index = parse_regular_times(data.index, what, like)
     if data.index.nlevels == 1:
         return sort_by_time(data, what)
     if any(c.min(initial=0) < 0 for c in data.index.codes[:-1]):

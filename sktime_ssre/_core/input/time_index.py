@@ -96,6 +96,16 @@ def full_range(index: pd.Index, what: str, freq: BaseOffset | None = None) -> pd
     return regular_index
 
 
+def cure_for_closed_days(index: pd.Index) -> str | None:
+    """Say what to do about gaps, if they are among business days."""
+    if not isinstance(getattr(index, "freq", None), pd.offsets.BusinessDay):
+        return None
+    return (
+        "If those are days without trading, number the rows instead, as with "
+        "y.reset_index(drop=True), so that horizon 1 is the next trading day."
+    )
+
+
 def infer_frequency(dates: pd.DatetimeIndex) -> BaseOffset | None:
     """Return the coarsest frequency that sorted dates keep to, gaps allowed, if any."""
     regular_dates = _regular_dates(dates, freq=None)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from sktime_ssre._core.common import SeriesOrFrame, show
-from sktime_ssre._core.input.categories import share_categories
+from sktime_ssre._core.input.categories import reindexed, share_categories
 from sktime_ssre._core.input.time_index import sort_by_time
 
 
@@ -57,8 +57,10 @@ def join_rows(old: pd.DataFrame, new: pd.DataFrame, what: str) -> pd.DataFrame:
     joined = old
     if is_revision.any():
         dtypes = old.dtypes if what == "y" else new.dtypes
-        revisions = new[is_revision].reindex(old.index)
-        joined = revisions.combine_first(old)[old.columns].astype(dtypes.to_dict())
+        revisions = reindexed(new[is_revision], old.index)
+        is_flag = old.dtypes == "bool"
+        filling = old.astype(dict.fromkeys(old.columns[is_flag], float))
+        joined = revisions.combine_first(filling)[old.columns].astype(dtypes.to_dict())
     index_name = joined.index.name
     if not is_revision.all():
         joined = pd.concat([joined, new[~is_revision]])

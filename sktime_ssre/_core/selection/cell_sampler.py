@@ -14,7 +14,7 @@ from sktime_ssre._core.backtest.data.pools import Calendars, Pool
 from sktime_ssre._core.backtest.data.series import OneSeries
 from sktime_ssre._core.backtest.running.cells import CellForecasts, Cells
 from sktime_ssre._core.backtest.workers import Workers
-from sktime_ssre._core.common import NEVER, Array, warn
+from sktime_ssre._core.common import NEVER, Array, first_few, warn
 from sktime_ssre._core.decision.sampling.cell_race import RandomRace
 from sktime_ssre._core.decision.steps.chunks import Steps
 from sktime_ssre._core.decision.steps.schedule import Schedule
@@ -22,9 +22,12 @@ from sktime_ssre._core.decision.steps.scorer import UnscorableForecast
 from sktime_ssre._core.evidence.random_order import PILOT_DRAWS, cell_sizes, draw_order
 from sktime_ssre._core.scores import scaling
 from sktime_ssre._core.scores.metric_value import tried_values
-from sktime_ssre._core.selection.failures import naming_the_series, withdrawal_reason
+from sktime_ssre._core.selection.failures import (
+    likely_causes,
+    naming_the_series,
+    withdrawal_reason,
+)
 from sktime_ssre._core.selection.fold_values import check_metric_suits
-from sktime_ssre._core.selection.membership import named
 from sktime_ssre._core.selection.parameters import CheckedParameters
 from sktime_ssre._core.selection.rows import CellRows, checked_weights, given_weights
 from sktime_ssre._core.selection.sampler import Sampler
@@ -98,7 +101,7 @@ class CellSampler(Sampler):
         if waited:
             self.notes.append(
                 f"{len(waited):,} series had to wait for a past that supports a scale, "
-                f"and their earlier folds are set aside ({named(waited)})."
+                f"and their earlier folds are set aside ({first_few(waited)})."
             )
 
         counted = np.flatnonzero(self.weights)
@@ -111,7 +114,7 @@ class CellSampler(Sampler):
             setup.names, setup.decision, sizes[order], self.weights[self.order]
         )
         self.forecasts = CellForecasts(
-            setup.forecasters,
+            setup.runners(folds[0].horizons),
             cells.take(self.order),
             setup.task(series[0], folds[0], whole=True),
             pool=_common_pool(setup, data) if isinstance(data, Calendars) else None,
@@ -119,7 +122,6 @@ class CellSampler(Sampler):
                 [key in folds_by_key for key in series_by_key]
             ),
             longest_window=longest_window(setup.options.cv, folds),
-            caches=setup.caches,
         )
         self.jobs = self.forecasts.jobs
         n_fits = self.forecasts.n_global_fits
@@ -209,16 +211,17 @@ class CellSampler(Sampler):
         self.race.advance(Steps(values, weights))
 
     def _failure(self, draw: int, fault: UnscorableForecast) -> str:
-        cell = self.cells.take(self.draws[draw])
-        return withdrawal_reason(
-            self.setup,
-            fault.candidate,
-            f"to forecast {cell.describe(0)}",
-            fault.reason,
-            cell.series[0].first_gap(cell.origins[0] + 1),
-            set(self.race.failures),
-            self.forecasts.note_on_failure(draw, fault.candidate),
-        )
+        cell, cells = self.cells.take(self.draws[draw]), self.forecasts.cells
+        others = [
+            (series, folds.between(0, 1))
+            for series, folds in zip(cells.series, cells.folds, strict=True)
+            if series is not cell.series[0]
+        ]
+        where = self.forecasts.fitted_on(draw, fault.candidate)
+        log = self.jobs.work_logs[fault.candidate]
+        notes = likely_causes(self.setup, fault, *where, others, log)
+        when, failed = f"to forecast {cell.describe(0)}", set(self.race.failures)
+        return withdrawal_reason(self.setup, fault, when, failed, notes)
 
     def _target_labels(self, n_drawn: int, horizon: int) -> pd.Index:
         return self.cells.target_labels(horizon)[self.order[:n_drawn]]

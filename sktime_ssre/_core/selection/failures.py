@@ -2,15 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from sktime_ssre._core.backtest.candidates.models import has_tag
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import BaseForecaster
+
+from sktime_ssre._core.backtest.candidates.locality import is_local, reconciles
+from sktime_ssre._core.backtest.candidates.models import has_tag, uses_X
+from sktime_ssre._core.backtest.candidates.regressor_columns import holds_categories
+from sktime_ssre._core.backtest.candidates.surprises import gap_in_X, gap_in_y
 from sktime_ssre._core.backtest.candidates.training import note_on_ragged_panel
 from sktime_ssre._core.backtest.data.folds import Folds
 from sktime_ssre._core.backtest.data.pools import Dataset, Pool
+from sktime_ssre._core.backtest.data.series import OneSeries
+from sktime_ssre._core.backtest.running.runner import Runner
+from sktime_ssre._core.backtest.running.work_log import WorkLog
 from sktime_ssre._core.common import show
 from sktime_ssre._core.decision.steps.scorer import UnscorableForecast
+from sktime_ssre._core.input.time_index import cure_for_closed_days
 from sktime_ssre._core.public_names import PublicClass
 from sktime_ssre._core.selection.parameters import CheckedParameters
 
@@ -40,12 +51,10 @@ class CandidateError(RuntimeError, ValueError, metaclass=PublicClass):
 
 def withdrawal_reason(
     setup: CheckedParameters,
-    candidate: int,
+    fault: UnscorableForecast,
     when: str,
-    cause: str | Exception,
-    first_gap: Hashable,
     failed_before: set[int],
-    note: str | None = None,
+    notes: Iterable[str] = (),
 ) -> str:
     """Return why a candidate is withdrawn, as the end of a sentence about it.
 
@@ -53,42 +62,26 @@ def withdrawal_reason(
     ----------
     setup : CheckedParameters
         The candidates and the options.
-    candidate : int
-        The one that failed.
+    fault : UnscorableForecast
+        The one that failed, with its error, or why its forecast has no score.
     when : str
         What follows "failed", such as "to forecast 1955-01".
-    cause : str or Exception
-        The candidate's error, or why its forecast has no score.
-    first_gap : hashable
-        The first time without a value in its training data; None if there is none.
     failed_before : set of int
         The candidates that are withdrawn already.
-    note : str, optional
-        A further possible cause of an error, with its cure.
+    notes : iterable of str
+        Sentences on the likely causes, with their cures.
 
     Raises
     ------
     CandidateError
         If the user wants failures raised, or if no candidate would be left.
     """
+    candidate, cause = fault.candidate, fault.reason
     error = cause if isinstance(cause, Exception) else None
     detail = str(cause) if error is None else f"{type(error).__name__}: {error}"
-    reason = f"failed {when}: {detail.strip().rstrip('.')}."
-    if first_gap is not None:
-        reason += f" y has no value at {show(first_gap)}"
-        if not has_tag(setup.forecasters[candidate], "capability:missing_values"):
-            reason += ", which it cannot handle"
-        reason += "; put sktime's Imputer in front of it, as in Imputer() * forecaster."
-        if setup.options.retire_after is None:
-            reason += " If a series of a panel has ended there, set retire_after."
-
-    if note is not None and error is not None:
-        reason += f" {note}"
-
-    if setup.options.fallback is None and setup.options.pool:
-        reason += " If only some series are the cause, pass a fallback for them."
-    elif setup.options.fallback is not None and detail == "its forecast is NaN":
-        reason += " The fallback has no forecast there either; choose a simpler one."
+    reason = " ".join([f"failed {when}: {detail.strip().rstrip('.')}.", *notes])
+    if candidate in setup.broken:
+        reason += " It made no forecast of its own, so the fallback cannot stand in."
 
     name = setup.names[candidate]
     if setup.options.raises:
@@ -107,24 +100,112 @@ def fold_failure(
     setup: CheckedParameters,
     fault: UnscorableForecast,
     data: Dataset,
-    fold: Folds | None,
+    fold: Folds,
     failed_series: int | None,
     failed_before: set[int],
+    log: WorkLog,
+    is_final_fit: bool = False,
 ) -> str:
-    """Return `withdrawal_reason` for one fold, or without one for the final fit.
+    """Return `withdrawal_reason` for one fold, or for the final fit after the last.
 
     `failed_series` is the place of any series of a pool that the fault is about.
     """
-    start, origin, when = 0, len(data.index) - 1, IN_FINAL_FIT
-    if fold is not None:
-        (start,), (origin,) = fold.starts, fold.origins
-        when = f"to forecast {show(data.index[origin + fold.horizons[0]])}"
-    if failed_series is not None and isinstance(data, Pool):
-        when += f" in series {data.keys[failed_series]!r}"
-    first_gap = data.first_gap(origin + 1)
-    note = note_on_ragged_panel(setup.forecasters[fault.candidate], data, start, origin)
-    return withdrawal_reason(
-        setup, fault.candidate, when, fault.reason, first_gap, failed_before, note
+    origin = fold.origins[0]
+    when = f"to forecast {show(data.index[origin + fold.horizons[0]])}"
+    window = fold
+    if is_final_fit:
+        when = IN_FINAL_FIT
+        window = Folds(np.array([0]), np.array([len(data.index) - 1]), fold.horizons)
+    others = []
+    if isinstance(data, Pool):
+        if failed_series is not None:
+            when += f" in series {data.keys[failed_series]!r}"
+        others = [
+            (data.all_series[place], fold.from_row(data.first_rows[place]))
+            for place in data.members(origin, fold.horizons[-1])
+            if place != failed_series
+        ]
+    notes = likely_causes(setup, fault, data, window, failed_series, others, log)
+    return withdrawal_reason(setup, fault, when, failed_before, notes)
+
+
+def likely_causes(
+    setup: CheckedParameters,
+    fault: UnscorableForecast,
+    data: Dataset,
+    fold: Folds,
+    failed_series: int | None,
+    others: Sequence[tuple[OneSeries, Folds]],
+    log: WorkLog,
+) -> Iterator[str]:
+    """Yield what in the data may have made a candidate fail in a fold, with the cures.
+
+    `others` are a pool's other series, each with a fold on which it could be tried.
+    """
+    forecaster, is_error = (
+        setup.forecasters[fault.candidate],
+        isinstance(fault.reason, Exception),
+    )
+    start, origin = fold.starts[0], fold.origins[0]
+    members = tuple(range(len(data.keys)))
+    if failed_series is not None and (not is_error or is_local(forecaster)):
+        members = (failed_series,)
+    y, _ = data.rows(start, origin, members)
+    _, X = data.rows(
+        start if is_error else origin + 1, origin + fold.horizons[-1], members
+    )
+    if in_y := gap_in_y(forecaster, y, is_fit=is_error):
+        if not has_tag(forecaster, "capability:missing_values"):
+            in_y += ", which it cannot handle"
+        yield f"{in_y}."
+        yield cure_for_closed_days(data.index) or (
+            "Put sktime's Imputer in front of it, as in Imputer() * forecaster."
+        )
+        if setup.levels and setup.options.retire_after is None:
+            yield "If the series has ended there, set retire_after."
+    if (is_error or not in_y) and (in_X := gap_in_X(forecaster, X)):
+        yield f"{in_X}. If it cannot take that, fill it, or add a SimpleImputer."
+    if is_error and X is not None and uses_X(forecaster):
+        yield from _note_on_categories(X)
+    if is_error and (note := note_on_ragged_panel(forecaster, data, start, origin)):
+        yield note
+
+    fails_by_series = not is_error or is_local(forecaster) or reconciles(forecaster)
+    if setup.options.fallback is None:
+        if fails_by_series and _works_on_one_of(others, setup, forecaster):
+            yield "It works on other series, so you may pass a fallback for such ones."
+    elif not is_error and fault.candidate not in setup.broken:
+        if log.fallback_error is not None:
+            yield f"It gave {log.fallback_error}."
+        yield "The fallback has no forecast there either; choose a simpler one."
+
+
+def _note_on_categories(X: pd.DataFrame) -> Iterator[str]:
+    if names := [name for name, column in X.items() if holds_categories(column)]:
+        yield (
+            f"X has categories in {names}. A regressor that cannot take them needs an "
+            "encoder in front, as in make_pipeline(make_column_transformer("
+            f'(OneHotEncoder(handle_unknown="ignore"), {names}), '
+            'remainder="passthrough"), regressor).'
+        )
+
+
+def _works_on_one_of(
+    others: Sequence[tuple[OneSeries, Folds]],
+    setup: CheckedParameters,
+    forecaster: BaseForecaster,
+) -> bool:
+    """Try a candidate on the likeliest of some series: a long one without gaps."""
+    if not others:
+        return False
+    series, fold = max(
+        others, key=lambda each: (not each[0].has_gap, each[1].origins[0])
+    )
+    task = setup.task(series, fold, whole=True)
+    made = Runner(forecaster, fold.horizons).forecast_more(task).next_forecasts
+    return (
+        made is not None
+        and not pd.isna(task.request.pick(made, task.request.raced)).any()
     )
 
 

@@ -56,7 +56,7 @@ class FoldSampler(Sampler):
         ]
         self.race = fold_race.FoldRace(setup.names, setup.decision, totals[self.order])
         is_pool = isinstance(data, Pool)
-        self.jobs = Jobs(setup.forecasters, folds, setup.policy, is_pool, setup.caches)
+        self.jobs = Jobs(setup.runners(folds.horizons), folds, setup.policy, is_pool)
         self._dispatcher = Dispatcher(setup.task(data, folds, whole=True))
         self._shape = len(folds.horizons), len(data.last_rows), -1
         self._n_parts = len(folds.horizons) * n_variables
@@ -93,9 +93,12 @@ class FoldSampler(Sampler):
 
     def fallback_cells(self, candidate: int, n_drawn: int) -> list[tuple[int, int]]:
         """Return each (fold, series) in a candidate's draws that fell back."""
-        own = set(self.order[:n_drawn].tolist())
+        drawn = np.concatenate([np.zeros(0, dtype=int), *self.draws[:n_drawn]])
+        own = set(
+            zip(self.cells.folds[drawn], self.cells.series_places[drawn], strict=True)
+        )
         cells = self.jobs.work_logs[candidate].fallback_cells
-        return [cell for cell in cells if cell[0] in own]
+        return [cell for cell in cells if cell in own]
 
     def n_full_fits(self) -> int:
         """Return the number of fits that the full backtest would make."""
@@ -137,8 +140,8 @@ class FoldSampler(Sampler):
         if fault.place is not None:
             place = self.cells.series_places[self.draws[draw][fault.place[0]]]
         fold = self.folds.take(self.order[[draw]])
-        failed = set(self.race.failures)
-        return fold_failure(self.setup, fault, self.data, fold, place, failed)
+        failed, log = set(self.race.failures), self.jobs.work_logs[fault.candidate]
+        return fold_failure(self.setup, fault, self.data, fold, place, failed, log)
 
     def _target_labels(self, n_drawn: int, horizon: int) -> pd.Index:
         origins = self.folds.origins[self.order[:n_drawn]]

@@ -16,11 +16,11 @@ from sktime_ssre._core.backtest.winners.predict_calls import (
     Forecast,
     PredictCall,
 )
-from sktime_ssre._core.backtest.winners.serving import by_fallback
-from sktime_ssre._core.common import SeriesOrFrame, warn
+from sktime_ssre._core.backtest.winners.serving import by_fallback, why_not_finite
+from sktime_ssre._core.common import SeriesOrFrame, first_few, warn
+from sktime_ssre._core.input.covariates import WantedRows, with_levels_of_y
 from sktime_ssre._core.input.series import split_panel
 from sktime_ssre._core.selection.joining import join_forecasts, normal_distribution
-from sktime_ssre._core.selection.membership import named
 from sktime_ssre._core.selection.panel import Entry, Panel
 from sktime_ssre._core.selection.unselected import UnselectedSeries
 
@@ -33,12 +33,30 @@ def question_for(
     **options: object,
 ) -> PredictCall:
     """Return a call of one of the winners' methods, with its further arguments."""
-    if X is not None and panel.from_array and X.index.get_level_values(-1)[0] == 0:
-        X = panel.with_next_times(X)
-    setup = panel.setup
+    wanted = _rows_ahead(panel, fh)
+    if X is not None:
+        X = with_levels_of_y(X, wanted)
+        if panel.from_array and X.index.get_level_values(-1)[0] == 0:
+            X = panel.with_next_times(X)
+    X, setup = panel.kept_X.with_attributes(X, wanted), panel.setup
     return PredictCall(
         method, fh, X, options, setup.route_checks, setup.options.fallback
     )
+
+
+def _rows_ahead(panel: Panel, fh: ForecastingHorizon) -> WantedRows:
+    """Return the living series, and the times from their ends to their last targets."""
+
+    def times() -> pd.Index:
+        living = _living_series(panel).values()
+        first, *others = (
+            series.target_times(np.arange(1, max(series.horizons_of(fh)[-1], 1) + 1))
+            for series in {id(each.index): each for each in living}.values()
+        )
+        return first.append(others).unique().sort_values()
+
+    levels = panel.levels or [None]
+    return WantedRows(levels, panel.end, lambda: list(_living_series(panel)), times)
 
 
 def forecast(
@@ -65,12 +83,12 @@ def forecast(
         keys = [key for key in living if key in answers]
         if len(keys) < len(answers):
             # A reconciler has added totals. They are sorted in, as sktime does.
-            keys = sorted(answers)  # type: ignore[type-var]
+            keys = pd.Index(list(answers)).sort_values().tolist()
         joined = join_forecasts({key: answers[key] for key in keys}, panel.levels)
     if isinstance(joined, pd.Series | pd.DataFrame) and not np.isfinite(joined).all(
         axis=None
     ):
-        _warn_of_missing_forecasts(living, answers, question)
+        _warn_of_missing_forecasts(panel, answers, question)
     return joined, _reasons(answers)
 
 
@@ -103,6 +121,7 @@ def probe_fallbacks(panel: Panel) -> dict[Hashable, str]:
 def residuals(panel: Panel, y: SeriesOrFrame, X: pd.DataFrame | None) -> SeriesOrFrame:
     """Return a panel less its forecasts. Series may cover different times."""
     series_by_key, retired = panel.series(), set(panel.retired())
+    X = panel.kept_X.with_attributes(X, WantedRows.of(y))
     of_panel = question_for(panel, "predict", ForecastingHorizon([1]), X)
     # One call forecasts all the series of a pool, so it is kept for the others.
     calls_made: dict[Hashable, dict[Hashable, Answer]] = {}
@@ -179,11 +198,10 @@ def _forecasts_by_key(
 
 
 def _warn_of_missing_forecasts(
-    living: dict[Hashable, OneSeries],
-    forecasts: dict[Hashable, Answer],
-    question: PredictCall,
+    panel: Panel, forecasts: dict[Hashable, Answer], question: PredictCall
 ) -> None:
     """Name the series with a forecast that is not finite, unless it is of the past."""
+    living = _living_series(panel)
     lacking = [
         key
         for key, series in living.items()
@@ -194,9 +212,18 @@ def _warn_of_missing_forecasts(
     if not lacking:
         return
     whose = (
-        "" if lacking == [None] else f" for {len(lacking):,} series ({named(lacking)})"
+        ""
+        if lacking == [None]
+        else f" for {len(lacking):,} series ({first_few(lacking)})"
     )
-    cure = "Pass a fallback, such as fallback=NaiveForecaster(), for such series."
+    message, key = f"The forecast is NaN or infinite{whose}.", lacking[0]
+    entry = panel.entries[key if panel.selects_per_series else None]
+    if not isinstance(entry, UnselectedSeries):
+        winner = panel.setup.forecasters[entry.best]
+        if cause := why_not_finite(winner, living[key], question.of_series(key)):
+            message += f" {cause}." if key is None else f" For {key!r}, {cause}."
     if question.fallback is not None:
-        cure = "The fallback has no finite one either; choose a simpler fallback."
-    warn(f"The forecast is NaN or infinite{whose}. {cure}")
+        message += " The fallback has no finite one either; choose a simpler fallback."
+    elif len(lacking) < len(living):
+        message += " Pass a fallback, such as NaiveForecaster(), for such series."
+    warn(message)

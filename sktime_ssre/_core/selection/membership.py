@@ -6,13 +6,14 @@ its own past must also support a scale, as `scores.scaling` says.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
 from sktime_ssre._core.backtest.data.folds import Folds, folds_of
 from sktime_ssre._core.backtest.data.pools import Dataset, Pool
-from sktime_ssre._core.common import NEVER, Array
+from sktime_ssre._core.common import NEVER, Array, first_few
 from sktime_ssre._core.decision.steps.scorer import Scorer
 from sktime_ssre._core.scores.metric import Metric
 from sktime_ssre._core.scores.scaling import (
@@ -23,8 +24,6 @@ from sktime_ssre._core.scores.scaling import (
 )
 from sktime_ssre._core.selection.fold_values import check_metric_suits
 from sktime_ssre._core.selection.parameters import CheckedParameters
-
-_MOST_NAMED = 3
 
 
 def first_folds(setup: CheckedParameters, data: Dataset, horizons: Array) -> Folds:
@@ -131,7 +130,7 @@ def notes_on_pool(metric: Metric, data: Dataset, folds: Folds) -> Iterator[str]:
         "had to wait for a past that supports a scale": ~is_unscored & waits,
     }
     set_aside = [
-        f"{is_so.sum():,} {reason}: {named([keys[i] for i in np.flatnonzero(is_so)])}"
+        f"{is_so.sum():,} {reason}: {first_few(list(compress(keys, is_so)))}"
         for reason, is_so in reasons.items()
         if is_so.any()
     ]
@@ -144,12 +143,6 @@ def notes_on_pool(metric: Metric, data: Dataset, folds: Folds) -> Iterator[str]:
             "are tested on their own last rows, and each fold weighs as much as it has "
             "series."
         )
-
-
-def named(keys: list[Hashable]) -> str:
-    """Return the first few of some series' keys, as text."""
-    more = f" and {len(keys) - _MOST_NAMED:,} more" if len(keys) > _MOST_NAMED else ""
-    return ", ".join(map(repr, keys[:_MOST_NAMED])) + more
 
 
 def _first_scales(metric: Metric, pool: Pool) -> Array:

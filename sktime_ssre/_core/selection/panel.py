@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
@@ -21,6 +22,7 @@ from sktime_ssre._core.backtest.data.series import OneSeries
 from sktime_ssre._core.backtest.running.work_log import WorkLog
 from sktime_ssre._core.backtest.workers import SharedArgument, Workers
 from sktime_ssre._core.common import SeriesOrFrame
+from sktime_ssre._core.input.covariates import KeptX
 from sktime_ssre._core.input.series import last_times_of, split_panel
 from sktime_ssre._core.selection.failures import (
     CandidateError,
@@ -60,6 +62,7 @@ class Panel:
     end: pd.Index | None = None
     #: The warnings that have been given.
     warned: frozenset[str] = frozenset()
+    kept_X: KeptX = field(default_factory=KeptX)
 
     @property
     def levels(self) -> list[Hashable] | None:
@@ -105,10 +108,17 @@ class Panel:
             If no series is left with a winner.
         """
         changed: dict[Hashable, Entry]
-        if self.selects_per_series:
-            changed = self._select_for_each(call, y, X, workers)
-        else:
-            changed = {None: self._select_for_all(call, y, X, workers)}
+        broken = self._failed_everywhere()
+        while True:
+            call = call._replace(setup=replace(call.setup, broken=broken))
+            if self.selects_per_series:
+                changed = self._select_for_each(call, y, X, workers)
+            else:
+                changed = {None: self._select_for_all(call, y, X, workers)}
+            if self.entries or not (found := _only_fell_back(changed) - broken):
+                break
+            # Those were raced as the fallback, so race again, and let them fail.
+            broken |= found
         for entry in changed.values():
             if isinstance(entry, Selection):
                 entry.setup = self.setup  # A worker sends back a copy of its own.
@@ -133,6 +143,16 @@ class Panel:
             dated[key] = rows.set_axis(series_by_key[key].target_times(horizons))
         return pd.concat(dated, names=self.levels) if self.levels else dated[None]
 
+    def _failed_everywhere(self) -> frozenset[int]:
+        """Return the candidates that have failed in every selection so far."""
+        if not self.entries or self.setup.options.fallback is None:
+            return frozenset()
+        return frozenset(
+            candidate
+            for candidate in range(len(self.setup.names))
+            if all(candidate in each.failures for _, each in self.selections())
+        )
+
     def _select_for_each(
         self, call: FitCall, y: SeriesOrFrame, X: pd.DataFrame | None, workers: Workers
     ) -> dict[Hashable, Entry]:
@@ -144,10 +164,16 @@ class Panel:
             (shared_call, self.entries.get(key), _read(rows, i), key, key in retired)
             for i, key in enumerate(rows.keys)
         ]
-        results = workers.map_with_progress(
-            _select_for_series, calls, "series", _work_logs_of
-        )
-        changed = dict(zip(rows.keys, results, strict=True))
+        try:
+            results = workers.map_with_progress(
+                _select_for_series, calls, "series", _work_logs_of
+            )
+            changed = dict(zip(rows.keys, results, strict=True))
+        except CandidateError as error:
+            if call.setup.options.fallback is None and _some_succeed(call, rows):
+                cure = "Other series work, so you may also pass a fallback."
+                raise CandidateError(f"{error} {cure}") from error.__cause__
+            raise
         untested = {
             key: entry
             for key, entry in changed.items()
@@ -283,6 +309,35 @@ def _read(rows: PanelRows, place: int) -> tuple[OneSeries, bool] | Exception:
         return error
 
 
+def _only_fell_back(entries: Mapping[Hashable, Entry]) -> frozenset[int]:
+    """Return the candidates whose every forecast, in any series, was the fallback's."""
+    selections = [each for each in entries.values() if isinstance(each, Selection)]
+    if not selections or selections[0].setup.options.fallback is None:
+        return frozenset()
+    return frozenset(
+        candidate
+        for candidate in range(len(selections[0].setup.names))
+        if all(of.n_fallbacks(candidate) >= of.n_cells(candidate) for of in selections)
+        and any(of.n_fallbacks(candidate) for of in selections)
+    )
+
+
+def _some_succeed(call: FitCall, rows: PanelRows) -> bool:
+    """Tell whether a selection succeeds on one of the two likeliest series."""
+    read = [_read(rows, place) for place in range(len(rows.keys))]
+    usable = [
+        (key, each[0])
+        for key, each in zip(rows.keys, read, strict=True)
+        if not isinstance(each, Exception)
+    ]
+    usable.sort(key=lambda each: (each[1].has_gap, -len(each[1].index)))
+    for key, series in usable[:2]:
+        with suppress(ValueError):
+            _kind_of_selection(call.setup).run(call, key, series, Workers())
+            return True
+    return False
+
+
 def _kind_of_selection(
     setup: CheckedParameters,
 ) -> type[TimeOrderSelection | RandomOrderSelection]:
@@ -329,10 +384,5 @@ def _select_for_series(
             if options.raises and not needs_no_winner:
                 if is_too_short:
                     raise ValueError(f"{error} {_CURES_FOR_SHORT_SERIES}") from error
-                if isinstance(error, CandidateError) and options.fallback is None:
-                    cure = (
-                        "Or pass a fallback, which then forecasts this series for it."
-                    )
-                    raise CandidateError(f"{error} {cure}") from error.__cause__
                 raise
             return UnselectedSeries(data, str(error))

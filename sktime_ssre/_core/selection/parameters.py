@@ -17,6 +17,7 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime_ssre._core.backtest.cache import ForecastCache, as_memory
 from sktime_ssre._core.backtest.candidates.locality import is_local
 from sktime_ssre._core.backtest.candidates.models import RefitPolicy, has_tag
+from sktime_ssre._core.backtest.candidates.surprises import TRAITS
 from sktime_ssre._core.backtest.data.folds import Folds
 from sktime_ssre._core.backtest.data.pools import Dataset
 from sktime_ssre._core.backtest.running.closed_forms import RouteChecks
@@ -25,8 +26,9 @@ from sktime_ssre._core.backtest.running.requests import (
     ForecastKind,
     ForecastRequest,
 )
+from sktime_ssre._core.backtest.running.runner import Runner
 from sktime_ssre._core.backtest.running.task import FoldsToForecast
-from sktime_ssre._core.common import RandomState, warn
+from sktime_ssre._core.common import Array, RandomState, warn
 from sktime_ssre._core.decision.options.groups import DecisionOptions, SelectorOptions
 from sktime_ssre._core.scores.base import UNBOUNDED
 from sktime_ssre._core.scores.columns import RESULT_COLUMNS, joined, listed_scorings
@@ -94,6 +96,8 @@ class CheckedParameters:
     #: The cache of each candidate that has one.
     caches: Mapping[int, ForecastCache] = field(default_factory=dict, compare=False)
     deadline: Deadline = field(default_factory=Deadline)
+    #: The candidates that make no forecast of their own, and so get no fallback.
+    broken: frozenset[int] = frozenset()
 
     def __post_init__(self) -> None:
         if self.is_search and not all(each.by_fold for each in self.metric.reports):
@@ -153,6 +157,14 @@ class CheckedParameters:
             data, folds, self.request, self.policy, whole, checks, fallback
         )
 
+    def runners(self, horizons: Array) -> list[Runner]:
+        """Return a new runner for each candidate."""
+        runners = []
+        for candidate, forecaster in enumerate(self.forecasters):
+            runners.append(Runner(forecaster, horizons, candidate not in self.broken))
+            runners[-1].use_cache(self.caches.get(candidate))
+        return runners
+
     def with_memory(self, memory: str | Path | Memory | None) -> CheckedParameters:
         """Return the setup with its `caches`, and warn of any that cannot be had."""
         try:
@@ -211,6 +223,15 @@ class CheckedParameters:
             f"The point forecasts of {', '.join(names[:5])} stand for the "
             f"{levels[0][0]:g} quantile, since they give no quantiles."
         )
+
+    @cached_property
+    def names_by_trait(self) -> dict[Callable[..., bool], list[str]]:
+        """The names of the candidates that have each of the `TRAITS`."""
+        by_name = dict(zip(self.names, self.forecasters, strict=True))
+        return {
+            has_trait: [name for name, each in by_name.items() if has_trait(each)]
+            for has_trait in TRAITS
+        }
 
     def unused_options(self) -> Iterator[str]:
         """Yield a warning for each option that another leaves without an effect."""

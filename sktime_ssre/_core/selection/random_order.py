@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import pandas as pd
@@ -16,6 +16,7 @@ from sktime_ssre._core.backtest.winners.winner import Winner
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.standing import Standing
+from sktime_ssre._core.decision.steps.scorer import UnscorableForecast
 from sktime_ssre._core.scores.columns import MetricColumn, metric_columns
 from sktime_ssre._core.scores.formulas import ratio
 from sktime_ssre._core.selection.cell_sampler import CellSampler
@@ -49,6 +50,8 @@ class RandomOrderSelection(Selection):
     warning: str | None
     #: Under `return_data`, the forecasts of the drawn cells.
     drawn_forecasts: pd.DataFrame | None = None
+    #: The cells that each candidate was scored in. Only `fit` needs them.
+    cell_counts: list[int] = field(default_factory=list)
 
     @classmethod
     def run(
@@ -91,9 +94,8 @@ class RandomOrderSelection(Selection):
             try:
                 selection._fit_winner({}, call, workers)
             except Exception as error:
-                reason = withdrawal_reason(
-                    call.setup, best, IN_FINAL_FIT, error, None, set(selection.failures)
-                )
+                fault, failed = UnscorableForecast(best, error), set(selection.failures)
+                reason = withdrawal_reason(call.setup, fault, IN_FINAL_FIT, failed)
                 sampler.race.withdraw(best, reason)
             else:
                 break
@@ -102,6 +104,7 @@ class RandomOrderSelection(Selection):
         for candidate, log in enumerate(sampler.jobs.work_logs):
             n_scored = int(outcome.standing.draws.n_scored[candidate])
             log.fallback_cells = sampler.fallback_cells(candidate, n_scored)
+            selection.cell_counts.append(sum(map(len, sampler.draws[:n_scored])))
         n_fits = sum(log.n_fits for log in sampler.jobs.work_logs)
         fits = n_fits, sampler.n_full_fits(), selection._n_final_fits()
         draws = outcome.standing.draws._replace(fits=fits)
@@ -151,6 +154,10 @@ class RandomOrderSelection(Selection):
             return float(ratio(mean, self.score_divisor))
         # The race was on the metric, with its sign turned if higher is better.
         return metric.report.sign * mean
+
+    def n_cells(self, candidate: int) -> int:
+        """Count the cells in which a candidate was scored."""
+        return self.cell_counts[candidate]
 
     def labelled_standing(self) -> LabelledStanding:
         """Return the standing, with the labels and notes that a user needs."""

@@ -95,6 +95,10 @@ class Selection(ABC):
         """Return the user's metric for a candidate, as a grid search reports it."""
 
     @abstractmethod
+    def n_cells(self, candidate: int) -> int:
+        """Count the cells in which `fit` has scored a candidate."""
+
+    @abstractmethod
     def labelled_standing(self) -> LabelledStanding:
         """Return the standing, with the labels and notes that a user needs."""
 

@@ -196,6 +196,11 @@ class TimeOrderSelection(Selection):
             for fold, _ in set(self.runners[candidate].fallback_cells)
         )
 
+    def n_cells(self, candidate: int) -> int:
+        """Count the cells in which a candidate was scored in the race."""
+        n_raced = self.comparison.race.candidate_steps[0, candidate]
+        return int(scored_series(self.data, self.folds.between(0, n_raced)).sum())
+
     def metric_columns(self) -> tuple[MetricColumn, ...]:
         """Return each of the user's metrics on each candidate's folds of the race."""
         setup = self.setup
@@ -274,7 +279,7 @@ class TimeOrderSelection(Selection):
             furthest_asked=longest_untested_horizon(horizons, folds.horizons),
             folds=folds,
             comparison=comparison,
-            runners=[Runner(model, folds.horizons) for model in setup.forecasters],
+            runners=setup.runners(folds.horizons),
             metric_values=MetricValues(setup, key),
         )
 
@@ -578,7 +583,11 @@ class TimeOrderSelection(Selection):
     def _withdraw(
         self, fault: UnscorableForecast, fold: Folds | None, series: int | None
     ) -> None:
-        failed = set(self.failures)
-        reason = fold_failure(self.setup, fault, self.data, fold, series, failed)
+        """Withdraw a candidate that failed in a fold, or else in its final fit."""
+        tried = self.folds.take(np.array([-1])) if fold is None else fold
+        failed, log = set(self.failures), self.runners[fault.candidate]
+        reason = fold_failure(
+            self.setup, fault, self.data, tried, series, failed, log, fold is None
+        )
         self.comparison.procedure.withdraw(fault.candidate, reason)
         self._forget_standing()

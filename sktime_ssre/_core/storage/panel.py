@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.decision.options.groups import SelectorOptions
+from sktime_ssre._core.input.covariates import KeptX
 from sktime_ssre._core.selection.panel import Panel, latest_time
 from sktime_ssre._core.selection.parameters import CheckedParameters, Setting
 from sktime_ssre._core.selection.random_order import RandomOrderSelection
@@ -106,10 +108,18 @@ def _make_panel(attributes: Attributes, scope: Scope) -> Panel:
     return Panel(**attributes, end=latest_time(scope["selections"]))
 
 
+_KEPT_X = Layout(
+    Field("attributes", AsIs(pd.DataFrame | None), "attributes"),
+    Field("has_only_attributes", Flag(), "has_only_attributes"),
+    Field("waiting_rows", AsIs(pd.DataFrame | None), "waiting_rows"),
+    make=by_keywords(KeptX),
+)
+
 PANEL = Layout(
     Inline("setup", SETUP, "setup"),
     Field("from_array", Flag(), "from_array"),
     Field("warnings", Converted(Parts(AsIs(str)), sorted, frozenset), "warned"),
+    Field("kept_X", _KEPT_X, "kept_X", default=KeptX()._asdict()),
     Field("selections", dict_of(_AnyEntry()), "entries"),
     Check("selections", "hold no winner", _some_series_has_a_winner),
     make=_make_panel,

@@ -23,9 +23,14 @@ from sktime_ssre._core.backtest.batched.recipe import (
 )
 from sktime_ssre._core.backtest.candidates.horizons import filled_horizons
 from sktime_ssre._core.backtest.candidates.models import components_of, sktime_name
+from sktime_ssre._core.backtest.candidates.reductions import (
+    clone_to_fit,
+    is_numeric,
+)
+from sktime_ssre._core.backtest.candidates.regressor_columns import holds_categories
 from sktime_ssre._core.backtest.data.pools import Dataset, Pool
 from sktime_ssre._core.backtest.data.series import OneSeries
-from sktime_ssre._core.backtest.data.stamps import FormTrial, IndexForm
+from sktime_ssre._core.backtest.data.stamps import FormTrial, IndexForm, index_in_form
 from sktime_ssre._core.backtest.running.closed_forms import RouteChecks
 from sktime_ssre._core.common import Array, SeriesOrFrame
 from sktime_ssre._core.input.time_index import extend_index
@@ -66,20 +71,26 @@ def trusted_recipe(
         getattr(data.index, "freq", None),
         None if series.X is None else tuple(map(str, series.X.dtypes)),
     )
+    first_time = data.index[:1]
     try:
-        for form in FormTrial(forecaster, data.index, None).to_try:
-            if (kind, form) not in checks.agrees:
-                n_rows = recipe.n_rows_needed + _N_TRAINING_ROWS
-                trial = _trial_data(data, series, recipe, n_rows, horizons[-1])
-                checks.agrees[kind, form] = _agrees(
-                    forecaster, trial, n_rows - 1, horizons, form
-                )
-            if checks.agrees[kind, form]:
-                return recipe, form
-            if checks.agrees[kind, form] is not None:
-                raise NotBatched("its features or forecasts differ from sktime's")
+        forms = FormTrial(forecaster, data.index, None).to_try
     except ValueError as error:
-        raise NotBatched("no form of the index suits it") from error
+        if getattr(first_time, "tz", None) is None:
+            raise NotBatched("no form of the index suits it") from error
+        # sktime cannot follow the clocks, but the route can. Check it without them.
+        forms, first_time = ["stamps"], index_in_form(first_time, "local")
+    for form in forms:
+        if (kind, form) not in checks.agrees:
+            n_rows = recipe.n_rows_needed + _N_TRAINING_ROWS
+            times = extend_index(first_time, n_rows + horizons[-1] - 1)
+            trial = _trial_data(data, series, times, n_rows - recipe.n_differenced)
+            checks.agrees[kind, form] = _agrees(
+                forecaster, trial, n_rows - 1, horizons, form
+            )
+        if checks.agrees[kind, form]:
+            return recipe, form
+        if checks.agrees[kind, form] is not None:
+            raise NotBatched("its features or forecasts differ from sktime's")
     raise NotBatched("sktime fails on a few series like these")
 
 
@@ -91,7 +102,11 @@ def sktime_model_around(
     fh: list[int] | None,
 ) -> BaseForecaster:
     """Return sktime's fitted forecaster, with regressors that are fitted already."""
-    model = forecaster.clone()
+    # With plain numbers, the model stays of sktime's very class.
+    odd_X = None if X is None or is_numeric(X) else X
+    if recipe_of(forecaster).X_transformers:
+        odd_X = X
+    model = clone_to_fit(forecaster, y, odd_X)
     for reduction in _reductions_in(model):
         reduction.estimator = _Idle(reduction.estimator)
     model.fit(y, X, fh=regressors.horizons or fh)
@@ -131,21 +146,28 @@ class _Witness(RegressorMixin, BaseEstimator):
     def fit(self, X: pd.DataFrame, y: Array) -> _Witness:
         """Keep the rows."""
         self.columns_ = list(zip(X.columns, map(str, X.dtypes), strict=True))
-        self.rows_ = np.column_stack([X.to_numpy(dtype=float), y])
+        self.rows_ = np.column_stack([_as_numbers(X), y])
         return self
 
     def predict(self, X: pd.DataFrame) -> Array:
         """Return a bounded function of all the features."""
         weights = 1 / np.arange(2, X.shape[1] + 2)
-        return 2 + np.sin(X.to_numpy() @ weights) / 4
+        return 2 + np.sin(np.nan_to_num(_as_numbers(X)) @ weights) / 4
+
+
+def _as_numbers(features: pd.DataFrame) -> Array:
+    columns = [
+        column.cat.codes if column.dtype == "category" else column
+        for _, column in features.items()
+    ]
+    return np.column_stack(columns).astype(float)
 
 
 def _trial_data(
-    data: Dataset, example: OneSeries, recipe: Recipe, n_rows: int, n_ahead: int
+    data: Dataset, example: OneSeries, times: pd.Index, n_true_rows: int
 ) -> Dataset:
     """Return a whole series and, for a pool, a later one and a very short one."""
     generator = np.random.default_rng(0)
-    times = extend_index(data.index[:1], n_rows + n_ahead - 1)
 
     def series_from(first_row: int) -> OneSeries:
         index = times[first_row:]
@@ -155,13 +177,19 @@ def _trial_data(
             return OneSeries(y, None)
         X = example.X.take(generator.integers(len(example.X), size=len(index)))
         X = X.set_axis(index)
-        for column in X.select_dtypes("float64"):
-            X[column] = generator.uniform(1, 2, len(index))
+        for name, column in X.items():
+            if column.dtype == "float64":
+                X[name] = generator.uniform(1, 2, len(index))
+            elif holds_categories(column):  # No level may be new to the forecast.
+                levels = example.X[name].dropna().array
+                X[name] = (
+                    levels.take(-(np.arange(len(index)) % 2)) if len(levels) else column
+                )
         return OneSeries(y, X)
 
     if isinstance(data, OneSeries):
         return series_from(0)
-    first_rows = 0, 2, n_rows - recipe.n_differenced - 3
+    first_rows = 0, 2, n_true_rows - 3
     trial_series = zip(data.series, map(series_from, first_rows), strict=False)
     return Pool(dict(trial_series), data.levels)
 
@@ -184,7 +212,7 @@ def _agrees(
     converted = trial.in_form(form)
     try:
         y, X = converted.rows(0, origin, members)
-        model.fit(y, X, fh=horizons.tolist())
+        model = clone_to_fit(model, y, X).fit(y, X, fh=horizons.tolist())
         every_horizon = np.arange(1, horizons[-1] + 1)
         future_X = converted.future_X(origin, every_horizon, horizons[-1], members)
         expected = model.predict(X=future_X).to_numpy().reshape(len(members), -1)
@@ -192,17 +220,26 @@ def _agrees(
         return None
 
     recipe, reduction = recipe_of(model), reduction_in(model)
-    design = Design(recipe, trial, 0, origin, members)
-    regressors = design.fit(recipe, horizons)
-    future_X = regressors.X_in(trial, origin, horizons, horizons[-1], members)
-    forecasts = design.forecast(regressors, members, horizons, future_X)
+    try:
+        design = Design(recipe, trial, 0, origin, members)
+        regressors = design.fit(recipe, horizons)
+        future_X = regressors.X_in(trial, origin, horizons, horizons[-1], members)
+        forecasts = design.forecast(regressors, members, horizons, future_X)
+    except (ValueError, TypeError):  # A transformer may read more than the times.
+        return False
     theirs = getattr(reduction, "estimators_", None) or [reduction.estimator_]
-    return _are_close(forecasts, expected) and all(
-        own.columns_ == other.columns_ and _are_close(own.rows_, other.rows_)
-        for own, other in zip(regressors.fitted, theirs, strict=True)
+    # Forecasts that are NaN would prove nothing.
+    return (
+        bool(np.isfinite(expected).all())
+        and _are_close(forecasts, expected)
+        and all(
+            own.columns_ == other.columns_ and _are_close(own.rows_, other.rows_)
+            for own, other in zip(regressors.fitted, theirs, strict=True)
+        )
     )
 
 
 def _are_close(values: Array, expected: Array) -> bool:
-    """Compare two arrays. NaN is close to nothing, since it would prove nothing."""
-    return values.shape == expected.shape and np.allclose(values, expected, 1e-9, 1e-9)
+    return values.shape == expected.shape and np.allclose(
+        values, expected, 1e-9, 1e-9, equal_nan=True
+    )

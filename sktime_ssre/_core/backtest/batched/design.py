@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeAlias
@@ -13,8 +13,21 @@ from pandas.api.indexers import BaseIndexer
 from sklearn.base import clone
 from sktime.transformations.base import BaseTransformer
 
+from sktime_ssre._core.backtest.batched.calendar import CalendarColumns
 from sktime_ssre._core.backtest.batched.recipe import Recipe, Summaries, WindowFeature
-from sktime_ssre._core.backtest.batched.targets import Inverse, Targets, transformed
+from sktime_ssre._core.backtest.batched.targets import (
+    Inverse,
+    Targets,
+    applied,
+    transformed,
+)
+from sktime_ssre._core.backtest.candidates.regressor_columns import (
+    LearntColumns,
+    are_complete,
+    for_fit,
+    for_forecast,
+    predicted,
+)
 from sktime_ssre._core.backtest.data.pools import Dataset
 from sktime_ssre._core.backtest.data.series import Members, times_after
 from sktime_ssre._core.common import Array, spans
@@ -30,6 +43,8 @@ class Regressors(NamedTuple):
     fitted: list[Any]
     #: The horizons of a direct reduction; None for a recursive one.
     horizons: list[int] | None
+    #: None without X, or in a file of format 4.
+    X_columns: LearntColumns | None = None
 
     def X_horizons(self, asked: Array) -> Array:
         """Return the horizon whose X serves each one. A direct reduction's is 1."""
@@ -73,11 +88,12 @@ class Design:
             starts=np.maximum(data.first_rows[self.places] - start, 0),
             stops=np.minimum(data.last_rows[self.places], origin) + 1 - start,
         )
+        self._spans = self.targets.starts, self.targets.stops
         self._inverses: list[Inverse] = []
         for transformer in recipe.target_transformers:
             self.targets, inverse = transformed(transformer, self.targets)
             self._inverses.append(inverse)
-        self._calendars: dict[Hashable, pd.DataFrame] = {}
+        self._calendars: dict[int, CalendarColumns] = {}
 
     def fit(
         self, recipe: Recipe, horizons: Array | None, has_fallback: bool = False
@@ -87,10 +103,10 @@ class Design:
         With a fallback, a regressor that refuses the rows around a gap in one series is
         fitted without them, so that it can still serve the others.
         """
-        features, y = self._training_rows
+        features, y, X_columns = self._training_rows
         if recipe.strategy == "recursive":
             regressor = _fitted(recipe.regressor, has_fallback, features, y)
-            return Regressors([regressor], None)
+            return Regressors([regressor], None, X_columns)
 
         assert horizons is not None
         fitted = []
@@ -100,7 +116,7 @@ class Design:
             target = pd.DataFrame(y[target_rows], index, self.data.variables)
             own_features = features.take(feature_rows)
             fitted.append(_fitted(recipe.regressor, has_fallback, own_features, target))
-        return Regressors(fitted, horizons.tolist())
+        return Regressors(fitted, horizons.tolist(), X_columns)
 
     def forecast(
         self,
@@ -113,9 +129,9 @@ class Design:
         """Return some members' forecasts, as (n_to_forecast, n_horizons).
 
         `future_X` has a row for each series and each of `Regressors.X_horizons`, series
-        by series. A series whose first features are not all finite gets NaN. In sktime
-        all the series would. With a fallback, so does one that is shorter than the
-        window, which sktime would fill with zeros.
+        by series. A series gets NaN if its first lags are not all finite, or if the
+        regressor refuses a value that its X lacks. With a fallback, so does one that is
+        shorter than the window, which sktime would fill with zeros.
         """
         series = np.searchsorted(self.places, to_forecast)
         n_horizons, length = len(horizons), self.recipe.window_length
@@ -125,17 +141,27 @@ class Design:
         known = np.where(own_rows, self.targets.y[series, -length:], 0)
         paths = np.pad(known, [(0, 0), (length - known.shape[1], n_horizons)])
 
+        tables = self._tables(future_X, lambda calendar: calendar.future(series, times))
+        if regressors.X_columns is not None:
+            tables[-1] = for_forecast(tables[-1], regressors.X_columns)
+
         def features_at(step: int, wanted: Array) -> pd.DataFrame:
             starts = np.zeros(len(wanted), dtype=int)
             window = Targets(
                 paths[wanted, step : step + length + 1], starts, starts + length + 1
             )
-            X = None if future_X is None else future_X.take(wanted * n_horizons + step)
-            places, rows = self.places[series[wanted]], starts + step
-            return self._features(window, X, places, times, rows, as_floats=True)
+            rows = wanted * n_horizons + step
+            of_step = [None if each is None else each.take(rows) for each in tables]
+            labels = self.data.labels_at(
+                self.places[series[wanted]], times, starts + step
+            )
+            return self._features(window, of_step, labels)
 
         features = features_at(0, np.arange(len(series)))
-        is_usable = np.isfinite(features.to_numpy()).all(axis=1) & own_rows[:, -1]
+        n_from_y = features.shape[1] - (
+            0 if tables[-1] is None else tables[-1].shape[1]
+        )
+        is_usable = are_complete(features.iloc[:, :n_from_y]) & own_rows[:, -1]
         if has_fallback:
             n_before = self.data.first_rows[self.places[series]] - self.start
             lengths = len(self.times) - np.maximum(n_before, 0)
@@ -144,29 +170,37 @@ class Design:
         if len(usable) < len(series):
             features = features.take(usable)
         for step in range(n_horizons if len(usable) else 0):
-            if regressors.horizons is not None:
-                predicted = regressors.fitted[step].predict(features.copy())
-            else:
-                features = features_at(step, usable) if step else features
-                predicted = regressors.fitted[0].predict(features.copy())
-            paths[usable, length + step] = np.ravel(predicted)
+            is_direct = regressors.horizons is not None
+            if step and not is_direct:
+                features = features_at(step, usable)
+            regressor = regressors.fitted[step if is_direct else 0]
+            paths[usable, length + step] = predicted(regressor, features)
 
         forecasts = np.full((len(self.places), n_horizons), np.nan)
         forecasts[series[usable]] = paths[usable, length:]
+        forecasts[np.isnan(forecasts).any(axis=1)] = np.nan
         for inverse in reversed(self._inverses):
             forecasts = inverse(forecasts)
-        return forecasts[series]
+        forecasts, times = forecasts[series], times_after(self.times[-1:], horizons)
+        for function in self.recipe.last_functions:
+            forecasts = applied(function, forecasts, self.data, times)
+        return forecasts
 
     @cached_property
-    def _training_rows(self) -> tuple[pd.DataFrame, Array]:
-        """The features and the targets, series by series."""
+    def _training_rows(self) -> tuple[pd.DataFrame, Array, LearntColumns | None]:
+        """The features and the targets, series by series, and what X has of them."""
         is_used = self.targets.have_rows(skipping=self.recipe.window_length)
         # Short integers, since these add up to a fair share of the matrix.
-        places = np.repeat(self.places.astype(np.int32), is_used.sum(axis=1))
-        rows = np.nonzero(is_used)[1].astype(np.int32)
+        series, rows = (each.astype(np.int32) for each in np.nonzero(is_used))
+        places = self.places.astype(np.int32)[series]
         X = self.data.X_at(places, self.start + rows)
-        features = self._features(self.targets, X, places, self.times, rows)
-        return features, self.targets.y[is_used]
+        tables = self._tables(X, lambda calendar: calendar.past(series, rows))
+        X_columns = None
+        if X is not None:
+            tables[-1], X_columns = for_fit(tables[-1])
+        labels = self.data.labels_at(places, self.times, rows)
+        features = self._features(self.targets, tables, labels)
+        return features, self.targets.y[is_used], X_columns
 
     def _rows_for_direct_fit(self, horizon: int) -> tuple[Array, Array]:
         """Return the rows of features, and of targets, that sktime pairs for a horizon.
@@ -182,19 +216,36 @@ class Design:
         starts = stops - sizes
         return spans(starts, starts + n_taken)[0], spans(stops - n_taken, stops)[0]
 
-    def _features(
+    def _tables(
         self,
-        targets: Targets,
         X: pd.DataFrame | None,
-        places: Array,
-        times: pd.Index,
-        rows: Array,
-        as_floats: bool = False,
+        rows_of: Callable[[CalendarColumns], pd.DataFrame],
+    ) -> list[Any]:
+        """Return the columns of each of `from_y`, or None for lags, and then X's."""
+
+        def columns_of(transformer: BaseTransformer) -> pd.DataFrame:
+            if id(transformer) not in self._calendars:
+                calendar = CalendarColumns(transformer, self.times, *self._spans)
+                self._calendars[id(transformer)] = calendar
+            return rows_of(self._calendars[id(transformer)]).reset_index(drop=True)
+
+        # Without X, sktime skips its transformers.
+        for transformer in () if X is None else self.recipe.X_transformers:
+            assert X is not None
+            kept = [X.reset_index(drop=True)] * bool(transformer.keep_original_columns)
+            X = pd.concat([*kept, columns_of(transformer)], axis=1)
+        from_y = [
+            None if isinstance(part, Summaries) else columns_of(part)
+            for part in self.recipe.from_y
+        ]
+        return [*from_y, X]
+
+    def _features(
+        self, targets: Targets, tables: list[Any], labels: pd.Index
     ) -> pd.DataFrame:
         """Return the features of each row of `targets` that follows a whole window.
 
-        `X`, the series' `places` and the `rows` of `times` have an entry for each such
-        row. sktime keeps the types of X's columns to fit, and casts them to forecast.
+        The `tables` and the `labels` have a row for each of those.
         """
         columns: list[_Column] = []
         from_y = self.recipe.from_y
@@ -202,19 +253,14 @@ class Design:
             if isinstance(part, Summaries):
                 of_part = self._summaries(part, targets)
             else:
-                of_part = self._calendar(part, times, rows)
+                of_part = _columns_in(tables[number])
             prefix = f"trafo_{number}__" if len(from_y) > 1 else ""
             columns += [(f"{prefix}{name}", values) for name, values in of_part]
-        if X is not None:  # Without it, sktime skips the transformers of X.
-            of_X = [(name, column.array) for name, column in X.items()]
-            for transformer in self.recipe.X_transformers:
-                kept = of_X if transformer.keep_original_columns else []
-                of_X = kept + self._calendar(transformer, times, rows)
-            columns += of_X
-
+        if tables[-1] is not None:
+            columns += _columns_in(tables[-1])
         if self.recipe.strategy == "direct":
             columns = [(str(name), values) for name, values in columns]
-        return _frame_of(columns, self.data.labels_at(places, times, rows), as_floats)
+        return _frame_of(columns, labels)
 
     def _summaries(self, summaries: Summaries, targets: Targets) -> list[_Column]:
         """Return a WindowSummarizer's features of the rows that follow a window."""
@@ -235,17 +281,6 @@ class Design:
             (feature.column(self.data.variables[0]), partial(values_of, feature))
             for feature in summaries.features
         ]
-
-    def _calendar(
-        self, transformer: BaseTransformer, times: pd.Index, rows: Array
-    ) -> list[_Column]:
-        """Return a DateTimeFeatures' own columns at some rows of `times`."""
-        key = id(transformer), times[0], len(times)
-        if key not in self._calendars:
-            alone = transformer.clone().set_params(keep_original_columns=False)
-            self._calendars[key] = alone.fit_transform(pd.DataFrame({"y": 0.0}, times))
-        calendar = self._calendars[key]
-        return [(name, column.array.take(rows)) for name, column in calendar.items()]
 
 
 class LastDesign:
@@ -275,13 +310,15 @@ class LastDesign:
         return LastDesign, ()
 
 
-def _frame_of(
-    columns: list[_Column], labels: pd.Index, as_floats: bool
-) -> pd.DataFrame:
+def _columns_in(table: pd.DataFrame) -> list[_Column]:
+    return [(name, column.array) for name, column in table.items()]
+
+
+def _frame_of(columns: list[_Column], labels: pd.Index) -> pd.DataFrame:
     """Return features as a frame, whose floats are one read-only matrix."""
     floats, others = [], {}
     for place, (_, values) in enumerate(columns):
-        if as_floats or callable(values) or values.dtype.name == "float64":
+        if callable(values) or values.dtype.name == "float64":
             floats.append(values)
         else:
             others[place] = values
@@ -301,8 +338,7 @@ def _fitted(regressor: Any, may_skip_gaps: bool, features: pd.DataFrame, y: Any)
     try:
         return _fitted_on_shared(regressor, features, y)
     except ValueError:
-        numbers = np.column_stack([features.select_dtypes("number"), y]).astype(float)
-        is_finite = np.isfinite(numbers).all(axis=1)
+        is_finite = are_complete(features) & np.isfinite(np.ravel(y))
         if not may_skip_gaps or is_finite.all():
             raise
     return _fitted_on_shared(regressor, features[is_finite], y[is_finite])

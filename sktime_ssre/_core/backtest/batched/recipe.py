@@ -13,6 +13,7 @@ from sktime.forecasting.base import BaseForecaster
 from sktime.transformations.base import BaseTransformer
 from sktime.transformations.summarize import WindowSummarizer
 
+from sktime_ssre._core.backtest.batched.calendar import CALENDARS, depends_on_span
 from sktime_ssre._core.backtest.batched.targets import is_known_transformer
 from sktime_ssre._core.backtest.candidates.models import sktime_name
 from sktime_ssre._core.common import is_count
@@ -63,8 +64,10 @@ class Recipe:
     from_y: tuple[Summaries | BaseTransformer, ...]
     #: The transformers of y, the outermost first.
     target_transformers: tuple[BaseTransformer, ...]
-    #: The DateTimeFeatures that X passes through, in order.
+    #: The `CALENDARS` that X passes through, in order.
     X_transformers: tuple[BaseTransformer, ...]
+    #: The FunctionTransformers that the forecasts pass through, such as a clip at zero.
+    last_functions: tuple[BaseTransformer, ...]
 
     @property
     def name(self) -> str:
@@ -92,15 +95,23 @@ class Recipe:
         """The rows that a series needs for a window of true values."""
         return self.n_differenced + self.window_length
 
+    @property
+    def reads_whole_past(self) -> bool:
+        """Whether a forecast needs more of the past than its last window."""
+        return bool(self.target_transformers) or any(
+            map(depends_on_span, self.X_transformers)
+        )
+
     @cached_property
     def features_key(self) -> Hashable:
         """A key that is equal for recipes which give their regressors the same rows."""
+        stages = self.from_y, self.target_transformers, self.X_transformers
         return tuple(
             tuple(
                 part if isinstance(part, Summaries) else repr(part.get_params())
                 for part in parts
             )
-            for parts in (self.from_y, self.target_transformers, self.X_transformers)
+            for parts in (*stages, self.last_functions)
         )
 
 
@@ -108,10 +119,12 @@ def recipe_of(forecaster: BaseForecaster) -> Recipe:
     """Return a forecaster's recipe, or raise `NotBatched`."""
     of_y: list[BaseTransformer] = []
     of_X: list[BaseTransformer] = []
+    of_forecasts: list[BaseTransformer] = []
     while (name := sktime_name(forecaster)) not in STRATEGIES:
         if name == "TransformedTargetForecaster":
-            if forecaster.transformers_post_:
-                raise NotBatched("a transformer follows the forecaster")
+            if forecaster.transformers_post_ and of_y:
+                raise NotBatched("a transformer follows an inner forecaster")
+            of_forecasts[:0] = _in_use(forecaster.transformers_post_)
             of_y += _in_use(forecaster.transformers_pre_)
         elif name == "ForecastingPipeline":
             of_X += _in_use(forecaster.steps_[:-1])
@@ -127,7 +140,10 @@ def recipe_of(forecaster: BaseForecaster) -> Recipe:
         if not is_known_transformer(transformer):
             raise _unknown(transformer)
     for transformer in of_X:
-        if sktime_name(transformer) != "DateTimeFeatures":
+        if sktime_name(transformer) not in CALENDARS:
+            raise _unknown(transformer)
+    for transformer in of_forecasts:
+        if sktime_name(transformer) != "FunctionTransformer" or not transformer.func:
             raise _unknown(transformer)
     return Recipe(
         regressor=forecaster.estimator,
@@ -135,6 +151,7 @@ def recipe_of(forecaster: BaseForecaster) -> Recipe:
         from_y=_features_from_y(forecaster),
         target_transformers=tuple(of_y),
         X_transformers=tuple(of_X),
+        last_functions=tuple(of_forecasts),
     )
 
 

@@ -6,10 +6,12 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 from sktime.transformations.base import BaseTransformer
 
 from sktime_ssre._core.backtest.candidates.models import sktime_name
+from sktime_ssre._core.backtest.data.pools import Dataset
 from sktime_ssre._core.backtest.routes.pipeline import SCALERS
 from sktime_ssre._core.common import Array
 
@@ -64,12 +66,27 @@ def transformed(
     return _scaled(transformer, targets)
 
 
+def applied(
+    transformer: BaseTransformer, forecasts: Array, data: Dataset, times: pd.Index
+) -> Array:
+    """Return (n_series, n_times) forecasts after a FunctionTransformer.
+
+    Its function gets each series' forecasts on their own, as it does in sktime.
+    """
+    function, options = transformer.func, transformer.kw_args or {}
+    if function is np.clip and not any(map(np.ndim, options.values())):
+        return np.clip(forecasts, **options)
+    by_series = (data.labelled(own[:, None].copy(), times) for own in forecasts)
+    values = [np.ravel(function(own, **options)) for own in by_series]
+    return np.array(values, dtype=float).reshape(forecasts.shape)
+
+
 def _scaled(adaptor: BaseTransformer, targets: Targets) -> tuple[Targets, Inverse]:
     """Scale each series. One scaler does, as it takes columns apart and skips NaN."""
     scaler = clone(adaptor.transformer)
 
     def apply(method: Callable[[Array], Array], values: Array) -> Array:
-        return method(values.copy().T).T
+        return np.array(method(values.copy().T)).T  # It may be set to give frames.
 
     scaled = targets._replace(y=apply(scaler.fit_transform, targets.y))
     return scaled, lambda paths: apply(scaler.inverse_transform, paths)

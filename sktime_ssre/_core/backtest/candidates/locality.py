@@ -63,13 +63,22 @@ def pools_globally(forecaster: BaseForecaster) -> bool:
     )
 
 
+def reconciles(forecaster: BaseForecaster) -> bool:
+    """Tell whether a forecaster adds up series, which must then end together."""
+    return any(map(_is_reconciler, components_of(forecaster)))
+
+
+def _is_reconciler(component: BaseEstimator) -> bool:
+    name = type(component).__name__
+    return "Reconciler" in name or name == "Aggregator"
+
+
 def cross_series_component(forecaster: BaseForecaster) -> str | None:
     """Name a component that is known to reconcile series or learn across them."""
     for component in components_of(forecaster):
-        name = type(component).__name__
         learns_across = getattr(component, "pooling", None) in ("global", "panel")
-        if learns_across or "Reconciler" in name or name == "Aggregator":
-            return name
+        if learns_across or _is_reconciler(component):
+            return type(component).__name__
     return None
 
 

@@ -73,7 +73,8 @@ def sktime_name(estimator: object) -> str | None:
     A user's subclass gets None, because it may behave differently from its parent.
     """
     cls = type(estimator)
-    return cls.__name__ if cls.__module__.startswith("sktime.") else None
+    is_own = cls.__module__.startswith("sktime.") or "_stands_for_sktimes" in vars(cls)
+    return cls.__name__ if is_own else None
 
 
 def copy_for_fit(forecaster: BaseForecaster) -> BaseForecaster:
@@ -106,6 +107,16 @@ def has_tag(forecaster: BaseForecaster, tag: str) -> bool:
 def uses_X(forecaster: BaseForecaster) -> bool:
     """Tell whether a forecaster reads exogenous data."""
     return has_tag(forecaster, "capability:exogenous")
+
+
+def columns_forecast_by(forecaster: BaseForecaster, X_columns: Any) -> list[Any]:
+    """Return the columns of X that a ForecastX forecasts, so that X may lack them."""
+    return [
+        name
+        for each in components_of(forecaster)
+        if sktime_name(each) == "ForecastX"
+        for name in (X_columns if each.columns is None else each.columns)
+    ]
 
 
 def needs_fh_in_fit(forecaster: BaseForecaster) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
-from sktime_ssre._core.backtest.candidates.locality import is_local
+from sktime_ssre._core.backtest.candidates.locality import is_local, reconciles
 from sktime_ssre._core.backtest.candidates.models import uses_X
 from sktime_ssre._core.backtest.data.pools import Dataset, Pool
 from sktime_ssre._core.backtest.data.series import Members
@@ -24,11 +24,13 @@ def training_series(
 
     A global forecaster gets every series that has any such row, however few they are,
     and even if it has ended or is not forecast. A local one would learn nothing from
-    the others, so it gets only those that it is to forecast.
+    the others, so it gets only those that it is to forecast. A reconciler gets those
+    that have not ended, since its totals are to be of them.
     """
     if not isinstance(data, Pool) or is_local(forecaster):
         return to_forecast
-    has_rows = (data.first_rows <= origin) & (data.last_rows >= start)
+    first_needed = origin if reconciles(forecaster) else start
+    has_rows = (data.first_rows <= origin) & (data.last_rows >= first_needed)
     return tuple(np.flatnonzero(has_rows).tolist())
 
 

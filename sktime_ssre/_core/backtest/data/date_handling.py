@@ -18,16 +18,21 @@ REFUSE_TIME_ZONES = {"Prophet", "ProphetPiecewiseLinearTrendForecaster"}
 #: These miscount the season on time stamps at uneven distances, such as months.
 DESEASONALISERS = {"ConditionalDeseasonalizer", "Deseasonalizer", "ThetaForecaster"}
 
+REDUCTIONS = {
+    "DirectTabularRegressionForecaster",
+    "RecursiveTabularRegressionForecaster",
+}
+
 #: These miscount the rows, or raise an error, when the clocks change.
-BROKEN_BY_CLOCK_CHANGES = DESEASONALISERS | {
+BROKEN_BY_CLOCK_CHANGES = {
+    *DESEASONALISERS,
+    *REDUCTIONS,
     "AutoETS",
     "AutoREG",
     "ConformalIntervals",
     "Differencer",
-    "DirectTabularRegressionForecaster",
     "ExponentialSmoothing",
     "NaiveForecaster",
-    "RecursiveTabularRegressionForecaster",
     "SARIMAX",
     "STLForecaster",
     "StatsModelsARIMA",
@@ -76,6 +81,7 @@ _IGNORE_CALENDAR = {
     "LogTransformer",
     "SqrtTransformer",
     "TabularToSeriesAdaptor",
+    "WindowSummarizer",
     "YtoX",
     # Forecasters
     "ARIMA",

@@ -227,7 +227,7 @@ class Pool:
         rows, numbers = spans(starts, stops)
         places = chosen[numbers]
         labels = self.labels_at(places, self.index, rows).remove_unused_levels()
-        y = self._blank.labelled(self.values_by_series[rows, places], labels)
+        y = self.labelled(self.values_by_series[rows, places], labels)
         X = self.X_at(places, rows)
         return y, None if X is None else X.set_axis(labels)
 
@@ -298,12 +298,9 @@ class Pool:
         arranged[horizon_places[wanted], series_places[wanted]] = values[wanted]
         return arranged.reshape(len(tested), -1, values.shape[-1])
 
-    def first_gap(self, size: int) -> Hashable | None:
-        """Return the time of the first missing value in the first `size` rows."""
-        rows = np.arange(len(self.index))[:, None]
-        is_own = (self.first_rows <= rows) & (rows <= self.last_rows) & (rows < size)
-        is_missing = (np.isnan(self.values_by_series).any(axis=2) & is_own).any(axis=1)
-        return self.index[is_missing.argmax()] if is_missing.any() else None
+    def labelled(self, values: Array, index: pd.Index) -> SeriesOrFrame:
+        """Return (n_rows, n_variables) values with the columns of y."""
+        return self._blank.labelled(values, index)
 
     def __getstate__(self) -> dict[str, object]:
         """Leave out the series, which a copy or a worker makes again from the rest."""

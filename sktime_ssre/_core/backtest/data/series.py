@@ -16,7 +16,7 @@ from sktime.forecasting.base import ForecastingHorizon
 
 from sktime_ssre._core.backtest.data.stamps import IndexForm, index_in_form
 from sktime_ssre._core.common import Array, SeriesOrFrame, show
-from sktime_ssre._core.input.categories import joined_rows
+from sktime_ssre._core.input.categories import joined_rows, reindexed
 from sktime_ssre._core.input.time_index import evenly_spaced, extend_index, sort_by_time
 from sktime_ssre._core.input.updates import check_new_rows, join_rows
 
@@ -214,11 +214,6 @@ class OneSeries:
             raise ValueError(f"it gave {len(values)} rows for {len(asked)} horizons")
         return values[np.searchsorted(asked, tested)]
 
-    def first_gap(self, size: int) -> Hashable | None:
-        """Return the time of the first missing value in the first `size` rows."""
-        missing = np.isnan(self.values[: max(size, 0)]).any(axis=1)
-        return self.index[missing.argmax()] if missing.any() else None
-
     def target_times(self, horizons: Array) -> pd.Index:
         """Return the target times of increasing horizons from the last row.
 
@@ -263,9 +258,10 @@ class OneSeries:
         if lacking.any():
             raise ValueError(
                 f"X has no row for {show(self.index[lacking][0])}. It needs one "
-                "for each observation of y."
+                "for each observation of y. If it lists only some days, such as "
+                "holidays, add the others with X.reindex(days, fill_value=0)."
             )
-        return X.reindex(self.index).set_axis(self.index)
+        return reindexed(X, self.index).set_axis(self.index)
 
     def _begins_with(self, old: OneSeries) -> bool:
         """Tell whether the first rows of y and X are those of an older series."""

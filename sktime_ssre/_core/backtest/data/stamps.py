@@ -32,6 +32,7 @@ from sktime_ssre._core.backtest.candidates.models import components_of
 from sktime_ssre._core.backtest.data.date_handling import (
     BROKEN_BY_CLOCK_CHANGES,
     DESEASONALISERS,
+    REDUCTIONS,
     REFUSE_TIME_ZONES,
     TRENDS,
     infers_seasonal_period,
@@ -161,7 +162,7 @@ class _IndexNeeds:
 
     def forms_to_try(self, current_form: IndexForm | None) -> list[IndexForm]:
         """Return the right forms, with the best first."""
-        forms = self._forms_with_stamps() + self._forms_without_stamps()
+        forms = self._forms_with_stamps(current_form) + self._forms_without_stamps()
         if current_form not in forms:
             # New data cannot spoil plain periods, so a model on them may stay there.
             return [*forms, "plain"] if current_form == "plain" else forms
@@ -201,7 +202,7 @@ class _IndexNeeds:
             f"{self.index.freqstr}. {cure}, or give y a PeriodIndex."
         )
 
-    def _forms_with_stamps(self) -> list[IndexForm]:
+    def _forms_with_stamps(self, current_form: IndexForm | None) -> list[IndexForm]:
         """Return the right forms among "stamps", "local" and "utc"."""
         if self.miscounting:
             return []
@@ -211,8 +212,10 @@ class _IndexNeeds:
         zoneless_forms: list[IndexForm]
         if self.elapsed_spacing and self.calendar_readers:
             # UTC would give the readers the wrong hour of the day, and local times are
-            # evenly spaced only for as long as the clocks do not change.
-            clocks_change = self._clocks_change(days_beyond=0)
+            # evenly spaced only for as long as the clocks do not change. A reduction
+            # that cannot follow the next change is refused, unless it is in use.
+            looks_ahead = current_form is None and self._names_among(REDUCTIONS)
+            clocks_change = self._clocks_change(days_beyond=365 if looks_ahead else 0)
             zoneless_forms = [] if clocks_change else ["local"]
         else:
             # Dropping the zone loses nothing here, so look a year ahead, and choose a
@@ -266,6 +269,16 @@ class _IndexNeeds:
             for component in self.components
             if class_names & {cls.__name__ for cls in type(component).__mro__}
         ]
+
+
+def fault_at_next_change(forecaster: BaseForecaster, end: pd.Index) -> str | None:
+    """Say why a forecaster will fail when the clocks next change, if it will."""
+    if getattr(end, "tz", None) is None:
+        return None
+    needs = _IndexNeeds(forecaster, end, end[-1] + pd.Timedelta(days=365))
+    if needs.forms_to_try(None) or needs._names_among(REDUCTIONS):
+        return None  # A reduction is batched, or else has been refused.
+    return needs.describe_conflict()
 
 
 def _has_stamps(form: IndexForm | None) -> bool:

@@ -6,20 +6,18 @@ a global one on the whole pool up to the cell's cutoff.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from sktime.forecasting.base import BaseForecaster
 
-from sktime_ssre._core.backtest.cache import ForecastCache
-from sktime_ssre._core.backtest.candidates.training import note_on_ragged_panel
 from sktime_ssre._core.backtest.data.folds import Folds
-from sktime_ssre._core.backtest.data.pools import Pool
+from sktime_ssre._core.backtest.data.pools import Dataset, Pool
 from sktime_ssre._core.backtest.data.series import OneSeries
 from sktime_ssre._core.backtest.running.dispatch import Dispatcher
 from sktime_ssre._core.backtest.running.jobs import FoldsOfOneFit, Jobs
+from sktime_ssre._core.backtest.running.runner import Runner
 from sktime_ssre._core.backtest.running.task import FoldsToForecast
 from sktime_ssre._core.common import Array
 
@@ -65,8 +63,8 @@ class CellForecasts:
 
     Parameters
     ----------
-    forecasters : sequence of BaseForecaster
-        The candidates.
+    runners : sequence of Runner
+        An unused runner for each candidate.
     cells : Cells
         The cells. The methods name a cell by its place here.
     example : FoldsToForecast
@@ -78,33 +76,23 @@ class CellForecasts:
         series that are too short to have a fold.
     longest_window : float
         The most rows that the splitter lets a fold train on.
-    caches : mapping
-        The cache of each candidate that has one.
     """
 
     def __init__(
         self,
-        forecasters: Sequence[BaseForecaster],
+        runners: Sequence[Runner],
         cells: Cells,
         example: FoldsToForecast,
         pool: Pool | None,
         places_in_pool: Array,
         longest_window: float,
-        caches: Mapping[int, ForecastCache],
     ) -> None:
-        self.forecasters = forecasters
         self.cells = cells
         self.example = example
         self.pool = pool
         self.places_in_pool = places_in_pool
         self.longest_window = longest_window
-        self.jobs = Jobs(
-            forecasters,
-            cells.folds[0],
-            example.policy,
-            is_pooled=pool is not None,
-            caches=caches,
-        )
+        self.jobs = Jobs(runners, cells.folds[0], example.policy, pool is not None)
 
     @property
     def n_global_fits(self) -> int | None:
@@ -134,15 +122,15 @@ class CellForecasts:
                 found.append((fold, place))
         return found
 
-    def note_on_failure(self, cell: int, candidate: int) -> str | None:
-        """Say which series may have made a global candidate fail on a cell."""
+    def fitted_on(self, cell: int, candidate: int) -> tuple[Dataset, Folds, int]:
+        """Return the data and the fold of a cell's fit, and its series' place there."""
         job, fold = self._locate(cell, candidate)
+        place = self.cells.series_place[cell]
         if job.place is not None:
-            return None
+            own_folds = self.cells.folds[place]
+            return self.cells.series[place], own_folds.between(fold, fold + 1), 0
         pool, folds, _ = self._pool_folds
-        return note_on_ragged_panel(
-            self.forecasters[candidate], pool, folds.starts[fold], folds.origins[fold]
-        )
+        return pool, folds.between(fold, fold + 1), self.places_in_pool[place]
 
     def missing_jobs(
         self, cells: Iterable[int], candidates: Array

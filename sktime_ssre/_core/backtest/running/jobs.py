@@ -10,13 +10,10 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from sktime.forecasting.base import BaseForecaster
-
-from sktime_ssre._core.backtest.cache import ForecastCache
 from sktime_ssre._core.backtest.candidates.locality import is_local
 from sktime_ssre._core.backtest.candidates.models import RefitPolicy
 from sktime_ssre._core.backtest.data.folds import Folds
@@ -58,33 +55,30 @@ class Jobs:
 
     Parameters
     ----------
-    forecasters : sequence of BaseForecaster
-        The candidates.
+    runners : sequence of Runner
+        An unused runner for each candidate.
     folds : Folds
         Those of any one series, which show the horizons and the kind of window.
     policy : RefitPolicy
         When a backtest in time order would estimate the parameters again.
     is_pooled : bool
         Whether there are several series for a global candidate to learn from.
-    caches : mapping
-        The cache of each candidate that has one.
     """
 
     def __init__(
         self,
-        forecasters: Sequence[BaseForecaster],
+        runners: Sequence[Runner],
         folds: Folds,
         policy: RefitPolicy,
         is_pooled: bool,
-        caches: Mapping[int, ForecastCache],
     ) -> None:
         self.policy = policy
-        self.work_logs = [WorkLog() for _ in forecasters]
-        self.is_global = [is_pooled and not is_local(each) for each in forecasters]
+        self.work_logs = [WorkLog() for _ in runners]
+        self.is_global = [
+            is_pooled and not is_local(each.forecaster) for each in runners
+        ]
         self.results: dict[FoldsOfOneFit, _JobResult] = {}
-        self._runners = [Runner(each, folds.horizons) for each in forecasters]
-        for candidate, cache in caches.items():
-            self._runners[candidate].use_cache(cache)
+        self._runners = runners
         window_slides = bool(folds.starts.max() > folds.starts.min())
         self._folds_per_job = [
             runner.folds_per_fit(policy, is_global, window_slides)

@@ -19,11 +19,11 @@ from sktime_ssre._core.backtest.candidates.horizons import (
 )
 from sktime_ssre._core.backtest.candidates.models import (
     RefitPolicy,
-    copy_for_fit,
     needs_fh_in_fit,
     updates_exactly,
     uses_X,
 )
+from sktime_ssre._core.backtest.candidates.reductions import clone_to_fit
 from sktime_ssre._core.backtest.candidates.training import training_data
 from sktime_ssre._core.backtest.data.series import Members
 from sktime_ssre._core.backtest.running.requests import (
@@ -178,9 +178,8 @@ class ModelCalls(WorkLog):
                 self.last_row,
                 self.members,
             )
-            self.model = copy_for_fit(self.forecaster).fit(
-                y, X=X, fh=self.asked_horizons.tolist()
-            )
+            model = clone_to_fit(self.forecaster, y, X)
+            self.model = model.fit(y, X=X, fh=self.asked_horizons.tolist())
         self.fit_time += perf_counter() - began
 
     def _update(

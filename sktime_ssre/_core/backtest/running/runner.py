@@ -29,7 +29,7 @@ from sktime_ssre._core.backtest import routes
 from sktime_ssre._core.backtest.batched.check import trusted_recipe
 from sktime_ssre._core.backtest.batched.recipe import NotBatched
 from sktime_ssre._core.backtest.cache import ForecastCache
-from sktime_ssre._core.backtest.candidates.locality import pools_globally
+from sktime_ssre._core.backtest.candidates.locality import pools_globally, reconciles
 from sktime_ssre._core.backtest.candidates.models import (
     RefitPolicy,
     conditions_on_update,
@@ -41,7 +41,7 @@ from sktime_ssre._core.backtest.running.fallback import filled_by_fallback
 from sktime_ssre._core.backtest.running.model_calls import ModelCalls
 from sktime_ssre._core.backtest.running.task import FoldsToForecast
 from sktime_ssre._core.backtest.running.work_log import WorkLog
-from sktime_ssre._core.common import Array
+from sktime_ssre._core.common import Array, short_cause
 
 #: The number of folds in a runner's first replay, and the factor by which each replay
 #: exceeds the last. Little is wasted on a candidate that is dropped early, and one that
@@ -66,10 +66,15 @@ class Runner(ModelCalls):
         The candidate. Only clones of it are fitted.
     horizons : array of shape (n_horizons,)
         The horizons that the folds test.
+    may_fall_back : bool
+        Whether a backtest's fallback is to stand in for it.
     """
 
-    def __init__(self, forecaster: BaseForecaster, horizons: Array) -> None:
+    def __init__(
+        self, forecaster: BaseForecaster, horizons: Array, may_fall_back: bool = True
+    ) -> None:
         super().__init__(forecaster, horizons)
+        self.may_fall_back = may_fall_back
         #: Why a global reduction goes through sktime.
         self._why_not_batched: str | None = None
         self._may_have_recipe = pools_globally(forecaster)
@@ -256,23 +261,31 @@ class Runner(ModelCalls):
 
     def _next_block_or_fallback(self, backtest: FoldsToForecast) -> Array:
         """Return the next block, with any fallback's forecasts where it has none."""
+        has_fallback = backtest.fallback is not None and self.may_fall_back
+        own_error = "a forecast that is not finite"
         try:
             block = self._block_without_a_fit(backtest)
             if block is None:
                 block = self._next_block_in_right_form(backtest)
         except Exception as error:
-            if backtest.fallback is None:
+            if not has_fallback:
                 raise
             self.forget_model()
             self.route = None
-            self.hidden_error = self.hidden_error or type(error).__name__
+            own_error = short_cause(error)
+            self.hidden_error = self.hidden_error or own_error
             self.note_way(f"fallback after {type(error).__name__}")
             block = backtest.blank_forecast()
-        if backtest.fallback is None:
+        if not has_fallback:
             return block
-        block, cells = filled_by_fallback(
+        block, cells, fallback_error = filled_by_fallback(
             block, self.next_fold, backtest, self._fallback_forecast
         )
+        if fallback_error is not None:
+            both = f"{own_error}, and the fallback failed too, with "
+            self.fallback_error = both + short_cause(fallback_error)
+            if isinstance(backtest.data, OneSeries):
+                raise ValueError(f"it gave {self.fallback_error}") from fallback_error
         self.add(WorkLog(fallback_cells=cells))
         return block
 
@@ -369,7 +382,15 @@ class Runner(ModelCalls):
                 block = self._block_with_new_parameters(backtest)
             else:
                 block = self._block_with_fixed_parameters(backtest)
-        return self._fit_and_forecast(backtest, members) if block is None else block
+        if block is not None:
+            return block
+        try:
+            return self._fit_and_forecast(backtest, members)
+        except Exception:
+            if members == scored or not reconciles(self.forecaster):
+                raise
+        # A series that is too new to be scored must not cost the others their forecast.
+        return self._fit_and_forecast(backtest, scored)
 
     def _block_with_new_parameters(self, backtest: FoldsToForecast) -> Array | None:
         """Estimate them by an update or a closed form; None if it takes a fit."""

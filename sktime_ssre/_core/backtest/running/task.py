@@ -60,7 +60,7 @@ class FoldsToForecast:
         self.checks = checks or RouteChecks()
         self.fallback = fallback
         #: The fallback's forecasts so far, by training rows and the series' place.
-        self.fallback_forecasts: dict[tuple[int, int, int], Array] = {}
+        self.fallback_forecasts: dict[tuple[int, int, int], Array | Exception] = {}
         self.last_design = LastDesign()
         self._last_fingerprint: tuple[object, str] = None, ""
         self._by_form: dict[IndexForm, FoldsToForecast] = {}

@@ -33,8 +33,10 @@ class WorkLog:
     n_found: int = 0
     #: Why the cache could not be written.
     cache_fault: str | None = None
-    #: The kind of the first error after which the fallback forecast a whole fold.
+    #: The first error after which the fallback forecast a whole fold.
     hidden_error: str | None = None
+    #: What went wrong with both, where the fallback could not stand in either.
+    fallback_error: str | None = None
 
     @property
     def route_taken(self) -> str:
@@ -64,6 +66,7 @@ class WorkLog:
         if other.fallback_cells:  # A new list, since copies of a runner share theirs.
             self.fallback_cells = self.fallback_cells + other.fallback_cells
         self.hidden_error = self.hidden_error or other.hidden_error
+        self.fallback_error = self.fallback_error or other.fallback_error
         self.refitted_instead |= other.refitted_instead
         self.index_form = other.index_form or self.index_form
         self.add_cache_use(other)

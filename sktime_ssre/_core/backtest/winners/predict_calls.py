@@ -6,7 +6,7 @@ more horizons than the user wants. Neither must show in the forecast.
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
@@ -123,7 +123,11 @@ class ModelArguments(NamedTuple):
 
 
 def X_at_horizons(
-    series: OneSeries, future_X: pd.DataFrame | None, horizons: Array, key: Hashable
+    series: OneSeries,
+    future_X: pd.DataFrame | None,
+    horizons: Array,
+    key: Hashable,
+    optional_columns: Collection[Hashable] = (),
 ) -> pd.DataFrame:
     """Return a row of X for each horizon, since sktime misreads an X with other rows.
 
@@ -135,6 +139,7 @@ def X_at_horizons(
     past_X = series.X
     assert past_X is not None
     X = past_X[:0] if future_X is None else future_X
+    past_X = past_X.drop(columns=list(set(optional_columns) - set(X.columns)))
     if not set(past_X.columns) <= set(X.columns):
         raise LackingX(
             f"X has the columns {list(X.columns)}, but the X given to fit has "

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from sktime.forecasting.base import BaseForecaster
 
+from sktime_ssre._core.backtest.candidates.locality import reconciles
 from sktime_ssre._core.backtest.candidates.training import training_series
 from sktime_ssre._core.backtest.data.pools import Dataset
 from sktime_ssre._core.backtest.data.series import Members, OneSeries
@@ -45,6 +46,8 @@ def model_scopes(
         ends_here = is_served & (data.last_rows == origin)
         ending_here = tuple(np.flatnonzero(ends_here).tolist())
         members = training_series(forecaster, data, 0, origin, ending_here)
+        if reconciles(forecaster):
+            members = tuple(place for place in members if is_served[place])
         keys = [all_keys[place] for place in ending_here]
         scopes.append(ModelScope(origin, members, keys, ending_here))
     return scopes

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest import routes
-from sktime_ssre._core.backtest.candidates.locality import is_local
+from sktime_ssre._core.backtest.candidates.locality import is_local, reconciles
 from sktime_ssre._core.backtest.candidates.models import needs_fh_in_fit, uses_X
+from sktime_ssre._core.backtest.candidates.surprises import gap_in_X, gap_in_y
 from sktime_ssre._core.backtest.data.folds import Folds
 from sktime_ssre._core.backtest.data.pools import Dataset, Pool
 from sktime_ssre._core.backtest.data.retirement import naming_an_ended_series
@@ -32,14 +34,17 @@ from sktime_ssre._core.backtest.winners.scopes import series_of
 from sktime_ssre._core.backtest.winners.winner import Deferred, Winner
 from sktime_ssre._core.common import Array, short_cause, warn
 
+#: The label that sktime gives to a sum over one level of a hierarchy.
+TOTAL = "__total"
+
 
 def fitted_where_possible(
     winner: Winner, data: Dataset, fit: Callable[[Winner], Winner]
 ) -> Winner:
     """Return a winner fitted on the series that it can take. The rest are `unfitted`.
 
-    A local forecaster is tried on each series alone. A global one is fitted on all the
-    series or on none.
+    A local forecaster or a reconciler is tried on each series alone. Any other is
+    fitted on all the series or on none.
     """
     try:
         return fit(winner)
@@ -47,12 +52,14 @@ def fitted_where_possible(
         keys = [key for scope in winner.scopes for key in scope.keys]
         unfitted = dict.fromkeys(keys, short_cause(error))
     forecaster, fh, form = winner.forecaster, winner.fh, winner.index_form
-    if isinstance(data, Pool) and is_local(forecaster):
-        unfitted = {
+    if isinstance(data, Pool) and (is_local(forecaster) or reconciles(forecaster)):
+        alone = {
             key: short_cause(fitted)
             for key, fitted in winner.fitted_alone(data, keys)
             if isinstance(fitted, Exception)
         }
+        with suppress(Exception):
+            return fit(Winner(forecaster, data, fh, form, winner.retired, alone))
     return fit(Winner(forecaster, data, fh, form, winner.retired, unfitted))
 
 
@@ -71,13 +78,43 @@ def answer(winner: Winner, data: Dataset, call: PredictCall) -> dict[Hashable, A
         if call.fallback is not None and wanted[0] >= 1:
             for key in scope.keys:
                 if key in of_scope and not of_scope[key].is_finite:
-                    n_rows = len(series_of(data, key).index)
-                    reasons[key] = (
-                        f"it has no finite forecast, and a past of length {n_rows}"
-                    )
+                    own = series_of(data, key)
+                    cause = why_not_finite(winner.forecaster, own, call.of_series(key))
+                    cause = cause or f"a past of length {len(own.index)}"
+                    reasons[key] = f"it has no finite forecast, and {cause}"
     for key, reason in reasons.items():
         answers[key] = by_fallback(series_of(data, key), key, call, reason)
+    if reasons and isinstance(data, Pool) and call.method == "predict":
+        _add_up_totals(answers, data)
     return answers
+
+
+def why_not_finite(
+    forecaster: BaseForecaster, series: OneSeries, call: PredictCall
+) -> str | None:
+    """Name a value that lacks in y, or else in the future X, of one series' call."""
+    future_X = call.X
+    if future_X is not None:
+        horizons = np.arange(1, max(series.horizons_of(call.fh)[-1], 1) + 1)
+        future_X = future_X[future_X.index.isin(series.target_times(horizons))]
+    return gap_in_y(forecaster, series.y, is_fit=False) or gap_in_X(
+        forecaster, future_X
+    )
+
+
+def _add_up_totals(answers: dict[Hashable, Answer], pool: Pool) -> None:
+    """Make a reconciler's totals the sums of all their series, whoever made those."""
+    parts = [(key, own) for key, own in answers.items() if key in pool.series]
+    for total in answers.keys() - pool.series.keys():
+        levels = np.array(total, dtype=object, ndmin=1)
+        answers[total] = answers[total]._replace(
+            values=sum(
+                own.values
+                for key, own in parts
+                if own.times.equals(answers[total].times)
+                and ((levels == np.array(key, dtype=object)) | (levels == TOTAL)).all()
+            )
+        )
 
 
 def by_fallback(

@@ -26,14 +26,15 @@ from sktime_ssre._core.backtest.candidates.horizons import (
 from sktime_ssre._core.backtest.candidates.locality import is_local, pools_globally
 from sktime_ssre._core.backtest.candidates.models import (
     RefitPolicy,
+    columns_forecast_by,
     conditions_on_update,
-    copy_for_fit,
     has_tag,
     needs_fh_in_fit,
     out_of_sample,
     updates_exactly,
     uses_X,
 )
+from sktime_ssre._core.backtest.candidates.reductions import clone_to_fit
 from sktime_ssre._core.backtest.candidates.training import training_data
 from sktime_ssre._core.backtest.data.folds import Folds
 from sktime_ssre._core.backtest.data.pools import Dataset, Pool
@@ -171,8 +172,10 @@ class Winner:
             return None
         if self.unfitted or not self.models:  # Such series get a new try.
             return None
+        form = self.index_form or "stamps"
         # New data may bring a change of the clocks that the form cannot follow.
-        form = FormTrial(self.forecaster, data.index, self.index_form).to_try[0]
+        if not isinstance(self.models[0], Regressors):
+            form = FormTrial(self.forecaster, data.index, self.index_form).to_try[0]
         if form != self.index_form:
             return None
         successor = Winner(self.forecaster, data, self.fh, form, retired)
@@ -366,7 +369,7 @@ class Winner:
     def _fit_arguments(
         self, data: Dataset, converted: Dataset, scope: ModelScope
     ) -> tuple[BaseForecaster, SeriesOrFrame, pd.DataFrame | None, list[int] | None]:
-        """Return what `_fit_clone` takes. `converted` is `data` in the model's form."""
+        """Return what `_fit_clone` takes, given `data` in the model's form too."""
         y, X = training_data(self.forecaster, converted, 0, scope.origin, scope.members)
         fh = self._horizons_for_fit(series_of(data, scope.keys[0]))
         return self.forecaster, y, X, fh
@@ -405,9 +408,8 @@ class Winner:
             data, scope, question.X, np.minimum(model.X_horizons(asked), wanted[-1])
         )
         recipe = recipe_of(self.forecaster)
-        # A transformer of y is fitted on all of it. Lags read only the last rows.
         start = max(scope.origin + 1 - recipe.window_length, 0)
-        if recipe.target_transformers:
+        if recipe.reads_whole_past:
             design = Design(recipe, data, 0, scope.origin, scope.members)
         else:
             design = Design(recipe, data, start, scope.origin, scope.places)
@@ -457,9 +459,14 @@ class Winner:
             # Horizons beyond the last wanted one only serve a Differencer. Their
             # forecasts are thrown away, so they can repeat that horizon's row of X.
             X_horizons = np.minimum(asked, wanted[-1])
+            own_columns = columns_forecast_by(self.forecaster, series.X_columns)
             for key in scope.keys:
                 X_by_key[key] = X_at_horizons(
-                    series_of(data, key), future_X.get(key), X_horizons, key
+                    series_of(data, key),
+                    future_X.get(key),
+                    X_horizons,
+                    key,
+                    own_columns,
                 )
         return ModelArguments(question.method, asked, X_by_key, question.options)
 
@@ -548,4 +555,4 @@ def _fit_clone(
     X: pd.DataFrame | None,
     fh: list[int] | None,
 ) -> BaseForecaster:
-    return copy_for_fit(forecaster).fit(y, X=X, fh=fh)
+    return clone_to_fit(forecaster, y, X).fit(y, X=X, fh=fh)
