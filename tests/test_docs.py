@@ -24,6 +24,7 @@ EXPECTED = {
     "panel": ["of them discoveries"],
     "leaderboard": ["after the final test of 3 steps", "90% interval", "dropped"],
     "report": ["'Theta' is the better", "MASE WAPE bias in 80% interval"],
+    "store_panel": ["'LightGBM' is the better", "rest on 504 errors", "order at 95%"],
     "monitoring": ["has become worse than"],
     "paper_examples": [
         "AR(1): SelectionResult(best_name='P', decided=True",

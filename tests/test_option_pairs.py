@@ -50,6 +50,7 @@ SETTINGS = {
     "random": {"order": "random", "random_state": 0},
     "folds": {"order": "random_folds", "random_state": 0},
     "fallback": {"fallback": NaiveForecaster()},
+    "intervals": {"intervals": "backtest"},
 }
 #: Beside these, `min_steps` acts only if it is beyond the step at which they decide.
 SETTINGS_BESIDE = {
@@ -169,6 +170,7 @@ BESIDE_A_FALLBACK = {
         "combine",
         "random",
         "folds",
+        "intervals",
     )
 } | {
     "pool": {"pool": True},
@@ -205,6 +207,7 @@ def test_fallback_and_retirement_work_with_other_options(first, second):
     ]
     assert np.isfinite(forecast["y"]).all()
     assert forecast.equals(selector.update(y[~is_past]).predict())
+    assert not selector.intervals or np.isfinite(selector.predict_var()).all(axis=None)
 
 
 def untidy_panel():
@@ -235,7 +238,7 @@ def test_each_option_crosses_pool_and_scoring_on_an_untidy_panel(name, pool, sco
         ("season", NaiveForecaster(sp=4)),
         ("mean", NaiveForecaster("mean", window_length=6)),
     ]
-    options = {"test_size": 12} | ON_AN_UNTIDY_PANEL[name]
+    options = {"test_size": 12, "intervals": "backtest"} | ON_AN_UNTIDY_PANEL[name]
     selector = ssre.SequentialForecastSelector(
         candidates, pool=pool, scoring=scoring, return_data=True, **options
     )
@@ -245,7 +248,8 @@ def test_each_option_crosses_pool_and_scoring_on_an_untidy_panel(name, pool, sco
     for each in (selector, loaded):
         each.update(y[~is_past], X[~is_past])
     assert np.isfinite(selector.predict()["y"]).all()
-    assert selector.predict().equals(loaded.predict())
+    assert selector.predict_interval().equals(loaded.predict_interval())
+    assert np.isfinite(selector.predict_interval()).all(axis=None)
     np.testing.assert_allclose(loaded.best_score_, selector.best_score_)
     assert np.isfinite(selector.best_score_).all()
     table = selector.backtest_.set_index(["unique_id", "ds"])

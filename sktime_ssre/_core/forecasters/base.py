@@ -24,7 +24,9 @@ from sktime_ssre._core.common import (
     show,
     warn,
 )
+from sktime_ssre._core.decision.options import constraints as must
 from sktime_ssre._core.decision.options.groups import WorkerOptions
+from sktime_ssre._core.forecasters.forecast_plot import plot_series_of
 from sktime_ssre._core.forecasters.notices import (
     Notice,
     give_warnings,
@@ -56,6 +58,10 @@ from sktime_ssre._core.scores.guess import WrongGuess
 from sktime_ssre._core.scores.resolve import Doubt, are_events, for_events
 from sktime_ssre._core.scores.user_metric import renew_guess
 from sktime_ssre._core.selection import forecasting
+from sktime_ssre._core.selection.intervals.forecasts import (
+    forecast_from_errors,
+    require_two_folds,
+)
 from sktime_ssre._core.selection.panel import Entry, Panel
 from sktime_ssre._core.selection.parameters import CheckedParameters, Deadline, FitCall
 from sktime_ssre._core.storage import Saved
@@ -276,14 +282,19 @@ class BaseSelector(Saved, BaseForecaster):
 
         Parameters
         ----------
-        kind : {"e_values", "difference", "race", "gaps"}, optional
+        kind : {"e_values", "difference", "race", "gaps", "pairwise", "forecast"}
             The evidence against each candidate; a pair's cumulative score difference;
-            who left when; or each candidate's gap to the best, after a final test. With
-            a winner for each series, ask one series' ``result_`` for these.
+            who left when; each candidate's gap to the best, after a final test; or the
+            pairs' win rates. With a winner for each series, ask one series' ``result_``
+            for these. "forecast" draws one series' recent past and forecast, with any
+            bands, and its backtest under `intervals`. It takes the last ``predict``'s
+            horizon and X.
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default, in a new figure.
         **options
             For "difference": ``first``, ``second`` and the interval's ``coverage``.
+            For "forecast" on a panel: ``series``, which is a key. Of several
+            variables, it names one too.
 
         Returns
         -------
@@ -291,6 +302,8 @@ class BaseSelector(Saved, BaseForecaster):
             The axes that were drawn on.
         """
         self.check_is_fitted()
+        if kind == "forecast":
+            return plot_series_of(self, ax, **options)
         if not (self._is_vectorized or self._content.selects_per_series):
             return self.result_.plot(kind, ax=ax, **options)
         if kind is not None or options:
@@ -352,7 +365,8 @@ class BaseSelector(Saved, BaseForecaster):
     def get_tag(self, tag_name: str, *given: Any, **options: Any) -> Any:
         """Return a tag. After `fit`, probabilistic forecasts are up to the winners."""
         value = super().get_tag(tag_name, *given, **options)
-        if tag_name in PROBABILISTIC and not value and "_content" in vars(self):
+        is_up_to_winners = "_content" in vars(self) and self.intervals is None
+        if tag_name in PROBABILISTIC and not value and is_up_to_winners:
             return self._content.winner_lacking(tag_name) is None
         return value
 
@@ -424,6 +438,8 @@ class BaseSelector(Saved, BaseForecaster):
             tags["capability:exogenous"] = True
         if not isinstance(self.error_score, str) or self.fallback is not None:
             tags["capability:missing_values"] = True
+        if self.intervals is not None:
+            tags |= dict(zip(PROBABILISTIC, (True, False), strict=True))
         self.set_tags(**tags)
 
     def _check_suits(self, X: pd.DataFrame | None) -> None:
@@ -606,7 +622,14 @@ class BaseSelector(Saved, BaseForecaster):
     ) -> Forecast:
         """Call a method of each winner, and note which series needed the fallback."""
         question = forecasting.question_for(self._content, method, fh, X, **options)
-        forecast, reasons = forecasting.forecast(self._content, question)
+        if method == "predict" or self.intervals is None:
+            forecast, reasons = forecasting.forecast(self._content, question)
+        else:
+            support = must.limits("support", self.support)
+            forecast, reasons = forecast_from_errors(
+                self._content, self._cache.calibration, question, support
+            )
+        self._cache.last_X = question.X
         if question.fallback is not None:
             self._cache.note_fallbacks(reasons)
         return forecast
@@ -636,6 +659,8 @@ class BaseSelector(Saved, BaseForecaster):
         with workers:
             panel, changed = panel.with_new_data(call, y, X, workers)
 
+        if setup.options.intervals is not None:
+            require_two_folds(panel)
         notices = self._new_notices(panel, changed)
         warned = panel.warned.union(notice.message for notice in notices)
         self._content = replace(panel, warned=warned)

@@ -111,6 +111,7 @@ class SequentialGridSearchCV(BaseSelector):
     {retire_after}
     {memory}
     {time_limit}
+    {intervals}
 
     Attributes
     ----------
@@ -234,6 +235,7 @@ class SequentialGridSearchCV(BaseSelector):
         retire_after: int | None = None,
         memory: str | Path | Memory | None = None,
         time_limit: float | None = None,
+        intervals: str | None = None,
     ) -> None:
         self.forecaster = forecaster
         self.cv = cv
@@ -275,6 +277,7 @@ class SequentialGridSearchCV(BaseSelector):
         self.retire_after = retire_after
         self.memory = memory
         self.time_limit = time_limit
+        self.intervals = intervals
         super().__init__()
 
     def __dynamic_tags__(self) -> None:

@@ -22,6 +22,7 @@ from sktime_ssre._core.backtest.candidates.surprises import (
 from sktime_ssre._core.backtest.data.stamps import fault_at_next_change
 from sktime_ssre._core.backtest.winners.serving import TOTAL
 from sktime_ssre._core.common import first_few, warn
+from sktime_ssre._core.selection.intervals.forecasts import doubts_about_intervals
 from sktime_ssre._core.selection.panel import Entry, Panel
 from sktime_ssre._core.selection.random_order import RandomOrderSelection
 from sktime_ssre._core.selection.selection import Selection, calendars_of
@@ -90,6 +91,8 @@ def notices_of_entries(
             cure = "" if entry.data is None else " A fallback would forecast it."
             message = f"Series {key!r} has no winner, and no forecast: {entry.reason}"
             yield Notice(message + cure, FitFailedWarning)
+    if panel.setup.options.intervals is not None:
+        yield from map(Notice, doubts_about_intervals(panel))
     if isinstance(panel.end, pd.DatetimeIndex):
         yield from _notices_of_calendars(panel)
 

@@ -7,6 +7,7 @@ long history or of a large panel.
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ import pandas as pd
 from sktime_ssre._core.forecasters.selection_attributes import SelectionAttributes
 from sktime_ssre._core.results.group_rows import GroupRow, table_of_groups
 from sktime_ssre._core.selection.forecasting import probe_fallbacks
+from sktime_ssre._core.selection.intervals.calibration import Calibration
 from sktime_ssre._core.selection.panel import Entry, Panel
 from sktime_ssre._core.selection.unselected import UnselectedSeries
 
@@ -72,8 +74,12 @@ class PanelAttributes:
         self.panel = panel
         self._by_name: dict[str, object] = {}
         self._by_series: dict[Hashable, SelectionAttributes] = {}
+        self._calibration: tuple[object, Calibration] | None = None
+        #: The X of the last forecast, with which a plot makes that forecast again.
+        self.last_X: pd.DataFrame | None = None
         if earlier is not None:
             self._by_series = dict(earlier._by_series)
+            self._calibration = earlier._calibration
             for key in changed:
                 self._by_series.pop(key, None)
 
@@ -89,6 +95,15 @@ class PanelAttributes:
             else:
                 self._by_name[name] = getattr(self._of_series()[None], name)
         return self._by_name[name]
+
+    @cached_property
+    def calibration(self) -> Calibration:
+        """The pooled errors. An update that settles no fold leaves them as they are."""
+        selections = [selection for _, selection in self.panel.selections()]
+        state = [(each.error_window, each.combination) for each in selections]
+        if self._calibration is None or self._calibration[0] != state:
+            self._calibration = state, Calibration(selections)
+        return self._calibration[1]
 
     def note_fallbacks(self, reasons: Mapping[Hashable, str]) -> None:
         """Set `fallbacks_`, given the reason for each series that needs one."""

@@ -17,6 +17,7 @@ from sktime_ssre._core.forecasters.notices import caveats_of
 from sktime_ssre._core.results.group_rows import GroupRow
 from sktime_ssre._core.results.result import SelectionResult
 from sktime_ssre._core.results.words import counted
+from sktime_ssre._core.selection.intervals.forecasts import note_on_intervals
 from sktime_ssre._core.selection.parameters import CheckedParameters, Setting
 from sktime_ssre._core.selection.selection import Selection
 from sktime_ssre._core.selection.time_order import TimeOrderSelection
@@ -72,6 +73,7 @@ class SelectionAttributes:
             *caveats_of(self.selection),
             _note_on_fallbacks(self.selection),
             _note_on_copies(self.setup),
+            note_on_intervals(self.selection),
             switch_note,
         )
 

@@ -37,6 +37,7 @@ _LATER_PARAMETERS = {
     "retire_after",
     "memory",
     "time_limit",
+    "intervals",
 }
 
 
@@ -90,6 +91,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
     {retire_after}
     {memory}
     {time_limit}
+    {intervals}
 
     Attributes
     ----------
@@ -190,6 +192,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         retire_after: int | None = None,
         memory: str | Path | Memory | None = None,
         time_limit: float | None = None,
+        intervals: str | None = None,
     ) -> None:
         self.forecasters = forecasters
         self.cv = cv
@@ -224,6 +227,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         self.retire_after = retire_after
         self.memory = memory
         self.time_limit = time_limit
+        self.intervals = intervals
         super().__init__()
 
     def __dynamic_tags__(self) -> None:

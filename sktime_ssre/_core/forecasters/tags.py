@@ -51,12 +51,11 @@ def naming_the_winner(
         selector: BaseForecaster, *given: object, **options: object
     ) -> Forecast:
         panel = vars(selector).get("_content")
-        winner = None if panel is None else panel.winner_lacking("capability:pred_int")
-        if winner is not None:
+        if panel is not None and not has_tag(selector, "capability:pred_int"):
             raise NotImplementedError(
-                f"{winner} does not have the capability to return {what}. Leave it "
-                "out, or wrap it in sktime's ConformalIntervals, with an "
-                "initial_window that is long enough to fit it."
+                f"{panel.winner_lacking('capability:pred_int')} does not have the "
+                f'capability to return {what}. Pass intervals="backtest" to take them '
+                "from its errors, and fit again."
             )
         return method(selector, *given, **options)
 

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.backtest.candidates.locality import is_local
 from sktime_ssre._core.backtest.data.folds import Folds, folds_of, longest_window
-from sktime_ssre._core.backtest.data.pools import Calendars, Pool
+from sktime_ssre._core.backtest.data.pools import Calendars, Dataset, Pool
 from sktime_ssre._core.backtest.data.series import OneSeries
 from sktime_ssre._core.backtest.running.cells import CellForecasts, Cells
+from sktime_ssre._core.backtest.running.jobs import FoldsOfOneFit
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import NEVER, Array, first_few, warn
 from sktime_ssre._core.decision.sampling.cell_race import RandomRace
@@ -168,8 +170,27 @@ class CellSampler(Sampler):
         )
         return guesses ** ((self.races_on_metric and metric.report.exponent) or 1)
 
-    def _is_forecast(self, draw: int) -> bool:
-        return not self.forecasts.missing_jobs([draw], self.race.racing)
+    def _missing_jobs(
+        self, draws: Iterable[int], candidates: Array
+    ) -> list[FoldsOfOneFit]:
+        return self.forecasts.missing_jobs(draws, candidates)
+
+    def _run(self, jobs: list[FoldsOfOneFit], workers: Workers) -> None:
+        task_of_series = self.forecasts.task_of_series
+        self.jobs.run(jobs, task_of_series, self.forecasts.dispatcher, workers)
+
+    def _folds_in(self, data: Dataset) -> tuple[Folds, Array]:
+        """Line up the series' last folds, and go on from the one that ends last."""
+        all_folds = self.forecasts.cells.folds
+        first_rows = data.first_rows[self.forecasts.places_in_pool]
+        latest = np.argmax(first_rows + [own.origins[-1] for own in all_folds])
+        folds = all_folds[latest].from_row(-first_rows[latest])
+        if all_folds[latest].starts[-1] == 0:  # Its window holds all of any past.
+            folds = replace(folds, starts=0 * folds.starts)
+        n_folds = max(map(len, all_folds))
+        return folds, np.concatenate(
+            [np.arange(n_folds)[-len(own) :] for own in all_folds]
+        )
 
     def _fit_from(self, draw: int, workers: Workers) -> None:
         batch_size = 1
@@ -181,9 +202,7 @@ class CellSampler(Sampler):
             if draw > 0 and batch_size * seconds_per_cell < _LEAST_SECONDS:
                 batch_size, workers = 1, Workers()
         batch = range(draw, min(draw + batch_size, len(self.draws)))
-        jobs = self.forecasts.missing_jobs(batch, self.race.racing)
-        task_of_series = self.forecasts.task_of_series
-        self.jobs.run(jobs, task_of_series, self.forecasts.dispatcher, workers)
+        self._run(self._missing_jobs(batch, self.race.racing), workers)
 
     def _batch_size(self, n_drawn: int, seconds_per_cell: float) -> int:
         """Return enough cells to keep a backend busy, with few fitted in vain."""

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 import pandas as pd
 
+from sktime_ssre._core.backtest.data.folds import Folds
 from sktime_ssre._core.backtest.data.pools import Dataset, Pool
 from sktime_ssre._core.backtest.running.dispatch import Dispatcher
 from sktime_ssre._core.backtest.running.jobs import FoldsOfOneFit, Jobs
@@ -109,14 +110,21 @@ class FoldSampler(Sampler):
             candidate, None, int(self.order[draw]), len(self.folds)
         )
 
-    def _missing_jobs(self, draw: int) -> list[FoldsOfOneFit]:
-        return self.jobs.missing(self._job(draw, i) for i in self.race.racing.tolist())
+    def _missing_jobs(
+        self, draws: Iterable[int], candidates: Array
+    ) -> list[FoldsOfOneFit]:
+        return self.jobs.missing(
+            self._job(draw, i) for draw in draws for i in candidates.tolist()
+        )
 
-    def _is_forecast(self, draw: int) -> bool:
-        return not self._missing_jobs(draw)
+    def _run(self, jobs: list[FoldsOfOneFit], workers: Workers) -> None:
+        self.jobs.run(jobs, None, self._dispatcher, workers)
 
-    def _fit_from(self, draw: int, workers: Workers) -> None:
-        self.jobs.run(self._missing_jobs(draw), None, self._dispatcher, workers)
+    def _folds_in(self, data: Dataset) -> tuple[Folds, Array]:
+        first = self.cells.folds.min()
+        return self.folds.between(
+            0, self.cells.folds.max() + 1
+        ), self.cells.folds - first
 
     def _forecast(self, draw: int, candidate: int) -> Array:
         forecast = self.jobs.forecast(self._job(draw, candidate), self.order[draw])

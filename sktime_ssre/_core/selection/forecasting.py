@@ -83,7 +83,7 @@ def forecast(
         keys = [key for key in living if key in answers]
         if len(keys) < len(answers):
             # A reconciler has added totals. They are sorted in, as sktime does.
-            keys = pd.Index(list(answers)).sort_values().tolist()
+            keys = pd.factorize(pd.Index(list(answers)), sort=True)[1].tolist()
         joined = join_forecasts({key: answers[key] for key in keys}, panel.levels)
     if isinstance(joined, pd.Series | pd.DataFrame) and not np.isfinite(joined).all(
         axis=None

@@ -125,10 +125,11 @@ class CheckedParameters:
                 # The race is on the metric itself, so the two cannot disagree.
                 metric = replace(metric, caveat=None)
         if metric.is_raced_by_fold and decision.support != UNBOUNDED:
-            warn(
-                f"support is set aside: {metric.report.title} has a value only for a "
-                "whole fold, and the limits of y put no limit on that."
-            )
+            if options.intervals is None:
+                warn(
+                    f"support is set aside: {metric.report.title} has a value only for "
+                    "a whole fold, and the limits of y put no limit on that."
+                )
             decision = replace(decision, support=UNBOUNDED)
         _check_probabilistic(candidates, metric)
         if options.fallback is not None:
@@ -207,7 +208,7 @@ class CheckedParameters:
     def request(self) -> ForecastRequest:
         """The kinds of forecast that the race, the reports and `backtest_` need."""
         raced, *reported = map(kind_for, self.metric.reports)
-        if self.options.return_data:
+        if self.options.return_data or self.options.intervals:
             reported.append(POINT)
         others = tuple(kind for kind in reported if kind != raced)
         return ForecastRequest(raced, encode_distribution, others)
@@ -236,15 +237,18 @@ class CheckedParameters:
     def unused_options(self) -> Iterator[str]:
         """Yield a warning for each option that another leaves without an effect."""
         yield from self.options.unused_options()
+        decision = self.decision
+        if self.options.intervals is not None:  # They always keep to the support.
+            decision = replace(decision, support=UNBOUNDED)
         if self.options.order != "time":
             for name in ("dependence", "support"):
-                if getattr(self.decision, name) != getattr(DecisionOptions(), name):
+                if getattr(decision, name) != getattr(DecisionOptions(), name):
                     yield (
                         f'{name} has no effect under order="{self.options.order}", '
                         "whose risk comes from the random draws alone. Leave it out."
                     )
         elif self.options.monitor is None:  # A monitor always heeds `dependence`.
-            yield from self.decision.unused_options()
+            yield from decision.unused_options()
 
     def index_of(self, candidate: int) -> int:
         """Return a candidate's place among the forecasters, or a grid's settings."""

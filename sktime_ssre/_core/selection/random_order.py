@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.backtest.candidates.locality import is_local
 from sktime_ssre._core.backtest.data.folds import longest_untested_horizon
-from sktime_ssre._core.backtest.data.pools import Calendars, Pool
+from sktime_ssre._core.backtest.data.pools import Calendars, Dataset, Pool
 from sktime_ssre._core.backtest.running.work_log import WorkLog
 from sktime_ssre._core.backtest.winners.winner import Winner
 from sktime_ssre._core.backtest.workers import Workers
@@ -31,6 +33,7 @@ from sktime_ssre._core.selection.sampler import Sampler
 from sktime_ssre._core.selection.selection import (
     Selection,
     SelectionData,
+    calendars_of,
     horizons_of_fit,
 )
 
@@ -114,6 +117,10 @@ class RandomOrderSelection(Selection):
         )
         if call.setup.options.return_data:
             selection.drawn_forecasts = sampler.backtest(outcome.standing)
+        if call.setup.options.intervals is not None:
+            selection.error_window = sampler.error_window(
+                outcome.standing, _one_calendar(data), workers
+            )
         return selection
 
     def updated(
@@ -129,7 +136,27 @@ class RandomOrderSelection(Selection):
                 f"{type(error).__name__}: {error}. Call fit to search again."
             ) from error
         successor._fit_others(call.fh)
+        if self.error_window is not None:
+            successor._add_errors(self, call, workers)
         return successor
+
+    def _add_errors(self, earlier: Selection, call: FitCall, workers: Workers) -> None:
+        """Go on with the folds in time order, for the winner's errors alone."""
+        window, old = earlier.error_window, _one_calendar(earlier.data)
+        assert window is not None
+        data, first = _one_calendar(self.data), window.folds.take(slice(1))
+        if data.index[0] != old.index[0]:
+            raise ValueError(
+                "With intervals, a new series cannot begin before the pool does. "
+                "Leave out its earlier rows, or call fit."
+            )
+        if isinstance(data, Pool):
+            data = copy(data)
+            data.first_origins = np.zeros(len(data.keys), dtype=int)
+            data.min_history = max((first.origins[0] + 1 - first.starts[0]) // 2, 1)
+        folds = window.folds.continued(len(old.index), len(data.index))
+        self.error_window = window.moved_on(data, folds, bool(call.revised))
+        self._complete_errors(data, workers)
 
     @property
     def standing(self) -> Standing:
@@ -199,3 +226,13 @@ class RandomOrderSelection(Selection):
         if self.setup.options.refit:
             fitted = self._bring_up_to_date(self.best, earlier_winners, call, workers)
             self.winners = {self.best: fitted}
+
+
+def _one_calendar(data: SelectionData) -> Dataset:
+    first, *others = calendars_of(data)
+    if others:
+        raise ValueError(
+            'intervals="backtest" needs the series of a pool on one calendar. Resample '
+            "them, or use pool=False."
+        )
+    return first

@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.backtest.running.jobs import Jobs
+from sktime_ssre._core.backtest.data.folds import Folds
+from sktime_ssre._core.backtest.data.pools import Dataset, Pool
+from sktime_ssre._core.backtest.running.jobs import FoldsOfOneFit, Jobs
+from sktime_ssre._core.backtest.running.requests import POINT
+from sktime_ssre._core.backtest.running.work_log import WorkLog
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
@@ -22,6 +27,7 @@ from sktime_ssre._core.scores.metric_value import cell_values, has_value
 from sktime_ssre._core.scores.point import AbsoluteError
 from sktime_ssre._core.scores.report import Report
 from sktime_ssre._core.selection.fold_values import checked_losses
+from sktime_ssre._core.selection.intervals.errors import ErrorWindow
 from sktime_ssre._core.selection.kept_forecasts import (
     backtest_table,
     kept_for,
@@ -104,12 +110,18 @@ class Sampler(ABC):
         """Return a draw's (n_cells, n_parts, n_values), or raise the failure."""
 
     @abstractmethod
-    def _is_forecast(self, draw: int) -> bool:
-        """Tell whether the racing candidates have all had their try at a draw."""
+    def _missing_jobs(
+        self, draws: Iterable[int], candidates: Array
+    ) -> list[FoldsOfOneFit]:
+        """Return the jobs that some candidates still need for some draws."""
 
     @abstractmethod
-    def _fit_from(self, draw: int, workers: Workers) -> None:
-        """Have the racing candidates forecast a draw, and perhaps some after it."""
+    def _run(self, jobs: list[FoldsOfOneFit], workers: Workers) -> None:
+        """Run some jobs."""
+
+    @abstractmethod
+    def _folds_in(self, data: Dataset) -> tuple[Folds, Array]:
+        """Return the folds that new data continue, and each cell's, counted from 0."""
 
     @abstractmethod
     def _advance(self, draw: int, values: Array, weights: Array) -> None:
@@ -141,7 +153,7 @@ class Sampler(ABC):
         workers.open_progress(len(self.draws), self.unit)
         while not race.finished:
             draw = race.n_steps
-            if not self._is_forecast(draw):
+            if self._missing_jobs([draw], race.racing):
                 if draw > 0 and self.setup.deadline.has_passed():
                     return
                 self._fit_from(draw, workers)
@@ -155,6 +167,10 @@ class Sampler(ABC):
             remark = f"candidates left: {len(race.racing)}"
             workers.advance_progress(n_new, self.jobs.work_logs, remark)
             n_shown += n_new
+
+    def _fit_from(self, draw: int, workers: Workers) -> None:
+        """Have the racing candidates forecast a draw, and perhaps some after it."""
+        self._run(self._missing_jobs([draw], self.race.racing), workers)
 
     def labelled_standing(self) -> LabelledStanding:
         """Return the standing of the finished race, with its labels."""
@@ -232,6 +248,55 @@ class Sampler(ABC):
         blank = everything.take(np.flatnonzero(is_first)).table({})
         by_series = ["unique_id", "cutoff"]
         return pd.concat([blank, table]).sort_values(by_series, ignore_index=True)
+
+    def error_window(
+        self, standing: Standing, data: Dataset, workers: Workers
+    ) -> ErrorWindow:
+        """Run the winner on the draws that it lacks, and return the errors."""
+        assert standing.draws is not None
+        cells, (folds, numbers) = self.cells, self._folds_in(data)
+        window = ErrorWindow.blank(folds, data.keys, numbers.max() + 1)
+        # The reports are about the search, so they keep the logs as they are now.
+        self.jobs.work_logs = [WorkLog() for _ in self.jobs.work_logs]
+        n_run, best = (
+            int(standing.draws.n_scored[standing.best]),
+            np.array([standing.best]),
+        )
+        batch_size = len(self.draws) if self.setup.deadline.is_never else 1
+        while n_run < len(self.draws) and not self.setup.deadline.has_passed():
+            batch = range(len(self.draws))[n_run : n_run + batch_size]
+            self._run(self._missing_jobs(batch, best), workers)
+            n_run = batch.stop
+        if n_run < len(self.draws):
+            window.fault = "time_limit has passed"
+
+        places = cells.series_places
+        if isinstance(data, Pool):
+            places = data.places_of(cells.keys)[places]
+        y = self.y.reshape(len(places), len(cells.horizons), -1)
+        y = np.where(cells.weights[..., None] > 0, y, np.nan)
+        rivals = set(np.flatnonzero(standing.draws.n_scored >= n_run).tolist())
+        for candidate in sorted({standing.best, *(rivals - set(standing.failures))}):
+            own, totals = window.of(candidate, y.shape[-1]), np.zeros(len(window.sizes))
+            window.sizes[:] = 0
+            for draw, drawn in enumerate(self.draws[:n_run]):
+                try:
+                    forecast = self._forecast(draw, candidate)
+                except UnscorableForecast as fault:
+                    window.fault = f"it failed with {fault.reason!r}"
+                    continue
+                points = self.setup.request.pick(forecast, POINT).reshape(
+                    y[drawn].shape
+                )
+                own.errors[numbers[drawn], :, places[drawn]] = y[drawn] - points
+                window.origins[numbers[drawn], places[drawn]] = cells.origins[drawn]
+                if draw < standing.n_steps:
+                    fold, size = numbers[drawn[0]], self.weights[drawn].sum()
+                    totals[fold] += size * self.scores[draw][candidate]
+                    window.sizes[fold] += size
+            own.errors[np.isinf(own.errors)] = np.nan
+            own.scores[:], own.is_run[:] = ratio(totals, window.sizes), True
+        return window
 
     # The weights of the cells
 

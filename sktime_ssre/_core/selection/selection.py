@@ -29,6 +29,7 @@ from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.scores.columns import MetricColumn
 from sktime_ssre._core.selection.combining import combined_forecast
+from sktime_ssre._core.selection.intervals.errors import ErrorWindow
 from sktime_ssre._core.selection.parameters import CheckedParameters, FitCall
 
 #: One series, a pool on a common index, or a pool whose calendars may differ.
@@ -74,6 +75,8 @@ class Selection(ABC):
     n_cut: int = 0
     #: Whether that happened in the call that made this selection. It is not saved.
     is_newly_cut: bool = False
+    #: The errors from which intervals are made, if the user has asked for them.
+    error_window: ErrorWindow | None = None
 
     @property
     @abstractmethod
@@ -190,6 +193,13 @@ class Selection(ABC):
             self._fit(candidate, data, call.fh, workers, unchanged)
             for data in calendars
         ]
+
+    def _complete_errors(self, data: Dataset, workers: Workers) -> None:
+        """Give the candidates in use their errors on the whole of any window."""
+        if self.error_window is not None:
+            self.error_window = self.error_window.completed(
+                self.setup, data, self.key, self.combination, workers
+            )
 
     def _fit_others(self, fh: ForecastingHorizon | None) -> None:
         """Set `others`, once `best` and `winners` are set."""

@@ -31,6 +31,7 @@ from sktime_ssre._core.scores.history import unweighted_targets
 from sktime_ssre._core.scores.report import Report
 from sktime_ssre._core.selection import fold_values, membership
 from sktime_ssre._core.selection.failures import fold_failure
+from sktime_ssre._core.selection.intervals.errors import ErrorWindow
 from sktime_ssre._core.selection.kept_forecasts import backtest_table, keeps_forecasts
 from sktime_ssre._core.selection.metric_values import MetricValues
 from sktime_ssre._core.selection.parameters import (
@@ -84,6 +85,9 @@ class TimeOrderSelection(Selection):
         selection = cls._before_first_fold(call.setup, key, data, horizons)
         if call.setup.decision.omega == "auto":
             selection._tune_omega(workers)
+        if call.setup.options.intervals is not None:
+            folds = selection.folds
+            selection.error_window = ErrorWindow.blank(folds, data.keys, len(folds))
         selection._walk_folds(workers)
         selection._fit_winners({}, call, workers)
         # A metric that fails should do so now, and not when it is first read.
@@ -108,6 +112,10 @@ class TimeOrderSelection(Selection):
         )
         if isinstance(self.data, Pool):
             successor._take_in_series(self.data)
+        if self.error_window is not None:
+            successor.error_window = self.error_window.moved_on(
+                data, successor.folds, bool(call.revised)
+            )
         if call.revised:
             successor.comparison.history = None
             for runner in successor.runners:
@@ -458,12 +466,23 @@ class TimeOrderSelection(Selection):
                 if is_racing
                 else taken
             )
+            if self.error_window is not None and len(own):
+                self._keep_errors(self.error_window, candidate, own, ready[: len(own)])
             if not (are_needed and len(own)):
                 continue
             self.metric_values.keep(candidate, ready[: len(own)], own, data, folds)
             if is_racing:
                 weights = race.weights.view()[:, 0]
                 self.metric_values.note_fold_values(candidate, weights, data, folds)
+
+    def _keep_errors(
+        self, window: ErrorWindow, candidate: int, folds: Array, forecasts: Array
+    ) -> None:
+        window.add(self.setup, self.data, self.key, candidate, folds, forecasts)
+        if self.comparison.monitor is None:
+            race = self.comparison.race
+            scores, sizes = race.scores.view()[folds], race.sizes.view()[folds, 0]
+            window.add_scores(candidate, folds, scores[:, candidate], sizes)
 
     def _monitor(self, first_new_fold: int, level: float, workers: Workers) -> None:
         """Once the race is decided, give the monitor the new folds that it left."""
@@ -527,6 +546,7 @@ class TimeOrderSelection(Selection):
                 self._withdraw(UnscorableForecast(candidate, error), None, None)
         self.winners = {candidate: fitted[candidate] for candidate in needed}
         self._fit_others(call.fh)
+        self._complete_errors(self.data, workers)
 
     def _losses_by_metric(self) -> Array | None:
         """Return what to rank by, if that is the user's metric and not the score.

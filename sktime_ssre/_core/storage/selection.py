@@ -22,6 +22,7 @@ from sktime_ssre._core.selection.time_order import TimeOrderSelection
 from sktime_ssre._core.selection.unselected import UnselectedSeries
 from sktime_ssre._core.storage.backtest import DATA, FOLDS, RUNNER, WINNER, WORK_LOG
 from sktime_ssre._core.storage.comparison import COMPARISON
+from sktime_ssre._core.storage.errors import ERROR_WINDOW
 from sktime_ssre._core.storage.fields import (
     Attributes,
     Check,
@@ -130,6 +131,7 @@ _SHARED_ROWS = (
     Field("cut", Whole(), "n_cut", default=0),
     Field("others", ByCandidate(AsIs(BaseForecaster)), "others"),
     Field("fitted", _WINNERS, "winners"),
+    Field("errors", OrNone(ERROR_WINDOW), "error_window", default=None),
     Check("fitted", "do not cover the data", _winners_cover_the_calendars),
 )
 

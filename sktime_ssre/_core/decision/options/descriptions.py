@@ -126,6 +126,10 @@ memory : str, Path or joblib.Memory
 time_limit : float
     The seconds after which `fit` or `update` starts no new step of the backtest. The
     step in progress and the leader's final fit come on top.
+intervals : {"backtest"}
+    Take quantiles, intervals and variances from the errors of the backtest, whatever
+    the winner can do itself. The series of a panel share their scaled errors. The
+    winner is run on any folds that it lacks, and the quantiles keep to `support`.
 """
 
 _ATTRIBUTES = """

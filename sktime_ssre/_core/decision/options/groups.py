@@ -305,6 +305,7 @@ class SelectorOptions(OptionGroup):
         ),
     )
     retire_after: int | None = option(None, must.count_or_none)
+    intervals: str | None = option(None, must.one_of(None, "backtest"))
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -318,6 +319,8 @@ class SelectorOptions(OptionGroup):
                 "retire_after needs the whole panel, but tune_by_instance=True hands "
                 "over one series at a time. Use pool=False instead."
             )
+        if self.intervals is not None and not self.refit:
+            raise ValueError("intervals are for forecasts, which need refit=True.")
         if self.monitor is not None and self.update_behaviour != "full_refit":
             raise ValueError('monitor needs update_behaviour="full_refit".')
 

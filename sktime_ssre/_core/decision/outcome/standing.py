@@ -246,21 +246,25 @@ class Standing(Record):
         means = np.nan_to_num(
             [WeightedValues.of(column, shared_weights).mean for column in scores.T]
         )
+        return dict(zip(members, self.weights_by_score(means).tolist(), strict=True))
+
+    def weights_by_score(self, means: Array) -> Array:
+        """Return the weights in a combination of members with some mean scores."""
         lowest = means.min()
         if self.root is None:
             # A score without a root, such as the log score, is the log of a size.
             size_ratios = np.exp(lowest - means)
-        elif lowest < 0 and len(members) > 1:
+        elif lowest < 0 and len(means) > 1:
             raise ValueError(
                 "combine=True weighs candidates by the ratios of their mean scores, "
                 f"but one is {lowest:g}. Use a score that is never negative."
             )
         else:
-            score_ratios = np.ones(len(members))
+            score_ratios = np.ones(len(means))
             np.divide(lowest, means, out=score_ratios, where=means > lowest)
             size_ratios = score_ratios ** (1 / self.root)
         weights = size_ratios**_SHARPNESS
-        return dict(zip(members, (weights / weights.sum()).tolist(), strict=True))
+        return weights / weights.sum()
 
     @cached_property
     def omega_warning(self) -> str | None:

@@ -1,0 +1,1 @@
+"""Intervals from the backtest. `errors` are kept, and `calibration` pools them."""
