@@ -14,15 +14,12 @@ nav:
       - guide.md
       - tables.md
       - search.md
-      - panels.md
-      - global.md
-      - assortment.md
-      - long.md
-      - live.md
+      - production.md
+      - economics.md
       - results.md
-      - reports.md
-      - scores.md
   - Reference:
+      - reference.md
+      - scores.md
       - glossary.md
       - api.md
       - input.md

@@ -70,6 +70,12 @@ def fev_bench(path):
     for scale, given in {"SQL": scores, "log of SQL": np.log(scores)}.items():
         result = compare_scores(given, steps="series", final_test=True)
         np.testing.assert_allclose(result.candidates["mean_score"], given.mean())
+        win_rates = result.pairwise()["win_rate"]
+        gaps = [
+            (given[name] - given[rival]).dropna() for name, rival in win_rates.index
+        ]
+        counted = [(gap < 0).mean() + (gap == 0).mean() / 2 for gap in gaps]
+        np.testing.assert_allclose(win_rates, counted)
         n_models, n_missing = len(result.candidates), given.isna().sum().sum()
         row(scale, n_models, n_missing, result.best_name, len(result.confidence_set))
 

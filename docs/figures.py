@@ -40,6 +40,8 @@ def save(ax, name):
 
 
 draw_page("tutorial")
+draw_page("production")
+draw_page("economics")
 draw_page("paper")
 
 selector = example("quickstart")

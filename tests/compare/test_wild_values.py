@@ -108,7 +108,7 @@ def test_diebold_mariano_keeps_nearly_its_level_on_twenty_steps(overlap):
     for _ in range(2000):
         tie = np.convolve(rng.normal(size=19 + overlap), np.ones(overlap), "valid")
         p_values.append(diebold_mariano(tie, overlap)[1])
-    rejected = np.mean(np.minimum(p_values, 1 - np.array(p_values)) < 0.025)
+    rejected = np.mean(np.array(p_values) < 0.05)
     # Harvey, Leybourne and Newbold also find it oversized at longer horizons.
     assert 0.035 < rejected < (0.065 if overlap == 1 else 0.15)
 

@@ -104,6 +104,7 @@ def compare_backtests(
         The column of the last time known: by default ``cutoff``, or a hub's.
     horizon : int or str, optional
         Without a cutoff: the horizon of the forecasts, or the column that holds it.
+        Such a column may have nowcasts and backcasts, at 0 and below.
     gap : int, optional
         For a table with skforecast's ``fold`` instead of a cutoff, its ``gap``.
     y : str, optional

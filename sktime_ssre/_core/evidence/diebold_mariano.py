@@ -9,7 +9,7 @@ from sktime_ssre._core.common import Array
 
 
 def diebold_mariano(differences: Array, overlap: int = 1) -> tuple[float, float]:
-    """Test, on a sample of fixed size, whether the mean score difference is positive.
+    """Test, on a sample of fixed size, whether the mean score difference is zero.
 
     The statistic has the correction of Harvey, Leybourne and Newbold (1997) for short
     samples, as in R's `dm.test`. Its variance takes the autocovariances of the steps
@@ -25,7 +25,7 @@ def diebold_mariano(differences: Array, overlap: int = 1) -> tuple[float, float]
     Returns
     -------
     statistic, p_value : float
-        The p-value is one-sided, from Student's t. Both are NaN if there are fewer than
+        The p-value is two-sided, from Student's t. Both are NaN if there are fewer than
         three differences or no more than `overlap`, or if they are all equal.
     """
     n = len(differences)
@@ -39,4 +39,4 @@ def diebold_mariano(differences: Array, overlap: int = 1) -> tuple[float, float]
         variance = centred @ centred + 2 * covariances @ (1 - lags / overlap)
     correction = (n + 1 - 2 * overlap + overlap * (overlap - 1) / n) / n
     statistic = scaled.sum() * np.sqrt(correction / variance)
-    return float(statistic), float(stdtr(n - 1, -statistic))
+    return float(statistic), float(2 * stdtr(n - 1, -abs(statistic)))

@@ -158,7 +158,7 @@ class BaseSelector(Saved, BaseForecaster):
                 warn(f"y lacks {len(y) - n_given:,} business days. {cure}")
         taken = self._up_to_last_outcomes(y)
         self._check_complete(taken)
-        return super().fit(taken, X=X, fh=fh)._keep_X(X, y, taken)
+        return super().fit(taken, X=X, fh=fh)._keep_X(X, y, taken, is_fit=True)
 
     def fit_predict(
         self,
@@ -236,7 +236,7 @@ class BaseSelector(Saved, BaseForecaster):
             if len(taken):
                 self._check_new_y(taken)
                 super().update(taken, X=X, update_params=update_params)
-            return self._keep_X(X, y, taken)
+            return self._keep_X(X, y, taken, is_fit=False)
         except BaseException:
             self.__dict__.clear()
             self.__dict__.update(state_before)
@@ -403,13 +403,15 @@ class BaseSelector(Saved, BaseForecaster):
             X = panel.kept_X.with_waiting_rows(panel.kept_X.with_attributes(X, wanted))
         return y, X
 
-    def _keep_X(self, X: Any, y: SeriesOrFrame, taken: SeriesOrFrame) -> Self:
+    def _keep_X(
+        self, X: Any, y: SeriesOrFrame, taken: SeriesOrFrame, is_fit: bool
+    ) -> Self:
         """Keep what later calls need of an X, once some rows of y have been taken."""
         if self._is_vectorized or not (is_pandas(y) and is_pandas(X) and len(X)):
             return self
         panel = self._content
         if next(iter(panel.series().values())).X_columns is not None:
-            kept_X = panel.kept_X.after(X, y.index, taken.index)
+            kept_X = panel.kept_X.after(X, y.index, taken.index, is_fit)
             self._content = self._cache.panel = replace(panel, kept_X=kept_X)
         return self
 

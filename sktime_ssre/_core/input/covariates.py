@@ -129,13 +129,13 @@ class KeptX(NamedTuple):
         labels = waiting.index.append(X.index)
         return joined_rows([waiting, X]).set_axis(labels).sort_index()
 
-    def after(self, X: pd.DataFrame, given: pd.Index, taken: pd.Index) -> KeptX:
+    def after(
+        self, X: pd.DataFrame, given: pd.Index, taken: pd.Index, is_fit: bool
+    ) -> KeptX:
         """Return what is to be kept of an X, given y's rows and those taken of them."""
-        if self.attributes is not None and not set(self.attributes) <= set(X):
-            return (
-                self  # No row was taken, or else the columns would have been refused.
-            )
-        attributes, waiting = _attributes_in(X, self.attributes), None
+        attributes, waiting = self.attributes, None
+        if is_fit or (attributes is not None and set(attributes) <= set(X)):
+            attributes = _attributes_in(X, attributes)
         labels = given.difference(taken) if len(taken) < len(given) else given[:0]
         if self.waiting_rows is not None:
             earlier = self.waiting_rows.index
@@ -143,7 +143,8 @@ class KeptX(NamedTuple):
             labels = labels.append(earlier[~goes_on])
         if len(labels):
             waiting = X[X.index.isin(labels)]
-        return KeptX(attributes, attributes.shape[1] == X.shape[1], waiting)
+        has_no_others = attributes is not None and set(X) <= set(attributes)
+        return KeptX(attributes, has_no_others, waiting)
 
 
 def _attributes_in(X: pd.DataFrame, earlier: pd.DataFrame | None) -> pd.DataFrame:

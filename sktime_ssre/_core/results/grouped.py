@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from sktime_ssre._core.common import check_choice
 from sktime_ssre._core.decision.race.final_test import group_p_values
 from sktime_ssre._core.decision.race.ranking import rank
 from sktime_ssre._core.decision.table.labelled import TOO_FEW, LabelledTable
@@ -17,7 +18,9 @@ from sktime_ssre._core.decision.table.race import TableRace, races_of
 from sktime_ssre._core.results import words
 from sktime_ssre._core.results.group_rows import GroupRow, table_of_groups
 from sktime_ssre._core.results.grouped_summary import Doubts, grouped_summary
+from sktime_ssre._core.results.pairwise import pairwise_table
 from sktime_ssre._core.results.plots.overview import plot_selection
+from sktime_ssre._core.results.plots.win_rates import plot_win_rates
 from sktime_ssre._core.results.result import SelectionResult, checked_result
 from sktime_ssre._core.storage import Saved
 
@@ -78,6 +81,42 @@ class GroupedResult(Saved):
         rows, _ = self._outcomes
         return table_of_groups(rows, keys, table.options, len(table.names))
 
+    def pairwise(self) -> pd.DataFrame:
+        """Compare each candidate with each rival, within each group.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `SelectionResult.pairwise`, indexed by the groups' levels,
+            ``name`` and ``rival``. A candidate has rows where it has forecasts. The
+            p-values do not allow for the number of pairs or groups. Those of a group's
+            ``candidates`` allow for its pairs, and ``q_value`` in `table` for groups.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from sktime_ssre import compare_backtests
+        >>> table = pd.DataFrame({"shop": sorted("ab" * 9), "ds": [*range(9)] * 2})
+        >>> table = table.assign(y=0, new=[1] * 9 + [3] * 9, old=2)
+        >>> result = compare_backtests(table, series="shop", by="shop", horizon=1)
+        >>> result.pairwise()["relative_score"][:, "new", "old"].tolist()
+        [0.25, 2.25]
+        """
+        keys = self._content.keys
+        compared = np.flatnonzero(self.table["error"].isna())
+        tables = [
+            pairwise_table(self._content.race_of(group).standing())
+            for group in compared.tolist()
+        ]
+        joined = pd.concat(tables)
+        of_rows = keys[np.repeat(compared, [len(table) for table in tables])]
+        levels = [
+            index.get_level_values(level)
+            for index in (of_rows, joined.index)
+            for level in range(index.nlevels)
+        ]
+        return joined.set_axis(pd.MultiIndex.from_arrays(levels))
+
     def summary(self) -> str:
         """Say in plain words who won where, and how sure that is.
 
@@ -88,11 +127,13 @@ class GroupedResult(Saved):
         """
         return words.as_text(*self._summary(), ".table")
 
-    def plot(self, *, ax: Axes | None = None) -> Axes:
+    def plot(self, kind: str | None = None, *, ax: Axes | None = None) -> Axes:
         """Draw how many groups each candidate won, by the strength of the evidence.
 
         Parameters
         ----------
+        kind : {"pairwise"}, optional
+            Draw each pair's win rate instead, over the steps of all the groups.
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default, in a new figure.
 
@@ -101,6 +142,9 @@ class GroupedResult(Saved):
         matplotlib.axes.Axes
             The axes that were drawn on.
         """
+        check_choice("kind", kind, (None, "pairwise"))
+        if kind == "pairwise":
+            return plot_win_rates(self.pairwise(), ax)
         return plot_selection(self.table, ax, "groups")
 
     def __getitem__(self, key: Hashable) -> SelectionResult:

@@ -17,7 +17,9 @@ from sktime_ssre._core.evidence.interval import (
     random_order_interval,
 )
 from sktime_ssre._core.results import words
+from sktime_ssre._core.results.pairwise import pairwise_table
 from sktime_ssre._core.results.plots import evidence, gaps, overview, style
+from sktime_ssre._core.results.plots.win_rates import plot_win_rates
 from sktime_ssre._core.results.summary import result_summary
 from sktime_ssre._core.storage import Saved
 
@@ -216,6 +218,45 @@ class SelectionResult(Saved):
             table[column.name] = column.values
         return table
 
+    def pairwise(self) -> pd.DataFrame:
+        """Compare each candidate with each rival, on the forecasts that both made.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ordered pair, indexed by ``name`` and ``rival``.
+
+            - ``n_steps``: the steps that the two share.
+            - ``relative_score``: the mean score of ``name`` over its rival's. Under
+              squared error, its root is the ratio of their RMSEs.
+            - ``win_rate``: the share of the steps that it won, with ties as a half.
+            - ``p_value``: the final test's, one-sided. It is small if ``name`` is
+              *worse* than its rival, so the reverse row shows whether it is better.
+            - ``dm_statistic`` and ``dm_p_value``: the two-sided Diebold-Mariano test of
+              `summary`. The statistic is negative if ``name`` is better.
+
+        Notes
+        -----
+        These p-values are for each pair alone, and do not allow for the number of
+        pairs. Those of `candidates` do.
+
+        A figure that is not valid is NaN. ``p_value`` needs ``final_test=True``. Both
+        tests need a window that is fixed in advance, and long enough for its overlap.
+        So a pair has neither if one of the two was dropped early, which ends its window
+        just when it is behind. Its other figures then overstate the gap. Random order
+        has no tests, projects the ratio, and has win rates only if it drew every cell.
+        A score that can be negative has no ratio.
+
+        Examples
+        --------
+        >>> from sktime_ssre import compare_scores
+        >>> scores = {"Q": [2, 4, 1, 5], "P": [1, 2, 1, 2]}
+        >>> table = compare_scores(scores, final_test=True).pairwise()
+        >>> table.loc[("P", "Q"), ["relative_score", "win_rate"]].tolist()
+        [0.5, 0.875]
+        """
+        return pairwise_table(self._standing)
+
     def interval(
         self, first: Hashable = None, second: Hashable = None, *, coverage: float = 0.9
     ) -> pd.DataFrame:
@@ -293,12 +334,12 @@ class SelectionResult(Saved):
 
         Parameters
         ----------
-        kind : {"e_values", "difference", "race", "gaps"}, optional
+        kind : {"e_values", "difference", "race", "gaps", "pairwise"}, optional
             The evidence against each candidate; a pair's cumulative score difference
-            with its interval; who left the confidence set when; or, after a final
-            test, each candidate's gap to the best with its interval. The default is
-            "gaps" after a final test before which nobody was dropped, and otherwise
-            "e_values".
+            with its interval; who left the confidence set when; after a final test,
+            each candidate's gap to the best with its interval; or each pair's win rate.
+            The default is "gaps" after a final test before which nobody was dropped,
+            and otherwise "e_values".
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default, in a new figure.
         **options
@@ -323,7 +364,9 @@ class SelectionResult(Saved):
             is_leaderboard = had_final_test and not standing.dropped_early
             kind = "gaps" if is_leaderboard else "e_values"
             kind = kind if standing.has_e_values else "race"
-        check_choice("kind", kind, ("e_values", "difference", "race", "gaps"))
+        check_choice(
+            "kind", kind, ("e_values", "difference", "race", "gaps", "pairwise")
+        )
         if kind == "gaps" and self._content.is_cut_short:
             raise ValueError(
                 'time_limit left no final test for plot("gaps") to draw. Allow more '
@@ -340,6 +383,8 @@ class SelectionResult(Saved):
             raise ValueError("There is nothing to plot before the first step.")
         if kind == "difference":
             return self._plot_difference(ax, **options)
+        if kind == "pairwise":
+            return plot_win_rates(self.pairwise(), ax, **options)
         table, decided = self.candidates, self.decided
         if kind == "race":
             return overview.plot_race(table, self._axis, decided, ax, **options)

@@ -92,7 +92,7 @@ def _diebold_mariano(standing: Standing) -> str:
         )
     text = (
         f"Diebold-Mariano statistic {statistic:.2f}, two-sided p = "
-        f"{2 * min(p, 1 - p):.2g}, for '{standing.names[first]}' against "
+        f"{p:.2g}, for '{standing.names[first]}' against "
         f"'{standing.names[second]}'."
     )
     if standing.options.stop_early and (

@@ -132,9 +132,17 @@ class Record:
 
     def differences(self, first: int, second: int) -> WeightedValues:
         """Return the first's score less the second's, on the steps where they bet."""
-        if self.shared_differences is not None and first != second:
-            differences = self.shared_differences[first, second]
-        else:
-            scores = self.scores if self.draws is None else self.draws.values
-            differences = scores[:, first] - scores[:, second]
+        differences = self.differences_to_all(first, slice(second, second + 1))[0]
+        if first == second:
+            differences = 0 * self._raced_values[:, first]
         return WeightedValues.of(differences, self.weights)
+
+    def differences_to_all(self, first: int, rivals: slice = slice(None)) -> Array:
+        """Return a candidate's score less each rival's, as (n_rivals, n_steps)."""
+        if self.shared_differences is not None:
+            return self.shared_differences[first, rivals]
+        return self._raced_values[:, first] - self._raced_values[:, rivals].T
+
+    @property
+    def _raced_values(self) -> Array:
+        return self.scores if self.draws is None else self.draws.values

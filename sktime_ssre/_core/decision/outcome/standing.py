@@ -15,11 +15,12 @@ from sktime_ssre._core.decision.race.final_test import group_p_values
 from sktime_ssre._core.decision.race.race import Race
 from sktime_ssre._core.decision.race.ranking import out_by_block_cap, rank
 from sktime_ssre._core.decision.steps.pairs import place_of_pair
-from sktime_ssre._core.decision.steps.weights import WeightedValues
+from sktime_ssre._core.decision.steps.weights import WeightedValues, weigh
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.evidence.merging import closure
 from sktime_ssre._core.evidence.omega_limit import find_root, shows_valid_rate
 from sktime_ssre._core.evidence.p_values import holm
+from sktime_ssre._core.scores.formulas import ratio
 
 #: A combination's weights fall with this power of the size of the errors.
 _SHARPNESS = 8
@@ -161,20 +162,28 @@ class Standing(Record):
         return lower, upper
 
     def relative_scores(self) -> Array:
-        """Return each mean score over the benchmark's or the best's, on shared rows.
-
-        A ratio of scores that can be negative means nothing, and is NaN.
-        """
-        assert self.final is not None
+        """Return each mean score over the benchmark's or the best's, on shared rows."""
         reference, benchmark = self.best, self.options.benchmark
         if benchmark is not None:
             reference = self.names.index(benchmark)
-        means = self.final.mean_scores[0]
-        if self.root is None or (means < 0).any():
-            return np.full(len(self.names), np.nan)
-        scores, reference_scores = means[:, reference], means[reference]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(scores == reference_scores, 1.0, scores / reference_scores)
+        return self.score_ratios()[:, reference]
+
+    def score_ratios(self) -> Array:
+        """Return the mean score of i over that of j on their shared rows, at [i, j].
+
+        A ratio of scores that can be negative means nothing, and is NaN. So is one of a
+        table with gaps that was saved without its shared means.
+        """
+        means, n = self._shared_means, len(self.names)
+        if self.draws is not None:
+            means = np.repeat(self.draws.projected[:, None], n, axis=1)
+        elif means is None and self.shared_differences is None:
+            sizes = self.sizes[:, None] * ~np.isnan(self.scores)
+            has_score = (sizes > 0).astype(float)
+            means = ratio(weigh(self.scores, sizes).T @ has_score, sizes.T @ has_score)
+        if means is None or self.root is None or (means < 0).any():
+            return np.full((n, n), np.nan)
+        return np.where(means == means.T, 1.0, ratio(means, means.T))
 
     def group_p_value(self) -> float:
         """Return the final test's p-value for "the best is not really the best"."""

@@ -90,13 +90,17 @@ class LabelledTable(NamedTuple):
             n_groups,
         )
 
-    def standing_of(self, group: int) -> LabelledStanding:
+    def race_of(self, group: int) -> TableRace:
         """Race one group, among the candidates that have any forecast in it."""
         table = self.table
         has_entered = table.is_scored[:, table.rows_of(group)].any(axis=1)
         if has_entered.sum() < 2:
             raise ValueError(f"There is nothing to compare: {TOO_FEW}.")
-        race = TableRace(table, np.array([group]), np.flatnonzero(has_entered))
+        return TableRace(table, np.array([group]), np.flatnonzero(has_entered))
+
+    def standing_of(self, group: int) -> LabelledStanding:
+        """Return the standing of one group's race, with its labels and notes."""
+        table, race = self.table, self.race_of(group)
         standing = race.standing()
         folds = slice(standing.n_steps)
         rows, _, row_folds = race.used_rows()
@@ -129,7 +133,7 @@ class LabelledTable(NamedTuple):
         sparse = [repr(race.names[i]) for i in np.flatnonzero(~race.may_lead[0])]
         if sparse:
             labelled = labelled.with_notes(_SPARSE.format(names=", ".join(sparse)))
-        absent = [repr(table.names[i]) for i in np.flatnonzero(~has_entered)]
+        absent = [repr(name) for name in table.names if name not in race.names]
         if absent:
             return labelled.with_notes(f"No forecast here is by {', '.join(absent)}.")
         return labelled

@@ -90,7 +90,7 @@ def without_horizons_in_targets(
         return table
     account.mention_used(f"{name!r} without its horizons")
     table = table.copy(deep=False)
-    table[name] = table[name].replace(r"^\s*\d+ (wk|day) ahead ", "", regex=True)
+    table[name] = table[name].replace(r"^\s*-?\d+ (wk|day) ahead ", "", regex=True)
     return table
 
 

@@ -128,7 +128,9 @@ class TableReader:
         # Which column is which?
         named = checked_roles(named)
         tidy = as_one_table(table, named.time)
-        roles = complete_roles(named, tidy.frame, models, outcomes is not None)
+        roles = complete_roles(
+            named, tidy.frame, tidy.index_names, models, outcomes is not None
+        )
         account = self.account = TableAccount(tidy.frame, tidy.n_empty_rows)
         account.use_columns(roles.key_columns)
         if roles.is_old_hub:
@@ -182,6 +184,7 @@ class TableReader:
         self.calendar = timing.calendar
         self.notes += timing.notes
         horizon_of_row = self._count_horizons(series_of_row, timing, sources)
+        horizon_of_row -= timing.shift
         group_of_row, self.group_labels = _read_groups(frame, roles, horizon_of_row)
 
         # Which rows make up each forecast?

@@ -27,6 +27,7 @@ from sktime_ssre._core.input.tables.other_columns import (
     is_saved_index,
     why_no_forecast,
 )
+from sktime_ssre._core.input.time_index import is_date_index
 
 #: What Prophet and skforecast call the forecast, in the table of a single model.
 SINGLE_MODEL_COLUMNS = ("yhat", "pred")
@@ -128,6 +129,7 @@ def checked_roles(roles: ColumnRoles) -> ColumnRoles:
 def complete_roles(
     named: ColumnRoles,
     table: pd.DataFrame,
+    index_names: Collection[Hashable],
     models: list[Hashable] | None,
     has_outcomes: bool,
 ) -> ColumnRoles:
@@ -141,6 +143,8 @@ def complete_roles(
         What the user has named.
     table : DataFrame
         The tidied table.
+    index_names : collection
+        The columns that were levels of its index.
     models : list or None
         The candidates that the user has listed.
     has_outcomes : bool
@@ -174,7 +178,7 @@ def complete_roles(
     unclaimed = [name for name in headers if name not in claimed]
     roles = replace(
         roles,
-        time=_time_column(roles, table, unclaimed),
+        time=_time_column(roles, table, unclaimed, index_names),
         cutoff=_column_for("cutoff", roles.cutoff, unclaimed),
         model=_column_for("model", roles.model, unclaimed),
         fold=find_header("fold", unclaimed),
@@ -264,12 +268,23 @@ def _two_columns_error(found: list[Hashable], role: str) -> ValueError:
 
 
 def _time_column(
-    roles: ColumnRoles, table: pd.DataFrame, unclaimed: list[Hashable]
+    roles: ColumnRoles,
+    table: pd.DataFrame,
+    unclaimed: list[Hashable],
+    index_names: Collection[Hashable],
 ) -> Hashable:
-    """Return the column of target times, which may be a saved index."""
+    """Return the column of target times, which may be the index or a saved one."""
     time = _column_for("time", roles.time, unclaimed)
     if time is not None:
         return time
+    date_levels = [
+        name
+        for name in unclaimed
+        if name in index_names and is_date_index(pd.Index(table[name]))
+    ]
+    cutoffs = find_headers(USUAL_NAMES["cutoff"], date_levels)
+    if len(date_levels) == len(cutoffs) + 1 and not roles.is_hub:
+        return next(name for name in date_levels if name not in cutoffs)
     saved_indexes = [name for name in unclaimed if is_saved_index(name)]
     for name in saved_indexes:
         if not has_only_whole_numbers(table[name]):

@@ -30,6 +30,7 @@ _NO_GAP = (
     "Each fold was taken to start right after its cutoff. If the backtest had a "
     "gap, pass it as `gap`."
 )
+_RECOUNTED = "The {whose}'s horizons start at {shortest}, and are counted here from 1."
 _JOINED_ROUNDS = (
     "Forecasts that were sent on different days of one round are compared as if all "
     "were sent on the last of those days."
@@ -48,6 +49,8 @@ class Timing(NamedTuple):
     fold: Array
     #: What the summary should say about how the origins were found.
     notes: list[str]
+    #: What was added to the user's own horizons, so that nowcasts are after an origin.
+    shift: int = 0
 
 
 def read_timing(
@@ -94,7 +97,7 @@ def read_timing(
     if gap is not None and (has_horizon or cutoffs is not None):
         account.mention_set_aside("`gap`, since the cutoffs or horizons include it")
         warn("gap has no effect beside cutoffs or horizons, which include it.")
-    notes = []
+    notes, shift = [], 0
     if cutoffs is not None:
         times = match_time_type(cutoffs.labels, targets.labels, repr(roles.cutoff))
         cutoffs = Coded(cutoffs.codes, times)
@@ -112,7 +115,11 @@ def read_timing(
     if horizon is not None:
         origin = target - int(horizon)
     elif roles.horizon is not None:
-        origin = target - _read_horizons(table, roles.horizon)
+        horizons = _read_horizons(table, roles.horizon)
+        shift = max(1 - int(horizons.min()), 0)
+        origin = target - horizons - shift
+        if shift:
+            notes.append(_RECOUNTED.format(whose="table", shortest=1 - shift))
     elif roles.fold is not None:
         account.use_columns([roles.fold])
         origin = _origins_of_folds(target, encode_labels(table[roles.fold]).codes, gap)
@@ -125,13 +132,13 @@ def read_timing(
 
     if cutoffs is not None:
         cutoff_rows = calendar_rows(cutoffs, calendar)
-        if not _agrees_with_cutoffs(origin, cutoff_rows, series):
+        if not _agrees_with_cutoffs(origin, cutoff_rows, [series, cutoffs.codes]):
             raise ValueError(
                 f"`horizon` does not agree with the column {roles.cutoff!r}. Leave "
                 "out `horizon`, which the cutoffs show; or drop that column if it is "
                 "no cutoff."
             )
-    return Timing(calendar, origin=origin, target=target, fold=origin, notes=notes)
+    return Timing(calendar, origin, target, fold=origin, notes=notes, shift=shift)
 
 
 def _from_cutoffs(
@@ -161,12 +168,11 @@ def _from_cutoffs(
             raise ValueError(
                 f"A forecast of {show(targets.labels[targets.codes[row]])} has the "
                 f"cutoff {show(cutoffs.labels[cutoffs.codes[row]])}, so it was not "
-                "made in advance. Keep the rows whose time is after their cutoff."
+                "made in advance. If such rows are nowcasts, name the column of their "
+                "horizons as `horizon`. Otherwise leave them out."
             )
         origin = origin - (1 - shortest)
-        notes.append(
-            f"The hub's horizons start at {shortest}, and are counted here from 1."
-        )
+        notes.append(_RECOUNTED.format(whose="hub", shortest=shortest))
     return Timing(
         calendar, origin=origin, target=target, fold=cutoffs.codes, notes=notes
     )
@@ -175,8 +181,8 @@ def _from_cutoffs(
 def _read_horizons(table: pd.DataFrame, name: Hashable) -> Array:
     """Return the checked horizons in a column, of shape `(n_rows,)`."""
     horizons = read_numbers(get_column(table, name, "horizon"))
-    if not np.all((horizons >= 1) & (horizons % 1 == 0)):
-        raise ValueError(f"The column {name!r} must hold horizons, counted from 1.")
+    if not np.all(horizons % 1 == 0):
+        raise ValueError(f"The column {name!r} must hold horizons, as whole numbers.")
     return horizons.astype(int)
 
 
@@ -186,13 +192,13 @@ def _origins_of_folds(target: Array, folds: Array, gap: int | None) -> Array:
     return first_target - 1 - (gap or 0)
 
 
-def _agrees_with_cutoffs(origin: Array, cutoff_rows: Array, series: Array) -> bool:
+def _agrees_with_cutoffs(origin: Array, cutoff_rows: Array, cells: list[Array]) -> bool:
     """Tell whether origins that were counted back by a horizon fit the cutoffs.
 
     An origin may lie before its cutoff, but not after it, and all the rows of one
-    series and cutoff must have the same origin.
+    series and cutoff, whose codes are `cells`, must have the same origin.
     """
     if (origin > cutoff_rows).any():
         return False
-    cell_of_row, first_rows = rank_combinations([series, cutoff_rows])
+    cell_of_row, first_rows = rank_combinations(cells)
     return bool((origin == origin[first_rows][cell_of_row]).all())

@@ -52,6 +52,10 @@ def plot_forecast(
         else:
             band = ax.vlines(x, lower, upper, linewidth=8, **look)
         legend.append((band, f"{coverage:.0%} interval"))
-    title = "Forecast" if series is None else f"Forecast of {labels([series], 40)[0]}"
+    title = (
+        "Forecast"
+        if series is None
+        else f"Forecast of series {labels([series], 40)[0]}"
+    )
     by_whom = "" if name is None else f" by {labels([name], 40)[0]}"
     return style.finish(ax, title + by_whom, legend)
