@@ -1,6 +1,6 @@
 """A daily job on a large panel, beside statsforecast and mlforecast.
 
-Needs the `libraries` extra and mlforecast. `--parts` picks from naive, global and m5.
+Needs the `libraries` extra. `--parts` picks from naive, global and m5.
 Each library runs the panel of M5's size in a process of its own, for its peak memory.
 """
 

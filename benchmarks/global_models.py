@@ -1,6 +1,6 @@
 """A global LightGBM: the batched route, the race by folds, and larger panels.
 
-Needs the `libraries` extra, mlforecast and Optuna. `--data` is the folder that holds
+Needs the `libraries` extra and Optuna. `--data` is the folder that holds
 stallion.csv, and `--parts` picks from speed, race, scale and workers.
 """
 
