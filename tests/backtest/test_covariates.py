@@ -210,6 +210,8 @@ def test_levels_that_cannot_be_matched_get_the_call_that_cures_them():
         TypeError, match=r"y.set_index\(\['store', 'item', 'day'\]\)\[\['y'\]\]"
     ):
         selector_of(lags()).fit(y.reset_index())
+    with pytest.raises(ValueError, match=r"Its first is Period.*types and time zone"):
+        selector_of(lags()).fit(y, X.to_period())
 
 
 @pytest.mark.parametrize("batched", [True, False])
@@ -248,6 +250,13 @@ def test_calendars_and_a_clip_keep_the_route_and_sktimes_forecasts(wrap):
     assert batched.cv_results_["route"][0].startswith("batched")
     assert_frame_equal(batched.backtest_, plain.backtest_)
     assert_frame_equal(batched.predict(X=X), plain.predict(X=X))
+
+
+def test_fourier_terms_that_a_late_start_puts_out_of_phase_are_warned_of():
+    y, X, _ = stores()
+    model = ForecastingPipeline([FourierFeatures([7], [1]), lags()])
+    with pytest.warns(UserWarning, match="out of phase"):
+        selector_of(model).fit(y[3:], X, fh=FH)
 
 
 def test_forecastx_needs_no_future_values_of_what_it_forecasts():

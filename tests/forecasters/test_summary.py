@@ -9,7 +9,6 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.metrics import r2_score
 from sktime.forecasting.compose import MultiplexForecaster
-from sktime.forecasting.conformal import ConformalIntervals
 from sktime.forecasting.exp_smoothing import ExponentialSmoothing
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.forecasting.trend import PolynomialTrendForecaster, TrendForecaster
@@ -245,13 +244,13 @@ def test_a_benchmark_that_stays_is_not_called_best():
     assert "nobody is shown to beat 'old'" in result.summary()
 
 
-def test_conformal_intervals_are_a_cure_for_a_winner_without_any():
+def test_the_backtests_errors_are_a_cure_for_a_winner_without_any():
     smoother = ExponentialSmoothing(sp=4, seasonal="add")
     selector = SequentialForecastSelector(
         [("it", smoother), ("far", Constant(1e4))], test_size=1
     ).fit(monthly(n=24), fh=1)
-    with pytest.raises(NotImplementedError, match="with an initial_window"):
+    with pytest.raises(NotImplementedError, match='Pass intervals="backtest"'):
         selector.predict_interval()
-    selector.set_params(it=ConformalIntervals(smoother, initial_window=16))
+    selector.set_params(intervals="backtest", test_size=4)
     lower, upper = selector.fit(monthly(n=24), fh=1).predict_interval().iloc[0]
     assert lower < upper

@@ -176,6 +176,15 @@ def test_updates_move_the_window_on_as_a_fresh_fit_would(options):
     assert_allclose(offsets(selector), offsets(fresh))
 
 
+@pytest.mark.parametrize("options", [*ORDERS, {"pool": False}], ids=str)
+def test_a_corrected_typo_leaves_no_trace(options):
+    y = make_panel([30, 30])
+    typo = y.copy()
+    typo.iloc[26] *= 100
+    selector = selector_of(FAR_APART, 6, **options).fit(typo, fh=FH).update(y[26:30])
+    assert_allclose(offsets(selector), offsets(selector.clone().fit(y, fh=FH)))
+
+
 def test_an_update_fits_only_for_the_folds_that_it_settles():
     y = pd.Series(np.random.default_rng(0).normal(size=80))
     selector = constants(0, 50, test_size=30, intervals="backtest").fit(y[:79], fh=1)
@@ -194,9 +203,11 @@ def test_after_a_switch_the_errors_are_the_new_winners():
     assert_allclose(selector.predict_interval(), expected)
 
 
-def test_a_new_series_on_the_fallback_gets_the_panels_errors_in_its_own_units():
+@pytest.mark.parametrize("n_rows", [1, 3])
+def test_a_new_series_gets_the_panels_errors_in_its_own_units(n_rows):
     y = make_panel([30] * 3)
-    new = pd.concat({"new": y.loc["s0"][-3:], "tenfold": 10 * y.loc["s0"][-3:]})
+    rows = y.loc["s0"][-n_rows:]
+    new = pd.concat({"new": rows, "tenfold": 10 * rows})
     model = make_reduction(Ridge(), window_length=4, pooling="global")
     selector = selector_of([("lags", model), FAR_APART[1]], fallback=NaiveForecaster())
     found = offsets(selector.fit(y, fh=FH).update(new.rename_axis(y.index.names)))
@@ -225,6 +236,15 @@ def test_all_methods_agree_in_sktimes_layouts_and_keep_to_the_support(y, support
     assert_allclose(distribution.var(), selector.predict_var())
 
 
+def test_a_distribution_of_many_errors_keeps_their_tails():
+    y = pd.Series(np.random.default_rng(0).standard_t(3, size=3000))
+    selector = SequentialForecastSelector(NAIVE[:2], intervals="backtest").fit(y, fh=1)
+    distribution = selector.predict_proba()
+    assert_allclose(distribution.var(), selector.predict_var(), rtol=0.01)
+    expected = selector.predict_quantiles(alpha=[0.99])
+    assert_allclose(distribution.quantile([0.99]), expected, rtol=0.05)
+
+
 def test_several_variables_each_have_their_unit():
     y = pd.DataFrame({"b": monthly(), "a": 100 * monthly()})
     selector = selector_of(n_folds=12).fit(y, fh=FH)
@@ -249,6 +269,9 @@ def test_what_cannot_be_trusted_is_refused_or_warned_of():
         selector = selector_of().fit(monthly())
     with pytest.raises(ValueError, match="Horizon 3 was not backtested"):
         selector.predict_quantiles(fh=[1, 3])
+    ends_empty = monthly().mask(lambda y: y.index == y.index[-1])
+    with pytest.warns(UserWarning, match="last outcome is missing"):
+        selector_of(NAIVE[:2]).fit(ends_empty).predict_interval(1)
     with pytest.raises(NotImplementedError, match="no covariance"):
         selector.predict_var(1, cov=True)
     with pytest.raises(NotImplementedError, match='Pass intervals="backtest"'):

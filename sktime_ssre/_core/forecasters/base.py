@@ -9,24 +9,22 @@ from contextvars import ContextVar
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from sktime_ssre._core.backtest.candidates.models import has_tag, uses_X
+from sktime_ssre._core.backtest.candidates.models import uses_X
 from sktime_ssre._core.backtest.winners.predict_calls import Forecast
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import (
     Array,
     Horizons,
     SeriesOrFrame,
-    first_few,
-    show,
     warn,
 )
 from sktime_ssre._core.decision.options import constraints as must
 from sktime_ssre._core.decision.options.groups import WorkerOptions
 from sktime_ssre._core.forecasters.forecast_plot import plot_series_of
+from sktime_ssre._core.forecasters.new_data import TakesUntidyData
 from sktime_ssre._core.forecasters.notices import (
     Notice,
     give_warnings,
@@ -40,22 +38,17 @@ from sktime_ssre._core.forecasters.tags import (
     naming_the_winner,
 )
 from sktime_ssre._core.input.covariates import WantedRows, with_levels_of_y
-from sktime_ssre._core.input.numbers import floats_where_numeric
 from sktime_ssre._core.input.regressors import as_forecaster, check_data_suit_regressors
 from sktime_ssre._core.input.series import (
     is_array_mtype,
     is_pandas,
-    last_series_to_end,
-    last_times_of,
-    sorted_by_time,
     tidy_y,
-    without_trailing_gaps,
 )
 from sktime_ssre._core.input.time_index import cure_for_closed_days, evenly_spaced
 from sktime_ssre._core.input.weights import check_weights_suit
 from sktime_ssre._core.results.plots.overview import plot_selection
 from sktime_ssre._core.scores.guess import WrongGuess
-from sktime_ssre._core.scores.resolve import Doubt, are_events, for_events
+from sktime_ssre._core.scores.resolve import are_events, for_events
 from sktime_ssre._core.scores.user_metric import renew_guess
 from sktime_ssre._core.selection import forecasting
 from sktime_ssre._core.selection.intervals.forecasts import (
@@ -63,15 +56,13 @@ from sktime_ssre._core.selection.intervals.forecasts import (
     require_two_folds,
 )
 from sktime_ssre._core.selection.panel import Entry, Panel
-from sktime_ssre._core.selection.parameters import CheckedParameters, Deadline, FitCall
+from sktime_ssre._core.selection.parameters import Deadline, FitCall
 from sktime_ssre._core.storage import Saved
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from typing_extensions import Self
 
-_FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
-_Y_MTYPES = ["pd.Series", *_FRAMES]
 #: When the user's `fit` or `update` began. sktime's `fit` would delete an attribute.
 _CALL_BEGAN: ContextVar[float] = ContextVar("call_began")
 _NOT_IN_SCIKIT_LEARN = (
@@ -82,21 +73,16 @@ _NOT_IN_SCIKIT_LEARN = (
 )
 
 
-class BaseSelector(Saved, BaseForecaster):
+class BaseSelector(Saved, TakesUntidyData):
     """Selects on the data, and then acts as the winners.
 
     All that `fit` finds is in `_content`, which an update replaces and never changes.
     The fitted attributes are made from it when they are read, and kept in `_cache`.
     """
 
-    _content: Panel
-    _cache: PanelAttributes
-
     _tags = {
         "authors": "sktime-ssre developers",
         "maintainers": "sktime-ssre developers",
-        "y_inner_mtype": _Y_MTYPES,
-        "X_inner_mtype": _FRAMES,
         "capability:multivariate": True,
         "capability:pred_int": True,
         "capability:update": True,
@@ -104,10 +90,6 @@ class BaseSelector(Saved, BaseForecaster):
         "requires-fh-in-fit": False,
         "X-y-must-have-same-index": False,
     }
-
-    @abstractmethod
-    def _make_setup(self, scoring: object, doubt: Doubt = None) -> CheckedParameters:
-        """Return the checked parameters, given any doubt about a scoring function."""
 
     @abstractmethod
     def _given_candidates(self) -> dict[str, object]:
@@ -381,57 +363,7 @@ class BaseSelector(Saved, BaseForecaster):
         BaseForecaster.predict_proba, "fully probabilistic predictions"
     )
 
-    # Checks and tags
-
-    def _tidy(
-        self, y: Any, X: Any, panel: Panel | None = None
-    ) -> tuple[SeriesOrFrame, pd.DataFrame | None]:
-        """Return y and X in order, with what an earlier panel has kept of X."""
-        y = tidy_y(y, None if panel is None else panel.end)
-        if not is_pandas(y) or len(y) == 0:
-            return y, floats_where_numeric(X) if is_pandas(X) else X
-        wanted = WantedRows.of(y)
-        if panel is not None:
-            if len(wanted.levels) != len(panel.levels or [None]):
-                raise ValueError(
-                    "The new y must have the index levels of the y given to fit."
-                )
-            wanted = wanted._replace(example=panel.end)
-        if is_pandas(X):
-            X = with_levels_of_y(X, wanted)
-        if panel is not None and (X is None or is_pandas(X)):
-            X = panel.kept_X.with_waiting_rows(panel.kept_X.with_attributes(X, wanted))
-        return y, X
-
-    def _keep_X(
-        self, X: Any, y: SeriesOrFrame, taken: SeriesOrFrame, is_fit: bool
-    ) -> Self:
-        """Keep what later calls need of an X, once some rows of y have been taken."""
-        if self._is_vectorized or not (is_pandas(y) and is_pandas(X) and len(X)):
-            return self
-        panel = self._content
-        if next(iter(panel.series().values())).X_columns is not None:
-            kept_X = panel.kept_X.after(X, y.index, taken.index, is_fit)
-            self._content = self._cache.panel = replace(panel, kept_X=kept_X)
-        return self
-
-    def _check_X_y(self, X: Any = None, y: Any = None, **options: Any) -> tuple:
-        """Leave a frame of X to the candidates, of which only some may refuse it."""
-        may_vectorize = self.get_tag("y_inner_mtype") != _Y_MTYPES or not has_tag(
-            self, "capability:multivariate"
-        )
-        if not is_pandas(X) or not (y is None or is_pandas(y)):
-            return super()._check_X_y(X=X, y=y, **options)
-        if may_vectorize:
-            X = sorted_by_time(floats_where_numeric(X), "X", self.cutoff)
-            return super()._check_X_y(X=X, y=y, **options)
-        _, *of_y = super()._check_X_y(y=y, **options)
-        return X if uses_X(self) else None, *of_y
-
-    def _set_cutoff_from_y(self, y: SeriesOrFrame) -> None:
-        # On a whole panel, sktime would take five times its memory to find the cutoff.
-        is_panel = is_pandas(y) and y.index.nlevels > 1
-        super()._set_cutoff_from_y(last_series_to_end(y) if is_panel else y)
+    # Tags
 
     def _adopt_tags(self, forecasters: Iterable[object]) -> None:
         """Take the candidates' tags. One that may fail need not take gaps."""
@@ -446,65 +378,6 @@ class BaseSelector(Saved, BaseForecaster):
 
     def _check_suits(self, X: pd.DataFrame | None) -> None:
         """Refuse, or warn of, what a subclass cannot do as its user would expect."""
-
-    def _check_new_y(self, y: SeriesOrFrame) -> None:
-        self._check_complete(y)
-        if early_end := self._describe_early_end(y):
-            warn(
-                f"{early_end}. Those rows are taken as a revision, and the next "
-                "forecast is from the later cutoff."
-            )
-        if is_pandas(y) and y.size != len(y) * len(self._get_varnames()):
-            raise ValueError("The new y must have the columns of the y given to fit.")
-
-    def _up_to_last_outcomes(self, y: SeriesOrFrame) -> SeriesOrFrame:
-        """Under `retire_after`, take trailing empty values for missing rows."""
-        if self.retire_after is None or not is_pandas(y) or y.index.nlevels == 1:
-            return y
-        return without_trailing_gaps(y)
-
-    def _describe_early_end(self, y: SeriesOrFrame | None) -> str | None:
-        """Say which series' new rows end before the rows that it has, if any do."""
-        if self._is_vectorized or y is None or not is_pandas(y):
-            return None
-        last_times = last_times_of(y)
-        end, dtype = self._content.end, y.index[:1].get_level_values(-1).dtype
-        if end is None or dtype != end.dtype or min(last_times.values()) >= end[-1]:
-            return None
-        for key, series in self._content.series().items():
-            if key in last_times and last_times[key] < series.index[-1]:
-                whose = "y" if key is None else f"Series {key!r}"
-                return (
-                    f"{whose} ends at {show(last_times[key])}, but the selector has "
-                    f"seen data to {show(series.index[-1])}"
-                )
-        return None
-
-    def _check_complete(self, y: SeriesOrFrame) -> None:
-        """Name the date and the candidate, where sktime would refuse missing values."""
-        if not is_pandas(y) or has_tag(self, "capability:missing_values"):
-            return
-        is_missing = np.isnan(y.to_numpy()).reshape(len(y), -1).any(axis=1)
-        if not is_missing.any():
-            return
-        setup = self._make_setup(self.scoring)
-        unable = [
-            name
-            for name, forecaster in zip(setup.names, setup.forecasters, strict=True)
-            if not has_tag(forecaster, "capability:missing_values")
-        ]
-        cure = cure_for_closed_days(y.index) or (
-            "Put sktime's Imputer in front, as in Imputer() * forecaster, or fill y."
-        )
-        if y.index.nlevels > 1:
-            cure += (
-                " Or pass a fallback for such series. If one has ended there, set "
-                "retire_after."
-            )
-        raise ValueError(
-            f"y has a gap or a missing value at {show(y.index[is_missing][0])}, and "
-            f"{first_few(unable)} cannot handle missing data. {cure}"
-        )
 
     # The fitted attributes
 

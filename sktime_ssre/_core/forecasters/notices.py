@@ -18,6 +18,7 @@ from sktime_ssre._core.backtest.candidates.models import stale_component
 from sktime_ssre._core.backtest.candidates.surprises import (
     has_calendar_in_X,
     is_direct_and_global,
+    shares_fourier_terms,
 )
 from sktime_ssre._core.backtest.data.stamps import fault_at_next_change
 from sktime_ssre._core.backtest.winners.serving import TOTAL
@@ -190,11 +191,18 @@ def caveats_of(selection: Selection) -> Iterator[str]:
             "a direct global reduction to forecast one step ahead, which gives a flat "
             'line. Use strategy="recursive".'
         )
-    if names[has_calendar_in_X] and calendars_of(selection.data)[0].X_columns is None:
+    data = calendars_of(selection.data)[0]
+    if names[has_calendar_in_X] and data.X_columns is None:
         yield (
             f"{first_few(names[has_calendar_in_X])}: there is no X, so sktime skips "
             "the calendar features in front of it. Pass any X, such as a column of "
             "zeros, or put DateTimeFeatures among a global reduction's transformers."
+        )
+    elif names[shares_fourier_terms] and data.first_rows.any():
+        yield (
+            f"{first_few(names[shares_fourier_terms])}: FourierFeatures counts from "
+            "each series' first row, so series that start late can be out of phase. "
+            "Compute the terms once, in a table by date, and pass that in X."
         )
     if names[reconciles] and setup.options.pool and setup.levels:
         in_use = {setup.names[candidate] for candidate in selection.combination}

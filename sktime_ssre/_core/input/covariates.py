@@ -66,6 +66,12 @@ def with_levels_of_y(X: SeriesOrFrame, wanted: WantedRows) -> pd.DataFrame:
     labels = wanted.labels()
     lacking_levels = [place for place in range(n_levels) if place not in places]
     rows = X.index.get_indexer(labels.droplevel(lacking_levels))
+    if len(X) and (rows < 0).all():
+        needed = labels.droplevel(lacking_levels)[:1].tolist()[0]
+        raise ValueError(
+            f"X has none of the rows that are needed, such as {needed!r}. Its first is "
+            f"{X.index[:1].tolist()[0]!r}. Its labels need y's types and time zone."
+        )
     return X.take(rows[rows >= 0]).set_axis(labels[rows >= 0])
 
 

@@ -192,7 +192,9 @@ class CellSampler(Sampler):
             [np.arange(n_folds)[-len(own) :] for own in all_folds]
         )
 
-    def _fit_from(self, draw: int, workers: Workers) -> None:
+    def _next_jobs(
+        self, draw: int, workers: Workers
+    ) -> tuple[list[FoldsOfOneFit], Workers]:
         batch_size = 1
         if workers.backend is not None:
             logs = [self.jobs.work_logs[candidate] for candidate in self.race.racing]
@@ -202,7 +204,7 @@ class CellSampler(Sampler):
             if draw > 0 and batch_size * seconds_per_cell < _LEAST_SECONDS:
                 batch_size, workers = 1, Workers()
         batch = range(draw, min(draw + batch_size, len(self.draws)))
-        self._run(self._missing_jobs(batch, self.race.racing), workers)
+        return self._missing_jobs(batch, self.race.racing), workers
 
     def _batch_size(self, n_drawn: int, seconds_per_cell: float) -> int:
         """Return enough cells to keep a backend busy, with few fitted in vain."""

@@ -160,11 +160,19 @@ class CheckedParameters:
 
     def runners(self, horizons: Array) -> list[Runner]:
         """Return a new runner for each candidate."""
-        runners = []
-        for candidate, forecaster in enumerate(self.forecasters):
-            runners.append(Runner(forecaster, horizons, candidate not in self.broken))
-            runners[-1].use_cache(self.caches.get(candidate))
-        return runners
+        key = horizons.tobytes()
+        if key not in self._unused_runners:
+            runners = []
+            for place, forecaster in enumerate(self.forecasters):
+                runners.append(Runner(forecaster, horizons, place not in self.broken))
+                runners[-1].use_cache(self.caches.get(place))
+            self._unused_runners[key] = runners
+        return [runner.blank_copy(0) for runner in self._unused_runners[key]]
+
+    @cached_property
+    def _unused_runners(self) -> dict[bytes, list[Runner]]:
+        """Runners by their horizons. A copy for each series saves time."""
+        return {}
 
     def with_memory(self, memory: str | Path | Memory | None) -> CheckedParameters:
         """Return the setup with its `caches`, and warn of any that cannot be had."""

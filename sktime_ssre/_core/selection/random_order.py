@@ -155,7 +155,7 @@ class RandomOrderSelection(Selection):
             data.first_origins = np.zeros(len(data.keys), dtype=int)
             data.min_history = max((first.origins[0] + 1 - first.starts[0]) // 2, 1)
         folds = window.folds.continued(len(old.index), len(data.index))
-        self.error_window = window.moved_on(data, folds, bool(call.revised))
+        self.error_window = window.moved_on(old, data, folds, bool(call.revised))
         self._complete_errors(data, workers)
 
     @property

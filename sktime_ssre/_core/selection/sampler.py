@@ -156,7 +156,7 @@ class Sampler(ABC):
             if self._missing_jobs([draw], race.racing):
                 if draw > 0 and self.setup.deadline.has_passed():
                     return
-                self._fit_from(draw, workers)
+                self._run(*self._next_jobs(draw, workers))
             try:
                 self._take(draw)
             except UnscorableForecast as fault:
@@ -168,9 +168,11 @@ class Sampler(ABC):
             workers.advance_progress(n_new, self.jobs.work_logs, remark)
             n_shown += n_new
 
-    def _fit_from(self, draw: int, workers: Workers) -> None:
-        """Have the racing candidates forecast a draw, and perhaps some after it."""
-        self._run(self._missing_jobs([draw], self.race.racing), workers)
+    def _next_jobs(
+        self, draw: int, workers: Workers
+    ) -> tuple[list[FoldsOfOneFit], Workers]:
+        """Return the jobs of a draw, or of a few from it on, and who runs them."""
+        return self._missing_jobs([draw], self.race.racing), workers
 
     def labelled_standing(self) -> LabelledStanding:
         """Return the standing of the finished race, with its labels."""

@@ -114,7 +114,7 @@ class TimeOrderSelection(Selection):
             successor._take_in_series(self.data)
         if self.error_window is not None:
             successor.error_window = self.error_window.moved_on(
-                data, successor.folds, bool(call.revised)
+                self.data, data, successor.folds, bool(call.revised)
             )
         if call.revised:
             successor.comparison.history = None

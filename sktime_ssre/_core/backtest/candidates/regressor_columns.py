@@ -41,6 +41,10 @@ def for_forecast(X: pd.DataFrame, learnt: LearntColumns) -> pd.DataFrame:
     X = X.copy() if list(X) == names else X.reindex(columns=names, fill_value=0)
     for place, (name, seen) in enumerate(learnt):
         if seen is None:
+            if pd.api.types.infer_dtype(X.iloc[:, place]) == "string":
+                raise TypeError(
+                    f"The column {name!r} of X is text, but was not in fit."
+                )
             continue
         column = X.iloc[:, place].astype(object)
         is_seen = column.isin(seen.astype(object))

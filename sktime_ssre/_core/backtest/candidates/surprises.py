@@ -9,13 +9,13 @@ from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest.batched.calendar import CALENDARS
 from sktime_ssre._core.backtest.batched.recipe import NotBatched, recipe_of
-from sktime_ssre._core.backtest.candidates.locality import reconciles
+from sktime_ssre._core.backtest.candidates.locality import pools_globally, reconciles
 from sktime_ssre._core.backtest.candidates.models import (
     components_of,
     sktime_name,
     uses_X,
 )
-from sktime_ssre._core.common import SeriesOrFrame, show
+from sktime_ssre._core.common import SeriesOrFrame, is_number, show
 
 
 def is_direct_and_global(forecaster: BaseForecaster) -> bool:
@@ -40,7 +40,15 @@ def has_calendar_in_X(forecaster: BaseForecaster) -> bool:
     )
 
 
-TRAITS = is_direct_and_global, has_calendar_in_X, reconciles
+def shares_fourier_terms(forecaster: BaseForecaster) -> bool:
+    """Tell whether it pools terms whose phase counts from each series' start."""
+    return pools_globally(forecaster) and any(
+        sktime_name(each) == "FourierFeatures" and any(map(is_number, each.sp_list))
+        for each in components_of(forecaster)
+    )
+
+
+TRAITS = is_direct_and_global, has_calendar_in_X, shares_fourier_terms, reconciles
 
 
 def gap_in_y(forecaster: BaseForecaster, y: SeriesOrFrame, is_fit: bool) -> str | None:

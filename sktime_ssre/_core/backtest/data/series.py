@@ -256,10 +256,12 @@ class OneSeries:
         observed = ~np.isnan(self.values).all(axis=1)
         lacking = observed & ~self.index.isin(X.index)
         if lacking.any():
+            cure = "Give its labels the types and the time zone of y's."
+            if len(X) and X.index.dtype == self.index.dtype:
+                cure = "If it lists only holidays, use X.reindex(days, fill_value=0)."
             raise ValueError(
                 f"X has no row for {show(self.index[lacking][0])}. It needs one "
-                "for each observation of y. If it lists only some days, such as "
-                "holidays, add the others with X.reindex(days, fill_value=0)."
+                f"for each observation of y. {cure}"
             )
         return reindexed(X, self.index).set_axis(self.index)
 

@@ -11,6 +11,7 @@ from collections.abc import Hashable, Iterable
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr
 
 from sktime_ssre._core.backtest.data.series import OneSeries
 from sktime_ssre._core.common import Array, batches
@@ -23,6 +24,8 @@ _OWN_SHARE = 0.75
 #: No horizon's growth is below this share of the mean over the horizons.
 _LEAST_GROWTH = 0.1
 _N_BLOCKS = 3
+#: A distribution holds at most this many values for each forecast.
+_MOST_VALUES_KEPT = 200
 #: The most values of y that are worked on at once.
 _MOST_VALUES = 2**18
 
@@ -40,11 +43,15 @@ class Calibration:
 
     def __init__(self, selections: Iterable[Selection]) -> None:
         parts = [_Part(selection) for selection in selections]
-        known_units = np.concatenate([part.units.ravel() for part in parts])
-        known_units = known_units[known_units > 0]
-        self._usual_unit = float(np.median(known_units)) if len(known_units) else 1.0
+        units = np.concatenate([part.units.ravel() for part in parts])
+        levels = np.concatenate([part.levels.ravel() for part in parts])
+        is_known = units > 0
+        self._usual_unit = self._usual_share = 1.0
+        if is_known.any():
+            self._usual_unit = float(np.median(units[is_known]))
+            self._usual_share = float(np.median(units[is_known] / levels[is_known]))
         for part in parts:
-            part.units[~(part.units > 0)] = self._usual_unit
+            part.units = self._or_usual(part.units, part.levels)
 
         in_units = [part.errors(part.weights) / part.units for part in parts]
         self._set_growth(parts, in_units)
@@ -88,9 +95,8 @@ class Calibration:
         factors = self._factors[places]
         for row, (key, series) in enumerate(series_by_key.items()):
             if places[row] < 0:
-                units = _units([series], series.last_rows)[0]
-                factors[row] = np.where(units > 0, units, self._usual_unit)
-                factors[row] *= self._common_width
+                units = self._or_usual(*_units_and_levels([series], series.last_rows))
+                factors[row] = units[0] * self._common_width
             elif key in on_fallback:
                 factors[row] = self._units[places[row]] * self._common_width
         return factors
@@ -103,6 +109,19 @@ class Calibration:
             self.scores[np.ceil(places).astype(int)],
         )
         return below + (above - below) * (places % 1)
+
+    def condensed(self) -> tuple[Array, Array]:
+        """Return a few values that stand for the scores, and the share of each.
+
+        Each is the mean of a run of scores, and the runs are shortest in the tails.
+        """
+        n = len(self.scores)
+        bounds = np.arange(n + 1)
+        if n > _MOST_VALUES_KEPT:
+            shares = ndtr(np.linspace(-5, 5, _MOST_VALUES_KEPT - 1))
+            bounds = np.unique([0, *np.round(n * shares).astype(int), n])
+        counts = np.diff(bounds)
+        return np.add.reduceat(self.scores, bounds[:-1]) / counts, counts / n
 
     def variances(self, lowest: Array, highest: Array) -> Array:
         """Return the variance of the scores, as cut to each pair of limits."""
@@ -126,6 +145,11 @@ class Calibration:
     @cached_property
     def _running_sums(self) -> list[Array]:
         return [np.append(0, np.cumsum(self.scores**power)) for power in (1, 2)]
+
+    def _or_usual(self, units: Array, levels: Array) -> Array:
+        """Give a series that has never changed the unit that is usual at its level."""
+        usual = np.where(levels > 0, levels * self._usual_share, self._usual_unit)
+        return np.where(units > 0, units, usual)
 
     def _set_growth(self, parts: list[_Part], in_units: list[Array]) -> None:
         horizons = np.concatenate([part.horizons for part in parts])
@@ -163,14 +187,14 @@ class _Part:
         first_origins = origins[
             has_fold[:, self._series].argmax(axis=0), range(len(series))
         ]
-        self.units = np.empty((len(series), len(data.variables)))
-        self.units[:] = _units(series, first_origins).reshape(self.units.shape)
+        shape = len(series), len(data.variables)
+        found = _units_and_levels(series, first_origins)
+        self.units, self.levels = (each.reshape(shape) for each in found)
         # One that was constant until its first fold may have changed since.
         for place in np.flatnonzero(~(self.units > 0).all(axis=1)).tolist():
-            later = _units([series[place]], series[place].last_rows)[0]
-            self.units[place] = np.where(
-                self.units[place] > 0, self.units[place], later
-            )
+            lacks = ~(self.units[place] > 0)
+            later = _units_and_levels([series[place]], series[place].last_rows)
+            self.units[place, lacks], self.levels[place, lacks] = later[:, 0, lacks]
 
     def errors(self, weights: dict[int, float]) -> Array:
         """Return the errors of some candidates' mean, in the series with a fold."""
@@ -234,15 +258,18 @@ def _sums_and_counts(errors: Array, axes: tuple[int, ...]) -> Array:
     return np.array([sizes.sum(axis=axes, where=is_known), is_known.sum(axis=axes)])
 
 
-def _units(all_series: list[OneSeries], origins: Array) -> Array:
-    """Return each series' mean absolute change from its launch to an origin, or NaN."""
+def _units_and_levels(all_series: list[OneSeries], origins: Array) -> Array:
+    """Return each series' mean absolute change and value, from launch to an origin.
+
+    The result is (2, n_series, n_variables), with NaN where there are too few rows.
+    """
     n_variables = len(all_series[0].variables) if all_series else 0
-    units = np.empty((len(all_series), n_variables))
+    means = np.empty((2, len(all_series), n_variables))
     for batch in batches(origins + 1, _MOST_VALUES):
         past = np.full((len(batch), origins[batch].max() + 1, n_variables), np.nan)
         for own, place in zip(past, batch.tolist(), strict=True):
             own[: origins[place] + 1] = all_series[place].values[: origins[place] + 1]
-        has_launched = np.logical_or.accumulate(np.abs(past) > 0, axis=1)
-        changes = np.where(has_launched[:, :-1], np.diff(past, axis=1), np.nan)
-        units[batch] = ratio(*_sums_and_counts(changes, (1,)))
-    return units
+        past[~np.logical_or.accumulate(np.abs(past) > 0, axis=1)] = np.nan
+        means[0, batch] = ratio(*_sums_and_counts(np.diff(past, axis=1), (1,)))
+        means[1, batch] = ratio(*_sums_and_counts(past, (1,)))
+    return means

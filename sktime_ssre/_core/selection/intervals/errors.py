@@ -76,10 +76,13 @@ class ErrorWindow:
         terms = (weight * self.by_candidate[i].errors for i, weight in weights.items())
         return np.asarray(sum(terms))
 
-    def moved_on(self, data: Dataset, folds: Folds, is_revised: bool) -> ErrorWindow:
+    def moved_on(
+        self, old: Dataset, data: Dataset, folds: Folds, is_revised: bool
+    ) -> ErrorWindow:
         """Return the window after new data, which may bring new folds and series.
 
-        It is the same object only if the intervals are sure to be the same.
+        It is the same object only if the intervals are sure to be the same. A fold that
+        has seen a value that is now revised has to be run again.
         """
         n_new = len(folds) - len(self.folds)
         is_whole = all(own.is_run.all() for own in self.by_candidate.values())
@@ -91,10 +94,16 @@ class ErrorWindow:
         kept = slice(max(len(self.sizes) - n_new, 0))
         window.origins[kept, places] = self.origins[n_new:]
         window.sizes[kept] = self.sizes[n_new:]
-        for candidate, old in self.by_candidate.items():
+        for candidate, own in self.by_candidate.items():
             new = window.of(candidate, len(data.variables))
-            new.errors[kept, :, places] = old.errors[n_new:]
-            new.scores[kept], new.is_run[kept] = old.scores[n_new:], old.is_run[n_new:]
+            new.errors[kept, :, places] = own.errors[n_new:]
+            new.scores[kept], new.is_run[kept] = own.scores[n_new:], own.is_run[n_new:]
+        if is_revised:
+            last_targets = folds.origins[-len(self.sizes) :] + folds.horizons[-1]
+            n_stale = (last_targets >= _first_change(old, data, places)).sum()
+            for own in window.by_candidate.values():
+                own.is_run[len(self.sizes) - n_stale :] = False
+                own.errors[len(self.sizes) - n_stale :] = np.nan
         return window
 
     def add(
@@ -208,3 +217,15 @@ class ErrorWindow:
                 is_new = np.isin(own, lacking)
                 self.add(setup, data, key, candidate, own[is_new], block[is_new])
                 done += len(block)
+
+
+def _first_change(old: Dataset, data: Dataset, places: list[int]) -> int:
+    """Return the first row at which some old series, now at `places`, has changed."""
+    shape = len(old.index), -1, len(old.variables)
+    before, now = (
+        old.values.reshape(shape),
+        data.values[: len(old.index)].reshape(shape),
+    )
+    is_same = (before == now[:, places]) | (np.isnan(before) & np.isnan(now[:, places]))
+    is_same[np.arange(len(before))[:, None] > old.last_rows] = True
+    return int(np.append(is_same.all(axis=(1, 2)), False).argmin())

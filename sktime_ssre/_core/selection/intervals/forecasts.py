@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
+from math import isnan
 
 import numpy as np
 import pandas as pd
@@ -20,8 +21,6 @@ from sktime_ssre._core.selection.selection import Selection
 
 #: With fewer folds of all series than this, 80% intervals have covered only 0.65.
 _FEWEST_CELLS = 20
-#: A distribution holds at most this many equally likely values for each forecast.
-_MOST_DRAWS = 200
 
 
 def forecast_from_errors(
@@ -47,15 +46,13 @@ def forecast_from_errors(
         return (points[..., None] + scales[..., None] * scores).clip(*support)
 
     if call.method == "predict_proba":
-        scores = calibration.scores
-        if len(scores) > _MOST_DRAWS:
-            scores = calibration.quantiles((np.arange(_MOST_DRAWS) + 0.5) / _MOST_DRAWS)
+        scores, shares = calibration.condensed()
         skpro = require("skpro.distributions", "predict_proba")
-        by_draw = np.moveaxis(at_scores(scores), -1, 0)
-        draws = {
-            n: pd.DataFrame(own, frame.index, columns) for n, own in enumerate(by_draw)
-        }
-        return skpro.Empirical(pd.concat(draws), index=frame.index), reasons
+        by_value = np.moveaxis(at_scores(scores), -1, 0)
+        frames = [pd.DataFrame(own, frame.index, columns) for own in by_value]
+        values = pd.concat(frames, keys=range(len(frames)))
+        weights = pd.Series(np.repeat(shares, len(frame)), values.index)
+        return skpro.Empirical(values, weights, index=frame.index), reasons
     if call.method == "predict_var":
         limits = [(end - points) / np.where(scales > 0, scales, 1) for end in support]
         values = calibration.variances(*limits) * scales**2
@@ -82,6 +79,13 @@ def _scales(
         warn(
             f"The totals {first_few(totals)} were not backtested, so their intervals "
             "are NaN. Add them to y with sktime's Aggregator."
+        )
+    if stale := [key for key, each in known.items() if isnan(each.values[-1, 0])]:
+        whose = "y" if stale == [None] else f"Series {first_few(stale)}"
+        warn(
+            f"{whose}: the last outcome is missing, but the horizons count from there, "
+            "so the intervals are too narrow. Leave out the empty rows at the end, as "
+            "retire_after does on a panel."
         )
     # Series that end together have the same horizons.
     examples = {id(series.index): series for series in known.values()}
@@ -151,6 +155,6 @@ def doubts_about_intervals(panel: Panel) -> Iterator[str]:
     if n_cells < _FEWEST_CELLS:
         yield (
             f"The intervals rest on fewer than {_FEWEST_CELLS} folds that do not "
-            "overlap, counted over all series, so they may well be too narrow. Test on "
-            "more folds, or on more series."
+            "overlap, counted over all series, so they may well be too narrow, and one "
+            "fold gives none. Test on more folds, or on more series."
         )
