@@ -13,7 +13,6 @@ from sklearn.linear_model import Ridge
 from sktime.forecasting.compose import make_reduction
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.forecasting.naive import NaiveForecaster
-from sktime.forecasting.trend import TrendForecaster
 from sktime.split import ExpandingWindowSplitter
 
 import sktime_ssre as ssre
@@ -61,25 +60,42 @@ SETTINGS_BESIDE = {
 
 
 class Updating(Constant):
-    """Forecasts the last value that it was fitted on, or updated with parameters."""
+    """Forecasts the last value that it was fitted on, or updated with parameters.
 
-    def _fit(self, y, X, fh):
-        return self._update(y, X, True)
+    It goes one step ahead, without sktime's checks, which would take most of the time.
+    """
 
-    def _update(self, y, X, update_params):
-        self.name_ = y.name
+    def fit(self, y, X=None, fh=None):
+        self._state = "fitted"
+        return self.update(y)
+
+    def update(self, y, X=None, update_params=True):
+        self.next_ = y.index[-1:] + 1
         if update_params:
-            self.level_ = y.iloc[-1]
+            self.level_ = self.level_of(y)
         return self
 
-    def _predict(self, fh, X):
-        index = fh.to_absolute_index(self.cutoff)
-        return pd.Series(self.level_, index, name=self.name_)
+    def predict(self, fh=None, X=None):
+        return pd.Series(self.level_, self.next_, name="y")
+
+    def level_of(self, y):
+        return y.iloc[-1]
+
+
+class Trend(Updating):
+    """Forecasts by a straight line, which its `update` leaves as it is."""
+
+    def fit(self, y, X=None, fh=None):
+        self.line_ = np.polynomial.Polynomial.fit(y.index.asi8, y.to_numpy(), 1)
+        return super().fit(y)
+
+    def predict(self, fh=None, X=None):
+        return pd.Series(self.line_(self.next_.asi8), self.next_, name="y")
 
 
 CANDIDATES = [
     ("updating", Updating()),
-    ("trend", TrendForecaster()),
+    ("trend", Trend()),
     ("mean", NaiveForecaster("mean", window_length=4)),
     ("season", NaiveForecaster(sp=4)),
     ("far", NaiveForecaster("mean")),

@@ -55,7 +55,9 @@ FOURIER = FourierFeatures([5], [1], keep_original_columns=False)
 BLIND = {
     "ensemble": EnsembleForecaster(BRANCHES),
     "multiplexer": MultiplexForecaster([*BRANCHES, ("other", Constant())], "theta"),
-    "conformal": ConformalIntervals(Deseasonalizer(4) * NaiveForecaster()),
+    "conformal": ConformalIntervals(
+        Deseasonalizer(4) * NaiveForecaster(), initial_window=28
+    ),
     "search": ForecastingGridSearchCV(
         MultiplexForecaster(BRANCHES),
         SingleWindowSplitter([1, 2, 3]),

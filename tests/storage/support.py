@@ -30,6 +30,8 @@ OPTIMISED = [
     *(f"route_{n}" for n in ("state_space", "smoothing", "ets", "theta")),
     "undated",
 ]
+#: What the releases advised for any failure in a pool, even one on every series.
+REFLEX = " If only some series are the cause, pass a fallback for them."
 
 
 def precision(name):
@@ -97,6 +99,9 @@ def assert_same(found, expected, rel=1e-7):
         if isinstance(value, str) and "has become worse" in value:
             # The reason for a switch has since gained the mean scores, at its end.
             assert found[path].startswith(value), path
+            continue
+        if isinstance(value, str) and value.endswith(REFLEX):
+            assert found[path] in (value, value.removesuffix(REFLEX)), path
             continue
         if isinstance(value, float):
             value = pytest.approx(value, rel=rel, abs=rel / 100, nan_ok=True)

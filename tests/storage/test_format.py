@@ -18,6 +18,7 @@ from sktime import base
 from sktime.forecasting.naive import NaiveForecaster
 
 import sktime_ssre as ssre
+from sktime_ssre._core.backtest.candidates import reductions
 from sktime_ssre._core.storage import versions
 from tests.storage import cases, cases_v2, cases_v3, cases_v4
 from tests.storage.cases import CASES, Y
@@ -95,7 +96,9 @@ def test_renaming_private_classes_and_attributes_changes_no_file(tmp_path):
     package = shutil.copytree(ROOT / "sktime_ssre", tmp_path / "sktime_ssre")
     sources = {path: path.read_text(encoding="utf-8") for path in package.rglob("*.py")}
     classes = set(re.findall(r"^class (\w+)", "".join(sources.values()), re.MULTILINE))
-    private = classes - {name.rpartition(".")[2] for name in PUBLIC} - {"PublicClass"}
+    private = classes - {name.rpartition(".")[2] for name in PUBLIC}
+    named_in_files = {"PublicClass", "JointYfromX", *reductions._MENDED}
+    private -= named_in_files
     # A layout names an attribute in a string, which is renamed with it.
     attributes = {"n_staked_steps", "last_difference", "routes_used", "asked_horizons"}
     new_names = {name: f"{name}_2" for name in private | attributes}

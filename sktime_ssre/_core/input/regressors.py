@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, clone, is_regressor
-from sklearn.pipeline import Pipeline
 from sktime.forecasting.compose import YfromX
 
 from sktime_ssre._core.common import first_few, warn
@@ -39,7 +38,7 @@ def as_forecaster(candidate: Any) -> Any:
 
 def _needs_all_columns(regressor: Any) -> bool:
     """Tell whether a regressor refuses a single column of y, as MultiTaskLasso does."""
-    last_step = regressor[-1] if isinstance(regressor, Pipeline) else regressor
+    last_step = regressor[-1] if hasattr(regressor, "steps") else regressor
     name = type(last_step).__name__
     return name.startswith(("MultiTask", "MultiOutput", "RegressorChain"))
 
