@@ -231,23 +231,15 @@ class Guard(PairState):
 
     def log_limit(self, after_steps: GuardSums) -> Array:
         """Return the log of the limit after some steps, (n_pairs, n_steps)."""
-        n, sums, last = after_steps
-        total, squares, lag_products, first_total, second_total, n_negative = sums
+        n, sums, _ = after_steps
+        total, _, _, first_total, second_total, n_negative = sums
         H = self.overlap
         log_pace = np.broadcast_to(PACE * n / H, total.shape)
         if not self.dependence:
             return log_pace
 
         with np.errstate(all="ignore"):
-            log_G = _log_odds_of_a_mean(
-                n=n,
-                total=total,
-                squares=squares,
-                lag_products=lag_products,
-                first=self.first_difference[:, None],
-                last=last,
-                H=H,
-            )
+            log_G = _log_odds_of_a_mean(after_steps, self.first_difference[:, None], H)
             # The odds are undefined before the first bet, and while every D is zero.
             log_G = np.where(np.isfinite(log_G), log_G, 0)
             # They speak for a mean of either sign, but only a positive one is evidence.
@@ -271,16 +263,7 @@ def _log_large_lead_bonus(
     return LARGE_LEAD * n / np.sqrt(H) * np.minimum(excess, 1)
 
 
-def _log_odds_of_a_mean(
-    *,
-    n: Array,
-    total: Array,
-    squares: Array,
-    lag_products: Array,
-    first: Array,
-    last: Array,
-    H: float,
-) -> Array:
+def _log_odds_of_a_mean(after_steps: GuardSums, first: Array, H: float) -> Array:
     """Return the log odds of "D has a mean" against "D is zero-mean AR(1) noise".
 
     For a correlation r, let k^2 = 1 - r^2. Then e_1 = D_1 and e_t = (D_t - r D_(t-1))
@@ -298,14 +281,11 @@ def _log_odds_of_a_mean(
 
     Parameters
     ----------
-    n : ndarray of shape (n_steps,)
-        The number of differences so far.
-    total, squares, lag_products : ndarray of shape (n_pairs, n_steps)
-        The sums of D_t, of D_t^2 and of D_t D_(t-1).
+    after_steps : GuardSums
+        The number of differences so far, n; the sums of D_t, of D_t^2 and of
+        D_t D_(t-1), each (n_pairs, n_steps); and D_n.
     first : ndarray of shape (n_pairs, 1)
         D_1.
-    last : ndarray of shape (n_pairs, n_steps)
-        D_n.
     H : float
         The overlap.
 
@@ -314,6 +294,8 @@ def _log_odds_of_a_mean(
     ndarray of shape (n_pairs, n_steps)
         The log odds.
     """
+    n, sums, last = after_steps
+    total, squares, lag_products = sums[:3]
     r = CORRELATIONS[:, None, None]
     k_squared = 1 - r**2
     # The sum of (D_t - r D_(t-1))^2 from t = 2, expanded into the running sums.
