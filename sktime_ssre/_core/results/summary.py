@@ -28,31 +28,21 @@ def result_summary(
     labelled: LabelledStanding, candidates: pd.DataFrame, with_dm_test: bool = False
 ) -> tuple[str, list[Ground], list[pd.DataFrame]]:
     """Return the verdict, its grounds and the tables, for `words` to lay out."""
-    grounds = list(_grounds(labelled, candidates))
+    standing = labelled.standing
+    grounds = list(_grounds(labelled))
+    tables = [_table(candidates, standing)]
+    if metric_summary.needs_a_table(labelled):  # The user's metrics come first.
+        grounds = [*metric_summary.grounds(labelled, candidates), *grounds]
+        tables.insert(0, metric_summary.table(labelled, candidates))
     if with_dm_test:
-        grounds.append(("DM test", _diebold_mariano(labelled.standing)))
-    return _verdict(labelled), grounds, _tables(labelled, candidates)
-
-
-def _verdict(labelled: LabelledStanding) -> str:
-    standing = labelled.standing
+        grounds.append(("DM test", _diebold_mariano(standing)))
     if standing.draws is not None:
-        return random_order_summary.verdict(standing, standing.draws)
-    return time_order_summary.verdict(labelled)
+        return random_order_summary.verdict(standing, standing.draws), grounds, tables
+    return time_order_summary.verdict(labelled), grounds, tables
 
 
-def _tables(labelled: LabelledStanding, candidates: pd.DataFrame) -> list[pd.DataFrame]:
-    """Return any table of the user's metrics, and then that of the evidence."""
-    evidence = _table(candidates, labelled.standing)
-    if metric_summary.needs_a_table(labelled):
-        return [metric_summary.table(labelled, candidates), evidence]
-    return [evidence]
-
-
-def _grounds(labelled: LabelledStanding, candidates: pd.DataFrame) -> Iterator[Ground]:
+def _grounds(labelled: LabelledStanding) -> Iterator[Ground]:
     standing = labelled.standing
-    if metric_summary.needs_a_table(labelled):
-        yield from metric_summary.grounds(labelled, candidates)
     if standing.draws is not None:
         yield from random_order_summary.grounds(labelled, standing.draws)
     else:
