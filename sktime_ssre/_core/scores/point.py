@@ -216,16 +216,13 @@ class BinaryLogLoss(PointScore):
 
     name = "binary log loss"
     functional = "probability"
+    always_exact = True  # because the score accepts only outcomes from 0 to 1
     outcome_domain = "0-to-1"
     forecast_domain = "0-to-1"
 
     def loss(self, y: Array, forecast: Array) -> Array:
         """Return the score, element by element."""
         return -xlogy(y, forecast) - xlogy(1 - y, 1 - forecast)
-
-    def is_exact(self, region: Region) -> bool:
-        """Return True, because the score accepts only outcomes from 0 to 1."""
-        return True
 
     def _largest_shortfall(self, q: Array, p: Array, region: Region) -> Array:
         # A forecast of exactly 0 or 1 would make the stake infinite.
