@@ -82,8 +82,6 @@ class Score(ABC):
     margin = 1.15
     #: Whether the score grows without limit as the outcome nears zero.
     has_pole = False
-    #: Whether the score is never negative, which a tolerance needs.
-    nonnegative = True
     #: The root that turns a mean score into the size of an error. It is 1 for a score
     #: in the units of y, None for one that can be negative, and otherwise 2.
     root: int | None = 2

@@ -176,7 +176,6 @@ class LogScore(DistributionScore):
     """
 
     name = "log score"
-    nonnegative = False
     root = None
     #: The stake leaves out the tails, where a narrow forecast loses most.
     margin = 1.75

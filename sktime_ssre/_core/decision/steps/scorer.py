@@ -107,7 +107,7 @@ class Scorer:
         part_weights: Array,
         n_horizons: int,
     ) -> None:
-        if options.tolerance and not score.nonnegative:
+        if options.tolerance and score.root is None:
             raise ValueError(
                 f"tolerance is a share of the score, but the {score.name} can be "
                 'negative. Use scoring="crps", or tolerance=0.'
