@@ -57,9 +57,7 @@ def plot_gaps(
     _mark_missing_gaps(ax, shown)
     _mark_far_gaps(ax, shown, is_far)
 
-    indent = name_rows(ax, shown.index)
-    if len(ranked) > len(shown):
-        ax.set_ylabel(f"the best {len(shown)} of {len(ranked)}")
+    indent = name_rows(ax, shown.index, out_of=len(ranked))
     label_width = max(style.width_of(ax) * 2 // 3 - indent, 24)
     units = fill(f"in mean {score_name}", label_width)
     ax.set_xlabel(f"gap to the top row\n{units}")

@@ -38,9 +38,7 @@ def plot_race(
         if len(rows):
             ax.hlines(rows, x[0], ends, color=colour, linewidth=2)
             legend.append((ax.plot(ends, rows, marker, color=colour, ms=5)[0], text))
-    indent = name_rows(ax, shown.index)
-    if len(table) > len(shown):
-        ax.set_ylabel(f"the best {len(shown)} of {len(table)}")
+    indent = name_rows(ax, shown.index, out_of=len(table))
     return style.finish(ax, headline(table, times, decided, ax), legend, indent=indent)
 
 
@@ -84,8 +82,10 @@ def height_for(n_rows: int) -> float:
     return max(2.4, 1.2 + 0.17 * n_rows)
 
 
-def name_rows(ax: Axes, names: pd.Index) -> int:
-    """Label the rows, and return the length of the longest label."""
+def name_rows(ax: Axes, names: pd.Index, out_of: int = 0) -> int:
+    """Label the rows, the best `out_of` so many; return the longest label's length."""
+    if out_of > len(names):
+        ax.set_ylabel(f"the best {len(names)} of {out_of}")
     size = "small" if len(names) <= 20 else "x-small"
     texts = labels(names, int(np.clip(style.width_of(ax) // 2, 16, 48)))
     ax.set_yticks(range(len(names)), texts, fontsize=size)

@@ -35,13 +35,11 @@ def plot_win_rates(pairs: pd.DataFrame, ax: Axes | None) -> Axes:
     ax = style.axes(ax, min(3.2 + 0.2 * len(names), 10))
     image = ax.imshow(shown, cmap="RdBu", vmin=0, vmax=1, aspect="auto")
     ax.figure.colorbar(image, ax=ax, label="win rate, with ties as a half")
-    name_rows(ax, names)
+    name_rows(ax, names, out_of=len(rates))
     size = "small" if len(names) <= 20 else "x-small"
     slant = {"rotation": 45, "horizontalalignment": "right", "rotation_mode": "anchor"}
     ax.set_xticks(range(len(names)), labels(names, 24), fontsize=size, **slant)
     ax.set_xlabel("rival")
-    if len(rates) > len(names):
-        ax.set_ylabel(f"the best {len(names)} of {len(rates)}")
     for row, column in np.argwhere(~np.isnan(shown) & (len(names) <= _MOST_WRITTEN)):
         rate = shown[row, column]
         colour = "white" if abs(rate - 0.5) > 0.3 else "black"
