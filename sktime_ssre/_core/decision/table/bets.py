@@ -11,9 +11,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from sktime_ssre._core.common import Array, batches
-from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.steps.runs import run_starts
-from sktime_ssre._core.decision.table.sums import TableSums
+from sktime_ssre._core.decision.table.forecasts import ForecastTable
+from sktime_ssre._core.decision.table.sums import Field, TableSums
 from sktime_ssre._core.evidence.base import Bets, Rule
 
 #: The pairs times steps that a rule takes in one call, and the fewest steps.
@@ -28,34 +28,20 @@ class TableBets:
 
     Parameters
     ----------
+    table : ForecastTable
+        It gives the rule and its settings, and says whether the stakes are known.
+    field : Field
+        The pairs of each group, and their tolerances.
     sums : TableSums
         What the pairs bet on.
-    options : DecisionOptions
-        The rule and its settings.
-    root : int or None
-        The root that turns a mean score into the units of y, as the score gives it.
-    tolerances : array of shape (n_pairs,)
-        The tolerance of each pair in a group.
-    has_stakes : bool
-        Whether the stakes in `sums` are known.
     """
 
-    def __init__(
-        self,
-        sums: TableSums,
-        options: DecisionOptions,
-        root: int | None,
-        tolerances: Array,
-        has_stakes: bool,
-    ) -> None:
+    def __init__(self, table: ForecastTable, field: Field, sums: TableSums) -> None:
+        self.table = table
+        self.field = field
+        self.sums = sums
         self.steps = sums.rule_steps
-        self.by_fold = sums.by_fold
-        self.totals = sums.totals
-        self.options = options
-        self.root = root
-        self.tolerances = tolerances
-        self.has_stakes = has_stakes
-        by_target_time = options.rule_type.by_target_time
+        by_target_time = table.options.rule_type.by_target_time
         #: How many of its steps count as one, for each group.
         self.overlaps = np.array(
             [schedule.overlap_of_steps(by_target_time) for schedule in sums.schedules],
@@ -117,7 +103,7 @@ class TableBets:
 
     def new_rule(self, n_pairs: int) -> Rule:
         """Return the rule for some pairs, before any bet."""
-        return self.options.new_rule(n_pairs, self.root)
+        return self.table.options.new_rule(n_pairs, self.table.score.root)
 
     def unguarded_after(self, pairs: Array, n_steps: int) -> Rule:
         """Return a rule with the wealth of some pairs of the first group.
@@ -154,12 +140,13 @@ class TableBets:
 
     def _bets(self, pairs: Array, steps: Array, is_warm_up: Array) -> Bets:
         """Return the bets of some pairs, each on its own row of `steps`."""
-        groups, places = np.divmod(pairs[:, None], len(self.tolerances))
+        tolerances, has_stakes = self.field.tolerances, self.table.has_stakes
+        groups, places = np.divmod(pairs[:, None], len(tolerances))
         first_scores = self.steps.scores[groups, places, steps]
         second_scores = self.steps.rival_scores[groups, places, steps]
-        stakes = self.steps.stakes[groups, places, steps] if self.has_stakes else None
+        stakes = self.steps.stakes[groups, places, steps] if has_stakes else None
         sides = np.stack([first_scores, second_scores])
-        return Bets.from_scores(sides, stakes, is_warm_up, self.tolerances[places])
+        return Bets.from_scores(sides, stakes, is_warm_up, tolerances[places])
 
 
 def _batches_of_like_pairs(

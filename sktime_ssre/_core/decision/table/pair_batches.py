@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_ssre._core.common import Array
-from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.race.final_test import FinalTest
 from sktime_ssre._core.decision.steps.pairs import Pairs, ordered_pairs
 from sktime_ssre._core.decision.table.bets import TableBets
@@ -28,15 +27,6 @@ _MOST_KEPT = 2**21
 _BATCH_SIZE = 2**19
 
 
-class PairBatch(NamedTuple):
-    """Some pairs, and what they bet on."""
-
-    #: Their places in `ordered_pairs`, (n_pairs,).
-    places: Array
-    pairs: Pairs
-    bets: TableBets
-
-
 class _Pause(NamedTuple):
     """Where the bets of some pairs stand, between two stretches of a race."""
 
@@ -51,22 +41,17 @@ class _Pause(NamedTuple):
 class PairBatches:
     """The pairs of some groups. All that needs no race is found when this is made.
 
-    The parameters are those of `TableRace`, with its options and the (n_pairs,)
-    tolerances of all its pairs.
+    The parameters are those of `TableRace`, with the (n_pairs,) tolerances of all its
+    pairs.
     """
 
     def __init__(
-        self,
-        table: ForecastTable,
-        groups: Array,
-        entrants: Array,
-        options: DecisionOptions,
-        tolerances: Array,
+        self, table: ForecastTable, groups: Array, entrants: Array, tolerances: Array
     ) -> None:
         self.table = table
         self.groups = groups
-        self.options = options
-        self.whole_field = Field(entrants, ordered_pairs(len(entrants)), tolerances)
+        self.entrants = entrants
+        self.tolerances = tolerances
         n_pairs, n_forecasts = len(tolerances), table.n_forecasts[groups].sum()
         self.size = n_pairs
         if n_pairs * n_forecasts > _MOST_KEPT:
@@ -81,25 +66,22 @@ class PairBatches:
         #: The learning rates of the most cautious pair, under the paper's rules.
         self.omega: tuple[float, ...] | None = None
         self._pause: _Pause | None = None
-        for places, field in self._fields(np.arange(n_pairs)):
+        for field in self._fields(np.arange(n_pairs)):
             #: The sums of the last batch, which may be the only one.
-            self.sums = self._survey(places, field)
+            self.sums = self._survey(field)
 
-    def of(self, is_wanted: Array) -> Iterator[PairBatch]:
+    def of(self, is_wanted: Array) -> Iterator[TableBets]:
         """Yield batches that hold the marked pairs, and perhaps others."""
         is_kept = self.size >= len(is_wanted)
-        for places, field in self._fields(np.flatnonzero(is_wanted | is_kept)):
+        for field in self._fields(np.flatnonzero(is_wanted | is_kept)):
             table, sums = self.table, self.sums
             if not is_kept:
                 sums = sum_into_steps(table, score_groups(table, self.groups, field))
-            bets = TableBets(
-                sums, self.options, table.score.root, field.tolerances, table.has_stakes
-            )
-            yield PairBatch(places, field.pairs, bets)
+            yield TableBets(table, field, sums)
 
     def evidence(
         self, is_wanted: Array, n_steps: int
-    ) -> Iterator[tuple[PairBatch, Array]]:
+    ) -> Iterator[tuple[TableBets, Array]]:
         """Yield the batches of `of`, each with its `TableBets.of_all_pairs`.
 
         A later call may ask for more steps of fewer pairs. It must not read the steps
@@ -109,16 +91,17 @@ class PairBatches:
         if self.table.lacks_forecasts or not can_pause:
             # Pairs with different gaps cannot share a rule, so they start again.
             for batch in self.of(is_wanted):
-                log_e, omega = batch.bets.of_all_pairs(n_steps)
+                log_e, omega = batch.of_all_pairs(n_steps)
                 self.omega = min(filter(None, [self.omega, omega]), default=None)
                 yield batch, log_e
             return
 
         rules, last_log_e = [], np.zeros(len(is_wanted))
         for batch in self.of(is_wanted):
-            rule, log_e = self.resumed(batch, np.arange(len(batch.places)), n_steps)
+            places = batch.field.places
+            rule, log_e = self.resumed(batch, np.arange(len(places)), n_steps)
             rules.append(rule)
-            last_log_e[batch.places] = log_e[:, -1]
+            last_log_e[places] = log_e[:, -1]
             yield batch, log_e[None]
         whole = rules[0].joined(rules[1:])
         self.omega = min(
@@ -127,32 +110,32 @@ class PairBatches:
         self._pause = _Pause(whole, np.flatnonzero(is_wanted), n_steps, last_log_e)
 
     def resumed(
-        self, batch: PairBatch, pairs: Array, n_steps: int
+        self, batch: TableBets, pairs: Array, n_steps: int
     ) -> tuple[Rule, Array]:
         """Return the rule of some of a batch's pairs, in a lone group without gaps.
 
         Their log e-values come with it, (n_pairs, 1 + n_steps).
         """
-        rule, start = batch.bets.new_rule(len(pairs)), 0
+        rule, start = batch.new_rule(len(pairs)), 0
         log_e = np.zeros((len(pairs), 1 + n_steps))
-        pause, places = self._pause, batch.places[pairs]
+        pause, places = self._pause, batch.field.places[pairs]
         if pause is not None and pause.n_steps <= n_steps:
             rule = pause.rule.select_pairs(np.searchsorted(pause.places, places))
             start = pause.n_steps
             log_e[:] = pause.log_e[places, None]
-        later = batch.bets.in_step(rule, pairs, range(start, n_steps))
+        later = batch.in_step(rule, pairs, range(start, n_steps))
         np.copyto(log_e[:, start:], later, where=~np.isnan(later))
         return rule, log_e
 
-    def _fields(self, wanted: Array) -> Iterator[tuple[Array, Field]]:
-        """Yield the places and the field of each batch of some pairs."""
-        entrants, (first, second), tolerances = self.whole_field
+    def _fields(self, wanted: Array) -> Iterator[Field]:
+        """Yield the field of each batch of some pairs."""
+        first, second = ordered_pairs(len(self.entrants))
         for start in range(0, len(wanted), self.size):
             places = wanted[start : start + self.size]
             pairs = Pairs(first[places], second[places])
-            yield places, Field(entrants, pairs, tolerances[places])
+            yield Field(self.entrants, places, pairs, self.tolerances[places])
 
-    def _survey(self, places: Array, field: Field) -> TableSums:
+    def _survey(self, field: Field) -> TableSums:
         """Add what one batch shows to the attributes, and return its sums."""
         forecasts = score_groups(self.table, self.groups, field)
         sums = sum_into_steps(self.table, forecasts)
@@ -160,8 +143,8 @@ class PairBatches:
         has_warm_bet = (sums.by_fold.weights > 0) & ~is_warm_up
         self.has_warm_bet = self.has_warm_bet | has_warm_bet.any(axis=1)
         self.has_warm_up = self.has_warm_up | is_warm_up.any(axis=1)
-        self.last_gaps[:, places] = sums.totals.gaps()[..., -1]
-        if self.options.final_test:
+        self.last_gaps[:, field.places] = sums.totals.gaps()[..., -1]
+        if self.table.options.final_test:
             final = final_test_of(self.table, self.groups, field, forecasts)
             self.final = self.final or final
             first, second = field.pairs

@@ -87,7 +87,7 @@ class TableRace(Race):
         self.groups = groups
         self.entrants = entrants
         self.may_lead = has_enough_to_lead(table.n_scored[np.ix_(groups, entrants)])
-        self.batches = PairBatches(table, groups, entrants, options, self.tolerances)
+        self.batches = PairBatches(table, groups, entrants, self.tolerances)
         #: What holds for the groups and the candidates, whatever the pair.
         self.sums = self.batches.sums
         if self.wait.goes_on:
@@ -180,15 +180,15 @@ class TableRace(Race):
         time_scores = np.zeros((n_candidates, self.sums.rule_steps.scores.shape[2]))
         shared_means = np.diag(self.mean_scores()[0])
         rules = []
-        for batch in self.batches.of(np.ones_like(is_racing)):
-            places, pairs, bets = batch
-            by_fold = PairSteps(*(field[0, :, used] for field in bets.by_fold))
+        for bets in self.batches.of(np.ones_like(is_racing)):
+            places, pairs = bets.field.places, bets.field.pairs
+            by_fold = PairSteps(*(field[0, :, used] for field in bets.sums.by_fold))
             has_bet = (by_fold.weights > 0) & took_part[pairs.first]
             has_bet &= took_part[pairs.second]
             any_has_bet |= has_bet.any(axis=0)
             n_shared = np.minimum(*(self.candidate_steps[0, side] for side in pairs))
             ends = 0, np.arange(len(places)), n_shared - 1
-            totals = bets.totals
+            totals = bets.sums.totals
             shared_means[pairs] = ratio(totals.scores[ends], totals.weights[ends])
             is_early = has_bet & (has_bet.cumsum(axis=1) <= WARM_UP)
             early_stakes[pairs] = (by_fold.stakes * is_early).max(axis=1)
@@ -196,7 +196,7 @@ class TableRace(Race):
             if shared_differences is None:
                 # A candidate then has the same scores in all its pairs.
                 time_scores[pairs.first] = bets.steps.scores[0]
-                rules.append(self.batches.resumed(batch, racing_pairs, n_rule_steps)[0])
+                rules.append(self.batches.resumed(bets, racing_pairs, n_rule_steps)[0])
                 continue
             shared_differences[pairs] = self._unweighted_differences(by_fold, has_bet)
             if self.options.evidence == "guarded" and self.final is None:
@@ -241,9 +241,10 @@ class TableRace(Race):
         n_settled = self.sums.n_settled[:, None, start:stop]
         n_steps = max(n_settled.max(), 1)
         evidence = self.batches.evidence(self._is_kept(), n_steps)
-        for (places, _, bets), by_rule_step in evidence:
+        for bets, by_rule_step in evidence:
+            places = bets.field.places
             log_e[:, places] = np.take_along_axis(by_rule_step, n_settled, axis=2)
-            gaps[:, places] = bets.totals.gaps()[..., start:stop]
+            gaps[:, places] = bets.sums.totals.gaps()[..., start:stop]
 
         by_rival = gaps.reshape(n_groups, n_candidates, n_candidates - 1, -1)
         size = max(_CHUNK_SIZE // log_e[..., 0].size, 1)

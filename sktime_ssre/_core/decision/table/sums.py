@@ -27,6 +27,8 @@ class Field(NamedTuple):
 
     #: The table's candidates that have entered, (n_candidates,).
     entrants: Array
+    #: The places of the pairs in `ordered_pairs`, (n_pairs,).
+    places: Array
     #: The pairs, as places among the entrants, and their tolerances, (n_pairs,).
     pairs: Pairs
     tolerances: Array
@@ -257,7 +259,7 @@ def _sum_rows(
 
 def _score_rows(table: ForecastTable, rows: Array, field: Field) -> RowSums:
     """Return what each row adds to the sums."""
-    entrants, pairs, tolerances = field
+    entrants, _, pairs, tolerances = field
     past = None if table.past is None else table.past.at_origins(rows)
     scores, stakes = table.scorer.score_rows(
         table.y[rows, None],
