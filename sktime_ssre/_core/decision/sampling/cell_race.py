@@ -51,6 +51,8 @@ class RandomRace:
     ) -> None:
         self.names = tuple(names)
         self.options = options.checked_for(names)
+        #: The share by which a candidate must beat the others to stay in.
+        self.tolerance = options.tolerance
         self.sizes = sizes
         self.weights = weights
         self.pilot = pilot
@@ -72,11 +74,6 @@ class RandomRace:
         """Whether the cells have run out, or one candidate has beaten the others."""
         is_won = len(self.racing) == 1 and bool(self.exit_steps)
         return is_won or self.n_steps == len(self.sizes)
-
-    @property
-    def tolerance(self) -> float:
-        """The share by which a candidate must beat the others to stay in."""
-        return self.options.tolerance
 
     def advance(self, steps: Steps) -> int:
         """Take the next cells, up to any drop, and return how many were used."""

@@ -52,6 +52,8 @@ class SeriesRace(Race):
         n_candidates = len(names)
         self.schedule = schedule
         self.root = root
+        #: The share by which a candidate must beat the others to stay in.
+        self.tolerance = options.tolerance
         self.rule = rule or options.new_rule(len(self.pairs.first), root)
         #: The target times that are not settled; None if the rule's steps are folds.
         self.open_times: OpenTimes | None = None
@@ -80,11 +82,6 @@ class SeriesRace(Race):
     def finished(self) -> bool:
         """Whether nobody is left to score."""
         return bool(self.is_over[0]) or self.final is not None
-
-    @property
-    def tolerance(self) -> float:
-        """The share by which a candidate must beat the others to stay in."""
-        return self.options.tolerance
 
     def copy(self) -> SeriesRace:
         """Return a race that can go on without changing this one.
@@ -166,9 +163,12 @@ class SeriesRace(Race):
         super().withdraw(candidate, reason)
         self._end_bets_of_leavers(racing_before)
 
-    def record(self) -> Record:
-        """Return what has been seen so far, without copying the steps."""
-        return Record(
+    def standing(self, losses: Array | None = None) -> Standing:
+        """Return the decision so far, without copying the steps.
+
+        Any (n_candidates,) `losses` set the ranks.
+        """
+        record = Record(
             schedule=self.schedule,
             root=self.root,
             log_e_values=self.log_e_values.view(),
@@ -185,6 +185,7 @@ class SeriesRace(Race):
             wait=self.wait,
             final=self.final,
         )
+        return Standing.of(self, record, losses)
 
     def scores_by_target_time(self) -> Array:
         """Return `time_scores` as (n_candidates, n_times), with any open times too."""
@@ -195,10 +196,6 @@ class SeriesRace(Race):
         still_open = np.full((len(self.names), len(self.open_times.times)), np.nan)
         still_open[self.racing] = self.open_times.scores
         return np.hstack([settled, still_open])
-
-    def standing(self, losses: Array | None = None) -> Standing:
-        """Return the decision so far. Any (n_candidates,) `losses` set the ranks."""
-        return Standing.of(self, self.record(), losses)
 
     def _bet(self, steps: Steps) -> Array:
         """Return each pair's log e-value before some steps, and after each of them.

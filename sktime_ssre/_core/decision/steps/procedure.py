@@ -19,6 +19,8 @@ class Procedure(Protocol):
     racing: Array
     #: Why each failed candidate did.
     failures: dict[int, str]
+    #: The share by which a candidate must beat the others to stay in.
+    tolerance: float
 
     @property
     def n_steps(self) -> int:
@@ -33,12 +35,8 @@ class Procedure(Protocol):
         """The pairs that need stakes, as places in `racing`."""
 
     @property
-    def tolerance(self) -> float:
-        """The share by which a candidate must beat the others to stay in."""
-
-    @property
     def tolerances(self) -> Array:
-        """That share, or else 0, for each of `pairs`."""
+        """The `tolerance`, or else 0, for each of `pairs`."""
 
     def advance(self, steps: Steps) -> int:
         """Take a chunk of steps, and return how many were used."""
