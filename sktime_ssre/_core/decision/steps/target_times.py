@@ -76,16 +76,6 @@ class TargetTimes:
         return groups * self._rows_per_group + rows - self._first_row
 
 
-class Settlement(NamedTuple):
-    """What some new folds of a series do to its target times."""
-
-    #: The times that they settle, as steps whose scores and stakes are weighted.
-    settled: Steps
-    #: How many of those times are settled after each fold, (n_folds,).
-    n_settled: Array
-    still_open: OpenTimes
-
-
 class OpenTimes(NamedTuple):
     """The target times of a series that are not settled, with their sums so far."""
 
@@ -114,8 +104,14 @@ class OpenTimes(NamedTuple):
             scores=self.scores[candidate_stays], stakes=self.stakes[pair_stays]
         )
 
-    def with_folds(self, folds: ByHorizon, horizons: Array) -> Settlement:
-        """Add the next folds, whose forecasts look `horizons` ahead."""
+    def with_folds(
+        self, folds: ByHorizon, horizons: Array
+    ) -> tuple[Steps, Array, OpenTimes]:
+        """Add the next folds, whose forecasts look `horizons` ahead.
+
+        Returns the times that they settle, as steps with weighted scores and stakes;
+        how many of those are settled after each fold, (n_folds,); and the open times.
+        """
         # The sums so far enter as if they were one earlier forecast of each time.
         new_targets = folds.origins[:, None] + horizons
         targets = np.append(self.times, new_targets)
@@ -144,4 +140,4 @@ class OpenTimes(NamedTuple):
             stakes=stakes[:, future].copy(),
             counts=counts[:, future].copy(),
         )
-        return Settlement(settled, n_settled, still_open)
+        return settled, n_settled, still_open
