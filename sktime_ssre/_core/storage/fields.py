@@ -107,7 +107,33 @@ class Row(ABC):
 
 
 @dataclass(frozen=True)
-class Field(Row):
+class _KeyRow(Row):
+    """A row that saves one key. `Field` explains the arguments."""
+
+    key: str
+    kind: Kind
+    default: object = field(default=_NO_DEFAULT, kw_only=True)
+
+    def saved_keys(self) -> set[str]:
+        """Return the row's key."""
+        return {self.key}
+
+    def read(self, data: Data, scope: Scope, attributes: Attributes) -> None:
+        """Put the checked value of the key into the scope."""
+        path = f"{scope.path}.{self.key}"
+        if self.key in data:
+            saved = data[self.key]
+        elif self.default is _NO_DEFAULT:
+            raise Damaged(f"{path} is missing")
+        elif callable(self.default):
+            saved = self.default(scope)
+        else:
+            saved = self.default
+        scope.values[self.key] = self.kind.read(saved, path, scope)
+
+
+@dataclass(frozen=True)
+class Field(_KeyRow):
     """A key that saves an attribute.
 
     Parameters
@@ -124,14 +150,7 @@ class Field(Row):
         a default, a file that lacks the key is damaged.
     """
 
-    key: str
-    kind: Kind
     attribute: str
-    default: object = _NO_DEFAULT
-
-    def saved_keys(self) -> set[str]:
-        """Return the field's key."""
-        return {self.key}
 
     def write(self, owner: object, data: Data, sizes: Sizes) -> None:
         """Save the attribute."""
@@ -139,34 +158,23 @@ class Field(Row):
 
     def read(self, data: Data, scope: Scope, attributes: Attributes) -> None:
         """Read the key, as the attribute's value."""
-        value = _read_key(self.key, self.kind, self.default, data, scope)
-        attributes[self.attribute] = value
+        super().read(data, scope, attributes)
+        attributes[self.attribute] = scope.values[self.key]
 
 
 @dataclass(frozen=True)
-class Computed(Row):
+class Computed(_KeyRow):
     """A key that saves a function of the object, where no one attribute holds it.
 
     Reading only puts the value into the scope, where `make` and inner parts find it.
     The other arguments are those of `Field`.
     """
 
-    key: str
-    kind: Kind
     compute: Callable[[Any], object]
-    default: object = _NO_DEFAULT
-
-    def saved_keys(self) -> set[str]:
-        """Return the row's key."""
-        return {self.key}
 
     def write(self, owner: object, data: Data, sizes: Sizes) -> None:
         """Save the computed value."""
         data[self.key] = self.kind.write(self.compute(owner), sizes)
-
-    def read(self, data: Data, scope: Scope, attributes: Attributes) -> None:
-        """Read the key into the scope."""
-        _read_key(self.key, self.kind, self.default, data, scope)
 
 
 @dataclass(frozen=True)
@@ -305,21 +313,3 @@ def refuse_unknown_keys(data: Data, known_keys: Collection[str], path: str) -> N
     for key in data:
         if key not in known_keys:
             raise Damaged(f"{path} has the unknown key {reprlib.repr(key)}")
-
-
-def _read_key(
-    key: str, kind: Kind, default: object, data: Data, scope: Scope
-) -> object:
-    """Return the checked value of a key, and put it into the scope."""
-    path = f"{scope.path}.{key}"
-    if key in data:
-        saved = data[key]
-    elif default is _NO_DEFAULT:
-        raise Damaged(f"{path} is missing")
-    elif callable(default):
-        saved = default(scope)
-    else:
-        saved = default
-    value = kind.read(saved, path, scope)
-    scope.values[key] = value
-    return value
