@@ -34,7 +34,7 @@ from sktime_ssre._core.storage.stream import stream_layout
 from sktime_ssre._core.storage.table import LABELLED_TABLE
 
 #: The class and the layout of each content, by the value of a pickle's key "kind".
-_CONTENTS: dict[str, tuple[type, Layout]] = {
+_CONTENTS: dict[str, tuple[type, Kind]] = {
     "selector": (Panel, PANEL),
     "stream": (StreamState, stream_layout(AnyScore())),
     "groups": (LabelledTable, LABELLED_TABLE),

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-
 import numpy as np
 import pandas as pd
 
@@ -18,9 +16,7 @@ from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.scores.columns import MetricColumn
 from sktime_ssre._core.storage.evidence import PROJECTION
 from sktime_ssre._core.storage.fields import (
-    Attributes,
     Check,
-    Computed,
     Field,
     Inline,
     Layout,
@@ -126,25 +122,16 @@ STANDING = Layout(
 )
 
 
-# The times may run on past the steps that were taken. Those are not saved.
-
-
-def _first_target_times(labelled: LabelledStanding) -> Sequence[Hashable]:
-    return labelled.times[: labelled.standing.n_steps]
-
-
-def _last_target_times(labelled: LabelledStanding) -> Sequence[Hashable]:
-    return labelled.last_times[: labelled.standing.n_steps]
+def _without_later_times(labelled: LabelledStanding) -> LabelledStanding:
+    """Cut off any times that run on past the steps taken. Those are not saved."""
+    taken = slice(labelled.standing.n_steps)
+    return labelled._replace(
+        times=labelled.times[taken], last_times=labelled.last_times[taken]
+    )
 
 
 def _every_step_has_times(scope: Scope) -> bool:
     return len(scope["times"]) == len(scope["last_times"]) == scope.sizes["steps"]
-
-
-def _make_labelled_standing(attributes: Attributes, scope: Scope) -> LabelledStanding:
-    return LabelledStanding(
-        **attributes, times=scope["times"], last_times=scope["last_times"]
-    )
 
 
 READING = Layout(
@@ -170,7 +157,7 @@ TARGET_GAPS = Layout(
 )
 _SENTENCES = Converted(Parts(AsIs(str)), from_saved=tuple)
 
-LABELLED_STANDING = Layout(
+_LABELLED_STANDING = Layout(
     Inline("standing", STANDING, "standing"),
     Field("combined", Flag(), "combined"),
     Field("of_series", Flag(), "of_series"),
@@ -186,11 +173,12 @@ LABELLED_STANDING = Layout(
     Field("target_gaps", OrNone(TARGET_GAPS), "target_gaps", default=None),
     Field("score_name", AsIs(str), "score_name"),
     Field("functional", OrNone(AsIs(str)), "functional"),
-    Computed("times", AsIs(list | pd.Index), _first_target_times),
-    Computed("last_times", AsIs(list | pd.Index), _last_target_times),
+    Field("times", AsIs(list | pd.Index), "times"),
+    Field("last_times", AsIs(list | pd.Index), "last_times"),
     Check("times", "miss a step", _every_step_has_times),
     Field("notes", _SENTENCES, "notes"),
     Field("reading", OrNone(READING), "reading", default=None),
     Field("metrics", _METRIC_COLUMNS, "metrics", default=[]),
-    make=_make_labelled_standing,
+    make=by_keywords(LabelledStanding),
 )
+LABELLED_STANDING = Converted(_LABELLED_STANDING, to_saved=_without_later_times)
