@@ -1,20 +1,31 @@
-"""Draws single cells in random order. Each series has folds of its own."""
+"""Draws single cells in random order. Each series has folds of its own.
+
+A cell is one series in one fold. A local candidate is fitted on the cell's series, and
+a global one on the whole pool up to the cell's cutoff.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.backtest.candidates.locality import is_local
-from sktime_ssre._core.backtest.data.folds import Folds, folds_of, longest_window
+from sktime_ssre._core.backtest.data.folds import (
+    Folds,
+    folds_in_pool,
+    folds_of,
+    longest_window,
+)
 from sktime_ssre._core.backtest.data.pools import Calendars, Dataset, Pool
 from sktime_ssre._core.backtest.data.series import OneSeries
-from sktime_ssre._core.backtest.running.cells import CellForecasts, Cells
-from sktime_ssre._core.backtest.running.jobs import FoldsOfOneFit
+from sktime_ssre._core.backtest.running.dispatch import Dispatcher
+from sktime_ssre._core.backtest.running.jobs import FoldsOfOneFit, Jobs
+from sktime_ssre._core.backtest.running.task import FoldsToForecast
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import NEVER, Array, first_few, warn
 from sktime_ssre._core.decision.sampling.cell_race import RandomRace
@@ -55,6 +66,8 @@ class CellSampler(Sampler):
         What the folds test, unless a splitter gives them other horizons.
     """
 
+    #: What global candidates are fitted on.
+    data: Dataset
     unit = "cell"
     guarantee = "approximate"
 
@@ -73,7 +86,8 @@ class CellSampler(Sampler):
         #: Why each series that has no fold has none.
         self.left_out = left_out
         series = [series_by_key[key] for key in folds_by_key]
-        folds = list(folds_by_key.values())
+        #: The folds of each series that has any, counted in its own rows.
+        self.folds = folds = list(folds_by_key.values())
         check_metric_suits(
             setup, len(series[0].variables), folds[0], len(series), one_at_a_time=True
         )
@@ -93,9 +107,10 @@ class CellSampler(Sampler):
                 elif first > own.origins[0]:
                     waited.append(name)
 
-        cells = Cells.of(series, folds)
-        rows = _rows_of(setup, cells, list(folds_by_key), first_origins, is_pool)
-        super().__init__(setup, rows, variable_weights, factors)
+        cells = _rows_of(setup, series, folds_by_key, first_origins, is_pool)
+        super().__init__(setup, cells, variable_weights, factors)
+        #: The place of each cell's fold among those of its series, (n_cells,).
+        self._fold_of_cell = np.concatenate([np.arange(len(own)) for own in folds])
         self.schedule = Schedule.of_folds(
             folds[0].origins, folds[0].horizons, folds[0].stride
         )
@@ -108,25 +123,19 @@ class CellSampler(Sampler):
 
         counted = np.flatnonzero(self.weights)
         guesses = (self._guessed_scores() * self.weights)[counted]
-        sizes = cell_sizes(guesses, cells.series_place[counted])
+        sizes = cell_sizes(guesses, cells.series_places[counted])
         order = draw_order(sizes, np.random.default_rng(setup.options.random_state))
         self.order = counted[order]
         self.draws = list(self.order[:, None])
         self.race = RandomRace(
             setup.names, setup.decision, sizes[order], self.weights[self.order]
         )
-        self.forecasts = CellForecasts(
-            setup.runners(folds[0].horizons),
-            cells.take(self.order),
-            setup.task(series[0], folds[0], whole=True),
-            pool=_common_pool(setup, data) if isinstance(data, Calendars) else None,
-            places_in_pool=np.flatnonzero(
-                [key in folds_by_key for key in series_by_key]
-            ),
-            longest_window=longest_window(setup.options.cv, folds),
-        )
-        self.jobs = self.forecasts.jobs
-        n_fits = self.forecasts.n_global_fits
+        runners = setup.runners(folds[0].horizons)
+        self.jobs = Jobs(runners, folds[0], setup.policy, is_pool)
+        self.data = _common_pool(setup, data) if isinstance(data, Calendars) else data
+        has_folds = [key in folds_by_key for key in series_by_key]
+        self.places_in_data = np.flatnonzero(has_folds)
+        n_fits = len(self._pool_folds[0]) if all(self.jobs.is_global) else None
         if setup.decision.stop_early and n_fits is not None and n_fits <= PILOT_DRAWS:
             warn(
                 'order="random" can save no fits here, or next to none. The candidates '
@@ -149,11 +158,23 @@ class CellSampler(Sampler):
 
     def fallback_cells(self, candidate: int, n_drawn: int) -> list[tuple[int, int]]:
         """Return each (fold, series) in a candidate's draws that fell back."""
-        return self.forecasts.fallback_cells(candidate, n_drawn)
+        made = set(self.jobs.work_logs[candidate].fallback_cells)
+        found = []
+        for draw in range(n_drawn if made else 0):
+            job, fold = self._locate(draw, candidate)
+            place = int(self._series_of(draw)[0]) if job.place is None else job.place
+            if (fold, place) in made:
+                found.append((fold, place))
+        return found
 
     def n_full_fits(self) -> int:
         """Return the number of fits that the full backtest would make."""
-        return self.forecasts.n_full_fits()
+        by_series = [len(folds) for folds in self.folds]
+        fold_counts = [
+            [len(self._pool_folds[0])] if is_global else by_series
+            for is_global in self.jobs.is_global
+        ]
+        return self.jobs.n_full_fits(fold_counts)
 
     def _guessed_scores(self) -> Array:
         """Return the cells' scores for the naive forecast, which needs no fit."""
@@ -170,19 +191,46 @@ class CellSampler(Sampler):
         )
         return guesses ** ((self.races_on_metric and metric.report.exponent) or 1)
 
-    def _missing_jobs(
-        self, draws: Iterable[int], candidates: Array
-    ) -> list[FoldsOfOneFit]:
-        return self.forecasts.missing_jobs(draws, candidates)
+    def _locate(self, draw: int, candidate: int) -> tuple[FoldsOfOneFit, int]:
+        cell = self.order[draw]
+        if self.jobs.is_global[candidate]:
+            place = None
+            folds, fold_of_cell = self._pool_folds
+        else:
+            place = int(self.cells.series_places[cell])
+            folds, fold_of_cell = self.folds[place], self._fold_of_cell
+        fold = int(fold_of_cell[cell])
+        return self.jobs.job_for(candidate, place, fold, len(folds)), fold
 
     def _run(self, jobs: list[FoldsOfOneFit], workers: Workers) -> None:
-        task_of_series = self.forecasts.task_of_series
-        self.jobs.run(jobs, task_of_series, self.forecasts.dispatcher, workers)
+        self.jobs.run(jobs, self._task_of_series, self._dispatcher, workers)
+
+    def _task_of_series(self, place: int) -> FoldsToForecast:
+        """Return the task of all the folds of one series."""
+        return self.setup.task(self.cells.series[place], self.folds[place], whole=True)
+
+    @cached_property
+    def _dispatcher(self) -> Dispatcher | None:
+        """The dispatcher of the global candidates, if there are any."""
+        if not any(self.jobs.is_global):
+            return None
+        return Dispatcher(self.setup.task(self.data, self._pool_folds[0], whole=True))
+
+    @cached_property
+    def _pool_folds(self) -> tuple[Folds, Array]:
+        """The folds on which global candidates are fitted, and the one of each cell.
+
+        A global candidate is fitted on every series up to the cell's own cutoff, so it
+        never learns from another series' future.
+        """
+        first_rows = self.data.first_rows[self.places_in_data]
+        most_rows = longest_window(self.setup.options.cv, self.folds)
+        return folds_in_pool(self.folds, first_rows, most_rows)
 
     def _folds_in(self, data: Dataset) -> tuple[Folds, Array]:
         """Line up the series' last folds, and go on from the one that ends last."""
-        all_folds = self.forecasts.cells.folds
-        first_rows = data.first_rows[self.forecasts.places_in_pool]
+        all_folds = self.folds
+        first_rows = data.first_rows[self.places_in_data]
         latest = np.argmax(first_rows + [own.origins[-1] for own in all_folds])
         folds = all_folds[latest].from_row(-first_rows[latest])
         if all_folds[latest].starts[-1] == 0:  # Its window holds all of any past.
@@ -222,27 +270,30 @@ class CellSampler(Sampler):
             size = int(min(size, n_drawn, seconds_left / seconds_per_cell / 2))
         return max(size, 1)
 
-    def _forecast(self, draw: int, candidate: int) -> Array:
-        forecast = self.forecasts.forecast(draw, candidate)
-        if isinstance(forecast, Exception):
-            raise UnscorableForecast(candidate, forecast)
-        return forecast[None]
-
     def _advance(self, draw: int, values: Array, weights: Array) -> None:
         self.race.advance(Steps(values, weights))
 
     def _failure(self, draw: int, fault: UnscorableForecast) -> str:
-        cell, cells = self.cells.take(self.draws[draw]), self.forecasts.cells
+        cell = self.cells.take(self.draws[draw])
         others = [
             (series, folds.between(0, 1))
-            for series, folds in zip(cells.series, cells.folds, strict=True)
+            for series, folds in zip(self.cells.series, self.folds, strict=True)
             if series is not cell.series[0]
         ]
-        where = self.forecasts.fitted_on(draw, fault.candidate)
+        where = self._fitted_on(draw, fault.candidate)
         log = self.jobs.work_logs[fault.candidate]
         notes = likely_causes(self.setup, fault, *where, others, log)
         when, failed = f"to forecast {cell.describe(0)}", set(self.race.failures)
         return withdrawal_reason(self.setup, fault, when, failed, notes)
+
+    def _fitted_on(self, draw: int, candidate: int) -> tuple[Dataset, Folds, int]:
+        """Return the data and the fold of a cell's fit, and its series' place there."""
+        job, fold = self._locate(draw, candidate)
+        if job.place is not None:
+            own_folds = self.folds[job.place]
+            return self.cells.series[job.place], own_folds.between(fold, fold + 1), 0
+        folds, _ = self._pool_folds
+        return self.data, folds.between(fold, fold + 1), self._series_of(draw)[0]
 
     def _target_labels(self, n_drawn: int, horizon: int) -> pd.Index:
         return self.cells.target_labels(horizon)[self.order[:n_drawn]]
@@ -305,29 +356,31 @@ def _scaling(
 
 def _rows_of(
     setup: CheckedParameters,
-    cells: Cells,
-    keys: list[Hashable],
+    all_series: list[OneSeries],
+    folds_by_key: Mapping[Hashable, Folds],
     first_origins: Array,
     is_pool: bool,
 ) -> CellRows:
     """Return the rows of all the cells. Those before a first origin weigh nothing."""
+    keys, all_folds = list(folds_by_key), list(folds_by_key.values())
     weights, last_cutoffs, cutoffs = [], set(), []
-    for key, series, folds in zip(keys, cells.series, cells.folds, strict=True):
+    for key, series, folds in zip(keys, all_series, all_folds, strict=True):
         with naming_the_series(key if is_pool else None):
             given = given_weights(setup, series, folds, key)
             weights.append(checked_weights(given, series, folds)[..., 0])
         last_cutoffs.add(series.index[folds.origins[-1]])
         cutoffs.append(folds.origins[-1] - folds.origins)
-    origins = np.concatenate([folds.origins for folds in cells.folds])
-    first_origins = first_origins[cells.series_place]
+    origins = np.concatenate([folds.origins for folds in all_folds])
+    places = np.repeat(np.arange(len(keys)), [len(folds) for folds in all_folds])
+    first_origins = first_origins[places]
     return CellRows(
-        series=cells.series,
+        series=all_series,
         keys=keys,
         levels=setup.levels if is_pool else None,
-        horizons=cells.folds[0].horizons,
-        series_places=cells.series_place,
+        horizons=all_folds[0].horizons,
+        series_places=places,
         folds=np.concatenate(cutoffs),  # counted back from the last cutoff
-        starts=np.concatenate([folds.starts for folds in cells.folds]),
+        starts=np.concatenate([folds.starts for folds in all_folds]),
         origins=origins,
         first_origins=np.minimum(first_origins, origins),
         weights=np.concatenate(weights) * (origins >= first_origins)[:, None],

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -38,11 +38,11 @@ class FoldSampler(Sampler):
     def __init__(
         self, setup: CheckedParameters, key: Hashable, data: Dataset, horizons: Array
     ) -> None:
-        metric, n_variables = setup.metric, len(data.variables)
         self.data = data
+        self.places_in_data = np.arange(len(data.keys))
         self.folds = folds = membership.first_folds(setup, data, horizons)
         cells = CellRows.of_folds(setup, data, folds, key)
-        super().__init__(setup, cells, *membership.scaling(metric, data, folds))
+        super().__init__(setup, cells, *membership.scaling(setup.metric, data, folds))
         self.schedule = Schedule.of_folds(folds.origins, folds.horizons, folds.stride)
 
         # A fold of all the series that are ever scored together weighs 1.
@@ -59,8 +59,6 @@ class FoldSampler(Sampler):
         is_pool = isinstance(data, Pool)
         self.jobs = Jobs(setup.runners(folds.horizons), folds, setup.policy, is_pool)
         self._dispatcher = Dispatcher(setup.task(data, folds, whole=True))
-        self._shape = len(folds.horizons), len(data.last_rows), -1
-        self._n_parts = len(folds.horizons) * n_variables
         #: For each draw so far, each series' mean share in the candidates' scores.
         self._shares: list[pd.Series] = []
 
@@ -105,17 +103,9 @@ class FoldSampler(Sampler):
         """Return the number of fits that the full backtest would make."""
         return self.jobs.n_full_fits([[len(self.folds)]] * len(self.setup.names))
 
-    def _job(self, draw: int, candidate: int) -> FoldsOfOneFit:
-        return self.jobs.job_for(
-            candidate, None, int(self.order[draw]), len(self.folds)
-        )
-
-    def _missing_jobs(
-        self, draws: Iterable[int], candidates: Array
-    ) -> list[FoldsOfOneFit]:
-        return self.jobs.missing(
-            self._job(draw, i) for draw in draws for i in candidates.tolist()
-        )
+    def _locate(self, draw: int, candidate: int) -> tuple[FoldsOfOneFit, int]:
+        fold = int(self.order[draw])
+        return self.jobs.job_for(candidate, None, fold, len(self.folds)), fold
 
     def _run(self, jobs: list[FoldsOfOneFit], workers: Workers) -> None:
         self.jobs.run(jobs, None, self._dispatcher, workers)
@@ -126,27 +116,20 @@ class FoldSampler(Sampler):
             0, self.cells.folds.max() + 1
         ), self.cells.folds - first
 
-    def _forecast(self, draw: int, candidate: int) -> Array:
-        forecast = self.jobs.forecast(self._job(draw, candidate), self.order[draw])
-        if isinstance(forecast, Exception):
-            raise UnscorableForecast(candidate, forecast)
-        places = self.cells.series_places[self.draws[draw]]
-        by_cell = forecast.reshape(self._shape)[:, places].swapaxes(0, 1)
-        return by_cell.reshape(len(places), self._n_parts, -1)
-
     def _advance(self, draw: int, values: Array, weights: Array) -> None:
         by_series = values * weights / weights.mean()
         sizes = np.abs(by_series)
         shares = np.nan_to_num(ratio(sizes, sizes.sum(axis=1, keepdims=True)))
-        places = self.cells.series_places[self.draws[draw]][: len(weights)]
+        places = self._series_of(draw)[: len(weights)]
         weighted = shares.mean(axis=0) * self.race.weights[draw]
         self._shares[draw:] = [pd.Series(weighted, places)]
         self.race.take_fold(by_series.mean(axis=1), by_series)
 
     def _failure(self, draw: int, fault: UnscorableForecast) -> str:
-        place = self.jobs.results[self._job(draw, fault.candidate)].failed_series
+        job, _ = self._locate(draw, fault.candidate)
+        place = self.jobs.results[job].failed_series
         if fault.place is not None:
-            place = self.cells.series_places[self.draws[draw][fault.place[0]]]
+            place = self._series_of(draw)[fault.place[0]]
         fold = self.folds.take(self.order[[draw]])
         failed, log = set(self.race.failures), self.jobs.work_logs[fault.candidate]
         return fold_failure(self.setup, fault, self.data, fold, place, failed, log)

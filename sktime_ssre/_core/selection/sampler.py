@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.backtest.data.folds import Folds
-from sktime_ssre._core.backtest.data.pools import Dataset, Pool
+from sktime_ssre._core.backtest.data.pools import Dataset
 from sktime_ssre._core.backtest.running.jobs import FoldsOfOneFit, Jobs
 from sktime_ssre._core.backtest.running.requests import POINT
 from sktime_ssre._core.backtest.running.work_log import WorkLog
@@ -58,6 +58,9 @@ class Sampler(ABC):
 
     #: The places of each draw's cells among `cells`.
     draws: list[Array]
+    #: The place in the data of each series of `cells`. A pool may also hold series that
+    #: are too short to have a fold.
+    places_in_data: Array
     race: RandomRace
     jobs: Jobs
     schedule: Schedule
@@ -106,14 +109,8 @@ class Sampler(ABC):
         self.scores: list[Array] = []
 
     @abstractmethod
-    def _forecast(self, draw: int, candidate: int) -> Array:
-        """Return a draw's (n_cells, n_parts, n_values), or raise the failure."""
-
-    @abstractmethod
-    def _missing_jobs(
-        self, draws: Iterable[int], candidates: Array
-    ) -> list[FoldsOfOneFit]:
-        """Return the jobs that some candidates still need for some draws."""
+    def _locate(self, draw: int, candidate: int) -> tuple[FoldsOfOneFit, int]:
+        """Return the job that forecasts a draw, and its fold in that job's data."""
 
     @abstractmethod
     def _run(self, jobs: list[FoldsOfOneFit], workers: Workers) -> None:
@@ -167,6 +164,13 @@ class Sampler(ABC):
             remark = f"candidates left: {len(race.racing)}"
             workers.advance_progress(n_new, self.jobs.work_logs, remark)
             n_shown += n_new
+
+    def _missing_jobs(
+        self, draws: Iterable[int], candidates: Array
+    ) -> list[FoldsOfOneFit]:
+        """Return the jobs that some candidates still need for some draws, each once."""
+        jobs = (self._locate(draw, i)[0] for draw in draws for i in candidates.tolist())
+        return [job for job in dict.fromkeys(jobs) if job not in self.jobs.results]
 
     def _next_jobs(
         self, draw: int, workers: Workers
@@ -272,9 +276,7 @@ class Sampler(ABC):
         if n_run < len(self.draws):
             window.fault = "time_limit has passed"
 
-        places = cells.series_places
-        if isinstance(data, Pool):
-            places = data.places_of(cells.keys)[places]
+        places = self.places_in_data[cells.series_places]
         y = self.y.reshape(len(places), len(cells.horizons), -1)
         y = np.where(cells.weights[..., None] > 0, y, np.nan)
         rivals = set(np.flatnonzero(standing.draws.n_scored >= n_run).tolist())
@@ -328,6 +330,26 @@ class Sampler(ABC):
         return np.where(lacks_value[:, None], np.nan, y)
 
     # One draw
+
+    def _series_of(self, draw: int) -> Array:
+        """Return the place in the data of the series of each of a draw's cells."""
+        return self.places_in_data[self.cells.series_places[self.draws[draw]]]
+
+    def _forecast(self, draw: int, candidate: int) -> Array:
+        """Return a draw's (n_cells, n_parts, n_values), or raise the failure.
+
+        The draw's job must have been run.
+        """
+        job, fold = self._locate(draw, candidate)
+        forecast = self.jobs.forecast(job, fold)
+        if isinstance(forecast, Exception):
+            raise UnscorableForecast(candidate, forecast)
+        if job.place is not None:  # It was fitted on the cell's series alone.
+            return forecast[None]
+        n_variables, n_values = self.cells.y.shape[1], forecast.shape[-1]
+        shape = len(self.cells.horizons), -1, n_variables, n_values
+        by_cell = forecast.reshape(shape)[:, self._series_of(draw)].swapaxes(0, 1)
+        return by_cell.reshape(len(by_cell), -1, n_values)
 
     def _take(self, draw: int) -> None:
         """Score the racing candidates' forecasts of a draw, and give it to the race."""

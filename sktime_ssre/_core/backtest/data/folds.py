@@ -109,6 +109,28 @@ def longest_window(cv: Splitter, all_folds: list[Folds]) -> float:
     return max(filter(math.isfinite, lengths), default=math.inf)
 
 
+def folds_in_pool(
+    all_folds: list[Folds], first_rows: Array, most_rows: float
+) -> tuple[Folds, Array]:
+    """Return the folds of some series, moved onto their pool's common index.
+
+    There is one for each distinct training window of any series. The place among those
+    of each series' own folds is returned too, by series and then by time. The series
+    begin at `first_rows`, and the splitter lets a fold train on `most_rows`.
+    """
+    windows = []
+    for folds, first_row in zip(all_folds, first_rows, strict=True):
+        origins = first_row + folds.origins
+        # A window that holds all of one series' past may reach further in others.
+        starts = first_row + folds.starts
+        furthest_back = np.maximum(origins + 1 - most_rows, 0).astype(int)
+        starts = np.where(folds.starts > 0, starts, np.minimum(starts, furthest_back))
+        windows.append(np.column_stack([origins, starts]))
+    distinct, places = np.unique(np.vstack(windows), axis=0, return_inverse=True)
+    origins, starts = distinct.T
+    return Folds(starts, origins, all_folds[0].horizons), places.ravel()
+
+
 def longest_untested_horizon(asked: Array, tested: Array) -> int | None:
     """Return the longest horizon asked for if it exceeds all those tested, or None."""
     return int(asked[-1]) if asked[-1] > tested[-1] else None

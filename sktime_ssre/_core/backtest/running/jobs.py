@@ -94,10 +94,6 @@ class Jobs:
         stop_fold = min(first_fold + folds_per_job, n_folds)
         return FoldsOfOneFit(candidate, place, first_fold, stop_fold)
 
-    def missing(self, jobs: Iterable[FoldsOfOneFit]) -> list[FoldsOfOneFit]:
-        """Return those of some jobs that have not been run, each of them once."""
-        return [job for job in dict.fromkeys(jobs) if job not in self.results]
-
     def forecast(self, job: FoldsOfOneFit, fold: int) -> Array | Exception:
         """Return a fold's (n_parts, n_values) forecast, or the error in making it."""
         result = self.results[job]
