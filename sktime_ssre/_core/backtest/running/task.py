@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from copy import copy
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ from sktime_ssre._core.backtest.running.requests import DISTRIBUTION, ForecastRe
 from sktime_ssre._core.common import Array
 
 
+@dataclass(eq=False)
 class FoldsToForecast:
     """What every candidate is asked to do.
 
@@ -42,23 +44,15 @@ class FoldsToForecast:
         What forecasts a series in a fold where a candidate cannot.
     """
 
-    def __init__(
-        self,
-        data: Dataset,
-        folds: Folds,
-        request: ForecastRequest,
-        policy: RefitPolicy,
-        whole: bool,
-        checks: RouteChecks | None = None,
-        fallback: BaseForecaster | None = None,
-    ) -> None:
-        self.data = data
-        self.folds = folds
-        self.request = request
-        self.policy = policy
-        self.whole = whole
-        self.checks = checks or RouteChecks()
-        self.fallback = fallback
+    data: Dataset
+    folds: Folds
+    request: ForecastRequest
+    policy: RefitPolicy
+    whole: bool
+    checks: RouteChecks = field(default_factory=RouteChecks)
+    fallback: BaseForecaster | None = None
+
+    def __post_init__(self) -> None:
         #: The fallback's forecasts so far, by training rows and the series' place.
         self.fallback_forecasts: dict[tuple[int, int, int], Array | Exception] = {}
         self.last_design = LastDesign()
