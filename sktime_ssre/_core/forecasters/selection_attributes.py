@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,14 +22,6 @@ from sktime_ssre._core.selection.selection import Selection
 from sktime_ssre._core.selection.time_order import TimeOrderSelection
 
 _SWITCH_COLUMNS = ["time", "from", "to", "statistic", "reason"]
-
-
-class _SwitchRow(NamedTuple):
-    time: Hashable
-    old_name: str
-    new_name: str
-    statistic: float
-    reason: str
 
 
 class SelectionAttributes:
@@ -64,9 +55,10 @@ class SelectionAttributes:
     def _labelled(self) -> LabelledStanding:
         switch_note = None
         if self._switches:
+            time, *_ = self._switches[-1]
             switch_note = (
                 f"Monitoring has since switched to '{self.best_name_}', at "
-                f"{show(self._switches[-1].time)}; see switches_."
+                f"{show(time)}; see switches_."
             )
         return self.selection.labelled_standing().with_notes(
             self.selection.note_on_time_limit(),
@@ -228,7 +220,8 @@ class SelectionAttributes:
         return 0 if monitor is None else monitor.n_steps
 
     @cached_property
-    def _switches(self) -> list[_SwitchRow]:
+    def _switches(self) -> list[tuple]:
+        """The values of `_SWITCH_COLUMNS` for each change of champion."""
         selection, names = self.selection, self.setup.names
         if not isinstance(selection, TimeOrderSelection):
             return []
@@ -251,7 +244,7 @@ class SelectionAttributes:
                     f"{change.challenger_score:.4g}."
                 )
             time = selection.last_targets()[selection.monitored_from + step - 1]
-            rows.append(_SwitchRow(time, names[old], names[new], statistic, reason))
+            rows.append((time, names[old], names[new], statistic, reason))
         return rows
 
 

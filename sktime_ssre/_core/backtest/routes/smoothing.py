@@ -28,17 +28,6 @@ if TYPE_CHECKING:
     from statsmodels.tsa.holtwinters import HoltWintersResults
 
 
-class _States(NamedTuple):
-    """The states of a smoother before its first row, and after each row."""
-
-    #: (n_rows + 1,)
-    levels: Array
-    #: (n_rows + 1,)
-    slopes: Array
-    #: (period + 1 + n_rows,)
-    seasons: Array
-
-
 class _Smoother(NamedTuple):
     """The Holt-Winters recursion, and its state just before the row `first_row`.
 
@@ -64,11 +53,11 @@ class _Smoother(NamedTuple):
 
     def point_forecasts(self, data: ReplayData) -> Array:
         """Return the point forecasts, as (n_origins, n_horizons)."""
-        states = self._run(data.y[self.first_row :].tolist())
+        levels, slopes, seasons = self._run(data.y[self.first_row :].tolist())
         horizons = data.horizons
         n_rows_seen = data.origins[:, None] + 1 - self.first_row
-        level = states.levels[n_rows_seen]
-        slope = states.slopes[n_rows_seen]
+        level = levels[n_rows_seen]
+        slope = slopes[n_rows_seen]
 
         # This is phi + phi ** 2 + ... + phi ** horizon.
         damping = np.cumsum(self.phi ** np.arange(1, horizons[-1] + 1))[horizons - 1]
@@ -81,11 +70,15 @@ class _Smoother(NamedTuple):
         # At a whole number of periods ahead, Holt-Winters takes the season from before
         # the origin's own update, and ETS the one from after it.
         phase = horizons % period if self.holt_winters else (horizons - 1) % period + 1
-        season = states.seasons[n_rows_seen + phase]
+        season = seasons[n_rows_seen + phase]
         return trend * season if self.seasonal == "mul" else trend + season
 
-    def _run(self, y: list[float]) -> _States:
-        """Run the recursion. Python's floats are faster in this loop than numpy's."""
+    def _run(self, y: list[float]) -> tuple[Array, Array, Array]:
+        """Return the states before the first row, and after each row.
+
+        The levels and the slopes are (n_rows + 1,), and the seasons are
+        (period + 1 + n_rows,). Python's floats are faster in this loop than numpy's.
+        """
         alpha, beta, gamma, phi = self.alpha, self.beta, self.gamma, self.phi
         trend_multiplies = self.trend == "mul"
         season_multiplies = self.seasonal == "mul"
@@ -114,10 +107,10 @@ class _Smoother(NamedTuple):
             baseline = expected_level if self.holt_winters else level
             seen_season = value / baseline if season_multiplies else value - baseline
             seasons.append(gamma * seen_season + (1 - gamma) * old_season)
-        return _States(
-            levels=np.array(levels, dtype=float),
-            slopes=np.array(slopes, dtype=float),
-            seasons=np.array(seasons, dtype=float),
+        return (
+            np.array(levels, dtype=float),
+            np.array(slopes, dtype=float),
+            np.array(seasons, dtype=float),
         )
 
 
