@@ -19,7 +19,6 @@ from sktime_ssre._core.backtest.batched.recipe import (
     NotBatched,
     Recipe,
     recipe_of,
-    reduction_in,
 )
 from sktime_ssre._core.backtest.candidates.horizons import filled_horizons
 from sktime_ssre._core.backtest.candidates.models import components_of, sktime_name
@@ -111,9 +110,7 @@ def sktime_model_around(
         reduction.estimator = _Idle(reduction.estimator)
     model.fit(y, X, fh=regressors.horizons or fh)
     # A pipeline holds its steps twice, as they were given and as they were fitted.
-    layers = [model]
-    while sktime_name(layers[-1]) not in STRATEGIES:
-        layers.append(layers[-1].forecaster_)
+    layers = _layers_of(model)
     for reduction in _reductions_in(layers):
         if isinstance(reduction.estimator, _Idle):
             reduction.estimator = reduction.estimator.regressor
@@ -122,6 +119,14 @@ def sktime_model_around(
     else:
         layers[-1].estimators_ = list(regressors.fitted)
     return model
+
+
+def _layers_of(forecaster: BaseForecaster) -> list[BaseForecaster]:
+    """Return a forecaster that has a recipe, and those inside, the reduction last."""
+    layers = [forecaster]
+    while sktime_name(layers[-1]) not in STRATEGIES:
+        layers.append(layers[-1].forecaster_)
+    return layers
 
 
 def _reductions_in(value: object) -> list[BaseForecaster]:
@@ -219,7 +224,7 @@ def _agrees(
     except Exception:
         return None
 
-    recipe, reduction = recipe_of(model), reduction_in(model)
+    recipe, reduction = recipe_of(model), _layers_of(model)[-1]
     try:
         design = Design(recipe, trial, 0, origin, members)
         regressors = design.fit(recipe, horizons)

@@ -155,13 +155,6 @@ def recipe_of(forecaster: BaseForecaster) -> Recipe:
     )
 
 
-def reduction_in(forecaster: BaseForecaster) -> BaseForecaster:
-    """Return the reduction inside a forecaster that has a recipe."""
-    while sktime_name(forecaster) not in STRATEGIES:
-        forecaster = forecaster.forecaster_
-    return forecaster
-
-
 def _unknown(part: object) -> NotBatched:
     return NotBatched(f"this {type(part).__name__} is not known to the route")
 

@@ -155,10 +155,7 @@ class OneSeries:
         """Return the series with its index in one of the forms of `stamps`."""
         if form == "stamps":
             return self
-        return self.with_index(index_in_form(self.index, form))
-
-    def with_index(self, index: pd.Index) -> OneSeries:
-        """Return the same values on another index of the same length."""
+        index = index_in_form(self.index, form)
         X = None if self.X is None else self.X.set_axis(index)
         return self.with_rows(self.values, index, X)
 

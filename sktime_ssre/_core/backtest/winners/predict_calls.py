@@ -229,15 +229,15 @@ def X_for_model(
     return pd.concat(share_categories(frames), keys=member_keys, names=data.levels)
 
 
-def pick_horizons(forecast: Forecast, asked: Array, wanted: Array) -> Forecast:
-    """Return the wanted rows of a forecast that has a row for each horizon asked."""
-    if len(asked) > len(wanted):
-        return forecast.iloc[np.searchsorted(asked, wanted).tolist()]
-    return forecast
+def at_true_times(
+    forecast: Forecast, series: OneSeries, asked: Array, horizons: Array
+) -> Forecast:
+    """Return the rows of some `horizons`, of a forecast with a row for each one asked.
 
-
-def with_true_times(forecast: Forecast, series: OneSeries, horizons: Array) -> Forecast:
-    """Return a forecast on the series' own index, whatever form the model worked on."""
+    They are on the series' own index, whatever form the model worked on.
+    """
+    if len(asked) > len(horizons):
+        forecast = forecast.iloc[np.searchsorted(asked, horizons).tolist()]
     has_row_per_horizon = len(forecast.index) == len(horizons)
     begins_before_series = horizons[0] <= -len(series.index)
     if not has_row_per_horizon or begins_before_series:

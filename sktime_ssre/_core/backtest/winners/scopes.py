@@ -53,15 +53,6 @@ def model_scopes(
     return scopes
 
 
-def cover_same_series(
-    old_scopes: list[ModelScope], new_scopes: list[ModelScope]
-) -> bool:
-    """Tell whether two lists of scopes differ in nothing but their origins."""
-    old_series = [(scope.members, scope.keys) for scope in old_scopes]
-    new_series = [(scope.members, scope.keys) for scope in new_scopes]
-    return old_series == new_series
-
-
 def series_of(data: Dataset, key: Hashable) -> OneSeries:
     """Return the series of a pool that has a key, or a lone series itself."""
     return data if isinstance(data, OneSeries) else data.series[key]

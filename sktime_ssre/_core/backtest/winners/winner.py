@@ -51,13 +51,11 @@ from sktime_ssre._core.backtest.winners.predict_calls import (
     X_at_horizons,
     X_for_model,
     X_of_scope,
+    at_true_times,
     labelled,
-    pick_horizons,
-    with_true_times,
 )
 from sktime_ssre._core.backtest.winners.scopes import (
     ModelScope,
-    cover_same_series,
     model_scopes,
     series_of,
 )
@@ -179,7 +177,10 @@ class Winner:
         if form != self.index_form:
             return None
         successor = Winner(self.forecaster, data, self.fh, form, retired)
-        if not cover_same_series(self.scopes, successor.scopes):
+        # The scopes may differ in nothing but their origins.
+        old_series = [(scope.members, scope.keys) for scope in self.scopes]
+        new_series = [(scope.members, scope.keys) for scope in successor.scopes]
+        if old_series != new_series:
             return None
         # A series that lags behind brings rows from before the other models' origins.
         if update_params and len(self.scopes) > 1 and not is_local(self.forecaster):
@@ -263,11 +264,7 @@ class Winner:
             last_target = series.target_times(wanted[-1:])[0]
         forecast = self._ask_model(data, place, query, last_target)
         return {
-            key: Answer.of(
-                with_true_times(
-                    pick_horizons(own, query.horizons, wanted), series, wanted
-                )
-            )
+            key: Answer.of(at_true_times(own, series, query.horizons, wanted))
             for key, own in self._split_forecast(forecast, scope).items()
         }
 
