@@ -72,7 +72,8 @@ def _are_dates(labels: pd.Index) -> bool:
 def without_trailing_gaps(y: pd.DataFrame) -> pd.DataFrame:
     """Return a sorted panel less the rows after each series' last outcome."""
     has_outcome = y.notna().any(axis=1)[::-1]
-    is_followed = has_outcome.groupby(level=_key_levels(y), observed=True).cummax()
+    key_levels = list(range(y.index.nlevels - 1))
+    is_followed = has_outcome.groupby(level=key_levels, observed=True).cummax()
     return y[is_followed.to_numpy()[::-1]]
 
 
@@ -157,11 +158,6 @@ def panel_index(
 def joined_key(parts: Iterable[Hashable]) -> str:
     """Return the levels of a series' key as one label, as hierarchicalforecast does."""
     return "/".join(map(str, parts))
-
-
-def _key_levels(panel: pd.DataFrame) -> list[int]:
-    """Return the levels of a panel's index that name a series: all but the last."""
-    return list(range(panel.index.nlevels - 1))
 
 
 def sorted_by_time(

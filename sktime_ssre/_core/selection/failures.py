@@ -166,7 +166,14 @@ def likely_causes(
     if (is_error or not in_y) and (in_X := gap_in_X(forecaster, X)):
         yield f"{in_X}. If it cannot take that, fill it, or add a SimpleImputer."
     if is_error and X is not None and uses_X(forecaster):
-        yield from _note_on_categories(X)
+        names = [name for name, column in X.items() if holds_categories(column)]
+        if names:
+            yield (
+                f"X has categories in {names}. A regressor that cannot take them needs "
+                "an encoder in front, as in make_pipeline(make_column_transformer("
+                f'(OneHotEncoder(handle_unknown="ignore"), {names}), '
+                'remainder="passthrough"), regressor).'
+            )
     if is_error and (note := note_on_ragged_panel(forecaster, data, start, origin)):
         yield note
 
@@ -178,16 +185,6 @@ def likely_causes(
         if log.fallback_error is not None:
             yield f"It gave {log.fallback_error}."
         yield "The fallback has no forecast there either; choose a simpler one."
-
-
-def _note_on_categories(X: pd.DataFrame) -> Iterator[str]:
-    if names := [name for name, column in X.items() if holds_categories(column)]:
-        yield (
-            f"X has categories in {names}. A regressor that cannot take them needs an "
-            "encoder in front, as in make_pipeline(make_column_transformer("
-            f'(OneHotEncoder(handle_unknown="ignore"), {names}), '
-            'remainder="passthrough"), regressor).'
-        )
 
 
 def _works_on_one_of(

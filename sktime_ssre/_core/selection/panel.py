@@ -367,7 +367,8 @@ def _select_for_series(
                 call = call._replace(revised={None} if is_revised else set())
                 return earlier.updated(call, data, Workers())
             if call.setup.deadline.has_passed():
-                return UnselectedSeries.out_of_time(data)
+                reason = "it was not tested, since time_limit had passed."
+                return UnselectedSeries(data, reason, needs_stand_in=True)
             return _kind_of_selection(call.setup).run(call, key, data, Workers())
         except (ValueError, TypeError) as error:
             # Bad new data must not cost a series the results that it already has.

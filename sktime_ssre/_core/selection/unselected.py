@@ -31,12 +31,6 @@ class UnselectedSeries(NamedTuple):
     #: Whether its turn came after the deadline, and no stand-in has been tried yet.
     needs_stand_in: bool = False
 
-    @classmethod
-    def out_of_time(cls, data: OneSeries) -> UnselectedSeries:
-        """Return the record of a series whose turn came after the deadline."""
-        reason = "it was not tested, since time_limit had passed."
-        return cls(data, reason, needs_stand_in=True)
-
     def predict(self, question: PredictCall) -> dict[Hashable, Answer]:
         """Return the stand-in's forecast, as a selection returns its winner's."""
         if self.winner is None or self.data is None:

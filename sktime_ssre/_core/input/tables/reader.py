@@ -298,15 +298,11 @@ class TableReader:
             starts=np.searchsorted(places, firsts),
             stops=np.searchsorted(places, firsts + self.origin.clip(-1), side="right"),
         )
-        if not self._scales_from_launch:
-            return past
-        return past._replace(starts=np.minimum(past.launches(), past.stops))
-
-    @property
-    def _scales_from_launch(self) -> bool:
         reports = self.metric.reports
         is_scaled = any(each.scale and not each.pools_series for each in reports)
-        return is_scaled and self.has_pools
+        if not (is_scaled and self.has_pools):
+            return past
+        return past._replace(starts=np.minimum(past.launches(), past.stops))
 
     def _assemble(
         self, blocks: list[Block], choices: list[MetricChoice], forecast_of_row: Array
