@@ -142,10 +142,8 @@ def likely_causes(
 
     `others` are a pool's other series, each with a fold on which it could be tried.
     """
-    forecaster, is_error = (
-        setup.forecasters[fault.candidate],
-        isinstance(fault.reason, Exception),
-    )
+    forecaster = setup.forecasters[fault.candidate]
+    is_error = isinstance(fault.reason, Exception)
     start, origin = fold.starts[0], fold.origins[0]
     members = tuple(range(len(data.keys)))
     if failed_series is not None and (not is_error or is_local(forecaster)):

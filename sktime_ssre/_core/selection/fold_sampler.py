@@ -111,10 +111,8 @@ class FoldSampler(Sampler):
         self.jobs.run(jobs, None, self._dispatcher, workers)
 
     def _folds_in(self, data: Dataset) -> tuple[Folds, Array]:
-        first = self.cells.folds.min()
-        return self.folds.between(
-            0, self.cells.folds.max() + 1
-        ), self.cells.folds - first
+        numbers = self.cells.folds
+        return self.folds.between(0, numbers.max() + 1), numbers - numbers.min()
 
     def _advance(self, draw: int, values: Array, weights: Array) -> None:
         by_series = values * weights / weights.mean()

@@ -85,9 +85,8 @@ def forecast(
             # A reconciler has added totals. They are sorted in, as sktime does.
             keys = pd.factorize(pd.Index(list(answers)), sort=True)[1].tolist()
         joined = join_forecasts({key: answers[key] for key in keys}, panel.levels)
-    if isinstance(joined, pd.Series | pd.DataFrame) and not np.isfinite(joined).all(
-        axis=None
-    ):
+    has_numbers = isinstance(joined, pd.Series | pd.DataFrame)
+    if has_numbers and not np.isfinite(joined).all(axis=None):
         _warn_of_missing_forecasts(panel, answers, question)
     return joined, _reasons(answers)
 

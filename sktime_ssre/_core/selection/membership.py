@@ -120,13 +120,12 @@ def notes_on_pool(metric: Metric, data: Dataset, folds: Folds) -> Iterator[str]:
         could_be[:, ~is_unscored] = False
     has_ended = data.last_rows < folds.origins[0] + longest
     waits = (could_be & ~is_member).any(axis=0) & metric.scales_each_series
+    is_too_new = is_unscored & ~has_ended & ~waits
+    lacks_scale = is_unscored & waits
     reasons = {
         "ended before the first fold": has_ended,
-        "had too short a past, or came after the folds": is_unscored
-        & ~has_ended
-        & ~waits,
-        f"had no past that supports the scale of {metric.report.title}": is_unscored
-        & waits,
+        "had too short a past, or came after the folds": is_too_new,
+        f"had no past that supports the scale of {metric.report.title}": lacks_scale,
         "had to wait for a past that supports a scale": ~is_unscored & waits,
     }
     set_aside = [

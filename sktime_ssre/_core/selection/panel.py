@@ -372,16 +372,13 @@ def _select_for_series(
             return _kind_of_selection(call.setup).run(call, key, data, Workers())
         except (ValueError, TypeError) as error:
             # Bad new data must not cost a series the results that it already has.
-            is_bad_update = earlier is not None and not isinstance(
-                error, CandidateError
-            )
+            if earlier is not None and not isinstance(error, CandidateError):
+                raise
             options = call.setup.options
             is_too_short = isinstance(error, TooShort)
             needs_no_winner = is_retired or (
                 is_too_short and options.fallback is not None
             )
-            if is_bad_update:
-                raise
             if options.raises and not needs_no_winner:
                 if is_too_short:
                     raise ValueError(f"{error} {_CURES_FOR_SHORT_SERIES}") from error

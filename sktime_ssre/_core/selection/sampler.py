@@ -246,9 +246,8 @@ class Sampler(ABC):
         everything, places = self.cells, self.cells.series_places
         first_origins = pd.Series(everything.first_origins).groupby(places).max()
         is_first = everything.origins == first_origins[places].to_numpy()
-        is_first &= (self.weights == 0) & (np.bincount(places, self.weights) > 0)[
-            places
-        ]
+        has_weight = np.bincount(places, self.weights) > 0
+        is_first &= (self.weights == 0) & has_weight[places]
         if not is_first.any():
             return table
         blank = everything.take(np.flatnonzero(is_first)).table({})
@@ -264,10 +263,8 @@ class Sampler(ABC):
         window = ErrorWindow.blank(folds, data.keys, numbers.max() + 1)
         # The reports are about the search, so they keep the logs as they are now.
         self.jobs.work_logs = [WorkLog() for _ in self.jobs.work_logs]
-        n_run, best = (
-            int(standing.draws.n_scored[standing.best]),
-            np.array([standing.best]),
-        )
+        n_run = int(standing.draws.n_scored[standing.best])
+        best = np.array([standing.best])
         batch_size = len(self.draws) if self.setup.deadline.is_never else 1
         while n_run < len(self.draws) and not self.setup.deadline.has_passed():
             batch = range(len(self.draws))[n_run : n_run + batch_size]

@@ -461,11 +461,8 @@ class TimeOrderSelection(Selection):
         for candidate, ready in forecasts.items():
             self.runners[candidate].consume(len(taken))
             # A candidate may have left before the last of these folds.
-            own = (
-                taken[taken < race.candidate_steps[0, candidate]]
-                if is_racing
-                else taken
-            )
+            n_raced = race.candidate_steps[0, candidate]
+            own = taken[taken < n_raced] if is_racing else taken
             if self.error_window is not None and len(own):
                 self._keep_errors(self.error_window, candidate, own, ready[: len(own)])
             if not (are_needed and len(own)):

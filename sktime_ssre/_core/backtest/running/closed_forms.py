@@ -165,9 +165,8 @@ def side_by_side(data: Dataset, places: Array) -> Iterator[SideBySide]:
         if len(group) < len(data.keys):
             by_series = by_series[group]
         if data.last_rows[group].min() + 1 < stop:
-            by_series = np.nan_to_num(
-                by_series
-            )  # No fold that counts reads these rows.
+            # No fold that counts reads these rows.
+            by_series = np.nan_to_num(by_series)
         values = by_series.reshape(-1, stop - first_row).T
         wide = data.all_series[0].with_rows(values, data.index[first_row:stop], None)
         wide.has_gap = False

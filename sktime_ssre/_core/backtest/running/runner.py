@@ -319,9 +319,8 @@ class Runner(ModelCalls):
             block = self._replay_by(route, self.forecaster, backtest)
         except routes.GaveUp:
             return None
-        if not np.isfinite(
-            backtest.request.pick(block[0], backtest.request.raced)
-        ).all():
+        first_forecast = backtest.request.pick(block[0], backtest.request.raced)
+        if not np.isfinite(first_forecast).all():
             return None
         form = backtest.checks.trusted_form(
             route,

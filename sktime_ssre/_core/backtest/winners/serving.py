@@ -213,11 +213,8 @@ def _by_closed_form(
     winner: Winner, data: Dataset, place: int, wanted: Array, call: PredictCall
 ) -> dict[Hashable, Answer]:
     """Return the forecasts of those series of a scope that a closed form takes."""
-    forecaster, model, scope = (
-        winner.forecaster,
-        winner.models[place],
-        winner.scopes[place],
-    )
+    forecaster = winner.forecaster
+    model, scope = winner.models[place], winner.scopes[place]
     route, kind = routes.find(forecaster, refits=True), _kind_of(call)
     if route is None or kind is None or wanted[0] < 1:
         return {}

@@ -345,10 +345,8 @@ class Winner:
             model.update(y, X=X, update_params=False)
         # A forecaster that draws random numbers must forecast as the selector does.
         by_series = getattr(model, "forecasters_", None) if self.of_series else None
-        if isinstance(by_series, pd.DataFrame) and by_series.shape == (
-            len(scope.keys),
-            1,
-        ):
+        one_for_each = len(scope.keys), 1
+        if isinstance(by_series, pd.DataFrame) and by_series.shape == one_for_each:
             for row, key in enumerate(scope.keys):
                 own = self.of_series.get(key)
                 if own is not None and own.index_form == self.index_form == "stamps":

@@ -104,10 +104,8 @@ class Calibration:
     def quantiles(self, levels: Array) -> Array:
         """Return NumPy's default quantiles of the scores, which are sorted already."""
         places = levels * (len(self.scores) - 1)
-        below, above = (
-            self.scores[np.floor(places).astype(int)],
-            self.scores[np.ceil(places).astype(int)],
-        )
+        below = self.scores[np.floor(places).astype(int)]
+        above = self.scores[np.ceil(places).astype(int)]
         return below + (above - below) * (places % 1)
 
     def condensed(self) -> tuple[Array, Array]:
@@ -126,9 +124,8 @@ class Calibration:
     def variances(self, lowest: Array, highest: Array) -> Array:
         """Return the variance of the scores, as cut to each pair of limits."""
         scores, n = self.scores, len(self.scores)
-        lowest, highest = (
-            np.clip(each, *scores[[0, -1]]) for each in (lowest, highest)
-        )
+        lowest = np.clip(lowest, scores[0], scores[-1])
+        highest = np.clip(highest, scores[0], scores[-1])
         start, stop = np.searchsorted(scores, lowest), np.searchsorted(scores, highest)
         mean, mean_square = (
             (

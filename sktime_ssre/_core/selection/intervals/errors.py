@@ -117,10 +117,8 @@ class ErrorWindow:
     ) -> None:
         """Take a candidate's (n_folds, n_parts, n_values) forecasts of some folds."""
         is_kept = numbers >= self.first_fold
-        folds, rows = (
-            self.folds.take(numbers[is_kept]),
-            numbers[is_kept] - self.first_fold,
-        )
+        folds = self.folds.take(numbers[is_kept])
+        rows = numbers[is_kept] - self.first_fold
         own = self.of(candidate, len(data.variables))
         shape = len(folds), *own.errors.shape[1:]
         points = setup.request.pick(forecasts, POINT)[is_kept].reshape(shape)
