@@ -156,6 +156,12 @@ def _horizons_suit_the_schedule(scope: Scope) -> bool:
     return np.array_equal(raced, scheduled) and horizons[0] >= 1
 
 
+TRAINING_WINDOW = Field(
+    "window",
+    Converted(Number(least=1, finite=False), to_saved=float),
+    "max_training_rows",
+)
+
 FOLDS = Layout(
     Size("usable", _n_usable_origins),
     Field("origins", DistinctPlaces("usable", "folds", ascending=True), "origins"),
@@ -168,11 +174,7 @@ FOLDS = Layout(
         default=_scheduled_horizons,
     ),
     Check("horizons", "are not those of the race", _horizons_suit_the_schedule),
-    Field(
-        "window",
-        Converted(Number(least=1, finite=False), to_saved=float),
-        "max_training_rows",
-    ),
+    TRAINING_WINDOW,
     make=_make_folds,
 )
 
@@ -306,11 +308,6 @@ def _trained_on(winner: Winner) -> list[Members]:
     return [model_scope.members for model_scope in winner.scopes]
 
 
-def _n_series(scope: Scope) -> int:
-    data = scope["training_data"]
-    return 1 if isinstance(data, OneSeries) else len(data.keys)
-
-
 _UNFITTED = Layout(
     Field("key", Label(), "key"),
     Field("reason", AsIs(str), "value"),
@@ -325,7 +322,7 @@ _WINNER_ROWS = (
     Field("index_form", OrNone(Choice(FORM_LABELS)), "index_form"),
     Field("fresh", Flag(), "is_fresh", default=False),
     Field("unfitted", dict_of(_UNFITTED), "unfitted", default=[]),
-    Size("series", _n_series),
+    Size("series", lambda scope: len(scope["training_data"].keys)),
     Computed("trained_on", OrNone(Parts(_SOME_SERIES)), _trained_on, default=None),
 )
 _SERIES_WINNER = Layout(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from sktime_ssre._core.backtest.data.folds import Folds
 from sktime_ssre._core.selection.intervals.errors import CandidateErrors, ErrorWindow
+from sktime_ssre._core.storage.backtest import TRAINING_WINDOW
 from sktime_ssre._core.storage.fields import (
     Attributes,
     Field,
@@ -18,7 +19,6 @@ from sktime_ssre._core.storage.kinds import (
     DistinctPlaces,
     Floats,
     Integers,
-    Number,
     Whole,
 )
 
@@ -27,11 +27,7 @@ _FOLDS = Layout(
     Field("starts", Integers(("all folds",), least=0), "starts"),
     Field("horizons", DistinctPlaces(ascending=True), "horizons"),
     Field("stride", Whole(least=1), "stride"),
-    Field(
-        "window",
-        Converted(Number(least=1, finite=False), to_saved=float),
-        "max_training_rows",
-    ),
+    TRAINING_WINDOW,
     make=by_keywords(Folds),
 )
 

@@ -64,14 +64,9 @@ _GROWING_WEIGHTS = Converted(
 )
 
 
-def _scores_and_weights(scope: Scope) -> tuple[Array, Array]:
-    """Return the scores, (n_steps, n_candidates), and the weights, (n_steps,)."""
-    return scope["scores"].view(), scope["weights"].view()[:, 0]
-
-
 def _every_bet_has_scores(scope: Scope) -> bool:
     """Tell whether each racing candidate has a score at each step with a weight."""
-    scores, weights = _scores_and_weights(scope)
+    scores, weights = scope["scores"].view(), scope["weights"].view()[:, 0]
     return not np.isnan(scores[weights > 0][:, scope["racing"]]).any()
 
 

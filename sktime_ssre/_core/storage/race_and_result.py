@@ -5,6 +5,8 @@ The layouts that use them must have read "candidates".
 
 from __future__ import annotations
 
+import math
+
 from sktime_ssre._core.decision.race.final_test import FinalTest
 from sktime_ssre._core.decision.steps.schedule import Schedule
 from sktime_ssre._core.decision.steps.seasons import ENDLESS, Wait
@@ -31,12 +33,6 @@ from sktime_ssre._core.storage.kinds import (
     Whole,
     held_as,
 )
-
-
-def _n_ordered_pairs(scope: Scope) -> int:
-    n_racing = scope.sizes["racing"]
-    return n_racing * (n_racing - 1)
-
 
 SCHEDULE = Layout(
     Field("horizons", held_as(tuple, DistinctPlaces(ascending=True)), "horizons"),
@@ -93,7 +89,7 @@ RECORD = (
     Check("omega", "is empty", lambda scope: scope["omega"] != ()),
     Field("pilot_shows_rate", OrNone(Flag()), "pilot_shows_rate", default=None),
     Field("racing", DistinctPlaces("candidates", "racing", ascending=True), "racing"),
-    Size("pairs", _n_ordered_pairs),
+    Size("pairs", lambda scope: math.perm(scope.sizes["racing"], 2)),
     Field("early_stakes", Floats(("candidates", "candidates"), 0), "early_stakes"),
     Field("failures", ByCandidate(AsIs(str)), "failures"),
     Field("wait", WAIT, "wait", default=_NO_WAIT),
