@@ -46,21 +46,17 @@ def encode_distribution(distribution: BaseDistribution) -> Array:
     distribution_class = type(distribution)
     is_from_library = distribution_class.__module__.startswith(("skpro.", "sktime."))
     if is_from_library and distribution_class.__name__ == "Normal":
-        return _encode_normal(distribution)
+        shape = distribution.shape
+        mean = np.asarray(distribution.mean(), dtype=float).reshape(shape)
+        variance = np.asarray(distribution.var(), dtype=float).reshape(shape)
+        with np.errstate(invalid="ignore"):
+            return np.stack([mean, np.sqrt(variance)], axis=-1)
 
     n_rows, n_columns = distribution.shape
     references = np.empty((n_rows, n_columns, 1), dtype=object)
     for row, column in np.ndindex(n_rows, n_columns):
         references[row, column, 0] = SkproReference(distribution, row, column)
     return references
-
-
-def _encode_normal(distribution: BaseDistribution) -> Array:
-    """Return the means and standard deviations, (n_rows, n_columns, 2)."""
-    mean = np.asarray(distribution.mean(), dtype=float).reshape(distribution.shape)
-    variance = np.asarray(distribution.var(), dtype=float).reshape(distribution.shape)
-    with np.errstate(invalid="ignore"):
-        return np.stack([mean, np.sqrt(variance)], axis=-1)
 
 
 def encode_ensemble(members: Array) -> Array:

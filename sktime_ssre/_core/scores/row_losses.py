@@ -125,24 +125,17 @@ def _losses_behind(
     return losses if rows_agree and whole_agrees else None
 
 
-def _averaged_terms(
-    function: Callable[..., ArrayLike], y: Array, forecast: Array
-) -> Array | None:
+def _averaged_terms(function: Any, y: Array, forecast: Array) -> Array | None:
     """Return the values that the function seems to average, or None."""
     try:
         if is_metric_object(function):
-            return _terms_of_metric_object(function, y, forecast)
+            method = function._evaluate_by_index
+            if method.__qualname__.startswith("BaseForecastingErrorMetric."):
+                return None  # sktime would jackknife the values by row, slowly.
+            return np.ravel(function.evaluate_by_index(y, forecast)).astype(float)
         watched = np.stack([y, forecast]).view(_WatchedArray)
         function(watched[0], watched[1])
         (terms,) = watched.reduced
         return terms.astype(float)
     except Exception:  # This is only a shortcut; the plain calls show any real fault.
         return None
-
-
-def _terms_of_metric_object(metric: Any, y: Array, forecast: Array) -> Array | None:
-    """Return a metric's values by row, unless sktime would jackknife them slowly."""
-    method = metric._evaluate_by_index
-    if method.__qualname__.startswith("BaseForecastingErrorMetric."):
-        return None
-    return np.ravel(metric.evaluate_by_index(y, forecast)).astype(float)

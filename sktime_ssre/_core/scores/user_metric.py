@@ -86,8 +86,13 @@ class UserMetric(NamedTuple):
             )
             return replace(metric, set_aside=(*metric.set_aside, warning))
 
+        if self.form == "unknown":
+            raise refusal_of_stored_forecasts(
+                f"{name} gives no value for two arrays, (y_true, y_pred), of trial "
+                "values"
+            )
         if self.form not in _SCORE_OF_FORM or self.differs_on_fold:
-            raise self._refusal()
+            raise refusal_of_stored_forecasts(f"{name} is not a mean of per-row losses")
         score = _score_of_form(name, self.function, self.form)
         caveat = (
             f'{name} is taken for scoring="{self.form}", whose values it has. '
@@ -157,14 +162,6 @@ class UserMetric(NamedTuple):
             ),
             needs_several_rows=form_on_fold not in (*ROW_FORMS, "unknown"),
         )
-
-    def _refusal(self) -> ValueError:
-        name = self.by_row.score.name
-        if self.form == "unknown":
-            cause = "gives no value for two arrays, (y_true, y_pred), of trial values"
-        else:
-            cause = "is not a mean of per-row losses"
-        return refusal_of_stored_forecasts(f"{name} {cause}")
 
 
 def examine(
