@@ -269,7 +269,7 @@ def test_what_cannot_be_trusted_is_refused_or_warned_of():
         selector = selector_of().fit(monthly())
     with pytest.raises(ValueError, match="Horizon 3 was not backtested"):
         selector.predict_quantiles(fh=[1, 3])
-    ends_empty = monthly().mask(lambda y: y.index == y.index[-1])
+    ends_empty = pd.DataFrame({"whole": monthly(), "late": monthly().iloc[:-1]})
     with pytest.warns(UserWarning, match="last outcome is missing"):
         selector_of(NAIVE[:2]).fit(ends_empty).predict_interval(1)
     with pytest.raises(NotImplementedError, match="no covariance"):

@@ -80,7 +80,7 @@ def _scales(
             f"The totals {first_few(totals)} were not backtested, so their intervals "
             "are NaN. Add them to y with sktime's Aggregator."
         )
-    if stale := [key for key, each in known.items() if isnan(each.values[-1, 0])]:
+    if stale := [key for key, own in known.items() if any(map(isnan, own.values[-1]))]:
         whose = "y" if stale == [None] else f"Series {first_few(stale)}"
         warn(
             f"{whose}: the last outcome is missing, but the horizons count from there, "
