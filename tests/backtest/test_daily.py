@@ -59,6 +59,17 @@ def test_a_winner_that_was_never_fitted_forecasts_as_sktime_does(winner, method)
     assert_allclose(forecast, expected)
 
 
+def test_series_that_start_together_may_be_tested_far_apart():
+    values = np.random.default_rng(0).normal(size=(3, 100)).cumsum(axis=1)
+    rows = {"a": values[0], "b": values[1, :60], "c": values[2, :60]}
+    y = pd.concat({key: pd.Series(own) for key, own in rows.items()}).to_frame("y")
+    selector = pool_won_by(NaiveForecaster(), stop_early=False, return_data=True)
+    table = selector.set_params(test_size=10).fit(y, fh=1).backtest_
+    assert table["cutoff"].unique().size == 20
+    expected = [rows[key][at] for key, at in table[["unique_id", "cutoff"]].to_numpy()]
+    assert_allclose(table["winner"], expected)
+
+
 def test_it_keeps_the_window_of_its_fit_if_the_parameters_are_to_stay():
     y, winner = make_panel([24, 24]), NaiveForecaster("mean")
     past = y.groupby(level=0).head(20)

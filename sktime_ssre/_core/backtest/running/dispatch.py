@@ -203,7 +203,7 @@ class _SeriesBySeries:
             if form is not None:
                 runner.index_form = form
                 runner.note_way(f"closed form: {route.name}")
-                block[own[0] : own[-1] + 1, :, group.places] = made
+                block[own[:, None], :, group.places] = made.swapaxes(1, 2)
         block.swapaxes(1, 2)[~is_member] = np.nan
         raced = request.pick(
             block.reshape(*block.shape[:3], -1, request.n_values), request.raced
