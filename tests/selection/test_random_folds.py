@@ -170,3 +170,14 @@ def test_a_candidate_that_fails_is_withdrawn_by_name():
     ).fit(levels(3))
     assert list(selector.cv_results_["status"] == "failed") == [False, False, True]
     assert "in series 0" in selector.cv_results_["error"].iloc[2]
+
+
+@pytest.mark.parametrize("options", [{}, FOLDS], ids=["time", "random_folds"])
+def test_folds_that_score_no_series_say_so(options):
+    spans = {"ended": range(20), "new": range(30, 50)}
+    y = pd.concat({key: pd.Series(span, span, float) for key, span in spans.items()})
+    candidates = [("last", NaiveForecaster()), ("mean", NaiveForecaster("mean"))]
+    selector = SequentialForecastSelector(candidates, CV, pool=True, **options)
+    summary = selector.fit(y.to_frame("y"), fh=1).result_.summary()
+    assert summary.startswith("Undecided")
+    assert "The folds score 0 of 2 series" in summary

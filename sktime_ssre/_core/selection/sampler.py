@@ -92,7 +92,7 @@ class Sampler(ABC):
         if self.races_on_metric:
             y = self._where_metric_has_value(y)
         #: The outcomes that count and their weights, each (n_cells, n_parts).
-        self.y = y.reshape(len(cells.weights), -1)
+        self.y = y.reshape(-1, len(part_weights))
         self.part_weights = np.repeat(cells.weights, y.shape[1], axis=1)
         self.mean_weights, self.sizes = self.scorer.step_weights(
             self.y, self.part_weights
