@@ -30,6 +30,8 @@ _NO_GAP = (
     "Each fold was taken to start right after its cutoff. If the backtest had a "
     "gap, pass it as `gap`."
 )
+#: A series shows its own frequency once it spans this many of its periods.
+_FEWEST_SPACINGS = 5
 _RECOUNTED = "The {whose}'s horizons start at {shortest}, and are counted here from 1."
 _JOINED_ROUNDS = (
     "Forecasts that were sent on different days of one round are compared as if all "
@@ -130,6 +132,8 @@ def read_timing(
     else:
         raise ValueError(_NO_CUTOFF)
 
+    if has_horizon and cutoffs is None and (target - origin).max() > 1:
+        _warn_of_slower_series(series, target, calendar)
     if cutoffs is not None:
         cutoff_rows = calendar_rows(cutoffs, calendar)
         if not _agrees_with_cutoffs(origin, cutoff_rows, [series, cutoffs.codes]):
@@ -184,6 +188,25 @@ def _read_horizons(table: pd.DataFrame, name: Hashable) -> Array:
     if not np.all(horizons % 1 == 0):
         raise ValueError(f"The column {name!r} must hold horizons, as whole numbers.")
     return horizons.astype(int)
+
+
+def _warn_of_slower_series(series: Array, target: Array, calendar: pd.Index) -> None:
+    """Warn if some series has a lower frequency than the one that horizons count."""
+    anchors, spacings = np.zeros((2, series.max() + 1), dtype=int)
+    anchors[series] = target
+    distances = target - anchors[series]
+    np.gcd.at(spacings, series, distances)
+    # A few times may keep to a wider grid by chance.
+    is_far = np.abs(distances) >= _FEWEST_SPACINGS * spacings[series]
+    is_slower = (spacings[series] > 1) & is_far
+    if is_slower.any():
+        row = is_slower.argmax()
+        warn(
+            "Horizons are counted on the calendar of the whole table, but a series "
+            f"that has {show(calendar[target[row]])} has only one time in every "
+            f"{spacings[series[row]]}. If its horizons count its own periods, the "
+            "p-values are too small. Give the cutoffs, or compare each frequency alone."
+        )
 
 
 def _origins_of_folds(target: Array, folds: Array, gap: int | None) -> Array:
