@@ -141,3 +141,21 @@ def test_an_index_of_dates_is_the_time_whatever_its_name(name, column):
     for outcomes in (y, y.to_frame("y")):
         result = compare_backtests(frames, outcomes=outcomes, horizon=1, **ONCE)
         assert result.candidates["mean_score"].tolist() == [1, 2]
+
+
+def test_a_gap_in_a_third_model_leaves_the_early_steps_of_a_pair():
+    rows = [(key, ds) for key in "abc" for ds in range(0 if key == "a" else 20, 40)]
+    table = pd.DataFrame(rows, columns=["unique_id", "ds"])
+    table = table.assign(y=0.0, P=np.where(table["ds"] < 20, 1.0, 3.0), Q=2.0, R=2.5)
+    table.loc[len(table) - 1, "R"] = np.nan
+    result = compare_backtests(table, horizon=1, scoring="mae", stop_early=False)
+    pair = result.pairwise().loc["P", "Q"]
+    assert (pair["n_steps"], pair["win_rate"]) == (40, 0.5)
+
+
+def test_horizons_of_series_with_two_frequencies_bring_a_warning():
+    dates = pd.date_range("2000", periods=90, freq="MS")
+    rows = [("cpi", ds) for ds in dates] + [("gdp", ds) for ds in dates[::3]]
+    table = pd.DataFrame(rows, columns=["unique_id", "ds"]).assign(y=0.0, P=1.0, Q=2.0)
+    with pytest.warns(UserWarning, match="one time in every 3"):
+        compare_backtests(table, horizon=4, scoring="mae", by="series")

@@ -21,7 +21,7 @@ from sktime_ssre._core.decision.steps.seasons import DAY, Wait, clock_seconds, s
 from sktime_ssre._core.decision.steps.weights import weigh
 from sktime_ssre._core.decision.table.forecasts import ForecastTable
 from sktime_ssre._core.decision.table.pair_batches import PairBatches
-from sktime_ssre._core.decision.table.sums import PairSteps
+from sktime_ssre._core.decision.table.sums import PairSteps, TableSums
 from sktime_ssre._core.evidence.base import WARM_UP, Projection, Rule
 from sktime_ssre._core.scores.formulas import ratio
 from sktime_ssre._core.scores.history import NO_CRISIS
@@ -183,8 +183,8 @@ class TableRace(Race):
         for bets in self.batches.of(np.ones_like(is_racing)):
             places, pairs = bets.field.places, bets.field.pairs
             by_fold = PairSteps(*(field[0, :, used] for field in bets.sums.by_fold))
-            has_bet = (by_fold.weights > 0) & took_part[pairs.first]
-            has_bet &= took_part[pairs.second]
+            both_took_part = took_part[pairs.first] & took_part[pairs.second]
+            has_bet = (by_fold.weights > 0) & both_took_part
             any_has_bet |= has_bet.any(axis=0)
             n_shared = np.minimum(*(self.candidate_steps[0, side] for side in pairs))
             ends = 0, np.arange(len(places)), n_shared - 1
@@ -198,7 +198,8 @@ class TableRace(Race):
                 time_scores[pairs.first] = bets.steps.scores[0]
                 rules.append(self.batches.resumed(bets, racing_pairs, n_rule_steps)[0])
                 continue
-            shared_differences[pairs] = self._unweighted_differences(by_fold, has_bet)
+            differences = self._unweighted_differences(bets.sums, by_fold)
+            shared_differences[pairs] = np.where(both_took_part, differences, np.nan)
             if self.options.evidence == "guarded" and self.final is None:
                 rules.append(bets.unguarded_after(racing_pairs, n_rule_steps))
 
@@ -272,11 +273,12 @@ class TableRace(Race):
         is_scored = self.table.is_scored[self.entrants, rows]
         return is_scored.sum(axis=1) / is_scored.any(axis=0).sum()
 
-    def _unweighted_differences(self, by_fold: PairSteps, has_bet: Array) -> Array:
-        """Return (n_pairs, n_folds) score differences; NaN where there is no bet."""
-        weights = self.sums.weights[0, : has_bet.shape[1]]
-        differences = ratio(by_fold.scores - by_fold.rival_scores, weights)
-        return np.where(has_bet, differences, np.nan)
+    def _unweighted_differences(self, sums: TableSums, by_fold: PairSteps) -> Array:
+        """Return (n_pairs, n_folds) score differences; NaN where no row is shared."""
+        assert sums.differences is not None
+        used = slice(by_fold.weights.shape[1])
+        bet_on = ratio(by_fold.scores - by_fold.rival_scores, sums.weights[0, used])
+        return np.where(by_fold.weights > 0, bet_on, sums.differences[0, :, used])
 
     def _on_settled_times(self, scores: Array, has_gaps: bool) -> Array:
         """Turn (n_candidates, n_times) scores into the record's `time_scores`."""
