@@ -56,16 +56,15 @@ class TakesUntidyData(BaseForecaster):
         self, y: Any, X: Any, panel: Panel | None = None
     ) -> tuple[SeriesOrFrame, pd.DataFrame | None]:
         """Return y and X in order, with what an earlier panel has kept of X."""
-        y = tidy_y(y, None if panel is None else panel.end)
+        end = None if panel is None else panel.end
+        y = tidy_y(y, end)
         if not is_pandas(y) or len(y) == 0:
             return y, floats_where_numeric(X) if is_pandas(X) else X
-        wanted = WantedRows.of(y)
-        if panel is not None:
-            if len(wanted.levels) != len(panel.levels or [None]):
-                raise ValueError(
-                    "The new y must have the index levels of the y given to fit."
-                )
-            wanted = wanted._replace(example=panel.end)
+        if panel is not None and y.index.nlevels != len(panel.levels or [None]):
+            raise ValueError(
+                "The new y must have the index levels of the y given to fit."
+            )
+        wanted = WantedRows.of(y, end)
         if is_pandas(X):
             X = with_levels_of_y(X, wanted)
         if panel is not None and (X is None or is_pandas(X)):

@@ -7,6 +7,7 @@ column that has never changed within a series is an attribute, and is passed onl
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from sktime_ssre._core.input.categories import joined_rows
 from sktime_ssre._core.input.date_text import parse_time_level
 from sktime_ssre._core.input.numbers import floats_where_numeric
 from sktime_ssre._core.input.series import panel_index, series_bounds, sorted_by_time
-from sktime_ssre._core.input.time_index import is_date_index
+from sktime_ssre._core.input.time_index import full_range, is_date_index
 
 
 class WantedRows(NamedTuple):
@@ -31,13 +32,13 @@ class WantedRows(NamedTuple):
     times: Callable[[], pd.Index]
 
     @classmethod
-    def of(cls, y: SeriesOrFrame) -> WantedRows:
-        """Return those of a sorted y."""
+    def of(cls, y: SeriesOrFrame, end: pd.Index | None = None) -> WantedRows:
+        """Return those of a sorted y, which may follow earlier data up to an `end`."""
         return cls(
             list(y.index.names),
-            y.index[-1:].get_level_values(-1),
+            y.index[-1:].get_level_values(-1) if end is None else end,
             lambda: series_bounds(y.index)[0],
-            lambda: y.index.unique(-1).sort_values(),
+            lambda: _with_skipped_times(y.index.unique(-1).sort_values(), end),
         )
 
     def labels(self) -> pd.Index:
@@ -45,6 +46,16 @@ class WantedRows(NamedTuple):
         if len(self.levels) == 1:
             return self.times()
         return panel_index(dict.fromkeys(self.keys(), self.times()), self.levels)
+
+
+def _with_skipped_times(times: pd.Index, end: pd.Index | None) -> pd.Index:
+    """Add the times that no series has, such as a day on which all stores were shut."""
+    with suppress(ValueError, TypeError):  # Each series' times are checked later.
+        if end is not None and end.dtype == times.dtype and end[0] < times[0]:
+            freq = end.freq if isinstance(end, pd.DatetimeIndex) else None
+            return full_range(end.append(times), "y", freq)[1:].rename(times.name)
+        return full_range(times, "y").rename(times.name)
+    return times
 
 
 def with_levels_of_y(X: SeriesOrFrame, wanted: WantedRows) -> pd.DataFrame:
@@ -78,10 +89,14 @@ def with_levels_of_y(X: SeriesOrFrame, wanted: WantedRows) -> pd.DataFrame:
 def _places_among(X: pd.DataFrame, levels: list[Hashable]) -> list[int]:
     """Return which of y's index levels each level of X is."""
     names = list(X.index.names)
-    if None not in names and len(set(levels) & set(names)) == len(names):
-        return [levels.index(name) for name in names]
-    if len(names) == len(levels):
-        return list(range(len(levels)))
+    matched = {name for name in names if names.count(name) == levels.count(name) == 1}
+    matched.discard(None)
+    if len(names) in (len(matched), len(levels)):
+        # The levels without a name in common follow each other as they do in y.
+        others = (place for place, name in enumerate(levels) if name not in matched)
+        return [
+            levels.index(name) if name in matched else next(others) for name in names
+        ]
     if len(names) == 1 and is_date_index(parse_time_level(X.index, "X")):
         return [len(levels) - 1]
     cure = "Rename them with X.rename_axis"

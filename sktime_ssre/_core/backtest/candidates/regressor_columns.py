@@ -15,7 +15,9 @@ LearntColumns: TypeAlias = list[tuple[Hashable, pd.Categorical | None]]
 
 
 def holds_categories(column: pd.Series) -> bool:
-    """Tell whether a column is categorical, or is text."""
+    """Tell whether a column is categorical, or is text, which may all be missing."""
+    if column.dtype == object and column.isna().all():
+        return True
     is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
     return is_categorical or pd.api.types.infer_dtype(column) == "string"
 
