@@ -12,7 +12,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from lightgbm import LGBMRegressor
 from numpy.testing import assert_allclose
-from pandas.testing import assert_frame_equal
+from pandas.testing import assert_frame_equal, assert_series_equal
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
 from sklearn.linear_model import Ridge
@@ -36,6 +36,7 @@ from sktime.transformations.impute import Imputer
 from sktime.transformations.summarize import WindowSummarizer
 
 from sktime_ssre import CandidateError, SequentialForecastSelector
+from sktime_ssre._core.input.updates import join_rows
 from tests.support import Constant
 
 DAYS = pd.date_range("2024-01-01", periods=36, name="day")
@@ -336,3 +337,86 @@ def test_trading_days_are_offered_row_numbers():
         warnings.simplefilter("ignore")
         selector_of(YfromX(Ridge())).fit(y, y.to_frame("x"))
     assert "reset_index" in str(caught.value) and "Imputer()" not in str(caught.value)
+
+
+def stores_with_prices():
+    """Return y and X by store, item and day, where sales follow the price."""
+    index = pd.MultiIndex.from_product([[1, 2], [1, 2], DAYS])
+    prices = np.tile(np.random.default_rng(0).uniform(size=len(DAYS)), 4)
+    X = pd.DataFrame({"price": prices}, index.set_names(["store", "item", "day"]))
+    return (10 + 50 * X["price"]).to_frame("y"), X
+
+
+def selector_that_uses_X(regressor=None, **options):
+    model = make_reduction(regressor or Ridge(1e-9), window_length=1, pooling="global")
+    candidates = [("model", Imputer("ffill") * model), ("far", Constant(1e6))]
+    return SequentialForecastSelector(candidates, test_size=3, **options)
+
+
+def on(frame, days):
+    return frame[frame.index.get_level_values(-1).isin(days)]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("past", "new"),
+    [
+        ([0.25, 0.75], pd.Series([1, 2])),
+        ([np.nan, 3.0], pd.Series([1, 2])),
+        (["a", "b"], pd.Series(["c", "c"], dtype="category")),
+        (["a", "b"], pd.Series([np.nan, np.nan])),
+    ],
+    ids=["integers", "integers after a gap", "categories", "nothing"],
+)
+def test_a_repeated_row_in_another_type_leaves_the_past_of_X(past, new):
+    old = pd.Series(past * 2).to_frame("x")
+    joined = join_rows(old, new.set_axis([3, 4]).to_frame("x"))["x"]
+    expected = [*past, past[0], past[1] if new.isna().all() else new[0], new[1]]
+    assert_series_equal(joined.astype(object), pd.Series(expected, None, object, "x"))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_named_levels_of_X_are_matched_beside_an_unnamed_time():
+    y, X = (each.rename_axis(["store", "item", None]) for each in stores_with_prices())
+    X["price"] += X.index.get_level_values("store")
+    y["y"] = 10 + 50 * X["price"]
+    X = X.swaplevel(0, 1)
+    selector = selector_that_uses_X(pool=True)
+    selector.fit(on(y, DAYS[:-1]), on(X, DAYS[:-1]), fh=1)
+    assert_allclose(selector.predict(X=on(X, DAYS[-1:])), on(y, DAYS[-1:]), rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_table_by_day_keeps_the_days_on_which_all_stores_were_shut():
+    y, X = stores_with_prices()
+
+    def forecast(X):
+        selector = selector_that_uses_X(pool=True)
+        selector.fit(on(y, DAYS[:30].delete(10)), on(X, DAYS[:30]), fh=1)
+        selector.update(on(y, DAYS[31:35]), on(X, DAYS[30:35]))
+        return selector.predict(X=on(X, DAYS[35:]))
+
+    assert_frame_equal(forecast(X.loc[1, 1]), forecast(X))
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("pool", [False, True])
+def test_an_update_of_a_panel_takes_corrected_rows_of_X(pool):
+    y, X = stores_with_prices()
+    wrong = on(X, DAYS[:34]).mask(lambda X: X > 0.8, 0.0)
+    selector = selector_that_uses_X(pool=pool).fit(on(y, DAYS[:34]), wrong, fh=1)
+    selector.update(on(y, DAYS[34:35]), on(X, DAYS[:35]))
+    assert_allclose(selector.predict(X=on(X, DAYS[35:])), on(y, DAYS[35:]), rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_text_that_is_empty_in_a_training_window_is_a_category():
+    y, X = (each.loc[1, 1] for each in stores_with_prices())
+    events = pd.Series([None] * 33 + ["fair", None, "fair"], DAYS, object)
+
+    def forecast(column):
+        X_given = X.assign(event=column)
+        selector = selector_that_uses_X(TREES).fit(y[:-1], X_given[:-1], fh=1)
+        return selector.predict(X=X_given[-1:])
+
+    assert_frame_equal(forecast(events), forecast(events.astype("category")))

@@ -131,3 +131,22 @@ def test_folds_that_are_taken_in_chunks_give_the_same_race(options, monkeypatch)
     chunked = naive_selector(pool=True, stop_early=False, **options).fit(y, fh=[1, 2])
     assert_allclose(chunked.scores_, whole.scores_)
     assert_allclose(chunked.e_values_, whole.e_values_)
+
+
+@pytest.mark.parametrize("pool", [False, True])
+def test_the_variables_of_a_new_series_are_matched_by_name(pool):
+    y = make_panel([24, 24, 24]).set_axis(["units"], axis=1).eval("revenue = 9 * units")
+    past = y.iloc[:48].groupby(level=0).head(23)
+    selector = pool_won_by(NaiveForecaster()).set_params(pool=pool).fit(past, fh=1)
+    selector.update(y.drop(past.index)[["revenue", "units"]])
+    assert_allclose(selector.predict()[[*y]], y.groupby(level=0).tail(1))
+
+
+def test_refused_rows_do_not_erase_a_series_that_has_no_selection():
+    y = make_panel([24, 24])
+    options = {"fallback": NaiveForecaster("mean"), "error_score": np.nan}
+    selector = pool_won_by(NaiveForecaster(), **options).set_params(pool=False)
+    selector.fit(y.drop(y.index[24:46]), fh=1)
+    with pytest.raises(ValueError, match="before the y given to fit"):
+        selector.update(y.iloc[45:])
+    assert_allclose(selector.predict().iloc[-1], y.iloc[46:].mean())

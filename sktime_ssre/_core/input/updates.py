@@ -46,17 +46,17 @@ def check_new_rows(
     return y, _match_columns(sort_by_time(X, "X"), old_X, "X")
 
 
-def join_rows(old: pd.DataFrame, new: pd.DataFrame, what: str) -> pd.DataFrame:
-    """Join the old and new rows of "y" or "X", as `what` says.
+def join_rows(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """Join the old and new rows of y or of X.
 
-    Where both have a time, a new value replaces the old one unless it is missing. Then
-    y keeps its old dtypes, while X takes the new ones.
+    Where both have a time, a new value replaces the old one unless it is missing. A
+    column whose type differs between the two takes one that holds the values of both.
     """
     old, new = share_categories([old, new])
     is_revision = new.index.isin(old.index)
     joined = old
     if is_revision.any():
-        dtypes = old.dtypes if what == "y" else new.dtypes
+        dtypes = old.dtypes[old.dtypes == new.dtypes]
         revisions = reindexed(new[is_revision], old.index)
         is_flag = old.dtypes == "bool"
         filling = old.astype(dict.fromkeys(old.columns[is_flag], float))

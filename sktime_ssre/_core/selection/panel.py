@@ -304,7 +304,7 @@ def latest_time(
 def _read(rows: PanelRows, place: int) -> tuple[OneSeries, bool] | Exception:
     """Return `PanelRows.series`, or its error, which need not stop the other series."""
     try:
-        return rows.series(place, like=None)
+        return rows.series(place, like=next(iter(rows.earlier.values()), None))
     except (ValueError, TypeError) as error:
         return error
 
@@ -371,8 +371,10 @@ def _select_for_series(
                 return UnselectedSeries(data, reason, needs_stand_in=True)
             return _kind_of_selection(call.setup).run(call, key, data, Workers())
         except (ValueError, TypeError) as error:
-            # Bad new data must not cost a series the results that it already has.
+            # Bad new data must not cost a series the results or the rows that it has.
             if earlier is not None and not isinstance(error, CandidateError):
+                raise
+            if data is None and entry is not None and entry.data is not None:
                 raise
             options = call.setup.options
             is_too_short = isinstance(error, TooShort)

@@ -50,6 +50,10 @@ class PanelRows:
             rows = X.index.get_indexer(y.index) if X.index.is_unique else [-1] * len(y)
             has_X = np.minimum.reduceat(rows, self._bounds[:-1]) >= 0
             self._X_of_rows = X.take(rows).reset_index(drop=True) if len(X) else None
+            if earlier and len(X):  # Any rows of X before those of y may be revisions.
+                has_X &= np.isin(
+                    np.take(rows, self._bounds[:-1]), series_bounds(X.index)[1]
+                )
 
         # Series with the same span of the sorted times, and no gap, have one index.
         codes, starts, stops = y.index.codes[-1], self._bounds[:-1], self._bounds[1:]

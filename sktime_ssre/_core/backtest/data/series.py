@@ -139,8 +139,8 @@ class OneSeries:
             index = extend_index(self.index, len(y))
             return self.with_next_rows(index, y.to_numpy(dtype=float), X), False
 
-        all_X = None if X is None else join_rows(self.X, X, "X")
-        joined = join_rows(old_y, y, "y")
+        all_X = None if X is None else join_rows(self.X, X)
+        joined = join_rows(old_y, y)
         all_y = self.labelled(joined.to_numpy(dtype=float), joined.index)
         freq = self.index.freq if isinstance(self.index, pd.DatetimeIndex) else None
         merged = OneSeries(all_y, all_X, freq)
