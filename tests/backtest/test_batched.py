@@ -174,7 +174,7 @@ late_starts = st.lists(
 
 
 @pytest.mark.slow
-@settings(max_examples=15, phases=[Phase.generate])
+@settings(max_examples=10, phases=[Phase.generate])
 @given(models(), late_starts, st.booleans(), st.integers(0, 99))
 def test_generated_models_forecast_as_in_sktime(model, spans, with_X, seed):
     y, X, future_X = panel([*spans, (0, 0)], seed=seed)

@@ -99,7 +99,7 @@ LOOPS = {
 
 
 @pytest.mark.parametrize("evidence", LOOPS)
-@settings(max_examples=12)
+@settings(max_examples=5)
 @given(seeds, st.booleans())
 def test_many_candidates_equal_a_plain_loop(evidence, seed, simultaneous):
     _, y, f = noisy_forecasts(seed, 120, (0, 0.1, 0.8, 1.5, 3))

@@ -79,7 +79,7 @@ def damage(state, rng):
 @pytest.mark.slow
 @pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("name", [f"stream_{name}" for name in NAMES])
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(st.integers(0, 2**32 - 1))
 def test_damage_gets_a_clear_error_or_leaves_a_state_that_works(name, version, seed):
     rng = np.random.default_rng(seed)

@@ -55,13 +55,15 @@ def test_a_saved_object_goes_on_to_its_recorded_numbers(
     case = CASES[version][name]
     expected = json.loads(source.read(f"{name}.numbers"))
     loaded = load(source.read(f"{name}.{way}"), way, name, tmp_path)
-    saved_again = load(cases.dump(loaded, way), way, name, tmp_path)
-    found, found_again = case.go_on(loaded), case.go_on(saved_again)
+    copies = [loaded]
+    if name not in CASES.get(version - 1, ()):  # Each case is saved again only once.
+        copies.append(load(cases.dump(loaded, way), way, name, tmp_path))
+    found = [case.go_on(copy) for copy in copies]
     if name.startswith(KEEP_THEIR_ROWS):
         expected = corrected(version, name, expected)
-        found, found_again = dict(leaves(found)), dict(leaves(found_again))
-    assert_same(found, expected, precision(name))
-    assert_same(found_again, expected, precision(name))
+        found = [dict(leaves(numbers)) for numbers in found]
+    for numbers in found:
+        assert_same(numbers, expected, precision(name))
 
 
 @pytest.mark.slow
