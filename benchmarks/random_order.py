@@ -9,13 +9,7 @@ from sktime.forecasting.model_selection import ForecastingGridSearchCV
 from sktime.performance_metrics.forecasting import MeanAbsoluteScaledError
 from sktime.split import ExpandingGreedySplitter
 
-from benchmarks.common import (
-    arguments,
-    heading,
-    in_parallel,
-    row,
-    timed,
-)
+from benchmarks.common import arguments, heading, in_parallel, row, timed
 from sktime_ssre import SequentialGridSearchCV
 from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.sampling.cell_race import RandomRace

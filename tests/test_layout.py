@@ -93,7 +93,7 @@ def test_no_modules_import_each_other():
 def test_version_1_has_a_corner_of_its_own():
     inside = {module for module in GRAPH if module.startswith("storage.v1")}
     users = {module for module in GRAPH.keys() - inside if GRAPH[module] & inside}
-    assert users == {"storage.pickles", "storage.stream_json"}
+    assert users == {"storage.pickles", "storage.stream"}
     used = set().union(*(GRAPH[module] for module in inside)) - inside
     assert used == {
         "common",

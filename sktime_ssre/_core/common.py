@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import sys
 import warnings
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from numbers import Integral, Real
 from pathlib import Path
 from types import FrameType, ModuleType
@@ -81,11 +81,21 @@ def show_time(time: object) -> str:
     return f"time {time}" if is_number(time) else show(time)
 
 
-def first_few(labels: Sequence[object]) -> str:
-    """Return the first few of some keys or names, as text."""
-    n_more = len(labels) - _MOST_NAMED
-    more = f" and {n_more:,} more" if n_more > 0 else ""
-    return ", ".join(map(repr, labels[:_MOST_NAMED])) + more
+def first_few(
+    labels: Sequence[Any], most: int = _MOST_NAMED, write: Callable[[Any], str] = repr
+) -> str:
+    """Return the first few of some keys or names as text, and a count of the rest."""
+    # NumPy's scalars would be written with their types.
+    shown = [x.item() if isinstance(x, np.generic) else x for x in labels[:most]]
+    n_more = len(labels) - most
+    return ", ".join(map(write, shown)) + (
+        f" and {n_more:,} more" if n_more > 0 else ""
+    )
+
+
+def counted(number: int | np.integer, noun: str) -> str:
+    """Return a number with its noun, as in "1 row" and "1,200 rows"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def require(module: str, purpose: str) -> ModuleType:
@@ -116,6 +126,12 @@ def short_cause(error: Exception) -> str:
     """Return the kind of an error, and the first sentence of its message."""
     sentence = " ".join(str(error).split()).partition(". ")[0].rstrip(".")
     return f"{type(error).__name__}: {sentence}"
+
+
+def ratio(numerator: Array | float, denominator: Array | float) -> Array:
+    """Divide without a warning. Where the denominator is 0, the ratio is not finite."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.true_divide(numerator, denominator)
 
 
 def spans(starts: Array, stops: Array) -> tuple[Array, Array]:

@@ -19,7 +19,7 @@ class GrowingArray:
 
     Parameters
     ----------
-    rows : array of shape (n_rows, n_columns)
+    rows : array of shape (n_rows,) or (n_rows, n_columns)
         The first rows.
     """
 
@@ -31,9 +31,9 @@ class GrowingArray:
         self._n_taken = [self._n_rows]
 
     @classmethod
-    def empty(cls, n_columns: int) -> GrowingArray:
+    def empty(cls, *row_shape: int) -> GrowingArray:
         """Return an array without rows."""
-        return cls(np.empty((0, n_columns)))
+        return cls(np.empty((0, *row_shape)))
 
     def __len__(self) -> int:
         return self._n_rows
@@ -49,21 +49,21 @@ class GrowingArray:
         return duplicate
 
     def appended(self, rows: Array) -> GrowingArray:
-        """Return the version that has some (n_rows, n_columns) more at its end."""
+        """Return the version that has some more rows at its end."""
         longer = copy(self)
         n_before = self._n_rows
         n_after = n_before + len(rows)
         room_is_taken = self._n_taken[0] != n_before
-        if room_is_taken or n_after > self._buffer.shape[1]:
-            longer._buffer = np.empty((rows.shape[1], max(n_after, 2 * n_before)))
-            longer._buffer[:, :n_before] = self._buffer[:, :n_before]
+        if room_is_taken or n_after > self._buffer.shape[-1]:
+            longer._buffer = np.empty((*rows.shape[1:], max(n_after, 2 * n_before)))
+            longer._buffer[..., :n_before] = self._buffer[..., :n_before]
             longer._n_taken = [n_before]
-        longer._buffer[:, n_before:n_after] = rows.T
+        longer._buffer[..., n_before:n_after] = rows.T
         longer._n_rows = longer._n_taken[0] = n_after
         return longer
 
     def view(self) -> Array:
-        """Return the (n_rows, n_columns) values, read-only."""
-        view = self._buffer[:, : self._n_rows].T
+        """Return the rows, read-only."""
+        view = self._buffer[..., : self._n_rows].T
         view.flags.writeable = False
         return view

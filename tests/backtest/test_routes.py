@@ -28,14 +28,12 @@ from statsmodels.tsa import holtwinters
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 from sktime_ssre._core.backtest import routes
+from sktime_ssre._core.backtest.candidates.models import RefitPolicy
 from sktime_ssre._core.backtest.data.folds import Folds
 from sktime_ssre._core.backtest.data.series import OneSeries
 from sktime_ssre._core.backtest.running.requests import ForecastKind, ForecastRequest
-from sktime_ssre._core.backtest.running.runner import (
-    FoldsToForecast,
-    RefitPolicy,
-    Runner,
-)
+from sktime_ssre._core.backtest.running.runner import Runner
+from sktime_ssre._core.backtest.running.task import FoldsToForecast
 from sktime_ssre._core.scores.encoding import encode_distribution
 from tests.support import exogenous, monthly
 

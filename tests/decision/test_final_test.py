@@ -21,7 +21,7 @@ from sktime_ssre import (
     planning,
 )
 from sktime_ssre._core.evidence.batch_means import count_blocks
-from sktime_ssre._core.evidence.p_values import simes
+from sktime_ssre._core.evidence.merging import simes
 from tests.input.support import words
 from tests.support import loop_reach, noisy_forecasts, seeds
 

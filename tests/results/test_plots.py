@@ -14,7 +14,7 @@ from sktime_ssre import (
     compare_scores,
     planning,
 )
-from sktime_ssre._core.results.plots.names import labels
+from sktime_ssre._core.results.plots.style import labels
 from tests.support import make_panel, monthly, naive_selector, noisy_forecasts
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")

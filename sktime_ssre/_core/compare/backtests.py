@@ -10,14 +10,14 @@ import numpy as np
 from sktime_ssre._core.common import Array, UserData, check_choice, check_count, warn
 from sktime_ssre._core.decision.options.descriptions import described
 from sktime_ssre._core.decision.options.groups import DecisionOptions
-from sktime_ssre._core.decision.options.limits import check_horizon_count
 from sktime_ssre._core.decision.outcome.labelled import TableReading
+from sktime_ssre._core.decision.steps.schedule import check_horizon_count
 from sktime_ssre._core.decision.steps.scorer import Scorer
 from sktime_ssre._core.decision.table.forecasts import ForecastTable, RowCrises
 from sktime_ssre._core.decision.table.labelled import LabelledTable, TableReports
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.input.candidates import check_not_string
-from sktime_ssre._core.input.series_rows import INDEPENDENCE_NOTE, shuffled_order
+from sktime_ssre._core.input.scores import INDEPENDENCE_NOTE, shuffled_order
 from sktime_ssre._core.input.tables.reader import TableReader
 from sktime_ssre._core.input.tables.roles import ColumnRoles
 from sktime_ssre._core.results.grouped import GroupedResult
@@ -261,7 +261,7 @@ def _labelled_table(
     """Return the forecasts as the race takes them, in the order of its steps."""
     metric = reader.metric.warn_of_caveat()
     check_horizon_count(len(np.unique(reader.target - reader.origin)))
-    scorer = Scorer(metric.score, options, np.ones(1), n_horizons=1)
+    scorer = Scorer(metric.score, options)
     y, note = scorer.counted_outcomes(
         reader.y[:, None], reader.weights[:, None], reader.describe
     )
@@ -292,7 +292,6 @@ def _labelled_table(
         forecasts=reader.forecasts[:, order],
         weights=reader.weights[order],
         scales=scales[reader.series[order]],
-        past=None,
         of_series=of_series,
         series=reader.series[order] if options.final_test else None,
     )

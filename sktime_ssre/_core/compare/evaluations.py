@@ -15,6 +15,7 @@ from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.series.comparison import Comparison
 from sktime_ssre._core.decision.steps.schedule import Schedule
 from sktime_ssre._core.input.alignment import AlignedSeries
+from sktime_ssre._core.input.conversion import as_floats
 from sktime_ssre._core.input.evaluations import (
     checked_tables,
     defaults_reproduce_scores,
@@ -25,7 +26,6 @@ from sktime_ssre._core.input.evaluations import (
     stored_overlap,
     stored_series,
 )
-from sktime_ssre._core.input.numbers import as_floats
 from sktime_ssre._core.results.result import SelectionResult, checked_result
 from sktime_ssre._core.scores.history import unweighted_targets
 from sktime_ssre._core.scores.known_metrics import KNOWN_METRICS, metric_key
@@ -172,7 +172,8 @@ def _compare_stored_forecasts(
         values, y.index, origins, fold_weights[:, None], unweighted
     )
     comparison.take_folds(outcomes, forecasts, first_targets)
-    return checked_result(comparison.labelled_folds(y.index, targets))
+    labelled = comparison.labelled_folds(y.index, targets)
+    return checked_result(comparison.with_unused_folds(labelled, outcomes, forecasts))
 
 
 def _compare_stored_scores(
@@ -205,7 +206,7 @@ def _compare_stored_scores(
     given = read_given_scores(
         scores, bound, weights, options, takes_gaps=False, of_series=False
     )
-    labelled = race_as_series(given, score_name, schedule)
+    labelled = race_as_series(given, schedule)._replace(score_name=score_name)
     return checked_result(labelled.with_notes(note or given.rows.notice))
 
 

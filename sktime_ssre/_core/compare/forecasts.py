@@ -11,7 +11,6 @@ from sktime_ssre._core.decision.options.descriptions import described
 from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.decision.series.comparison import Comparison
-from sktime_ssre._core.decision.steps.weights import gaps_of
 from sktime_ssre._core.input.alignment import (
     AlignedSeries,
     is_distribution,
@@ -159,7 +158,7 @@ def compare_forecasts(
     comparison = Comparison.of_rows(
         list(forecasts_by_name), metric, options, train, n_variables, horizon
     )
-    y_values, note = comparison.take_rows(
+    taken, note = comparison.take_rows(
         outcomes.values, aligned_forecasts, row_weights, outcomes.index
     )
 
@@ -172,12 +171,9 @@ def compare_forecasts(
         return outcomes.name_of_row(row - n_train)
 
     labelled = comparison.labelled_standing(outcomes.index, name_of_row)
-    if labelled.standing.n_steps < len(row_weights):
-        scores = comparison.scorer.plain_scores(y_values, aligned_forecasts)
-        gaps = gaps_of(labelled.standing.best, scores, row_weights)
-        labelled = labelled.with_unused_steps(len(row_weights), gaps)
+    labelled = comparison.with_unused_folds(labelled, taken, aligned_forecasts)
     columns = _metric_columns(
-        metric, labelled.standing, y_values, judged_forecasts, train
+        metric, labelled.standing, taken.y, judged_forecasts, train
     )
     return checked_result(
         labelled._replace(metrics=columns).with_notes(outcomes.notice, note)

@@ -11,20 +11,25 @@ import pandas as pd
 from sktime_ssre._core.common import Array, UserData, check_choice, check_count, warn
 from sktime_ssre._core.decision.options.descriptions import described
 from sktime_ssre._core.decision.options.groups import DecisionOptions
-from sktime_ssre._core.decision.outcome.guarantee import guarantee_of, learns_scale
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
+from sktime_ssre._core.decision.series.comparison import Comparison
 from sktime_ssre._core.decision.series.race import SeriesRace
-from sktime_ssre._core.decision.series.scores_only import (
-    race_on_scores,
-    table_of_scores,
-)
+from sktime_ssre._core.decision.steps.chunks import Steps, chunk_size
 from sktime_ssre._core.decision.steps.schedule import Schedule
-from sktime_ssre._core.decision.steps.weights import gaps_of
+from sktime_ssre._core.decision.steps.scorer import Scorer
+from sktime_ssre._core.decision.steps.seasons import DAY, clock_seconds, stretches
+from sktime_ssre._core.decision.steps.sums import gaps_of
+from sktime_ssre._core.decision.table.forecasts import ForecastTable
 from sktime_ssre._core.decision.table.labelled import LabelledTable
+from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.input.alignment import AlignedSeries
 from sktime_ssre._core.input.date_text import is_text
-from sktime_ssre._core.input.scores import checked_bound, read_scores, score_entries
-from sktime_ssre._core.input.series_rows import SeriesRows
+from sktime_ssre._core.input.scores import (
+    SeriesRows,
+    checked_bound,
+    read_scores,
+    score_entries,
+)
 from sktime_ssre._core.input.weights import require_some_weight
 from sktime_ssre._core.results.result import SelectionResult, checked_result
 from sktime_ssre._core.scores.given import GivenScore
@@ -50,9 +55,9 @@ class GivenScores(NamedTuple):
     scores: Array
     #: (n_steps,). A step without any score has no weight.
     weights: Array
+    #: The most by which two scores of each step could have differed, if that is known.
     bounds: Array | None
-    #: As in `Score`; None for a difference of scores, which may be negative.
-    root: int | None
+    score: GivenScore
 
 
 @described
@@ -156,9 +161,7 @@ def compare_scores(
     if of_series or has_gaps:
         labelled = _race_as_table(given, int(horizon), of_series)
     else:
-        labelled = race_as_series(
-            given, GivenScore.name, Schedule.of_rows(int(horizon))
-        )
+        labelled = race_as_series(given, Schedule.of_rows(int(horizon)))
     may_be_series = not of_series and is_text(given.rows.index)
     note = _MAY_BE_SERIES if may_be_series else given.rows.notice
     if sign < 0:
@@ -207,55 +210,58 @@ def read_given_scores(
         scores=all_scores,
         bounds=None if bound is None else checked_bound(bound, all_scores, rows),
         weights=np.where(is_unscored, 0, require_some_weight(rows.weights(weights))),
-        root=None if is_a_difference else 2,
+        # A difference of scores may be negative, and so has no root.
+        score=GivenScore(None if is_a_difference else 2, bound is not None),
     )
 
 
-def race_as_series(
-    given: GivenScores, score_name: str, schedule: Schedule
-) -> LabelledStanding:
+def race_as_series(given: GivenScores, schedule: Schedule) -> LabelledStanding:
     """Race scores in time order, where every candidate has the same steps."""
-    race = SeriesRace(given.names, given.options, schedule, given.root)
-    times = given.rows.index
-    race_on_scores(race, given.scores, given.weights, given.bounds, times)
-    standing = race.standing()
-    is_scale_learnt = learns_scale(
-        race.options, warmed_up=False, has_stakes=given.bounds is not None
-    )
-    labelled = LabelledStanding(
-        standing=standing,
-        guarantee=guarantee_of(
-            race.options,
-            schedule,
-            exact_stakes=True,
-            is_approximate=is_scale_learnt or bool(standing.out_by_block_cap),
-        ),
-        is_scale_learnt=is_scale_learnt,
-        score_name=score_name,
-        functional=None,
-        times=times,
-        last_times=times,
-    )
-    gaps = gaps_of(standing.best, given.scores, given.weights)
-    return labelled.with_unused_steps(len(given.weights), gaps)
+    names, options, rows, scores, weights, bounds, score = given
+    race = SeriesRace(names, options, schedule, score.root)
+    seconds = clock_seconds(rows.index) if race.wait.goes_on else None
+    day_stretches = None if seconds is None else stretches(seconds, DAY)
+    is_warming_up = np.cumsum(weights > 0) <= WARM_UP
+    while race.n_steps < len(weights) and not race.finished:
+        chunk = slice(race.n_steps, race.n_steps + chunk_size(len(race.pairs.first)))
+        steps = Steps(scores[race.racing, chunk], weights[chunk])
+        if bounds is None:  # The first bets then only set the scale.
+            steps = steps._replace(warm_up=is_warming_up[chunk])
+        else:
+            steps = steps._replace(stakes=np.outer(1 - race.tolerances, bounds[chunk]))
+        if day_stretches is not None:
+            steps = steps._replace(stretches=day_stretches[chunk])
+        if race.window is not None:
+            numbers = race.n_steps + np.arange(len(steps.weights))
+            steps = steps.as_folds(numbers[:, None] + [0, 1])
+        race.advance(steps)
+    race.end_window()
+    comparison = Comparison(Scorer(score, options), race, caveat=None)
+    labelled = comparison.labelled_standing(rows.index, name_of_row=str)
+    gaps = gaps_of(labelled.standing.best, scores, weights)
+    return labelled.with_unused_steps(len(weights), gaps)
 
 
 def _race_as_table(
     given: GivenScores, horizon: int, of_series: bool
 ) -> LabelledStanding:
     """Race scores as `compare_backtests` races a table, each pair on its own rows."""
-    table = table_of_scores(
-        given.names,
-        given.options,
-        given.scores,
-        given.weights,
-        given.bounds,
-        given.rows.index,
-        root=given.root,
-        horizon=horizon,
+    n_steps = len(given.weights)
+    steps, zeros = np.arange(n_steps), np.zeros(n_steps)
+    bounds = zeros if given.bounds is None else given.bounds
+    table = ForecastTable(
+        names=tuple(given.names),
+        options=given.options,
+        score=given.score,
+        bounds=np.array([0, n_steps]),
+        origins=steps - horizon,
+        targets=steps,
+        labels=given.rows.index,
+        y=zeros,
+        forecasts=GivenScore.as_forecasts(given.scores, bounds),
+        weights=given.weights,
+        scales=np.ones(n_steps),
         of_series=of_series,
+        series=steps if of_series else np.zeros_like(steps),
     )
-    labelled_table = LabelledTable(
-        table, keys=pd.RangeIndex(1), score_name=GivenScore.name, exponent=1, notes=()
-    )
-    return labelled_table.standing_of(0)._replace(functional=None)
+    return LabelledTable(table, pd.RangeIndex(1), GivenScore.name).standing_of(0)

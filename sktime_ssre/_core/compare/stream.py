@@ -20,7 +20,7 @@ from sktime_ssre._core.input.alignment import (
     is_distribution,
 )
 from sktime_ssre._core.input.candidates import check_names, check_not_string
-from sktime_ssre._core.input.numbers import as_floats
+from sktime_ssre._core.input.conversion import as_floats
 from sktime_ssre._core.input.stream import (
     forecasts_by_name,
     next_time,

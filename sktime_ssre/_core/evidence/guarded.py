@@ -7,7 +7,6 @@ other two can only lower the e-value, so whatever the bet proves still holds.
 
 from __future__ import annotations
 
-from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -87,9 +86,8 @@ class Guarded(Rule):
 
         if bets.stake is not None:
             self.n_staked_steps += bets.stake.shape[1]
-            self.stake_total = self.stake_total + np.minimum(bets.stake, HUGE).sum(
-                axis=1
-            )
+            stakes = np.minimum(bets.stake, HUGE)
+            self.stake_total = self.stake_total + stakes.sum(axis=1)
 
         log_limit = self.guard.log_limit(self.guard.advance(bets, overlap))
         capped_sums = self.capped_guard.advance(self._advance_cap(bets), overlap)
@@ -105,10 +103,10 @@ class Guarded(Rule):
         return self.stake_total / self.n_staked_steps
 
     def projection(self) -> Projection:
-        """Return a projection of the wealth, capped by a copy of the guard."""
-        guard = self.guard.select_pairs()
-        if self.scale.is_wild.any():
-            guard = guard.with_sums_of(self.capped_guard, self.scale.is_wild)
+        """Return a projection of the wealth, capped by each pair's guard."""
+        both = self.guard.joined([self.capped_guard])
+        is_wild = self.scale.is_wild
+        guard = both.select_pairs(np.arange(len(is_wild)) + len(is_wild) * is_wild)
         return Projection(self.log_wealth, WEIGHTS, limit=guard)
 
     def _advance_cap(self, bets: Bets) -> Bets:
@@ -204,18 +202,6 @@ class Guard(PairState):
             last=self.last_difference[:, None],
         )
         return self.log_limit(projected)[:, 0]
-
-    def with_sums_of(self, other: Guard, is_chosen: Array) -> Guard:
-        """Return a copy in which the marked pairs have another guard's sums."""
-        mixed = copy(self)
-        mixed.first_difference = np.where(
-            is_chosen, other.first_difference, self.first_difference
-        )
-        mixed.last_difference = np.where(
-            is_chosen, other.last_difference, self.last_difference
-        )
-        mixed.sums = np.where(is_chosen[:, None], other.sums, self.sums)
-        return mixed
 
     def _terms(self, D: Array, pair_scores: Array) -> list[Array]:
         """Return what each bet adds to the six sums; each is (n_pairs, n_bets)."""

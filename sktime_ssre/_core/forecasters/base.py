@@ -15,12 +15,7 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime_ssre._core.backtest.candidates.models import uses_X
 from sktime_ssre._core.backtest.winners.predict_calls import Forecast
 from sktime_ssre._core.backtest.workers import Workers
-from sktime_ssre._core.common import (
-    Array,
-    Horizons,
-    SeriesOrFrame,
-    warn,
-)
+from sktime_ssre._core.common import Array, Horizons, SeriesOrFrame, warn
 from sktime_ssre._core.decision.options import constraints as must
 from sktime_ssre._core.decision.options.groups import WorkerOptions
 from sktime_ssre._core.forecasters.forecast_plot import plot_series_of
@@ -39,11 +34,7 @@ from sktime_ssre._core.forecasters.tags import (
 )
 from sktime_ssre._core.input.covariates import WantedRows, with_levels_of_y
 from sktime_ssre._core.input.regressors import as_forecaster, check_data_suit_regressors
-from sktime_ssre._core.input.series import (
-    is_array_mtype,
-    is_pandas,
-    tidy_y,
-)
+from sktime_ssre._core.input.series import is_array_mtype, is_pandas, tidy_y
 from sktime_ssre._core.input.time_index import cure_for_closed_days, evenly_spaced
 from sktime_ssre._core.input.weights import check_weights_suit
 from sktime_ssre._core.results.plots.overview import plot_selection
@@ -132,14 +123,15 @@ class BaseSelector(Saved, TakesUntidyData):
         check_data_suit_regressors(self._given_candidates(), y, X)
         self._check_suits(X)
         y, X = self._tidy(y, X)
+        n_filled = 0
         if is_pandas(y) and y.index.nlevels == 1:
             # sktime takes its cutoff, with the frequency, before `_fit` sees the data.
-            n_given, y = len(y), evenly_spaced(y, "y")
-            self._check_complete(y)
-            if len(y) > n_given and (cure := cure_for_closed_days(y.index)):
-                warn(f"y lacks {len(y) - n_given:,} business days. {cure}")
+            given, y = y, evenly_spaced(y, "y")
+            n_filled = len(y) - len(given)
         taken = self._up_to_last_outcomes(y)
         self._check_complete(taken)
+        if n_filled and (cure := cure_for_closed_days(y.index)):
+            warn(f"y lacks {n_filled:,} business days. {cure}")
         return super().fit(taken, X=X, fh=fh)._keep_X(X, y, taken, is_fit=True)
 
     def fit_predict(
@@ -496,16 +488,16 @@ class BaseSelector(Saved, TakesUntidyData):
         **options: object,
     ) -> Forecast:
         """Call a method of each winner, and note which series needed the fallback."""
-        question = forecasting.question_for(self._content, method, fh, X, **options)
+        call = forecasting.call_for(self._content, method, fh, X, **options)
         if method == "predict" or self.intervals is None:
-            forecast, reasons = forecasting.forecast(self._content, question)
+            forecast, reasons = forecasting.forecast(self._content, call)
         else:
             support = must.limits("support", self.support)
             forecast, reasons = forecast_from_errors(
-                self._content, self._cache.calibration, question, support
+                self._content, self._cache.calibration, call, support
             )
-        self._cache.last_X = question.X
-        if question.fallback is not None:
+        self._cache.last_X = call.X
+        if call.fallback is not None:
             self._cache.note_fallbacks(reasons)
         return forecast
 

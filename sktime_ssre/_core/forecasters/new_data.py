@@ -11,15 +11,10 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest.candidates.models import has_tag, uses_X
-from sktime_ssre._core.common import (
-    SeriesOrFrame,
-    first_few,
-    show,
-    warn,
-)
+from sktime_ssre._core.common import SeriesOrFrame, first_few, show, warn
 from sktime_ssre._core.forecasters.panel_attributes import PanelAttributes
+from sktime_ssre._core.input.conversion import floats_where_numeric
 from sktime_ssre._core.input.covariates import WantedRows, with_levels_of_y
-from sktime_ssre._core.input.numbers import floats_where_numeric
 from sktime_ssre._core.input.series import (
     is_pandas,
     last_series_to_end,

@@ -19,7 +19,7 @@ from sktime_ssre._core.common import (
     is_number,
     show,
 )
-from sktime_ssre._core.input.numbers import as_floats
+from sktime_ssre._core.input.conversion import as_floats
 from sktime_ssre._core.recursive.autoregression import Autoregression
 from sktime_ssre._core.recursive.losses import Expectile, GaussianLogScore
 from sktime_ssre._core.storage import Saved

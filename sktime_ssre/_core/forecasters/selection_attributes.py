@@ -10,12 +10,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sktime.forecasting.base import BaseForecaster
 
-from sktime_ssre._core.common import Array, show
+from sktime_ssre._core.common import Array, counted, show
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.forecasters.notices import caveats_of
 from sktime_ssre._core.results.group_rows import GroupRow
 from sktime_ssre._core.results.result import SelectionResult
-from sktime_ssre._core.results.words import counted
 from sktime_ssre._core.selection.intervals.forecasts import note_on_intervals
 from sktime_ssre._core.selection.parameters import CheckedParameters, Setting
 from sktime_ssre._core.selection.selection import Selection

@@ -5,8 +5,8 @@ This is the only room that guesses what input means, or refuses it. Many functio
 
 The modules form three layers:
 
-- Readers that all entry points share: `frames`, `numbers`, `date_text`,
-  `time_index`, `quantile_levels`, `weights` and `candidates`.
+- Readers that all entry points share: `conversion`, `date_text`, `time_index`,
+  `quantile_levels`, `weights` and `candidates`.
 - The input of the comparisons: `alignment`, `forecasts`, `scores`, `evaluations`,
   `stream` and the package `tables`.
 - The input of the forecasters: `series`, `updates`, `categories` and `param_grid`.

@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import Array, show, show_time
+from sktime_ssre._core.input.conversion import as_floats, as_pandas
 from sktime_ssre._core.input.date_text import is_text, parse_time_level
-from sktime_ssre._core.input.frames import as_pandas
-from sktime_ssre._core.input.numbers import as_floats
 from sktime_ssre._core.input.time_index import (
     duplicate_dates_error,
     is_date_index,

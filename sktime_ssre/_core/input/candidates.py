@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from sktime_ssre._core.common import MAX_CANDIDATES
-from sktime_ssre._core.input.frames import as_pandas
+from sktime_ssre._core.input.conversion import as_pandas
 
 
 def by_candidate(entries: object, what: str) -> dict[Hashable, Any]:

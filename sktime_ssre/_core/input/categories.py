@@ -5,7 +5,7 @@ Users often cast each batch on its own, so that one label has a different code i
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Container, Hashable
 
 import pandas as pd
 
@@ -20,10 +20,7 @@ def share_categories(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
     flags = [set(frame.columns[frame.dtypes == "bool"]) for frame in frames]
     if any(own != flags[0] for own in flags):
         mixed = set.union(*flags) - set.intersection(*flags)
-        frames = [
-            frame.astype(dict.fromkeys(own & mixed, float))
-            for frame, own in zip(frames, flags, strict=True)
-        ]
+        frames = [flags_as_floats(frame, among=mixed) for frame in frames]
     shared_dtypes = {
         name: _with_new_categories(dtype, [frame[name] for frame in frames[1:]])
         for name, dtype in frames[0].dtypes.items()
@@ -32,11 +29,15 @@ def share_categories(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
     return [_with_categories(frame, shared_dtypes) for frame in frames]
 
 
+def flags_as_floats(X: pd.DataFrame, among: Container | None = None) -> pd.DataFrame:
+    """Return X with floats in its boolean columns, or in those `among` some names."""
+    flags = [name for name in X.columns[X.dtypes == "bool"] if name in (among or X)]
+    return X.astype(dict.fromkeys(flags, float))
+
+
 def reindexed(X: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
     """Return X on an index. If rows are added, flags become floats, and not objects."""
-    if not index.isin(X.index).all():
-        X = X.astype(dict.fromkeys(X.columns[X.dtypes == "bool"], float))
-    return X.reindex(index)
+    return (X if index.isin(X.index).all() else flags_as_floats(X)).reindex(index)
 
 
 def joined_rows(frames: list[pd.DataFrame]) -> pd.DataFrame:

@@ -15,8 +15,8 @@ import pandas as pd
 
 from sktime_ssre._core.common import SeriesOrFrame
 from sktime_ssre._core.input.categories import joined_rows
+from sktime_ssre._core.input.conversion import floats_where_numeric
 from sktime_ssre._core.input.date_text import parse_time_level
-from sktime_ssre._core.input.numbers import floats_where_numeric
 from sktime_ssre._core.input.series import panel_index, series_bounds, sorted_by_time
 from sktime_ssre._core.input.time_index import full_range, is_date_index
 

@@ -17,7 +17,7 @@ import pandas as pd
 from sktime_ssre._core.common import Array, show
 from sktime_ssre._core.input.alignment import AlignedSeries, is_distribution, row_labels
 from sktime_ssre._core.input.candidates import describe_forecast
-from sktime_ssre._core.input.numbers import as_floats
+from sktime_ssre._core.input.conversion import as_floats
 from sktime_ssre._core.input.quantile_levels import (
     UPPER,
     interval_level,

@@ -10,11 +10,8 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import Array, SeriesOrFrame, spans
+from sktime_ssre._core.input.conversion import float_copy, is_numpy_number
 from sktime_ssre._core.input.date_text import parse_regular_times, parse_time_level
-from sktime_ssre._core.input.numbers import (
-    float_copy,
-    is_numpy_number,
-)
 from sktime_ssre._core.input.time_index import is_date_index, sort_by_time
 
 

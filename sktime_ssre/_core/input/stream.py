@@ -12,10 +12,9 @@ import pandas as pd
 from sktime_ssre._core.common import Array, show
 from sktime_ssre._core.input.alignment import row_labels
 from sktime_ssre._core.input.candidates import by_candidate, describe_forecast
+from sktime_ssre._core.input.conversion import as_floats, as_pandas
 from sktime_ssre._core.input.date_text import is_later, parse_time_level
 from sktime_ssre._core.input.forecasts import read_forecast
-from sktime_ssre._core.input.frames import as_pandas
-from sktime_ssre._core.input.numbers import as_floats
 from sktime_ssre._core.input.quantile_levels import warn_of_crossings
 from sktime_ssre._core.input.time_index import is_date_index
 from sktime_ssre._core.scores.base import Score

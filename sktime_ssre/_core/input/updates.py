@@ -5,7 +5,11 @@ from __future__ import annotations
 import pandas as pd
 
 from sktime_ssre._core.common import SeriesOrFrame, show
-from sktime_ssre._core.input.categories import reindexed, share_categories
+from sktime_ssre._core.input.categories import (
+    flags_as_floats,
+    reindexed,
+    share_categories,
+)
 from sktime_ssre._core.input.time_index import sort_by_time
 
 
@@ -58,8 +62,7 @@ def join_rows(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     if is_revision.any():
         dtypes = old.dtypes[old.dtypes == new.dtypes]
         revisions = reindexed(new[is_revision], old.index)
-        is_flag = old.dtypes == "bool"
-        filling = old.astype(dict.fromkeys(old.columns[is_flag], float))
+        filling = flags_as_floats(old)
         joined = revisions.combine_first(filling)[old.columns].astype(dtypes.to_dict())
     index_name = joined.index.name
     if not is_revision.all():

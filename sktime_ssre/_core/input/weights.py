@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import Array, show
+from sktime_ssre._core.input.conversion import as_floats
 from sktime_ssre._core.input.date_text import parse_time_level
-from sktime_ssre._core.input.numbers import as_floats
 
 
 def check_weights(weights: Array, times: pd.Index | Sequence[Hashable]) -> Array:

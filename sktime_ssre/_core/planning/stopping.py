@@ -16,7 +16,7 @@ from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.decision.series.race import SeriesRace
 from sktime_ssre._core.decision.steps.chunks import Steps
 from sktime_ssre._core.decision.steps.schedule import Schedule
-from sktime_ssre._core.decision.steps.weights import weigh
+from sktime_ssre._core.decision.steps.sums import weigh
 from sktime_ssre._core.public_names import PublicClass
 from sktime_ssre._core.results.result import SelectionResult
 

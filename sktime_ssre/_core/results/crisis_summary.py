@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
-from sktime_ssre._core.common import Array, is_number, show, show_time
+from sktime_ssre._core.common import Array, first_few, is_number, show, show_time
 from sktime_ssre._core.decision.outcome.dominant_times import (
     DominantTimes,
     dominant_times,
@@ -14,11 +14,10 @@ from sktime_ssre._core.decision.outcome.dominant_times import (
 )
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding, Times
 from sktime_ssre._core.decision.outcome.standing import Standing
-from sktime_ssre._core.results.words import Ground, first_few, listed
+from sktime_ssre._core.results.words import Ground, listed
 
 #: The most dates, or stretches of them, that a sentence names.
 _MOST_DATES = 8
-_MOST_CRISES = 3
 
 
 def grounds(labelled: LabelledStanding) -> Iterator[Ground]:
@@ -72,7 +71,7 @@ def _dominant(labelled: LabelledStanding, findings: list[DominantTimes]) -> str:
     assert standing.leader is not None
     times, n_found = gaps_by_time(labelled).times, len(found.places)
     name_of = repr if labelled.of_series else show_time
-    dates = first_few([name_of(times[place]) for place in found.places], _MOST_DATES)
+    dates = first_few([times[place] for place in found.places], _MOST_DATES, name_of)
     leader = f"'{standing.names[standing.leader]}'"
     rival = f"'{standing.names[found.rival]}'"
     gap = f"the gap from {rival} to {leader}"
@@ -138,7 +137,7 @@ def past_crisis_grounds(dates: Sequence[str]) -> Iterator[Ground]:
         return
     which = f"the change of y from {dates[0]} was far larger than any other"
     if len(dates) > 1:
-        changes = first_few(dates, _MOST_CRISES)
+        changes = first_few(dates, write=str)
         which = f"the changes of y from {changes} were each far larger than any other"
     yield (
         "Past",

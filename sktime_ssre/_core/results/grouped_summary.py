@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from sktime_ssre._core.common import counted
 from sktime_ssre._core.decision.steps.seasons import clock_seconds, season_of_index
 from sktime_ssre._core.decision.table.forecasts import ForecastTable
 from sktime_ssre._core.decision.table.labelled import TOO_FEW, LabelledTable
 from sktime_ssre._core.results.crisis_summary import past_crisis_grounds
 from sktime_ssre._core.results.risk import ONE_LOOK, explain_guarantee
 from sktime_ssre._core.results.undecided import offer_of_a_final_test
-from sktime_ssre._core.results.words import Ground, counted, percent, reading_grounds
+from sktime_ssre._core.results.words import Ground, percent, reading_grounds
 
 
 class Doubts(NamedTuple):

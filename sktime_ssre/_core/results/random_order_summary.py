@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from sktime_ssre._core.common import counted
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.record import Draws
 from sktime_ssre._core.decision.outcome.standing import Standing
-from sktime_ssre._core.results.words import Ground, counted, listed, percent
+from sktime_ssre._core.results.words import Ground, listed, percent
 
 
 def verdict(standing: Standing, draws: Draws) -> str:

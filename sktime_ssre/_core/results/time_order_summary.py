@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sktime_ssre._core.common import show, show_time
+from sktime_ssre._core.common import counted, first_few, show, show_time
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.outlook import identical_sets
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.results import crisis_summary, risk, undecided
-from sktime_ssre._core.results.words import Ground, counted, first_few, listed, percent
+from sktime_ssre._core.results.words import MOST_ROWS, Ground, listed, percent
 
 _COMBINE = (
     "a weighted mean of those still in usually forecasts better than the leader. The "
@@ -145,7 +145,7 @@ def _combination(standing: Standing) -> str:
         f"'{standing.names[member]}' ({percent(weights[member])})"
         for member in heaviest_first
     ]
-    return f"forecasts are the weighted mean of {first_few(members)}."
+    return f"forecasts are the weighted mean of {first_few(members, MOST_ROWS, str)}."
 
 
 def _all_identical(labelled: LabelledStanding) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from sktime_ssre._core.common import counted
 from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.outcome.dominant_times import dominant_times
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
@@ -17,7 +18,7 @@ from sktime_ssre._core.decision.outcome.outlook import (
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.results.crisis_summary import unit_of_time
-from sktime_ssre._core.results.words import Ground, counted
+from sktime_ssre._core.results.words import Ground
 
 #: How each cause ends the sentence "'x' leads, but".
 _IN_BRIEF: dict[Cause, str] = {

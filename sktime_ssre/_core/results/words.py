@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 import textwrap
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator
 from html import escape
 from typing import TypeAlias
 
 import pandas as pd
 
+from sktime_ssre._core.common import first_few
 from sktime_ssre._core.decision.outcome.labelled import TableReading
 
 #: Lists and tables show this many candidates.
@@ -21,20 +22,9 @@ _INDENT = 11
 Ground: TypeAlias = tuple[str, str]
 
 
-def first_few(texts: Sequence[str], most: int = MOST_ROWS) -> str:
-    """Return the first texts with commas between them, and a count of the rest."""
-    hidden = len(texts) - most
-    return ", ".join(texts[:most]) + (f" and {hidden:,} more" if hidden > 0 else "")
-
-
 def listed(names: Iterable[Hashable]) -> str:
     """Return the first names in quotes, and a count of the rest."""
-    return first_few([f"'{name}'" for name in names])
-
-
-def counted(number: int, noun: str) -> str:
-    """Return a number with its noun."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return first_few([f"'{name}'" for name in names], MOST_ROWS, str)
 
 
 def percent(share: float) -> str:

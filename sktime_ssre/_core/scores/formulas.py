@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
-from sktime_ssre._core.common import Array
+from sktime_ssre._core.common import Array, ratio
 from sktime_ssre._core.scores.base import Score
 
 #: - "relative_to_outcomes": the sum of the scores over the sum of |y|. This makes the
@@ -87,12 +87,6 @@ def mean_size_of_outcomes(y: Array, weights: Array) -> float:
     """Return the weighted mean of |y|, by which a mean score gives the WAPE."""
     is_counted = ~np.isnan(y) & (weights > 0)
     return float(np.average(np.abs(y[is_counted]), weights=weights[is_counted]))
-
-
-def ratio(numerator: Array | float, denominator: Array | float) -> Array:
-    """Divide without a warning. If every outcome is zero, the ratio is not finite."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.true_divide(numerator, denominator)
 
 
 def _interval_terms(formula: Formula | None, y: Array, quantiles: Array) -> Array:

@@ -16,8 +16,12 @@ class GivenScore(Score):
     """
 
     name = "the scores given"
-    functional = ""
+    functional = None
     always_exact = True
+
+    def __init__(self, root: int | None, has_bounds: bool) -> None:
+        self.root = root
+        self.has_stakes = has_bounds
 
     @staticmethod
     def as_forecasts(scores: Array, bounds: Array) -> Array:

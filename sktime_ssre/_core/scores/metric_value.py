@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.common import Array, spans
+from sktime_ssre._core.common import Array, ratio, spans
 from sktime_ssre._core.scores.calls import (
     Labels,
     call_by_column,
@@ -22,7 +22,7 @@ from sktime_ssre._core.scores.calls import (
     is_metric_object,
     works_by_column,
 )
-from sktime_ssre._core.scores.formulas import ratio, ratio_of_sums, row_terms
+from sktime_ssre._core.scores.formulas import ratio_of_sums, row_terms
 from sktime_ssre._core.scores.guess import TRIAL_MISSES
 from sktime_ssre._core.scores.report import Report
 from sktime_ssre._core.scores.trials import quietly

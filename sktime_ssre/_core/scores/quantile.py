@@ -110,11 +110,13 @@ def pinball(alpha: float | Sequence[float]) -> QuantileScore:
     return QuantileScore("pinball loss", levels, weights)
 
 
-def quantile_loss(levels: Sequence[float]) -> QuantileScore:
+def quantile_loss(
+    levels: Sequence[float], name: str = "quantile loss"
+) -> QuantileScore:
     """Return twice the mean pinball loss, which at the median is the absolute error."""
     ascending = _checked_shares("A quantile level", levels)
     weights = np.full(len(ascending), 2 / len(ascending))
-    return QuantileScore("quantile loss", ascending, weights)
+    return QuantileScore(name, ascending, weights)
 
 
 def interval_score(coverage: float | Sequence[float]) -> QuantileScore:
@@ -146,8 +148,7 @@ def weighted_interval_score(levels: Sequence[float]) -> QuantileScore:
             "The weighted interval score needs both ends of each central interval, but "
             f"the levels are {ascending.tolist()}. Use scoring=PinballLoss()."
         )
-    weights = np.full(len(ascending), 2 / len(ascending))
-    return QuantileScore("weighted interval score", ascending, weights)
+    return quantile_loss(levels, "weighted interval score")
 
 
 def _describe_levels(levels: tuple[float, ...]) -> str:

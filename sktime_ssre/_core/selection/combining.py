@@ -1,22 +1,27 @@
-"""Forecasts as the weighted mean of several winners' forecasts."""
+"""One forecast from several: the mean of some winners, or the series of a panel."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from importlib import import_module
+from importlib.util import find_spec
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 from sktime_ssre._core.backtest.data.pools import Dataset
 from sktime_ssre._core.backtest.winners.predict_calls import (
     Answer,
+    Forecast,
     PredictCall,
 )
 from sktime_ssre._core.backtest.winners.serving import answer
 from sktime_ssre._core.backtest.winners.winner import Winner
 from sktime_ssre._core.common import Array
-from sktime_ssre._core.selection.joining import normal_distribution
+from sktime_ssre._core.input.series import panel_index
+from sktime_ssre._core.scores.encoding import encode_distribution
 
 #: The levels at which a combination's quantiles must be those of a normal.
 _LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]
@@ -26,7 +31,7 @@ _CURE = "Use predict_quantiles or predict_interval, or combine=False."
 def combined_forecast(
     members: Sequence[tuple[Winner, float]],
     data: Dataset,
-    question: PredictCall,
+    call: PredictCall,
 ) -> dict[Hashable, Answer]:
     """Return each series' forecast by its key, given the winners and their weights.
 
@@ -40,13 +45,13 @@ def combined_forecast(
     """
     if len(members) == 1:
         winner, _ = members[0]
-        return answer(winner, data, question)
+        return answer(winner, data, call)
     weights = [weight for _, weight in members]
 
     def mean_forecast(
         method: str, power: float = 1, /, **options: object
     ) -> dict[Hashable, Answer]:
-        asked = replace(question, method=method, options=options)
+        asked = replace(call, method=method, options=options)
         by_member = [answer(winner, data, asked) for winner, _ in members]
         # A reconciler adds totals, which the other members may lack.
         keys = [key for key in by_member[0] if all(key in of for of in by_member)]
@@ -55,7 +60,7 @@ def combined_forecast(
             for key in keys
         }
 
-    method, options = question.method, question.options
+    method, options = call.method, call.options
     if method not in ("predict_var", "predict_proba"):
         return mean_forecast(method, **options)
     if options.get("cov"):
@@ -113,3 +118,43 @@ def _is_normal(point: Answer, deviation: Answer, quantiles: Answer) -> bool:
     errors = np.abs(actual - mean - sigma * ndtri(_LEVELS))
     allowed_errors = 1e-4 * sigma + 1e-12 * np.abs(mean)
     return not (errors > allowed_errors).any()
+
+
+def join_forecasts(
+    answers: Mapping[Hashable, Answer], levels: list[Hashable]
+) -> Forecast:
+    """Return the series' forecasts as one frame, or as one normal distribution.
+
+    `levels` are the names of the panel's index levels. Distributions that are not
+    normal cause a NotImplementedError.
+    """
+    first = next(iter(answers.values()))
+    if not first.is_distribution:
+        values = np.concatenate([each.values for each in answers.values()])
+        times = {key: each.times for key, each in answers.items()}
+        return pd.DataFrame(
+            values, panel_index(times, levels), first.columns, copy=False
+        )
+
+    normals = {key: each.values for key, each in answers.items()}
+    if any(encode_distribution(each).dtype == object for each in normals.values()):
+        raise NotImplementedError(
+            "Only normal distributions can be joined across a panel. Call "
+            "predict_proba on each series' best_forecaster_, or use predict_quantiles."
+        )
+    means = {key: Answer.of(normal.mean()) for key, normal in normals.items()}
+    variances = {key: Answer.of(normal.var()) for key, normal in normals.items()}
+    return normal_distribution(
+        join_forecasts(means, levels), join_forecasts(variances, levels)
+    )
+
+
+def normal_distribution(mean: pd.DataFrame, variance: pd.DataFrame) -> Forecast:
+    """Return the normal distribution with these moments: skpro's, or else sktime's."""
+    module = (
+        "skpro.distributions" if find_spec("skpro") else "sktime.base._proba._normal"
+    )
+    sigma = np.sqrt(variance.to_numpy(dtype=float))
+    return import_module(module).Normal(
+        mean.to_numpy(), sigma, index=mean.index, columns=mean.columns
+    )

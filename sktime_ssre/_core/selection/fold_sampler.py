@@ -12,12 +12,11 @@ from sktime_ssre._core.backtest.data.pools import Dataset, Pool
 from sktime_ssre._core.backtest.running.dispatch import Dispatcher
 from sktime_ssre._core.backtest.running.jobs import FoldsOfOneFit, Jobs
 from sktime_ssre._core.backtest.workers import Workers
-from sktime_ssre._core.common import Array
+from sktime_ssre._core.common import Array, ratio
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.sampling import fold_race
 from sktime_ssre._core.decision.steps.schedule import Schedule
 from sktime_ssre._core.decision.steps.scorer import UnscorableForecast
-from sktime_ssre._core.scores.formulas import ratio
 from sktime_ssre._core.selection import membership
 from sktime_ssre._core.selection.failures import fold_failure
 from sktime_ssre._core.selection.parameters import CheckedParameters

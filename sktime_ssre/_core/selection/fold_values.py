@@ -15,9 +15,7 @@ from sktime_ssre._core.backtest.data.folds import Folds
 from sktime_ssre._core.common import Array, warn
 from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.series.comparison import Comparison
-from sktime_ssre._core.decision.series.scores_only import as_folds
-from sktime_ssre._core.decision.steps.chunks import Steps
-from sktime_ssre._core.decision.steps.procedure import Procedure
+from sktime_ssre._core.decision.steps.chunks import Procedure, Steps
 from sktime_ssre._core.decision.steps.schedule import Schedule
 from sktime_ssre._core.decision.steps.scorer import Outcomes, Scorer, UnscorableForecast
 from sktime_ssre._core.evidence.base import WARM_UP
@@ -127,7 +125,7 @@ def take_next_fold(
         stretches=outcomes.stretches,
     )
     if outcomes.origins is not None:
-        steps = as_folds(steps, outcomes.origins)
+        steps = steps.as_folds(outcomes.origins)
     procedure.advance(steps)
 
 
@@ -143,7 +141,7 @@ def _losses(
         return nothing
     rows = cells.rows(report).counted()
     by_row = [cells.of_parts(forecast) for forecast in forecasts]
-    finite_check = Scorer(AbsoluteError(), DecisionOptions(), np.ones(1), 1)
+    finite_check = Scorer(AbsoluteError(), DecisionOptions())
     finite_check.check_scores(procedure.racing, rows.y, by_row, tolerance=0)
     values = np.array([fold_values(report, rows, forecast) for forecast in by_row])
     if not np.isfinite(values).all():

@@ -24,6 +24,7 @@ from sktime_ssre._core.scores.scaling import (
 )
 from sktime_ssre._core.selection.fold_values import check_metric_suits
 from sktime_ssre._core.selection.parameters import CheckedParameters
+from sktime_ssre._core.selection.rows import scored_series
 
 
 def first_folds(setup: CheckedParameters, data: Dataset, horizons: Array) -> Folds:
@@ -34,19 +35,24 @@ def first_folds(setup: CheckedParameters, data: Dataset, horizons: Array) -> Fol
     if not isinstance(data, Pool):
         return folds
     first_origin = folds.origins[0]
-    data.min_history = max((first_origin + 1 - folds.starts[0]) // 2, 1)
+    data.min_history = folds.min_history
     earliest = np.full(len(data.keys), first_origin)
     if options.cv is None:
         # If most series end before the holdout, each of those gets one of its own.
         own_origins = data.last_rows - (len(data.index) - 1 - first_origin)
         has_ended = data.last_rows < first_origin + horizons[-1]
         has_ended &= own_origins + 1 - data.first_rows >= max(data.min_history, 3)
-        is_scored = data.is_member(folds.origins, horizons[-1]).any(axis=0)
+        is_scored = scored_series(data, folds).any(axis=0)
         if has_ended.sum() > is_scored.sum():
             earliest[has_ended] = own_origins[has_ended]
             data.weighs_by_series = True
             first = Folds(np.array([0]), earliest.min(keepdims=True), horizons)
             folds = first.continued(0, len(data.index))
+    if setup.metric.scales_each_series and not scored_series(data, folds).any():
+        raise ValueError(
+            "No series is long enough for any fold of the pool. Test on fewer rows, or "
+            'give each series its own folds, with order="random" or pool=False.'
+        )
     data.first_origins = np.full(len(data.keys), NEVER)
     admit(setup.metric, data, folds.origins, earliest)
     require_a_scale(setup.metric, data.first_origins)

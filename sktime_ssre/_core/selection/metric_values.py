@@ -9,10 +9,10 @@ import numpy as np
 
 from sktime_ssre._core.backtest.data.folds import Folds
 from sktime_ssre._core.backtest.data.pools import Dataset, Pool
-from sktime_ssre._core.common import Array
-from sktime_ssre._core.decision.steps.weights import WeightedValues
+from sktime_ssre._core.common import Array, ratio
+from sktime_ssre._core.decision.steps.sums import WeightedValues
 from sktime_ssre._core.growing_array import GrowingArray
-from sktime_ssre._core.scores.formulas import mean_size_of_outcomes, ratio
+from sktime_ssre._core.scores.formulas import mean_size_of_outcomes
 from sktime_ssre._core.scores.metric_value import Rows, fold_values
 from sktime_ssre._core.scores.report import Report
 from sktime_ssre._core.scores.user_metric import renew_guess
@@ -66,8 +66,7 @@ class MetricValues:
             old = kept.view().reshape(len(kept), len(folds.horizons), len(places), -1)
             new = np.full((*old.shape[:2], len(pool.keys), old.shape[3]), np.nan)
             new[:, :, places] = old
-            rows = new.reshape(len(kept), -1)
-            self.forecasts[candidate] = GrowingArray.empty(rows.shape[1]).appended(rows)
+            self.forecasts[candidate] = GrowingArray(new.reshape(len(kept), -1))
 
     def note_fold_values(
         self, candidate: int, weights: Array, data: Dataset, folds: Folds

@@ -13,10 +13,7 @@ import pandas as pd
 from sktime_ssre._core.backtest.candidates.models import has_tag
 from sktime_ssre._core.backtest.data.folds import TooShort
 from sktime_ssre._core.backtest.data.panel_rows import PanelRows
-from sktime_ssre._core.backtest.data.pools import (
-    Calendars,
-    Pool,
-)
+from sktime_ssre._core.backtest.data.pools import Calendars, Pool
 from sktime_ssre._core.backtest.data.retirement import retired_among
 from sktime_ssre._core.backtest.data.series import OneSeries
 from sktime_ssre._core.backtest.running.work_log import WorkLog
@@ -24,10 +21,7 @@ from sktime_ssre._core.backtest.workers import SharedArgument, Workers
 from sktime_ssre._core.common import SeriesOrFrame
 from sktime_ssre._core.input.covariates import KeptX
 from sktime_ssre._core.input.series import last_times_of, split_panel
-from sktime_ssre._core.selection.failures import (
-    CandidateError,
-    naming_the_series,
-)
+from sktime_ssre._core.selection.failures import CandidateError, naming_the_series
 from sktime_ssre._core.selection.parameters import CheckedParameters, FitCall
 from sktime_ssre._core.selection.random_order import RandomOrderSelection
 from sktime_ssre._core.selection.selection import Selection, SelectionData, calendars_of
@@ -206,7 +200,7 @@ class Panel:
         if earlier is not None:
             return earlier.updated(call._replace(revised=revised), data, workers)
         try:
-            return _kind_of_selection(call.setup).run(call, None, data, workers)
+            return kind_of_selection(call.setup).run(call, None, data, workers)
         except TooShort as error:
             if call.setup.options.cv is not None or call.fh is None:
                 raise
@@ -333,14 +327,15 @@ def _some_succeed(call: FitCall, rows: PanelRows) -> bool:
     usable.sort(key=lambda each: (each[1].has_gap, -len(each[1].index)))
     for key, series in usable[:2]:
         with suppress(ValueError):
-            _kind_of_selection(call.setup).run(call, key, series, Workers())
+            kind_of_selection(call.setup).run(call, key, series, Workers())
             return True
     return False
 
 
-def _kind_of_selection(
+def kind_of_selection(
     setup: CheckedParameters,
 ) -> type[TimeOrderSelection | RandomOrderSelection]:
+    """Return the class of selection that the `order` calls for."""
     return TimeOrderSelection if setup.options.order == "time" else RandomOrderSelection
 
 
@@ -369,7 +364,7 @@ def _select_for_series(
             if call.setup.deadline.has_passed():
                 reason = "it was not tested, since time_limit had passed."
                 return UnselectedSeries(data, reason, needs_stand_in=True)
-            return _kind_of_selection(call.setup).run(call, key, data, Workers())
+            return kind_of_selection(call.setup).run(call, key, data, Workers())
         except (ValueError, TypeError) as error:
             # Bad new data must not cost a series the results or the rows that it has.
             if earlier is not None and not isinstance(error, CandidateError):

@@ -16,11 +16,11 @@ from sktime_ssre._core.backtest.data.pools import Calendars, Dataset, Pool
 from sktime_ssre._core.backtest.running.work_log import WorkLog
 from sktime_ssre._core.backtest.winners.winner import Winner
 from sktime_ssre._core.backtest.workers import Workers
+from sktime_ssre._core.common import ratio
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.decision.steps.scorer import UnscorableForecast
 from sktime_ssre._core.scores.columns import MetricColumn, metric_columns
-from sktime_ssre._core.scores.formulas import ratio
 from sktime_ssre._core.selection.cell_sampler import CellSampler
 from sktime_ssre._core.selection.failures import (
     IN_FINAL_FIT,
@@ -144,7 +144,7 @@ class RandomOrderSelection(Selection):
         """Go on with the folds in time order, for the winner's errors alone."""
         window, old = earlier.error_window, _one_calendar(earlier.data)
         assert window is not None
-        data, first = _one_calendar(self.data), window.folds.take(slice(1))
+        data = _one_calendar(self.data)
         if data.index[0] != old.index[0]:
             raise ValueError(
                 "With intervals, a new series cannot begin before the pool does. "
@@ -153,7 +153,7 @@ class RandomOrderSelection(Selection):
         if isinstance(data, Pool):
             data = copy(data)
             data.first_origins = np.zeros(len(data.keys), dtype=int)
-            data.min_history = max((first.origins[0] + 1 - first.starts[0]) // 2, 1)
+            data.min_history = window.folds.min_history
         folds = window.folds.continued(len(old.index), len(data.index))
         self.error_window = window.moved_on(old, data, folds, bool(call.revised))
         self._complete_errors(data, workers)

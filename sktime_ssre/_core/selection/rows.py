@@ -17,7 +17,7 @@ from sktime_ssre._core.backtest.data.folds import Folds
 from sktime_ssre._core.backtest.data.pools import Dataset, Pool
 from sktime_ssre._core.backtest.data.series import OneSeries
 from sktime_ssre._core.common import Array, show
-from sktime_ssre._core.input.numbers import as_floats
+from sktime_ssre._core.input.conversion import as_floats
 from sktime_ssre._core.input.series import joined_key
 from sktime_ssre._core.input.weights import check_weights, weights_by_label
 from sktime_ssre._core.scores.calls import Labels
@@ -27,10 +27,8 @@ from sktime_ssre._core.selection.parameters import TABLE_COLUMNS, CheckedParamet
 
 
 def scored_series(data: Dataset, folds: Folds) -> Array:
-    """Mark the (n_folds, n_series) that are cells. A lone series is in every fold."""
-    if isinstance(data, Pool):
-        return data.is_member(folds.origins, folds.horizons[-1])
-    return np.ones((len(folds), 1), dtype=bool)
+    """Mark the (n_folds, n_series) that are cells."""
+    return data.is_member(folds.origins, folds.horizons[-1])
 
 
 def by_part(values: Array, data: Dataset, folds: Folds) -> Array:
@@ -113,14 +111,13 @@ class CellRows:
         """Return the cells of some folds, which are numbered from 0."""
         numbers, places = np.nonzero(scored_series(data, folds))
         weights = checked_weights(given_weights(setup, data, folds, key), data, folds)
-        is_pool = isinstance(data, Pool)
-        first_rows = data.first_rows[places] if isinstance(data, Pool) else 0
+        is_pool, first_rows = isinstance(data, Pool), data.first_rows[places]
         origins = folds.origins[numbers] - first_rows
         first_origins = np.full(len(data.last_rows), len(data.index))
         np.minimum.at(first_origins, places, origins)
         return cls(
-            series=data.all_series if isinstance(data, Pool) else [data],
-            keys=data.keys if isinstance(data, Pool) else [key],
+            series=data.all_series,
+            keys=data.keys if is_pool else [key],
             levels=setup.levels if is_pool else None,
             horizons=folds.horizons,
             series_places=places,
@@ -129,7 +126,7 @@ class CellRows:
             origins=origins,
             first_origins=first_origins[places],
             weights=weights[numbers, :, places],
-            counts_cells=isinstance(data, Pool) and data.weighs_by_series,
+            counts_cells=data.weighs_by_series,
         )
 
     def take(self, cells: Array) -> CellRows:

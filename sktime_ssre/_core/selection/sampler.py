@@ -16,13 +16,13 @@ from sktime_ssre._core.backtest.running.jobs import FoldsOfOneFit, Jobs
 from sktime_ssre._core.backtest.running.requests import POINT
 from sktime_ssre._core.backtest.running.work_log import WorkLog
 from sktime_ssre._core.backtest.workers import Workers
-from sktime_ssre._core.common import Array
+from sktime_ssre._core.common import Array, ratio
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.decision.sampling.cell_race import RandomRace
 from sktime_ssre._core.decision.steps.schedule import Schedule
 from sktime_ssre._core.decision.steps.scorer import Scorer, UnscorableForecast
-from sktime_ssre._core.scores.formulas import mean_size_of_outcomes, ratio
+from sktime_ssre._core.scores.formulas import mean_size_of_outcomes
 from sktime_ssre._core.scores.metric_value import cell_values, has_value
 from sktime_ssre._core.scores.point import AbsoluteError
 from sktime_ssre._core.scores.report import Report

@@ -14,13 +14,8 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime_ssre._core.backtest.candidates.models import out_of_sample
 from sktime_ssre._core.backtest.data.pools import Calendars, Dataset
 from sktime_ssre._core.backtest.data.retirement import retired_in
-from sktime_ssre._core.backtest.data.series import OneSeries
 from sktime_ssre._core.backtest.running.work_log import WorkLog
-from sktime_ssre._core.backtest.winners.predict_calls import (
-    Answer,
-    PredictCall,
-)
-from sktime_ssre._core.backtest.winners.scopes import series_of
+from sktime_ssre._core.backtest.winners.predict_calls import Answer, PredictCall
 from sktime_ssre._core.backtest.winners.serving import fitted_where_possible
 from sktime_ssre._core.backtest.winners.winner import Winner
 from sktime_ssre._core.backtest.workers import Workers
@@ -46,7 +41,7 @@ def horizons_of_fit(fh: ForecastingHorizon | None, data: SelectionData) -> Array
     if fh is None:
         return np.array([1])
     latest = calendars_of(data)[-1]
-    last_to_end = series_of(latest, latest.keys[latest.last_rows.argmax()])
+    last_to_end = latest.series[latest.keys[latest.last_rows.argmax()]]
     return out_of_sample(last_to_end.horizons_of(fh))
 
 
@@ -146,7 +141,7 @@ class Selection(ABC):
         """Count the cells in which a candidate was scored on the fallback."""
         return len(self.work_logs[candidate].fallback_cells)
 
-    def predict(self, question: PredictCall) -> dict[Hashable, Answer]:
+    def predict(self, call: PredictCall) -> dict[Hashable, Answer]:
         """Return each series' forecast by its key."""
         if not self.winners:
             raise RuntimeError("refit=False, so there is no fitted forecaster.")
@@ -156,7 +151,7 @@ class Selection(ABC):
                 (self.winners[candidate][place], weight)
                 for candidate, weight in self.combination.items()
             ]
-            forecasts |= combined_forecast(members, data, question)
+            forecasts |= combined_forecast(members, data, call)
         return forecasts
 
     def _bring_up_to_date(
@@ -180,7 +175,7 @@ class Selection(ABC):
             )
             if successor is not None:
                 return [successor]
-        series = {} if isinstance(self.data, OneSeries) else self.data.series
+        series = self.data.series
         unchanged = {
             key: own
             for winner in earlier

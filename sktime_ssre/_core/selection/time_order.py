@@ -19,13 +19,10 @@ from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array, show
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.standing import Standing
-from sktime_ssre._core.decision.series.comparison import (
-    Comparison,
-    times_of_rows,
-)
+from sktime_ssre._core.decision.series.comparison import Comparison, times_of_rows
 from sktime_ssre._core.decision.steps.schedule import Schedule
 from sktime_ssre._core.decision.steps.scorer import Outcomes, UnscorableForecast
-from sktime_ssre._core.decision.steps.weights import WeightedValues
+from sktime_ssre._core.decision.steps.sums import WeightedValues
 from sktime_ssre._core.scores.columns import MetricColumn, metric_columns
 from sktime_ssre._core.scores.history import unweighted_targets
 from sktime_ssre._core.scores.report import Report
@@ -367,12 +364,9 @@ class TimeOrderSelection(Selection):
             outcomes = comparison.outcomes(no_values, data.index, later.origins)
         else:
             outcomes = self._scored_outcomes(later)
-        if not isinstance(data, Pool):
+        if not data.weighs_by_series:
             return outcomes
-        n_series = scored_series(data, later).sum(axis=1)
-        return outcomes._replace(
-            bet_factors=n_series if data.weighs_by_series else None
-        )
+        return outcomes._replace(bet_factors=scored_series(data, later).sum(axis=1))
 
     def _scored_outcomes(self, later: Folds) -> Outcomes:
         """Return the outcomes of some folds, whose weights are not yet checked."""
@@ -469,7 +463,7 @@ class TimeOrderSelection(Selection):
                 continue
             self.metric_values.keep(candidate, ready[: len(own)], own, data, folds)
             if is_racing:
-                weights = race.weights.view()[:, 0]
+                weights = race.weights.view()
                 self.metric_values.note_fold_values(candidate, weights, data, folds)
 
     def _keep_errors(
@@ -478,7 +472,7 @@ class TimeOrderSelection(Selection):
         window.add(self.setup, self.data, self.key, candidate, folds, forecasts)
         if self.comparison.monitor is None:
             race = self.comparison.race
-            scores, sizes = race.scores.view()[folds], race.sizes.view()[folds, 0]
+            scores, sizes = race.scores.view()[folds], race.sizes.view()[folds]
             window.add_scores(candidate, folds, scores[:, candidate], sizes)
 
     def _monitor(self, first_new_fold: int, level: float, workers: Workers) -> None:
@@ -580,7 +574,7 @@ class TimeOrderSelection(Selection):
         race = self.comparison.race
         weights = race.weights if report.goes_by_fold else race.sizes
         scores = WeightedValues.of(
-            race.scores.view()[first_fold:, candidate], weights.view()[first_fold:, 0]
+            race.scores.view()[first_fold:, candidate], weights.view()[first_fold:]
         )
         scores = scores._replace(steps=first_fold + scores.steps)
         return self.metric_values.value(

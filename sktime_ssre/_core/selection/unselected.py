@@ -7,10 +7,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from typing import NamedTuple
 
 from sktime_ssre._core.backtest.data.series import OneSeries
-from sktime_ssre._core.backtest.winners.predict_calls import (
-    Answer,
-    PredictCall,
-)
+from sktime_ssre._core.backtest.winners.predict_calls import Answer, PredictCall
 from sktime_ssre._core.backtest.winners.serving import answer
 from sktime_ssre._core.backtest.winners.winner import Winner
 from sktime_ssre._core.backtest.workers import SharedArgument, Workers
@@ -31,11 +28,11 @@ class UnselectedSeries(NamedTuple):
     #: Whether its turn came after the deadline, and no stand-in has been tried yet.
     needs_stand_in: bool = False
 
-    def predict(self, question: PredictCall) -> dict[Hashable, Answer]:
+    def predict(self, call: PredictCall) -> dict[Hashable, Answer]:
         """Return the stand-in's forecast, as a selection returns its winner's."""
         if self.winner is None or self.data is None:
             raise RuntimeError("refit=False, so there is no fitted forecaster.")
-        return answer(self.winner, self.data, question)
+        return answer(self.winner, self.data, call)
 
 
 def with_stand_ins(

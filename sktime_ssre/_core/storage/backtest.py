@@ -5,7 +5,7 @@ They need the selector's "setup". pandas objects and forecasters are saved as th
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -45,7 +45,6 @@ from sktime_ssre._core.storage.kinds import (
     DistinctPlaces,
     Flag,
     Integers,
-    Item,
     Label,
     Number,
     OnlyIf,
@@ -72,15 +71,7 @@ SERIES = Layout(
     make=_make_series,
 )
 
-_KEYED_SERIES = Layout(
-    Field("key", Label(), "key"),
-    Inline("series", SERIES, "value"),
-    make=by_keywords(Item),
-)
-
-
-def _series_by_key(data: Dataset | Calendars) -> dict[Hashable, OneSeries]:
-    return {None: data} if isinstance(data, OneSeries) else data.series
+_KEYED_SERIES = dict_of(Field("key", Label()), Inline("series", SERIES, "value"))
 
 
 def _least_history(data: Dataset | Calendars) -> int | None:
@@ -110,7 +101,7 @@ def _blank_data(scope: Scope) -> Dataset | Calendars:
 
 
 DATA = Layout(
-    Computed("series", dict_of(_KEYED_SERIES), _series_by_key),
+    Computed("series", _KEYED_SERIES, lambda data: data.series),
     Computed("least_history", OnlyIf(_is_a_pool, Whole(least=1)), _least_history),
     Computed(
         "first_origins",
@@ -118,12 +109,7 @@ DATA = Layout(
         lambda data: data.first_origins if isinstance(data, Pool) else None,
         default=None,
     ),
-    Computed(
-        "weighs_by_series",
-        Flag(),
-        lambda data: isinstance(data, Pool) and data.weighs_by_series,
-        default=False,
-    ),
+    Computed("weighs_by_series", Flag(), attrgetter("weighs_by_series"), default=False),
     make=by_setting(_blank_data),
 )
 
@@ -140,11 +126,6 @@ def _every_fold_has_rows(scope: Scope) -> bool:
     return scope.sizes["folds"] > 0 and (scope["starts"] <= scope["origins"]).all()
 
 
-def _make_folds(attributes: Attributes, scope: Scope) -> Folds:
-    schedule = scope["schedule"]
-    return Folds(**attributes, stride=schedule.stride)
-
-
 def _scheduled_horizons(scope: Scope) -> Array:
     """Return the race's horizons, which are the folds' own unless it races by fold."""
     return np.array(scope["schedule"].horizons)
@@ -156,63 +137,48 @@ def _horizons_suit_the_schedule(scope: Scope) -> bool:
     return np.array_equal(raced, scheduled) and horizons[0] >= 1
 
 
-TRAINING_WINDOW = Field(
-    "window",
-    Converted(Number(least=1, finite=False), to_saved=float),
-    "max_training_rows",
-)
+TRAINING_WINDOW = Field("window", Number(least=1, finite=False), "max_training_rows")
 
 FOLDS = Layout(
     Size("usable", _n_usable_origins),
-    Field("origins", DistinctPlaces("usable", "folds", ascending=True), "origins"),
-    Field("starts", Integers(("folds",), least=0), "starts"),
+    Field("origins", DistinctPlaces("usable", "folds", ascending=True)),
+    Field("starts", Integers(("folds",), least=0)),
     Check("starts", "leave no rows", _every_fold_has_rows),
-    Field(
-        "horizons",
-        DistinctPlaces(ascending=True),
-        "horizons",
-        default=_scheduled_horizons,
-    ),
+    Field("horizons", DistinctPlaces(ascending=True), default=_scheduled_horizons),
     Check("horizons", "are not those of the race", _horizons_suit_the_schedule),
     TRAINING_WINDOW,
-    make=_make_folds,
+    make=lambda fields, scope: Folds(**fields, stride=scope["schedule"].stride),
 )
 
 
 # A candidate's work. A runner needs "folds", and the sizes "folds", "rows", "columns".
 
 WORK_LOG = Layout(
-    Field("n_fits", Whole(), "n_fits"),
-    Field("fit_time", Number(), "fit_time"),
-    Field("predict_time", Number(), "predict_time"),
+    Field("n_fits", Whole()),
+    Field("fit_time", Number()),
+    Field("predict_time", Number()),
     Field(
         "routes", Converted(Parts(AsIs(str)), from_saved=dict.fromkeys), "routes_used"
     ),
-    Field("refitted_instead", Flag(), "refitted_instead"),
-    Field("index_form", OrNone(Choice(FORM_LABELS)), "index_form"),
-    Field(
-        "fallback_cells",
-        Parts(held_as(tuple, Integers((2,), least=0))),
-        "fallback_cells",
-        default=[],
-    ),
+    Field("refitted_instead", Flag()),
+    Field("index_form", OrNone(Choice(FORM_LABELS))),
+    Field("fallback_cells", Parts(held_as(tuple, Integers((2,), least=0))), default=[]),
     make=by_keywords(WorkLog),
 )
 
 
-def _as_saved(model: BaseForecaster | Regressors | Deferred | None) -> object:
+def _as_saved(model: BaseForecaster | Regressors | Deferred) -> object:
     return model._asdict() if isinstance(model, Regressors | Deferred) else model
 
 
-def _from_saved(model: Any) -> BaseForecaster | Regressors | Deferred | None:
+def _from_saved(model: Any) -> BaseForecaster | Regressors | Deferred:
     if not isinstance(model, dict):
         return model
     return Regressors(**model) if "fitted" in model else Deferred(**model)
 
 
-def _a_model(allowed: Any) -> Converted:
-    """Return the kind of a fitted model. A batched or deferred one is a dict."""
-    return Converted(AsIs(allowed | dict), to_saved=_as_saved, from_saved=_from_saved)
+#: A fitted model. A batched or deferred one is a dict.
+_MODEL = Converted(AsIs(BaseForecaster | dict), _as_saved, _from_saved)
 
 
 def _folds_are_in_order(scope: Scope) -> bool:
@@ -231,30 +197,29 @@ def _make_runner(attributes: Attributes, scope: Scope) -> Runner:
 _RUNNER_ROWS = (
     Field("steps", DistinctPlaces(ascending=True), "asked_horizons"),
     *WORK_LOG.rows,
-    Field("first_fold", Whole(most="folds"), "first_fold"),
-    Field("next_fold", Whole(most="folds"), "next_fold"),
+    Field("first_fold", Whole(most="folds")),
+    Field("next_fold", Whole(most="folds")),
     Check("next_fold", "comes before the first fold", _folds_are_in_order),
-    Field("model", _a_model(BaseForecaster | None), "model"),
-    Field("first_row", Place("rows"), "first_row"),
-    Field("last_row", Place("rows"), "last_row"),
-    Field("last_fitted_row", Place("rows"), "last_fitted_row"),
-    Field("members", OrNone(held_as(tuple, DistinctPlaces("columns"))), "members"),
+    Field("model", OrNone(_MODEL)),
+    Field("first_row", Place("rows")),
+    Field("last_row", Place("rows")),
+    Field("last_fitted_row", Place("rows")),
+    Field("members", OrNone(held_as(tuple, DistinctPlaces("columns")))),
     Computed("replays", Flag(), lambda runner: runner.route is not None),
     Field("fit_deferred", Flag(), "fit_is_deferred", default=False),
 )
 
 
-_SERIES_RUNNER = Layout(
+_SERIES_RUNNERS = dict_of(
     Field("series", Place("columns"), "key"),
     Inline("runner", Layout(*_RUNNER_ROWS, make=_make_runner), "value"),
-    make=by_keywords(Item),
 )
 
 #: The runner of the candidate whose place it has in the list of runners.
 RUNNER = Layout(
     Context("forecaster", lambda scope: scope["setup"].forecasters[scope.place]),
     *_RUNNER_ROWS,
-    Field("series_runners", dict_of(_SERIES_RUNNER), "series_runners", default=[]),
+    Field("series_runners", _SERIES_RUNNERS, default=[]),
     make=_make_runner,
 )
 
@@ -308,33 +273,28 @@ def _trained_on(winner: Winner) -> list[Members]:
     return [model_scope.members for model_scope in winner.scopes]
 
 
-_UNFITTED = Layout(
-    Field("key", Label(), "key"),
-    Field("reason", AsIs(str), "value"),
-    make=by_keywords(Item),
-)
+_UNFITTED = dict_of(Field("key", Label()), Field("reason", AsIs(str), "value"))
 _SOME_SERIES = held_as(tuple, DistinctPlaces("series", ascending=True))
 
 
 _WINNER_ROWS = (
-    Field("models", Parts(_a_model(BaseForecaster)), "models"),
-    Field("fh", AsIs(), "fh"),
-    Field("index_form", OrNone(Choice(FORM_LABELS)), "index_form"),
+    Field("models", Parts(_MODEL)),
+    Field("fh", AsIs()),
+    Field("index_form", OrNone(Choice(FORM_LABELS))),
     Field("fresh", Flag(), "is_fresh", default=False),
-    Field("unfitted", dict_of(_UNFITTED), "unfitted", default=[]),
+    Field("unfitted", _UNFITTED, default=[]),
     Size("series", lambda scope: len(scope["training_data"].keys)),
     Computed("trained_on", OrNone(Parts(_SOME_SERIES)), _trained_on, default=None),
 )
-_SERIES_WINNER = Layout(
-    Field("key", Label(), "key"),
+_SERIES_WINNERS = dict_of(
+    Field("key", Label()),
     Context("training_data", lambda scope: scope["pool"].series[scope["key"]]),
     Inline("winner", Layout(*_WINNER_ROWS, make=by_setting(_blank_winner)), "value"),
-    make=by_keywords(Item),
 )
 
 WINNER = Layout(
     *_WINNER_ROWS,
     Context("pool", lambda scope: scope["training_data"]),
-    Field("of_series", dict_of(_SERIES_WINNER), "of_series", default=[]),
+    Field("of_series", _SERIES_WINNERS, default=[]),
     make=by_setting(_blank_winner),
 )

@@ -10,7 +10,7 @@ from collections import Counter
 import numpy as np
 
 from sktime_ssre._core.common import Array
-from sktime_ssre._core.decision.outcome.past_crises import CrisisCounts
+from sktime_ssre._core.decision.outcome.guarantee import CrisisCounts
 from sktime_ssre._core.decision.series.comparison import Comparison
 from sktime_ssre._core.decision.series.monitor import Monitor, Switch
 from sktime_ssre._core.decision.steps.scorer import Scorer
@@ -70,17 +70,12 @@ def _blank_scorer(scope: Scope) -> Scorer:
 
 
 SCORER = Layout(
-    Field("part_weights", Floats(("parts",), least=0, most=1), "part_weights"),
+    Field("part_weights", Floats(("parts",), least=0, most=1)),
     Check("part_weights", "do not add up", _part_weights_add_up),
-    Field(
-        "part_factors",
-        OrNone(Floats(("parts",), least=0, nan=True)),
-        "part_factors",
-        default=None,
-    ),
-    Field("parts_per_unit", OrNone(Whole(least=1)), "parts_per_unit", default=None),
-    Field("exact", Converted(Flag(), to_saved=bool), "exact"),
-    Field("warmed_up", Converted(Flag(), to_saved=bool), "warmed_up"),
+    Field("part_factors", OrNone(Floats(("parts",), least=0, nan=True)), default=None),
+    Field("parts_per_unit", OrNone(Whole(least=1)), default=None),
+    Field("exact", Flag()),
+    Field("warmed_up", Flag()),
     make=by_setting(_blank_scorer),
 )
 
@@ -107,11 +102,11 @@ _RECORDS = Layout(
 )
 
 CRISES = Layout(
-    Field("peak_rows", Integers(("parts",), least=0, most="rows"), "peak_rows"),
-    Field("outside", Floats((2, "parts"), least=0), "outside"),
-    Field("record_rows", Integers(("records",), least=-1, most="rows"), "record_rows"),
+    Field("peak_rows", Integers(("parts",), least=0, most="rows")),
+    Field("outside", Floats((2, "parts"), least=0)),
+    Field("record_rows", Integers(("records",), least=-1, most="rows")),
     Check("record_rows", "is empty", lambda scope: scope.sizes["records"] > 0),
-    Inline("records", _RECORDS, "records"),
+    Inline("records", _RECORDS),
     make=by_setting(
         lambda scope: CrisisFinder(scope["horizons"], scope.sizes["columns"])
     ),
@@ -134,30 +129,21 @@ def _no_crisis_so_far(scope: Scope) -> Data:
 HISTORY = Layout(
     Size("depth", lambda scope: scope["horizons"][-1]),
     Size("columns", lambda scope: scope.sizes["parts"] // scope.sizes["horizons"]),
-    Field("n_rows", Whole(), "n_rows"),
+    Field("n_rows", Whole()),
     Size("rows", lambda scope: scope["n_rows"]),
-    Field("recent", Floats(("depth", "columns"), nan=True), "recent"),
-    Field("count", Floats(("columns",), least=0), "count"),
-    Field("total", Floats(("columns",), nan=True), "total"),
-    Field(
-        "largest_surprise", Floats(("columns",), least=0, nan=True), "largest_surprise"
-    ),
-    Field(
-        "smallest_magnitude",
-        Floats(("columns",), least=0, nan=True),
-        "smallest_magnitude",
-    ),
-    Field(
-        "largest_change", Floats(("horizons", "columns"), 0, nan=True), "largest_change"
-    ),
+    Field("recent", Floats(("depth", "columns"), nan=True)),
+    Field("count", Floats(("columns",), least=0)),
+    Field("total", Floats(("columns",), nan=True)),
+    Field("largest_surprise", Floats(("columns",), least=0, nan=True)),
+    Field("smallest_magnitude", Floats(("columns",), least=0, nan=True)),
+    Field("largest_change", Floats(("horizons", "columns"), 0, nan=True)),
     Field(
         "first_rows",
         Integers(("columns",), least=0, most="rows"),
-        "first_rows",
         default=lambda scope: np.where(scope["count"] > 0, 0, scope["n_rows"]),
     ),
-    Field("crises", CRISES, "crises", default=_no_crisis_so_far),
-    Inline("pending", PENDING_EXTREMES, "pending"),
+    Field("crises", CRISES, default=_no_crisis_so_far),
+    Inline("pending", PENDING_EXTREMES),
     make=by_setting(lambda scope: History(scope["horizons"], scope.sizes["columns"])),
 )
 
@@ -175,40 +161,36 @@ def _blank_monitor(scope: Scope) -> Monitor:
 
 
 CHANGE = Layout(
-    Field("n_steps", Whole(least=1), "n_steps"),
+    Field("n_steps", Whole(least=1)),
     Field("from_score", Number(finite=False), "champion_score"),
     Field("to_score", Number(finite=False), "challenger_score"),
     make=by_keywords(Change),
 )
 
 SWITCH = Layout(
-    Field("step", Whole(most="monitored_steps"), "step"),
+    Field("step", Whole(most="monitored_steps")),
     Field("from", Place("candidates"), "old"),
     Field("to", Place("candidates"), "new"),
-    Field("statistic", Number(least=1, finite=False), "statistic"),
-    Field("change", OrNone(CHANGE), "change", default=None),
+    Field("statistic", Number(least=1, finite=False)),
+    Field("change", OrNone(CHANGE), default=None),
     make=by_keywords(Switch),
 )
 
 MONITOR = Layout(
-    Field("racing", DistinctPlaces("candidates"), "racing"),
+    Field("racing", DistinctPlaces("candidates")),
     Check("racing", "is empty", lambda scope: len(scope["racing"]) > 0),
-    Field("level", Converted(Number(least=1, finite=False), to_saved=float), "level"),
-    Field("n_steps", Whole(), "n_steps"),
-    Field("failures", ByCandidate(AsIs(str)), "failures"),
+    Field("level", Number(least=1, finite=False)),
+    Field("n_steps", Whole()),
+    Field("failures", ByCandidate(AsIs(str))),
     Size("monitored_steps", lambda scope: scope["n_steps"]),
-    Field("switches", Parts(SWITCH), "switches"),
+    Field("switches", Parts(SWITCH)),
     Size("pairs", lambda scope: len(scope["racing"]) - 1),
-    Field("detector", DETECTOR, "detector"),
+    Field("detector", DETECTOR),
     make=by_setting(_blank_monitor),
 )
 
 
 # The comparison
-
-
-def _blank_comparison(scope: Scope) -> Comparison:
-    return Comparison(scope["scorer"], scope["race"], scope["caveat"])
 
 
 def _as_rows(counts: CrisisCounts) -> Array:
@@ -234,14 +216,16 @@ _CRISIS_COUNTS = Converted(Integers((None, 3)), _as_rows, _as_counts)
 
 COMPARISON = Layout(
     Context("root", lambda scope: scope["score"].root),
-    Field("race", RACE, "race"),
+    Field("race", RACE),
     Context("horizons", lambda scope: scope["race"].schedule.horizons),
     Check("race", "has no horizons", lambda scope: len(scope["horizons"]) > 0),
     Size("horizons", lambda scope: len(scope["horizons"])),
-    Inline("scorer", SCORER, "scorer"),
-    Field("history", OrNone(HISTORY), "history"),
+    Inline("scorer", SCORER),
+    Field("history", OrNone(HISTORY)),
     Field("set_aside", _CRISIS_COUNTS, "crisis_counts", default=_as_rows({})),
     Check("set_aside", "has a crisis out of place", _crises_are_in_the_history),
-    Field("monitor", OrNone(MONITOR), "monitor"),
-    make=by_setting(_blank_comparison),
+    Field("monitor", OrNone(MONITOR)),
+    make=by_setting(
+        lambda scope: Comparison(scope["scorer"], scope["race"], scope["caveat"])
+    ),
 )

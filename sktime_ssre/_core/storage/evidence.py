@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sktime_ssre._core.common import Array
-from sktime_ssre._core.evidence import RULES, calibrated, guarded
+from sktime_ssre._core.evidence import calibrated, guarded
 from sktime_ssre._core.evidence.base import HUGE, WARM_UP, Projection, Rule
 from sktime_ssre._core.evidence.change import ChangeDetector
 from sktime_ssre._core.evidence.dependence import Dependence, LocalDependence
@@ -28,20 +28,18 @@ from sktime_ssre._core.storage.fields import (
     Data,
     Field,
     Inline,
-    Kind,
     Layout,
     Scope,
     Size,
-    Sizes,
     by_keywords,
     by_setting,
     set_attributes,
 )
 from sktime_ssre._core.storage.kinds import (
-    Converted,
     Floats,
     Integers,
     Number,
+    OneOf,
     OnlyIf,
     OrNone,
     Whole,
@@ -57,12 +55,8 @@ def _blank_rule(scope: Scope) -> Rule:
     return scope["options"].new_rule(0, scope["root"])
 
 
-def _blank_guard(scope: Scope) -> guarded.Guard:
-    return guarded.Guard(0, allows_for_dependence(scope), scope["root"])
-
-
 SCALE = Layout(
-    Field("largest_stake", Floats(("pairs",), least=0), "largest_stake"),
+    Field("largest_stake", Floats(("pairs",), least=0)),
     Field("last_size", Floats(("pairs",), least=0), "last_magnitude"),
     make=by_setting(lambda scope: StakeUnits(0)),
 )
@@ -102,7 +96,7 @@ USUAL_SCALE = Layout(
     Field("n_stakes", _SIZE_BY_PAIR, "n_positive", default=_one_stake),
     Field("log_stakes", _BY_PAIR, "log_total", default=_log_of_largest_stake),
     Check("log_stakes", "are not those of stakes", _logs_are_in_range),
-    Field("largest_loss", _SIZE_BY_PAIR, "largest_loss", default=_largest_loss_at_most),
+    Field("largest_loss", _SIZE_BY_PAIR, default=_largest_loss_at_most),
     make=by_setting(lambda scope: UsualStakeUnits(0)),
 )
 
@@ -111,11 +105,13 @@ USUAL_SCALE = Layout(
 
 GUARD = Layout(
     Field("count", Whole(), "n_bets"),
-    Field("overlap", Converted(Number(least=1), to_saved=float), "overlap"),
+    Field("overlap", Number(least=1)),
     Field("first", Floats(("pairs",), least=-HUGE, most=HUGE), "first_difference"),
     Field("last", Floats(("pairs",), least=-HUGE, most=HUGE), "last_difference"),
-    Field("sums", Floats(("pairs", 6)), "sums"),
-    make=by_setting(_blank_guard),
+    Field("sums", Floats(("pairs", 6))),
+    make=by_setting(
+        lambda scope: guarded.Guard(0, allows_for_dependence(scope), scope["root"])
+    ),
 )
 
 
@@ -124,16 +120,14 @@ def _new_guard(scope: Scope) -> Data:
 
 
 GUARDED = Layout(
-    Inline("scale", USUAL_SCALE, "scale"),
-    Field("log_wealth", Floats(("pairs", len(guarded.RATES))), "log_wealth"),
+    Inline("scale", USUAL_SCALE),
+    Field("log_wealth", Floats(("pairs", len(guarded.RATES)))),
     Field("count", Whole(), "n_staked_steps"),
     Field("staked", Floats(("pairs",)), "stake_total"),
-    Field("guard", GUARD, "guard"),
-    Field("capped_guard", GUARD, "capped_guard", default=_new_guard),
-    Field("rival_largest", _SIZE_BY_PAIR, "rival_largest", default=_zeros()),
-    Field(
-        "rival_smallest", Floats(("pairs",), most=0), "rival_smallest", default=_zeros()
-    ),
+    Field("guard", GUARD),
+    Field("capped_guard", GUARD, default=_new_guard),
+    Field("rival_largest", _SIZE_BY_PAIR, default=_zeros()),
+    Field("rival_smallest", Floats(("pairs",), most=0), default=_zeros()),
     make=by_setting(_blank_rule),
 )
 
@@ -151,10 +145,10 @@ DEPENDENCE = Layout(
 )
 
 CALIBRATED = Layout(
-    Inline("scale", SCALE, "scale"),
-    Field("log_wealth", Floats(("pairs", len(calibrated.RATES))), "log_wealth"),
-    Field("tau", Floats(("pairs",), least=1), "tau"),
-    Field("dependence", OnlyIf(allows_for_dependence, DEPENDENCE), "dependence"),
+    Inline("scale", SCALE),
+    Field("log_wealth", Floats(("pairs", len(calibrated.RATES)))),
+    Field("tau", Floats(("pairs",), least=1)),
+    Field("dependence", OnlyIf(allows_for_dependence, DEPENDENCE)),
     make=by_setting(_blank_rule),
 )
 
@@ -215,10 +209,10 @@ def _make_rank_average(attributes: Attributes, scope: Scope) -> Rule:
 
 SCORE_RATIO = Layout(
     Size("omegas", _n_omegas),
-    Field("omega", Floats(("pairs", "omegas"), least=0), "omega"),
-    Field("pilot", OrNone(Floats(("pairs", None))), "pilot"),
+    Field("omega", Floats(("pairs", "omegas"), least=0)),
+    Field("pilot", OrNone(Floats(("pairs", None)))),
     Check("pilot", "should have ended", _pilot_is_in_order),
-    Field("delta", Floats(("pairs",)), "delta"),
+    Field("delta", Floats(("pairs",))),
     make=by_setting(_blank_rule),
 )
 
@@ -227,37 +221,28 @@ RANK_AVERAGE = Layout(
     Computed("runs", Floats(("pairs", "run_values")), _joined_runs),
     Computed("run_lengths", Integers((None,), 1, "run_values"), _run_lengths),
     Check("runs", "are cut wrongly", _runs_are_cut_rightly),
-    Field("log_total", Floats(("pairs", "omegas")), "log_total"),
+    Field("log_total", Floats(("pairs", "omegas"))),
     make=_make_rank_average,
 )
 
 
 # Any rule
 
-_RULE_LAYOUTS: dict[type[Rule], Layout] = {
-    guarded.Guarded: GUARDED,
-    calibrated.Calibrated: CALIBRATED,
-    ScoreRatio: SCORE_RATIO,
-    RankAverage: RANK_AVERAGE,
-}
-
-
-class RuleState(Kind):
-    """The running sums of any rule. The options say which rule it is."""
-
-    def write(self, value: Rule, sizes: Sizes) -> Data:
-        """Save a rule by the layout of its class."""
-        return _RULE_LAYOUTS[type(value)].write(value, sizes)
-
-    def read(self, saved: object, path: str, scope: Scope) -> Rule:
-        """Read the rule that the options name."""
-        rule_class = RULES[scope["options"].evidence]
-        return _RULE_LAYOUTS[rule_class].read(saved, path, scope)
+#: The running sums of any rule. The options say which rule it is.
+RULE = OneOf(
+    {
+        guarded.Guarded: GUARDED,
+        calibrated.Calibrated: CALIBRATED,
+        ScoreRatio: SCORE_RATIO,
+        RankAverage: RANK_AVERAGE,
+    },
+    saved_class=lambda saved, scope: scope["options"].rule_type,
+)
 
 
 PROJECTION = Layout(
-    Field("weights", Floats(("rates",), least=0, most=1), "weights"),
-    Field("exponents", Floats(("pairs", "rates")), "exponents"),
+    Field("weights", Floats(("rates",), least=0, most=1)),
+    Field("exponents", Floats(("pairs", "rates"))),
     Field("guard", OrNone(GUARD), "limit"),
     make=by_keywords(Projection),
 )
@@ -266,9 +251,9 @@ PROJECTION = Layout(
 # The change detector, whose pairs are the champion with each challenger
 
 LOCAL_DEPENDENCE = Layout(
-    Field("recent", Floats(("pairs", 5), nan=True), "recent"),
-    Field("near", Floats(("pairs",), least=0), "near"),
-    Field("far", Floats(("pairs",), least=0), "far"),
+    Field("recent", Floats(("pairs", 5), nan=True)),
+    Field("near", Floats(("pairs",), least=0)),
+    Field("far", Floats(("pairs",), least=0)),
     make=by_setting(lambda scope: LocalDependence(0)),
 )
 
@@ -284,19 +269,12 @@ _WEALTH = Floats(("pairs", _N_RATES), least=0)
 _ANY_DEPENDENCE = OnlyIf(allows_for_dependence, LOCAL_DEPENDENCE)
 
 DETECTOR = Layout(
-    Inline("scale", USUAL_SCALE, "scale"),
-    Field("wealth", _WEALTH, "wealth"),
-    Field("richest", _WEALTH, "richest", default=_zeros(_N_RATES)),
-    Field(
-        "totals", Floats(("pairs", _N_RATES, 4)), "totals", default=_zeros(_N_RATES, 4)
-    ),
-    Field("tau", Floats(("pairs",), least=1), "tau"),
-    Field("dependence", _ANY_DEPENDENCE, "dependence"),
-    Field(
-        "wild_dependence",
-        _ANY_DEPENDENCE,
-        "wild_dependence",
-        default=_new_local_dependence,
-    ),
+    Inline("scale", USUAL_SCALE),
+    Field("wealth", _WEALTH),
+    Field("richest", _WEALTH, default=_zeros(_N_RATES)),
+    Field("totals", Floats(("pairs", _N_RATES, 4)), default=_zeros(_N_RATES, 4)),
+    Field("tau", Floats(("pairs",), least=1)),
+    Field("dependence", _ANY_DEPENDENCE),
+    Field("wild_dependence", _ANY_DEPENDENCE, default=_new_local_dependence),
     make=by_setting(lambda scope: ChangeDetector(0, False)),
 )

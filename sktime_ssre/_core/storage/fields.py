@@ -2,7 +2,7 @@
 
 A layout turns an object into a mapping of plain data, and checks such a mapping and
 turns it back. Most rows of its table are fields, each with its key in the file, its
-kind of value, and the attribute that holds it::
+kind of value, and the attribute that holds it, if that has another name::
 
     DEPENDENCE = Layout(
         Field("count", Whole(), "n_steps"),
@@ -142,24 +142,25 @@ class Field(_KeyRow):
         The name in the file, which must never change.
     kind : Kind
         The value's type, shape and range.
-    attribute : str
-        The name in the class, which may change freely.
+    attribute : str, optional
+        The name in the class, which may change freely. By default it is the key.
     default : object, optional
         What a file from before this field is taken to hold, in its saved form. Give a
         function of the scope if that depends on a size or on an earlier key. Without
         a default, a file that lacks the key is damaged.
     """
 
-    attribute: str
+    attribute: str | None = None
 
     def write(self, owner: object, data: Data, sizes: Sizes) -> None:
         """Save the attribute."""
-        data[self.key] = self.kind.write(getattr(owner, self.attribute), sizes)
+        value = getattr(owner, self.attribute or self.key)
+        data[self.key] = self.kind.write(value, sizes)
 
     def read(self, data: Data, scope: Scope, attributes: Attributes) -> None:
         """Read the key, as the attribute's value."""
         super().read(data, scope, attributes)
-        attributes[self.attribute] = scope.values[self.key]
+        attributes[self.attribute or self.key] = scope.values[self.key]
 
 
 @dataclass(frozen=True)
@@ -186,7 +187,7 @@ class Inline(Row):
 
     name: str
     layout: Layout
-    attribute: str
+    attribute: str | None = None
 
     def saved_keys(self) -> set[str]:
         """Return the keys of the inner layout."""
@@ -194,13 +195,13 @@ class Inline(Row):
 
     def write(self, owner: object, data: Data, sizes: Sizes) -> None:
         """Save the attribute's fields."""
-        data.update(self.layout.write(getattr(owner, self.attribute), sizes))
+        value = getattr(owner, self.attribute or self.name)
+        data.update(self.layout.write(value, sizes))
 
     def read(self, data: Data, scope: Scope, attributes: Attributes) -> None:
         """Read the inner layout's keys, and make the attribute's value."""
         value = self.layout.read_rows(data, scope)
-        scope.values[self.name] = value
-        attributes[self.attribute] = value
+        scope.values[self.name] = attributes[self.attribute or self.name] = value
 
 
 @dataclass(frozen=True)

@@ -7,16 +7,25 @@ must agree. A limit of a range may be a name too, if that has its size by then.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass
 from types import UnionType
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
 from sktime_ssre._core.common import Array, is_count, is_number
 from sktime_ssre._core.storage.damage import Damaged, blaming
-from sktime_ssre._core.storage.fields import Kind, Scope, Sizes
+from sktime_ssre._core.storage.fields import (
+    Data,
+    Kind,
+    Layout,
+    Row,
+    Scope,
+    Sizes,
+    as_mapping,
+    by_keywords,
+)
 
 Length: TypeAlias = int | str | None
 Limit: TypeAlias = int | str
@@ -41,10 +50,14 @@ class AsIs(Kind):
 
 
 class Flag(Kind):
-    """True or False."""
+    """True or False, of Python or of NumPy."""
+
+    def write(self, value: object, sizes: Sizes) -> bool:
+        """Return a bool."""
+        return bool(value)
 
     def read(self, saved: object, path: str, scope: Scope) -> bool:
-        """Return a bool, for one of Python or of NumPy."""
+        """Return a bool."""
         return bool(_of_type(saved, bool | np.bool_, path))
 
 
@@ -78,9 +91,12 @@ class Whole(Kind):
     least: int = 0
     most: Limit = LARGEST_COUNT
 
-    def read(self, saved: object, path: str, scope: Scope) -> int:
+    def read(self, saved: Any, path: str, scope: Scope) -> int:
         """Return an int."""
-        return _whole_number(saved, self.least, _resolve(self.most, scope), path)
+        least, most = self.least, _resolve(self.most, scope)
+        if not (is_count(saved, least) and saved <= most):
+            raise Damaged(f"{path} is not a whole number from {least} to {most}")
+        return int(saved)
 
 
 @dataclass(frozen=True)
@@ -91,7 +107,7 @@ class Place(Kind):
 
     def read(self, saved: object, path: str, scope: Scope) -> int:
         """Return an int."""
-        return _whole_number(saved, 0, _resolve(self.among, scope) - 1, path)
+        return Whole(most=_resolve(self.among, scope) - 1).read(saved, path, scope)
 
 
 @dataclass(frozen=True)
@@ -100,6 +116,10 @@ class Number(Kind):
 
     least: float = -np.inf
     finite: bool = True
+
+    def write(self, value: float, sizes: Sizes) -> float:
+        """Return a float."""
+        return float(value)
 
     def read(self, saved: Any, path: str, scope: Scope) -> float:
         """Return a float, for any number that is small enough to become one."""
@@ -123,30 +143,39 @@ class Floats(Kind):
 
     shape: tuple[Length, ...]
     least: float = -np.inf
-    most: float = np.inf
+    most: float | str = np.inf
     nan: bool = False
+    #: The type that is held, and each `dtype.kind` that is read as it.
+    dtype: ClassVar[type] = float
+    dtype_kinds: ClassVar[str] = "f"
 
     def read(self, saved: object, path: str, scope: Scope) -> Array:
         """Return a copy of the array, so that a copied estimator has its own."""
-        values = _array(saved, "f", self.shape, path, scope)
-        _check_range(values, self.least, self.most, path, nan=self.nan)
-        return values.astype(float)
+        values = _of_type(saved, np.ndarray, path)
+        if values.dtype.kind not in self.dtype_kinds:
+            raise Damaged(f"{path} has the wrong type")
+        if values.ndim != len(self.shape):
+            raise Damaged(f"{path} has shape {values.shape}, not {self.shape}")
+        expected = tuple(
+            _expected_length(length, actual, scope)
+            for length, actual in zip(self.shape, values.shape, strict=True)
+        )
+        if values.shape != expected:
+            raise Damaged(f"{path} has shape {values.shape}, not {expected}")
+        least, most = self.least, _resolve(self.most, scope)
+        allowed = (least <= values) & (values <= most)
+        if self.nan:
+            allowed |= np.isnan(values)
+        if not allowed.all():
+            raise Damaged(f"{path} has a value outside {least:g} to {most:g}")
+        return values.astype(self.dtype)
 
 
-@dataclass(frozen=True)
-class Integers(Kind):
+class Integers(Floats):
     """An array of whole numbers from `least` to `most`."""
 
-    shape: tuple[Length, ...]
-    least: float = -np.inf
-    most: float | str = np.inf
-
-    def read(self, saved: object, path: str, scope: Scope) -> Array:
-        """Return a copy of the array."""
-        values = _array(saved, "iu", self.shape, path, scope)
-        most = scope.sizes[self.most] if isinstance(self.most, str) else self.most
-        _check_range(values, self.least, most, path)
-        return values.astype(int)
+    dtype = int
+    dtype_kinds = "iu"
 
 
 @dataclass(frozen=True)
@@ -159,9 +188,8 @@ class DistinctPlaces(Kind):
 
     def read(self, saved: object, path: str, scope: Scope) -> Array:
         """Return a copy of the array."""
-        values = _array(saved, "iu", (self.length,), path, scope)
-        _check_range(values, 0, _resolve(self.among, scope) - 1, path)
-        places = values.astype(int)
+        last = _resolve(self.among, scope) - 1
+        places = Integers((self.length,), 0, last).read(saved, path, scope)
         in_order = places if self.ascending else np.sort(places)
         if (in_order[1:] <= in_order[:-1]).any():
             raise Damaged(f"{path} repeats a place, or is out of order")
@@ -266,6 +294,25 @@ class OnlyIf(Kind):
         return _of_type(saved, type(None), path)
 
 
+@dataclass(frozen=True)
+class OneOf(Kind):
+    """An object of one of several classes, each of which has its layout."""
+
+    layouts: Mapping[type, Kind]
+    #: Tells the class from the saved mapping, or from what was read before it.
+    saved_class: Callable[[Data, Scope], type]
+    held_class: Callable[[Any], type] = type
+
+    def write(self, value: object, sizes: Sizes) -> object:
+        """Save the object by the layout of its class."""
+        return self.layouts[self.held_class(value)].write(value, sizes)
+
+    def read(self, saved: object, path: str, scope: Scope) -> object:
+        """Read the object by the layout of its class."""
+        saved_class = self.saved_class(as_mapping(saved, path), scope)
+        return self.layouts[saved_class].read(saved, path, scope)
+
+
 def _unchanged(value: object) -> object:
     return value
 
@@ -287,9 +334,9 @@ class Converted(Kind):
         return self.from_saved(self.kind.read(saved, path, scope))
 
 
-def held_as(container: type, kind: Floats | Integers | DistinctPlaces) -> Kind:
+def held_as(container: type, kind: Floats | DistinctPlaces) -> Kind:
     """Return the kind of a list or tuple of numbers that is saved as an array."""
-    dtype = float if isinstance(kind, Floats) else int
+    dtype = kind.dtype if isinstance(kind, Floats) else int
     return Converted(
         kind,
         to_saved=lambda numbers: np.array(numbers, dtype=dtype),
@@ -304,13 +351,19 @@ class Item(NamedTuple):
     value: Any
 
 
-def dict_of(item_kind: Kind) -> Kind:
+def dict_of(*rows: Row) -> Kind:
     """Return the kind of a dict that is saved as a list of `Item` parts."""
-    return Converted(
-        Parts(item_kind),
-        to_saved=lambda held: map(Item._make, held.items()),
-        from_saved=dict,
-    )
+    return dict_of_items(Layout(*rows, make=by_keywords(Item)))
+
+
+def dict_of_items(item_kind: Kind) -> Kind:
+    """Return `dict_of` for items that have no one layout."""
+    return Converted(Parts(item_kind), lambda held: map(Item._make, held.items()), dict)
+
+
+def tuple_of(kind: Kind, length: Length = None) -> Kind:
+    """Return the kind of a tuple that is saved as a list of parts."""
+    return Converted(Parts(kind, length), from_saved=tuple)
 
 
 # The checks that several kinds share. Each raises `Damaged`, naming `path`.
@@ -322,45 +375,12 @@ def _of_type(saved: object, types: type | UnionType, path: str) -> Any:
     return saved
 
 
-def _whole_number(saved: Any, least: int, most: int, path: str) -> int:
-    if not (is_count(saved, least) and saved <= most):
-        raise Damaged(f"{path} is not a whole number from {least} to {most}")
-    return int(saved)
-
-
 def _list(saved: object, length: Length, path: str, scope: Scope) -> list[Any]:
     entries = _of_type(saved, list, path)
     expected = _expected_length(length, len(entries), scope)
     if len(entries) != expected:
         raise Damaged(f"{path} does not have {expected} entries")
     return entries
-
-
-def _array(
-    saved: object, dtype_kinds: str, shape: tuple[Length, ...], path: str, scope: Scope
-) -> Array:
-    """Return an array of the shape, whose `dtype.kind` is among `dtype_kinds`."""
-    if not isinstance(saved, np.ndarray) or saved.dtype.kind not in dtype_kinds:
-        raise Damaged(f"{path} has the wrong type")
-    if saved.ndim != len(shape):
-        raise Damaged(f"{path} has shape {saved.shape}, not {shape}")
-    expected = tuple(
-        _expected_length(length, actual, scope)
-        for length, actual in zip(shape, saved.shape, strict=True)
-    )
-    if saved.shape != expected:
-        raise Damaged(f"{path} has shape {saved.shape}, not {expected}")
-    return saved
-
-
-def _check_range(
-    values: Array, least: float, most: float, path: str, nan: bool = False
-) -> None:
-    allowed = (least <= values) & (values <= most)
-    if nan:
-        allowed |= np.isnan(values)
-    if not allowed.all():
-        raise Damaged(f"{path} has a value outside {least:g} to {most:g}")
 
 
 def _expected_length(length: Length, actual: int, scope: Scope) -> int:
@@ -372,6 +392,6 @@ def _expected_length(length: Length, actual: int, scope: Scope) -> int:
     return length
 
 
-def _resolve(limit: Limit, scope: Scope) -> int:
+def _resolve(limit: Any, scope: Scope) -> Any:
     """Return a limit as a number."""
     return scope.sizes[limit] if isinstance(limit, str) else limit

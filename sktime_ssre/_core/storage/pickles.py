@@ -22,10 +22,9 @@ from sktime_ssre._core.storage.fields import (
     Kind,
     Layout,
     Scope,
-    Sizes,
     by_keywords,
 )
-from sktime_ssre._core.storage.kinds import AsIs, Choice, OnlyIf, OrNone
+from sktime_ssre._core.storage.kinds import AsIs, Choice, OneOf, OnlyIf, OrNone
 from sktime_ssre._core.storage.panel import PANEL
 from sktime_ssre._core.storage.recursive import AUTOREGRESSION
 from sktime_ssre._core.storage.result import LABELLED_STANDING
@@ -46,18 +45,11 @@ _KIND_OF_CLASS = {content_class: kind for kind, (content_class, _) in _CONTENTS.
 v1.serve_old_modules()
 
 
-class _AnyContent(Kind):
-    """What a public object holds. The key "kind" says which layout it has."""
-
-    def write(self, value: object, sizes: Sizes) -> Data:
-        """Save the content by the layout of its class."""
-        _, layout = _CONTENTS[_KIND_OF_CLASS[type(value)]]
-        return layout.write(value, sizes)
-
-    def read(self, saved: object, path: str, scope: Scope) -> object:
-        """Read the content, which needs nothing else of the envelope."""
-        _, layout = _CONTENTS[scope["kind"]]
-        return layout.read(saved, path, Scope())
+#: What a public object holds. The key "kind" says which layout it has.
+_CONTENT = OneOf(
+    dict(_CONTENTS.values()),
+    saved_class=lambda saved, scope: _CONTENTS[scope["kind"]][0],
+)
 
 
 class _Envelope(NamedTuple):
@@ -77,8 +69,8 @@ def _kind_of_content(envelope: _Envelope) -> str | None:
 _ENVELOPE = Layout(
     Computed("format_version", AsIs(), lambda envelope: versions.FORMAT_VERSION),
     Computed("kind", OrNone(Choice(_CONTENTS)), _kind_of_content),
-    Field("state", OnlyIf(lambda scope: scope["kind"], _AnyContent()), "content"),
-    Field("attributes", AsIs(dict), "attributes"),
+    Field("state", OnlyIf(lambda scope: scope["kind"], _CONTENT), "content"),
+    Field("attributes", AsIs(dict)),
     make=by_keywords(_Envelope),
 )
 

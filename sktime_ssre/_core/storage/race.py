@@ -7,10 +7,10 @@ import numpy as np
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.race.race import NOBODY
 from sktime_ssre._core.decision.series.race import SeriesRace
+from sktime_ssre._core.decision.steps.sums import weigh
 from sktime_ssre._core.decision.steps.target_times import OpenTimes
-from sktime_ssre._core.decision.steps.weights import weigh
 from sktime_ssre._core.growing_array import GrowingArray
-from sktime_ssre._core.storage.evidence import RuleState
+from sktime_ssre._core.storage.evidence import RULE
 from sktime_ssre._core.storage.fields import (
     Attributes,
     Check,
@@ -30,7 +30,7 @@ from sktime_ssre._core.storage.kinds import (
     OrNone,
     Place,
 )
-from sktime_ssre._core.storage.race_and_result import (
+from sktime_ssre._core.storage.shared import (
     BY_CANDIDATE,
     EXIT_STEPS,
     RECORD,
@@ -56,17 +56,9 @@ def of_one_group(kind: Floats) -> Kind:
     )
 
 
-#: A race holds its weights with shape (n_steps, 1), and they are saved as (n_steps,).
-_GROWING_WEIGHTS = Converted(
-    STEP_WEIGHTS,
-    to_saved=lambda column: column.view()[:, 0],
-    from_saved=lambda weights: GrowingArray(weights[:, None]),
-)
-
-
 def _every_bet_has_scores(scope: Scope) -> bool:
     """Tell whether each racing candidate has a score at each step with a weight."""
-    scores, weights = scope["scores"].view(), scope["weights"].view()[:, 0]
+    scores, weights = scope["scores"].view(), scope["weights"].view()
     return not np.isnan(scores[weights > 0][:, scope["racing"]]).any()
 
 
@@ -84,7 +76,7 @@ def _omega_suits_the_rule(scope: Scope) -> bool:
 
 def _totals_add_up(scope: Scope) -> bool:
     """Tell whether each candidate's total is the sum of its weighted scores."""
-    scores, weights = scope["scores"].view(), scope["sizes"].view()[:, 0]
+    scores, weights = scope["scores"].view(), scope["sizes"].view()
     with np.errstate(all="ignore"):
         weighted_scores = np.nan_to_num(weigh(scores.T, weights))
         errors = np.abs(weighted_scores.sum(axis=1) - scope["totals"][0])
@@ -135,29 +127,29 @@ def _make_race(attributes: Attributes, scope: Scope) -> SeriesRace:
 
 
 OPEN_TIMES = Layout(
-    Field("times", DistinctPlaces(length="open_times", ascending=True), "times"),
-    Field("scores", Floats(("racing", "open_times")), "scores"),
-    Field("stakes", Floats(("pairs", "open_times")), "stakes"),
-    Field("counts", Floats((2, "open_times"), least=0), "counts"),
+    Field("times", DistinctPlaces(length="open_times", ascending=True)),
+    Field("scores", Floats(("racing", "open_times"))),
+    Field("stakes", Floats(("pairs", "open_times"))),
+    Field("counts", Floats((2, "open_times"), least=0)),
     make=by_keywords(OpenTimes),
 )
 
 RACE = Layout(
-    Field("weights", _GROWING_WEIGHTS, "weights"),
+    Field("weights", growing(STEP_WEIGHTS)),
     Field(
-        "sizes", _GROWING_WEIGHTS, "sizes", default=lambda s: s["weights"].view()[:, 0]
+        "sizes", growing(STEP_WEIGHTS), default=lambda scope: scope["weights"].view()
     ),
-    Field("log_e_values", growing(STEP_LOG_E_VALUES), "log_e_values"),
-    Field("scores", growing(STEP_SCORES), "scores"),
-    Field("time_scores", growing(TIME_SCORES), "time_scores"),
+    Field("log_e_values", growing(STEP_LOG_E_VALUES)),
+    Field("scores", growing(STEP_SCORES)),
+    Field("time_scores", growing(TIME_SCORES)),
     *RECORD,
-    Field("merged_log_e", of_one_group(BY_CANDIDATE), "merged_log_e"),
+    Field("merged_log_e", of_one_group(BY_CANDIDATE)),
     Computed("against_benchmark", OrNone(BY_CANDIDATE), _benchmark_log_e),
     Computed("exits", EXIT_STEPS, _exit_steps),
-    Field("rule", RuleState(), "rule"),
-    Field("open_times", OrNone(OPEN_TIMES), "open_times"),
-    Field("pair_log_e", of_one_group(Floats(("pairs",))), "pair_log_e"),
-    Field("frozen_log_e", of_one_group(BY_CANDIDATE), "frozen_log_e"),
+    Field("rule", RULE),
+    Field("open_times", OrNone(OPEN_TIMES)),
+    Field("pair_log_e", of_one_group(Floats(("pairs",)))),
+    Field("frozen_log_e", of_one_group(BY_CANDIDATE)),
     Field("totals", of_one_group(BY_CANDIDATE), "losses"),
     Computed("beaten_by", ByCandidate(Place("candidates")), _beaten_by),
     Check("scores", "lack one that was bet on", _every_bet_has_scores),

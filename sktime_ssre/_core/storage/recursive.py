@@ -75,11 +75,11 @@ def _make_newton(attributes: Attributes, scope: Scope) -> NewtonRecursion:
 
 NEWTON = Layout(
     Field("expectile", _LOSS, "loss"),
-    Field("discount", Number(least=0), "discount"),
-    Field("window", OrNone(Whole(least=1)), "window"),
+    Field("discount", Number(least=0)),
+    Field("window", OrNone(Whole(least=1))),
     Size("parameters", _n_parameters),
-    Field("theta", Floats(("parameters",)), "theta"),
-    Field("moments", Floats(("width", "width")), "moments"),
+    Field("theta", Floats(("parameters",))),
+    Field("moments", Floats(("width", "width"))),
     Computed("window_rows", Floats(("held", "width")), _window_rows),
     Computed("window_weights", Floats(("held",), least=0, most=1), _window_weights),
     Check("window", "is shorter than the rows that it holds", _window_holds_its_rows),
@@ -87,13 +87,13 @@ NEWTON = Layout(
 )
 
 AUTOREGRESSION = Layout(
-    Field("X_columns", Labels(), "X_columns"),
+    Field("X_columns", Labels()),
     Field("recent", Floats((None,)), "recent_y"),
     Size("width", _row_width),
-    Inline("newton", NEWTON, "newton"),
+    Inline("newton", NEWTON),
     Size("y_and_X", lambda scope: 1 + len(scope["X_columns"])),
-    Field("centre", Floats(("y_and_X",)), "centre"),
-    Field("spread", Floats(("y_and_X",), least=0), "spread"),
+    Field("centre", Floats(("y_and_X",))),
+    Field("spread", Floats(("y_and_X",), least=0)),
     Field("y", AsIs(pd.Series), "last_row"),
     make=by_keywords(Autoregression),
 )

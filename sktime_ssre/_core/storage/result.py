@@ -35,12 +35,12 @@ from sktime_ssre._core.storage.kinds import (
     Number,
     OnlyIf,
     OrNone,
-    Parts,
     Place,
     Whole,
     held_as,
+    tuple_of,
 )
-from sktime_ssre._core.storage.race_and_result import (
+from sktime_ssre._core.storage.shared import (
     BY_CANDIDATE,
     EXIT_STEPS,
     RECORD,
@@ -48,8 +48,9 @@ from sktime_ssre._core.storage.race_and_result import (
     STEP_SCORES,
     STEP_WEIGHTS,
     TIME_SCORES,
+    CandidateNames,
+    OptionsOfCandidates,
 )
-from sktime_ssre._core.storage.terms import CandidateNames, OptionsOfCandidates
 
 
 def _enough_cells(scope: Scope) -> bool:
@@ -58,19 +59,17 @@ def _enough_cells(scope: Scope) -> bool:
 
 #: In random order, each step is a cell that was drawn.
 DRAWS = Layout(
-    Field("n_cells", Whole(least=0), "n_cells"),
+    Field("n_cells", Whole(least=0)),
     Check("n_cells", "is less than the number of cells drawn", _enough_cells),
-    Field("total_weight", Number(least=0), "total_weight"),
-    Field("sizes", Floats(("steps",), least=0), "sizes"),
-    Field("remaining", Floats(("steps",), least=0), "remaining"),
-    Field("values", Floats(("steps", "candidates"), nan=True), "values"),
-    Field("projected", Floats(("candidates",), nan=True), "projected"),
+    Field("total_weight", Number(least=0)),
+    Field("sizes", Floats(("steps",), least=0)),
+    Field("remaining", Floats(("steps",), least=0)),
+    Field("values", Floats(("steps", "candidates"), nan=True)),
+    Field("projected", Floats(("candidates",), nan=True)),
     Size("cells", lambda scope: scope["n_cells"]),
-    Field("n_scored", Integers(("candidates",), least=0, most="cells"), "n_scored"),
-    Field("of_folds", Flag(), "of_folds", default=False),
-    Field(
-        "fits", OrNone(held_as(tuple, Integers((3,), least=0))), "fits", default=None
-    ),
+    Field("n_scored", Integers(("candidates",), least=0, most="cells")),
+    Field("of_folds", Flag(), default=False),
+    Field("fits", OrNone(held_as(tuple, Integers((3,), least=0))), default=None),
     make=by_keywords(Draws),
 )
 
@@ -88,34 +87,33 @@ _P_VALUES = OnlyIf(
 
 STANDING = Layout(
     Field("candidates", CandidateNames(), "names"),
-    Field("options", OptionsOfCandidates(), "options"),
-    Field("weights", STEP_WEIGHTS, "weights"),
-    Field("sizes", STEP_WEIGHTS, "sizes", default=lambda scope: scope["weights"]),
-    Field("log_e_values", STEP_LOG_E_VALUES, "log_e_values"),
-    Field("scores", STEP_SCORES, "scores"),
-    Field("time_scores", TIME_SCORES, "time_scores"),
+    Field("options", OptionsOfCandidates()),
+    Field("weights", STEP_WEIGHTS),
+    Field("sizes", STEP_WEIGHTS, default=lambda scope: scope["weights"]),
+    Field("log_e_values", STEP_LOG_E_VALUES),
+    Field("scores", STEP_SCORES),
+    Field("time_scores", TIME_SCORES),
     *RECORD,
-    Field("merged_log_e", BY_CANDIDATE, "merged_log_e"),
+    Field("merged_log_e", BY_CANDIDATE),
     Field("against_benchmark", OrNone(BY_CANDIDATE), "benchmark_log_e"),
     Field("exits", EXIT_STEPS, "exit_steps"),
-    Field("root", OrNone(Whole(least=1, most=2)), "root"),
-    Field("coverage", OrNone(Floats(("candidates",), least=0, most=1)), "coverage"),
+    Field("root", OrNone(Whole(least=1, most=2))),
+    Field("coverage", OrNone(Floats(("candidates",), least=0, most=1))),
     Field("shared", OrNone(_SHARED_DIFFERENCES), "shared_differences"),
-    Field("shared_means", OrNone(_BY_PAIR), "shared_means", default=None),
-    Field("draws", OrNone(DRAWS), "draws"),
-    Field("frozen_log_e", Floats(("racing",)), "frozen_log_e"),
+    Field("shared_means", OrNone(_BY_PAIR), default=None),
+    Field("draws", OrNone(DRAWS)),
+    Field("frozen_log_e", Floats(("racing",))),
     Field("growth", OrNone(PROJECTION), "projection"),
-    Field("stakes", OrNone(Floats(("pairs",), least=0)), "stakes"),
-    Field("leader", OrNone(Place("candidates")), "leader"),
-    Field("ranking", held_as(list, DistinctPlaces("candidates")), "ranking"),
+    Field("stakes", OrNone(Floats(("pairs",), least=0))),
+    Field("leader", OrNone(Place("candidates"))),
+    Field("ranking", held_as(list, DistinctPlaces("candidates"))),
     Check("ranking", "leaves out a candidate", _ranks_everyone),
-    Field("confidence_set", _CONFIDENCE_SET, "confidence_set"),
-    Field("decided", Flag(), "decided"),
-    Field("p_values", _P_VALUES, "p_values", default=None),
+    Field("confidence_set", _CONFIDENCE_SET),
+    Field("decided", Flag()),
+    Field("p_values", _P_VALUES, default=None),
     Field(
         "out_by_block_cap",
         held_as(tuple, DistinctPlaces("candidates")),
-        "out_by_block_cap",
         default=np.empty(0, dtype=int),
     ),
     make=by_keywords(Standing),
@@ -135,50 +133,49 @@ def _every_step_has_times(scope: Scope) -> bool:
 
 
 READING = Layout(
-    Field("used", AsIs(str), "used"),
-    Field("set_aside", OrNone(AsIs(str)), "set_aside"),
+    Field("used", AsIs(str)),
+    Field("set_aside", OrNone(AsIs(str))),
     make=by_keywords(TableReading),
 )
 
 METRIC_COLUMN = Layout(
-    Field("name", AsIs(str), "name"),
-    Field("values", Floats(("candidates",), nan=True), "values"),
+    Field("name", AsIs(str)),
+    Field("values", Floats(("candidates",), nan=True)),
     Field("by_fold", Flag(), "is_mean_over_folds"),
     Field("error", OrNone(AsIs(str)), "fault"),
     make=by_keywords(MetricColumn),
 )
-_METRIC_COLUMNS = Converted(Parts(METRIC_COLUMN), from_saved=tuple)
 
 TARGET_GAPS = Layout(
-    Field("times", AsIs(pd.Index), "times"),
+    Field("times", AsIs(pd.Index)),
     Size("target_times", lambda scope: len(scope["times"])),
-    Field("gaps", Floats(("candidates", "target_times"), nan=True), "gaps"),
+    Field("gaps", Floats(("candidates", "target_times"), nan=True)),
     make=by_keywords(TargetGaps),
 )
-_SENTENCES = Converted(Parts(AsIs(str)), from_saved=tuple)
+_SENTENCES = tuple_of(AsIs(str))
 
 _LABELLED_STANDING = Layout(
-    Inline("standing", STANDING, "standing"),
-    Field("combined", Flag(), "combined"),
-    Field("of_series", Flag(), "of_series"),
+    Inline("standing", STANDING),
+    Field("combined", Flag()),
+    Field("of_series", Flag()),
     Field("cut_short", Flag(), "is_cut_short", default=False),
-    Field("guarantee", Choice(GUARANTEES), "guarantee"),
+    Field("guarantee", Choice(GUARANTEES)),
     Field(
         "scale_learnt",
-        Converted(Flag(), to_saved=bool),
+        Flag(),
         "is_scale_learnt",
         default=lambda scope: scope["guarantee"] == "approximate",
     ),
-    Field("past_crises", _SENTENCES, "past_crises", default=[]),
-    Field("target_gaps", OrNone(TARGET_GAPS), "target_gaps", default=None),
-    Field("score_name", AsIs(str), "score_name"),
-    Field("functional", OrNone(AsIs(str)), "functional"),
-    Field("times", AsIs(list | pd.Index), "times"),
-    Field("last_times", AsIs(list | pd.Index), "last_times"),
+    Field("past_crises", _SENTENCES, default=[]),
+    Field("target_gaps", OrNone(TARGET_GAPS), default=None),
+    Field("score_name", AsIs(str)),
+    Field("functional", OrNone(AsIs(str))),
+    Field("times", AsIs(list | pd.Index)),
+    Field("last_times", AsIs(list | pd.Index)),
     Check("times", "miss a step", _every_step_has_times),
-    Field("notes", _SENTENCES, "notes"),
-    Field("reading", OrNone(READING), "reading", default=None),
-    Field("metrics", _METRIC_COLUMNS, "metrics", default=[]),
+    Field("notes", _SENTENCES),
+    Field("reading", OrNone(READING), default=None),
+    Field("metrics", tuple_of(METRIC_COLUMN), default=[]),
     make=by_keywords(LabelledStanding),
 )
 LABELLED_STANDING = Converted(_LABELLED_STANDING, to_saved=_without_later_times)

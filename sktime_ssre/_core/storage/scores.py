@@ -1,19 +1,27 @@
-"""The layouts of scores and of a user's metric."""
+"""The layouts of scores and of a user's metric.
+
+JSON cannot hold the code of a user's loss, so it has the loss's values at some fixed
+trial points. The user passes the function again on loading, and it must give the same.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from sktime_ssre._core.common import Array, warn
 from sktime_ssre._core.scores import point
 from sktime_ssre._core.scores.base import Score
 from sktime_ssre._core.scores.distribution import CRPS, LogScore
 from sktime_ssre._core.scores.formulas import FORMULAS
 from sktime_ssre._core.scores.metric import Metric
 from sktime_ssre._core.scores.metric_scale import STATISTICS, MetricScale
+from sktime_ssre._core.scores.point import CustomScore
 from sktime_ssre._core.scores.quantile import QuantileScore
 from sktime_ssre._core.scores.report import Report
+from sktime_ssre._core.scores.trials import quietly
 from sktime_ssre._core.scores.user_metric import equivalent_score
 from sktime_ssre._core.storage.damage import Damaged, blaming
 from sktime_ssre._core.storage.fields import (
@@ -40,11 +48,73 @@ from sktime_ssre._core.storage.kinds import (
     Integers,
     Number,
     OrNone,
-    Parts,
     Whole,
     held_as,
+    tuple_of,
 )
-from sktime_ssre._core.storage.user_loss import TRIAL_POINTS, AbsentLoss
+
+#: The (outcome, forecast) pairs at which a loss is tried. They are part of the format.
+TRIAL_POINTS = [
+    (y, y * ratio)
+    for y in (-50.0, -0.7, 0.004, 0.2, 0.6, 3.0, 40.0, 700.0, 2e4, 5e6)
+    for ratio in (0.1, 0.9, 1.2, 1.6, 5.0)
+]
+
+_CURE = "Pass the same function as from_json(text, scoring=...)"
+
+
+class AbsentLoss(NamedTuple):
+    """What a JSON file knows of a user's loss."""
+
+    name: str
+    #: The loss at each trial point. Files of version 1 have None, and only the name.
+    trials: Array | None
+
+    @classmethod
+    def of(cls, score: CustomScore) -> AbsentLoss:
+        """Return what is saved in place of a function."""
+        return cls(score.name, _trial_losses(score))
+
+    def recognise(self, passed_score: Score | None) -> CustomScore:
+        """Return the score that the user passed, or raise ValueError if it differs."""
+        if not isinstance(passed_score, CustomScore):
+            raise ValueError(
+                f"This comparison is scored by {self.name}, which JSON cannot hold. "
+                f"{_CURE}."
+            )
+        # Two functions that fail at every trial point need not be the same.
+        if self.trials is None or not np.isfinite(self.trials).any():
+            if passed_score.name != self.name:
+                raise ValueError(
+                    f"This comparison is scored by {self.name}, not "
+                    f"{passed_score.name}, and its file knows the loss by name alone. "
+                    f"{_CURE}, under that name."
+                )
+            if self.trials is None:
+                return passed_score
+            warn(
+                f"{self.name} has no value at any trial point, so only its name shows "
+                "that it is the loss that was saved. Make sure that it is."
+            )
+        losses = _trial_losses(passed_score)
+        if not np.allclose(losses, self.trials, rtol=1e-9, atol=0, equal_nan=True):
+            raise ValueError(
+                f"This comparison is scored by {self.name}, but the function given has "
+                f"other losses, so the evidence would mix two scores. {_CURE}."
+            )
+        return passed_score
+
+
+def _trial_losses(score: CustomScore) -> Array:
+    """Return the loss at each trial point, with NaN wherever the function fails."""
+    losses = np.full(len(TRIAL_POINTS), np.nan)
+    with quietly():
+        for place, (y, forecast) in enumerate(TRIAL_POINTS):
+            try:
+                losses[place] = score.loss(np.array([y]), np.array([forecast]))[0]
+            except Exception:  # The point lies outside the function's domain.
+                continue
+    return losses
 
 
 def _built_in(score_class: type[Score], *rows: Row) -> tuple[type[Score], Layout]:
@@ -53,16 +123,16 @@ def _built_in(score_class: type[Score], *rows: Row) -> tuple[type[Score], Layout
 
 
 _FUNCTION = Layout(
-    Field("name", AsIs(str), "name"),
-    Field("function", AsIs(), "function"),
+    Field("name", AsIs(str)),
+    Field("function", AsIs()),
     Check("function", "is not one", lambda scope: callable(scope["function"])),
-    Field("sign", Choice((1, -1)), "sign"),
+    Field("sign", Choice((1, -1))),
     make=by_setting(lambda scope: point.CustomScore(scope["function"], scope["sign"])),
 )
 
 _ABSENT_FUNCTION = Layout(
-    Field("name", AsIs(str), "name"),
-    Field("trials", OrNone(Floats((len(TRIAL_POINTS),), nan=True)), "trials"),
+    Field("name", AsIs(str)),
+    Field("trials", OrNone(Floats((len(TRIAL_POINTS),), nan=True))),
     make=by_keywords(AbsentLoss),
 )
 
@@ -78,27 +148,25 @@ _SCORES: dict[str, tuple[type, Layout]] = {
     "log_score": _built_in(LogScore),
     "percentage_error": _built_in(
         point.PercentageError,
-        Field("power", Whole(least=1, most=2), "power"),
-        Field("eps", Number(least=0), "eps", default=0.0),
+        Field("power", Whole(least=1, most=2)),
+        Field("eps", Number(least=0), default=0.0),
     ),
-    "linex": _built_in(
-        point.Linex, Field("a", Number(), "a"), Field("b", Number(), "b")
-    ),
-    "tweedie": _built_in(point.Tweedie, Field("power", Number(), "power")),
+    "linex": _built_in(point.Linex, Field("a", Number()), Field("b", Number())),
+    "tweedie": _built_in(point.Tweedie, Field("power", Number())),
     "asymmetric": _built_in(
         point.Asymmetric,
-        Field("threshold", Number(), "threshold"),
-        Field("powers", held_as(tuple, Integers((2,), least=1, most=2)), "powers"),
-        Field("penalties", held_as(tuple, Floats((2,))), "penalties"),
+        Field("threshold", Number()),
+        Field("powers", held_as(tuple, Integers((2,), least=1, most=2))),
+        Field("penalties", held_as(tuple, Floats((2,)))),
     ),
     "quantile": _built_in(
         QuantileScore,
-        Field("name", AsIs(str), "name"),
-        Field("levels", Converted(Floats(("levels",), 0, 1), np.array), "levels"),
+        Field("name", AsIs(str)),
+        Field("levels", Converted(Floats(("levels",), 0, 1), np.array)),
         Check("levels", "is empty", lambda scope: scope.sizes["levels"] > 0),
-        Field("weights", Floats(("levels",), least=0), "weights"),
+        Field("weights", Floats(("levels",), least=0)),
     ),
-    "fold_value": _built_in(point.FoldValue, Field("name", AsIs(str), "name")),
+    "fold_value": _built_in(point.FoldValue, Field("name", AsIs(str))),
     "function": (point.CustomScore, _FUNCTION),
     "absent_function": (AbsentLoss, _ABSENT_FUNCTION),
 }
@@ -163,10 +231,10 @@ def _agreed_score(saved_score: Score, passed_score: Score) -> Score:
 
 
 METRIC_SCALE = Layout(
-    Field("statistic", Choice(STATISTICS), "statistic"),
-    Field("power", Whole(least=1, most=2), "power"),
-    Field("sp", AsIs(), "sp"),
-    Field("floor", Number(least=0), "floor", default=0.0),
+    Field("statistic", Choice(STATISTICS)),
+    Field("power", Whole(least=1, most=2)),
+    Field("sp", AsIs()),
+    Field("floor", Number(least=0), default=0.0),
     make=by_keywords(MetricScale),
 )
 
@@ -191,26 +259,25 @@ def _make_report(attributes: Attributes, scope: Scope) -> Report:
 
 
 REPORT = Layout(
-    Field("score", AnyScore(), "score"),
-    Field("name", AsIs(str), "name"),
+    Field("score", AnyScore()),
+    Field("name", AsIs(str)),
     Field("own", AsIs(), "function"),
-    Field("sign", Whole(least=-1, most=1), "sign"),
-    Field("scale", OrNone(METRIC_SCALE), "scale"),
-    Field("multioutput", AsIs(), "multioutput"),
-    Field("pools_series", Flag(), "pools_series", default=False),
-    Field("formula", OrNone(Choice(FORMULAS)), "formula", default=None),
-    Field("exponent", OrNone(Number(least=0)), "exponent", default=None),
-    Field("by_fold", Flag(), "by_fold", default=_was_given_as_object),
+    Field("sign", Whole(least=-1, most=1)),
+    Field("scale", OrNone(METRIC_SCALE)),
+    Field("multioutput", AsIs()),
+    Field("pools_series", Flag(), default=False),
+    Field("formula", OrNone(Choice(FORMULAS)), default=None),
+    Field("exponent", OrNone(Number(least=0)), default=None),
+    Field("by_fold", Flag(), default=_was_given_as_object),
     Field("negated", Flag(), "is_negated", default=_was_asked_negated),
-    Field("function_name", OrNone(AsIs(str)), "function_name", default=None),
+    Field("function_name", OrNone(AsIs(str)), default=None),
     make=_make_report,
 )
 
-_REPORTS = Converted(Parts(REPORT), from_saved=tuple)
 
 METRIC = Layout(
-    Inline("report", REPORT, "report"),
-    Field("caveat", OrNone(AsIs(str)), "caveat"),
-    Field("further", _REPORTS, "further_reports", default=[]),
+    Inline("report", REPORT),
+    Field("caveat", OrNone(AsIs(str))),
+    Field("further", tuple_of(REPORT), "further_reports", default=[]),
     make=by_keywords(Metric),
 )

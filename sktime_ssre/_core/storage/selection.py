@@ -11,18 +11,26 @@ from typing import Any, NamedTuple
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
+from sktime_ssre._core.backtest.data.folds import Folds
 from sktime_ssre._core.backtest.data.pools import Dataset
 from sktime_ssre._core.backtest.running.runner import Runner
 from sktime_ssre._core.backtest.winners.winner import Winner
 from sktime_ssre._core.growing_array import GrowingArray
+from sktime_ssre._core.selection.intervals.errors import CandidateErrors, ErrorWindow
 from sktime_ssre._core.selection.metric_values import MetricValues
 from sktime_ssre._core.selection.random_order import RandomOrderSelection
 from sktime_ssre._core.selection.selection import Selection, calendars_of
 from sktime_ssre._core.selection.time_order import TimeOrderSelection
 from sktime_ssre._core.selection.unselected import UnselectedSeries
-from sktime_ssre._core.storage.backtest import DATA, FOLDS, RUNNER, WINNER, WORK_LOG
+from sktime_ssre._core.storage.backtest import (
+    DATA,
+    FOLDS,
+    RUNNER,
+    TRAINING_WINDOW,
+    WINNER,
+    WORK_LOG,
+)
 from sktime_ssre._core.storage.comparison import COMPARISON
-from sktime_ssre._core.storage.errors import ERROR_WINDOW
 from sktime_ssre._core.storage.fields import (
     Attributes,
     Check,
@@ -39,7 +47,9 @@ from sktime_ssre._core.storage.kinds import (
     AsIs,
     ByCandidate,
     Converted,
+    DistinctPlaces,
     Floats,
+    Integers,
     Item,
     Number,
     OrNone,
@@ -51,6 +61,41 @@ from sktime_ssre._core.storage.race import growing
 from sktime_ssre._core.storage.result import LABELLED_STANDING
 
 _LACK_THE_BEST = "lack the best candidate"
+
+_FOLDS = Layout(
+    Field("origins", Integers(("all folds",), least=0)),
+    Field("starts", Integers(("all folds",), least=0)),
+    Field("horizons", DistinctPlaces(ascending=True)),
+    Field("stride", Whole(least=1)),
+    TRAINING_WINDOW,
+    make=by_keywords(Folds),
+)
+
+_MARKS = Converted(
+    Integers(("kept folds",), least=0, most=1),
+    to_saved=lambda marks: marks.astype(int),
+    from_saved=lambda numbers: numbers.astype(bool),
+)
+_ERRORS = Floats(("kept folds", "horizons", "series", "variables"), nan=True)
+_OF_CANDIDATE = Layout(
+    Field("errors", _ERRORS),
+    Field("scores", Floats(("kept folds",), nan=True)),
+    Field("is_run", _MARKS),
+    make=by_keywords(CandidateErrors),
+)
+
+
+#: It needs the selection's "data".
+ERROR_WINDOW = Layout(
+    Size("series", lambda scope: len(scope["data"].keys)),
+    Field("folds", _FOLDS),
+    Size("horizons", lambda scope: len(scope["folds"].horizons)),
+    Field("sizes", Floats(("kept folds",), least=0)),
+    Field("origins", Integers(("kept folds", "series"), least=-1)),
+    Field("by_candidate", ByCandidate(_OF_CANDIDATE)),
+    make=lambda fields, scope: ErrorWindow(**fields, keys=scope["data"].keys),
+)
+
 
 _STAND_IN = Layout(
     Field("candidate", Place("candidates"), "stand_in"),
@@ -65,7 +110,7 @@ def _as_unselected(fields: dict[str, Any], scope: Scope) -> UnselectedSeries:
 
 FAILED_SERIES = Layout(
     Context("pooled_levels", lambda scope: None),
-    Field("data", OrNone(DATA), "data"),
+    Field("data", OrNone(DATA)),
     Field("error", AsIs(str), "reason"),
     Context("training_data", lambda scope: scope["data"]),
     Computed(
@@ -125,11 +170,11 @@ _WINNERS = Converted(
 
 _SHARED_ROWS = (
     Context("pooled_levels", _pooled_levels),
-    Field("data", DATA, "data"),
+    Field("data", DATA),
     Computed("error", AsIs(type(None)), lambda selection: None),
-    Field("furthest_asked", OrNone(Whole()), "furthest_asked"),
+    Field("furthest_asked", OrNone(Whole())),
     Field("cut", Whole(), "n_cut", default=0),
-    Field("others", ByCandidate(AsIs(BaseForecaster)), "others"),
+    Field("others", ByCandidate(AsIs(BaseForecaster))),
     Field("fitted", _WINNERS, "winners"),
     Field("errors", OrNone(ERROR_WINDOW), "error_window", default=None),
     Check("fitted", "do not cover the data", _winners_cover_the_calendars),
@@ -157,9 +202,9 @@ class _CandidateBacktest(NamedTuple):
 _BY_FOLD = OrNone(growing(Floats((None, None), nan=True)))
 
 _CANDIDATE_BACKTEST = Layout(
-    Inline("runner", RUNNER, "runner"),
-    Field("forecasts", _BY_FOLD, "forecasts"),
-    Field("fold_values", _BY_FOLD, "fold_values"),
+    Inline("runner", RUNNER),
+    Field("forecasts", _BY_FOLD),
+    Field("fold_values", _BY_FOLD),
     make=by_keywords(_CandidateBacktest),
 )
 
@@ -228,14 +273,14 @@ IN_TIME_ORDER = Layout(
     Size("columns", lambda scope: scope["data"].values.shape[1]),
     Context("score", lambda scope: scope["metric"].score),
     Context("caveat", lambda scope: scope["metric"].caveat),
-    Field("comparison", COMPARISON, "comparison"),
+    Field("comparison", COMPARISON),
     Context("schedule", lambda scope: scope["comparison"].race.schedule),
-    Field("folds", FOLDS, "folds"),
+    Field("folds", FOLDS),
     Size("folds", lambda scope: len(scope["folds"])),
     Check("comparison", "is not about these data", _comparison_fits_the_data),
     Computed("backtests", Parts(_CANDIDATE_BACKTEST, "candidates"), _backtests),
-    Field("monitored_from", Whole(most="folds"), "monitored_from"),
-    Field("best", Place("candidates"), "best"),
+    Field("monitored_from", Whole(most="folds")),
+    Field("best", Place("candidates")),
     make=_make_time_order,
 )
 
@@ -269,7 +314,7 @@ IN_RANDOM_ORDER = Layout(
     ),
     Field("backtests", Parts(WORK_LOG, "candidates"), "candidate_logs"),
     Field("best_score", Number(finite=False), "projected_score"),
-    Field("score_divisor", Number(least=0), "score_divisor", default=1.0),
+    Field("score_divisor", Number(least=0), default=1.0),
     Field("left_out", OrNone(AsIs(str)), "warning"),
     Field("forecasts", AsIs(pd.DataFrame | None), "drawn_forecasts", default=None),
     make=_make_random_order,

@@ -32,10 +32,11 @@ from sktime_ssre._core.storage.kinds import (
     OnlyIf,
     OrNone,
     Parts,
+    tuple_of,
 )
 from sktime_ssre._core.storage.result import READING
 from sktime_ssre._core.storage.scores import METRIC, AnyScore
-from sktime_ssre._core.storage.terms import CandidateNames, OptionsOfCandidates
+from sktime_ssre._core.storage.shared import CandidateNames, OptionsOfCandidates
 
 
 def _origins_precede_targets(scope: Scope) -> bool:
@@ -60,10 +61,10 @@ _EXTREMES = Converted(
     Floats((3, "rows", 1), least=0), lambda past: np.array(past[:3]), _as_extremes
 )
 _CRISES = Layout(
-    Field("calendar", AsIs(pd.Index), "calendar"),
+    Field("calendar", AsIs(pd.Index)),
     Size("last_time", lambda scope: len(scope["calendar"]) - 1),
-    Field("peak_rows", Integers(("rows",), NO_CRISIS, "last_time"), "peak_rows"),
-    Field("horizons", Integers(("rows",), least=1), "horizons"),
+    Field("peak_rows", Integers(("rows",), NO_CRISIS, "last_time")),
+    Field("horizons", Integers(("rows",), least=1)),
     make=by_keywords(RowCrises),
 )
 _SERIES = OnlyIf(
@@ -72,57 +73,52 @@ _SERIES = OnlyIf(
 
 TABLE = Layout(
     Field("candidates", CandidateNames(), "names"),
-    Field("options", OptionsOfCandidates(), "options"),
-    Field("score", AnyScore(), "score"),
-    Field("y", Floats(("rows",), nan=True), "y"),
-    Field("bounds", DistinctPlaces(ascending=True), "bounds"),
-    Field("labels", AsIs(pd.Index), "labels"),
+    Field("options", OptionsOfCandidates()),
+    Field("score", AnyScore()),
+    Field("y", Floats(("rows",), nan=True)),
+    Field("bounds", DistinctPlaces(ascending=True)),
+    Field("labels", AsIs(pd.Index)),
     Size("last_label", lambda scope: len(scope["labels"]) - 1),
-    Field("origins", Integers(("rows",)), "origins"),
-    Field("targets", Integers(("rows",), least=0, most="last_label"), "targets"),
+    Field("origins", Integers(("rows",))),
+    Field("targets", Integers(("rows",), least=0, most="last_label")),
     Check("origins", "do not precede their targets", _origins_precede_targets),
-    Field("forecasts", Floats(("candidates", "rows", None), nan=True), "forecasts"),
-    Field("weights", Floats(("rows",), least=0), "weights"),
-    Field("scales", Floats(("rows",), least=0), "scales"),
+    Field("forecasts", Floats(("candidates", "rows", None), nan=True)),
+    Field("weights", Floats(("rows",), least=0)),
+    Field("scales", Floats(("rows",), least=0)),
     Field("extremes", OrNone(_EXTREMES), "past"),
-    Field("crises", OrNone(_CRISES), "crises", default=None),
-    Field("of_series", Flag(), "of_series"),
-    Field("series", _SERIES, "series", default=None),
-    Field(
-        "first_bet_origins",
-        OrNone(Integers((None,))),
-        "first_bet_origins",
-        default=None,
-    ),
+    Field("crises", OrNone(_CRISES), default=None),
+    Field("of_series", Flag()),
+    Field("series", _SERIES, default=None),
+    Field("first_bet_origins", OrNone(Integers((None,))), default=None),
     make=by_keywords(ForecastTable),
 )
 
 _PAST = Layout(
-    Field("values", Floats(("known", 1)), "values"),
-    Field("starts", Integers(("rows",), least=0, most="known"), "starts"),
-    Field("stops", Integers(("rows",), least=0, most="known"), "stops"),
+    Field("values", Floats(("known", 1))),
+    Field("starts", Integers(("rows",), least=0, most="known")),
+    Field("stops", Integers(("rows",), least=0, most="known")),
     make=by_keywords(Past),
 )
 _FURTHER_FORECASTS = OrNone(Floats(("candidates", "rows", None), nan=True))
 
 REPORTS = Layout(
-    Field("metric", METRIC, "metric"),
+    Field("metric", METRIC),
     Size("further", lambda scope: len(scope["metric"].further_reports)),
     Field("forecasts", Parts(_FURTHER_FORECASTS, "further"), "further_forecasts"),
-    Field("series", OrNone(Integers(("rows",), least=0)), "series"),
-    Field("past", OrNone(_PAST), "past"),
+    Field("series", OrNone(Integers(("rows",), least=0))),
+    Field("past", OrNone(_PAST)),
     make=by_keywords(TableReports),
 )
 
 LABELLED_TABLE = Layout(
-    Inline("table", TABLE, "table"),
+    Inline("table", TABLE),
     Field("groups", AsIs(pd.Index), "keys"),
     Check("bounds", "do not cut the rows into the groups", _bounds_cut_the_rows),
-    Field("score_name", AsIs(str), "score_name"),
-    Field("exponent", Number(least=0), "exponent"),
-    Field("formula", OrNone(Choice(FORMULAS)), "formula", default=None),
-    Field("notes", Converted(Parts(AsIs(str)), from_saved=tuple), "notes"),
-    Field("reading", OrNone(READING), "reading", default=None),
-    Field("reports", OrNone(REPORTS), "reports", default=None),
+    Field("score_name", AsIs(str)),
+    Field("exponent", Number(least=0)),
+    Field("formula", OrNone(Choice(FORMULAS)), default=None),
+    Field("notes", tuple_of(AsIs(str))),
+    Field("reading", OrNone(READING), default=None),
+    Field("reports", OrNone(REPORTS), default=None),
     make=by_keywords(LabelledTable),
 )

@@ -4,6 +4,6 @@ sktime builds the features of a global reduction with a `groupby` at every horiz
 which takes far longer than the regressor does. This route gives the user's regressor
 the same rows, with the same labels, and asks it once for each horizon.
 
-`recipe` reads what a forecaster does, `targets` and `design` do it, and `check`
+`recipe` reads what a forecaster does, `transformers` and `design` do it, and `check`
 compares the outcome with sktime's before the route is trusted.
 """

@@ -22,10 +22,7 @@ from sktime_ssre._core.backtest.batched.recipe import (
 )
 from sktime_ssre._core.backtest.candidates.horizons import filled_horizons
 from sktime_ssre._core.backtest.candidates.models import components_of, sktime_name
-from sktime_ssre._core.backtest.candidates.reductions import (
-    clone_to_fit,
-    is_numeric,
-)
+from sktime_ssre._core.backtest.candidates.reductions import clone_to_fit, is_numeric
 from sktime_ssre._core.backtest.candidates.regressor_columns import holds_categories
 from sktime_ssre._core.backtest.data.pools import Dataset, Pool
 from sktime_ssre._core.backtest.data.series import OneSeries
@@ -60,7 +57,7 @@ def trusted_recipe(
         horizons = filled_horizons(forecaster, np.array([1, 2]))
     if horizons is None:
         raise NotBatched("it needs fh in fit")
-    series = data if isinstance(data, OneSeries) else next(iter(data.series.values()))
+    series = data.all_series[0]
     kind = (
         recipe.features_key,
         recipe.strategy,

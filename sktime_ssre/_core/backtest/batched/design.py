@@ -13,9 +13,9 @@ from pandas.api.indexers import BaseIndexer
 from sklearn.base import clone
 from sktime.transformations.base import BaseTransformer
 
-from sktime_ssre._core.backtest.batched.calendar import CalendarColumns
 from sktime_ssre._core.backtest.batched.recipe import Recipe, Summaries, WindowFeature
-from sktime_ssre._core.backtest.batched.targets import (
+from sktime_ssre._core.backtest.batched.transformers import (
+    CalendarColumns,
     Inverse,
     Targets,
     applied,

@@ -13,8 +13,11 @@ from sktime.forecasting.base import BaseForecaster
 from sktime.transformations.base import BaseTransformer
 from sktime.transformations.summarize import WindowSummarizer
 
-from sktime_ssre._core.backtest.batched.calendar import CALENDARS, depends_on_span
-from sktime_ssre._core.backtest.batched.targets import is_known_transformer
+from sktime_ssre._core.backtest.batched.transformers import (
+    CALENDARS,
+    depends_on_span,
+    is_known_transformer,
+)
 from sktime_ssre._core.backtest.candidates.models import sktime_name
 from sktime_ssre._core.common import is_count
 

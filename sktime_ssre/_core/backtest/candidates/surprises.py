@@ -7,8 +7,8 @@ from contextlib import suppress
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
-from sktime_ssre._core.backtest.batched.calendar import CALENDARS
 from sktime_ssre._core.backtest.batched.recipe import NotBatched, recipe_of
+from sktime_ssre._core.backtest.batched.transformers import CALENDARS
 from sktime_ssre._core.backtest.candidates.locality import pools_globally, reconciles
 from sktime_ssre._core.backtest.candidates.models import (
     components_of,

@@ -49,7 +49,6 @@ def note_on_ragged_panel(
     members = list(training_series(forecaster, data, start, origin, to_forecast=()))
     if not members:
         return None
-    assert isinstance(data, Pool)
     first_rows = np.maximum(data.first_rows[members], start)
     last_rows = np.minimum(data.last_rows[members], origin)
     shortest = (last_rows - first_rows).argmin()

@@ -46,6 +46,11 @@ class Folds:
     def __len__(self) -> int:
         return len(self.origins)
 
+    @property
+    def min_history(self) -> int:
+        """The rows that a pool's series needs to be scored: half the first window."""
+        return max((self.origins[0] + 1 - self.starts[0]) // 2, 1)
+
     def take(self, folds: Array | slice) -> Folds:
         """Return the folds at some places."""
         return replace(self, starts=self.starts[folds], origins=self.origins[folds])

@@ -324,6 +324,8 @@ class Calendars:
     frequency and last time, in the order of those times.
     """
 
+    weighs_by_series = False
+
     def __init__(self, pools: list[Pool], keys: list[Hashable]) -> None:
         self.pools = sorted(pools, key=lambda pool: pool.index[-1])
         self.keys = keys

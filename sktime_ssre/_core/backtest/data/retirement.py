@@ -27,8 +27,8 @@ def retired_among(
 
 
 def retired_in(data: Dataset | Calendars, retire_after: int | None) -> list[Hashable]:
-    """Return the keys of a pool's retired series; none for a lone series."""
-    if retire_after is None or isinstance(data, OneSeries):
+    """Return the keys of a pool's retired series. A lone series never is."""
+    if retire_after is None:
         return []
     last_times = {key: series.index[-1] for key, series in data.series.items()}
     return retired_among(last_times, data.index[-1:], retire_after)

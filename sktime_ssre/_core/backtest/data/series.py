@@ -55,6 +55,8 @@ class OneSeries:
         If X has no row for a time at which y is observed.
     """
 
+    weighs_by_series = False
+
     def __init__(
         self,
         y: SeriesOrFrame,
@@ -90,6 +92,16 @@ class OneSeries:
     def keys(self) -> list[Hashable]:
         """The key of each series, as in a pool."""
         return [None]
+
+    @property
+    def series(self) -> dict[Hashable, OneSeries]:
+        """Each series by its key, as in a pool."""
+        return {None: self}
+
+    @property
+    def all_series(self) -> list[OneSeries]:
+        """The series by their places, as in a pool."""
+        return [self]
 
     def labelled(self, values: Array, index: pd.Index) -> SeriesOrFrame:
         """Return (n_rows, n_variables) values as a Series or a frame, as y is."""
@@ -167,6 +179,10 @@ class OneSeries:
         X = None if self.X is None else self.X.iloc[rows].copy()
         return self.labelled(self.values[rows].copy(), self.index[rows]), X
 
+    def is_member(self, origins: Array, longest_horizon: int) -> Array:
+        """Mark the (n_origins, n_series) that are scored, which here are all."""
+        return np.ones((len(origins), 1), dtype=bool)
+
     def members(self, origin: int, longest_horizon: int) -> Members:
         """Return the series that take part in a fold, which is always this one."""
         return (0,)
@@ -220,6 +236,10 @@ class OneSeries:
             return times_after(self.index[-1:], horizons)
         longer_index = extend_index(self.index, max(horizons[-1], 0))
         return longer_index[len(self.index) - 1 + horizons]
+
+    def times_up_to(self, fh: ForecastingHorizon) -> pd.Index:
+        """Return all the times from the next one to the last of an sktime `fh`."""
+        return self.target_times(np.arange(1, max(self.horizons_of(fh)[-1], 1) + 1))
 
     def horizons_of(self, fh: ForecastingHorizon) -> Array:
         """Return an sktime `fh` as whole-number horizons from the last row."""

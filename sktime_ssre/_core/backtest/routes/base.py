@@ -6,7 +6,7 @@ Routes return paths, which are arrays of shape (n_origins, n_horizons, n_levels)
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +50,7 @@ class Route(ABC):
 
     #: The route's name in reports.
     name: str
-    #: Whether it reads only a forecaster's `settings`, and nothing that is fitted. It
+    #: Whether it reads only a forecaster's settings, and nothing that is fitted. It
     #: can then also give what a fresh fit at each origin would give. Such a route takes
     #: a y of shape (n_series, n_rows), and gives the paths of each series.
     closed_form = False
@@ -58,14 +58,6 @@ class Route(ABC):
     def accepts(self, forecaster: BaseForecaster) -> bool:
         """Tell whether the route is tested for a forecaster's settings."""
         return True
-
-    def settings(self, forecaster: BaseForecaster) -> Hashable:
-        """Return all that a closed form reads of a forecaster."""
-        raise NotImplementedError("this route needs a fitted model")
-
-    def fewest_rows(self, forecaster: BaseForecaster) -> int:
-        """Return the training rows that a closed form needs."""
-        raise NotImplementedError("this route needs a fitted model")
 
     @abstractmethod
     def paths(self, model: BaseForecaster, data: ReplayData, levels: Levels) -> Array:

@@ -23,16 +23,26 @@ import numpy as np
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_ssre._core.backtest import routes
+from sktime_ssre._core.backtest.candidates.horizons import filled_horizons
 from sktime_ssre._core.backtest.data.folds import Folds
 from sktime_ssre._core.backtest.data.pools import Dataset
 from sktime_ssre._core.backtest.data.series import OneSeries
 from sktime_ssre._core.backtest.data.stamps import FormTrial, IndexForm
+from sktime_ssre._core.backtest.routes.naive import Naive
 from sktime_ssre._core.backtest.running.requests import (
     DISTRIBUTION,
     ForecastRequest,
     predict_as_array,
 )
 from sktime_ssre._core.common import Array
+
+#: The one route that is a closed form.
+CLOSED_FORM = Naive()
+
+
+def has_closed_form(forecaster: BaseForecaster) -> bool:
+    """Tell whether `CLOSED_FORM` is tested for a forecaster's class and settings."""
+    return routes.find(forecaster, refits=True) is not None
 
 
 class RouteChecks:
@@ -45,12 +55,10 @@ class RouteChecks:
 
     def trusted_form(
         self,
-        route: routes.Route,
         forecaster: BaseForecaster,
         series: OneSeries,
         fold: Folds,
         request: ForecastRequest,
-        horizons: Array,
         current_form: IndexForm | None,
     ) -> IndexForm | None:
         """Return the form of the index on which the closed form stands for a fit.
@@ -60,27 +68,22 @@ class RouteChecks:
 
         Parameters
         ----------
-        route : Route
-            The closed form.
         forecaster : BaseForecaster
-            The candidate that it stands for.
+            A candidate that `has_closed_form`.
         series : OneSeries
             The series, of which only the labels are read.
         fold : Folds
             The one fold on whose training rows a new check is made.
         request : ForecastRequest
             The kind of forecast to make.
-        horizons : array of shape (n_asked,)
-            The horizons that the forecaster would be fitted for.
         current_form : str or None
             The form that has served so far.
         """
         kind_of_series = (
-            route.settings(forecaster),
+            CLOSED_FORM.settings(forecaster),
             series.index.dtype,
             getattr(series.index, "freq", None),
             len(series.variables),
-            tuple(horizons),
             tuple(fold.horizons),
             request.raced,
             request.reported,
@@ -88,12 +91,8 @@ class RouteChecks:
         )
         # Only in a time zone does the right form depend on where the series ends.
         zone = getattr(series.index, "tz", None)
-        asked = (
-            kind_of_series,
-            current_form,
-            series.index[0],
-            zone and len(series.index),
-        )
+        span = series.index[0], zone and len(series.index)
+        asked = kind_of_series, current_form, span
         if asked in self._forms:
             return self._forms[asked]
         # Without a form that works, a real fit will raise the error for the user.
@@ -102,7 +101,7 @@ class RouteChecks:
                 if (kind_of_series, form) not in self.agrees:
                     trial_series = _with_random_values(series.in_form(form))
                     self.agrees[kind_of_series, form] = _agrees_with_sktime(
-                        route, forecaster, trial_series, fold, request, horizons
+                        forecaster, trial_series, fold, request
                     )
                 if (agrees := self.agrees[kind_of_series, form]) is not None:
                     return self._forms.setdefault(asked, form if agrees else None)
@@ -119,7 +118,6 @@ class SideBySide(NamedTuple):
 
     def forecasts(
         self,
-        route: routes.Route,
         forecaster: BaseForecaster,
         folds: Folds,
         request: ForecastRequest,
@@ -139,7 +137,7 @@ class SideBySide(NamedTuple):
         made, own_folds = np.full(shape, np.nan), folds.from_row(self.first_row)
         with suppress(routes.GaveUp):
             block = routes.replay(
-                route,
+                CLOSED_FORM,
                 forecaster,
                 self.wide,
                 own_folds,
@@ -180,15 +178,10 @@ def _with_random_values(series: OneSeries) -> OneSeries:
 
 
 def _agrees_with_sktime(
-    route: routes.Route,
-    forecaster: BaseForecaster,
-    series: OneSeries,
-    fold: Folds,
-    request: ForecastRequest,
-    horizons: Array,
+    forecaster: BaseForecaster, series: OneSeries, fold: Folds, request: ForecastRequest
 ) -> bool | None:
     """Tell whether a fit forecasts one fold as the route does; None if it crashes."""
-    origin = fold.origins[0]
+    origin, horizons = fold.origins[0], filled_horizons(forecaster, fold.horizons)
     y, _ = series.rows(fold.starts[0], origin)
     try:
         model = forecaster.clone().fit(y, fh=horizons.tolist())
@@ -199,7 +192,9 @@ def _agrees_with_sktime(
     except Exception:
         return None
     try:
-        block = routes.replay(route, forecaster, series, fold, None, request, horizons)
+        block = routes.replay(
+            CLOSED_FORM, forecaster, series, fold, None, request, horizons
+        )
         model_forecast = values.reshape(1, -1, values.shape[-1])
         routes.check_first_forecast(block, model_forecast, series.values, request)
     except routes.GaveUp:

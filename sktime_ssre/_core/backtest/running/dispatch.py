@@ -16,10 +16,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from sktime_ssre._core.backtest import routes
 from sktime_ssre._core.backtest.candidates.locality import is_local
 from sktime_ssre._core.backtest.data.pools import Pool
-from sktime_ssre._core.backtest.running.closed_forms import SideBySide, side_by_side
+from sktime_ssre._core.backtest.running.closed_forms import (
+    CLOSED_FORM,
+    SideBySide,
+    has_closed_form,
+    side_by_side,
+)
 from sktime_ssre._core.backtest.running.runner import Runner
 from sktime_ssre._core.backtest.running.task import FoldsToForecast
 from sktime_ssre._core.backtest.workers import SharedArgument, Workers
@@ -42,15 +46,12 @@ def on_single_series(
 
     A closed form takes less time than sending its series would, so it runs here.
     """
-    forecasters = {id(runner.forecaster): runner for runner, _ in calls.values()}
-    has_closed_form = {
-        identity: routes.find(runner.forecaster, refits=True) is not None
-        for identity, runner in forecasters.items()
-    }
+    forecasters = {id(each.forecaster): each.forecaster for each, _ in calls.values()}
+    is_cheap = {key: has_closed_form(each) for key, each in forecasters.items()}
     cheap: dict[Key, tuple[Runner, FoldsToForecast]] = {}
     others: dict[Key, tuple[Runner, FoldsToForecast]] = {}
     for key, call in calls.items():
-        (cheap if has_closed_form[id(call[0].forecaster)] else others)[key] = call
+        (cheap if is_cheap[id(call[0].forecaster)] else others)[key] = call
     results = chain(
         Workers().map(function, [*cheap.values()]),
         workers.map_in_batches(function, [*others.values()], batch_size),
@@ -167,13 +168,12 @@ class _SeriesBySeries:
         """
         task, pool, fold = self.task, self.pool, runner.next_fold
         began, request = perf_counter(), task.request._replace(as_normal=True)
-        blank = task.blank_forecast().reshape(
-            len(task.folds.horizons), len(pool.keys), -1
-        )
+        n_horizons = len(task.folds.horizons)
+        blank = task.blank_forecast().reshape(n_horizons, len(pool.keys), -1)
         folds = task.folds.between(fold, fold + max(_MOST_VALUES // blank.size, 1))
         block = np.repeat(blank[None], len(folds), axis=0)
-        route = routes.find(runner.forecaster, refits=True)
-        if route is None or not runner.always_refits(task.policy):
+        forecaster, note = runner.forecaster, runner.note_way
+        if not (has_closed_form(forecaster) and runner.always_refits(task.policy)):
             return block, np.zeros(len(pool.keys), dtype=bool)
 
         is_member = pool.is_member(folds.origins, folds.horizons[-1])
@@ -181,33 +181,21 @@ class _SeriesBySeries:
             own = np.flatnonzero(is_member[:, group.places].any(axis=1))
             if len(own) == 0:
                 continue
-            made = group.forecasts(
-                route,
-                runner.forecaster,
-                folds.take(own),
-                request,
-                None,
-                runner.note_way,
-            )
+            made = group.forecasts(forecaster, folds.take(own), request, None, note)
             if np.isnan(made[0]).all():
                 continue
+            example = group.places[is_member[own[0], group.places].argmax()]
+            first = folds.take(own[:1]).from_row(group.first_row)
             form = task.checks.trusted_form(
-                route,
-                runner.forecaster,
-                pool.all_series[group.places[is_member[own[0], group.places].argmax()]],
-                folds.take(own[:1]).from_row(group.first_row),
-                request,
-                runner.asked_horizons,
-                runner.index_form,
+                forecaster, pool.all_series[example], first, request, runner.index_form
             )
             if form is not None:
                 runner.index_form = form
-                runner.note_way(f"closed form: {route.name}")
+                note(f"closed form: {CLOSED_FORM.name}")
                 block[own[:, None], :, group.places] = made.swapaxes(1, 2)
         block.swapaxes(1, 2)[~is_member] = np.nan
-        raced = request.pick(
-            block.reshape(*block.shape[:3], -1, request.n_values), request.raced
-        )
+        by_value = block.reshape(*block.shape[:3], -1, request.n_values)
+        raced = request.pick(by_value, request.raced)
         is_made = np.isfinite(raced).all(axis=(1, 3, 4)) | ~is_member
         is_done = np.array(is_made.all(axis=0))
         is_done[list(runner.series_runners)] = False

@@ -36,9 +36,8 @@ def filled_by_fallback(
     shape = len(block), len(folds.horizons), len(data.last_rows), -1
     is_finite = np.isfinite(request.pick(block, request.raced))
     is_lacking = ~is_finite.reshape(shape).all(axis=(1, 3))
-    if isinstance(data, Pool):
-        origins = folds.origins[first_fold : first_fold + len(block)]
-        is_lacking &= data.is_member(origins, folds.horizons[-1])
+    origins = folds.origins[first_fold : first_fold + len(block)]
+    is_lacking &= data.is_member(origins, folds.horizons[-1])
     cells = [(first_fold + i, place) for i, place in np.argwhere(is_lacking).tolist()]
     if not cells:
         return block, [], None

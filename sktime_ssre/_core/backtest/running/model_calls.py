@@ -9,7 +9,6 @@ from time import perf_counter
 import numpy as np
 from sktime.forecasting.base import BaseForecaster
 
-from sktime_ssre._core.backtest import routes
 from sktime_ssre._core.backtest.batched.design import Design, Regressors
 from sktime_ssre._core.backtest.batched.recipe import Recipe
 from sktime_ssre._core.backtest.cache import Entry, ForecastCache
@@ -26,6 +25,7 @@ from sktime_ssre._core.backtest.candidates.models import (
 from sktime_ssre._core.backtest.candidates.reductions import clone_to_fit
 from sktime_ssre._core.backtest.candidates.training import training_data
 from sktime_ssre._core.backtest.data.series import Members
+from sktime_ssre._core.backtest.running.closed_forms import has_closed_form
 from sktime_ssre._core.backtest.running.requests import (
     POINT,
     ForecastKind,
@@ -81,7 +81,7 @@ class ModelCalls(WorkLog):
         return not (policy.fixes_parameters or self._reestimates_by_update(policy))
 
     def _cache_key(
-        self, backtest: FoldsToForecast, start: int, state: object
+        self, task: FoldsToForecast, start: int, state: object
     ) -> str | None:
         """Return the key of a fit or an update; None if that is not to be kept.
 
@@ -90,11 +90,11 @@ class ModelCalls(WorkLog):
         """
         assert self.members is not None
         cache = self.cache
-        if cache is None or state is None or routes.find(self.forecaster, refits=True):
+        if cache is None or state is None or has_closed_form(self.forecaster):
             return None
         with_X = uses_X(self.forecaster)
         try:
-            seen = backtest.fingerprint(
+            seen = task.fingerprint(
                 start, self.last_row, self.members, self.asked_horizons, with_X
             )
         except Exception as error:  # X may hold objects that have no hash.
@@ -103,10 +103,10 @@ class ModelCalls(WorkLog):
         batched = None
         if self.recipe is not None:
             # It forecasts only what is scored, and leaves more to a fallback.
-            batched = self._scored_among(backtest), backtest.fallback is not None
-        return cache.key(state, seen, not self.always_refits(backtest.policy), batched)
+            batched = self._scored_among(task), task.fallback is not None
+        return cache.key(state, seen, not self.always_refits(task.policy), batched)
 
-    def _from_cache(self, backtest: FoldsToForecast, key: str | None) -> Array | None:
+    def _from_cache(self, task: FoldsToForecast, key: str | None) -> Array | None:
         """Take up a kept model and return its forecast, if the cache has the key."""
         self.model_key = None
         if self.cache is None or key is None:
@@ -116,64 +116,64 @@ class ModelCalls(WorkLog):
             return None
         self.n_found += 1
         self.model, self.shares_model = entry.model, False
-        return self._take_up(backtest, key, entry)
+        return self._take_up(task, key, entry)
 
-    def _forecast_and_keep(self, backtest: FoldsToForecast, key: str | None) -> Array:
+    def _forecast_and_keep(self, task: FoldsToForecast, key: str | None) -> Array:
         """Return the model's forecast, and write it to the cache under any key."""
         assert self.members is not None
         if self.cache is None or key is None:
-            return self._forecast(backtest, self.members)
+            return self._forecast(task, self.members)
         notes = WorkLog()
-        forecast = self._forecast(backtest, self.members, notes)
-        model = None if self.always_refits(backtest.policy) else self.model
-        of_members = backtest.of_members(forecast, self.members)
+        forecast = self._forecast(task, self.members, notes)
+        model = None if self.always_refits(task.policy) else self.model
+        of_members = task.of_members(forecast, self.members)
         entry = Entry(of_members, model, [*notes.routes_used])
-        raced = backtest.request.pick(of_members, backtest.request.raced)
-        scored = raced[:, self._scored_among(backtest)]
+        raced = task.request.pick(of_members, task.request.raced)
+        scored = raced[:, self._scored_among(task)]
         if scored.dtype != object and not np.isfinite(scored).all():
             # The fault may pass, so the next run must try again.
             self.routes_used |= notes.routes_used
             return forecast
         self.cache.write(key, entry)
         self.cache_fault = self.cache.fault
-        return self._take_up(backtest, key, entry)
+        return self._take_up(task, key, entry)
 
-    def _take_up(self, backtest: FoldsToForecast, key: str, entry: Entry) -> Array:
+    def _take_up(self, task: FoldsToForecast, key: str, entry: Entry) -> Array:
         assert self.members is not None
         self.routes_used |= dict.fromkeys(entry.ways)
         self.model_key = key
-        return backtest.among_all_series(entry.forecast, self.members)
+        return task.among_all_series(entry.forecast, self.members)
 
-    def _scored_among(self, backtest: FoldsToForecast) -> list[bool]:
-        scored = set(backtest.data.members(self.last_row, backtest.folds.horizons[-1]))
+    def _scored_among(self, task: FoldsToForecast) -> list[bool]:
+        scored = set(task.data.members(self.last_row, task.folds.horizons[-1]))
         return [place in scored for place in self.members or ()]
 
     def _prepare_fit(
-        self, backtest: FoldsToForecast, start: int, end: int, members: Members
+        self, task: FoldsToForecast, start: int, end: int, members: Members
     ) -> None:
         """Set the horizons and rows of a fit, and count it even if it is cached."""
         if needs_fh_in_fit(self.forecaster):
             # Such a model answers only for the horizons of its fit, so they go with it.
-            tested = backtest.folds.horizons
+            tested = task.folds.horizons
             self.asked_horizons = filled_horizons(self.forecaster, tested)
             check_filling(self.forecaster, tested, self.asked_horizons)
         self._set_fitted_rows(start, end, members)
         self.n_fits += 1
 
-    def _fit(self, backtest: FoldsToForecast) -> None:
+    def _fit(self, task: FoldsToForecast) -> None:
         """Replace the model with a clone fitted on the rows of `_prepare_fit`."""
         assert self.members is not None
         began = perf_counter()
         # If the fit fails, the old model must not be taken for it.
         self.model = self.model_key = None
         if self.recipe is not None:
-            self.model = self._design(backtest).fit(
-                self.recipe, self.asked_horizons, backtest.fallback is not None
+            self.model = self._design(task).fit(
+                self.recipe, self.asked_horizons, task.fallback is not None
             )
         else:
             y, X = training_data(
                 self.forecaster,
-                backtest.data,
+                task.data,
                 self.first_row,
                 self.last_row,
                 self.members,
@@ -182,16 +182,14 @@ class ModelCalls(WorkLog):
             self.model = model.fit(y, X=X, fh=self.asked_horizons.tolist())
         self.fit_time += perf_counter() - began
 
-    def _update(
-        self, backtest: FoldsToForecast, start: int, update_params: bool
-    ) -> None:
+    def _update(self, task: FoldsToForecast, start: int, update_params: bool) -> None:
         """Give the model the rows from `start` to `last_row`."""
         assert self.model is not None and self.members is not None
         if isinstance(self.model, Regressors):  # They read new rows from the data.
             return
         began = perf_counter()
         y, X = training_data(
-            self.forecaster, backtest.data, start, self.last_row, self.members
+            self.forecaster, task.data, start, self.last_row, self.members
         )
         if self.shares_model:
             self.model = deepcopy(self.model)
@@ -206,7 +204,7 @@ class ModelCalls(WorkLog):
         self.members = members
 
     def _forecast(
-        self, backtest: FoldsToForecast, members: Members, notes: WorkLog | None = None
+        self, task: FoldsToForecast, members: Members, notes: WorkLog | None = None
     ) -> Array:
         """Return the model's forecast from its last row, as (1, n_parts, n_values).
 
@@ -214,9 +212,9 @@ class ModelCalls(WorkLog):
         """
         note_way = (notes or self).note_way
         if isinstance(self.model, Regressors):
-            return self._batched_forecast(backtest, self.model, note_way)
-        data = backtest.data
-        tested = backtest.folds.horizons
+            return self._batched_forecast(task, self.model, note_way)
+        data = task.data
+        tested = task.folds.horizons
         X = None
         if uses_X(self.forecaster):
             X = data.future_X(self.last_row, self.asked_horizons, tested[-1], members)
@@ -224,33 +222,33 @@ class ModelCalls(WorkLog):
         is_fresh = self.last_row == self.last_fitted_row
         fh = None if is_fresh else self.asked_horizons.tolist()
         values, labels = predict_as_array(
-            self.model, backtest.request, fh, X, data.variables, note_way
+            self.model, task.request, fh, X, data.variables, note_way
         )
         values = data.tested_forecasts(
             values, labels, self.last_row, self.asked_horizons, tested
         )
         return values.reshape(1, -1, values.shape[-1])
 
-    def _design(self, backtest: FoldsToForecast) -> Design:
+    def _design(self, task: FoldsToForecast) -> Design:
         """Return the batched route's view of the rows that the model has seen."""
         assert self.recipe is not None and self.members is not None
-        return backtest.last_design.get(
-            self.recipe, backtest.data, self.first_row, self.last_row, self.members
+        return task.last_design.get(
+            self.recipe, task.data, self.first_row, self.last_row, self.members
         )
 
     def _batched_forecast(
         self,
-        backtest: FoldsToForecast,
+        task: FoldsToForecast,
         regressors: Regressors,
         note_way: Callable[[str], None],
     ) -> Array:
         """Return what `_forecast` does, for the series that are scored."""
-        data, tested = backtest.data, backtest.folds.horizons
+        data, tested = task.data, task.folds.horizons
         asked = self.asked_horizons
         scored = data.members(self.last_row, tested[-1])
         X = regressors.X_in(data, self.last_row, asked, tested[-1], scored)
-        paths = self._design(backtest).forecast(
-            regressors, scored, asked, X, backtest.fallback is not None
+        paths = self._design(task).forecast(
+            regressors, scored, asked, X, task.fallback is not None
         )
         points = np.full((len(tested), data.values.shape[1]), np.nan)
         points[:, scored] = paths[:, np.searchsorted(asked, tested)].T
@@ -260,4 +258,4 @@ class ModelCalls(WorkLog):
                 raise NotImplementedError("its regressor gives only point forecasts")
             return points.reshape(1, -1, 1)
 
-        return backtest.request.with_reported(values_of(POINT), values_of, note_way)
+        return task.request.with_reported(values_of(POINT), values_of, note_way)

@@ -37,6 +37,7 @@ from sktime_ssre._core.backtest.candidates.models import (
 from sktime_ssre._core.backtest.candidates.training import training_series
 from sktime_ssre._core.backtest.data.series import Members, OneSeries
 from sktime_ssre._core.backtest.data.stamps import FormTrial
+from sktime_ssre._core.backtest.running.closed_forms import CLOSED_FORM, has_closed_form
 from sktime_ssre._core.backtest.running.fallback import filled_by_fallback
 from sktime_ssre._core.backtest.running.model_calls import ModelCalls
 from sktime_ssre._core.backtest.running.task import FoldsToForecast
@@ -168,7 +169,7 @@ class Runner(ModelCalls):
         if len(self.blocks[0]) == 0:
             del self.blocks[0]
 
-    def seek_recipe(self, backtest: FoldsToForecast) -> None:
+    def seek_recipe(self, task: FoldsToForecast) -> None:
         """Take up the batched route if it can serve, or else note why not.
 
         A model of sktime's that was saved with its parameters goes on through sktime.
@@ -177,17 +178,17 @@ class Runner(ModelCalls):
             return
         self._may_have_recipe = False
         try:
-            if backtest.policy.trust_update:
+            if task.policy.trust_update:
                 raise NotBatched("trust_update asks for its own update")
             self.recipe, self.index_form = trusted_recipe(
-                self.forecaster, backtest.data, self.asked_horizons, backtest.checks
+                self.forecaster, task.data, self.asked_horizons, task.checks
             )
         except NotBatched as reason:
             self.model = None
             self._why_not_batched = f"not batched ({reason})"
 
     def forecast_more(
-        self, backtest: FoldsToForecast, stop_fold: int | None = None
+        self, task: FoldsToForecast, stop_fold: int | None = None
     ) -> Runner:
         """Make the next block of forecasts, or all of them if the backtest is whole.
 
@@ -195,16 +196,16 @@ class Runner(ModelCalls):
         The folds from any `stop_fold` on are left out.
         """
         if stop_fold is not None:
-            backtest = backtest.between(0, stop_fold)
-        self.seek_recipe(backtest)
+            task = task.between(0, stop_fold)
+        self.seek_recipe(task)
         if self._why_not_batched is not None:
             self.note_way(self._why_not_batched)
         new_blocks = []
-        while self.next_fold < len(backtest.folds):
+        while self.next_fold < len(task.folds):
             began = perf_counter()
             fit_time_before = self.fit_time
             try:
-                block = self._next_block_or_fallback(backtest)
+                block = self._next_block_or_fallback(task)
             except Exception as error:
                 self.failure = error
                 break
@@ -212,10 +213,10 @@ class Runner(ModelCalls):
             self.predict_time += perf_counter() - began - time_fitting
             self.next_fold += len(block)
             new_blocks.append(block)
-            if not backtest.whole or self.recipe is not None:
+            if not task.whole or self.recipe is not None:
                 break
         self.blocks += _join_blocks(new_blocks)
-        if self.always_refits(backtest.policy) and self.route is None:
+        if self.always_refits(task.policy) and self.route is None:
             self.model = None  # The next fold has no use for it.
         return self
 
@@ -235,11 +236,11 @@ class Runner(ModelCalls):
             return 1
         return policy.refit_every if policy.refit_every > 1 else None
 
-    def _may_replay(self, backtest: FoldsToForecast) -> bool:
+    def _may_replay(self, task: FoldsToForecast) -> bool:
         """Tell whether a route may stand for the model's own fits and updates."""
-        policy = backtest.policy
+        policy = task.policy
         user_wants_updates = policy.trust_update and not self.always_refits(policy)
-        return isinstance(backtest.data, OneSeries) and not user_wants_updates
+        return isinstance(task.data, OneSeries) and not user_wants_updates
 
     def _parameters_are_due(self, policy: RefitPolicy) -> bool:
         """Tell whether the next fold is to have newly estimated parameters."""
@@ -247,10 +248,10 @@ class Runner(ModelCalls):
             return False
         return (self.next_fold - self.first_fold) % policy.refit_every == 0
 
-    def _replay_limit(self, backtest: FoldsToForecast) -> int:
+    def _replay_limit(self, task: FoldsToForecast) -> int:
         """Return the fold before which a replay must stop, because a fit is due."""
-        policy = backtest.policy
-        n_folds = len(backtest.folds)
+        policy = task.policy
+        n_folds = len(task.folds)
         if policy.strategy == "no-update_params" or policy.refit_every == 1:
             # Either no fit is ever due, or the route itself stands for each fit.
             return n_folds
@@ -259,14 +260,14 @@ class Runner(ModelCalls):
 
     # The choice between fitting, updating and replaying
 
-    def _next_block_or_fallback(self, backtest: FoldsToForecast) -> Array:
+    def _next_block_or_fallback(self, task: FoldsToForecast) -> Array:
         """Return the next block, with any fallback's forecasts where it has none."""
-        has_fallback = backtest.fallback is not None and self.may_fall_back
+        has_fallback = task.fallback is not None and self.may_fall_back
         own_error = "a forecast that is not finite"
         try:
-            block = self._block_without_a_fit(backtest)
+            block = self._block_without_a_fit(task)
             if block is None:
-                block = self._next_block_in_right_form(backtest)
+                block = self._next_block_in_right_form(task)
         except Exception as error:
             if not has_fallback:
                 raise
@@ -275,71 +276,64 @@ class Runner(ModelCalls):
             own_error = short_cause(error)
             self.hidden_error = self.hidden_error or own_error
             self.note_way(f"fallback after {type(error).__name__}")
-            block = backtest.blank_forecast()
+            block = task.blank_forecast()
         if not has_fallback:
             return block
         block, cells, fallback_error = filled_by_fallback(
-            block, self.next_fold, backtest, self._fallback_forecast
+            block, self.next_fold, task, self._fallback_forecast
         )
         if fallback_error is not None:
             both = f"{own_error}, and the fallback failed too, with "
             self.fallback_error = both + short_cause(fallback_error)
-            if isinstance(backtest.data, OneSeries):
+            if isinstance(task.data, OneSeries):
                 raise ValueError(f"it gave {self.fallback_error}") from fallback_error
         self.add(WorkLog(fallback_cells=cells))
         return block
 
     def _fallback_forecast(
-        self, fallback: BaseForecaster, backtest: FoldsToForecast
+        self, fallback: BaseForecaster, task: FoldsToForecast
     ) -> Array:
         """Return the forecast of a backtest of one fold, or raise its error."""
-        runner = Runner(fallback, backtest.folds.horizons)
+        runner = Runner(fallback, task.folds.horizons)
         runner.use_cache(self.cache and self.cache.of_fallback)
-        runner.forecast_more(backtest)
+        runner.forecast_more(task)
         self.add_cache_use(runner)
         if runner.failure is not None:
             raise runner.failure
         return runner.blocks[0]
 
-    def _block_without_a_fit(self, backtest: FoldsToForecast) -> Array | None:
+    def _block_without_a_fit(self, task: FoldsToForecast) -> Array | None:
         """Return the next block by a closed form, or None if it takes a real model."""
-        if self.model is not None or not self._may_replay(backtest):
+        if self.model is not None or not self._may_replay(task):
             return None
-        route = routes.find(self.forecaster, refits=True)
-        if route is None:
+        if not has_closed_form(self.forecaster):
             return None
-        series = backtest.data
+        route, series = CLOSED_FORM, task.data
         assert isinstance(series, OneSeries)
-        fold = backtest.folds.between(self.next_fold, self.next_fold + 1)
-        if not self.fit_is_deferred or self._parameters_are_due(backtest.policy):
+        fold = task.folds.between(self.next_fold, self.next_fold + 1)
+        if not self.fit_is_deferred or self._parameters_are_due(task.policy):
             self.fit_is_deferred = False
             self._set_fitted_rows(int(fold.starts[0]), int(fold.origins[0]), (0,))
         self.block_size = max(self.block_size, _CLOSED_FORM_BLOCK)
         try:
-            block = self._replay_by(route, self.forecaster, backtest)
+            block = self._replay_by(route, self.forecaster, task)
         except routes.GaveUp:
             return None
-        first_forecast = backtest.request.pick(block[0], backtest.request.raced)
+        first_forecast = task.request.pick(block[0], task.request.raced)
         if not np.isfinite(first_forecast).all():
             return None
-        form = backtest.checks.trusted_form(
-            route,
-            self.forecaster,
-            series,
-            fold,
-            backtest.request,
-            self.asked_horizons,
-            self.index_form,
+        form = task.checks.trusted_form(
+            self.forecaster, series, fold, task.request, self.index_form
         )
         if form is None:
             return None
         self.index_form = form
         self.route = route
         self.fit_is_deferred = True
-        self.note_way(self._way_by(route, backtest.policy))
+        self.note_way(self._way_by(route, task.policy))
         return block
 
-    def _next_block_in_right_form(self, backtest: FoldsToForecast) -> Array:
+    def _next_block_in_right_form(self, task: FoldsToForecast) -> Array:
         """Return the next block, made on the first form of the index that works.
 
         A model cannot move from one form to another. If its parameters are to stay
@@ -347,17 +341,17 @@ class Runner(ModelCalls):
         that a closed form has deferred is made up for in the same way.
         """
         if self.recipe is not None:  # It reads the user's own index.
-            return self._next_block(backtest)
+            return self._next_block(task)
         has_parameters = self.model is not None or self.fit_is_deferred
-        keeps_parameters = has_parameters and backtest.policy.fixes_parameters
+        keeps_parameters = has_parameters and task.policy.fixes_parameters
         fitted_members = self.members or ()
         fitted_rows = self.first_row, self.last_fitted_row
         model_form = None if self.fit_is_deferred else self.index_form
         self.fit_is_deferred = False
-        forms = FormTrial(self.forecaster, backtest.data.index, self.index_form)
+        forms = FormTrial(self.forecaster, task.data.index, self.index_form)
         for form in forms.to_try:
             with forms.noting_errors():
-                converted = backtest.in_form(form)
+                converted = task.in_form(form)
                 if form != model_form:
                     model_form, self.model = form, None
                     if keeps_parameters:
@@ -367,102 +361,101 @@ class Runner(ModelCalls):
                 return block
         raise forms.error()
 
-    def _next_block(self, backtest: FoldsToForecast) -> Array:
+    def _next_block(self, task: FoldsToForecast) -> Array:
         """Return the forecasts of the next fold, and of later ones if they are free."""
-        origin = int(backtest.folds.origins[self.next_fold])
-        scored = backtest.data.members(origin, backtest.folds.horizons[-1])
+        origin = int(task.folds.origins[self.next_fold])
+        scored = task.data.members(origin, task.folds.horizons[-1])
         if not scored:
-            return backtest.blank_forecast()
-        start = int(backtest.folds.starts[self.next_fold])
-        members = training_series(self.forecaster, backtest.data, start, origin, scored)
+            return task.blank_forecast()
+        start = int(task.folds.starts[self.next_fold])
+        members = training_series(self.forecaster, task.data, start, origin, scored)
         block = None
         if self.model is not None and members == self.members:
-            if self._parameters_are_due(backtest.policy):
-                block = self._block_with_new_parameters(backtest)
+            if self._parameters_are_due(task.policy):
+                block = self._block_with_new_parameters(task)
             else:
-                block = self._block_with_fixed_parameters(backtest)
+                block = self._block_with_fixed_parameters(task)
         if block is not None:
             return block
         try:
-            return self._fit_and_forecast(backtest, members)
-        except Exception:
+            return self._fit_and_forecast(task, members)
+        except Exception as error:
             if members == scored or not reconciles(self.forecaster):
                 raise
+            self.note_way(f"without new series after {type(error).__name__}")
         # A series that is too new to be scored must not cost the others their forecast.
-        return self._fit_and_forecast(backtest, scored)
+        return self._fit_and_forecast(task, scored)
 
-    def _block_with_new_parameters(self, backtest: FoldsToForecast) -> Array | None:
+    def _block_with_new_parameters(self, task: FoldsToForecast) -> Array | None:
         """Estimate them by an update or a closed form; None if it takes a fit."""
-        policy = backtest.policy
+        policy = task.policy
         if self._reestimates_by_update(policy):
             # An update can add rows, but cannot forget those that a window has left.
-            window_only_grew = backtest.folds.starts[self.next_fold] == self.first_row
+            window_only_grew = task.folds.starts[self.next_fold] == self.first_row
             if policy.trust_update or window_only_grew:
-                return self._update_and_forecast(backtest, update_params=True)
+                return self._update_and_forecast(task, update_params=True)
         elif self.always_refits(policy):
             # Any route here is a closed form, which gives what each fit would give.
-            return self._replay(backtest)
+            return self._replay(task)
         return None
 
-    def _block_with_fixed_parameters(self, backtest: FoldsToForecast) -> Array | None:
+    def _block_with_fixed_parameters(self, task: FoldsToForecast) -> Array | None:
         """Keep the parameters, by a replay or an update; None if it takes a fit."""
-        if backtest.policy.trust_update:
-            return self._update_and_forecast(backtest, update_params=False)
-        block = self._replay(backtest)
+        if task.policy.trust_update:
+            return self._update_and_forecast(task, update_params=False)
+        block = self._replay(task)
         if block is not None:
             return block
         if conditions_on_update(self.forecaster):
-            return self._update_and_forecast(backtest, update_params=False)
+            return self._update_and_forecast(task, update_params=False)
         self.refitted_instead = True
         return None
 
     # The three ways
 
-    def _fit_and_forecast(self, backtest: FoldsToForecast, members: Members) -> Array:
+    def _fit_and_forecast(self, task: FoldsToForecast, members: Members) -> Array:
         """Fit a clone for the next fold, and replay from there if a route can."""
-        start = int(backtest.folds.starts[self.next_fold])
-        origin = int(backtest.folds.origins[self.next_fold])
-        self._prepare_fit(backtest, start, origin, members)
-        key = self._cache_key(backtest, start, state="new")
-        model_forecast = self._from_cache(backtest, key)
+        start = int(task.folds.starts[self.next_fold])
+        origin = int(task.folds.origins[self.next_fold])
+        self._prepare_fit(task, start, origin, members)
+        key = self._cache_key(task, start, state="new")
+        model_forecast = self._from_cache(task, key)
         if model_forecast is None:
-            self._fit(backtest)
-            model_forecast = self._forecast_and_keep(backtest, key)
+            self._fit(task)
+            model_forecast = self._forecast_and_keep(task, key)
 
         if self.recipe is not None:
             self.note_way(self.recipe.name)
             return model_forecast
 
         self.route = None
-        if self._may_replay(backtest):
-            self.resume_route(backtest.policy)
-        block = self._replay(backtest, must_begin_with=model_forecast)
+        if self._may_replay(task):
+            self.resume_route(task.policy)
+        block = self._replay(task, must_begin_with=model_forecast)
         if block is not None:
             return block
         self.note_way("refit")
         return model_forecast
 
-    def _update_and_forecast(
-        self, backtest: FoldsToForecast, update_params: bool
-    ) -> Array:
+    def _update_and_forecast(self, task: FoldsToForecast, update_params: bool) -> Array:
         """Update the model to the origin of the next fold, and forecast that fold."""
         start, way, state = self.last_row + 1, "update", None
-        if backtest.policy.trust_update:
+        if task.policy.trust_update:
             # sktime's `evaluate` passes the whole training window, so do the same.
-            start, way = backtest.folds.starts[self.next_fold], "own update"
+            start, way = task.folds.starts[self.next_fold], "own update"
             # Only such an update may cost as much as a fit, and is worth keeping.
             state = self.model_key and (self.model_key, update_params)
-        self.last_row = int(backtest.folds.origins[self.next_fold])
-        key = self._cache_key(backtest, int(start), state)
-        forecast = self._from_cache(backtest, key)
+        self.last_row = int(task.folds.origins[self.next_fold])
+        key = self._cache_key(task, int(start), state)
+        forecast = self._from_cache(task, key)
         if forecast is None:
-            self._update(backtest, int(start), update_params)
-            forecast = self._forecast_and_keep(backtest, key)
+            self._update(task, int(start), update_params)
+            forecast = self._forecast_and_keep(task, key)
         self.note_way(way)
         return forecast
 
     def _replay(
-        self, backtest: FoldsToForecast, must_begin_with: Array | None = None
+        self, task: FoldsToForecast, must_begin_with: Array | None = None
     ) -> Array | None:
         """Return the next block by the route, or None if there is none or it gives up.
 
@@ -471,14 +464,14 @@ class Runner(ModelCalls):
         """
         if self.route is None:
             return None
-        way = self._way_by(self.route, backtest.policy)
+        way = self._way_by(self.route, task.policy)
         try:
-            block = self._replay_by(self.route, self.model, backtest)
+            block = self._replay_by(self.route, self.model, task)
             if must_begin_with is not None:
                 rows = slice(self.first_row, self.last_row + 1)
-                training_values = backtest.data.values[rows]
+                training_values = task.data.values[rows]
                 routes.check_first_forecast(
-                    block, must_begin_with, training_values, backtest.request
+                    block, must_begin_with, training_values, task.request
                 )
         except routes.GaveUp as reason:
             # The route is tried again after each fit, but one reason is enough.
@@ -491,13 +484,13 @@ class Runner(ModelCalls):
         return block
 
     def _replay_by(
-        self, route: routes.Route, model: BaseForecaster, backtest: FoldsToForecast
+        self, route: routes.Route, model: BaseForecaster, task: FoldsToForecast
     ) -> Array:
         """Return the next block by a route, or raise its `GaveUp`."""
-        series, folds = backtest.data, backtest.folds
+        series, folds = task.data, task.folds
         assert isinstance(series, OneSeries)
-        n_wanted = len(folds) if backtest.whole else self.block_size
-        stop_fold = min(self.next_fold + n_wanted, self._replay_limit(backtest))
+        n_wanted = len(folds) if task.whole else self.block_size
+        stop_fold = min(self.next_fold + n_wanted, self._replay_limit(task))
         largest_block = len(folds) + _FIRST_BLOCK
         self.block_size = min(_BLOCK_GROWTH * self.block_size, largest_block)
 
@@ -507,8 +500,8 @@ class Runner(ModelCalls):
             model=model,
             series=series,
             folds=folds.between(self.next_fold, stop_fold),
-            fitted_rows=None if self.always_refits(backtest.policy) else fitted_rows,
-            request=backtest.request,
+            fitted_rows=None if self.always_refits(task.policy) else fitted_rows,
+            request=task.request,
             horizons=self.asked_horizons,
             note_fault=self.note_way,
         )

@@ -1,4 +1,4 @@
-"""Prepares the X for a call to a winner's model, and tidies the model's answer.
+"""Prepares a call to a winner's model, with its X, and tidies the model's answer.
 
 The model may work on another form of the index than the user's, and may be asked for
 more horizons than the user wants. Neither must show in the forecast.
@@ -15,11 +15,20 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
+from sktime_ssre._core.backtest.candidates.horizons import (
+    filled_horizons,
+    transformers_needing_every_horizon,
+)
+from sktime_ssre._core.backtest.candidates.models import (
+    columns_forecast_by,
+    needs_fh_in_fit,
+    uses_X,
+)
 from sktime_ssre._core.backtest.data.pools import Dataset
 from sktime_ssre._core.backtest.data.series import OneSeries
 from sktime_ssre._core.backtest.data.stamps import IndexForm
 from sktime_ssre._core.backtest.running.closed_forms import RouteChecks
-from sktime_ssre._core.backtest.winners.scopes import ModelScope, series_of
+from sktime_ssre._core.backtest.winners.scopes import ModelScope
 from sktime_ssre._core.common import Array, show
 from sktime_ssre._core.input.categories import share_categories
 from sktime_ssre._core.input.series import split_panel
@@ -54,7 +63,7 @@ class PredictCall:
         return split_panel(self.X) if is_panel else {None: self.X}
 
     def of_series(self, key: Hashable) -> PredictCall:
-        """Return the same question about one of the series, as if it were alone."""
+        """Return the same call about one of the series, as if it were alone."""
         return replace(self, X=self.X_by_key.get(key))
 
     @property
@@ -122,6 +131,69 @@ class ModelArguments(NamedTuple):
     options: dict[str, object]
 
 
+def model_arguments(
+    forecaster: BaseForecaster,
+    model: BaseForecaster,
+    data: Dataset,
+    scope: ModelScope,
+    wanted: Array,
+    call: PredictCall,
+) -> ModelArguments:
+    """Work out what a forecaster's model must be asked, for the `wanted` horizons."""
+    series = data.series[scope.keys[0]]
+    future_X = {}
+    if series.X_columns is not None and uses_X(forecaster):
+        given = call.X_by_key
+        future_X = {key: given[key] for key in scope.keys if given.get(key) is not None}
+    asked = wanted  # A covariance matrix has a column for each horizon too.
+    if not call.options.get("cov"):
+        asked = _horizons_to_ask(
+            forecaster, model, series, wanted, [*future_X.values()]
+        )
+
+    X_by_key = {}
+    if future_X:
+        # Horizons beyond the last wanted one only serve a Differencer. Their forecasts
+        # are thrown away, so they can repeat that horizon's row of X.
+        rows = np.minimum(asked, wanted[-1])
+        optional = columns_forecast_by(forecaster, series.X_columns)
+        for key in scope.keys:
+            own, X = data.series[key], future_X.get(key)
+            X_by_key[key] = X_at_horizons(own, X, rows, key, optional)
+    return ModelArguments(call.method, asked, X_by_key, call.options)
+
+
+def _horizons_to_ask(
+    forecaster: BaseForecaster,
+    model: BaseForecaster,
+    series: OneSeries,
+    wanted: Array,
+    future_X: list[pd.DataFrame],
+) -> Array:
+    """Return the wanted horizons with their gaps filled, if X has rows for that."""
+    filled = filled_horizons(forecaster, wanted)
+    if needs_fh_in_fit(forecaster):
+        # Such a model answers only for exactly the horizons of its fit.
+        fitted = model.fh.to_numpy()
+        covers_wanted = np.isin(filled, fitted).all() and fitted[-1] == filled[-1]
+        return fitted if covers_wanted else filled
+    if len(filled) == len(wanted):
+        return filled
+
+    times = series.target_times(filled[(filled > 0) & (filled <= wanted[-1])])
+    lacking_by_series = [times[~times.isin(X.index)] for X in future_X]
+    if all(len(lacking) == 0 for lacking in lacking_by_series):
+        return filled
+    if transformers_needing_every_horizon(forecaster):
+        lacking = max(lacking_by_series, key=len)
+        raise LackingX(
+            f"X has no row for {show(lacking[0])}. This pipeline is "
+            "only right when it forecasts every horizon up to the last, so pass X "
+            "for each of them."
+        )
+    return wanted
+
+
 def X_at_horizons(
     series: OneSeries,
     future_X: pd.DataFrame | None,
@@ -167,7 +239,7 @@ def X_of_scope(
     data: Dataset, scope: ModelScope, X: pd.DataFrame | None, horizons: Array
 ) -> pd.DataFrame | None:
     """Return `X_at_horizons` of a scope's series, end to end; None if there is no X."""
-    first = series_of(data, scope.keys[0])
+    first = data.series[scope.keys[0]]
     if first.X_columns is None:
         return None
     if isinstance(data, OneSeries):
@@ -211,21 +283,23 @@ def labelled(
 
 
 def X_for_model(
-    data: Dataset, scope: ModelScope, query: ModelArguments, form: IndexForm
+    data: Dataset, scope: ModelScope, arguments: ModelArguments, form: IndexForm
 ) -> pd.DataFrame | None:
-    """Return a query's X as the model expects it: in its form, and for its members."""
-    if not query.X_by_key:
+    """Return X as the model expects it: in its form, and for its members."""
+    if not arguments.X_by_key:
         return None
     first_key = scope.keys[0]
-    times = series_of(data.in_form(form), first_key).target_times(query.horizons)
-    first_X = query.X_by_key[first_key].set_axis(times)
+    times = data.in_form(form).series[first_key].target_times(arguments.horizons)
+    first_X = arguments.X_by_key[first_key].set_axis(times)
     if isinstance(data, OneSeries):
         return first_X
     # The model needs X even for the members that only lent it their past. Their
     # forecasts are thrown away, so the X of the first series stands in for theirs.
     all_keys = data.keys
     member_keys = [all_keys[place] for place in scope.members]
-    frames = [query.X_by_key.get(key, first_X).set_axis(times) for key in member_keys]
+    frames = [
+        arguments.X_by_key.get(key, first_X).set_axis(times) for key in member_keys
+    ]
     return pd.concat(share_categories(frames), keys=member_keys, names=data.levels)
 
 

@@ -15,7 +15,7 @@ from sktime.forecasting.base import BaseForecaster
 from sktime_ssre._core.backtest.candidates.locality import reconciles
 from sktime_ssre._core.backtest.candidates.training import training_series
 from sktime_ssre._core.backtest.data.pools import Dataset
-from sktime_ssre._core.backtest.data.series import Members, OneSeries
+from sktime_ssre._core.backtest.data.series import Members
 
 
 class ModelScope(NamedTuple):
@@ -36,9 +36,6 @@ def model_scopes(
     forecaster: BaseForecaster, data: Dataset, left_out: Container[Hashable]
 ) -> list[ModelScope]:
     """Return a scope for each row at which a series ends that is not `left_out`."""
-    if isinstance(data, OneSeries):
-        scope = ModelScope(len(data.index) - 1, members=(0,), keys=[None], places=(0,))
-        return [] if None in left_out else [scope]
     all_keys = data.keys
     is_served = np.array([key not in left_out for key in all_keys])
     scopes = []
@@ -51,8 +48,3 @@ def model_scopes(
         keys = [all_keys[place] for place in ending_here]
         scopes.append(ModelScope(origin, members, keys, ending_here))
     return scopes
-
-
-def series_of(data: Dataset, key: Hashable) -> OneSeries:
-    """Return the series of a pool that has a key, or a lone series itself."""
-    return data if isinstance(data, OneSeries) else data.series[key]

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from sktime.forecasting.base import BaseForecaster
 
-from sktime_ssre._core.backtest import routes
 from sktime_ssre._core.backtest.candidates.locality import is_local, reconciles
 from sktime_ssre._core.backtest.candidates.models import needs_fh_in_fit, uses_X
 from sktime_ssre._core.backtest.candidates.surprises import gap_in_X, gap_in_y
@@ -17,7 +15,10 @@ from sktime_ssre._core.backtest.data.folds import Folds
 from sktime_ssre._core.backtest.data.pools import Dataset, Pool
 from sktime_ssre._core.backtest.data.retirement import naming_an_ended_series
 from sktime_ssre._core.backtest.data.series import OneSeries
-from sktime_ssre._core.backtest.running.closed_forms import side_by_side
+from sktime_ssre._core.backtest.running.closed_forms import (
+    has_closed_form,
+    side_by_side,
+)
 from sktime_ssre._core.backtest.running.requests import (
     DISTRIBUTION,
     POINT,
@@ -30,7 +31,6 @@ from sktime_ssre._core.backtest.winners.predict_calls import (
     PredictCall,
     labelled,
 )
-from sktime_ssre._core.backtest.winners.scopes import series_of
 from sktime_ssre._core.backtest.winners.winner import Deferred, Winner
 from sktime_ssre._core.common import Array, short_cause, warn
 
@@ -58,8 +58,10 @@ def fitted_where_possible(
             for key, fitted in winner.fitted_alone(data, keys)
             if isinstance(fitted, Exception)
         }
-        with suppress(Exception):
+        try:
             return fit(Winner(forecaster, data, fh, form, winner.retired, alone))
+        except Exception as error:
+            unfitted = dict.fromkeys(keys, short_cause(error)) | alone
     return fit(Winner(forecaster, data, fh, form, winner.retired, unfitted))
 
 
@@ -69,7 +71,7 @@ def answer(winner: Winner, data: Dataset, call: PredictCall) -> dict[Hashable, A
     reasons = {key: f"its fit failed: {why}" for key, why in winner.unfitted.items()}
     for place, scope in enumerate(winner.scopes):
         # The series of a scope end together, so any one can count the horizons.
-        series = series_of(data, scope.keys[0])
+        series = data.series[scope.keys[0]]
         wanted = series.horizons_of(call.fh)
         with naming_an_ended_series(scope.keys[0], series, data.index):
             of_scope, errors = _answer_of_model(winner, data, place, wanted, call)
@@ -78,14 +80,14 @@ def answer(winner: Winner, data: Dataset, call: PredictCall) -> dict[Hashable, A
         if call.fallback is not None and wanted[0] >= 1:
             for key in scope.keys:
                 if key in of_scope and not of_scope[key].is_finite:
-                    own = series_of(data, key)
+                    own = data.series[key]
                     cause = why_not_finite(winner.forecaster, own, call.of_series(key))
                     cause = cause or f"a past of length {len(own.index)}"
                     reasons[key] = f"it has no finite forecast, and {cause}"
     for key, reason in reasons.items():
-        answers[key] = by_fallback(series_of(data, key), key, call, reason)
-    if reasons and isinstance(data, Pool) and call.method == "predict":
-        _add_up_totals(answers, data)
+        answers[key] = by_fallback(data.series[key], key, call, reason)
+    if reasons:
+        _add_up_totals(answers, data, call)
     return answers
 
 
@@ -95,26 +97,35 @@ def why_not_finite(
     """Name a value that lacks in y, or else in the future X, of one series' call."""
     future_X = call.X
     if future_X is not None:
-        horizons = np.arange(1, max(series.horizons_of(call.fh)[-1], 1) + 1)
-        future_X = future_X[future_X.index.isin(series.target_times(horizons))]
-    return gap_in_y(forecaster, series.y, is_fit=False) or gap_in_X(
-        forecaster, future_X
-    )
+        future_X = future_X[future_X.index.isin(series.times_up_to(call.fh))]
+    in_y = gap_in_y(forecaster, series.y, is_fit=False)
+    return in_y or gap_in_X(forecaster, future_X)
 
 
-def _add_up_totals(answers: dict[Hashable, Answer], pool: Pool) -> None:
-    """Make a reconciler's totals the sums of all their series, whoever made those."""
-    parts = [(key, own) for key, own in answers.items() if key in pool.series]
-    for total in answers.keys() - pool.series.keys():
-        levels = np.array(total, dtype=object, ndmin=1)
-        answers[total] = answers[total]._replace(
-            values=sum(
-                own.values
-                for key, own in parts
-                if own.times.equals(answers[total].times)
-                and ((levels == np.array(key, dtype=object)) | (levels == TOTAL)).all()
+def _add_up_totals(
+    answers: dict[Hashable, Answer], data: Dataset, call: PredictCall
+) -> None:
+    """Make a reconciler's totals the sums of their series, whoever forecast those.
+
+    A series that has ended earlier is forecast for other times, and is in no total.
+    """
+    parts = [(key, own) for key, own in answers.items() if key in data.series]
+    for key in answers.keys() - data.series.keys():
+        total, levels = answers[key], np.array(key, dtype=object, ndmin=1)
+        terms = [
+            own
+            for part, own in parts
+            if own.times.equals(total.times)
+            and ((levels == np.array(part, dtype=object)) | (levels == TOTAL)).all()
+        ]
+        if call.method == "predict":
+            answers[key] = total._replace(values=sum(own.values for own in terms))
+        elif any(own.why_fallback for own in terms):
+            warn(
+                f"The total {key!r} holds a series of the fallback. Only point "
+                "forecasts add up, so its others are NaN."
             )
-        )
+            answers[key] = total._replace(values=total.values * np.nan)
 
 
 def by_fallback(
@@ -159,7 +170,7 @@ def _answer_of_model(
 
     errors = {}
     for key in [key for key in keys if key not in answers]:
-        series = series_of(data, key)
+        series = data.series[key]
         try:
             if isinstance(data, Pool) and is_by_series:
                 own = winner.alone(data, place, key)
@@ -178,14 +189,14 @@ def _may_fall_back(
     data: Dataset,
     keys: list[Hashable],
     wanted: Array,
-    question: PredictCall,
+    call: PredictCall,
     error: Exception,
 ) -> bool:
     """Tell whether an error is for the fallback, and not likely the caller's fault."""
-    if question.fallback is None or wanted[0] < 1 or needs_fh_in_fit(forecaster):
+    if call.fallback is None or wanted[0] < 1 or needs_fh_in_fit(forecaster):
         return False
     needs_X = uses_X(forecaster) and data.X_columns is not None
-    lacks_X = needs_X and any(question.X_by_key.get(key) is None for key in keys)
+    lacks_X = needs_X and any(call.X_by_key.get(key) is None for key in keys)
     return not (lacks_X or isinstance(error, LackingX | NotImplementedError))
 
 
@@ -215,8 +226,8 @@ def _by_closed_form(
     """Return the forecasts of those series of a scope that a closed form takes."""
     forecaster = winner.forecaster
     model, scope = winner.models[place], winner.scopes[place]
-    route, kind = routes.find(forecaster, refits=True), _kind_of(call)
-    if route is None or kind is None or wanted[0] < 1:
+    kind = _kind_of(call)
+    if not has_closed_form(forecaster) or kind is None or wanted[0] < 1:
         return {}
     last_fitted_row = None
     if not winner.is_fresh:
@@ -228,15 +239,14 @@ def _by_closed_form(
     fold = Folds(np.array([0]), np.array([scope.origin]), wanted)
     answers: dict[Hashable, Answer] = {}
     for group in side_by_side(data, np.array(scope.places)):
-        (made,) = group.forecasts(route, forecaster, fold, request, last_fitted_row)
+        (made,) = group.forecasts(forecaster, fold, request, last_fitted_row)
         is_finite = np.isfinite(made).all(axis=(0, 2))
         keys = [data.keys[own] for own in group.places[is_finite].tolist()]
         if not keys:
             continue
-        series, own_fold = series_of(data, keys[0]), fold.from_row(group.first_row)
-        if call.checks.trusted_form(
-            route, forecaster, series, own_fold, request, wanted, winner.index_form
-        ):
+        series, own_fold = data.series[keys[0]], fold.from_row(group.first_row)
+        form = winner.index_form
+        if call.checks.trusted_form(forecaster, series, own_fold, request, form):
             values = _as_asked(made[:, is_finite].swapaxes(0, 1), kind, call)
             answers |= labelled(values, series, keys, wanted, call)
     return answers

@@ -11,28 +11,21 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
-from sktime_ssre._core.backtest import routes
 from sktime_ssre._core.backtest.batched.check import sktime_model_around, trusted_recipe
 from sktime_ssre._core.backtest.batched.design import Design, Regressors
-from sktime_ssre._core.backtest.batched.recipe import (
-    NotBatched,
-    recipe_of,
-)
+from sktime_ssre._core.backtest.batched.recipe import NotBatched, recipe_of
 from sktime_ssre._core.backtest.candidates.horizons import (
     check_filling,
     filled_horizons,
-    transformers_needing_every_horizon,
 )
 from sktime_ssre._core.backtest.candidates.locality import is_local, pools_globally
 from sktime_ssre._core.backtest.candidates.models import (
     RefitPolicy,
-    columns_forecast_by,
     conditions_on_update,
     has_tag,
     needs_fh_in_fit,
     out_of_sample,
     updates_exactly,
-    uses_X,
 )
 from sktime_ssre._core.backtest.candidates.reductions import clone_to_fit
 from sktime_ssre._core.backtest.candidates.training import training_data
@@ -40,27 +33,26 @@ from sktime_ssre._core.backtest.data.folds import Folds
 from sktime_ssre._core.backtest.data.pools import Dataset, Pool
 from sktime_ssre._core.backtest.data.series import OneSeries
 from sktime_ssre._core.backtest.data.stamps import FormTrial, IndexForm
-from sktime_ssre._core.backtest.running.closed_forms import RouteChecks
+from sktime_ssre._core.backtest.running.closed_forms import (
+    CLOSED_FORM,
+    RouteChecks,
+    has_closed_form,
+)
 from sktime_ssre._core.backtest.running.requests import POINTS
 from sktime_ssre._core.backtest.winners.predict_calls import (
     Answer,
     Forecast,
-    LackingX,
     ModelArguments,
     PredictCall,
-    X_at_horizons,
     X_for_model,
     X_of_scope,
     at_true_times,
     labelled,
+    model_arguments,
 )
-from sktime_ssre._core.backtest.winners.scopes import (
-    ModelScope,
-    model_scopes,
-    series_of,
-)
+from sktime_ssre._core.backtest.winners.scopes import ModelScope, model_scopes
 from sktime_ssre._core.backtest.workers import Workers
-from sktime_ssre._core.common import Array, SeriesOrFrame, short_cause, show
+from sktime_ssre._core.common import Array, SeriesOrFrame, short_cause
 from sktime_ssre._core.input.series import split_panel
 
 
@@ -187,7 +179,7 @@ class Winner:
             return None
 
         for key, earlier in self.of_series.items():
-            later = earlier.updated(series_of(data, key), policy, update_params, ())
+            later = earlier.updated(data.series[key], policy, update_params, ())
             if later is None:
                 return None
             successor.of_series[key] = later
@@ -242,7 +234,7 @@ class Winner:
         return winner
 
     def predict(
-        self, data: Dataset, place: int, wanted: Array, question: PredictCall
+        self, data: Dataset, place: int, wanted: Array, call: PredictCall
     ) -> dict[Hashable, Answer]:
         """Return one model's forecast of each of its series, at the `wanted` horizons.
 
@@ -254,17 +246,18 @@ class Winner:
             If X lacks a row or a column that is needed.
         """
         scope = self.scopes[place]
-        series = series_of(data, scope.keys[0])
-        points = self._batched_points(data, place, wanted, question)
+        series = data.series[scope.keys[0]]
+        points = self._batched_points(data, place, wanted, call)
         if points is not None:
-            return labelled(points, series, scope.keys, wanted, question)
-        query = self._make_query(data, place, wanted, question)
+            return labelled(points, series, scope.keys, wanted, call)
+        model = self.sktime_model(data, place)
+        arguments = model_arguments(self.forecaster, model, data, scope, wanted, call)
         last_target = None
         if wanted[-1] > 0:
             last_target = series.target_times(wanted[-1:])[0]
-        forecast = self._ask_model(data, place, query, last_target)
+        forecast = self._ask_model(data, place, arguments, last_target)
         return {
-            key: Answer.of(at_true_times(own, series, query.horizons, wanted))
+            key: Answer.of(at_true_times(own, series, arguments.horizons, wanted))
             for key, own in self._split_forecast(forecast, scope).items()
         }
 
@@ -280,19 +273,18 @@ class Winner:
         self, data: Dataset, checks: RouteChecks
     ) -> list[Hashable]:
         """Return the keys of the series that need a fit, which may fail on them."""
+        forecaster = self.forecaster
         places = np.concatenate([scope.places for scope in self.scopes])
-        route = routes.find(self.forecaster, refits=True)
-        lengths = (data.last_rows + 1 - data.first_rows)[places]
-        is_served = np.zeros(len(places), dtype=bool)
-        if route is not None:
-            has_gap = np.atleast_1d(data.has_gap)[places]
-            is_served = ~has_gap & (lengths >= route.fewest_rows(self.forecaster))
-        if route is not None and is_served.any():
-            series = series_of(data, data.keys[places[is_served.argmax()]])
+        is_served = ~np.atleast_1d(data.has_gap)[places] & has_closed_form(forecaster)
+        if is_served.any():
+            lengths = (data.last_rows + 1 - data.first_rows)[places]
+            is_served &= lengths >= CLOSED_FORM.fewest_rows(forecaster)
+        if is_served.any():
+            series = data.all_series[places[is_served.argmax()]]
             horizons = out_of_sample(np.array(self._horizons_for_fit(series) or [1]))
             fold = Folds(np.array([0]), series.last_rows, horizons)
             form = checks.trusted_form(
-                route, self.forecaster, series, fold, POINTS, horizons, self.index_form
+                forecaster, series, fold, POINTS, self.index_form
             )
             is_served &= form is not None
             self.index_form = form or self.index_form
@@ -366,7 +358,7 @@ class Winner:
     ) -> tuple[BaseForecaster, SeriesOrFrame, pd.DataFrame | None, list[int] | None]:
         """Return what `_fit_clone` takes, given `data` in the model's form too."""
         y, X = training_data(self.forecaster, converted, 0, scope.origin, scope.members)
-        fh = self._horizons_for_fit(series_of(data, scope.keys[0]))
+        fh = self._horizons_for_fit(data.series[scope.keys[0]])
         return self.forecaster, y, X, fh
 
     def _fit_batched(
@@ -375,7 +367,7 @@ class Winner:
         """Fit the regressors of each scope, or raise `NotBatched`."""
         models: list[BaseForecaster | Regressors | Deferred] = []
         for scope in self.scopes:
-            fh = self._horizons_for_fit(series_of(data, scope.keys[0]))
+            fh = self._horizons_for_fit(data.series[scope.keys[0]])
             horizons = None if fh is None else np.array(fh)
             recipe, form = trusted_recipe(self.forecaster, data, horizons, checks)
             design = Design(recipe, data, 0, scope.origin, scope.members)
@@ -384,14 +376,14 @@ class Winner:
         return self
 
     def _batched_points(
-        self, data: Dataset, place: int, wanted: Array, question: PredictCall
+        self, data: Dataset, place: int, wanted: Array, call: PredictCall
     ) -> Array | None:
         """Return a scope's (n_series, n_wanted, 1) forecasts by the batched route.
 
         Return None if sktime has to answer, if only with its error.
         """
         model, scope = self.models[place], self.scopes[place]
-        is_point_ahead = question.method == "predict" and wanted[0] >= 1
+        is_point_ahead = call.method == "predict" and wanted[0] >= 1
         if not (isinstance(model, Regressors) and is_point_ahead):
             return None
         asked = filled_horizons(self.forecaster, wanted)
@@ -400,7 +392,7 @@ class Winner:
                 return None
             asked = np.array(model.horizons)
         future_X = X_of_scope(
-            data, scope, question.X, np.minimum(model.X_horizons(asked), wanted[-1])
+            data, scope, call.X, np.minimum(model.X_horizons(asked), wanted[-1])
         )
         recipe = recipe_of(self.forecaster)
         start = max(scope.origin + 1 - recipe.window_length, 0)
@@ -408,7 +400,7 @@ class Winner:
             design = Design(recipe, data, 0, scope.origin, scope.members)
         else:
             design = Design(recipe, data, start, scope.origin, scope.places)
-        has_fallback = question.fallback is not None
+        has_fallback = call.fallback is not None
         paths = design.forecast(model, scope.places, asked, future_X, has_fallback)
         return paths[:, np.searchsorted(asked, wanted), None]
 
@@ -426,77 +418,12 @@ class Winner:
         check_filling(self.forecaster, horizons, filled)
         return filled.tolist()
 
-    def _make_query(
+    def _ask_model(
         self,
         data: Dataset,
         place: int,
-        wanted: Array,
-        question: PredictCall,
-    ) -> ModelArguments:
-        """Work out what a model must be asked, to give the `wanted` horizons."""
-        scope = self.scopes[place]
-        series = series_of(data, scope.keys[0])
-        future_X = {}
-        if series.X_columns is not None and uses_X(self.forecaster):
-            user_X = question.X_by_key
-            future_X = {
-                key: user_X[key] for key in scope.keys if user_X.get(key) is not None
-            }
-        if question.options.get("cov"):
-            asked = wanted  # A covariance matrix has a column for each horizon too.
-        else:
-            asked = self._horizons_to_ask(
-                self.sktime_model(data, place), series, wanted, list(future_X.values())
-            )
-
-        X_by_key = {}
-        if future_X:
-            # Horizons beyond the last wanted one only serve a Differencer. Their
-            # forecasts are thrown away, so they can repeat that horizon's row of X.
-            X_horizons = np.minimum(asked, wanted[-1])
-            own_columns = columns_forecast_by(self.forecaster, series.X_columns)
-            for key in scope.keys:
-                X_by_key[key] = X_at_horizons(
-                    series_of(data, key),
-                    future_X.get(key),
-                    X_horizons,
-                    key,
-                    own_columns,
-                )
-        return ModelArguments(question.method, asked, X_by_key, question.options)
-
-    def _horizons_to_ask(
-        self,
-        model: BaseForecaster,
-        series: OneSeries,
-        wanted: Array,
-        future_X: list[pd.DataFrame],
-    ) -> Array:
-        """Return the wanted horizons with their gaps filled, if X has rows for that."""
-        filled = filled_horizons(self.forecaster, wanted)
-        if needs_fh_in_fit(self.forecaster):
-            # Such a model answers only for exactly the horizons of its fit.
-            fitted = model.fh.to_numpy()
-            covers_wanted = np.isin(filled, fitted).all() and fitted[-1] == filled[-1]
-            return fitted if covers_wanted else filled
-        if len(filled) == len(wanted):
-            return filled
-
-        times = series.target_times(filled[(filled > 0) & (filled <= wanted[-1])])
-        lacking_by_series = [times[~times.isin(X.index)] for X in future_X]
-        if all(len(lacking) == 0 for lacking in lacking_by_series):
-            return filled
-        if transformers_needing_every_horizon(self.forecaster):
-            lacking = max(lacking_by_series, key=len)
-            raise LackingX(
-                f"X has no row for {show(lacking[0])}. This pipeline is "
-                "only right when it forecasts every horizon up to the last, so pass X "
-                "for each of them."
-            )
-        return wanted
-
-    def _ask_model(
-        self, data: Dataset, place: int, query: ModelArguments, last_target: Hashable
+        arguments: ModelArguments,
+        last_target: Hashable,
     ) -> Forecast:
         """Return the answer of the model at a place, on the first form that works.
 
@@ -510,9 +437,11 @@ class Winner:
                 else:
                     models = [*self._fit_models(data, form)]
                     model = models[place]
-                X = X_for_model(data, self.scopes[place], query, form)
-                predict = getattr(model, query.method)
-                forecast = predict(fh=query.horizons.tolist(), X=X, **query.options)
+                X = X_for_model(data, self.scopes[place], arguments, form)
+                predict = getattr(model, arguments.method)
+                forecast = predict(
+                    fh=arguments.horizons.tolist(), X=X, **arguments.options
+                )
                 self.models, self.index_form = models, form
                 return forecast
         raise forms.error()

@@ -11,7 +11,7 @@ from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.race.final_test import FinalTest
 from sktime_ssre._core.decision.steps.schedule import Schedule
 from sktime_ssre._core.decision.steps.seasons import Wait
-from sktime_ssre._core.decision.steps.weights import WeightedValues, weigh
+from sktime_ssre._core.decision.steps.sums import WeightedValues, weigh
 from sktime_ssre._core.evidence.base import Projection
 
 _NO_WAIT = Wait.of(1, waits=False)
@@ -74,7 +74,7 @@ class Record:
 
     schedule: Schedule
     #: The root that turns a mean score into the units of y; None if there is none.
-    root: int | None
+    root: int | None = None
     #: The evidence against each candidate, (n_steps, n_candidates).
     log_e_values: Array
     #: (n_steps, n_candidates); NaN without an outcome, or once a candidate has left.
@@ -92,11 +92,11 @@ class Record:
     #: The largest stake of each pair in its first bets, (n_candidates, n_candidates).
     early_stakes: Array
     #: The learning rates of the most cautious pair, under the paper's rules.
-    omega: tuple[float, ...] | None
+    omega: tuple[float, ...] | None = None
     #: For each racing pair: its evidence's pace, and the stake that sizes its bets.
     #: Where forecasts are lacking, the first is of the bets alone, without their guard.
-    projection: Projection | None
-    stakes: Array | None
+    projection: Projection | None = None
+    stakes: Array | None = None
 
     #: Whether a selector's pilot for omega="auto" showed a valid rate for every pair.
     #: None if there was none, so that any pilot is the first steps.

@@ -8,19 +8,17 @@ from functools import cached_property
 
 import numpy as np
 
-from sktime_ssre._core.common import Array
+from sktime_ssre._core.common import Array, ratio
 from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.outcome.record import Record
 from sktime_ssre._core.decision.race.final_test import group_p_values
 from sktime_ssre._core.decision.race.race import Race
 from sktime_ssre._core.decision.race.ranking import out_by_block_cap, rank
 from sktime_ssre._core.decision.steps.pairs import place_of_pair
-from sktime_ssre._core.decision.steps.weights import WeightedValues, weigh
+from sktime_ssre._core.decision.steps.sums import WeightedValues, weigh
 from sktime_ssre._core.evidence.base import WARM_UP
-from sktime_ssre._core.evidence.merging import closure
+from sktime_ssre._core.evidence.merging import closure, holm
 from sktime_ssre._core.evidence.omega_limit import find_root, shows_valid_rate
-from sktime_ssre._core.evidence.p_values import holm
-from sktime_ssre._core.scores.formulas import ratio
 
 #: A combination's weights fall with this power of the size of the errors.
 _SHARPNESS = 8

@@ -20,7 +20,7 @@ from sktime_ssre._core.decision.options.groups import (
 from sktime_ssre._core.decision.race.lead import SharedGaps
 from sktime_ssre._core.evidence.base import cap_on_difference
 from sktime_ssre._core.evidence.batch_means import BatchMeans, Blocks, count_blocks
-from sktime_ssre._core.evidence.p_values import holm, simes
+from sktime_ssre._core.evidence.merging import holm, simes
 
 #: A block holds a crisis if its total is more than this many times the median size of
 #: all, and there are enough blocks to tell.

@@ -55,9 +55,8 @@ def rank(race: Race, losses: Array | None = None) -> Ranking:
         levels = options.final_levels(len(race.names))
         is_refuted = p_values <= levels
         if race.benchmark is not None:
-            by_benchmark = (race.final.p_values[..., race.benchmark] <= levels)[
-                ..., None
-            ]
+            to_benchmark = race.final.p_values[..., [race.benchmark]]
+            by_benchmark = to_benchmark <= levels[:, None]
     elif not options.stop_early:
         # Nobody was dropped on the way, so the last step's evidence judges.
         is_refuted = race.log_e >= race.log_boundaries

@@ -144,7 +144,6 @@ class RandomRace:
         had_a_rival = n_candidates - len(self.failures) > 1
         return Standing(
             schedule=schedule,
-            root=None,
             log_e_values=np.reshape(self.log_e_values, (n_drawn, n_candidates)),
             scores=scores,
             weights=self.weights[:n_drawn].copy(),
@@ -152,9 +151,6 @@ class RandomRace:
             time_scores=np.empty((0, n_candidates)),
             n_bets=n_drawn,
             early_stakes=np.zeros((n_candidates, n_candidates)),
-            omega=None,
-            projection=None,
-            stakes=None,
             draws=draws,
             names=self.names,
             options=self.options,
@@ -191,7 +187,14 @@ class RandomRace:
         self.gaps_at_exit: dict[int, tuple[int, float]] = {}
 
     def _take_cell(self, scores: Array, weighted_scores: Array) -> None:
-        """Bet on the (n_racing,) scores of the next cell, and record it."""
+        """Take the (n_racing,) scores of the next cell, and record it."""
+        self._bet(weighted_scores)
+        values = np.full(len(self.names), np.nan)
+        values[self.racing] = scores
+        self.values.append(values)
+        self.log_e_values.append(self.log_e.copy())
+
+    def _bet(self, weighted_scores: Array) -> None:
         cell, racing = self.n_steps, self.racing
         self.unadjusted_log_e[racing] = self.bets.draw(
             weighted_scores, self.sizes[cell], self.remaining[cell]
@@ -200,10 +203,6 @@ class RandomRace:
         if self.options.simultaneous:
             log_e = closure(log_e[:, None])[:, 0]
         self.log_e[racing] = log_e[racing]
-        values = np.full(len(self.names), np.nan)
-        values[racing] = scores
-        self.values.append(values)
-        self.log_e_values.append(self.log_e.copy())
 
     def _projected_totals(self) -> Array:
         """Return each racing candidate's total over all cells, as projected."""

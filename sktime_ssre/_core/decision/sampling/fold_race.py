@@ -78,12 +78,8 @@ class FoldRace(RandomRace):
         #: For each fold so far, the weighted values, (n_candidates, n_series).
         self.by_series: list[Array] = []
 
-    def _take_cell(self, scores: Array, weighted_scores: Array) -> None:
-        """Record the (n_racing,) values of the next fold. There are no e-values."""
-        values = np.full(len(self.names), np.nan)
-        values[self.racing] = scores
-        self.values.append(values)
-        self.log_e_values.append(np.zeros(len(self.names)))
+    def _bet(self, weighted_scores: Array) -> None:
+        """Do nothing, since this rule has no e-values."""
 
     def _weighted_values(self) -> Array:
         """Return the racing candidates' values so far, (n_drawn, n_racing)."""

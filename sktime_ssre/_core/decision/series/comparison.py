@@ -12,18 +12,21 @@ import pandas as pd
 
 from sktime_ssre._core.common import Array, check_count, show, show_time
 from sktime_ssre._core.decision.options.groups import DecisionOptions
-from sktime_ssre._core.decision.outcome.guarantee import guarantee_of, learns_scale
+from sktime_ssre._core.decision.outcome.guarantee import (
+    count_crises,
+    dates_of_crises,
+    guarantee_of,
+    learns_scale,
+)
 from sktime_ssre._core.decision.outcome.labelled import (
     LabelledStanding,
     TargetGaps,
     Times,
 )
-from sktime_ssre._core.decision.outcome.past_crises import count_crises, dates_of_crises
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.decision.series.monitor import Monitor
 from sktime_ssre._core.decision.series.race import SeriesRace
-from sktime_ssre._core.decision.steps.chunks import chunk_size
-from sktime_ssre._core.decision.steps.procedure import Procedure
+from sktime_ssre._core.decision.steps.chunks import Procedure, chunk_size
 from sktime_ssre._core.decision.steps.schedule import Schedule
 from sktime_ssre._core.decision.steps.scorer import Outcomes, Scorer, UnscorableForecast
 from sktime_ssre._core.decision.steps.seasons import (
@@ -33,6 +36,7 @@ from sktime_ssre._core.decision.steps.seasons import (
     season_of_index,
     stretches,
 )
+from sktime_ssre._core.decision.steps.sums import gaps_of
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.scores.guess import WrongGuess, refusal_of_stored_forecasts
 from sktime_ssre._core.scores.history import NO_CRISIS, Extremes, History, PoolHistory
@@ -197,9 +201,8 @@ class Comparison:
         )
         outcomes = Outcomes(checked.reshape(y.shape), weights)
         if self.scorer.needs_history:
-            outcomes = outcomes._replace(
-                past=self._past_at(origins, counted, len(series) > 1)
-            )
+            past = self._past_at(origins, counted, is_pool=len(series) > 1)
+            outcomes = outcomes._replace(past=past)
         if self.monitor is not None:
             return outcomes
 
@@ -209,16 +212,11 @@ class Comparison:
             outcomes = _with_hindsight(outcomes, history)
         if self.race.open_times is not None or self.race.window is not None:
             known = origins[1:] if next_origins is None else next_origins
-            next_origins = np.append(known, origins[-1] + schedule.stride)[
-                : len(origins)
-            ]
-            outcomes = outcomes._replace(
-                origins=np.column_stack([origins, next_origins])
-            )
+            later = np.append(known, origins[-1] + schedule.stride)[: len(origins)]
+            outcomes = outcomes._replace(origins=np.column_stack([origins, later]))
         if self.race.wait.goes_on:
-            outcomes = outcomes._replace(
-                stretches=self._stretches(index, targets[:, 0])
-            )
+            of_season = self._stretches(index, targets[:, 0])
+            outcomes = outcomes._replace(stretches=of_season)
         return outcomes
 
     def advance(self, outcomes: Outcomes, forecasts: Forecasts) -> None:
@@ -260,12 +258,8 @@ class Comparison:
         try:
             self.advance(outcomes, forecasts)
         except UnscorableForecast as fault:
-            name = self.race.names[fault.candidate]
-            time = times[self.race.n_steps - steps_before]
-            raise ValueError(
-                f"Candidate {name!r} cannot be scored at {show(time)}: {fault.reason}. "
-                "Correct the forecast, or choose another score."
-            ) from None
+            time = show(times[self.race.n_steps - steps_before])
+            raise fault.refusal(self.race.names[fault.candidate], time) from None
         except WrongGuess as finding:
             raise refusal_of_stored_forecasts(finding) from None
         self.race.end_window()
@@ -277,10 +271,10 @@ class Comparison:
         weights: Array,
         times: Times,
         earlier_times: Sequence[Hashable] | None = None,
-    ) -> tuple[Array, str | None]:
+    ) -> tuple[Outcomes, str | None]:
         """Take the next (n_rows, n_variables) outcomes, with a user's forecasts.
 
-        Only a stream has `earlier_times`. Return the `Scorer.counted_outcomes`.
+        Only a stream has `earlier_times`. Return what counted, and any note on that.
         """
         weights = weights[:, None]
         of_history = np.where(weights > 0, y, np.nan)
@@ -304,11 +298,10 @@ class Comparison:
             with_previous = [earlier_times[-1], *times] if earlier_times else times
             seconds = clock_seconds(with_previous)
             if seconds is not None:
-                outcomes = outcomes._replace(
-                    stretches=stretches(seconds, DAY)[-len(y) :]
-                )
+                of_day = stretches(seconds, DAY)[-len(y) :]
+                outcomes = outcomes._replace(stretches=of_day)
         self.take_folds(outcomes, forecasts, times)
-        return y, note
+        return outcomes, note
 
     def begin_monitoring(self, standing: Standing, level: float) -> None:
         """Send the next steps to a monitor of the winner."""
@@ -373,6 +366,17 @@ class Comparison:
         gaps = scores - scores[leader]
         gaps[:, ~np.nan_to_num(scores).any(axis=0)] = np.nan  # Nobody was scored there.
         return labelled._replace(target_gaps=TargetGaps(index[rows], gaps))
+
+    def with_unused_folds(
+        self, labelled: LabelledStanding, outcomes: Outcomes, forecasts: list[Array]
+    ) -> LabelledStanding:
+        """Say how many stored folds an early verdict left, and if they reverse it."""
+        if labelled.standing.n_steps == len(outcomes.y):
+            return labelled
+        scores = self.scorer.plain_scores(outcomes.y, forecasts)
+        _, sizes = self.scorer.step_weights(outcomes.y, outcomes.weights)
+        gaps = gaps_of(labelled.standing.best, scores, sizes)
+        return labelled.with_unused_steps(len(outcomes.y), gaps)
 
     def _count_crises(self, outcomes: Outcomes) -> None:
         """Count the forecasts of some folds whose stakes have left out a crisis."""

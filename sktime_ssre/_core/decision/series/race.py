@@ -16,8 +16,8 @@ from sktime_ssre._core.decision.series.window import SeriesWindow
 from sktime_ssre._core.decision.steps.chunks import Steps
 from sktime_ssre._core.decision.steps.pairs import ordered_pairs
 from sktime_ssre._core.decision.steps.schedule import Schedule
+from sktime_ssre._core.decision.steps.sums import weigh
 from sktime_ssre._core.decision.steps.target_times import OpenTimes
-from sktime_ssre._core.decision.steps.weights import weigh
 from sktime_ssre._core.evidence.base import WARM_UP, Rule, running_sum
 from sktime_ssre._core.evidence.omega_limit import shows_valid_rate
 from sktime_ssre._core.growing_array import GrowingArray
@@ -65,8 +65,8 @@ class SeriesRace(Race):
         # The rest become the fields of the same names in `Record`.
         self.log_e_values = GrowingArray.empty(n_candidates)
         self.scores = GrowingArray.empty(n_candidates)
-        self.weights = GrowingArray.empty(1)
-        self.sizes = GrowingArray.empty(1)
+        self.weights = GrowingArray.empty()
+        self.sizes = GrowingArray.empty()
         self.time_scores = GrowingArray.empty(n_candidates)
         self.n_bets = 0
         self.early_stakes = np.zeros((n_candidates, n_candidates))
@@ -131,8 +131,8 @@ class SeriesRace(Race):
         n_taken = self.candidate_steps[0, racing_before] - steps_before
         n_used = int(n_taken.max())
         self.log_e_values = self.log_e_values.appended(log_e[:, :n_used].T)
-        self.weights = self.weights.appended(steps.weights[:n_used, None])
-        self.sizes = self.sizes.appended(sizes[:n_used, None])
+        self.weights = self.weights.appended(steps.weights[:n_used])
+        self.sizes = self.sizes.appended(sizes[:n_used])
         self.scores = self.scores.appended(
             self._record_rows(steps.scores, racing_before, n_taken)
         )
@@ -173,8 +173,8 @@ class SeriesRace(Race):
             root=self.root,
             log_e_values=self.log_e_values.view(),
             scores=self.scores.view(),
-            weights=self.weights.view()[:, 0],
-            sizes=self.sizes.view()[:, 0],
+            weights=self.weights.view(),
+            sizes=self.sizes.view(),
             time_scores=self.time_scores.view(),
             n_bets=self.n_bets,
             early_stakes=self.early_stakes.copy(),

@@ -1,14 +1,14 @@
-"""A chunk of scored steps, as a race or a monitor takes it."""
+"""A chunk of scored steps, and the procedures that take such: races and monitors."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.steps.pairs import Pairs
-from sktime_ssre._core.decision.steps.weights import weigh
+from sktime_ssre._core.decision.steps.sums import weigh
 from sktime_ssre._core.evidence.base import Bets
 
 #: The values in an array that fits the processor's cache, and in the largest allowed.
@@ -72,6 +72,27 @@ class Steps(NamedTuple):
             warm_up = self.warm_up[has_bet]
         return Bets.from_scores(sides, stakes, warm_up, tolerance)
 
+    def as_folds(self, origins: Array) -> Steps:
+        """Return the steps as folds of one forecast each, as a final test takes them.
+
+        `origins` holds each fold's origin and that of the fold after it, (n_steps, 2).
+        """
+        n_racing, n_steps = self.scores.shape
+        stakes = self.stakes
+        if stakes is None:
+            stakes = np.zeros((n_racing * (n_racing - 1), n_steps))
+        by_horizon = ByHorizon(
+            scores=self.scores[..., None],
+            weights=self.weights[:, None],
+            stakes=stakes[..., None],
+            warm_up=np.full((n_steps, 1), self.stakes is None),
+            origins=origins[:, 0],
+            next_origins=origins[:, 1],
+            is_observed=np.ones((n_steps, 1, 1), dtype=bool),
+            sizes=self.weights[:, None],
+        )
+        return self._replace(by_horizon=by_horizon)
+
 
 def chunk_size(n_pairs: int, values_per_step: int = 1) -> int:
     """Return how many steps to take at once, so that memory does not grow with them.
@@ -82,3 +103,39 @@ def chunk_size(n_pairs: int, values_per_step: int = 1) -> int:
     fastest = max(_CACHE_SIZE // n_pairs, _FEWEST_STEPS)
     most = _MEMORY_SIZE // (n_pairs * values_per_step)
     return max(min(fastest, most), 1)
+
+
+class Procedure(Protocol):
+    """A sequential procedure: it says which scores it needs, and acts on them.
+
+    `SeriesRace`, `RandomRace` and `Monitor` are such procedures.
+    """
+
+    #: The candidates that are to be scored, as places among all of them.
+    racing: Array
+    #: Why each failed candidate did.
+    failures: dict[int, str]
+    #: The share by which a candidate must beat the others to stay in.
+    tolerance: float
+
+    @property
+    def n_steps(self) -> int:
+        """The number of steps so far."""
+
+    @property
+    def finished(self) -> bool:
+        """Whether there is nobody left to score."""
+
+    @property
+    def pairs(self) -> Pairs:
+        """The pairs that need stakes, as places in `racing`."""
+
+    @property
+    def tolerances(self) -> Array:
+        """The `tolerance`, or else 0, for each of `pairs`."""
+
+    def advance(self, steps: Steps) -> int:
+        """Take a chunk of steps, and return how many were used."""
+
+    def withdraw(self, candidate: int, reason: str) -> None:
+        """Take out a candidate that failed."""

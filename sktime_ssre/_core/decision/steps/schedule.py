@@ -8,7 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_ssre._core.common import Array
-from sktime_ssre._core.decision.options.limits import check_horizon_count
+
+#: This is more than the hours of a year.
+MOST_HORIZONS = 10_000
+
+
+def check_horizon_count(n_horizons: int) -> None:
+    """Refuse more horizons than there is memory for."""
+    if n_horizons > MOST_HORIZONS:
+        raise ValueError(
+            f"There are {n_horizons:,} different horizons, and the limit is "
+            f"{MOST_HORIZONS:,}. Keep some of them, or sum the data into longer "
+            "periods."
+        )
 
 
 class Schedule(NamedTuple):

@@ -6,23 +6,23 @@ A part *counts* if it has an outcome, a weight above 0, and a value under the me
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sktime_ssre._core.common import Array, warn
 from sktime_ssre._core.decision.options.groups import DecisionOptions
-from sktime_ssre._core.decision.steps.chunks import ByHorizon, Steps
+from sktime_ssre._core.decision.steps.chunks import ByHorizon, Procedure, Steps
 from sktime_ssre._core.decision.steps.pairs import Pairs
-from sktime_ssre._core.decision.steps.procedure import Procedure
-from sktime_ssre._core.decision.steps.weights import weighted_means
+from sktime_ssre._core.decision.steps.sums import weighted_means
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.scores.base import Region, Score, outside_domain
 from sktime_ssre._core.scores.history import Extremes
 
 #: The most stakes that are computed at once, unless one pair has more.
 _MOST_STAKES = 2**16
+_ONE_PART = np.ones(1)
 #: What to do about an outcome outside a score's domain.
 _CURE = "Correct it, give it the weight 0, or choose another score"
 _CURES = {"nonzero": 'Choose another score, such as scoring="absolute_error"'}
@@ -42,6 +42,13 @@ class UnscorableForecast(Exception):
         self.reason = reason
         #: The step and the part that have no score, if those are known.
         self.place = place
+
+    def refusal(self, name: Hashable, where: str) -> ValueError:
+        """Return the error for a stored forecast, given whose it is and of when."""
+        return ValueError(
+            f"Candidate {name!r} cannot be scored at {where}: {self.reason}. Correct "
+            "the forecast, or choose another score."
+        )
 
 
 class Outcomes(NamedTuple):
@@ -95,7 +102,7 @@ class Scorer:
     options : DecisionOptions
         They give the tolerance, and any known limits of y.
     part_weights : array of shape (n_parts,)
-        The weight of each part, by horizon and then by variable.
+        The weight of each part, by horizon and then by variable. By default, one part.
     n_horizons : int
         The number of horizons among the parts.
     """
@@ -104,8 +111,8 @@ class Scorer:
         self,
         score: Score,
         options: DecisionOptions,
-        part_weights: Array,
-        n_horizons: int,
+        part_weights: Array = _ONE_PART,
+        n_horizons: int = 1,
     ) -> None:
         if options.tolerance and score.root is None:
             raise ValueError(

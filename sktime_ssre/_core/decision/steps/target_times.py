@@ -13,8 +13,7 @@ import numpy as np
 
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.steps.chunks import ByHorizon, Steps
-from sktime_ssre._core.decision.steps.runs import run_starts
-from sktime_ssre._core.decision.steps.weights import weigh
+from sktime_ssre._core.decision.steps.sums import run_starts, weigh
 
 
 class TargetTimes:

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sktime_ssre._core.common import Array, batches
-from sktime_ssre._core.decision.steps.runs import run_starts
+from sktime_ssre._core.decision.steps.sums import run_starts
 from sktime_ssre._core.decision.table.forecasts import ForecastTable
 from sktime_ssre._core.decision.table.sums import Field, TableSums
 from sktime_ssre._core.evidence.base import Bets, Rule
@@ -140,7 +140,7 @@ class TableBets:
 
     def _bets(self, pairs: Array, steps: Array, is_warm_up: Array) -> Bets:
         """Return the bets of some pairs, each on its own row of `steps`."""
-        tolerances, has_stakes = self.field.tolerances, self.table.has_stakes
+        tolerances, has_stakes = self.field.tolerances, self.table.score.has_stakes
         groups, places = np.divmod(pairs[:, None], len(tolerances))
         first_scores = self.steps.scores[groups, places, steps]
         second_scores = self.steps.rival_scores[groups, places, steps]

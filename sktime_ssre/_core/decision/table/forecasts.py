@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.common import Array
+from sktime_ssre._core.common import Array, spans
 from sktime_ssre._core.decision.options.groups import DecisionOptions
-from sktime_ssre._core.decision.steps.runs import run_starts
 from sktime_ssre._core.decision.steps.scorer import Scorer, UnscorableForecast
+from sktime_ssre._core.decision.steps.sums import run_starts
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.scores.base import Score
 from sktime_ssre._core.scores.guess import WrongGuess, refusal_of_stored_forecasts
@@ -57,14 +57,12 @@ class ForecastTable:
     weights: Array
     #: What a scaled metric divides each row's score by.
     scales: Array
-    #: Each row's series as it stood at the origin; None if the stakes do not need it.
-    past: Extremes | None
     #: Whether the steps are series, each given an origin of its own, and not times.
     of_series: bool
+    #: Each row's series as it stood at the origin; None if the stakes do not need it.
+    past: Extremes | None = None
     #: The number of each row's series. Only a final test needs it.
     series: Array | None = None
-    #: False for scores that came without a bound, of which no stake is known.
-    has_stakes: bool = True
     #: The crises that `past` leaves out; None if there are none.
     crises: RowCrises | None = None
     #: The origin by which half of each group's series have appeared, (n_groups,). The
@@ -87,7 +85,7 @@ class ForecastTable:
     @cached_property
     def n_forecasts(self) -> Array:
         """The number of different origins and targets in each group, (n_groups,)."""
-        row_groups = np.repeat(np.arange(len(self.bounds) - 1), np.diff(self.bounds))
+        _, row_groups = spans(self.bounds[:-1], self.bounds[1:])
         starts = run_starts(row_groups, self.origins, self.targets)
         return np.diff(np.searchsorted(starts, self.bounds))
 
@@ -99,7 +97,7 @@ class ForecastTable:
     @cached_property
     def scorer(self) -> Scorer:
         """The scorer of single rows."""
-        return Scorer(self.score, self.options, np.ones(1), n_horizons=1)
+        return Scorer(self.score, self.options)
 
     def rows_of(self, group: int) -> slice:
         """Return the rows of one group."""
@@ -120,7 +118,7 @@ class ForecastTable:
     def warms_up_throughout(self) -> Array:
         """Mark the rows of the groups in which every fold only sets the scale."""
         assert self.past is not None
-        row_groups = np.repeat(np.arange(len(self.bounds) - 1), np.diff(self.bounds))
+        _, row_groups = spans(self.bounds[:-1], self.bounds[1:])
         fold_starts = run_starts(row_groups, self.origins)
         is_scored = self.is_scored.any(axis=0)
         is_warm_up = is_scored & (self.past.n_observed[:, 0] < WARM_UP)
@@ -144,10 +142,8 @@ class ForecastTable:
                     )
                 except UnscorableForecast as fault:
                     assert fault.place is not None
-                    raise ValueError(
-                        f"Candidate {name!r} cannot be scored at "
-                        f"{describe_row(rows[fault.place[0]])}: {fault.reason}. "
-                        "Correct the forecast, or choose another score."
+                    raise fault.refusal(
+                        name, describe_row(rows[fault.place[0]])
                     ) from None
         if self.score.guess is not None:
             y = np.where(self.weights > 0, self.y, np.nan)

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import Array, show_time
+from sktime_ssre._core.decision.outcome.guarantee import count_crises, dates_of_crises
 from sktime_ssre._core.decision.outcome.labelled import (
     LabelledStanding,
     TableReading,
     TargetGaps,
 )
-from sktime_ssre._core.decision.outcome.past_crises import count_crises, dates_of_crises
 from sktime_ssre._core.decision.table.forecasts import ForecastTable
 from sktime_ssre._core.decision.table.race import TableRace, fold_numbers
 from sktime_ssre._core.scores.columns import (
@@ -56,9 +56,9 @@ class LabelledTable(NamedTuple):
     keys: pd.Index
     score_name: str
     #: The power of the mean score that is the user's metric, such as 0.5 for RMSE.
-    exponent: float
+    exponent: float = 1
     #: Sentences for every summary.
-    notes: tuple[str, ...]
+    notes: tuple[str, ...] = ()
     #: How the table was read; None for a table of scores, or one of an older file.
     reading: TableReading | None = None
     #: How the user's metric follows from the rows, if not from the mean score.

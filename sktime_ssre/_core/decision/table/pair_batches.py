@@ -104,9 +104,8 @@ class PairBatches:
             last_log_e[places] = log_e[:, -1]
             yield batch, log_e[None]
         whole = rules[0].joined(rules[1:])
-        self.omega = min(
-            filter(None, [self.omega, whole.learning_rates()]), default=None
-        )
+        omega = whole.learning_rates()
+        self.omega = min(filter(None, [self.omega, omega]), default=None)
         self._pause = _Pause(whole, np.flatnonzero(is_wanted), n_steps, last_log_e)
 
     def resumed(

@@ -7,8 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sktime_ssre._core.common import Array, batches, spans
-from sktime_ssre._core.decision.options.limits import check_bet_count
+from sktime_ssre._core.common import Array, batches, ratio, spans
 from sktime_ssre._core.decision.outcome.guarantee import guarantee_of, learns_scale
 from sktime_ssre._core.decision.outcome.record import Record
 from sktime_ssre._core.decision.outcome.standing import Standing
@@ -16,14 +15,12 @@ from sktime_ssre._core.decision.race.lead import SharedGaps, has_enough_to_lead
 from sktime_ssre._core.decision.race.race import Race
 from sktime_ssre._core.decision.race.ranking import out_by_block_cap
 from sktime_ssre._core.decision.steps.pairs import ordered_pairs
-from sktime_ssre._core.decision.steps.runs import run_starts
 from sktime_ssre._core.decision.steps.seasons import DAY, Wait, clock_seconds, stretches
-from sktime_ssre._core.decision.steps.weights import weigh
+from sktime_ssre._core.decision.steps.sums import run_starts, weigh
 from sktime_ssre._core.decision.table.forecasts import ForecastTable
 from sktime_ssre._core.decision.table.pair_batches import PairBatches
 from sktime_ssre._core.decision.table.sums import PairSteps, TableSums
 from sktime_ssre._core.evidence.base import WARM_UP, Projection, Rule
-from sktime_ssre._core.scores.formulas import ratio
 from sktime_ssre._core.scores.history import NO_CRISIS
 
 #: The most pairs times rows that are raced together, which bounds the memory.
@@ -32,6 +29,8 @@ _BATCH_SIZE = 2**20
 #: one call.
 _STRETCH_SIZE = 2**24
 _CHUNK_SIZE = 2**20
+#: The most pairs times folds in a table's group, which take minutes to race.
+MOST_BETS = 250_000_000
 
 
 def races_of(table: ForecastTable) -> Iterator[TableRace]:
@@ -46,6 +45,17 @@ def races_of(table: ForecastTable) -> Iterator[TableRace]:
         most_rows = _BATCH_SIZE // len(entrants) ** 2
         for batch in batches(group_sizes[groups], most_rows):
             yield TableRace(table, groups[batch], entrants)
+
+
+def _check_bet_count(n_candidates: int, n_folds: int) -> None:
+    """Refuse a table whose race would run for hours."""
+    n_bets = n_candidates * (n_candidates - 1) * n_folds
+    if n_bets > MOST_BETS:
+        raise ValueError(
+            f"{n_candidates:,} models on {n_folds:,} steps make {n_bets:,} comparisons "
+            f"of a pair, and the limit is {MOST_BETS:,}. Leave out the hopeless "
+            "models, or compare on fewer steps."
+        )
 
 
 def fold_numbers(groups: Array, origins: Array) -> Array:
@@ -81,7 +91,7 @@ class TableRace(Race):
         if options.benchmark not in names:
             options = replace(options, benchmark=None)
         n_folds = len(run_starts(table.origins[table.rows_of(groups[0])]))
-        check_bet_count(len(entrants), n_folds)  # A large group is raced alone.
+        _check_bet_count(len(entrants), n_folds)  # A large group is raced alone.
         super().__init__(names, options, len(groups))
         self.table = table
         self.groups = groups
@@ -119,7 +129,9 @@ class TableRace(Race):
         is_taken = np.arange(self.sums.weights.shape[1]) < self.group_steps[:, None]
         is_warm_up = self.batches.has_warm_up & is_taken
         if_warmed_up, otherwise = (
-            learns_scale(self.options, warmed_up=was, has_stakes=self.table.has_stakes)
+            learns_scale(
+                self.options, warmed_up=was, has_stakes=self.table.score.has_stakes
+            )
             for was in (True, False)
         )
         return np.where(is_warm_up.any(axis=1), if_warmed_up, otherwise)

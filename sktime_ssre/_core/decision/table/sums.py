@@ -11,15 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_ssre._core.common import Array, spans
+from sktime_ssre._core.common import Array, ratio, spans
 from sktime_ssre._core.decision.steps.pairs import Pairs
-from sktime_ssre._core.decision.steps.runs import SideBySide, run_starts, run_sums
 from sktime_ssre._core.decision.steps.schedule import Schedule
+from sktime_ssre._core.decision.steps.sums import (
+    SideBySide,
+    run_starts,
+    run_sums,
+    weigh,
+)
 from sktime_ssre._core.decision.steps.target_times import TargetTimes
-from sktime_ssre._core.decision.steps.weights import weigh
 from sktime_ssre._core.decision.table.forecasts import ForecastTable, in_chunks
 from sktime_ssre._core.evidence.base import WARM_UP
-from sktime_ssre._core.scores.formulas import ratio
 
 
 class Field(NamedTuple):
@@ -185,7 +188,7 @@ def sum_into_steps(table: ForecastTable, forecasts: ScoredForecasts) -> TableSum
         n_settled = times.n_settled(folds.groups, next_targets)
 
     fold_steps = _pair_steps(folds, by_fold.pair_means() * is_bet_on[fold_starts])
-    if not table.has_stakes:
+    if not table.score.has_stakes:
         # Each pair's first steps set the scale of its bets, in place of the stakes.
         has_bet = fold_steps.weights > 0
         is_warm_up = has_bet & (has_bet.cumsum(axis=2) <= WARM_UP)
@@ -278,7 +281,7 @@ def _score_rows(table: ForecastTable, rows: Array, field: Field) -> RowSums:
     )
     is_scored = table.is_scored[:, rows][entrants]
     is_shared = is_scored[pairs.first] & is_scored[pairs.second]
-    is_warming_up: Array | bool = not table.has_stakes
+    is_warming_up: Array | bool = not table.score.has_stakes
     if past is not None:
         is_warming_up = past.n_observed[:, 0] < WARM_UP
     weights = table.weights[rows]

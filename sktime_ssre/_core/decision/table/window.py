@@ -7,7 +7,7 @@ import pandas as pd
 
 from sktime_ssre._core.common import Array, spans
 from sktime_ssre._core.decision.race.final_test import FinalTest, WindowSums, pair_tests
-from sktime_ssre._core.decision.steps.runs import SideBySide, run_starts, run_sums
+from sktime_ssre._core.decision.steps.sums import SideBySide, run_starts, run_sums
 from sktime_ssre._core.decision.steps.target_times import TargetTimes
 from sktime_ssre._core.decision.table.forecasts import ForecastTable
 from sktime_ssre._core.decision.table.sums import Field, PairSteps, ScoredForecasts

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.common import Array
+from sktime_ssre._core.common import Array, counted, first_few
 
 #: A list of names shows this many, and counts the rest.
 _MOST_NAMES = 12
@@ -116,16 +116,9 @@ class TableAccount:
             raise ValueError(f"{error} Set aside so far: {set_aside}") from None
 
 
-def counted(number: int | np.integer, noun: str) -> str:
-    """Return a number with its noun, as in "1 row" and "1,200 rows"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def listed(names: Sequence[Hashable], most: int = _MOST_NAMES) -> str:
     """Return the first few names as Python writes them, and a count of the rest."""
-    shown = [name.item() if isinstance(name, np.generic) else name for name in names]
-    text = ", ".join(map(repr, shown[:most]))
-    return f"{text} and {len(names) - most:,} more" if len(names) > most else text
+    return first_few(names, most)
 
 
 def the_columns(names: Sequence[Hashable]) -> str:

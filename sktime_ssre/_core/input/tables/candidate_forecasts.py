@@ -9,12 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.common import Array
-from sktime_ssre._core.input.tables.account import (
-    TableAccount,
-    counted,
-    listed,
-)
+from sktime_ssre._core.common import Array, counted
+from sktime_ssre._core.input.tables.account import TableAccount, listed
 from sktime_ssre._core.input.tables.forecast_blocks import (
     MEMBER,
     POINT,

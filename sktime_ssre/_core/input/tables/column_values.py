@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import Array
+from sktime_ssre._core.input.conversion import as_floats
 from sktime_ssre._core.input.date_text import is_text, parse_times
-from sktime_ssre._core.input.numbers import as_floats
 from sktime_ssre._core.input.tables.codes import BLANK, Coded, encode_labels, recode
 from sktime_ssre._core.input.time_index import is_date_index
 

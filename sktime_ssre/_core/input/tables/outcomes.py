@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.common import Array, UserData
+from sktime_ssre._core.common import Array, UserData, counted
 from sktime_ssre._core.input.date_text import parse_time_level
 from sktime_ssre._core.input.series import joined_key
-from sktime_ssre._core.input.tables.account import TableAccount, counted, listed
+from sktime_ssre._core.input.tables.account import TableAccount, listed
 from sktime_ssre._core.input.tables.calendar import calendar_rows, match_time_type
 from sktime_ssre._core.input.tables.codes import (
     Coded,

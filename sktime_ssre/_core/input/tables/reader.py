@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import Array, show, warn
-from sktime_ssre._core.input.frames import as_pandas
+from sktime_ssre._core.input.conversion import as_pandas
 from sktime_ssre._core.input.tables.account import TableAccount, listed
 from sktime_ssre._core.input.tables.assembly import assemble_forecasts
 from sktime_ssre._core.input.tables.calendar import calendar_rows, staggered_spacing

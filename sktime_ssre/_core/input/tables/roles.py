@@ -13,9 +13,8 @@ from typing import Any
 
 import pandas as pd
 
-from sktime_ssre._core.input.tables.column_labels import split_column_label
 from sktime_ssre._core.input.tables.column_values import get_column
-from sktime_ssre._core.input.tables.forecast_blocks import POINT
+from sktime_ssre._core.input.tables.forecast_blocks import POINT, split_column_label
 from sktime_ssre._core.input.tables.headers import (
     find_header,
     find_headers,

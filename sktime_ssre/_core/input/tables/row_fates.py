@@ -6,8 +6,8 @@ from collections.abc import Callable, Hashable
 
 import numpy as np
 
-from sktime_ssre._core.common import Array, warn
-from sktime_ssre._core.input.tables.account import TableAccount, counted, listed
+from sktime_ssre._core.common import Array, counted, warn
+from sktime_ssre._core.input.tables.account import TableAccount, listed
 from sktime_ssre._core.input.tables.codes import rank_combinations
 from sktime_ssre._core.input.tables.forecast_blocks import Block
 from sktime_ssre._core.scores.history import Observations

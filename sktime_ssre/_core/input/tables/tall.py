@@ -15,7 +15,6 @@ from sktime_ssre._core.common import Array
 from sktime_ssre._core.input.quantile_levels import split_label
 from sktime_ssre._core.input.tables.account import TableAccount, listed
 from sktime_ssre._core.input.tables.codes import BLANK, encode_labels, recode
-from sktime_ssre._core.input.tables.column_labels import PARAMETER, split_column_label
 from sktime_ssre._core.input.tables.column_values import (
     check_filled,
     encode_with_missing_text,
@@ -25,10 +24,12 @@ from sktime_ssre._core.input.tables.column_values import (
 from sktime_ssre._core.input.tables.forecast_blocks import (
     MEDIAN,
     MEMBER,
+    PARAMETER,
     POINT,
     Block,
     Kind,
     choose_candidates,
+    split_column_label,
 )
 from sktime_ssre._core.input.tables.hub import (
     rows_by_output_type,

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.input.candidates import check_names
-from sktime_ssre._core.input.frames import as_pandas
-from sktime_ssre._core.input.tables.column_labels import split_column_label
+from sktime_ssre._core.input.conversion import as_pandas
 from sktime_ssre._core.input.tables.column_values import MAIN_TABLE
+from sktime_ssre._core.input.tables.forecast_blocks import split_column_label
 from sktime_ssre._core.input.tables.headers import (
     find_headers,
     header_key,

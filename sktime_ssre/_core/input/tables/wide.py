@@ -17,18 +17,16 @@ import pandas as pd
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.input.quantile_levels import LOWER, UPPER
 from sktime_ssre._core.input.tables.account import TableAccount, the_columns
-from sktime_ssre._core.input.tables.column_labels import (
-    PARAMETER,
-    ColumnLabel,
-    split_column_label,
-)
 from sktime_ssre._core.input.tables.column_values import read_numbers
 from sktime_ssre._core.input.tables.forecast_blocks import (
     MEMBER,
+    PARAMETER,
     POINT,
     Block,
+    ColumnLabel,
     Kind,
     choose_candidates,
+    split_column_label,
 )
 from sktime_ssre._core.input.tables.headers import strip_padding
 from sktime_ssre._core.input.tables.other_columns import (

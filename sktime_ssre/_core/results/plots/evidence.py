@@ -12,8 +12,7 @@ import pandas as pd
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.results.plots import style
-from sktime_ssre._core.results.plots.names import labels
-from sktime_ssre._core.results.plots.style import COLOURS, GREY
+from sktime_ssre._core.results.plots.style import COLOURS, GREY, labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from sktime_ssre._core.results.plots import style
-from sktime_ssre._core.results.plots.names import labels
-from sktime_ssre._core.results.plots.style import COLOURS
+from sktime_ssre._core.results.plots.style import COLOURS, labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

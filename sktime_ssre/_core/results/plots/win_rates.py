@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.results.plots import style
-from sktime_ssre._core.results.plots.names import labels
 from sktime_ssre._core.results.plots.overview import MOST_ROWS, name_rows
+from sktime_ssre._core.results.plots.style import labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

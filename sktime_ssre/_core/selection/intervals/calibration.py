@@ -14,8 +14,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from sktime_ssre._core.backtest.data.series import OneSeries
-from sktime_ssre._core.common import Array, batches
-from sktime_ssre._core.scores.formulas import ratio
+from sktime_ssre._core.common import Array, batches, ratio
 from sktime_ssre._core.selection.intervals.errors import TOO_FEW_FOLDS
 from sktime_ssre._core.selection.selection import Selection, calendars_of
 
@@ -60,10 +59,8 @@ class Calibration:
             ratio(own, growth) for own, growth in zip(in_units, growths, strict=True)
         ]
         widths, self._common_width = _widths(scaled)
-        self._places = {
-            key: place
-            for place, key in enumerate(key for part in parts for key in part.keys)
-        }
+        keys = [key for part in parts for key in part.keys]
+        self._places = {key: place for place, key in enumerate(keys)}
         self._factors = np.concatenate(
             [part.units * width for part, width in zip(parts, widths, strict=True)]
         )
@@ -78,9 +75,7 @@ class Calibration:
 
     def growth_at(self, horizons: Array) -> Array:
         """Return the factor of some horizons, or NaN for one without errors."""
-        places = np.searchsorted(self.horizons, horizons).clip(
-            max=len(self.horizons) - 1
-        )
+        places = np.searchsorted(self.horizons[:-1], horizons)
         return np.where(self.horizons[places] == horizons, self.growth[places], np.nan)
 
     def factors(
@@ -127,16 +122,11 @@ class Calibration:
         lowest = np.clip(lowest, scores[0], scores[-1])
         highest = np.clip(highest, scores[0], scores[-1])
         start, stop = np.searchsorted(scores, lowest), np.searchsorted(scores, highest)
-        mean, mean_square = (
-            (
-                sums[stop]
-                - sums[start]
-                + start * lowest**power
-                + (n - stop) * highest**power
-            )
-            / n
-            for power, sums in enumerate(self._running_sums, start=1)
-        )
+        means = []
+        for power, sums in enumerate(self._running_sums, start=1):
+            at_limits = start * lowest**power + (n - stop) * highest**power
+            means.append((sums[stop] - sums[start] + at_limits) / n)
+        mean, mean_square = means
         return np.maximum(mean_square - mean**2, 0)
 
     @cached_property
@@ -173,17 +163,13 @@ class _Part:
         self.blocks = np.array_split(run, np.clip(len(run), 1, _N_BLOCKS))
 
         (data,) = calendars_of(selection.data)
-        all_series = [data] if isinstance(data, OneSeries) else data.all_series
-        has_fold = window.origins >= 0
-        self._series = np.flatnonzero(has_fold.any(axis=0))
+        self._series = np.flatnonzero((window.origins >= 0).any(axis=0))
         self.keys = [window.keys[place] for place in self._series.tolist()]
         if isinstance(data, OneSeries):
             self.keys = [selection.key] * len(self._series)
-        series = [all_series[place] for place in self._series.tolist()]
+        series = [data.all_series[place] for place in self._series.tolist()]
         origins = window.origins[:, self._series]
-        first_origins = origins[
-            has_fold[:, self._series].argmax(axis=0), range(len(series))
-        ]
+        first_origins = origins[(origins >= 0).argmax(axis=0), range(len(series))]
         shape = len(series), len(data.variables)
         found = _units_and_levels(series, first_origins)
         self.units, self.levels = (each.reshape(shape) for each in found)
@@ -222,9 +208,8 @@ def _scores_of_block(parts: list[_Part], growths: list[Array], block: int) -> Ar
     for part, growth in zip(parts, growths, strict=True):
         if block < len(part.blocks) and len(part.blocks) > 1:
             other_folds = np.concatenate(part.blocks[:block] + part.blocks[block + 1 :])
-            scaled = ratio(
-                part.errors(part.chosen_on(other_folds)), part.units * growth
-            )
+            errors = part.errors(part.chosen_on(other_folds))
+            scaled = ratio(errors, part.units * growth)
             held_out.append(scaled[part.blocks[block]])
             others.append(scaled[other_folds])
     if not held_out:

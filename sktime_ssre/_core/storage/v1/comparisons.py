@@ -11,20 +11,27 @@ from numpy.typing import ArrayLike
 
 from sktime_ssre._core.common import Array
 from sktime_ssre._core.storage.fields import Data
-from sktime_ssre._core.storage.v1.copying import (
+from sktime_ssre._core.storage.v1.stand_ins import (
     Old,
     by_candidate,
     class_name,
     same_names,
 )
 
-_SCORES_WITHOUT_PARAMETERS = {
-    "SquaredError": "squared_error",
-    "AbsoluteError": "absolute_error",
-    "SquaredLogError": "squared_log_error",
-    "BinaryLogLoss": "binary_log_loss",
-    "CRPS": "crps",
-    "LogScore": "log_score",
+#: By the name of a score's class, its kind and the parameters that it saves.
+_SCORES: dict[str, tuple[str, ...]] = {
+    "SquaredError": ("squared_error",),
+    "AbsoluteError": ("absolute_error",),
+    "SquaredLogError": ("squared_log_error",),
+    "BinaryLogLoss": ("binary_log_loss",),
+    "CRPS": ("crps",),
+    "LogScore": ("log_score",),
+    "CustomScore": ("function", "name", "function", "sign"),
+    "PercentageError": ("percentage_error", "power"),
+    "Linex": ("linex", "a", "b"),
+    "Tweedie": ("tweedie", "power"),
+    "Asymmetric": ("asymmetric", "threshold", "powers", "penalties"),
+    "QuantileScore": ("quantile", "name", "levels", "weights"),
 }
 _OPTIONS = (
     "evidence",
@@ -102,32 +109,13 @@ def migrate_terms(owner: Old) -> Data:
 
 def migrate_score(score: Old) -> Data:
     """Migrate a Score."""
-    score_class = class_name(score)
-    if score_class == "CustomScore":
-        if score.function is None:
-            return {"kind": "absent_function", "name": score.name, "trials": None}
-        return {"kind": "function", **same_names(score, "name", "function", "sign")}
-    if score_class == "PercentageError":
-        return {"kind": "percentage_error", "power": score.power}
-    if score_class == "Linex":
-        return {"kind": "linex", "a": score.a, "b": score.b}
-    if score_class == "Tweedie":
-        return {"kind": "tweedie", "power": score.power}
-    if score_class == "Asymmetric":
-        return {
-            "kind": "asymmetric",
-            "threshold": score.threshold,
-            "powers": np.array(score.powers),
-            "penalties": np.array(score.penalties),
-        }
-    if score_class == "QuantileScore":
-        return {
-            "kind": "quantile",
-            "name": score.name,
-            "levels": np.array(score.levels),
-            "weights": score.weights,
-        }
-    return {"kind": _SCORES_WITHOUT_PARAMETERS[score_class]}
+    kind, *parameters = _SCORES[class_name(score)]
+    if kind == "function" and score.function is None:
+        return {"kind": "absent_function", "name": score.name, "trials": None}
+    data = same_names(score, *parameters)
+    for name in data.keys() & {"powers", "penalties", "levels"}:
+        data[name] = np.array(data[name])
+    return {"kind": kind, **data}
 
 
 def migrate_comparison(

@@ -18,13 +18,13 @@ from sktime_ssre._core.storage.v1.comparisons import (
     migrate_score,
     migrate_terms,
 )
-from sktime_ssre._core.storage.v1.copying import (
+from sktime_ssre._core.storage.v1.stand_ins import (
     Old,
     by_candidate,
     class_name,
     same_names,
+    stand_in,
 )
-from sktime_ssre._core.storage.v1.stand_ins import stand_in
 
 #: A grid search's `n_best_forecasters_` for one series: each model after its rank.
 RankedModels: TypeAlias = list[tuple[str, object]]

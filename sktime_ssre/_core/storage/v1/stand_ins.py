@@ -1,15 +1,18 @@
-"""Stand-ins for the modules and classes that pickles of version 1 name."""
+"""Stand-ins for what pickles of version 1 name, and the reading of their attributes."""
 
 from __future__ import annotations
 
 import importlib
 import sys
 from collections import namedtuple
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
+from typing import Any, TypeAlias
+
+from sktime_ssre._core.storage.fields import Data
 
 _PACKAGE = "sktime_ssre"
 #: The old modules, and what a pickle may name in each, separated by spaces.
@@ -66,6 +69,8 @@ _MODULES = {
     "_scores.quantile": "IntervalScore QuantileScore",
     "_scores.scales": "level naive_error squared_iqr variance",
 }
+#: A stand-in for an object of release 0.1.0. Its attributes are whatever the file held.
+Old: TypeAlias = Any
 OLD_NAMES = {name for names in _MODULES.values() for name in names.split()}
 
 #: The fields of the old named tuples, which pickle rebuilds from their values.
@@ -116,3 +121,18 @@ class _OldModules(MetaPathFinder, Loader):
 def serve_old_modules() -> None:
     """Make the modules of release 0.1.0 importable."""
     sys.meta_path.insert(0, _OldModules())
+
+
+def same_names(old: Old, *names: str) -> Data:
+    """Return attributes of an old object, under keys of the same names."""
+    return {name: getattr(old, name) for name in names}
+
+
+def by_candidate(values: Mapping[int, object], n_candidates: int) -> list[object]:
+    """Return a list with each candidate's value, or None where it has none."""
+    return [values.get(candidate) for candidate in range(n_candidates)]
+
+
+def class_name(old: Old) -> str:
+    """Return the name of the class that an object had in release 0.1.0."""
+    return type(old).__name__
