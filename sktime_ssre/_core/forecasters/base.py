@@ -39,7 +39,7 @@ from sktime_ssre._core.input.time_index import cure_for_closed_days, evenly_spac
 from sktime_ssre._core.input.weights import check_weights_suit
 from sktime_ssre._core.results.plots.overview import plot_selection
 from sktime_ssre._core.scores.guess import WrongGuess
-from sktime_ssre._core.scores.resolve import are_events, for_events
+from sktime_ssre._core.scores.resolve import Doubt, are_events, for_events
 from sktime_ssre._core.scores.user_metric import renew_guess
 from sktime_ssre._core.selection import forecasting
 from sktime_ssre._core.selection.intervals.forecasts import (
@@ -408,9 +408,8 @@ class BaseSelector(Saved, TakesUntidyData):
         levels = list(y.index.names) if y.index.nlevels > 1 else None
         from_array = is_array_mtype(self._y_mtype_last_seen)
         scoring = for_events(self.scoring) if are_events(y.to_numpy()) else self.scoring
-        setup = self._make_setup(
-            scoring, "zeros" if (y.to_numpy() == 0).any() else None
-        )
+        doubt: Doubt = "zeros" if (y.to_numpy() == 0).any() else None
+        setup = self._make_setup(scoring, doubt)
         panel = Panel(replace(setup, levels=levels), from_array)
         check_weights_suit(setup.options.weights, y.index)
         worker_options = WorkerOptions.picked_from(vars(self))

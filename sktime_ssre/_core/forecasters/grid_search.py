@@ -103,9 +103,7 @@ class SequentialGridSearchCV(BaseSelector):
     {random_state}
     final_test : bool, default=False
         {final_test.text}
-        Under `stop_early`, candidates are still dropped on the way, but only at four
-        times the usual boundary, and not within the calendar's first season. `update`
-        then only moves the winner on.
+        {final_test_on_the_way.text}
     {return_data}
     {fallback}
     {retire_after}

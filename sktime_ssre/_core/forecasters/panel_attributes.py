@@ -79,7 +79,8 @@ class PanelAttributes:
         self.last_X: pd.DataFrame | None = None
         if earlier is not None:
             self._by_series = dict(earlier._by_series)
-            self._calibration = earlier._calibration
+            kept = earlier._calibration
+            self._calibration = None if kept and kept[1].reads_last_rows else kept
             for key in changed:
                 self._by_series.pop(key, None)
 

@@ -83,9 +83,7 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
     {random_state}
     final_test : bool, default=False
         {final_test.text}
-        Under `stop_early`, candidates are still dropped on the way, but only at four
-        times the usual boundary, and not within the calendar's first season. `update`
-        then only moves the winner on.
+        {final_test_on_the_way.text}
     {return_data}
     {fallback}
     {retire_after}
@@ -260,15 +258,13 @@ class SequentialForecastSelector(_HeterogenousMetaEstimator, BaseSelector):
         given = self.forecasters if isinstance(self.forecasters, list | tuple) else []
         class_names = [type(item).__name__ for item in given]
         named = []
-        for place, (item, class_name) in enumerate(
-            zip(given, class_names, strict=True)
-        ):
+        for place, item in enumerate(given):
+            class_name = class_names[place]
             if isinstance(item, tuple | list) and len(item) == 2:
                 named.append((item[0], item[1]))
             elif class_names.count(class_name) > 1:
-                named.append(
-                    (f"{class_name}_{class_names[: place + 1].count(class_name)}", item)
-                )
+                number = class_names[: place + 1].count(class_name)
+                named.append((f"{class_name}_{number}", item))
             else:
                 named.append((class_name, item))
         return named

@@ -19,8 +19,7 @@ from sktime_ssre._core.results import words
 from sktime_ssre._core.results.group_rows import GroupRow, table_of_groups
 from sktime_ssre._core.results.grouped_summary import Doubts, grouped_summary
 from sktime_ssre._core.results.pairwise import pairwise_table
-from sktime_ssre._core.results.plots.overview import plot_selection
-from sktime_ssre._core.results.plots.win_rates import plot_win_rates
+from sktime_ssre._core.results.plots.overview import plot_selection, plot_win_rates
 from sktime_ssre._core.results.result import SelectionResult, checked_result
 from sktime_ssre._core.storage import Saved
 

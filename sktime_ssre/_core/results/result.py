@@ -19,7 +19,7 @@ from sktime_ssre._core.evidence.interval import (
 from sktime_ssre._core.results import words
 from sktime_ssre._core.results.pairwise import pairwise_table
 from sktime_ssre._core.results.plots import evidence, gaps, overview, style
-from sktime_ssre._core.results.plots.win_rates import plot_win_rates
+from sktime_ssre._core.results.plots.overview import plot_win_rates
 from sktime_ssre._core.results.summary import result_summary
 from sktime_ssre._core.storage import Saved
 

@@ -15,13 +15,8 @@ from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.standing import Standing
 from sktime_ssre._core.evidence.batch_means import COVERAGE
 from sktime_ssre._core.evidence.diebold_mariano import diebold_mariano
-from sktime_ssre._core.results import (
-    metric_summary,
-    random_order_summary,
-    time_order_summary,
-    words,
-)
-from sktime_ssre._core.results.words import Ground, percent
+from sktime_ssre._core.results import random_order_summary, time_order_summary, words
+from sktime_ssre._core.results.words import Ground, listed, percent
 
 
 def result_summary(
@@ -31,9 +26,9 @@ def result_summary(
     standing = labelled.standing
     grounds = list(_grounds(labelled))
     tables = [_table(candidates, standing)]
-    if metric_summary.needs_a_table(labelled):  # The user's metrics come first.
-        grounds = [*metric_summary.grounds(labelled, candidates), *grounds]
-        tables.insert(0, metric_summary.table(labelled, candidates))
+    if _metrics_need_a_table(labelled):  # The user's metrics come first.
+        grounds = [*_metric_grounds(labelled, candidates), *grounds]
+        tables.insert(0, _metric_table(labelled, candidates))
     if with_dm_test:
         grounds.append(("DM test", _diebold_mariano(standing)))
     if standing.draws is not None:
@@ -149,3 +144,66 @@ def _interval(lower: float, upper: float) -> str:
 def _three_digits(value: float) -> str:
     """Round to three digits, and write 1230 and not 1.23e+03."""
     return f"{float(f'{value:.3g}'):g}"
+
+
+def _metrics_need_a_table(labelled: LabelledStanding) -> bool:
+    """Tell whether the metrics say anything that the mean scores do not."""
+    metrics = labelled.metrics
+    if len(metrics) != 1:
+        return bool(metrics)
+    # A "neg_" name only turns the sign.
+    sizes = np.abs([metrics[0].values, labelled.standing.mean_scores()])
+    return not np.allclose(sizes[0], sizes[1], atol=0, equal_nan=True)
+
+
+def _metric_table(labelled: LabelledStanding, candidates: pd.DataFrame) -> pd.DataFrame:
+    """Return the metrics as text, with the best candidate first."""
+    ranked = candidates.sort_values("rank")
+    columns = [("candidate", list(map(str, ranked.index)))]
+    if ranked["n_steps"].nunique() > 1:
+        draws = labelled.standing.draws
+        unit = "steps" if draws is None else f"{draws.unit}s"
+        columns.append((unit, list(ranked["n_steps"])))
+    for name, *_ in labelled.metrics:
+        columns.append((name, [f"{value:.5g}" for value in ranked[name]]))
+    headings, values = zip(*columns, strict=True)
+    return pd.DataFrame(zip(*values, strict=True), columns=headings)
+
+
+def _metric_grounds(
+    labelled: LabelledStanding, candidates: pd.DataFrame
+) -> Iterator[Ground]:
+    """Yield which forecasts the figures cover, and why any is lacking."""
+    standing, metrics = labelled.standing, labelled.metrics
+    if standing.draws is not None and not standing.draws.is_complete:
+        text = (
+            "the first table's figures are projected from each candidate's own "
+            f"{standing.draws.unit}s."
+        )
+    elif candidates["n_steps"].nunique() > 1:
+        text = (
+            "the first table's figures cover each candidate's own steps, from the "
+            "first until it left, so only rows with equal steps compare. "
+            "stop_early=False scores all on the same."
+        )
+    elif standing.shared_differences is not None:
+        text = "the first table's figures cover the forecasts that each has made."
+    else:
+        text = "the first table's figures all cover the same forecasts."
+    by_fold = [column.name for column in metrics if column.is_mean_over_folds]
+    if by_fold:
+        text += f" As in sktime's evaluate, folds are averaged for {listed(by_fold)}."
+    yield "Metrics", f"{text} The second table is in the units of the score."
+
+    has_scores = candidates["mean_score"].notna().to_numpy()
+    for column in metrics:
+        lacking = candidates.index[has_scores & ~np.isfinite(column.values)]
+        if len(lacking):
+            cause = column.fault or (
+                "Forecasts of the kind that it judges are lacking, or it is not "
+                "defined on them"
+            )
+            yield (
+                "No value",
+                f"'{column.name}' has none for {listed(lacking)}. {cause}.",
+            )

@@ -155,7 +155,7 @@ class RandomOrderSelection(Selection):
             data.first_origins = np.zeros(len(data.keys), dtype=int)
             data.min_history = window.folds.min_history
         folds = window.folds.continued(len(old.index), len(data.index))
-        self.error_window = window.moved_on(old, data, folds, bool(call.revised))
+        self.error_window = window.moved_on(call, old, data, folds)
         self._complete_errors(data, workers)
 
     @property

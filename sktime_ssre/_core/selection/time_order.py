@@ -111,7 +111,7 @@ class TimeOrderSelection(Selection):
             successor._take_in_series(self.data)
         if self.error_window is not None:
             successor.error_window = self.error_window.moved_on(
-                self.data, data, successor.folds, bool(call.revised)
+                call, self.data, data, successor.folds
             )
         if call.revised:
             successor.comparison.history = None
@@ -332,6 +332,8 @@ class TimeOrderSelection(Selection):
                 self.n_cut, self.is_newly_cut = len(folds) - fold, True
                 # A test of the window so far would have had its length chosen for it.
                 self.comparison.race.window = None
+                for runner in self.runners:
+                    runner.go_back_to(fold)
                 break
             racing = procedure.racing.tolist()
             waiting = [i for i in racing if self.runners[i].is_waiting]

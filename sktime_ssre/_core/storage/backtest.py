@@ -181,10 +181,6 @@ def _from_saved(model: Any) -> BaseForecaster | Regressors | Deferred:
 _MODEL = Converted(AsIs(BaseForecaster | dict), _as_saved, _from_saved)
 
 
-def _folds_are_in_order(scope: Scope) -> bool:
-    return scope["first_fold"] <= scope["next_fold"]
-
-
 def _make_runner(attributes: Attributes, scope: Scope) -> Runner:
     runner = Runner(scope["forecaster"], scope["folds"].horizons)
     set_attributes(runner, attributes)
@@ -198,8 +194,8 @@ _RUNNER_ROWS = (
     Field("steps", DistinctPlaces(ascending=True), "asked_horizons"),
     *WORK_LOG.rows,
     Field("first_fold", Whole(most="folds")),
-    Field("next_fold", Whole(most="folds")),
-    Check("next_fold", "comes before the first fold", _folds_are_in_order),
+    Size("first_fold", lambda scope: scope["first_fold"]),
+    Field("next_fold", Whole("first_fold", "folds")),
     Field("model", OrNone(_MODEL)),
     Field("first_row", Place("rows")),
     Field("last_row", Place("rows")),

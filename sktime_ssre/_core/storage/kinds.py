@@ -88,12 +88,12 @@ class Choice(Kind):
 class Whole(Kind):
     """A whole number from `least` to `most`, both included."""
 
-    least: int = 0
+    least: Limit = 0
     most: Limit = LARGEST_COUNT
 
     def read(self, saved: Any, path: str, scope: Scope) -> int:
         """Return an int."""
-        least, most = self.least, _resolve(self.most, scope)
+        least, most = _resolve(self.least, scope), _resolve(self.most, scope)
         if not (is_count(saved, least) and saved <= most):
             raise Damaged(f"{path} is not a whole number from {least} to {most}")
         return int(saved)

@@ -52,15 +52,9 @@ from sktime_ssre._core.storage.shared import (
     OptionsOfCandidates,
 )
 
-
-def _enough_cells(scope: Scope) -> bool:
-    return scope["n_cells"] >= scope.sizes["steps"]
-
-
 #: In random order, each step is a cell that was drawn.
 DRAWS = Layout(
-    Field("n_cells", Whole(least=0)),
-    Check("n_cells", "is less than the number of cells drawn", _enough_cells),
+    Field("n_cells", Whole(least="steps")),
     Field("total_weight", Number(least=0)),
     Field("sizes", Floats(("steps",), least=0)),
     Field("remaining", Floats(("steps",), least=0)),
@@ -72,10 +66,6 @@ DRAWS = Layout(
     Field("fits", OrNone(held_as(tuple, Integers((3,), least=0))), default=None),
     make=by_keywords(Draws),
 )
-
-
-def _ranks_everyone(scope: Scope) -> bool:
-    return len(scope["ranking"]) == scope.sizes["candidates"]
 
 
 _CONFIDENCE_SET = held_as(list, DistinctPlaces("candidates", ascending=True))
@@ -106,8 +96,7 @@ STANDING = Layout(
     Field("growth", OrNone(PROJECTION), "projection"),
     Field("stakes", OrNone(Floats(("pairs",), least=0))),
     Field("leader", OrNone(Place("candidates"))),
-    Field("ranking", held_as(list, DistinctPlaces("candidates"))),
-    Check("ranking", "leaves out a candidate", _ranks_everyone),
+    Field("ranking", held_as(list, DistinctPlaces("candidates", "candidates"))),
     Field("confidence_set", _CONFIDENCE_SET),
     Field("decided", Flag()),
     Field("p_values", _P_VALUES, default=None),

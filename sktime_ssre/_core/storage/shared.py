@@ -141,9 +141,7 @@ WAIT = Layout(
 )
 _NO_WAIT = WAIT.write(Wait.of(1, waits=False), {})
 
-
-def _had_a_final_test(scope: Scope) -> bool:
-    return scope["options"].final_test
+_ANY_FINAL_TEST = OnlyIf(lambda scope: scope["options"].final_test, OrNone(FINAL_TEST))
 
 
 #: The rows that both share. They need the size "steps", and set "racing" and "pairs".
@@ -158,5 +156,5 @@ RECORD = (
     Field("early_stakes", Floats(("candidates", "candidates"), 0)),
     Field("failures", ByCandidate(AsIs(str))),
     Field("wait", WAIT, default=_NO_WAIT),
-    Field("final", OnlyIf(_had_a_final_test, OrNone(FINAL_TEST)), default=None),
+    Field("final", _ANY_FINAL_TEST, default=None),
 )

@@ -156,7 +156,19 @@ class OneSeries:
         all_y = self.labelled(joined.to_numpy(dtype=float), joined.index)
         freq = self.index.freq if isinstance(self.index, pd.DatetimeIndex) else None
         merged = OneSeries(all_y, all_X, freq)
-        return merged, not merged._begins_with(self)
+        return merged, merged.n_rows_kept_from(self) < len(self.index)
+
+    def n_rows_kept_from(self, old: OneSeries) -> int:
+        """Count the first rows in which y and X are those of an older series."""
+        values = self.values[: len(old.index)]
+        is_kept = (values == old.values) | (np.isnan(values) & np.isnan(old.values))
+        is_kept = is_kept.all(axis=1)
+        if self.X is not None and old.X is not None:
+            X = self.X.iloc[: len(old.index)]
+            if not X.dtypes.equals(old.X.dtypes):
+                return 0
+            is_kept &= (X.eq(old.X) | (X.isna() & old.X.isna())).all(axis=1).to_numpy()
+        return int(np.append(is_kept, False).argmin())
 
     def head(self, size: int) -> OneSeries:
         """Return the series of the first `size` rows."""
@@ -281,13 +293,6 @@ class OneSeries:
                 f"for each observation of y. {cure}"
             )
         return reindexed(X, self.index).set_axis(self.index)
-
-    def _begins_with(self, old: OneSeries) -> bool:
-        """Tell whether the first rows of y and X are those of an older series."""
-        size = len(old.index)
-        if not np.array_equal(self.values[:size], old.values, equal_nan=True):
-            return False
-        return self.X is None or self.X.iloc[:size].equals(old.X)
 
 
 def times_after(cutoff: pd.Index, horizons: Array) -> pd.Index:

@@ -133,6 +133,14 @@ class Runner(ModelCalls):
             self.forget_model()  # A fit may have been due in one of them.
         self.next_fold = fold
 
+    def go_back_to(self, fold: int) -> None:
+        """Drop the unused forecasts from a fold on, since those cannot be saved."""
+        for runner in (self, *self.series_runners.values()):
+            if runner.next_fold > fold and runner.route is None:
+                runner.model = None  # Only a route leaves the model where it was.
+            runner.next_fold = min(runner.next_fold, fold)
+            runner.blocks, runner.failure, runner.failed_series = [], None, None
+
     def move_series(self, places: list[int]) -> None:
         """Follow a pool that has grown, given the new place of each old series."""
         self.series_runners = {

@@ -166,6 +166,10 @@ _PARAGRAPHS = """
 several_metrics : paragraph
     Of a list or a dict of metrics, the first is raced. The others are only reported,
     so they need not be proper: ``MeanBias()`` and ``EmpiricalCoverage()`` will do.
+final_test_on_the_way : paragraph
+    Under `stop_early`, candidates are still dropped on the way, but only at four times
+    the usual boundary, and not within the calendar's first season. `update` then only
+    moves the winner on.
 method : paragraph
     With ``D`` one candidate's score less another's, the e-value against the first is at
     most the wealth ``prod(1 + f * D / c)`` of a bet on its being worse, averaged over

@@ -22,6 +22,9 @@ from sktime_ssre._core.selection.selection import Selection, calendars_of
 _OWN_SHARE = 0.75
 #: No horizon's growth is below this share of the mean over the horizons.
 _LEAST_GROWTH = 0.1
+#: In a mean that all series share, no error counts for more than this many times the
+#: size that 99% of them stay within. One typo would otherwise widen every interval.
+_WILD_RATIO = 10
 _N_BLOCKS = 3
 #: A distribution holds at most this many values for each forecast.
 _MOST_VALUES_KEPT = 200
@@ -38,10 +41,13 @@ class Calibration:
         The horizons that have errors, and the factor of each.
     scores : array
         All the scaled errors, in increasing order.
+    reads_last_rows : bool
+        Whether it would change with new rows, even if no fold came with them.
     """
 
     def __init__(self, selections: Iterable[Selection]) -> None:
         parts = [_Part(selection) for selection in selections]
+        self.reads_last_rows = any(part.reads_last_rows for part in parts)
         units = np.concatenate([part.units.ravel() for part in parts])
         levels = np.concatenate([part.levels.ravel() for part in parts])
         is_known = units > 0
@@ -58,7 +64,8 @@ class Calibration:
         scaled = [
             ratio(own, growth) for own, growth in zip(in_units, growths, strict=True)
         ]
-        widths, self._common_width = _widths(scaled)
+        limit = _limit_of(scaled)
+        widths, self._common_width = _widths(scaled, limit)
         keys = [key for part in parts for key in part.keys]
         self._places = {key: place for place, key in enumerate(keys)}
         self._factors = np.concatenate(
@@ -69,7 +76,10 @@ class Calibration:
         if not any(len(part.blocks) > 1 for part in parts):
             raise ValueError(TOO_FEW_FOLDS)
         scores = np.concatenate(
-            [_scores_of_block(parts, growths, block) for block in range(_N_BLOCKS)]
+            [
+                _scores_of_block(parts, growths, block, limit)
+                for block in range(_N_BLOCKS)
+            ]
         )
         self.scores = np.sort(scores) if len(scores) else np.zeros(1)
 
@@ -140,7 +150,10 @@ class Calibration:
 
     def _set_growth(self, parts: list[_Part], in_units: list[Array]) -> None:
         horizons = np.concatenate([part.horizons for part in parts])
-        sums, counts = np.hstack([_sums_and_counts(own, (0, 2, 3)) for own in in_units])
+        limit = _limit_of(in_units)
+        sums, counts = np.hstack(
+            [_sums_and_counts(own, (0, 2, 3), limit) for own in in_units]
+        )
         sums, counts = np.bincount(horizons, sums), np.bincount(horizons, counts)
         if not counts.any():
             raise ValueError(TOO_FEW_FOLDS)
@@ -174,6 +187,7 @@ class _Part:
         found = _units_and_levels(series, first_origins)
         self.units, self.levels = (each.reshape(shape) for each in found)
         # One that was constant until its first fold may have changed since.
+        self.reads_last_rows = not (self.units > 0).all()
         for place in np.flatnonzero(~(self.units > 0).all(axis=1)).tolist():
             lacks = ~(self.units[place] > 0)
             later = _units_and_levels([series[place]], series[place].last_rows)
@@ -189,6 +203,8 @@ class _Part:
         A winner was chosen for its small errors, so its own would flatter it.
         """
         window, selection = self._window, self._selection
+        if selection.standing.benchmark_stands:  # It was not chosen for its errors.
+            return self.weights
         candidates = [i for i in window.by_candidate if i not in selection.failures]
         candidates = list(self.weights) if len(self.weights) > 1 else sorted(candidates)
         scores = np.array([window.by_candidate[i].scores[folds] for i in candidates])
@@ -202,7 +218,9 @@ class _Part:
         return dict(zip(candidates, weights.tolist(), strict=True))
 
 
-def _scores_of_block(parts: list[_Part], growths: list[Array], block: int) -> Array:
+def _scores_of_block(
+    parts: list[_Part], growths: list[Array], block: int, limit: float
+) -> Array:
     """Return one block's errors, as scaled by all that is known without it."""
     held_out, others = [], []
     for part, growth in zip(parts, growths, strict=True):
@@ -214,17 +232,17 @@ def _scores_of_block(parts: list[_Part], growths: list[Array], block: int) -> Ar
             others.append(scaled[other_folds])
     if not held_out:
         return np.empty(0)
-    widths, _ = _widths(others)
+    widths, _ = _widths(others, limit)
     scores = np.concatenate(
         [ratio(own, width).ravel() for own, width in zip(held_out, widths, strict=True)]
     )
     return scores[np.isfinite(scores)]
 
 
-def _widths(scaled: list[Array]) -> tuple[list[Array], float]:
+def _widths(scaled: list[Array], limit: float) -> tuple[list[Array], float]:
     """Return each part's (n_series, n_variables) widths, and that of all series."""
     by_part = [_sums_and_counts(own, (0, 1)) for own in scaled]
-    total, count = np.sum([own.sum(axis=(1, 2)) for own in by_part], axis=0)
+    total, count = np.sum([_sums_and_counts(own, None, limit) for own in scaled], 0)
     common = total / max(count, 1)
     widths = [
         _OWN_SHARE * np.where(counts, sums / np.maximum(counts, 1), common)
@@ -234,9 +252,17 @@ def _widths(scaled: list[Array]) -> tuple[list[Array], float]:
     return widths, common
 
 
-def _sums_and_counts(errors: Array, axes: tuple[int, ...]) -> Array:
-    sizes = np.abs(errors)
-    is_known = np.isfinite(sizes)
+def _limit_of(errors: list[Array]) -> float:
+    """Return the most that one of some errors counts for, in a mean over all series."""
+    sizes = np.abs(np.concatenate([own.ravel() for own in errors]))
+    sizes = sizes[sizes > 0]
+    return _WILD_RATIO * np.quantile(sizes, 0.99, method="lower") if len(sizes) else 0
+
+
+def _sums_and_counts(
+    errors: Array, axes: tuple[int, ...] | None, limit: float = np.inf
+) -> Array:
+    is_known, sizes = np.isfinite(errors), np.minimum(np.abs(errors), limit)
     return np.array([sizes.sum(axis=axes, where=is_known), is_known.sum(axis=axes)])
 
 

@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from sktime_ssre._core.backtest.data.folds import Folds
+from sktime_ssre._core.backtest.data.folds import Folds, folds_of
 from sktime_ssre._core.backtest.data.pools import Dataset
 from sktime_ssre._core.backtest.running.dispatch import Dispatcher
 from sktime_ssre._core.backtest.running.requests import POINT
 from sktime_ssre._core.backtest.workers import Workers
 from sktime_ssre._core.common import Array, short_cause
-from sktime_ssre._core.selection.parameters import CheckedParameters
+from sktime_ssre._core.selection.parameters import CheckedParameters, FitCall
 from sktime_ssre._core.selection.rows import given_weights, scored_series
 
 TOO_FEW_FOLDS = (
     'intervals="backtest" needs errors in at least two folds. Give cv more folds, '
     "or allow more data or time."
 )
+#: A window that began shorter than this grows as a fresh fit's would, up to this.
+_ENOUGH_FOLDS = 20
 
 
 class CandidateErrors(NamedTuple):
@@ -36,7 +39,7 @@ class CandidateErrors(NamedTuple):
 
 @dataclass(eq=False)
 class ErrorWindow:
-    """The last folds of a selection, of which there are always as many as at first."""
+    """The last folds of a selection. As a new one comes in, the oldest leaves."""
 
     #: All the folds so far, in the rows of the data. They say which come next.
     folds: Folds
@@ -48,6 +51,8 @@ class ErrorWindow:
     by_candidate: dict[int, CandidateErrors] = field(default_factory=dict)
     #: Why the winner has no errors in some fold of the latest call. It is not saved.
     fault: str | None = None
+    #: The numbers of the folds whose data the latest call has changed.
+    stale: range = range(0)
 
     @classmethod
     def blank(cls, folds: Folds, keys: list[Hashable], n_folds: int) -> ErrorWindow:
@@ -77,33 +82,42 @@ class ErrorWindow:
         return np.asarray(sum(terms))
 
     def moved_on(
-        self, old: Dataset, data: Dataset, folds: Folds, is_revised: bool
+        self, call: FitCall, old: Dataset, data: Dataset, folds: Folds
     ) -> ErrorWindow:
         """Return the window after new data, which may bring new folds and series.
 
-        It is the same object only if the intervals are sure to be the same. A fold that
-        has seen a value that is now revised has to be run again.
+        It is the same object only if its errors are sure to be the same.
         """
-        n_new = len(folds) - len(self.folds)
-        is_whole = all(own.is_run.all() for own in self.by_candidate.values())
-        if is_whole and not (n_new or is_revised) and data.keys == self.keys:
-            return self
-        window = ErrorWindow.blank(folds, data.keys, len(self.sizes))
         new_places = {key: place for place, key in enumerate(data.keys)}
         places = [new_places[key] for key in self.keys]
-        kept = slice(max(len(self.sizes) - n_new, 0))
-        window.origins[kept, places] = self.origins[n_new:]
-        window.sizes[kept] = self.sizes[n_new:]
+        last_targets = self.folds.origins + folds.horizons[-1]
+        first_stale = last_targets.searchsorted(_first_change(call, old, data, places))
+        stale = range(first_stale, len(self.folds))
+        n_old, n_new = len(self.sizes), len(folds) - len(self.folds)
+        is_whole = all(own.is_run.all() for own in self.by_candidate.values())
+        if is_whole and not (n_new or stale) and data.keys == self.keys:
+            return self
+
+        n_folds = n_old
+        if n_new and n_old < _ENOUGH_FOLDS:
+            options = call.setup.options
+            with suppress(ValueError):  # A splitter may suit only the first data.
+                fresh = folds_of(
+                    data.index, options.cv, options.test_size, folds.horizons
+                )
+                n_folds = max(n_old, min(len(fresh), n_old + n_new, _ENOUGH_FOLDS))
+        window = replace(ErrorWindow.blank(folds, data.keys, n_folds), stale=stale)
+        kept = slice(max(n_folds - n_new, 0))
+        staying = slice(n_old + n_new - n_folds, None)
+        window.origins[kept, places] = self.origins[staying]
+        window.sizes[kept] = self.sizes[staying]
         for candidate, own in self.by_candidate.items():
             new = window.of(candidate, len(data.variables))
-            new.errors[kept, :, places] = own.errors[n_new:]
-            new.scores[kept], new.is_run[kept] = own.scores[n_new:], own.is_run[n_new:]
-        if is_revised:
-            last_targets = folds.origins[-len(self.sizes) :] + folds.horizons[-1]
-            n_stale = (last_targets >= _first_change(old, data, places)).sum()
-            for own in window.by_candidate.values():
-                own.is_run[len(self.sizes) - n_stale :] = False
-                own.errors[len(self.sizes) - n_stale :] = np.nan
+            new.errors[kept, :, places] = own.errors[staying]
+            new.scores[kept], new.is_run[kept] = (
+                own.scores[staying],
+                own.is_run[staying],
+            )
         return window
 
     def add(
@@ -122,14 +136,12 @@ class ErrorWindow:
         own = self.of(candidate, len(data.variables))
         shape = len(folds), *own.errors.shape[1:]
         points = setup.request.pick(forecasts, POINT)[is_kept].reshape(shape)
-        errors = (
-            data.values[folds.origins[:, None] + folds.horizons].reshape(shape) - points
-        )
+        y = data.values[folds.origins[:, None] + folds.horizons]
+        errors = y.reshape(shape) - points
         is_scored = scored_series(data, folds)
         counts = is_scored[:, None] & (given_weights(setup, data, folds, key) != 0)
-        own.errors[rows] = np.where(
-            counts[..., None] & np.isfinite(errors), errors, np.nan
-        )
+        counts = counts[..., None] & np.isfinite(errors)
+        own.errors[rows] = np.where(counts, errors, np.nan)
         own.is_run[rows] = True
         origins = np.where(is_scored, folds.origins[:, None] - data.first_rows, -1)
         self.origins[rows] = np.maximum(self.origins[rows], origins)
@@ -154,16 +166,18 @@ class ErrorWindow:
         """Run the candidates in use on the folds that they lack, while there is time.
 
         Of the others, only those are kept that could have been chosen in their place.
+        All are run again on the `stale` folds, and keep their old errors until then.
         """
         window, n_variables = self, len(data.variables)
-        for candidate in in_use:
-            own = self.by_candidate.get(candidate)
-            if own is None or not own.is_run.all():
+        numbers = np.arange(self.first_fold, len(self.folds))
+        whole = [each for each, own in self.by_candidate.items() if own.is_run.all()]
+        for candidate in dict.fromkeys([*in_use, *whole]):
+            if self.stale or candidate not in whole:
                 window = window._copy() if window is self else window
-                lacking = self.first_fold + np.flatnonzero(
-                    ~window.of(candidate, n_variables).is_run
-                )
-                window._run(setup, data, key, candidate, lacking[lacking >= 0], workers)
+                is_due = ~window.of(candidate, n_variables).is_run
+                is_due |= np.isin(numbers, self.stale)
+                lacking = numbers[is_due & (numbers >= 0)]
+                window._run(setup, data, key, candidate, lacking, workers)
         is_run = np.any([window.by_candidate[each].is_run for each in in_use], axis=0)
         needed = {
             candidate: own
@@ -179,7 +193,7 @@ class ErrorWindow:
             for candidate, own in self.by_candidate.items()
         }
         origins = self.origins.copy()
-        return replace(self, origins=origins, by_candidate=by_candidate, fault=None)
+        return ErrorWindow(self.folds, self.keys, origins, self.sizes, by_candidate)
 
     def _run(
         self,
@@ -217,13 +231,15 @@ class ErrorWindow:
                 done += len(block)
 
 
-def _first_change(old: Dataset, data: Dataset, places: list[int]) -> int:
-    """Return the first row at which some old series, now at `places`, has changed."""
-    shape = len(old.index), -1, len(old.variables)
-    before, now = (
-        old.values.reshape(shape),
-        data.values[: len(old.index)].reshape(shape),
-    )
-    is_same = (before == now[:, places]) | (np.isnan(before) & np.isnan(now[:, places]))
-    is_same[np.arange(len(before))[:, None] > old.last_rows] = True
-    return int(np.append(is_same.all(axis=(1, 2)), False).argmin())
+def _first_change(call: FitCall, old: Dataset, data: Dataset, places: list[int]) -> int:
+    """Return the first row that an old series has revised, or has only now brought.
+
+    The old series are now at `places`.
+    """
+    has_grown = data.last_rows[places] > old.last_rows
+    first_row = (old.last_rows[has_grown] + 1).min(initial=len(old.index))
+    for key, start in zip(old.keys, old.first_rows.tolist(), strict=True):
+        if key in call.revised:
+            n_kept = data.series[key].n_rows_kept_from(old.series[key])
+            first_row = min(first_row, start + n_kept)
+    return first_row

@@ -151,7 +151,7 @@ def doubts_about_intervals(panel: Panel) -> Iterator[str]:
         n_cells += int(np.ceil((window.origins >= 0).sum(axis=0) / overlap).sum())
         faults |= {window.fault} - {None}
     for fault in sorted(map(str, faults)):
-        yield f"The intervals lack the winner's errors in some folds, since {fault}."
+        yield f"The intervals lack current errors in some folds, since {fault}."
     if n_cells < _FEWEST_CELLS:
         yield (
             f"The intervals rest on fewer than {_FEWEST_CELLS} folds that do not "
