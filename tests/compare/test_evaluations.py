@@ -8,7 +8,7 @@ from sktime.performance_metrics.forecasting import probabilistic as proba
 from sktime.split import ExpandingWindowSplitter
 
 from sktime_ssre import compare_evaluations, compare_scores
-from tests.support import monthly, naive_selector
+from tests.support import Constant, monthly, naive_selector
 
 Y = monthly(n=50)
 CV = ExpandingWindowSplitter(fh=[1, 2, 3], initial_window=36, step_length=2)
@@ -33,6 +33,17 @@ def test_tables_with_data_give_the_selectors_result(scoring):
     expected = naive_selector(cv=CV, scoring=scoring).fit(Y).result_
     pd.testing.assert_frame_equal(result.e_values, expected.e_values)
     assert result.guarantee == "measured"
+
+
+def test_folds_that_an_early_verdict_leaves_are_counted_and_may_reverse_it():
+    y = pd.Series(np.repeat([0.0, 1.0], [30, 40]))
+    cv = ExpandingWindowSplitter(fh=1, initial_window=5)
+    found = {
+        name: evaluate(Constant(value), cv, y, return_data=True)
+        for name, value in [("early", 0.0), ("late", 1.0)]
+    }
+    with pytest.warns(UserWarning, match="of the 65 steps were not used. They reverse"):
+        assert compare_evaluations(found, scoring="mae").best_name == "early"
 
 
 def test_tables_without_data_give_the_result_of_their_scores():

@@ -91,4 +91,4 @@ def test_names_stay_text_in_html():
 
 def test_a_weighted_summary_says_so():
     result = compare_scores({"a": [1, 2, 3], "b": [2, 1, 1]}, weights=[1, 0, 1])
-    assert "which count 2 of the 3 observed steps" in words(result)
+    assert "and 2 of the 3 steps count" in words(result)

@@ -12,6 +12,7 @@ from sktime.exceptions import FitFailedWarning
 from sktime.forecasting.compose import ForecastingPipeline
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.forecasting.reconcile import ReconcilerForecaster
+from sktime.split import SingleWindowSplitter
 from sktime.transformations.date import DateTimeFeatures
 from sktime.transformations.hierarchical.aggregate import Aggregator
 
@@ -25,7 +26,7 @@ from tests.backtest.test_covariates import (
     selector_of,
     stores,
 )
-from tests.support import Constant
+from tests.support import Constant, constants
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -121,6 +122,27 @@ def test_a_reconciler_keeps_the_other_series_and_totals_that_add_up(change):
     items = forecast.drop("__total", level="item")
     assert_allclose(forecast["__total", "__total"], items.groupby("day").sum())
     assert_allclose(forecast["s", "__total"], items["s"].groupby("day").sum())
+
+
+def test_a_total_with_a_series_of_the_fallback_has_no_quantiles():
+    y = stores()[0]
+    new = before(y, 36, 32)
+    new = pd.concat([new, new.loc[["n"], [1], :].rename({1: 3}, level="item")])
+    model = Aggregator() * NaiveForecaster("mean", 8)
+    selector = selector_of(model, fallback=NaiveForecaster())
+    selector.fit(before(y, 32), fh=FH).update(new)
+    with pytest.warns(UserWarning, match="Only point forecasts add up"):
+        quantiles = selector.predict_quantiles()
+    assert quantiles.loc["n", "__total"].isna().all(axis=None)
+    assert quantiles.loc["s", "__total"].notna().all(axis=None)
+
+
+def test_a_pool_whose_folds_can_score_no_series_says_so():
+    early, late = (pd.Series(times, times) for times in (range(19), range(18, 24)))
+    y = pd.concat({"early": early, "late": late})
+    selector = constants(0, 1, pool=True, scoring="mase", cv=SingleWindowSplitter(1))
+    with pytest.raises(ValueError, match="No series is long enough for any fold"):
+        selector.fit(y.to_frame(), fh=1)
 
 
 def test_totals_that_are_not_forecast_are_named_with_a_cure_that_works():

@@ -289,7 +289,7 @@ def test_a_fold_that_the_winner_fails_after_the_race_changes_no_verdict(options)
             return super()._fit(y, X, fh) if len(y) != unraced else 1 / 0
 
     selector = constants(FailsOnce(), 50, test_size=60, intervals="backtest", **options)
-    with pytest.warns(UserWarning, match="lack the winner's errors.*ZeroDivision"):
+    with pytest.warns(UserWarning, match="lack current errors.*ZeroDivision"):
         selector.fit(y, fh=1)
     assert selector.best_name_ == "c0"
     assert "rest on 59 errors" in " ".join(selector.result_.summary().split())

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sktime.forecasting.naive import NaiveForecaster
+from sktime.forecasting.trend import TrendForecaster
 from sktime.split import ExpandingWindowSplitter
 
 from sktime_ssre import SequentialForecastSelector, SequentialGridSearchCV
@@ -25,12 +26,21 @@ class Slow(Constant):
         return super()._fit(y, X, fh)
 
 
+class SlowToForecast(NaiveForecaster):
+    def _predict(self, fh, X=None):
+        CLOCK.now += 1
+        return super()._predict(fh, X)
+
+
 @pytest.fixture(autouse=True)
 def fake_clock(monkeypatch):
     CLOCK.now = 0.0
     fake = SimpleNamespace(time=lambda: CLOCK.now)
     monkeypatch.setattr("sktime_ssre._core.forecasters.base.time", fake)
     monkeypatch.setattr("sktime_ssre._core.selection.parameters.time", fake)
+    for module in ("model_calls", "runner"):  # The fits' times set the size of a batch.
+        name = f"sktime_ssre._core.backtest.running.{module}.perf_counter"
+        monkeypatch.setattr(name, fake.time)
 
 
 def selector(**options):
@@ -163,6 +173,30 @@ def test_an_update_does_not_warn_again_of_an_earlier_cut():
     with warnings.catch_warnings():
         warnings.filterwarnings("error", "time_limit")
         assert found.update(y[is_last]).n_steps_.tolist() == [3, 4]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("limit", [6, 7, 8])
+def test_a_race_that_was_cut_goes_on_alike_whether_or_not_it_was_saved(limit):
+    y = noise(n=42).cumsum()
+    options = {"strategy": "no-update_params", "stop_early": False, "test_size": 20}
+    live = SequentialForecastSelector(
+        [TrendForecaster(), SlowToForecast()], time_limit=limit, **options
+    ).fit(y[:40], fh=1)
+    assert live.n_steps_ < 20
+    live.time_limit = None
+    saved = pickle.loads(pickle.dumps(live))
+    pd.testing.assert_frame_equal(*(s.update(y[40:]).scores_ for s in (live, saved)))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_errors_that_there_is_no_time_to_renew_are_kept():
+    y = noise(n=31)
+    found = selector(time_limit=99, test_size=10, final_test=True, intervals="backtest")
+    before = found.fit(y[:30], fh=1).predict_interval().to_numpy()
+    found.time_limit = 0.5
+    after = found.update(y + 1e-9).predict_interval().to_numpy()
+    assert np.ptp(after) == pytest.approx(np.ptp(before), rel=0.2)
 
 
 def test_the_real_clock_is_read(monkeypatch):

@@ -81,7 +81,8 @@ def compare_forecasts(
         labels, in rising order. For the CRPS, columns may be ensemble members.
     y_train : array-like, optional
         The observations just before `y`. Scores such as squared error take their scale
-        from them; without them, the first 20 steps only set the scale.
+        from them; without them, the first 20 steps only set the scale. A scaled
+        metric divides by the scale of all of them, as sktime's metric would.
     horizon : int, default=1
         How many rows ahead each forecast was made.
     scoring : str, metric, callable, list or dict, default="squared_error"

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from sktime_ssre._core.common import check_choice
+from sktime_ssre._core.decision.outcome.labelled import is_reversed
 from sktime_ssre._core.decision.race.final_test import group_p_values
-from sktime_ssre._core.decision.race.ranking import rank
+from sktime_ssre._core.decision.race.ranking import Ranking, rank
 from sktime_ssre._core.decision.table.labelled import TOO_FEW, LabelledTable
 from sktime_ssre._core.decision.table.race import TableRace, races_of
 from sktime_ssre._core.results import words
@@ -173,27 +174,37 @@ class GroupedResult(Saved):
 
     @cached_property
     def _outcomes(self) -> tuple[list[GroupRow], Doubts]:
-        """Race every group. Return their rows, and why any guarantee is approximate."""
+        """Race every group. Return their rows, and the doubts about them."""
         table = self._content.table
         rows = [GroupRow.failed(TOO_FEW)] * len(self)
-        learns_scale = np.zeros(len(self), dtype=bool)
-        sets_crisis_aside = np.zeros(len(self), dtype=bool)
+        learns_scale = sets_crisis_aside = False
+        is_early, is_overturned = np.zeros((2, len(self)), dtype=bool)
         is_used = np.zeros(len(table.y), dtype=bool)
         for race in races_of(table):
-            groups = race.groups.tolist()
-            for group, row in zip(groups, self._rows_of(race), strict=True):
+            groups, ranking = race.groups.tolist(), rank(race)
+            for group, row in zip(groups, self._rows_of(race, ranking), strict=True):
                 rows[group] = row
-            learns_scale[groups] = race.learn_scale()
-            sets_crisis_aside[groups] = race.set_crisis_aside()
+            learns_scale |= bool(race.learn_scale().any())
+            sets_crisis_aside |= bool(race.set_crisis_aside().any())
+            best = ranking.order[:, 0]
+            is_early[groups] = ranking.is_decided & (
+                race.group_steps < race.sums.n_folds
+            )
+            is_overturned[groups] = is_early[groups] & is_reversed(
+                race.gaps_on_all_folds(best),
+                race.mean_scores()[np.arange(len(groups)), best],
+                race.options.tolerance,
+            )
             if table.crises is not None:
                 is_used[race.used_rows()[0]] = True
         past_crises = self._content.past_crises(np.flatnonzero(is_used))
-        return rows, Doubts(any(learns_scale), any(sets_crisis_aside), past_crises)
+        return rows, Doubts(
+            learns_scale, sets_crisis_aside, past_crises, is_early, is_overturned
+        )
 
-    def _rows_of(self, race: TableRace) -> Iterator[GroupRow]:
+    def _rows_of(self, race: TableRace, ranking: Ranking) -> Iterator[GroupRow]:
         """Yield the row of each group in a race."""
         table, names = self._content.table, race.names
-        ranking = rank(race)
         best, rivals = ranking.order[:, 0], ranking.order[:, 1:]
         # Lists, because reading an array one entry at a time is slow.
         best_scores = self._content.metric_values(race, best).tolist()

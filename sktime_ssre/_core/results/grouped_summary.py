@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.common import counted
+from sktime_ssre._core.common import Array, counted, first_few
 from sktime_ssre._core.decision.steps.seasons import clock_seconds, season_of_index
 from sktime_ssre._core.decision.table.forecasts import ForecastTable
 from sktime_ssre._core.decision.table.labelled import TOO_FEW, LabelledTable
@@ -19,11 +19,14 @@ from sktime_ssre._core.results.words import Ground, percent, reading_grounds
 
 
 class Doubts(NamedTuple):
-    """What makes the guarantee of any group approximate."""
+    """What makes any group's guarantee approximate, or its verdict doubtful."""
 
     is_scale_learnt: bool
     sets_crisis_aside: bool
     past_crises: tuple[str, ...]
+    #: Mark the groups that were decided early, and those whose later steps disagree.
+    is_early: Array
+    is_reversed: Array
 
 
 def grouped_summary(
@@ -54,6 +57,8 @@ def _grounds(
         yield "Read once", offer_of_a_final_test(options)
     yield from past_crisis_grounds(doubts.past_crises)
     yield from _season_caveat(table, rows)
+    if doubts.is_early.any():
+        yield "Early", _unused_steps(labelled.keys, doubts)
     rate = percent(options.discovery_rate(len(table.names)))
     yield (
         "Risk",
@@ -82,8 +87,21 @@ def _grounds(
     if n_skipped:
         yield "Skipped", f"in {counted(n_skipped, 'group')}, {TOO_FEW}."
     yield from reading_grounds(labelled.reading)
-    for note in labelled.notes:
+    for note in labelled.all_notes:
         yield "Note", note
+
+
+def _unused_steps(keys: pd.Index, doubts: Doubts) -> str:
+    """Count the verdicts that left steps unused, and name those that these reverse."""
+    groups = counted(int(doubts.is_early.sum()), "group")
+    text = f"in {groups} the verdict came early, so the later steps were not used."
+    if not doubts.is_reversed.any():
+        return text
+    return (
+        f"{text} They reverse it in {doubts.is_reversed.sum():,}, where a rival scores "
+        f"better over all rows: {first_few(list(keys[doubts.is_reversed]))}. Pass "
+        "final_test=True for verdicts on the whole window."
+    )
 
 
 def _season_caveat(table: ForecastTable, rows: pd.DataFrame) -> Iterator[Ground]:
@@ -95,7 +113,8 @@ def _season_caveat(table: ForecastTable, rows: pd.DataFrame) -> Iterator[Ground]
     seconds = clock_seconds(table.labels)
     decided_at = clock_seconds(rows["decided_at"][is_decided].tolist())
     assert seconds is not None and decided_at is not None
-    first_targets = table.targets[table.bounds[:-1]][is_decided]
+    scored_targets = np.where(table.is_scored.any(axis=0), table.targets, len(seconds))
+    first_targets = np.minimum.reduceat(scored_targets, table.bounds[:-1])[is_decided]
     spacing = np.ptp(seconds) / (len(seconds) - 1)
     covered = decided_at - seconds[first_targets] + spacing
     n_hasty = int((covered < season.length).sum())

@@ -63,7 +63,7 @@ def _diebold_mariano(standing: Standing) -> tuple[Array, Array]:
     stopped = standing.dropped_early if standing.options.stop_early else []
     unstopped = sorted(set(range(len(standing.names))) - set(stopped))
     for i, j in combinations(unstopped if standing.draws is None else [], 2):
-        differences = standing.differences(i, j).weighted
+        differences = standing.gaps(i, j).weighted
         statistic, p_value = diebold_mariano(differences, standing.schedule.overlap)
         statistics[i, j], statistics[j, i] = statistic, -statistic
         p_values[i, j] = p_values[j, i] = p_value

@@ -155,12 +155,13 @@ def _season_caveat(labelled: LabelledStanding) -> Iterator[Ground]:
     season = season_of(spacing)
     if season is None:
         return
-    covered = last_targets - first_targets[0] + spacing
-    hasty = [
-        standing.names[candidate]
-        for candidate in dropped
-        if covered[standing.exit_steps[candidate] - 1] < season.length
-    ]
+    hasty = []
+    for candidate in dropped:
+        shared_steps = standing.gaps(candidate, standing.best).steps
+        start = first_targets[shared_steps[0] if len(shared_steps) else 0]
+        end = last_targets[standing.exit_steps[candidate] - 1] + spacing
+        if end - start < season.length:
+            hasty.append(standing.names[candidate])
     if hasty:
         cure = _cure_for_a_short_season(standing, season, spacing * stride)
         yield (
@@ -175,7 +176,9 @@ def _cure_for_a_short_season(
 ) -> str:
     if standing.final is not None:
         return f"Test on a window of at least a {season.name}."
-    n_folds = math.ceil(season.length / seconds_per_fold - 1e-9)
+    n_without_outcome = np.argmax(standing.sizes > 0)
+    n_folds = n_without_outcome + math.ceil(season.length / seconds_per_fold - 1e-9)
+
     return f"min_steps={n_folds} waits for a whole {season.name}."
 
 

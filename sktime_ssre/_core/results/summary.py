@@ -47,8 +47,10 @@ def _grounds(labelled: LabelledStanding) -> Iterator[Ground]:
     is_too_early = (standing.weights == 0) & (standing.sizes > 0)
     weights = standing.weights[~(np.isnan(standing.scores).all(axis=1) | is_too_early)]
     if (weights != 1).any():
-        which = f"{np.count_nonzero(weights):,} of the {len(weights):,} observed steps"
-        yield "Weights", f"this holds under the weights given, which count {which}."
+        which = (
+            f"{np.count_nonzero(standing.sizes):,} of the {standing.n_steps:,} steps"
+        )
+        yield "Weights", f"this holds under the weights given, and {which} count."
     for failed in sorted(standing.failures, key=lambda i: (standing.exit_steps[i], i)):
         yield "Failed", f"'{standing.names[failed]}' {standing.failures[failed]}"
     yield from words.reading_grounds(labelled.reading)
@@ -68,7 +70,7 @@ def _diebold_mariano(standing: Standing) -> str:
     if standing.draws is not None:
         return "Diebold-Mariano needs the steps in time order."
     first, second = standing.pair()
-    differences = standing.differences(first, second).weighted
+    differences = standing.gaps(first, second).weighted
     statistic, p = diebold_mariano(differences, standing.schedule.overlap)
     if np.isnan(statistic):
         return (

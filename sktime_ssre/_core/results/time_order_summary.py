@@ -125,15 +125,13 @@ def _grounds_while_undecided(labelled: LabelledStanding) -> Iterator[Ground]:
 
 
 def _score(labelled: LabelledStanding) -> str:
-    n_steps, text = labelled.standing.n_steps, labelled.score_name
+    steps, text = np.flatnonzero(labelled.standing.sizes), labelled.score_name
     if labelled.functional:
         text += f", which rewards the {labelled.functional}"
     text += "; lower is better."
-    if n_steps and not labelled.of_series:
-        first, last = (
-            show_time(labelled.times[0]),
-            show(labelled.last_times[n_steps - 1]),
-        )
+    if len(steps) and not labelled.of_series:
+        first = show_time(labelled.times[steps[0]])
+        last = show(labelled.last_times[steps[-1]])
         text += f" The evidence is about {first} to {last}, not the future."
     return text
 

@@ -40,8 +40,8 @@ def gaps_by_time(labelled: LabelledStanding) -> TargetGaps:
     assert standing.leader is not None
     gaps = np.full((len(standing.names), standing.n_steps), np.nan)
     for candidate, row in enumerate(gaps):
-        shared = standing.differences(candidate, standing.leader)
-        row[shared.steps] = shared.values * standing.sizes[shared.steps]
+        shared = standing.gaps(candidate, standing.leader)
+        row[shared.steps] = shared.weighted
     return TargetGaps(labelled.times, gaps)
 
 

@@ -78,8 +78,8 @@ class LabelledStanding(NamedTuple):
             f"The verdict came early, so the last {n_all - standing.n_steps:,} of the "
             f"{n_all:,} steps were not used."
         )
-        margin = standing.options.tolerance * abs(standing.mean_scores()[standing.best])
-        if not (gaps > margin).any():
+        mean_score = standing.mean_scores()[standing.best]
+        if not is_reversed(gaps, mean_score, standing.options.tolerance):
             return self.with_notes(note)
         winner, rival = (standing.names[i] for i in (standing.best, np.nanargmax(gaps)))
         note += (
@@ -91,3 +91,12 @@ class LabelledStanding(NamedTuple):
     def with_notes(self, *notes: str | None) -> LabelledStanding:
         """Return a copy that also has those of the notes that are not None."""
         return self._replace(notes=(*self.notes, *filter(None, notes)))
+
+
+def is_reversed(gaps: Array, mean_scores: Array, tolerance: float) -> Array:
+    """Mark the winners that a rival beats over all steps, by more than any tolerance.
+
+    `gaps` are each winner's mean score less each candidate's, (..., n_candidates), and
+    `mean_scores` the winners' own, (...).
+    """
+    return np.asarray((gaps > tolerance * np.abs(mean_scores)[..., None]).any(axis=-1))

@@ -132,16 +132,22 @@ class Record:
 
     def differences(self, first: int, second: int) -> WeightedValues:
         """Return the first's score less the second's, on the steps where they bet."""
-        differences = self.differences_to_all(first, slice(second, second + 1))[0]
-        if first == second:
-            differences = 0 * self._raced_values[:, first]
-        return WeightedValues.of(differences, self.weights)
+        return WeightedValues.of(self._differences(first, second), self.weights)
+
+    def gaps(self, first: int, second: int) -> WeightedValues:
+        """Return those differences on all shared steps, weighted as in a mean."""
+        return WeightedValues.of(self._differences(first, second), self.sizes)
 
     def differences_to_all(self, first: int, rivals: slice = slice(None)) -> Array:
         """Return a candidate's score less each rival's, as (n_rivals, n_steps)."""
         if self.shared_differences is not None:
             return self.shared_differences[first, rivals]
         return self._raced_values[:, first] - self._raced_values[:, rivals].T
+
+    def _differences(self, first: int, second: int) -> Array:
+        if first == second:
+            return 0 * self._raced_values[:, first]
+        return self.differences_to_all(first, slice(second, second + 1))[0]
 
     @property
     def _raced_values(self) -> Array:

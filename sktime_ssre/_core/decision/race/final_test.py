@@ -100,7 +100,7 @@ def pair_tests(
     p_values = BatchMeans.of(tested_totals, blocks).p_values(reserve)
 
     # Each cap can only flatter the first candidate, so the smallest p-value counts.
-    shares = _shares_under_cap(differences, sums.second_scores)
+    shares = _shares_under_cap(differences, sums.second_scores, is_shared)
     if (shares < 1).any():
         p_values = np.minimum(p_values, test(differences * shares + allowance, shares))
     p_values_with_crisis = p_values
@@ -123,10 +123,12 @@ def pair_tests(
     )
 
 
-def _shares_under_cap(differences: Array, rival_scores: Array) -> Array:
+def _shares_under_cap(
+    differences: Array, rival_scores: Array, is_shared: Array
+) -> Array:
     """Return what each time's difference and stake are multiplied by, to cap them."""
     cap = cap_on_difference(
-        rival_scores.max(axis=-1, keepdims=True),
+        np.where(is_shared, rival_scores, -np.inf).max(axis=-1, keepdims=True),
         rival_scores.min(axis=-1, keepdims=True),
     )
     return np.where(differences > cap, _ratio(cap, differences, 1.0), 1.0)

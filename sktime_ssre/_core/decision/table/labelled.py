@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sktime_ssre._core.common import Array, show_time
+from sktime_ssre._core.common import Array, counted, show_time
 from sktime_ssre._core.decision.outcome.guarantee import count_crises, dates_of_crises
 from sktime_ssre._core.decision.outcome.labelled import (
     LabelledStanding,
@@ -29,7 +29,7 @@ from sktime_ssre._core.scores.report import Report
 TOO_FEW = "fewer than two candidates have a forecast with an outcome"
 _EARLY = (
     "Under half of the series have a forecast in the first {n:,} of the steps. Those "
-    "count in the means and in a final test, but nobody is dropped on them alone."
+    "count in the means and in a final test, but add nothing to the e-values."
 )
 _SPARSE = (
     "A model with only a handful of the forecasts is never chosen, which here is "
@@ -65,6 +65,15 @@ class LabelledTable(NamedTuple):
     formula: Formula | None = None
     #: None for a table of scores, or one of an older file.
     reports: TableReports | None = None
+
+    @property
+    def all_notes(self) -> tuple[str, ...]:
+        """The notes, and one on any outcomes that their weight leaves out."""
+        is_left_out = (self.table.weights == 0) & ~np.isnan(self.table.y)
+        if not is_left_out.any():
+            return self.notes
+        rows = counted(int(is_left_out.sum()), "row")
+        return *self.notes, f"A weight of 0 leaves out {rows} of the table."
 
     def metric_values(self, race: TableRace, candidates: Array) -> Array:
         """Return the user's metric of one candidate in each group, on the folds used.
@@ -111,7 +120,7 @@ class LabelledTable(NamedTuple):
             functional=table.score.functional,
             times=table.labels[race.sums.first_targets[0, folds]],
             last_times=table.labels[race.sums.last_targets[0, folds]],
-            notes=self.notes,
+            notes=self.all_notes,
             of_series=table.of_series,
             reading=self.reading,
             metrics=self._metric_columns(race),
@@ -122,7 +131,7 @@ class LabelledTable(NamedTuple):
             target_gaps = self._target_gaps(race, standing.leader, rows, row_folds)
             labelled = labelled._replace(target_gaps=target_gaps)
         if standing.n_steps < race.sums.n_folds[0]:
-            gaps = race.gaps_on_all_folds(standing.best)
+            (gaps,) = race.gaps_on_all_folds(np.array([standing.best]))
             labelled = labelled.with_unused_steps(int(race.sums.n_folds[0]), gaps)
         n_early = np.argmax(race.sums.weights[0] > 0)
         if (

@@ -163,11 +163,16 @@ class TableRace(Race):
         sizes = sums.sizes * took_part
         return ratio(weigh(sums.scores, sizes).sum(axis=2), sizes.sum(axis=2))
 
-    def gaps_on_all_folds(self, candidate: int) -> Array:
-        """Return a candidate's mean score less each one's, in a race of one group."""
-        n_candidates = len(self.names)
-        to_rivals = self.batches.last_gaps[0].reshape(n_candidates, -1)[candidate]
-        return np.where(self.may_lead[0], np.insert(to_rivals, candidate, 0), np.nan)
+    def gaps_on_all_folds(self, candidates: Array) -> Array:
+        """Return the mean score of one candidate in each group, less each one's.
+
+        `candidates` is (n_groups,), and the result (n_groups, n_candidates).
+        """
+        n_groups, n_candidates = self.may_lead.shape
+        gaps = np.zeros((n_groups, n_candidates, n_candidates))
+        first, second = ordered_pairs(n_candidates)
+        gaps[:, first, second] = self.batches.last_gaps
+        return np.where(self.may_lead, gaps[np.arange(n_groups), candidates], np.nan)
 
     def last_targets(self) -> Array:
         """Return the last target of the last fold that each group used."""
@@ -245,6 +250,25 @@ class TableRace(Race):
             folds = stretches(seconds[self.sums.first_targets], DAY)
         return self.wait.after(folds, self.batches.has_warm_bet, self.group_steps)
 
+    def _waits_of_late_pairs(self, by_fold: PairSteps) -> Array:
+        """Return the (n_groups, n_pairs) steps after which a pair's evidence counts.
+
+        A pair that begins after its group serves `min_steps` and any wait from its own
+        beginning. The result is 0 for the others, whom the race itself holds back.
+        """
+
+        def put_off(n_steps: Array | int, of_pair: Array, of_group: Array) -> Array:
+            delays = of_pair.argmax(axis=2) - of_group.argmax(axis=1)[:, None]
+            return np.where(delays > 0, n_steps + delays, 0)
+
+        has_bet = by_fold.weights > 0
+        has_warm_bet = has_bet & (by_fold.warm_up == 0)
+        wait = self.wait.n_steps[:, None]
+        return np.maximum(
+            put_off(self.options.fewest_steps, has_bet, self.sums.weights > 0),
+            put_off(wait, has_warm_bet, self.batches.has_warm_bet) * (wait > 0),
+        )
+
     def _run_stretch(self, start: int, stop: int) -> None:
         """Take the folds from `start` up to `stop`, or those before the race ends."""
         n_groups, n_candidates = self.is_racing.shape
@@ -256,7 +280,12 @@ class TableRace(Race):
         evidence = self.batches.evidence(self._is_kept(), n_steps)
         for bets, by_rule_step in evidence:
             places = bets.field.places
-            log_e[:, places] = np.take_along_axis(by_rule_step, n_settled, axis=2)
+            by_fold = np.take_along_axis(by_rule_step, n_settled, axis=2)
+            if self.table.lacks_forecasts:
+                n_waiting = self._waits_of_late_pairs(bets.sums.by_fold)
+                is_waiting = np.arange(start, stop) + 1 < n_waiting[..., None]
+                by_fold = np.where(is_waiting, np.minimum(by_fold, 0), by_fold)
+            log_e[:, places] = by_fold
             gaps[:, places] = bets.sums.totals.gaps()[..., start:stop]
 
         by_rival = gaps.reshape(n_groups, n_candidates, n_candidates - 1, -1)
