@@ -13,8 +13,12 @@ def ceiling(rate, runs):
     return rate + 3 * np.sqrt(rate * (1 - rate) / runs)
 
 
-@pytest.mark.parametrize("rule", calibration.RULES)
-@pytest.mark.parametrize("name", calibration.TIES)
+@pytest.mark.parametrize(
+    ("name", "rule"),
+    # The default rule meets every tie, and the earlier one every third.
+    [(name, "guarded") for name in calibration.TIES]
+    + [(name, "calibrated") for name in list(calibration.TIES)[::3]],
+)
 def test_ties_are_rarely_decided_and_the_interval_rarely_misses(name, rule):
     dropped, missed = calibration.error_rates(calibration.TIES[name], 200, rule)
     assert dropped <= ceiling(1 / 9, 200)

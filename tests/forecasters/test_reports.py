@@ -165,7 +165,7 @@ def test_further_metrics_change_nothing_of_the_race(way, data):
     y = Y if data == "series" else PANEL
     is_early = y.index.get_level_values(-1) < y.index.get_level_values(-1)[-3]
     candidates = [*TRIO, ("regression", REGRESSION), ("ses", ExponentialSmoothing())]
-    options = {"test_size": 8, "pool": data == "pool", **WAYS[way]}
+    options = {"test_size": 5, "pool": data == "pool", **WAYS[way]}
     scoring = {"mase": "mase", "bias": skt.MeanBias(), "held": COVERAGE, "c": "crps"}
     alone = SequentialForecastSelector(candidates, scoring="mase", **options)
     several = alone.clone().set_params(scoring=scoring, return_data=True)

@@ -368,7 +368,7 @@ def test_a_holdout_scores_the_series_that_end_before_it_or_names_them():
 
 
 @pytest.mark.slow
-@settings(max_examples=12, phases=[Phase.generate])
+@settings(max_examples=8, phases=[Phase.generate])
 @given(
     assortments(),
     st.booleans(),

@@ -2,6 +2,7 @@
 
 import copy
 import io
+import json
 import pickle
 import pkgutil
 import re
@@ -22,7 +23,14 @@ from sktime_ssre._core.backtest.candidates import reductions
 from sktime_ssre._core.storage import versions
 from tests.storage import cases, cases_v2, cases_v3, cases_v4
 from tests.storage.cases import CASES, Y
-from tests.storage.support import assert_same, every_way, load
+from tests.storage.support import (
+    assert_same,
+    corrected,
+    every_way,
+    leaves,
+    load,
+    precision,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -38,6 +46,12 @@ OPENERS = {
 }
 DOCUMENTED = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "format.md").read_text()))
 ALL_CASES = cases_v2.CASES | cases_v3.CASES | cases_v4.CASES
+#: The format version whose release first recorded each case's numbers.
+FIRST_VERSIONS = (
+    dict.fromkeys(cases_v2.CASES, 2)
+    | dict.fromkeys(cases_v3.NEW_CASES, 3)
+    | dict.fromkeys(cases_v4.NEW_CASES, 4)
+)
 
 
 def names_in(pickled):
@@ -74,7 +88,9 @@ WAYS_TO_TRY = {case.values for case in every_way(ALL_CASES)}
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ALL_CASES)
-def test_a_saved_object_is_plain_documented_data_and_goes_on_exactly(name, tmp_path):
+def test_a_released_call_gives_its_numbers_and_is_saved_exactly_as_documented_data(
+    name, archive_of, tmp_path
+):
     case = ALL_CASES[name]
     original = case.make()
     names = names_in(pickle.dumps(original))
@@ -89,6 +105,11 @@ def test_a_saved_object_is_plain_documented_data_and_goes_on_exactly(name, tmp_p
     expected = case.go_on(original)
     for each in loaded:
         assert_same(case.go_on(each), expected, rel=1e-13)
+
+    version = FIRST_VERSIONS[name]
+    released = json.loads(archive_of(version).read(f"{name}.numbers"))
+    released = corrected(version, name, released)
+    assert_same(dict(leaves(expected)), released, precision(name))
 
 
 @pytest.mark.slow

@@ -4,7 +4,6 @@ The files in tests/saved are never written again.
 """
 
 import json
-from functools import cache
 from zipfile import ZipFile
 
 import pytest
@@ -19,7 +18,6 @@ from tests.storage.support import (
     load,
     precision,
     rebuilt_archive,
-    released_archive,
 )
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -27,15 +25,6 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 CASES = {2: cases_v2.CASES, 3: cases_v3.CASES, 4: cases_v4.CASES}
 #: These keep rows and not means, so even a saved one gives the right value.
 KEEP_THEIR_ROWS = ("table_groups_with_gaps", "metrics_pool")
-
-
-@pytest.fixture(scope="module")
-def archive_of(tmp_path_factory):
-    @cache
-    def archive(version):
-        return released_archive(version, tmp_path_factory.mktemp(f"v{version}"))
-
-    return archive
 
 
 @pytest.mark.parametrize(
@@ -64,24 +53,6 @@ def test_a_saved_object_goes_on_to_its_recorded_numbers(
         found = [dict(leaves(numbers)) for numbers in found]
     for numbers in found:
         assert_same(numbers, expected, precision(name))
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("version", "name"),
-    [
-        *((2, name) for name in CASES[2]),
-        *((3, name) for name in cases_v3.NEW_CASES),
-        *((4, name) for name in cases_v4.NEW_CASES),
-    ],
-)
-def test_a_released_call_gives_the_released_numbers_from_the_start(
-    version, name, archive_of
-):
-    expected = json.loads(archive_of(version).read(f"{name}.numbers"))
-    case = CASES[version][name]
-    found = dict(leaves(case.go_on(case.make())))
-    assert_same(found, corrected(version, name, expected), precision(name))
 
 
 @pytest.mark.slow

@@ -22,12 +22,13 @@ SURFACES = {
 }
 #: The defaults that have changed. Each earlier one can still be passed.
 CORRECTED_DEFAULTS = {"evidence": "'guarded'", "min_steps": "None", "kind": "None"}
-#: The released scripts that have since changed. The tests of the docs run the rest.
+#: The released scripts that have since changed. The tests of the docs run the rest,
+#: and today's paper_examples.py, which makes the same calls on other noise.
 TODAY = {path.read_bytes() for path in (ROOT / "examples").glob("*.py")}
 REWRITTEN = {
     f"{version}-{name}": source
     for source, ((version, name), *_) in RELEASED_EXAMPLES.items()
-    if source not in TODAY
+    if source not in TODAY and not name.endswith("paper_examples.py")
 }
 
 
