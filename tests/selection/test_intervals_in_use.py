@@ -12,6 +12,7 @@ from sktime.forecasting.naive import NaiveForecaster
 from sktime.split import ExpandingGreedySplitter
 
 from sktime_ssre import SequentialForecastSelector
+from sktime_ssre._core.backtest.data.series import OneSeries
 from tests.support import Constant
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -116,3 +117,11 @@ def test_asking_for_intervals_before_an_update_changes_none_after_it():
     selector.predict_interval()
     selector.update(rows(y, 40, 42))
     assert_allclose(widths(selector), widths(pickle.loads(pickle.dumps(selector))))
+
+
+@pytest.mark.parametrize("dtype", ["Int64", "boolean", "category", "string", float])
+def test_a_missing_value_of_X_that_is_filled_in_is_a_revision(dtype):
+    y, X = pd.Series(noise(6)), pd.DataFrame({"x": [1, 0, 1, 1, 0, 1]}).astype(dtype)
+    whole, lacking = OneSeries(y, X), OneSeries(y, X.drop(3).reindex(X.index))
+    assert whole.n_rows_kept_from(lacking) == 3
+    assert lacking.n_rows_kept_from(lacking) == 6

@@ -167,7 +167,9 @@ class OneSeries:
             X = self.X.iloc[: len(old.index)]
             if not X.dtypes.equals(old.X.dtypes):
                 return 0
-            is_kept &= (X.eq(old.X) | (X.isna() & old.X.isna())).all(axis=1).to_numpy()
+            if not X.equals(old.X):
+                is_same = X.eq(old.X).fillna(False) | (X.isna() & old.X.isna())
+                is_kept &= is_same.all(axis=1).to_numpy(dtype=bool)
         return int(np.append(is_kept, False).argmin())
 
     def head(self, size: int) -> OneSeries:
