@@ -4,6 +4,7 @@ Needs the `libraries` extra. `--data` is the folder that holds stallion.csv and
 carparts.csv, and `--parts` picks from coverage and cost.
 """
 
+import gc
 import time
 from pathlib import Path
 
@@ -139,6 +140,7 @@ def cost(repeats):
         ]
         without, with_them = timed(*fits, repeats=repeats, clock=time.process_time)
         calibrated.predict()
+        gc.collect()  # This call is timed only once, so no collection may fall into it.
         (first,) = timed(calibrated.predict_interval)
         points, later = timed(
             calibrated.predict, calibrated.predict_interval, repeats=5
