@@ -128,7 +128,7 @@ def test_check_values_of_the_cap_on_a_crisis():
     uncapped = result._standing.final.p_values_with_crisis[0, 0, 1]
     assert uncapped == pytest.approx(0.177437, abs=5e-7)
     assert (result.decided, result.guarantee) == (True, "approximate")
-    assert "'worse' lost both in a crisis and outside it" in words(result)
+    assert "the worst periods of 'worse' are far larger than the rest" in words(result)
 
 
 @pytest.mark.parametrize(("overlap", "p"), [(1, 0.009152), (4, 0.019760)])

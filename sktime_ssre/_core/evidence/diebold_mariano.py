@@ -18,7 +18,7 @@ def diebold_mariano(differences: Array, overlap: int = 1) -> tuple[float, float]
     Parameters
     ----------
     differences : ndarray of shape (n_steps,)
-        The score differences, in time order.
+        The score differences, in time order. Steps with NaN are left out.
     overlap : int, default=1
         How many consecutive steps have forecasts that overlap.
 
@@ -28,6 +28,7 @@ def diebold_mariano(differences: Array, overlap: int = 1) -> tuple[float, float]
         The p-value is two-sided, from Student's t. Both are NaN if there are fewer than
         three differences or no more than `overlap`, or if they are all equal.
     """
+    differences = differences[~np.isnan(differences)]
     n = len(differences)
     if n < max(3, overlap + 1) or np.ptp(differences) == 0:
         return np.nan, np.nan

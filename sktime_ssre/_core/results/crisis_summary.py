@@ -30,10 +30,11 @@ def grounds(labelled: LabelledStanding) -> Iterator[Ground]:
     if standing.out_by_block_cap:
         yield (
             "Capped",
-            f"{listed([standing.names[i] for i in standing.out_by_block_cap])} lost "
-            "both in a crisis and outside it. The crisis would hide that, so the "
-            "p-value counts it only as an ordinary bad period. The means and the "
-            "interval count it in full.",
+            "the worst periods of "
+            f"{listed([standing.names[i] for i in standing.out_by_block_cap])} are far "
+            "larger than the rest, as in a crisis, and would hide what those show. So "
+            "the p-value counts them only as ordinary bad periods. The means and the "
+            "interval count them in full.",
         )
     if seem_close := _dropped_though_interval_has_zero(standing):
         yield (

@@ -113,8 +113,13 @@ def _season_caveat(table: ForecastTable, rows: pd.DataFrame) -> Iterator[Ground]
     seconds = clock_seconds(table.labels)
     decided_at = clock_seconds(rows["decided_at"][is_decided].tolist())
     assert seconds is not None and decided_at is not None
-    scored_targets = np.where(table.is_scored.any(axis=0), table.targets, len(seconds))
-    first_targets = np.minimum.reduceat(scored_targets, table.bounds[:-1])[is_decided]
+    # The decision against the last model to begin rests on the shortest time.
+    first_targets = np.zeros(int(is_decided.sum()), dtype=int)
+    for is_scored in table.is_scored:
+        targets = np.where(is_scored, table.targets, len(seconds))
+        starts = np.minimum.reduceat(targets, table.bounds[:-1])[is_decided]
+        starts[starts == len(seconds)] = 0  # It has no forecast in that group.
+        first_targets = np.maximum(first_targets, starts)
     spacing = np.ptp(seconds) / (len(seconds) - 1)
     covered = decided_at - seconds[first_targets] + spacing
     n_hasty = int((covered < season.length).sum())

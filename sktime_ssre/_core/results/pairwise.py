@@ -52,7 +52,8 @@ def _wins(standing: Standing) -> tuple[Array, Array]:
 def _final_p_values(standing: Standing) -> Array:
     if standing.final is None:
         return np.full((len(standing.names),) * 2, np.nan)
-    return np.where(standing.final.n_blocks[0] >= 2, standing.final.p_values[0], np.nan)
+    is_tested = (standing.final.n_blocks[0] >= 2) & ~standing.is_pair_waiting
+    return np.where(is_tested, standing.final.p_values[0], np.nan)
 
 
 def _diebold_mariano(standing: Standing) -> tuple[Array, Array]:
@@ -63,7 +64,7 @@ def _diebold_mariano(standing: Standing) -> tuple[Array, Array]:
     stopped = standing.dropped_early if standing.options.stop_early else []
     unstopped = sorted(set(range(len(standing.names))) - set(stopped))
     for i, j in combinations(unstopped if standing.draws is None else [], 2):
-        differences = standing.gaps(i, j).weighted
+        differences = standing.gap_totals(i, j)
         statistic, p_value = diebold_mariano(differences, standing.schedule.overlap)
         statistics[i, j], statistics[j, i] = statistic, -statistic
         p_values[i, j] = p_values[j, i] = p_value

@@ -7,10 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sktime_ssre._core.common import Array
 from sktime_ssre._core.decision.options.groups import DecisionOptions
 from sktime_ssre._core.decision.outcome.labelled import LabelledStanding
 from sktime_ssre._core.decision.outcome.standing import Standing
-from sktime_ssre._core.decision.steps.seasons import Season, clock_seconds, season_of
+from sktime_ssre._core.decision.steps.schedule import Schedule
+from sktime_ssre._core.decision.steps.seasons import clock_seconds, season_of
 from sktime_ssre._core.evidence.base import WARM_UP
 from sktime_ssre._core.results.words import Ground, listed, percent
 
@@ -147,39 +149,51 @@ def _season_caveat(labelled: LabelledStanding) -> Iterator[Ground]:
             yield "Season", _without_a_calendar(standing.options)
         return
 
-    horizons, stride = standing.schedule.horizons, standing.schedule.stride or 1
-    if len(horizons) > 1:
-        spacing = (last_targets[0] - first_targets[0]) / (horizons[-1] - horizons[0])
-    else:
-        spacing = np.ptp(first_targets) / max(standing.n_steps - 1, 1) / stride
+    spacing = _seconds_per_row(standing.schedule, first_targets, last_targets)
     season = season_of(spacing)
     if season is None:
         return
-    hasty = []
+    hasty, first_step = [], standing.n_steps
     for candidate in dropped:
-        shared_steps = standing.gaps(candidate, standing.best).steps
-        start = first_targets[shared_steps[0] if len(shared_steps) else 0]
-        end = last_targets[standing.exit_steps[candidate] - 1] + spacing
-        if end - start < season.length:
+        steps = _steps_against(standing, candidate)
+        if last_targets[steps[-1]] + spacing - first_targets[steps[0]] < season.length:
             hasty.append(standing.names[candidate])
-    if hasty:
-        cure = _cure_for_a_short_season(standing, season, spacing * stride)
-        yield (
-            "Season",
-            f"the decision against {listed(hasty)} rests on less than one "
-            f"{season.name}, and the rest of the {season.name} may differ. {cure}",
-        )
+            first_step = min(first_step, steps[0])
+    if not hasty:
+        return
+    cure = f"Test on a window of at least a {season.name}."
+    if standing.final is None:
+        seconds_per_fold = spacing * (standing.schedule.stride or 1)
+        n_folds = math.ceil(season.length / seconds_per_fold - 1e-9)
+        # Steps before the first bet count too, though a late pair counts its own.
+        if first_step == np.argmax(standing.weights > 0):
+            n_folds += first_step
+        cure = f"min_steps={n_folds} waits for a whole {season.name}."
+    yield (
+        "Season",
+        f"the decision against {listed(hasty)} rests on less than one "
+        f"{season.name}, and the rest of the {season.name} may differ. {cure}",
+    )
 
 
-def _cure_for_a_short_season(
-    standing: Standing, season: Season, seconds_per_fold: float
-) -> str:
-    if standing.final is not None:
-        return f"Test on a window of at least a {season.name}."
-    n_without_outcome = np.argmax(standing.sizes > 0)
-    n_folds = n_without_outcome + math.ceil(season.length / seconds_per_fold - 1e-9)
+def _seconds_per_row(
+    schedule: Schedule, first_targets: Array, last_targets: Array
+) -> float:
+    """Return the usual time between two rows, from the folds' targets in seconds."""
+    if len(first_targets) == 1:
+        n_rows = np.ptp(schedule.horizons or (1,))
+        return float(last_targets[0] - first_targets[0]) / max(n_rows, 1)
+    # A table's first and last folds may lack horizons, so one of their ends stays put.
+    between_folds = np.maximum(np.diff(first_targets), np.diff(last_targets))
+    return float(np.median(between_folds)) / (schedule.stride or 1)
 
-    return f"min_steps={n_folds} waits for a whole {season.name}."
+
+def _steps_against(standing: Standing, candidate: int) -> Array:
+    """Return the steps on which a dropped candidate was tested against the best."""
+    steps = standing.differences(candidate, standing.best).steps
+    if standing.final is not None:  # It also counts the steps without a bet.
+        steps = np.flatnonzero(~np.isnan(standing.gap_totals(candidate, standing.best)))
+    return steps if len(steps) else np.arange(standing.exit_steps[candidate])
 
 
 def _without_a_calendar(options: DecisionOptions) -> str:

@@ -62,15 +62,15 @@ def _horizons(horizons: tuple[int, ...]) -> str:
     if len(horizons) == 1:
         return f"horizon {horizons[0]} only."
     if horizons[-1] - horizons[0] + 1 == len(horizons):
-        return f"horizons {horizons[0]} to {horizons[-1]}, weighted equally."
-    return f"horizons {', '.join(map(str, horizons))}, weighted equally."
+        return f"horizons {horizons[0]} to {horizons[-1]}."
+    return f"horizons {', '.join(map(str, horizons))}."
 
 
 def _diebold_mariano(standing: Standing) -> str:
     if standing.draws is not None:
         return "Diebold-Mariano needs the steps in time order."
     first, second = standing.pair()
-    differences = standing.gaps(first, second).weighted
+    differences = standing.gap_totals(first, second)
     statistic, p = diebold_mariano(differences, standing.schedule.overlap)
     if np.isnan(statistic):
         return (

@@ -55,6 +55,8 @@ def _why_it_is_used(labelled: LabelledStanding) -> str:
         return f"{best} is used because its last rival failed."
     if standing.n_bets == 0:
         return f"there is no evidence; {best} is the default."
+    if standing.benchmark_stands and standing.beating_benchmark():
+        return f"{best} stays as the benchmark, though a rival is shown to beat it."
     if standing.benchmark_stands:
         return f"{best} stays, as the benchmark is not beaten."
     if standing.leader is not None and standing.leader != standing.best:

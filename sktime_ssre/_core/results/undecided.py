@@ -23,6 +23,8 @@ from sktime_ssre._core.results.words import Ground
 #: How each cause ends the sentence "'x' leads, but".
 _IN_BRIEF: dict[Cause, str] = {
     "nothing shared": "it has no forecast in common with a rival",
+    "little shared": "it has too few steps in common with a rival",
+    "rival ahead": "a rival scores better on the forecasts that they share",
     "no test": "the window is too short for a test",
     "min_steps": "min_steps has not been reached",
     "wait": "less than a whole day has been tested",
@@ -31,6 +33,13 @@ _IN_BRIEF: dict[Cause, str] = {
     "guard": "the guard against autocorrelation holds the evidence back",
     "small lead": "the lead is small, and could be chance",
 }
+_NOT_FOR_LACK_OF_EVIDENCE = (
+    "nothing shared",
+    "little shared",
+    "rival ahead",
+    "min_steps",
+    "wait",
+)
 
 
 def in_brief(labelled: LabelledStanding) -> str:
@@ -64,8 +73,7 @@ def grounds(labelled: LabelledStanding) -> Iterator[Ground]:
     if found is None:
         return
     yield "Held back", _explanation(labelled, found)
-    evidence_is_lacking = found.cause not in ("nothing shared", "min_steps", "wait")
-    if not evidence_is_lacking or standing.final is not None:
+    if found.cause in _NOT_FOR_LACK_OF_EVIDENCE or standing.final is not None:
         return
     if can_project(standing) and set(standing.confidence_set) <= set(standing.racing):
         yield "To settle", _outlook(labelled)
@@ -91,6 +99,18 @@ def _explanation(labelled: LabelledStanding, found: Obstacle) -> str:
         return (
             f"{leader} and {rival} have no forecast in common that has an outcome. "
             "Backtest them on the same series and cutoffs."
+        )
+    if found.cause == "little shared":
+        n_shared = len(standing.differences(found.rival, standing.leader).steps)
+        needed = "min_steps" if standing.options.min_steps else "a whole day's"
+        return (
+            f"{leader} and {rival} share {counted(n_shared, 'step')}, and their "
+            f"evidence counts only after {needed} of those. Backtest both on more."
+        )
+    if found.cause == "rival ahead":
+        return (
+            f"{rival} scores better than {leader} on the forecasts that both made, but "
+            "the models have not all made the same. Compare them on the same rows."
         )
     if found.cause == "min_steps":
         return (

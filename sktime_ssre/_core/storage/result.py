@@ -71,6 +71,7 @@ DRAWS = Layout(
 _CONFIDENCE_SET = held_as(list, DistinctPlaces("candidates", ascending=True))
 _SHARED_DIFFERENCES = Floats(("candidates", "candidates", "steps"), nan=True)
 _BY_PAIR = Floats(("candidates", "candidates"), nan=True)
+_PAIR_WAITS = Integers(("candidates", "candidates"), least=0)
 _P_VALUES = OnlyIf(
     lambda scope: scope["final"] is not None, Floats(("candidates",), 0, 1, nan=True)
 )
@@ -90,6 +91,8 @@ STANDING = Layout(
     Field("root", OrNone(Whole(least=1, most=2))),
     Field("coverage", OrNone(Floats(("candidates",), least=0, most=1))),
     Field("shared", OrNone(_SHARED_DIFFERENCES), "shared_differences"),
+    Field("shared_totals", OrNone(_SHARED_DIFFERENCES), default=None),
+    Field("pair_waits", OrNone(_PAIR_WAITS), default=None),
     Field("shared_means", OrNone(_BY_PAIR), default=None),
     Field("draws", OrNone(DRAWS)),
     Field("frozen_log_e", Floats(("racing",))),

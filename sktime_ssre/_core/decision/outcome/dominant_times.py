@@ -38,11 +38,8 @@ def gaps_by_time(labelled: LabelledStanding) -> TargetGaps:
         return labelled.target_gaps
     standing = labelled.standing
     assert standing.leader is not None
-    gaps = np.full((len(standing.names), standing.n_steps), np.nan)
-    for candidate, row in enumerate(gaps):
-        shared = standing.gaps(candidate, standing.leader)
-        row[shared.steps] = shared.weighted
-    return TargetGaps(labelled.times, gaps)
+    gaps = [standing.gap_totals(i, standing.leader) for i in range(len(standing.names))]
+    return TargetGaps(labelled.times, np.array(gaps))
 
 
 def dominant_times(labelled: LabelledStanding) -> list[DominantTimes]:

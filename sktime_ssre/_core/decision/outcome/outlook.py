@@ -25,6 +25,8 @@ _LARGE_LEAD = 1.5
 
 Cause: TypeAlias = Literal[
     "nothing shared",
+    "little shared",
+    "rival ahead",
     "no test",
     "min_steps",
     "wait",
@@ -57,6 +59,11 @@ def obstacle(labelled: LabelledStanding) -> Obstacle | None:
     else:
         rival = rivals[standing.last_log_e[rivals].argmin()]
         cause = _cause_in_race(standing, rival, leader, labelled.is_scale_learnt)
+    if cause != "nothing shared" and standing.shared_differences is not None:
+        if standing.gaps_to(leader)[rival] < 0:
+            return Obstacle("rival ahead", rival)
+        if standing.is_pair_waiting[rival, leader]:
+            return Obstacle("little shared", rival)
     if cause in ("guard", "small lead") and (findings := dominant_times(labelled)):
         return Obstacle("few times", findings[0].rival)
     if cause == "small lead" and _is_large(standing, rival, leader):

@@ -111,6 +111,10 @@ class Record:
     #: If any candidate of a table lacks forecasts, each pair's score differences on the
     #: forecasts that both made, (n_candidates, n_candidates, n_steps).
     shared_differences: Array | None = None
+    #: Then also their `gap_totals`, in the same shape, and the steps after which each
+    #: pair's evidence counts, (n_candidates, n_candidates). Older files lack both.
+    shared_totals: Array | None = None
+    pair_waits: Array | None = None
     #: For a table, the mean score of i on the rows that it shares with j, at [i, j].
     shared_means: Array | None = None
 
@@ -134,9 +138,23 @@ class Record:
         """Return the first's score less the second's, on the steps where they bet."""
         return WeightedValues.of(self._differences(first, second), self.weights)
 
-    def gaps(self, first: int, second: int) -> WeightedValues:
-        """Return those differences on all shared steps, weighted as in a mean."""
-        return WeightedValues.of(self._differences(first, second), self.sizes)
+    def mean_gap(self, first: int, second: int) -> float:
+        """Return the mean of those differences over all the steps that both share."""
+        return WeightedValues.of(self._differences(first, second), self.sizes).mean
+
+    def gap_totals(self, first: int, second: int) -> Array:
+        """Return each step's weighted sum of them over the shared rows, or else NaN."""
+        if self.shared_totals is not None:
+            return self.shared_totals[first, second]
+        totals = weigh(self._differences(first, second), self.sizes)
+        return np.where(self.sizes > 0, totals, np.nan)
+
+    @property
+    def is_pair_waiting(self) -> Array:
+        """Mark the pairs that share too few steps for their evidence to count yet."""
+        if self.pair_waits is None:
+            return np.zeros(self.early_stakes.shape, dtype=bool)
+        return self.pair_waits > self.n_steps
 
     def differences_to_all(self, first: int, rivals: slice = slice(None)) -> Array:
         """Return a candidate's score less each rival's, as (n_rivals, n_steps)."""

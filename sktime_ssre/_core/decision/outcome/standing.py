@@ -126,7 +126,7 @@ class Standing(Record):
             return self.draws.projected - self.draws.projected[candidate]
         if self._shared_means is not None:
             return self._shared_means[:, candidate] - self._shared_means[candidate]
-        return np.array([self.gaps(i, candidate).mean for i in range(len(self.names))])
+        return np.array([self.mean_gap(i, candidate) for i in range(len(self.names))])
 
     def gaps_to_best(self) -> Array:
         """Return each candidate's mean score less the best's."""

@@ -106,11 +106,18 @@ class TableRace(Race):
             self.conclude(self.batches.final)
         #: The evidence after each fold, (n_groups, n_candidates, n_folds).
         self.log_e_values = np.zeros(self.sums.scores.shape)
+        #: The steps after which each pair's evidence counts, as `_waits_of` has them,
+        #: (n_groups, n_candidates, n_candidates).
+        self.pair_waits = np.zeros((*self.may_lead.shape, len(names)), dtype=int)
         n_folds = self.sums.n_folds.max()
         size = max(_STRETCH_SIZE // self.pair_log_e.size, 1)
         for start in range(0, n_folds, size):
             if not self.is_over.all():
                 self._run_stretch(start, min(start + size, n_folds))
+        if self.final is not None:
+            is_waiting = self.pair_waits > self.group_steps[:, None, None]
+            self.final.p_values[is_waiting] = 1
+            self.final.p_values_with_crisis[is_waiting] = 1
 
     def guarantees(self) -> list[str]:
         """Return what backs the risk in each group."""
@@ -191,9 +198,10 @@ class TableRace(Race):
 
         any_has_bet = np.zeros(n_folds, dtype=bool)
         early_stakes = np.zeros((n_candidates, n_candidates))
-        shared_differences = None
+        shared_differences = shared_totals = None
         if has_gaps:
             shared_differences = np.full((*early_stakes.shape, n_folds), np.nan)
+            shared_totals = shared_differences.copy()
         time_scores = np.zeros((n_candidates, self.sums.rule_steps.scores.shape[2]))
         shared_means = np.diag(self.mean_scores()[0])
         rules = []
@@ -210,13 +218,14 @@ class TableRace(Race):
             is_early = has_bet & (has_bet.cumsum(axis=1) <= WARM_UP)
             early_stakes[pairs] = (by_fold.stakes * is_early).max(axis=1)
             racing_pairs = np.flatnonzero(is_racing[places])
-            if shared_differences is None:
+            if shared_differences is None or shared_totals is None:
                 # A candidate then has the same scores in all its pairs.
                 time_scores[pairs.first] = bets.steps.scores[0]
                 rules.append(self.batches.resumed(bets, racing_pairs, n_rule_steps)[0])
                 continue
-            differences = self._unweighted_differences(bets.sums, by_fold)
-            shared_differences[pairs] = np.where(both_took_part, differences, np.nan)
+            shared_differences[pairs], shared_totals[pairs] = np.where(
+                both_took_part, self._shared_steps(bets.sums, by_fold), np.nan
+            )
             if self.options.evidence == "guarded" and self.final is None:
                 rules.append(bets.unguarded_after(racing_pairs, n_rule_steps))
 
@@ -238,6 +247,8 @@ class TableRace(Race):
             final=self.final,
             coverage=coverage,
             shared_differences=shared_differences,
+            shared_totals=shared_totals,
+            pair_waits=self.pair_waits[0] if has_gaps else None,
             shared_means=shared_means,
         )
         return Standing.of(self, record)
@@ -250,23 +261,23 @@ class TableRace(Race):
             folds = stretches(seconds[self.sums.first_targets], DAY)
         return self.wait.after(folds, self.batches.has_warm_bet, self.group_steps)
 
-    def _waits_of_late_pairs(self, by_fold: PairSteps) -> Array:
+    def _waits_of(self, by_fold: PairSteps) -> Array:
         """Return the (n_groups, n_pairs) steps after which a pair's evidence counts.
 
-        A pair that begins after its group serves `min_steps` and any wait from its own
-        beginning. The result is 0 for the others, whom the race itself holds back.
+        A pair that begins late, or has a gap, needs as many bets of its own as
+        `min_steps` and any wait ask of its group. The result is 0 for the others, whom
+        the race itself holds back.
         """
-
-        def put_off(n_steps: Array | int, of_pair: Array, of_group: Array) -> Array:
-            delays = of_pair.argmax(axis=2) - of_group.argmax(axis=1)[:, None]
-            return np.where(delays > 0, n_steps + delays, 0)
-
         has_bet = by_fold.weights > 0
         has_warm_bet = has_bet & (by_fold.warm_up == 0)
-        wait = self.wait.n_steps[:, None]
+        is_open = self.sums.weights > 0  # to a bet, though only one model be scored
+        is_in_min_steps = is_open.cumsum(axis=1) <= self.options.fewest_steps
+        is_in_wait = np.arange(is_open.shape[1]) < self.wait.n_steps[:, None]
+        is_in_wait &= self.batches.has_warm_bet.cumsum(axis=1) > 0
+        is_in_wait &= self.batches.has_warm_bet | ~self.batches.has_warm_up
         return np.maximum(
-            put_off(self.options.fewest_steps, has_bet, self.sums.weights > 0),
-            put_off(wait, has_warm_bet, self.batches.has_warm_bet) * (wait > 0),
+            _steps_to_make_up(has_bet, is_open & is_in_min_steps),
+            _steps_to_make_up(has_warm_bet, is_open & is_in_wait),
         )
 
     def _run_stretch(self, start: int, stop: int) -> None:
@@ -282,7 +293,9 @@ class TableRace(Race):
             places = bets.field.places
             by_fold = np.take_along_axis(by_rule_step, n_settled, axis=2)
             if self.table.lacks_forecasts:
-                n_waiting = self._waits_of_late_pairs(bets.sums.by_fold)
+                pairs = bets.field.pairs
+                n_waiting = self._waits_of(bets.sums.by_fold)
+                self.pair_waits[:, pairs.first, pairs.second] = n_waiting
                 is_waiting = np.arange(start, stop) + 1 < n_waiting[..., None]
                 by_fold = np.where(is_waiting, np.minimum(by_fold, 0), by_fold)
             log_e[:, places] = by_fold
@@ -314,12 +327,17 @@ class TableRace(Race):
         is_scored = self.table.is_scored[self.entrants, rows]
         return is_scored.sum(axis=1) / is_scored.any(axis=0).sum()
 
-    def _unweighted_differences(self, sums: TableSums, by_fold: PairSteps) -> Array:
-        """Return (n_pairs, n_folds) score differences; NaN where no row is shared."""
-        assert sums.differences is not None
+    def _shared_steps(self, sums: TableSums, by_fold: PairSteps) -> tuple[Array, Array]:
+        """Return some pairs' `shared_differences` and `shared_totals`."""
+        assert sums.fold_totals is not None
         used = slice(by_fold.weights.shape[1])
+        in_all = PairSteps(*(field[0, :, used] for field in sums.fold_totals))
+        totals = in_all.scores - in_all.rival_scores
         bet_on = ratio(by_fold.scores - by_fold.rival_scores, sums.weights[0, used])
-        return np.where(by_fold.weights > 0, bet_on, sums.differences[0, :, used])
+        return (
+            np.where(by_fold.weights > 0, bet_on, ratio(totals, in_all.weights)),
+            np.where(in_all.weights > 0, totals, np.nan),
+        )
 
     def _on_settled_times(self, scores: Array, has_gaps: bool) -> Array:
         """Turn (n_candidates, n_times) scores into the record's `time_scores`."""
@@ -328,6 +346,17 @@ class TableRace(Race):
         n_times = self.sums.n_settled[0, self.candidate_steps[0] - 1]
         took_part = np.arange(n_times.max()) < n_times[:, None]
         return np.where(took_part, scores[:, : n_times.max()], np.nan).T
+
+
+def _steps_to_make_up(has_bet: Array, is_asked: Array) -> Array:
+    """Return the steps until each pair has as many bets as are asked of its group.
+
+    `has_bet` is (n_groups, n_pairs, n_folds) and `is_asked` is (n_groups, n_folds). The
+    result is 0 for a pair that has missed none of those.
+    """
+    has_missed = (is_asked[:, None] & ~has_bet).any(axis=2)
+    has_too_few = has_bet.cumsum(axis=2) < is_asked.sum(axis=1)[:, None, None]
+    return np.where(has_missed, has_too_few.sum(axis=2) + 1, 0)
 
 
 def _pace_of(

@@ -78,9 +78,9 @@ class TableSums(NamedTuple):
     #: How many of the rule's steps are settled after each fold, (n_groups, n_folds).
     n_settled: Array
     totals: PairTotals
-    #: Each pair's mean score difference in each fold, also in those without a bet,
-    #: (n_groups, n_pairs, n_folds). None if no candidate lacks a forecast.
-    differences: Array | None
+    #: `by_fold` as sums over the rows, also in the folds without a bet. None if no
+    #: candidate lacks a forecast.
+    fold_totals: PairSteps | None
     #: Each candidate's mean score on its own rows, and the total weight of those,
     #: (n_groups, n_candidates, n_folds).
     scores: Array
@@ -201,9 +201,6 @@ def sum_into_steps(table: ForecastTable, forecasts: ScoredForecasts) -> TableSum
     totals = (
         each.cumsum(axis=2) for each in (sums.scores, sums.rival_scores, sums.weights)
     )
-    differences = None
-    if table.lacks_forecasts:
-        differences = ratio(sums.scores - sums.rival_scores, sums.weights)
     return TableSums(
         schedules=schedules,
         n_folds=np.diff(folds.bounds),
@@ -211,7 +208,7 @@ def sum_into_steps(table: ForecastTable, forecasts: ScoredForecasts) -> TableSum
         by_time=by_time,
         n_settled=folds.padded(n_settled),
         totals=PairTotals(*totals),
-        differences=differences,
+        fold_totals=sums if table.lacks_forecasts else None,
         scores=folds.padded(mean_scores).swapaxes(0, 1),
         sizes=folds.padded(by_fold.weights).swapaxes(0, 1),
         weights=folds.padded(np.nan_to_num(np.fmax.reduce(mean_weights))),
