@@ -125,6 +125,7 @@ def test_diebold_mariano_counts_only_the_rows_that_a_pair_shares():
         found = each.pairwise().loc[("a", "b")]
         assert found["relative_score"] < 1
         assert_allclose(found["dm_statistic"], ttest_1samp(totals, 0).statistic)
+    assert "weights='w'" in words(result)
 
 
 def with_a_late_model(level, first_row, times=MONTHS):

@@ -435,6 +435,7 @@ def _mention_roles(roles: ColumnRoles, account: TableAccount) -> None:
         "time": roles.time,
         "cutoff": roles.cutoff,
         "y": roles.y,
+        "weights": roles.weights,
     }
     account.mention_used(
         ", ".join(
