@@ -161,7 +161,7 @@ def test_a_gap_does_not_count_towards_the_wait_for_a_day(returns_at):
     if result.decided:
         assert result.candidates.loc["new", "n_steps"] >= 24
     else:
-        assert "only after a whole day's" in words(result)
+        assert "less than a whole day has been tested" in words(result)
 
 
 def test_a_model_that_ends_early_is_judged_on_less_than_a_season():
@@ -220,5 +220,6 @@ def test_pairs_with_any_gaps_wait_alike_alone_and_beside_other_groups(
         assert groups.loc[name, "decided"] == alone.decided
         assert groups.loc[name, "n_steps"] == alone.n_steps
         if alone.decided:
-            n_shared = alone.pairwise().loc[("new", "old"), "n_steps"]
-            assert n_shared >= (min_steps or 1)
+            is_shared = rows[: alone.n_steps].notna().all(axis=1).to_numpy()
+            assert alone.n_steps - is_shared.argmax() >= (min_steps or 1)
+            assert is_shared.sum() >= 24 or min_steps or final_test

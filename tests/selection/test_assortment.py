@@ -132,7 +132,7 @@ def test_a_candidate_is_scored_on_the_fallback_where_it_has_no_forecast(kind, or
     # The late series has 9 to 12 rows. A local reduction needs 13, and the others 12.
     n_short = 4 if kind == "local" else 3
     assert list(selector.cv_results_["n_fallbacks"]) == [n_short, 0]
-    assert f"scored for 'seasonal' in {n_short} cells" in summary(selector)
+    assert f"stood in for 'seasonal' in {n_short} cells" in summary(selector)
     made = selector.backtest_.query("unique_id == 'late'")["seasonal"]
     assert_allclose(made[:n_short], y["y"]["late"].rolling(4).mean()[8:][:n_short])
 

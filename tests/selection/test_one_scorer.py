@@ -160,6 +160,31 @@ def test_a_missing_weight_is_refused_with_its_series_and_day(order):
 
 
 @each_order
+def test_a_row_that_y_skips_needs_no_weight(order):
+    y = untidy_panel(0).dropna()
+    selector = SequentialForecastSelector(
+        CANDIDATES, CV, pool=True, order=order, scoring="mae", stop_early=False
+    )
+    expected = selector.fit(y).best_score_
+    selector.set_params(weights=pd.Series(1.0, y.index))
+    assert_allclose(selector.fit(y).best_score_, expected)
+
+
+@pytest.mark.parametrize("names", [["item", "store"], ["item", None], ["item", "shop"]])
+def test_the_levels_of_weights_are_matched_by_any_name_in_common(names):
+    rows = pd.MultiIndex.from_product([[1, 2], [1, 2], DAYS])
+    y = pd.DataFrame({"y": np.random.default_rng(0).normal(size=len(rows))}, rows)
+    y = y.rename_axis(["store", "item", "day"])
+    weights = pd.Series([0.0, 1, 0, 0], pd.MultiIndex.from_product([[1, 2], [1, 2]]))
+    selector = SequentialForecastSelector(
+        CANDIDATES, CV, pool=True, scoring="mae", stop_early=False
+    )
+    expected = selector.fit(y.query("store == 2 and item == 1")).best_score_
+    selector.set_params(weights=weights.rename_axis(names))
+    assert_allclose(selector.fit(y).best_score_, expected)
+
+
+@each_order
 @pytest.mark.parametrize("pooling", ["global", "local"])
 def test_a_pinball_loss_at_one_level_scores_point_forecasts(order, pooling):
     y = make_panel([30, 30])

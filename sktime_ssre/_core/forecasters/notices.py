@@ -27,6 +27,7 @@ from sktime_ssre._core.selection.intervals.forecasts import doubts_about_interva
 from sktime_ssre._core.selection.panel import Entry, Panel
 from sktime_ssre._core.selection.random_order import RandomOrderSelection
 from sktime_ssre._core.selection.selection import Selection, calendars_of
+from sktime_ssre._core.selection.time_order import TimeOrderSelection
 from sktime_ssre._core.selection.unselected import UnselectedSeries
 
 #: Warnings of one call beyond this number are counted, not listed.
@@ -190,6 +191,14 @@ def caveats_of(selection: Selection) -> Iterator[str]:
             f"{first_few(names[is_direct_and_global])}: sktime trains every horizon of "
             "a direct global reduction to forecast one step ahead, which gives a flat "
             'line. Use strategy="recursive".'
+        )
+    if isinstance(selection, TimeOrderSelection) and selection.late_keys:
+        yield (
+            f"Some folds lack {len(selection.late_keys):,} series "
+            f"({first_few(selection.late_keys)}), whose last rows came only after the "
+            "fold had been scored. Call fit to score them, and from then on update all "
+            "the series together. Under retire_after, an empty last value counts as a "
+            "row that has not come, so let each update end with outcomes."
         )
     data = calendars_of(selection.data)[0]
     if names[has_calendar_in_X] and data.X_columns is None:

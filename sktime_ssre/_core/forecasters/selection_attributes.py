@@ -283,7 +283,7 @@ def _note_on_fallbacks(selection: Selection) -> str | None:
     if not counts:
         return None
     more = ", and for others; see cv_results_" if len(counts) > 3 else ""
-    return f"The fallback's forecasts were scored for {', '.join(counts[:3])}{more}."
+    return f"The fallback's forecasts stood in for {', '.join(counts[:3])}{more}."
 
 
 def _note_on_copies(setup: CheckedParameters) -> str | None:

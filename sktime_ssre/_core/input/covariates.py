@@ -17,7 +17,12 @@ from sktime_ssre._core.common import SeriesOrFrame
 from sktime_ssre._core.input.categories import joined_rows
 from sktime_ssre._core.input.conversion import floats_where_numeric
 from sktime_ssre._core.input.date_text import parse_time_level
-from sktime_ssre._core.input.series import panel_index, series_bounds, sorted_by_time
+from sktime_ssre._core.input.series import (
+    matched_levels,
+    panel_index,
+    series_bounds,
+    sorted_by_time,
+)
 from sktime_ssre._core.input.time_index import full_range, is_date_index
 
 
@@ -89,14 +94,8 @@ def with_levels_of_y(X: SeriesOrFrame, wanted: WantedRows) -> pd.DataFrame:
 def _places_among(X: pd.DataFrame, levels: list[Hashable]) -> list[int]:
     """Return which of y's index levels each level of X is."""
     names = list(X.index.names)
-    matched = {name for name in names if names.count(name) == levels.count(name) == 1}
-    matched.discard(None)
-    if len(names) in (len(matched), len(levels)):
-        # The levels without a name in common follow each other as they do in y.
-        others = (place for place, name in enumerate(levels) if name not in matched)
-        return [
-            levels.index(name) if name in matched else next(others) for name in names
-        ]
+    if places := matched_levels(names, levels):
+        return places
     if len(names) == 1 and is_date_index(parse_time_level(X.index, "X")):
         return [len(levels) - 1]
     cure = "Rename them with X.rename_axis"

@@ -169,3 +169,17 @@ def sorted_by_time(
             f"{what} has a row without a series' key. Drop it or give it one."
         )
     return data.sort_index()
+
+
+def matched_levels(names: list[Hashable], levels: list[Hashable]) -> list[int] | None:
+    """Return which of y's index `levels` each of some others is; None if not known.
+
+    Levels are matched by name. If they are as many as y's, those without a name in
+    common follow each other as they do in y.
+    """
+    matched = {name for name in names if names.count(name) == levels.count(name) == 1}
+    matched.discard(None)
+    if len(names) not in (len(matched), len(levels)):
+        return None
+    others = (place for place, name in enumerate(levels) if name not in matched)
+    return [levels.index(name) if name in matched else next(others) for name in names]

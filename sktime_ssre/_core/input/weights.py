@@ -10,6 +10,7 @@ import pandas as pd
 from sktime_ssre._core.common import Array, show
 from sktime_ssre._core.input.conversion import as_floats
 from sktime_ssre._core.input.date_text import parse_time_level
+from sktime_ssre._core.input.series import matched_levels
 
 
 def check_weights(weights: Array, times: pd.Index | Sequence[Hashable]) -> Array:
@@ -82,14 +83,12 @@ def _places_among(
 ) -> list[int]:
     """Return which of y's index levels each level of some labels is."""
     names, n_levels = list(labels.names), len(levels)
-    if None not in names and len(set(levels) & set(names)) == len(names):
-        return [levels.index(name) for name in names]
-    if len(names) == n_levels:
-        return list(range(n_levels))
+    if places := matched_levels(names, levels):
+        return places
     if len(names) == 1 and _are_alike(parse_time_level(labels, "weights"), times):
         return [n_levels - 1]
-    if len(names) == n_levels - 1:
-        return list(range(n_levels - 1))
+    if places := matched_levels(names, levels[:-1]):
+        return places
     raise ValueError(
         f"The index levels of weights, {names}, are not among those of y, {levels}. "
         "Name them alike, or give weights the index of y."

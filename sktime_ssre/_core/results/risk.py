@@ -153,22 +153,23 @@ def _season_caveat(labelled: LabelledStanding) -> Iterator[Ground]:
     season = season_of(spacing)
     if season is None:
         return
-    hasty, first_step = [], standing.n_steps
+    seconds_per_fold = spacing * (standing.schedule.stride or 1)
+    hasty, n_idle = [], 0
     for candidate in dropped:
         steps = _steps_against(standing, candidate)
-        if last_targets[steps[-1]] + spacing - first_targets[steps[0]] < season.length:
+        span = last_targets[steps[-1]] + spacing - first_targets[steps[0]]
+        n_skipped = steps[-1] + 1 - steps[0] - len(steps)
+        if span - n_skipped * seconds_per_fold < season.length:
             hasty.append(standing.names[candidate])
-            first_step = min(first_step, steps[0])
+            # min_steps counts those too, from step 1 unless the pair began late.
+            is_late = standing.weights[: steps[0]].any()
+            n_idle = max(n_idle, n_skipped + (0 if is_late else steps[0]))
     if not hasty:
         return
     cure = f"Test on a window of at least a {season.name}."
     if standing.final is None:
-        seconds_per_fold = spacing * (standing.schedule.stride or 1)
         n_folds = math.ceil(season.length / seconds_per_fold - 1e-9)
-        # Steps before the first bet count too, though a late pair counts its own.
-        if first_step == np.argmax(standing.weights > 0):
-            n_folds += first_step
-        cure = f"min_steps={n_folds} waits for a whole {season.name}."
+        cure = f"min_steps={n_idle + n_folds} waits for a whole {season.name}."
     yield (
         "Season",
         f"the decision against {listed(hasty)} rests on less than one "

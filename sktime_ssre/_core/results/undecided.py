@@ -121,7 +121,8 @@ def _explanation(labelled: LabelledStanding, found: Obstacle) -> str:
         return (
             f"the evidence against {rival} suffices, but it may be better at other "
             "hours. Nobody is dropped before a whole day has been tested, unless you "
-            "give min_steps."
+            "give min_steps. Hours that have no outcome, or only set the scale, do not "
+            "count."
         )
     if found.cause == "guard":
         return (

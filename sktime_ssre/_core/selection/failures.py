@@ -152,7 +152,10 @@ def likely_causes(
     _, X = data.rows(
         start if is_error else origin + 1, origin + fold.horizons[-1], members
     )
-    if in_y := gap_in_y(forecaster, y, is_fit=is_error):
+    in_y = gap_in_y(forecaster, y, is_fit=is_error)
+    if in_y and np.isnan(y.to_numpy()).all():
+        yield f"{in_y}, nor any before. Leave out the empty rows before a launch."
+    elif in_y:
         if not has_tag(forecaster, "capability:missing_values"):
             in_y += ", which it cannot handle"
         yield f"{in_y}."

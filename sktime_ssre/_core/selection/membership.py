@@ -6,7 +6,7 @@ its own past must also support a scale, as `scores.scaling` says.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from itertools import compress
 
 import numpy as np
@@ -66,12 +66,30 @@ def admit(
     is_waiting = pool.first_origins == NEVER
     if is_waiting.all():
         is_waiting = slice(None)  # which spares a copy of the values
-    earliest = np.maximum(earliest, pool.first_rows + pool.min_history - 1)
+    first_rows = pool.first_rows.copy()
+    for place in np.flatnonzero(pool.has_gap & (pool.first_origins == NEVER)).tolist():
+        # The empty rows before a launch, as a pivot leaves them, are no history.
+        is_empty = np.isnan(pool.values_by_series[:, place]).all(axis=1)
+        first_rows[place] = np.logical_and.accumulate(is_empty).sum()
+    earliest = np.maximum(earliest, first_rows + pool.min_history - 1)
     is_offered = (earliest[:, None] <= origins) & (origins < pool.last_rows[:, None])
     offered = np.where(is_offered, origins, NEVER)[is_waiting]
     pool.first_origins[is_waiting] = first_scored_origins(
         metric, pool.values_by_series[:, is_waiting], offered, 2 * pool.min_history
     )
+
+
+def passed_over(pool: Pool, earlier: Pool, taken: Folds) -> list[Hashable]:
+    """Return the series whose new rows complete a fold that was taken without them."""
+    places = pool.places_of(earlier.keys)
+    last_targets = np.sort(taken.origins + taken.horizons[-1])
+    # Only a fold that ends among a series' new rows can be such a one.
+    n_ended_before = last_targets.searchsorted(earlier.last_rows, side="right")
+    n_ended = last_targets.searchsorted(pool.last_rows[places], side="right")
+    if (n_ended == n_ended_before).all():
+        return []
+    is_new_cell = scored_series(pool, taken)[:, places] & ~scored_series(earlier, taken)
+    return [earlier.keys[place] for place in np.flatnonzero(is_new_cell.any(axis=0))]
 
 
 def scaling(metric: Metric, data: Dataset, folds: Folds) -> tuple[Array, Array | None]:
@@ -128,7 +146,12 @@ def notes_on_pool(metric: Metric, data: Dataset, folds: Folds) -> Iterator[str]:
     waits = (could_be & ~is_member).any(axis=0) & metric.scales_each_series
     is_too_new = is_unscored & ~has_ended & ~waits
     lacks_scale = is_unscored & waits
+    is_scored = np.zeros(len(keys), dtype=bool)
+    for horizon in folds.horizons:
+        is_empty = np.isnan(data.values_by_series[folds.origins + horizon]).all(axis=2)
+        is_scored |= (is_member & ~is_empty).any(axis=0)
     reasons = {
+        "had no outcome in the folds": ~is_unscored & ~is_scored,
         "ended before the first fold": has_ended,
         "had too short a past, or came after the folds": is_too_new,
         f"had no past that supports the scale of {metric.report.title}": lacks_scale,
@@ -139,7 +162,7 @@ def notes_on_pool(metric: Metric, data: Dataset, folds: Folds) -> Iterator[str]:
         for reason, is_so in reasons.items()
         if is_so.any()
     ]
-    scored = f"The folds score {(~is_unscored).sum():,} of {len(keys):,} series."
+    scored = f"The folds score {is_scored.sum():,} of {len(keys):,} series."
     if set_aside:
         yield f"{scored} Set aside: {'. '.join(set_aside)}."
     if data.weighs_by_series:

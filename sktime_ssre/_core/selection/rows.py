@@ -42,7 +42,8 @@ def given_weights(
 ) -> Array:
     """Return the user's weights, (n_folds, n_horizons, n_series), with no check.
 
-    They are NaN where a Series has none. `key` is that of a lone series in its panel.
+    They are NaN where a Series has none for an outcome. `key` is that of a lone series
+    in its panel.
     """
     weights, targets = setup.options.weights, folds.origins[:, None] + folds.horizons
     shape = *targets.shape, len(data.last_rows)
@@ -57,7 +58,9 @@ def given_weights(
     by_time = weights_by_label(weights, setup.levels, keys, data.index[rows])
     found = by_time[places.reshape(targets.shape)]
     # Weights that have only the first target time of a fold are for all of that fold.
-    return np.where(np.isnan(found), found[:, :1], found)
+    found = np.where(np.isnan(found), found[:, :1], found)
+    lacks_outcome = np.isnan(data.values[targets]).reshape(*shape, -1).all(axis=-1)
+    return np.where(np.isnan(found) & lacks_outcome, 0, found)
 
 
 def checked_weights(weights: Array, data: Dataset, folds: Folds) -> Array:

@@ -71,6 +71,8 @@ class TimeOrderSelection(Selection):
     metric_values: MetricValues
     #: The fold at which the monitor began; 0 until it has.
     monitored_from: int = 0
+    #: The series of a pool whose rows came after a fold had been taken without them.
+    late_keys: tuple[Hashable, ...] = ()
 
     @classmethod
     def run(
@@ -298,6 +300,11 @@ class TimeOrderSelection(Selection):
                 f"Series {first_key!r} begins before the pool does, at "
                 f"{show(earlier.index[0])}. Leave out its earlier rows, or call fit."
             )
+        numbers = np.arange(self.next_fold)
+        is_raced = numbers < self.comparison.race.n_steps
+        taken = self.folds.take(numbers[is_raced | (numbers >= self.monitored_from)])
+        late_keys = membership.passed_over(pool, earlier, taken)
+        self.late_keys = tuple(dict.fromkeys([*self.late_keys, *late_keys]))
         membership.admit(metric, pool, self.folds.origins[self.next_fold :])
         if not metric.is_raced_by_fold:
             membership.weigh_new_series(self.comparison.scorer, metric, pool, earlier)

@@ -51,11 +51,13 @@ from sktime_ssre._core.storage.kinds import (
     Floats,
     Integers,
     Item,
+    Label,
     Number,
     OrNone,
     Parts,
     Place,
     Whole,
+    tuple_of,
 )
 from sktime_ssre._core.storage.race import growing
 from sktime_ssre._core.storage.result import LABELLED_STANDING
@@ -280,6 +282,7 @@ IN_TIME_ORDER = Layout(
     Check("comparison", "is not about these data", _comparison_fits_the_data),
     Computed("backtests", Parts(_CANDIDATE_BACKTEST, "candidates"), _backtests),
     Field("monitored_from", Whole(most="folds")),
+    Field("late_keys", tuple_of(Label()), default=[]),
     Field("best", Place("candidates")),
     make=_make_time_order,
 )

@@ -226,9 +226,7 @@ class Race:
         array of bool, of the shape of `is_refuted`
         """
         is_racing = self.is_racing[groups, :, None]
-        has_waited = n_steps >= self.wait.n_steps[groups, None]
-        is_due = has_waited & (n_steps >= self.options.fewest_steps)
-        at_boundary = is_refuted & is_racing & is_due[:, None]
+        at_boundary = is_refuted & is_racing & self.is_due(groups, n_steps)[:, None]
         if not at_boundary.any():
             return at_boundary
         losses = np.where(is_racing, losses, np.inf)
@@ -242,6 +240,11 @@ class Race:
             gives_way &= is_racing[:, [self.benchmark]]
             staying = np.where(gives_way, self.benchmark, staying)
         return at_boundary & (np.arange(len(self.names))[:, None] != staying)
+
+    def is_due(self, groups: Array | slice, n_steps: Array) -> Array:
+        """Mark the (n_groups, n_steps) by which `min_steps` and any wait are over."""
+        has_waited = n_steps >= self.wait.n_steps[groups, None]
+        return has_waited & (n_steps >= self.options.fewest_steps)
 
     def refuted_by_benchmark(self, pair_log_e: Array) -> Array | None:
         """Mark who is shown not to beat the benchmark by the tolerance, given both.

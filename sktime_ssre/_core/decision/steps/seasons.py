@@ -92,7 +92,7 @@ class Wait(NamedTuple):
     """Each group's wait for one season of bets. Both arrays are (n_groups,)."""
 
     #: When the season that began with the first bet is over, as `stretches` counts
-    #: time. It is infinite before the first bet.
+    #: time. It is infinite until then, and each later step without a bet puts it off.
     ends: Array
     #: The number of steps after which the wait is over; `ENDLESS` until that is known.
     n_steps: Array
@@ -127,10 +127,13 @@ class Wait(NamedTuple):
         """
         if steps is None:
             return Wait.of(len(self.ends), waits=False)
-        first_bets = np.where(has_bet, steps[..., 0], np.inf).min(axis=1)
-        ends = np.minimum(self.ends, first_bets + 1)
-        is_over = steps[..., 1] >= ends[:, None] - 1e-9
-        n_steps = np.where(
-            is_over.any(axis=1), n_before + is_over.argmax(axis=1) + 1, ENDLESS
-        )
-        return Wait(ends, np.minimum(self.n_steps, n_steps))
+        starts, stops = steps[..., 0], steps[..., 1]
+        first_bets = np.where(has_bet, starts, np.inf).min(axis=1)
+        had_begun = np.isfinite(self.ends)
+        is_idle = ~has_bet & (had_begun[:, None] | (has_bet.cumsum(axis=1) > 0))
+        delays = np.where(is_idle, stops - starts, 0).cumsum(axis=1)
+        ends = np.where(had_begun, self.ends, first_bets + 1)[:, None] + delays
+        is_over = has_bet & (stops >= ends - 1e-9)
+        last = np.where(is_over.any(axis=1), is_over.argmax(axis=1), -1)
+        n_steps = np.where(last >= 0, n_before + last + 1, ENDLESS)
+        return Wait(ends[np.arange(len(ends)), last], np.minimum(self.n_steps, n_steps))

@@ -264,21 +264,22 @@ class TableRace(Race):
     def _waits_of(self, by_fold: PairSteps) -> Array:
         """Return the (n_groups, n_pairs) steps after which a pair's evidence counts.
 
-        A pair that begins late, or has a gap, needs as many bets of its own as
-        `min_steps` and any wait ask of its group. The result is 0 for the others, whom
-        the race itself holds back.
+        A pair counts `min_steps` from its own beginning, and needs as many bets as its
+        group had in any wait. The result is 0 for a pair that has lacked none of those,
+        since the race itself holds it back.
         """
         has_bet = by_fold.weights > 0
+        n_before = has_bet.argmax(axis=2)
+        is_late = n_before > (self.sums.weights > 0).argmax(axis=1)[:, None]
+        for_min_steps = np.where(is_late, n_before + self.options.fewest_steps, 0)
+
         has_warm_bet = has_bet & (by_fold.warm_up == 0)
-        is_open = self.sums.weights > 0  # to a bet, though only one model be scored
-        is_in_min_steps = is_open.cumsum(axis=1) <= self.options.fewest_steps
-        is_in_wait = np.arange(is_open.shape[1]) < self.wait.n_steps[:, None]
-        is_in_wait &= self.batches.has_warm_bet.cumsum(axis=1) > 0
-        is_in_wait &= self.batches.has_warm_bet | ~self.batches.has_warm_up
-        return np.maximum(
-            _steps_to_make_up(has_bet, is_open & is_in_min_steps),
-            _steps_to_make_up(has_warm_bet, is_open & is_in_wait),
-        )
+        is_in_wait = np.arange(has_bet.shape[2]) < self.wait.n_steps[:, None]
+        is_asked = (self.batches.has_warm_bet & is_in_wait)[:, None]
+        has_too_few = has_warm_bet.cumsum(axis=2) < is_asked.sum(axis=2, keepdims=True)
+        has_missed = (is_asked & ~has_warm_bet).any(axis=2)
+        for_wait = np.where(has_missed, has_too_few.sum(axis=2) + 1, 0)
+        return np.maximum(for_min_steps, for_wait)
 
     def _run_stretch(self, start: int, stop: int) -> None:
         """Take the folds from `start` up to `stop`, or those before the race ends."""
@@ -288,6 +289,8 @@ class TableRace(Race):
         gaps = np.zeros_like(log_e)
         n_settled = self.sums.n_settled[:, None, start:stop]
         n_steps = max(n_settled.max(), 1)
+        numbers = np.arange(start, stop) + 1
+        is_due = self.is_due(slice(None), numbers)
         evidence = self.batches.evidence(self._is_kept(), n_steps)
         for bets, by_rule_step in evidence:
             places = bets.field.places
@@ -296,7 +299,7 @@ class TableRace(Race):
                 pairs = bets.field.pairs
                 n_waiting = self._waits_of(bets.sums.by_fold)
                 self.pair_waits[:, pairs.first, pairs.second] = n_waiting
-                is_waiting = np.arange(start, stop) + 1 < n_waiting[..., None]
+                is_waiting = is_due[:, None] & (numbers < n_waiting[..., None])
                 by_fold = np.where(is_waiting, np.minimum(by_fold, 0), by_fold)
             log_e[:, places] = by_fold
             gaps[:, places] = bets.sums.totals.gaps()[..., start:stop]
@@ -346,17 +349,6 @@ class TableRace(Race):
         n_times = self.sums.n_settled[0, self.candidate_steps[0] - 1]
         took_part = np.arange(n_times.max()) < n_times[:, None]
         return np.where(took_part, scores[:, : n_times.max()], np.nan).T
-
-
-def _steps_to_make_up(has_bet: Array, is_asked: Array) -> Array:
-    """Return the steps until each pair has as many bets as are asked of its group.
-
-    `has_bet` is (n_groups, n_pairs, n_folds) and `is_asked` is (n_groups, n_folds). The
-    result is 0 for a pair that has missed none of those.
-    """
-    has_missed = (is_asked[:, None] & ~has_bet).any(axis=2)
-    has_too_few = has_bet.cumsum(axis=2) < is_asked.sum(axis=1)[:, None, None]
-    return np.where(has_missed, has_too_few.sum(axis=2) + 1, 0)
 
 
 def _pace_of(

@@ -39,6 +39,8 @@ class Calibration:
     ----------
     horizons, growth : arrays of shape (n_horizons,)
         The horizons that have errors, and the factor of each.
+    tested_horizons : array
+        Those of the folds, of which some may never have had an outcome.
     scores : array
         All the scaled errors, in increasing order.
     reads_last_rows : bool
@@ -150,6 +152,7 @@ class Calibration:
 
     def _set_growth(self, parts: list[_Part], in_units: list[Array]) -> None:
         horizons = np.concatenate([part.horizons for part in parts])
+        self.tested_horizons = np.unique(horizons)
         limit = _limit_of(in_units)
         sums, counts = np.hstack(
             [_sums_and_counts(own, (0, 2, 3), limit) for own in in_units]

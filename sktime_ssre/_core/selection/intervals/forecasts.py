@@ -102,11 +102,17 @@ def _scales(
 
 def _growth(calibration: Calibration, series: OneSeries, call: PredictCall) -> Array:
     horizons = series.horizons_of(call.fh)
+    if len(untested := np.setdiff1d(horizons, calibration.tested_horizons)):
+        raise ValueError(
+            f"Horizon {untested[0]} was not backtested, so "
+            'intervals="backtest" has no errors for it. Give it to fit as fh, or to cv.'
+        )
     growth = calibration.growth_at(horizons)
     if np.isnan(growth).any():
-        raise ValueError(
-            f"Horizon {horizons[np.isnan(growth)][0]} was not backtested, so "
-            'intervals="backtest" has no errors for it. Give it to fit as fh, or to cv.'
+        warn(
+            f"Horizon {horizons[np.isnan(growth)][0]} has no outcome with a weight in "
+            "any fold, so its intervals are NaN. If all the folds begin on the same "
+            "weekday, give cv another step."
         )
     return growth
 
