@@ -113,6 +113,18 @@ def test_diebold_mariano_keeps_nearly_its_level_on_twenty_steps(overlap):
     assert 0.035 < rejected < (0.065 if overlap == 1 else 0.15)
 
 
+def test_a_variance_that_cancels_by_chance_does_not_make_a_tie_look_certain():
+    ties = np.random.default_rng(0).normal(size=(4000, 40))
+    p_values = np.array([diebold_mariano(tie, overlap=6)[1] for tie in ties])
+    assert np.mean(p_values < 0.001) < 0.01
+
+
+def test_one_crisis_with_a_rebound_is_not_significant():
+    differences = np.zeros(42)
+    differences[21:25] = 89, -31, -5, 32
+    assert diebold_mariano(differences, overlap=3)[1] > 0.1
+
+
 @pytest.mark.parametrize("width", [0.01, 10, 1e6])
 def test_a_hit_rate_is_refused_until_it_has_its_direction(width):
     def hit_rate(y_true, y_pred):

@@ -35,8 +35,12 @@ def backtest(seed, horizons, share_missing=0.0):
 
 def by_statsmodels(differences, h):
     n = len(differences)
-    options = {"maxlags": h - 1, "kernel": "uniform", "use_correction": False}
-    fit = OLS(differences, np.ones(n)).fit(cov_type="HAC", cov_kwds=options)
+    model, options = OLS(differences, np.ones(n)), {"maxlags": h - 1}
+    plain, bartlett = (
+        model.fit(cov_type="HAC", cov_kwds=options | {"kernel": kernel})
+        for kernel in ("uniform", "bartlett")
+    )
+    fit = bartlett if plain.cov_params() < bartlett.cov_params() / 2 else plain
     statistic = fit.tvalues[0] * np.sqrt((n + 1 - 2 * h + h * (h - 1) / n) / n)
     return statistic, 2 * student.sf(abs(statistic), n - 1)
 
@@ -44,9 +48,9 @@ def by_statsmodels(differences, h):
 @settings(max_examples=10)
 @given(seeds, st.sampled_from([0, 0.2]))
 def test_each_group_equals_pandas_and_statsmodels(seed, share_missing):
-    table = backtest(seed, [1, 2], share_missing)
+    table = backtest(seed, [1, 2, 6], share_missing)
     pairs = compare_backtests(table, horizon="h", by="h", **ONCE).pairwise()
-    assert pairs.index.names == ["h", "name", "rival"] and len(pairs) == 12
+    assert pairs.index.names == ["h", "name", "rival"] and len(pairs) == 18
     for (h, name, rival), row in pairs.iterrows():
         both = table[table["h"] == h].dropna(subset=[name, rival])
         own, other = ((both[each] - both["y"]).abs() for each in (name, rival))

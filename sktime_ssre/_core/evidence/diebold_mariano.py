@@ -13,7 +13,8 @@ def diebold_mariano(differences: Array, overlap: int = 1) -> tuple[float, float]
 
     The statistic has the correction of Harvey, Leybourne and Newbold (1997) for short
     samples, as in R's `dm.test`. Its variance takes the autocovariances of the steps
-    that overlap. Where that is not positive, they get Bartlett's weights.
+    that overlap. Negative ones can cancel it by chance, which makes any gap look
+    certain. So if it is under half the variance with Bartlett's weights, that is used.
 
     Parameters
     ----------
@@ -36,8 +37,9 @@ def diebold_mariano(differences: Array, overlap: int = 1) -> tuple[float, float]
     centred, lags = scaled - scaled.mean(), np.arange(1, overlap)
     covariances = np.array([centred[lag:] @ centred[:-lag] for lag in lags])
     variance = centred @ centred + 2 * covariances.sum()
-    if variance <= 0:
-        variance = centred @ centred + 2 * covariances @ (1 - lags / overlap)
+    bartlett_variance = centred @ centred + 2 * covariances @ (1 - lags / overlap)
+    if variance < bartlett_variance / 2:
+        variance = bartlett_variance
     correction = (n + 1 - 2 * overlap + overlap * (overlap - 1) / n) / n
     statistic = scaled.sum() * np.sqrt(correction / variance)
     return float(statistic), float(2 * stdtr(n - 1, -abs(statistic)))
