@@ -45,10 +45,10 @@ benchmark : str
     The candidate that is used, alone, unless it is shown to be worse than another. A
     near tie under `tolerance` keeps it.
 min_steps : int
-    No candidate is dropped before this step; those without an outcome count too. The
-    risk covers only one that is no worse at each step, so on seasonal data set this to
-    a whole season. By default there is no wait, except that the default rule waits for
-    a whole day of outcomes on time stamps that are finer than a day.
+    No candidate is dropped before this step. Steps without an outcome count too. The
+    risk covers only a candidate that is no worse at each step, so on seasonal data set
+    this to a whole season. By default there is no wait, except that the default rule
+    waits for a whole day of outcomes on time stamps that are finer than a day.
 stop_early : bool
     If False, score every candidate on all steps, choose the lowest mean score, and
     judge by the last step's evidence.

@@ -92,7 +92,7 @@ class Wait(NamedTuple):
     """Each group's wait for one season of bets. Both arrays are (n_groups,)."""
 
     #: When the season that began with the first bet is over, as `stretches` counts
-    #: time. It is infinite until then, and each later step without a bet puts it off.
+    #: time. It is infinite before that bet. Each later step without a bet puts it off.
     ends: Array
     #: The number of steps after which the wait is over; `ENDLESS` until that is known.
     n_steps: Array
